@@ -1,0 +1,89 @@
+//! `u64` as a word of four blocks. Bit 16i + 4j + b belongs to row i, column j of block b.
+
+use core::array::from_fn;
+use core::marker::PhantomData;
+
+use super::cipher::{exchange, slice};
+use super::{Bitsliced, Target, Word};
+use crate::backend::{Block, Engine};
+
+struct Portable;
+
+impl Target for Portable {
+    type Word = u64;
+
+    fn enter(work: impl FnOnce()) {
+        work();
+    }
+}
+
+pub(in crate::backend) fn engine() -> &'static dyn Engine {
+    &Bitsliced::<Portable>(PhantomData)
+}
+
+const EACH_ROW: u64 = 0x0001_0001_0001_0001;
+
+/// Word 4h + b starts as half h of block b, with bytes in the order (column, row). These exchanges
+/// put them in the order (row, h), and leave the column's low bit to pick the word.
+const REORDER: [(u32, u64); 3] =
+    [(8, 0x00ff_00ff_00ff_00ff), (16, 0x0000_ffff_0000_ffff), (32, 0x0000_0000_ffff_ffff)];
+
+/// Which 8 bytes of a batch word `i` starts as.
+const fn half_block(i: usize) -> usize {
+    2 * (i % 4) + i / 4
+}
+
+impl Word for u64 {
+    #[inline(always)]
+    fn repeat_byte(byte: u8) -> Self {
+        Self::from_le_bytes([byte; 8])
+    }
+
+    #[inline(always)]
+    fn up(self, bits: u32) -> Self {
+        self << bits
+    }
+
+    #[inline(always)]
+    fn down(self, bits: u32) -> Self {
+        self >> bits
+    }
+
+    #[inline(always)]
+    fn load_batch(bytes: &[u8]) -> [Self; 8] {
+        let mut words = from_fn(|i| Self::from_le_bytes(bytes[..64].as_chunks().0[half_block(i)]));
+        for (bits, mask) in REORDER {
+            exchange::<Self, 4>(&mut words, bits, mask);
+        }
+        words
+    }
+
+    #[inline(always)]
+    fn store_batch(mut words: [Self; 8], bytes: &mut [u8]) {
+        for (bits, mask) in REORDER.into_iter().rev() {
+            exchange::<Self, 4>(&mut words, bits, mask);
+        }
+        for (i, word) in words.into_iter().enumerate() {
+            bytes[..64].as_chunks_mut().0[half_block(i)] = word.to_le_bytes();
+        }
+    }
+
+    #[inline(always)]
+    fn spread(block: &Block) -> [Self; 8] {
+        slice([*block; 4].as_flattened())
+    }
+
+    #[inline(always)]
+    fn rotate<const ROWS: usize, const COLUMNS: usize>(self) -> Self {
+        let bits = (16 * ROWS + 4 * COLUMNS) as u32;
+        // The columns that wrap round come from 16 bits nearer.
+        let unwrapped = (0xffff >> (4 * COLUMNS)) * EACH_ROW;
+        self.rotate_right(bits) & unwrapped | self.rotate_right(bits - 16) & !unwrapped
+    }
+
+    #[inline(always)]
+    fn shift_rows_twice(self) -> Self {
+        let differ = (self ^ self >> 8) & 0x00ff_0000_00ff_0000;
+        self ^ differ ^ differ << 8
+    }
+}

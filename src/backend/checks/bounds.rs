@@ -1,0 +1,116 @@
+//! No kernel touches a byte outside its buffers.
+
+use std::vec::Vec;
+use std::{ptr, slice, vec};
+
+use crate::{Aes, Backend, Ctr, Gcm, Xts};
+
+/// Memory with an inaccessible page on both sides. It lives as long as the process.
+fn guarded(at_least: usize) -> &'static mut [u8] {
+    // SAFETY: `sysconf` has no preconditions.
+    let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+    let len = at_least.next_multiple_of(page);
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+    // SAFETY: a new anonymous mapping overlaps nothing.
+    let base =
+        unsafe { libc::mmap(ptr::null_mut(), len + 2 * page, libc::PROT_NONE, flags, -1, 0) };
+    assert_ne!(base, libc::MAP_FAILED);
+    let start = base.wrapping_byte_add(page);
+    // SAFETY: the range is inside the mapping, which nothing else uses.
+    assert_eq!(unsafe { libc::mprotect(start, len, libc::PROT_READ | libc::PROT_WRITE) }, 0);
+    // SAFETY: those bytes are now accessible and zero, and are never unmapped.
+    unsafe { slice::from_raw_parts_mut(start.cast(), len) }
+}
+
+struct Modes(Aes, Ctr, Xts, Gcm);
+
+impl Modes {
+    fn new(backend: Backend) -> Self {
+        let key: Vec<u8> = (0..32).collect();
+        Self(
+            Aes::with_backend(&key[..16], backend).unwrap(),
+            Ctr::with_backend(&key[..16], backend).unwrap(),
+            Xts::with_backend(&key, backend).unwrap(),
+            Gcm::with_backend(&key[..16], backend).unwrap(),
+        )
+    }
+
+    /// Every kernel, both from `input` and in place. Returns a digest of the outputs.
+    fn exercise(&self, input: &[u8], output: &mut [u8]) -> [u8; 16] {
+        let Self(aes, ctr, xts, gcm) = self;
+        let mut digest = gcm.encryptor(&[9; 12]).unwrap();
+        let skip = input.len() % 16;
+        let (blocks_in, blocks_out) =
+            (input[skip..].as_chunks().0, output[skip..].as_chunks_mut().0);
+        aes.encrypt_blocks_to(blocks_in, blocks_out).unwrap();
+        aes.decrypt_blocks(blocks_out);
+        assert_eq!(blocks_in, blocks_out);
+        ctr.apply_to(&[1; 16], 0, input, output).unwrap();
+        ctr.apply(&[2; 16], 3, output);
+        digest.update_aad(output).unwrap();
+        if input.len() >= 16 {
+            xts.encrypt_unit_to(&[3; 16], input, output).unwrap();
+            xts.decrypt_unit(&[4; 16], output).unwrap();
+            digest.update_aad(output).unwrap();
+        }
+        let tag = gcm.encrypt_to(&[5; 12], input, input, output).unwrap();
+        gcm.decrypt(&[5; 12], input, output, &tag).unwrap();
+        digest.update_aad(&tag).unwrap();
+        digest.finish()
+    }
+}
+
+const CANARY: u8 = 0xc5;
+const CACHED: usize = 9 << 10;
+
+/// Runs `len` bytes `gap` away from the lower guard, then from the upper one.
+fn check(
+    backend: Backend,
+    modes: &Modes,
+    regions: &mut [&'static mut [u8]; 2],
+    len: usize,
+    gaps: [usize; 2],
+) {
+    let data: Vec<u8> = (0..len).map(|i| (i % 253) as u8).collect();
+    let expected = Modes::new(Backend::best()).exercise(&data, &mut vec![0; len]);
+    let [input, output] = regions;
+    for upper in [false, true] {
+        let [from, to] = gaps.map(|gap| if upper { input.len() - gap - len } else { gap });
+        let around = to.saturating_sub(64)..(to + len + 64).min(output.len());
+        input[from..][..len].copy_from_slice(&data);
+        output[around.clone()].fill(CANARY);
+        let digest = modes.exercise(&input[from..][..len], &mut output[to..][..len]);
+        let mut outside = output[around.start..to].iter().chain(&output[to + len..around.end]);
+        let intact = outside.all(|&byte| byte == CANARY) && input[from..][..len] == data;
+        assert!(
+            intact && digest == expected,
+            "{backend}, length {len}, gaps {gaps:?}, upper {upper}"
+        );
+    }
+}
+
+#[test]
+fn every_length_stays_between_inaccessible_pages() {
+    let mut regions = [guarded(2 * CACHED), guarded(2 * CACHED)];
+    for backend in Backend::available() {
+        let modes = Modes::new(backend);
+        for len in (0..=1100).chain(CACHED..CACHED + 66) {
+            check(backend, &modes, &mut regions, len, [0, 0]);
+        }
+    }
+}
+
+#[test]
+fn every_alignment_gives_the_same_bytes_and_spares_its_neighbours() {
+    let mut regions = [guarded(2 * CACHED), guarded(2 * CACHED)];
+    for backend in Backend::available() {
+        let modes = Modes::new(backend);
+        for gap in 0..64 {
+            for len in [1, 16, 47, 64, 513, 1100] {
+                for gaps in [[gap, 0], [0, gap], [gap, 63 - gap]] {
+                    check(backend, &modes, &mut regions, len, gaps);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! Constant time, checked by valgrind: with secrets marked as undefined, it reports any branch or
+//! address that depends on them. `.ci/constant-time` runs this on release code.
+
+use std::arch::asm;
+use std::hint::black_box;
+use std::vec::Vec;
+use std::{println, vec};
+
+use crate::{Aes, Backend, Ctr, Gcm, Sectors, Xts};
+
+const RUNNING_ON_VALGRIND: usize = 0x1001;
+const COUNT_ERRORS: usize = 0x1201;
+const MAKE_MEM_UNDEFINED: usize = 0x4d43_0001;
+
+/// A client request, as `valgrind.h` defines them. Without valgrind it returns zero.
+fn request(code: usize, first: usize, second: usize) -> usize {
+    let (arguments, mut answer) = ([code, first, second, 0, 0, 0], 0);
+    // SAFETY: the rotations add up to 128 bits and the exchange is with itself, so nothing changes.
+    unsafe {
+        asm!(
+            "rol rdi, 3; rol rdi, 13; rol rdi, 61; rol rdi, 51; xchg rbx, rbx",
+            in("rax") arguments.as_ptr(), inout("rdx") answer, options(nostack),
+        );
+    }
+    answer
+}
+
+fn secret(len: usize) -> Vec<u8> {
+    let mut bytes: Vec<u8> = (0..len).map(|i| (i % 251) as u8).collect();
+    request(MAKE_MEM_UNDEFINED, bytes.as_mut_ptr().expose_provenance(), len);
+    bytes
+}
+
+const LENGTHS: [usize; 6] = [1, 16, 47, 255, 1100, 9000];
+
+fn key_set_up(backend: Backend) {
+    for len in [16, 24, 32] {
+        black_box(Aes::with_backend(&secret(len), backend).unwrap());
+    }
+}
+
+fn blocks(backend: Backend) {
+    for (key_len, len) in [16, 24, 32].into_iter().flat_map(|key| LENGTHS.map(|len| (key, len))) {
+        let (aes, mut data) = (Aes::with_backend(&secret(key_len), backend).unwrap(), secret(len));
+        aes.encrypt_blocks(data.as_chunks_mut().0);
+        aes.decrypt_blocks(data.as_chunks_mut().0);
+    }
+}
+
+fn ctr(backend: Backend) {
+    for (key_len, len) in [16, 24, 32].into_iter().flat_map(|key| LENGTHS.map(|len| (key, len))) {
+        let ctr = Ctr::with_backend(&secret(key_len), backend).unwrap();
+        ctr.apply(&[7; 16], 0, &mut secret(len));
+        ctr.apply_to(&[0xff; 16], 5, &secret(len), &mut vec![0; len]).unwrap();
+    }
+}
+
+fn xts(backend: Backend) {
+    for key_len in [32, 64] {
+        let xts = Xts::with_backend(&secret(key_len), backend).unwrap();
+        for &len in &LENGTHS[1..] {
+            xts.encrypt_unit(&[7; 16], &mut secret(len)).unwrap();
+            xts.decrypt_unit(&[7; 16], &mut secret(len)).unwrap();
+        }
+        xts.encrypt_sectors(Sectors::dm_crypt(512, 0).unwrap(), &mut secret(4096)).unwrap();
+    }
+}
+
+/// A nonce of 16 bytes makes the counter secret too.
+fn gcm(backend: Backend) {
+    for (key_len, nonce) in [(16, &[7; 12][..]), (24, &[7; 16]), (32, &[7; 12]), (32, &[7; 1])] {
+        let gcm = Gcm::with_backend(&secret(key_len), backend).unwrap();
+        for len in LENGTHS {
+            let (aad, mut data) = (secret(len), secret(len));
+            let tag = gcm.encrypt(nonce, &aad, &mut data).unwrap();
+            assert!(gcm.decrypt(nonce, &aad, &mut data, &tag).is_ok());
+            let mut encryptor = gcm.encryptor(nonce).unwrap();
+            data.chunks_mut(1000).for_each(|piece| encryptor.update(piece).unwrap());
+            black_box(encryptor.finish());
+        }
+    }
+}
+
+fn tag_comparison(backend: Backend) {
+    for tag_len in [4, 12, 16] {
+        let gcm = Gcm::with_backend(&secret(16), backend).unwrap().with_tag_len(tag_len).unwrap();
+        assert!(gcm.decrypt(&[7; 12], &[], &mut secret(100), &secret(tag_len)).is_err());
+        assert!(gcm.unverified_decryptor(&[7; 12]).unwrap().verify(&secret(tag_len)).is_err());
+    }
+}
+
+#[test]
+#[ignore = "needs valgrind: run .ci/constant-time"]
+fn only_table_branches_or_indexes_on_a_secret() {
+    assert_ne!(request(RUNNING_ON_VALGRIND, 0, 0), 0, "this test means nothing without valgrind");
+    assert!(
+        Backend::available().any(|backend| !backend.is_constant_time()),
+        "the control is missing"
+    );
+    let jobs = [
+        ("key set-up", key_set_up as fn(Backend)),
+        ("blocks", blocks),
+        ("CTR", ctr),
+        ("XTS", xts),
+        ("GCM", gcm),
+        ("tag comparison", tag_comparison),
+    ];
+    for backend in Backend::available() {
+        for (name, job) in jobs {
+            let before = request(COUNT_ERRORS, 0, 0);
+            job(backend);
+            let leaks = request(COUNT_ERRORS, 0, 0) - before;
+            println!("{backend:16} {name:15} {leaks} uses of a secret");
+            assert_eq!(leaks == 0, backend.is_constant_time(), "{backend}, {name}");
+        }
+    }
+}

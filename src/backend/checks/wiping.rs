@@ -1,0 +1,161 @@
+//! Keys, GHASH powers and cached counter state are gone after a drop. Each test first shows that
+//! it can see them before.
+
+use std::hint::black_box;
+use std::mem::MaybeUninit;
+use std::vec::Vec;
+use std::{format, vec};
+
+use crate::algebra::{GAMMA, Reference, Ring, phi};
+use crate::backend::{Block, Scratch};
+use crate::{Aes, Backend, Ctr, Gcm, Xts};
+
+/// What is in memory now, whatever the compiler believes about it.
+fn peek<T>(place: &MaybeUninit<T>) -> Vec<u8> {
+    let start = black_box(place.as_ptr().cast::<u8>());
+    // SAFETY: the bytes are allocated, and `black_box` makes the compiler take them as written.
+    (0..size_of::<T>()).map(|i| unsafe { start.add(i).read_volatile() }).collect()
+}
+
+/// The bytes of a value before and after it is dropped where it lies.
+fn around_drop<T>(value: T) -> [Vec<u8>; 2] {
+    let mut place = MaybeUninit::new(value);
+    let before = peek(&place);
+    // SAFETY: it was initialised above, and is not used as a `T` again.
+    unsafe { place.assume_init_drop() };
+    [before, peek(&place)]
+}
+
+fn count(memory: &[u8], secrets: &[Block]) -> usize {
+    secrets.iter().filter(|&secret| memory.windows(16).any(|window| window == secret)).count()
+}
+
+fn assert_wiped<T>(what: &str, value: T, secrets: &[Block]) {
+    let [before, after] = around_drop(value);
+    assert_eq!([count(&before, secrets), count(&after, secrets)], [secrets.len(), 0], "{what}");
+}
+
+fn key() -> Vec<u8> {
+    (0..64).map(|i| 3 * i + 1).collect()
+}
+
+fn round_keys(key: &[u8]) -> Vec<Block> {
+    Reference::new(key).unwrap().round_keys().iter().map(|key| key.to_block()).collect()
+}
+
+#[test]
+fn round_keys_are_wiped_on_drop() {
+    let key = key();
+    let (first, second) = (round_keys(&key[..32]), round_keys(&key[32..]));
+    assert_wiped("Reference", Reference::new(&key[..32]).unwrap(), &first);
+    for backend in Backend::available() {
+        let mut both_ways = first.clone();
+        if !backend.name().starts_with("bitsliced") {
+            both_ways.extend(
+                first[1..14].iter().map(|&k| (GAMMA.pow(3) * Ring::from_block(k)).to_block()),
+            );
+        }
+        assert_wiped(
+            &format!("Aes, {backend}"),
+            Aes::with_backend(&key[..32], backend).unwrap(),
+            &both_ways,
+        );
+        assert_wiped(
+            &format!("Ctr, {backend}"),
+            Ctr::with_backend(&key[..32], backend).unwrap(),
+            &first,
+        );
+        assert_wiped(
+            &format!("Gcm, {backend}"),
+            Gcm::with_backend(&key[..32], backend).unwrap(),
+            &first,
+        );
+        both_ways.extend(&second);
+        assert_wiped(
+            &format!("Xts, {backend}"),
+            Xts::with_backend(&key, backend).unwrap(),
+            &both_ways,
+        );
+    }
+}
+
+#[test]
+fn ghash_powers_are_wiped_on_drop() {
+    for backend in Backend::available() {
+        let keys = backend.engine().expand(crate::backend::AesKey::new(&key()[..16]).unwrap());
+        let mut hash_key = crate::backend::HashKey::EMPTY;
+        backend.engine().hash_key(&keys, &mut hash_key);
+        let entries = hash_key.powers.iter().chain(hash_key.folded.iter());
+        let powers: Vec<Block> = entries.copied().filter(|&entry| entry != [0; 16]).collect();
+        assert!(!powers.is_empty(), "{backend}");
+        assert_wiped(backend.name(), Gcm::with_backend(&key()[..16], backend).unwrap(), &powers);
+    }
+}
+
+#[test]
+fn scratch_space_is_wiped_on_drop() {
+    let secrets: Vec<Block> = (1..=256u128).map(|n| (!n).to_le_bytes()).collect();
+    let mut scratch = Scratch::new();
+    secrets.iter().for_each(|&secret| scratch.push(secret));
+    assert_wiped("Scratch", scratch, &secrets);
+}
+
+const DEPTH: usize = 64 << 10;
+
+#[inline(never)]
+fn clear_stack() {
+    black_box(&mut [0u8; DEPTH]);
+}
+
+#[inline(never)]
+fn read_stack() -> Vec<u8> {
+    peek(black_box(&MaybeUninit::<[u8; DEPTH]>::uninit()))
+}
+
+/// What `work` leaves on the stack.
+#[inline(never)]
+fn residue(work: &mut dyn FnMut()) -> Vec<u8> {
+    clear_stack();
+    black_box(work)();
+    read_stack()
+}
+
+/// The table of `counter.rs` for the counters 0 to 255, from the ring.
+fn counter_table(key: &[u8]) -> Vec<Block> {
+    let reference = Reference::new(key).unwrap();
+    let k = reference.round_keys();
+    let two_rounds = |counter: u128| {
+        let round = |m: Ring, t: usize| GAMMA * m.substitute(phi).shift_rows() + k[t];
+        round(round(Ring::from_block(counter.to_be_bytes()) + k[0], 1), 2)
+    };
+    (1..256).map(|low| (two_rounds(low) + two_rounds(0)).to_block()).collect()
+}
+
+#[test]
+fn the_counter_cache_does_not_outlive_its_call() {
+    let (key, mut data) = (key(), vec![0; 32 << 10]);
+    let table = counter_table(&key[..16]);
+    let leaked = residue(&mut || {
+        let mut scratch = Scratch::new();
+        table.iter().for_each(|&entry| scratch.push(entry));
+        black_box(&std::mem::ManuallyDrop::new(scratch));
+    });
+    assert!(count(&leaked, &table) > 200, "the control must be found");
+
+    for backend in Backend::available() {
+        let [ours, other] = [&key[..16], &key[16..32]].map(|key| {
+            let (ctr, gcm) = (
+                Ctr::with_backend(key, backend).unwrap(),
+                Gcm::with_backend(key, backend).unwrap(),
+            );
+            let after_ctr = residue(&mut || ctr.apply(&[0; 16], 0, &mut data));
+            [after_ctr, residue(&mut || _ = gcm.encrypt(&[0; 12], &[], &mut data))]
+        });
+        for (ours, other) in ours.iter().zip(&other) {
+            assert_eq!(count(ours, &table), 0, "{backend}");
+            // Bit planes cannot be searched for. Spilled registers stay, but a table has 4 KiB.
+            let keyed = ours.iter().zip(other).filter(|(a, b)| a != b).count();
+            assert!(keyed < 2048, "{backend} leaves {keyed} bytes that depend on the key");
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! The trait that every backend implements.
+
+use core::panic::RefUnwindSafe;
+
+use super::{AesKey, Buf, Counter, HashKey, RoundKeys, composed};
+
+pub(crate) type Block = [u8; 16];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Encrypt,
+    Decrypt,
+}
+
+/// One step of a GCM message: hash `aad`, then transform and hash the data, then perhaps finish.
+/// The AAD and the data are each padded with zeros to whole blocks.
+#[derive(Clone, Copy)]
+pub(crate) struct GcmPass<'a> {
+    pub direction: Direction,
+    /// The counter block of the first byte of data.
+    pub counter: Counter,
+    /// GHASH so far, as a big-endian integer.
+    pub hash: u128,
+    pub aad: &'a [u8],
+    /// To finish: the block of lengths, and J₀, whose encryption masks the tag.
+    pub finish: Option<(u128, u128)>,
+}
+
+/// Bulk work on expanded keys. The modes have defaults built on [`blocks`](Self::blocks).
+///
+/// An engine knows no rare event. Its callers enforce limits, steal ciphertext, and split a run
+/// where the counter carries out of 32 bits.
+pub(crate) trait Engine: Sync + RefUnwindSafe {
+    /// The round keys of FIPS 197, 5.2.
+    fn expand(&self, key: AesKey<'_>) -> RoundKeys;
+
+    /// What this engine wants in place of `keys` when the direction is `Decrypt`.
+    fn invert(&self, keys: &RoundKeys) -> RoundKeys;
+
+    /// Transforms whole blocks, each on its own.
+    fn blocks(&self, keys: &RoundKeys, direction: Direction, buf: Buf<'_>);
+
+    /// XORs in the keystream from `counter` on. Only its low 32 bits count, and they wrap.
+    fn ctr(&self, keys: &RoundKeys, counter: Counter, buf: Buf<'_>) {
+        composed::ctr(self, keys, counter, buf);
+    }
+
+    /// Transforms one XTS unit of `unit` bytes, a multiple of 16, for each encrypted tweak.
+    fn xts(&self, keys: &RoundKeys, direction: Direction, tweaks: &[Block], unit: usize, buf: Buf) {
+        composed::xts(self, keys, direction, tweaks, unit, buf);
+    }
+
+    /// Fills in what [`gcm`](Self::gcm) needs of the hash key.
+    fn hash_key(&self, keys: &RoundKeys, hash_key: &mut HashKey) {
+        composed::hash_key(self, keys, hash_key);
+    }
+
+    /// Returns the hash so far or, when the pass finishes the message, the tag.
+    fn gcm(&self, keys: &RoundKeys, hash_key: &HashKey, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
+        composed::gcm(self, keys, hash_key, pass, buf)
+    }
+
+    /// The length from which a second thread pays for being woken. The default is about 100 µs
+    /// of work for a software backend.
+    #[cfg(feature = "parallel")]
+    fn parallel_from(&self) -> usize {
+        256 << 10
+    }
+}
+
+/// An XTS tweak, as a little-endian integer, times xⁿ, for n from 1 to 120.
+#[inline]
+pub(crate) fn times_x(tweak: u128, n: u32) -> u128 {
+    let overflow = tweak >> (128 - n);
+    (tweak << n) ^ overflow ^ (overflow << 1) ^ (overflow << 2) ^ (overflow << 7)
+}
+
+/// XORs `mask` into `data`, as far as the shorter goes.
+#[inline]
+pub(crate) fn xor(data: &mut [u8], mask: &[u8]) {
+    data.iter_mut().zip(mask).for_each(|(byte, mask)| *byte ^= mask);
+}

@@ -1,0 +1,44 @@
+//! Cuts a buffer into the groups of vectors that kernels work on.
+
+use crate::backend::Buf;
+use crate::backend::simd::Vector;
+
+/// Vectors in a full batch. Zen 5 starts two rounds a cycle at a latency of four, so it takes
+/// eight to keep it busy; that also suits the Arm cores.
+pub(super) const BATCH: usize = 8;
+
+pub(super) const fn batch_bytes<V: Vector>() -> usize {
+    BATCH * V::BYTES
+}
+
+pub(super) trait Kernel<V: Vector> {
+    /// Transforms `N` vectors. When `N` is 1, the vector may be partial, and is then the last.
+    fn group<const N: usize>(&mut self, buf: Buf<'_>);
+
+    /// Transforms less than a batch, as groups of 4, 2 and 1 vectors and a partial one. They are
+    /// independent, so the CPU overlaps them.
+    #[inline(always)]
+    fn tail(&mut self, mut buf: Buf<'_>) {
+        if buf.len() >= 4 * V::BYTES {
+            self.group::<4>(buf.take(4 * V::BYTES));
+        }
+        if buf.len() >= 2 * V::BYTES {
+            self.group::<2>(buf.take(2 * V::BYTES));
+        }
+        if buf.len() >= V::BYTES {
+            self.group::<1>(buf.take(V::BYTES));
+        }
+        if !buf.is_empty() {
+            self.group::<1>(buf.take(V::BYTES - 1));
+        }
+    }
+
+    /// Transforms any length.
+    #[inline(always)]
+    fn run(&mut self, mut buf: Buf<'_>) {
+        while buf.len() >= batch_bytes::<V>() {
+            self.group::<BATCH>(buf.take(batch_bytes::<V>()));
+        }
+        self.tail(buf);
+    }
+}

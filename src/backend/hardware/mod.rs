@@ -1,0 +1,92 @@
+//! The backends with AES instructions: one kernel per mode, generic over the vector.
+
+mod ctr;
+mod gcm;
+mod ghash;
+mod groups;
+mod rounds;
+mod xts;
+
+use core::marker::PhantomData;
+
+use super::simd::Isa;
+use super::{
+    AesKey, Block, Buf, Counter, Direction, Engine, GcmPass, HashKey, RoundKeys, composed,
+};
+use groups::Kernel;
+use rounds::Cipher;
+
+/// Without `MULTIPLY`, the CPU has no carry-less multiply, and XTS and GCM are the composed ones.
+struct Hardware<I, const MULTIPLY: bool>(PhantomData<fn() -> I>);
+
+pub(super) fn detect<I: Isa>() -> Option<&'static dyn Engine> {
+    I::present().then_some(&Hardware::<I, true>(PhantomData))
+}
+
+#[cfg(target_arch = "x86_64")]
+pub(super) fn detect_without_multiply<I: Isa>() -> Option<&'static dyn Engine> {
+    I::present().then_some(&Hardware::<I, false>(PhantomData))
+}
+
+/// Runs a kernel under the CPU features `I`, inlined into the function that enables them.
+macro_rules! enter {
+    ($kernel:expr) => {
+        I::enter(
+            #[inline(always)]
+            move || $kernel,
+        )
+    };
+}
+
+impl<I: Isa, const MULTIPLY: bool> Engine for Hardware<I, MULTIPLY> {
+    fn expand(&self, key: AesKey<'_>) -> RoundKeys {
+        enter!(rounds::expand::<I::Vector>(key))
+    }
+
+    fn invert(&self, keys: &RoundKeys) -> RoundKeys {
+        enter!(rounds::invert::<I::Vector>(keys))
+    }
+
+    fn blocks(&self, keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
+        match direction {
+            Direction::Encrypt => enter!(Cipher::<I::Vector, false>::held(keys).run(buf)),
+            Direction::Decrypt => enter!(Cipher::<I::Vector, true>::held(keys).run(buf)),
+        }
+    }
+
+    fn ctr(&self, keys: &RoundKeys, counter: Counter, buf: Buf<'_>) {
+        if buf.len() < groups::batch_bytes::<I::Vector>() {
+            enter!(ctr::short::<I::Vector>(keys, counter.block, buf));
+        } else {
+            enter!(ctr::long::<I::Vector>(keys, counter, buf));
+        }
+    }
+
+    fn xts(&self, keys: &RoundKeys, direction: Direction, tweaks: &[Block], unit: usize, buf: Buf) {
+        match direction {
+            _ if !MULTIPLY => composed::xts(self, keys, direction, tweaks, unit, buf),
+            Direction::Encrypt => enter!(xts::units::<I::Vector, false>(keys, tweaks, unit, buf)),
+            Direction::Decrypt => enter!(xts::units::<I::Vector, true>(keys, tweaks, unit, buf)),
+        }
+    }
+
+    fn hash_key(&self, keys: &RoundKeys, hash_key: &mut HashKey) {
+        composed::hash_key(self, keys, hash_key);
+        if MULTIPLY {
+            enter!(ghash::extend_powers::<I::Vector>(hash_key));
+        }
+    }
+
+    fn gcm(&self, keys: &RoundKeys, hash_key: &HashKey, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
+        match pass.direction {
+            _ if !MULTIPLY => composed::gcm(self, keys, hash_key, pass, buf),
+            Direction::Encrypt => enter!(gcm::pass::<I::Vector, false>(keys, hash_key, pass, buf)),
+            Direction::Decrypt => enter!(gcm::pass::<I::Vector, true>(keys, hash_key, pass, buf)),
+        }
+    }
+
+    #[cfg(feature = "parallel")]
+    fn parallel_from(&self) -> usize {
+        4 << 20
+    }
+}

@@ -1,0 +1,114 @@
+//! Expanded keys, in the one layout that all backends use.
+
+use super::{Block, Wiped};
+use crate::Error;
+
+/// A key of a length that AES takes.
+#[derive(Clone, Copy)]
+pub(crate) enum AesKey<'a> {
+    Bits128(&'a [u8; 16]),
+    Bits192(&'a [u8; 24]),
+    Bits256(&'a [u8; 32]),
+}
+
+impl<'a> AesKey<'a> {
+    pub fn new(key: &'a [u8]) -> Result<Self, Error> {
+        (key.try_into().map(Self::Bits128))
+            .or_else(|_| key.try_into().map(Self::Bits192))
+            .or_else(|_| key.try_into().map(Self::Bits256))
+            .map_err(|_| Error::KeyLength(key.len()))
+    }
+}
+
+#[derive(Clone, Copy)]
+#[repr(u8)]
+enum Rounds {
+    Ten = 10,
+    Twelve = 12,
+    Fourteen = 14,
+}
+
+/// Aligned, because SSE takes a key straight from memory only then.
+#[derive(Clone)]
+#[repr(C, align(16))]
+pub(crate) struct RoundKeys {
+    pub(super) keys: Wiped<[Block; 15]>,
+    rounds: Rounds,
+}
+
+impl RoundKeys {
+    /// FIPS 197, 5.2, given the S-box on the four bytes of a word.
+    #[inline(always)]
+    pub(super) fn expand(key: AesKey<'_>, sub_word: impl Fn(u32) -> u32) -> Self {
+        match key {
+            AesKey::Bits128(key) => Self::expand_words::<4>(key, Rounds::Ten, sub_word),
+            AesKey::Bits192(key) => Self::expand_words::<6>(key, Rounds::Twelve, sub_word),
+            AesKey::Bits256(key) => Self::expand_words::<8>(key, Rounds::Fourteen, sub_word),
+        }
+    }
+
+    #[inline(always)]
+    fn expand_words<const WIDTH: usize>(
+        key: &[u8],
+        rounds: Rounds,
+        sub_word: impl Fn(u32) -> u32,
+    ) -> Self {
+        let mut expanded = Self { keys: Wiped::new([[0; 16]; 15]), rounds };
+        let (words, _) = expanded.keys[..=rounds as usize].as_flattened_mut().as_chunks_mut::<4>();
+        let mut group = [0; WIDTH];
+        for i in 0..WIDTH {
+            words[i] = key.as_chunks().0[i];
+            group[i] = u32::from_le_bytes(words[i]);
+        }
+        let mut constant = 1u32;
+        for words in words[WIDTH..].chunks_mut(WIDTH) {
+            group[0] ^= sub_word(group[WIDTH - 1]).rotate_right(8) ^ constant;
+            for i in 1..WIDTH {
+                group[i] ^= if WIDTH == 8 && i == 4 { sub_word(group[3]) } else { group[i - 1] };
+            }
+            for (i, word) in group.into_iter().enumerate() {
+                if let Some(slot) = words.get_mut(i) {
+                    *slot = word.to_le_bytes();
+                }
+            }
+            constant = (constant << 1) ^ ((constant >> 7) * 0x11b);
+        }
+        expanded
+    }
+
+    /// The keys of the equivalent inverse cipher (FIPS 197, 5.3.5), given InvMixColumns.
+    #[inline(always)]
+    #[allow(dead_code, reason = "a build with only `bitsliced` decrypts with the plain keys")]
+    pub(super) fn inverted(&self, inverse_mix: impl Fn(&Block) -> Block) -> Self {
+        let (mut inverted, last) = (self.clone(), self.rounds());
+        (inverted.keys[0], inverted.keys[last]) = (self.keys[last], self.keys[0]);
+        for round in 1..last {
+            inverted.keys[round] = inverse_mix(&self.keys[last - round]);
+        }
+        inverted
+    }
+
+    #[inline(always)]
+    pub fn rounds(&self) -> usize {
+        self.rounds as usize
+    }
+}
+
+/// Powers of the GHASH key H, in the form that `ghash` describes. An engine fills as many as it
+/// uses, from the end.
+#[derive(Clone)]
+#[repr(C, align(64))]
+pub(crate) struct HashKey {
+    /// Entry `MOST - n` is Hⁿ. The spare entries let a vector that starts at H¹ be loaded whole.
+    pub(super) powers: Wiped<[Block; Self::MOST + 4]>,
+    /// For Karatsuba: the XOR of the halves of that power, then the same for the power that
+    /// stands one vector further on.
+    #[allow(dead_code, reason = "only the hardware backends use it")]
+    pub(super) folded: Wiped<[Block; Self::MOST + 4]>,
+}
+
+impl HashKey {
+    pub(super) const MOST: usize = 32;
+    pub const EMPTY: Self =
+        Self { powers: Wiped::new([[0; 16]; _]), folded: Wiped::new([[0; 16]; _]) };
+}

@@ -1,0 +1,175 @@
+//! NEON vectors, with the ARMv8 AES and PMULL instructions.
+
+use core::arch::aarch64::*;
+use core::arch::asm;
+
+use super::{Block, Vector, binary, isa, operators, read_partial, write_partial};
+
+isa!(AdvancedSimd, Neon, ["neon"], cfg!(target_feature = "neon"));
+isa!(Armv8, Neon, ["neon", "aes"], has_aes());
+
+/// Rust's feature `aes` includes PMULL. `cpufeatures` detects it on Linux, Android and Apple
+/// systems; elsewhere, as on Windows, only the standard library can.
+fn has_aes() -> bool {
+    cpufeatures::new!(features, "aes");
+    #[cfg(feature = "std")]
+    if !cfg!(any(target_os = "linux", target_os = "android", target_vendor = "apple")) {
+        return std::arch::is_aarch64_feature_detected!("aes");
+    }
+    features::get()
+}
+
+#[derive(Clone, Copy)]
+pub(in crate::backend) struct Neon(uint8x16_t);
+
+operators!(Neon, veorq_u8, vandq_u8, vorrq_u8);
+
+impl Neon {
+    #[inline(always)]
+    fn halves(self) -> uint64x2_t {
+        // SAFETY: the feature rule.
+        unsafe { vreinterpretq_u64_u8(self.0) }
+    }
+
+    #[inline(always)]
+    fn from_halves(halves: uint64x2_t) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { vreinterpretq_u8_u64(halves) })
+    }
+}
+
+impl Vector for Neon {
+    const REGISTERS: usize = 32;
+    const KEY_FIRST: bool = true;
+
+    binary! {
+        shuffle = vqtbl1q_u8;
+        equal_bytes = vceqq_u8;
+        encrypt_last = vaeseq_u8;
+        decrypt_last = vaesdq_u8;
+    }
+
+    #[inline(always)]
+    fn encrypt_round(self, key: Self) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { vaesmcq_u8(vaeseq_u8(self.0, key.0)) })
+    }
+
+    #[inline(always)]
+    fn decrypt_round(self, key: Self) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { vaesimcq_u8(vaesdq_u8(self.0, key.0)) })
+    }
+
+    #[inline(always)]
+    fn load(bytes: &[u8]) -> Self {
+        let bytes = &bytes[..16];
+        // SAFETY: the feature rule; the slice is a vector long, and any alignment will do.
+        Self(unsafe { vld1q_u8(bytes.as_ptr()) })
+    }
+
+    #[inline(always)]
+    fn store(self, bytes: &mut [u8]) {
+        let bytes = &mut bytes[..16];
+        // SAFETY: the feature rule; the slice is a vector long, and any alignment will do.
+        unsafe { vst1q_u8(bytes.as_mut_ptr(), self.0) }
+    }
+
+    #[inline(always)]
+    fn load_partial(bytes: &[u8]) -> Self {
+        Self::splat_integer(read_partial(bytes))
+    }
+
+    #[inline(always)]
+    fn store_partial(self, bytes: &mut [u8]) {
+        write_partial(self.first_lane(), bytes);
+    }
+
+    #[inline(always)]
+    fn splat(block: &Block) -> Self {
+        Self::load(block)
+    }
+
+    #[inline(always)]
+    fn splat_integer(value: u128) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { vreinterpretq_u8_p128(value) })
+    }
+
+    #[inline(always)]
+    fn first_lane(self) -> u128 {
+        // SAFETY: the feature rule.
+        unsafe { vreinterpretq_p128_u8(self.0) }
+    }
+
+    #[inline(always)]
+    fn sum_lanes(self) -> Self {
+        self
+    }
+
+    #[inline(always)]
+    fn add_32(self, other: Self) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe {
+            vreinterpretq_u8_u32(vaddq_u32(
+                vreinterpretq_u32_u8(self.0),
+                vreinterpretq_u32_u8(other.0),
+            ))
+        })
+    }
+
+    #[inline(always)]
+    fn shift_left(self, counts: Self) -> Self {
+        // SAFETY: the feature rule.
+        Self::from_halves(unsafe { vshlq_u64(self.halves(), vreinterpretq_s64_u8(counts.0)) })
+    }
+
+    #[inline(always)]
+    fn shift_right(self, counts: Self) -> Self {
+        // SAFETY: the feature rule.
+        self.shift_left(Self(unsafe {
+            vreinterpretq_u8_s64(vnegq_s64(vreinterpretq_s64_u8(counts.0)))
+        }))
+    }
+
+    #[inline(always)]
+    fn swap_halves(self) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { vextq_u8::<8>(self.0, self.0) })
+    }
+
+    #[inline(always)]
+    fn zip_low(self, other: Self) -> Self {
+        // SAFETY: the feature rule.
+        Self::from_halves(unsafe { vzip1q_u64(self.halves(), other.halves()) })
+    }
+
+    #[inline(always)]
+    fn zip_high(self, other: Self) -> Self {
+        // SAFETY: the feature rule.
+        Self::from_halves(unsafe { vzip2q_u64(self.halves(), other.halves()) })
+    }
+
+    #[inline(always)]
+    fn multiply_low(self, other: Self) -> Self {
+        // SAFETY: the feature rule.
+        Self::splat_integer(unsafe {
+            vmull_p64(vgetq_lane_u64::<0>(self.halves()), vgetq_lane_u64::<0>(other.halves()))
+        })
+    }
+
+    #[inline(always)]
+    fn multiply_high(self, other: Self) -> Self {
+        // SAFETY: the feature rule.
+        Self::splat_integer(unsafe {
+            vmull_high_p64(vreinterpretq_p64_u8(self.0), vreinterpretq_p64_u8(other.0))
+        })
+    }
+
+    #[inline(always)]
+    fn pin(mut self) -> Self {
+        // SAFETY: the template is a comment.
+        unsafe { asm!("/* {:v} */", inout(vreg) self.0, options(nomem, nostack, preserves_flags)) };
+        self
+    }
+}

@@ -1,0 +1,255 @@
+//! Vectors of 128-bit lanes, and the sets of CPU features that they need.
+//!
+//! # Why the intrinsics are sound
+//!
+//! A vector's methods are safe functions that run instructions which the CPU may lack. What rules
+//! that out is the shape of `backend`: kernels are private to it, name a vector only as
+//! `I::Vector` inside `I::enter`, and are reached only through an engine that `detect::<I>`
+//! hands out after `I::present()`. `SAFETY` comments call this "the feature rule".
+//!
+//! # Inlining
+//!
+//! Everything between `enter` and an intrinsic is `#[inline(always)]`, closures included, since
+//! only code inlined into `enter` may use its features. Iterator adapters and `array::from_fn`
+//! carry no such promise, so kernels use plain loops. `.ci/disassembly.py` checks the result.
+#![allow(unsafe_code)]
+
+#[cfg(target_arch = "aarch64")]
+pub(super) mod arm;
+#[cfg(target_arch = "x86_64")]
+pub(super) mod x86;
+
+use core::arch::asm;
+use core::ops::{BitAnd, BitOr, BitXor};
+
+use super::Block;
+
+/// A set of CPU features.
+pub(super) trait Isa: 'static {
+    type Vector: Vector;
+
+    /// Whether the CPU has the features and the operating system saves their registers.
+    fn present() -> bool;
+
+    /// Runs `work` in a function compiled with the features. Call it only if they are present.
+    fn enter<R>(work: impl FnOnce() -> R) -> R;
+}
+
+/// Defines an [`Isa`]. A macro, because attributes take only literals.
+macro_rules! isa {
+    ($name:ident, $vector:ty, [$($feature:tt),+], $present:expr) => {
+        pub(in crate::backend) struct $name;
+
+        impl super::Isa for $name {
+            type Vector = $vector;
+
+            fn present() -> bool {
+                $present
+            }
+
+            #[inline(always)]
+            fn enter<R>(work: impl FnOnce() -> R) -> R {
+                $(#[target_feature(enable = $feature)])+
+                fn kernel<R>(work: impl FnOnce() -> R) -> R {
+                    work()
+                }
+                // SAFETY: the feature rule.
+                unsafe { kernel(work) }
+            }
+        }
+    };
+    ($name:ident, $vector:ty, [$($feature:tt),+]) => {
+        super::isa!($name, $vector, [$($feature),+], {
+            cpufeatures::new!(features, $($feature),+);
+            features::get()
+        });
+    };
+}
+use isa;
+
+/// Defines methods that are one register-only intrinsic on two vectors.
+macro_rules! binary {
+    ($($method:ident = $intrinsic:expr;)+) => {$(
+        #[inline(always)]
+        fn $method(self, other: Self) -> Self {
+            // SAFETY: the feature rule.
+            Self(unsafe { $intrinsic(self.0, other.0) })
+        }
+    )+};
+}
+use binary;
+
+/// Defines `^`, `&` and `|` for a vector.
+macro_rules! operators {
+    ($vector:ty, $xor:ident, $and:ident, $or:ident) => {
+        super::operators!($vector, BitXor::bitxor = $xor, BitAnd::bitand = $and, BitOr::bitor = $or);
+    };
+    ($vector:ty, $($operator:ident::$method:ident = $intrinsic:ident),+) => {$(
+        impl core::ops::$operator for $vector {
+            type Output = Self;
+            super::binary!($method = $intrinsic;);
+        }
+    )+};
+}
+use operators;
+
+/// A vector of blocks. Every operation works on each 128-bit lane alone, unless it says otherwise.
+/// A lane's halves are its low and high 64 bits; lanes are little-endian integers.
+pub(super) trait Vector:
+    Copy + BitXor<Output = Self> + BitAnd<Output = Self> + BitOr<Output = Self>
+{
+    const LANES: usize = size_of::<Self>() / 16;
+    const BYTES: usize = size_of::<Self>();
+    /// How many vector registers there are.
+    const REGISTERS: usize;
+    /// Whether a round adds its key before the S-box (Arm), and not at its end (x86).
+    const KEY_FIRST: bool;
+
+    /// The first `BYTES` bytes, which must exist.
+    fn load(bytes: &[u8]) -> Self;
+    fn store(self, bytes: &mut [u8]);
+    /// Fewer than `BYTES` bytes, and zeros after them.
+    fn load_partial(bytes: &[u8]) -> Self;
+    fn store_partial(self, bytes: &mut [u8]);
+    /// A block from memory in every lane.
+    fn splat(block: &Block) -> Self;
+    /// An integer from general registers in every lane.
+    fn splat_integer(value: u128) -> Self;
+    fn first_lane(self) -> u128;
+    /// The XOR of all lanes in the first, and zero in the others.
+    fn sum_lanes(self) -> Self;
+
+    /// Byte i becomes byte `order[i]`.
+    fn shuffle(self, order: Self) -> Self;
+    /// 0xff where bytes are equal, and 0 elsewhere.
+    fn equal_bytes(self, other: Self) -> Self;
+    fn add_32(self, other: Self) -> Self;
+    /// Shifts both halves by a count of 0 to 64, which `counts` has in both halves.
+    fn shift_left(self, counts: Self) -> Self;
+    fn shift_right(self, counts: Self) -> Self;
+    fn swap_halves(self) -> Self;
+    /// The low halves of both, or the high ones, with that of `self` first.
+    fn zip_low(self, other: Self) -> Self;
+    fn zip_high(self, other: Self) -> Self;
+
+    /// The carry-less product of the low halves, or of the high ones.
+    fn multiply_low(self, other: Self) -> Self;
+    fn multiply_high(self, other: Self) -> Self;
+    /// One AES round, or one of the equivalent inverse cipher.
+    fn encrypt_round(self, key: Self) -> Self;
+    fn decrypt_round(self, key: Self) -> Self;
+    /// The same without MixColumns.
+    fn encrypt_last(self, key: Self) -> Self;
+    fn decrypt_last(self, key: Self) -> Self;
+
+    /// The same value, which the compiler must have in a register at this point. It keeps a
+    /// chosen order of instructions, where the compiler's own would spill or starve a unit.
+    fn pin(self) -> Self;
+
+    #[inline(always)]
+    fn zero() -> Self {
+        Self::splat(&[0; 16])
+    }
+
+    #[inline(always)]
+    fn reverse_bytes(self) -> Self {
+        self.shuffle(Self::splat(&[15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0]))
+    }
+
+    /// A whole vector, or as much as there is.
+    #[inline(always)]
+    fn load_up_to(bytes: &[u8]) -> Self {
+        if bytes.len() >= Self::BYTES { Self::load(bytes) } else { Self::load_partial(bytes) }
+    }
+
+    #[inline(always)]
+    fn store_up_to(self, bytes: &mut [u8]) {
+        if bytes.len() >= Self::BYTES { self.store(bytes) } else { self.store_partial(bytes) }
+    }
+
+    /// `N` vectors, of which the last may be partial.
+    #[inline(always)]
+    fn load_group<const N: usize>(bytes: &[u8]) -> [Self; N] {
+        let mut group = [Self::zero(); N];
+        for (i, vector) in group.iter_mut().enumerate() {
+            *vector = Self::load_up_to(&bytes[i * Self::BYTES..]);
+        }
+        group
+    }
+
+    #[inline(always)]
+    fn store_group<const N: usize>(group: [Self; N], bytes: &mut [u8]) {
+        for (i, vector) in group.iter().enumerate() {
+            vector.store_up_to(&mut bytes[i * Self::BYTES..]);
+        }
+    }
+
+    /// `n` in both halves of every lane, as the shifts take it.
+    #[inline(always)]
+    fn count(n: usize) -> Self {
+        Self::splat(&((n as u128) << 64 | n as u128).to_le_bytes())
+    }
+
+    /// The first `len` bytes of the whole vector, and zeros after them.
+    #[inline(always)]
+    fn truncate(self, len: usize) -> Self {
+        const WINDOW: &[u8] = [[0xff; 64], [0; 64]].as_flattened();
+        if len >= Self::BYTES { self } else { self & Self::load(&WINDOW[64 - len..]) }
+    }
+}
+
+/// The same reference, with its origin hidden. The compiler then loads from it at each use, where
+/// it would otherwise load before a loop and spill to the stack, out of reach of wiping.
+#[inline(always)]
+pub(super) fn opaque<T>(reference: &T) -> &T {
+    let pointer: *const T = reference;
+    // SAFETY: the address is unchanged, and keeps the provenance of `reference`.
+    unsafe { &*pointer.with_addr(in_register(pointer.addr() as u64) as usize) }
+}
+
+/// The same integer, by way of a general register.
+#[inline(always)]
+fn in_register(mut value: u64) -> u64 {
+    // SAFETY: the template is a comment.
+    unsafe { asm!("/* {} */", inout(reg) value, options(nomem, nostack, preserves_flags)) };
+    value
+}
+
+/// Up to 16 bytes as a little-endian integer, from two loads that may overlap.
+#[inline(always)]
+fn read_partial(bytes: &[u8]) -> u128 {
+    #[inline(always)]
+    fn ends<const N: usize>(bytes: &[u8]) -> Option<u128> {
+        let widen = |part: &[u8; N]| {
+            let mut wide = [0; 8];
+            wide[..N].copy_from_slice(part);
+            u128::from(u64::from_le_bytes(wide))
+        };
+        Some(widen(bytes.first_chunk()?) | widen(bytes.last_chunk()?) << (8 * (bytes.len() - N)))
+    }
+    match bytes.len() {
+        8.. => ends::<8>(bytes),
+        4.. => ends::<4>(bytes),
+        2.. => ends::<2>(bytes),
+        _ => ends::<1>(bytes),
+    }
+    .unwrap_or(0)
+}
+
+/// The inverse of [`read_partial`].
+#[inline(always)]
+fn write_partial(value: u128, bytes: &mut [u8]) {
+    #[inline(always)]
+    fn ends<const N: usize>(value: u128, bytes: &mut [u8]) {
+        let last = bytes.len() - N;
+        bytes[last..].copy_from_slice(&(value >> (8 * last)).to_le_bytes()[..N]);
+        bytes[..N].copy_from_slice(&value.to_le_bytes()[..N]);
+    }
+    match bytes.len() {
+        8.. => ends::<8>(value, bytes),
+        4.. => ends::<4>(value, bytes),
+        2.. => ends::<2>(value, bytes),
+        1 => ends::<1>(value, bytes),
+        0 => {}
+    }
+}

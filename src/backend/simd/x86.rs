@@ -1,0 +1,312 @@
+//! SSE, AVX2 and AVX-512 vectors.
+
+use core::arch::asm;
+use core::arch::x86_64::*;
+
+use super::{Block, Vector, binary, in_register, isa, operators, read_partial, write_partial};
+
+isa!(Ssse3, Xmm, ["ssse3"]);
+isa!(Avx2, Ymm, ["avx2"]);
+isa!(AesNiAlone, Xmm, ["ssse3", "aes"]);
+isa!(AesNi, Xmm, ["ssse3", "aes", "pclmulqdq"]);
+isa!(Vaes256, Ymm, ["avx2", "vaes", "vpclmulqdq"]);
+isa!(Vaes512, Zmm, ["avx512f", "avx512bw", "avx512vl", "vaes", "vpclmulqdq"]);
+
+#[derive(Clone, Copy)]
+pub(in crate::backend) struct Xmm(__m128i);
+#[derive(Clone, Copy)]
+pub(in crate::backend) struct Ymm(__m256i);
+#[derive(Clone, Copy)]
+pub(in crate::backend) struct Zmm(__m512i);
+
+operators!(Xmm, _mm_xor_si128, _mm_and_si128, _mm_or_si128);
+operators!(Ymm, _mm256_xor_si256, _mm256_and_si256, _mm256_or_si256);
+operators!(Zmm, _mm512_xor_si512, _mm512_and_si512, _mm512_or_si512);
+
+/// The methods that differ between the widths only in names.
+macro_rules! common {
+    ($load:ident, $store:ident, $shuffle_32:ident) => {
+        #[inline(always)]
+        fn load(bytes: &[u8]) -> Self {
+            let bytes = &bytes[..Self::BYTES];
+            // SAFETY: the feature rule; the slice is a vector long, and any alignment will do.
+            Self(unsafe { $load(bytes.as_ptr().cast()) })
+        }
+
+        #[inline(always)]
+        fn store(self, bytes: &mut [u8]) {
+            let bytes = &mut bytes[..Self::BYTES];
+            // SAFETY: the feature rule; the slice is a vector long, and any alignment will do.
+            unsafe { $store(bytes.as_mut_ptr().cast(), self.0) }
+        }
+
+        #[inline(always)]
+        fn swap_halves(self) -> Self {
+            // SAFETY: the feature rule.
+            Self(unsafe { $shuffle_32::<0b01_00_11_10>(self.0) })
+        }
+
+        #[inline(always)]
+        fn pin(self) -> Self {
+            // SAFETY: the feature rule.
+            unsafe { self.through_register() }
+        }
+    };
+}
+
+/// `pin`, in a function of its own because a register class needs its feature where it is named.
+macro_rules! through_register {
+    ($register:ident, $feature:literal) => {
+        #[inline]
+        #[target_feature(enable = $feature)]
+        fn through_register(mut self) -> Self {
+            // SAFETY: the template is a comment.
+            unsafe { asm!("/* {} */", inout($register) self.0, options(nomem, nostack, preserves_flags)) };
+            self
+        }
+    };
+}
+
+impl Xmm {
+    through_register!(xmm_reg, "sse2");
+}
+
+impl Vector for Xmm {
+    const REGISTERS: usize = 16;
+    const KEY_FIRST: bool = false;
+
+    common!(_mm_loadu_si128, _mm_storeu_si128, _mm_shuffle_epi32);
+
+    binary! {
+        shuffle = _mm_shuffle_epi8;
+        equal_bytes = _mm_cmpeq_epi8;
+        add_32 = _mm_add_epi32;
+        shift_left = _mm_sll_epi64;
+        shift_right = _mm_srl_epi64;
+        zip_low = _mm_unpacklo_epi64;
+        zip_high = _mm_unpackhi_epi64;
+        multiply_low = _mm_clmulepi64_si128::<0x00>;
+        multiply_high = _mm_clmulepi64_si128::<0x11>;
+        encrypt_round = _mm_aesenc_si128;
+        decrypt_round = _mm_aesdec_si128;
+        encrypt_last = _mm_aesenclast_si128;
+        decrypt_last = _mm_aesdeclast_si128;
+    }
+
+    #[inline(always)]
+    fn load_partial(bytes: &[u8]) -> Self {
+        Self::splat_integer(read_partial(bytes))
+    }
+
+    #[inline(always)]
+    fn store_partial(self, bytes: &mut [u8]) {
+        write_partial(self.first_lane(), bytes);
+    }
+
+    #[inline(always)]
+    fn splat(block: &Block) -> Self {
+        Self::load(block)
+    }
+
+    #[inline(always)]
+    fn splat_integer(value: u128) -> Self {
+        // Left alone, the compiler merges the halves into one load, which stalls behind the two
+        // stores that wrote them.
+        let (low, high) = (in_register(value as u64), in_register((value >> 64) as u64));
+        // SAFETY: the feature rule.
+        Self(unsafe { _mm_set_epi64x(high as i64, low as i64) })
+    }
+
+    #[inline(always)]
+    fn first_lane(self) -> u128 {
+        let mut block = [0; 16];
+        self.store(&mut block);
+        u128::from_le_bytes(block)
+    }
+
+    #[inline(always)]
+    fn sum_lanes(self) -> Self {
+        self
+    }
+}
+
+impl Ymm {
+    through_register!(ymm_reg, "avx");
+
+    #[inline(always)]
+    fn repeat(lane: Xmm) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { _mm256_broadcastsi128_si256(lane.0) })
+    }
+
+    #[inline(always)]
+    fn join(low: Xmm, high: Xmm) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { _mm256_set_m128i(high.0, low.0) })
+    }
+
+    #[inline(always)]
+    fn low(self) -> Xmm {
+        // SAFETY: the feature rule.
+        Xmm(unsafe { _mm256_castsi256_si128(self.0) })
+    }
+
+    #[inline(always)]
+    fn high(self) -> Xmm {
+        // SAFETY: the feature rule.
+        Xmm(unsafe { _mm256_extracti128_si256::<1>(self.0) })
+    }
+}
+
+impl Vector for Ymm {
+    const REGISTERS: usize = 16;
+    const KEY_FIRST: bool = false;
+
+    common!(_mm256_loadu_si256, _mm256_storeu_si256, _mm256_shuffle_epi32);
+
+    binary! {
+        shuffle = _mm256_shuffle_epi8;
+        equal_bytes = _mm256_cmpeq_epi8;
+        add_32 = _mm256_add_epi32;
+        shift_left = _mm256_sllv_epi64;
+        shift_right = _mm256_srlv_epi64;
+        zip_low = _mm256_unpacklo_epi64;
+        zip_high = _mm256_unpackhi_epi64;
+        multiply_low = _mm256_clmulepi64_epi128::<0x00>;
+        multiply_high = _mm256_clmulepi64_epi128::<0x11>;
+        encrypt_round = _mm256_aesenc_epi128;
+        decrypt_round = _mm256_aesdec_epi128;
+        encrypt_last = _mm256_aesenclast_epi128;
+        decrypt_last = _mm256_aesdeclast_epi128;
+    }
+
+    #[inline(always)]
+    fn load_partial(bytes: &[u8]) -> Self {
+        match bytes.split_at_checked(16) {
+            Some((low, high)) => Self::join(Xmm::load(low), Xmm::load_partial(high)),
+            None => Self::join(Xmm::load_partial(bytes), Xmm::zero()),
+        }
+    }
+
+    #[inline(always)]
+    fn store_partial(self, bytes: &mut [u8]) {
+        self.low().store_up_to(bytes);
+        if let Some(high) = bytes.get_mut(16..) {
+            self.high().store_partial(high);
+        }
+    }
+
+    #[inline(always)]
+    fn splat(block: &Block) -> Self {
+        Self::repeat(Xmm::load(block))
+    }
+
+    #[inline(always)]
+    fn splat_integer(value: u128) -> Self {
+        Self::repeat(Xmm::splat_integer(value))
+    }
+
+    #[inline(always)]
+    fn first_lane(self) -> u128 {
+        self.low().first_lane()
+    }
+
+    #[inline(always)]
+    fn sum_lanes(self) -> Self {
+        Self::join(self.low() ^ self.high(), Xmm::zero())
+    }
+}
+
+impl Zmm {
+    through_register!(zmm_reg, "avx512f");
+
+    #[inline(always)]
+    fn repeat(lane: Xmm) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { _mm512_broadcast_i32x4(lane.0) })
+    }
+
+    #[inline(always)]
+    fn widen(lane: Xmm) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { _mm512_zextsi128_si512(lane.0) })
+    }
+
+    #[inline(always)]
+    fn low(self) -> Xmm {
+        // SAFETY: the feature rule.
+        Xmm(unsafe { _mm512_castsi512_si128(self.0) })
+    }
+}
+
+/// Selects the first `len` bytes, and never more than `len`.
+#[inline(always)]
+fn mask(len: usize) -> u64 {
+    (1 << (len % 64)) - 1
+}
+
+impl Vector for Zmm {
+    const REGISTERS: usize = 32;
+    const KEY_FIRST: bool = false;
+
+    common!(_mm512_loadu_si512, _mm512_storeu_si512, _mm512_shuffle_epi32);
+
+    binary! {
+        shuffle = _mm512_shuffle_epi8;
+        equal_bytes = |a, b| _mm512_movm_epi8(_mm512_cmpeq_epi8_mask(a, b));
+        add_32 = _mm512_add_epi32;
+        shift_left = _mm512_sllv_epi64;
+        shift_right = _mm512_srlv_epi64;
+        zip_low = _mm512_unpacklo_epi64;
+        zip_high = _mm512_unpackhi_epi64;
+        multiply_low = _mm512_clmulepi64_epi128::<0x00>;
+        multiply_high = _mm512_clmulepi64_epi128::<0x11>;
+        encrypt_round = _mm512_aesenc_epi128;
+        decrypt_round = _mm512_aesdec_epi128;
+        encrypt_last = _mm512_aesenclast_epi128;
+        decrypt_last = _mm512_aesdeclast_epi128;
+    }
+
+    #[inline(always)]
+    fn load_partial(bytes: &[u8]) -> Self {
+        // A masked access cannot be forwarded from a store or to a load, and callers that chain
+        // single blocks, such as CBC, would wait for it.
+        if bytes.len() == 16 {
+            return Self::widen(Xmm::load(bytes));
+        }
+        // SAFETY: the feature rule; the mask selects only bytes of the slice.
+        Self(unsafe { _mm512_maskz_loadu_epi8(mask(bytes.len()), bytes.as_ptr().cast()) })
+    }
+
+    #[inline(always)]
+    fn store_partial(self, bytes: &mut [u8]) {
+        if bytes.len() == 16 {
+            return self.low().store(bytes);
+        }
+        // SAFETY: the feature rule; the mask selects only bytes of the slice.
+        unsafe { _mm512_mask_storeu_epi8(bytes.as_mut_ptr().cast(), mask(bytes.len()), self.0) }
+    }
+
+    #[inline(always)]
+    fn splat(block: &Block) -> Self {
+        Self::repeat(Xmm::load(block))
+    }
+
+    #[inline(always)]
+    fn splat_integer(value: u128) -> Self {
+        Self::repeat(Xmm::splat_integer(value))
+    }
+
+    #[inline(always)]
+    fn first_lane(self) -> u128 {
+        self.low().first_lane()
+    }
+
+    #[inline(always)]
+    fn sum_lanes(self) -> Self {
+        // SAFETY: the feature rule.
+        let (low, high) =
+            unsafe { (_mm512_castsi512_si256(self.0), _mm512_extracti64x4_epi64::<1>(self.0)) };
+        Self::widen((Ymm(low) ^ Ymm(high)).sum_lanes().low())
+    }
+}

@@ -1,0 +1,121 @@
+//! The arguments that several commands share.
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use rondel::__command::MOST_THREADS;
+use rondel::Backend;
+
+use crate::console;
+use crate::failure::{Failure, Result};
+
+#[derive(clap::Args)]
+pub struct Files {
+    /// The file or device to read [default: standard input]
+    #[arg(value_name = "IN")]
+    pub input: Option<PathBuf>,
+    /// The file or device to write [default: standard output]
+    #[arg(short, long, value_name = "OUT")]
+    pub output: Option<PathBuf>,
+}
+
+/// A path, unless it is missing or `-`, which mean a standard stream.
+pub fn named(path: Option<&Path>) -> Option<&Path> {
+    path.filter(|&path| path.as_os_str() != "-")
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "General options")]
+pub struct Manners {
+    /// Use this backend, one of those that `rondel backends` lists [default: the best]
+    #[arg(long, value_name = "NAME")]
+    backend: Option<Backend>,
+    /// Use this many threads, at most 32 [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+    /// Overwrite an existing file or block device
+    #[arg(short, long)]
+    pub force: bool,
+    /// Wait until the output has reached its storage
+    #[arg(long)]
+    pub sync: bool,
+    /// Show no progress and no warnings
+    #[arg(short, long)]
+    pub quiet: bool,
+}
+
+impl Manners {
+    pub fn backend(&self) -> Backend {
+        let backend = self.backend.unwrap_or_else(Backend::best);
+        if !backend.is_constant_time() && !self.quiet {
+            console::note(format!("warning: backend {backend} can leak the key through the cache"));
+        }
+        backend
+    }
+
+    /// Sets up the global rayon pool.
+    pub fn start_threads(&self) -> Result {
+        let threads = threads_or_cores(self.threads).min(MOST_THREADS);
+        let started = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
+        started.map_err(|error| Failure::file(format!("cannot start {threads} threads"), error))
+    }
+}
+
+pub fn threads_or_cores(threads: Option<NonZeroUsize>) -> usize {
+    threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
+}
+
+/// A count of bytes. As in `dd`, `K` and `KiB` are 1024, and `KB` is 1000.
+pub fn bytes(text: &str) -> std::result::Result<u64, &'static str> {
+    const FORM: &str = "expected a whole number, with a suffix if you like: 512, 4KiB, 16M, 1GB";
+    let (digits, suffix) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let unit = match suffix.trim_start().to_ascii_lowercase().as_bytes() {
+        [] | b"b" => 1,
+        [prefix, rest @ ..] => {
+            let power = b"kmgtpe".iter().position(|known| known == prefix).ok_or(FORM)? as u32 + 1;
+            match rest {
+                b"" | b"ib" => 1024u64.pow(power),
+                b"b" => 1000u64.pow(power),
+                _ => return Err(FORM),
+            }
+        }
+    };
+    if digits.is_empty() {
+        return Err(FORM);
+    }
+    digits
+        .parse()
+        .ok()
+        .and_then(|count| unit.checked_mul(count))
+        .ok_or("that is 2^64 bytes or more")
+}
+
+/// Sixteen bytes in hex.
+pub fn block(text: &str) -> std::result::Result<[u8; 16], String> {
+    let bytes = crate::parse::key::hex(text)?;
+    bytes[..].try_into().map_err(|_| format!("expected 32 hex digits, found {}", 2 * bytes.len()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::bytes;
+
+    #[test]
+    fn sizes_follow_dd() {
+        let sizes = [
+            ("0", 0),
+            ("17B", 17),
+            ("4KiB", 4096),
+            ("4k", 4096),
+            ("16M", 16 << 20),
+            ("2GB", 2_000_000_000),
+        ];
+        for (text, size) in sizes {
+            assert_eq!(bytes(text), Ok(size), "{text}");
+        }
+        for text in ["", "K", "-1", "1.5M", "0x10", "4Q", "4Kb/s", "16E", "18446744073709551616"] {
+            assert!(bytes(text).is_err(), "{text}");
+        }
+    }
+}

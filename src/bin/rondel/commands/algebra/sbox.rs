@@ -1,0 +1,97 @@
+use std::path::PathBuf;
+
+use rondel::algebra::{Gf, Sbox};
+use serde_json::json;
+
+use super::notation::{Notation, bytes, list, wrapped};
+use crate::console::print;
+use crate::failure::{About, Failure, Result};
+use crate::input::{Input, read_small};
+use crate::parse::sbox::{Format, sbox};
+
+/// Analyse the AES S-box, or your own
+#[derive(clap::Args)]
+#[command(after_help = "\
+FILE has 256 raw bytes, or 256 values as text: hex, decimal, or an array from C, Python or Rust.
+
+Example:
+  rondel algebra sbox")]
+pub struct Args {
+    /// The S-box, or - for standard input [default: that of AES]
+    file: Option<PathBuf>,
+    /// Read the file as this, whatever it looks like
+    #[arg(long, requires = "file")]
+    format: Option<Format>,
+    /// How to write field elements [default: z for short results, alpha for long ones]
+    #[arg(long)]
+    notation: Option<Notation>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        let sbox = self.load()?;
+        let (polynomial, inverse) = (sbox.polynomial(), sbox.inverse());
+        let cycles: Option<Vec<Vec<Gf>>> =
+            sbox.cycles().map(|cycles| cycles.map(Iterator::collect).collect());
+        let lengths: Option<Vec<usize>> =
+            cycles.as_ref().map(|cycles| cycles.iter().map(Vec::len).collect());
+        let fixed: Vec<Gf> = sbox.fixed_points().collect();
+        if self.json {
+            return print(json!({
+                "permutation": inverse.is_some(),
+                "polynomial": bytes(&polynomial.0),
+                "inverse": inverse.map(|inverse| inverse.0.to_vec()),
+                "cycles": cycles.map(|cycles| cycles.iter().map(|cycle| bytes(cycle)).collect::<Vec<_>>()),
+                "cycle_lengths": lengths,
+                "order": sbox.order(),
+                "fixed_points": bytes(&fixed),
+                "differential_uniformity": sbox.differential_uniformity(),
+                "nonlinearity": sbox.nonlinearity(),
+                "algebraic_degree": sbox.algebraic_degree(),
+            }));
+        }
+
+        let line =
+            |name: &str, value: &dyn std::fmt::Display| print(format_args!("{name:25}{value}"));
+        if let (Some(lengths), Some(order)) = (lengths, sbox.order()) {
+            line("permutation", &"yes")?;
+            line("cycle lengths", &list(lengths))?;
+            line("order", &order)?;
+        } else {
+            let distinct = (0..=u8::MAX).filter(|value| sbox.0.contains(value)).count();
+            line(
+                "permutation",
+                &format!("no ({distinct} distinct values), so no inverse, cycles or order"),
+            )?;
+        }
+        let points =
+            Notation::for_terms(self.notation, fixed.len()).elements(fixed.iter().copied());
+        line("fixed points", if fixed.is_empty() { &"none" } else { &points })?;
+        line("differential uniformity", &sbox.differential_uniformity())?;
+        line("nonlinearity", &sbox.nonlinearity())?;
+        line("algebraic degree", &sbox.algebraic_degree())?;
+        let of_inverse = inverse.map(|inverse| ("polynomial of the inverse", inverse.polynomial()));
+        [("polynomial", polynomial)].into_iter().chain(of_inverse).try_for_each(
+            |(name, polynomial)| {
+                let terms = polynomial.terms().count();
+                let notation = Notation::for_terms(self.notation, terms);
+                let legend =
+                    if matches!(notation, Notation::Alpha) { ", α = z^5 + 1" } else { "" };
+                print(format_args!(
+                    "\n{name} (terms: {terms}{legend})\n{}",
+                    wrapped(&notation.polynomial(&polynomial))
+                ))
+            },
+        )
+    }
+
+    fn load(&self) -> Result<Sbox> {
+        let Some(path) = &self.file else { return Ok(Sbox::aes()) };
+        let mut input = Input::open(Some(path))?;
+        let file = read_small(&mut input, 1 << 20, "pasted S-box").about(&input.name)?;
+        sbox(&file, self.format).map(Sbox).map_err(|cause| Failure::file(&input.name, cause))
+    }
+}

@@ -1,0 +1,13 @@
+//! One module for each command.
+
+pub mod algebra;
+pub mod backends;
+pub mod bench;
+pub mod completions;
+pub mod ctr;
+pub mod decrypt;
+pub mod encrypt;
+pub mod keygen;
+pub mod selftest;
+pub mod verify;
+pub mod xts;

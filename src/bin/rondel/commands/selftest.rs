@@ -1,0 +1,115 @@
+use rondel::algebra::Reference;
+use rondel::{Aes, Backend, Ctr, Error, Gcm, Sectors, Xts};
+
+use crate::console::print;
+use crate::failure::{Failure, Result};
+use crate::plain_modes;
+
+/// Check every backend on this CPU against FIPS 197 and the algebraic reference
+#[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  rondel selftest")]
+pub struct Args {}
+
+/// FIPS 197, appendix C: the ciphertext of 00 11 … ff under the key 00 01 02 …, by key length.
+const KNOWN_ANSWERS: [(usize, u128); 3] = [
+    (16, 0x69c4e0d8_6a7b0430_d8cdb780_70b4c55a),
+    (24, 0xdda97ca4_864cdfe0_6eaf70a0_ec0d7191),
+    (32, 0x8ea2b7ca_516745bf_eafc4990_4b496089),
+];
+
+/// Long enough for the wide loops and the counter cache, with every size of tail.
+const LEN: usize = 20 * 512 + 471;
+
+type Verdict = std::result::Result<bool, Error>;
+
+struct Check {
+    name: String,
+    passes: Box<dyn Fn(Backend) -> Verdict>,
+}
+
+fn counting(len: usize) -> Vec<u8> {
+    (0..len).map(|i| (i % 251) as u8).collect()
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        let modes = KNOWN_ANSWERS
+            .into_iter()
+            .flat_map(|(len, answer)| [blocks(len, answer), ctr(len), gcm(len)]);
+        let checks: Vec<Check> = modes.chain([xts(32), xts(64)]).collect();
+        let mut failed = Vec::new();
+        for backend in Backend::available() {
+            let faults = checks.iter().filter(|check| (check.passes)(backend) != Ok(true));
+            let faults: Vec<&str> = faults.map(|check| check.name.as_str()).collect();
+            if faults.is_empty() {
+                print(format_args!("{backend:17}ok ({} checks)", checks.len()))?;
+            } else {
+                print(format_args!("{backend:17}FAILED: {}", faults.join(", ")))?;
+                failed.push(backend.name());
+            }
+        }
+        if failed.is_empty() {
+            Ok(())
+        } else {
+            Err(Failure::file(failed.join(", "), "wrong results on this machine"))
+        }
+    }
+}
+
+fn blocks(key_len: usize, answer: u128) -> Check {
+    let key = counting(key_len);
+    let mut plain = counting(LEN).as_chunks().0.to_vec();
+    plain[0] = std::array::from_fn(|i| 0x11 * i as u8);
+    let reference = Reference::new(&key).expect("the length is one of AES's");
+    let expected: Vec<_> = plain.iter().map(|&block| reference.encrypt(block)).collect();
+    let passes = move |backend| {
+        let (aes, mut data) = (Aes::with_backend(&key, backend)?, plain.clone());
+        aes.encrypt_blocks(&mut data);
+        let encrypts = data == expected && data[0] == answer.to_be_bytes();
+        aes.decrypt_blocks(&mut data);
+        Ok(encrypts && data == plain)
+    };
+    Check { name: format!("AES-{}", 8 * key_len), passes: Box::new(passes) }
+}
+
+fn ctr(key_len: usize) -> Check {
+    // The counter wraps near the end, after the cache has been in use.
+    let (key, iv) = (counting(key_len), (u128::MAX - 600).to_be_bytes());
+    let expected = plain_modes::ctr(&key, &iv, 5, &counting(LEN));
+    let passes = move |backend| {
+        let mut data = counting(LEN);
+        Ctr::with_backend(&key, backend)?.apply(&iv, 5, &mut data);
+        Ok(data == expected)
+    };
+    Check { name: format!("AES-{}-CTR", 8 * key_len), passes: Box::new(passes) }
+}
+
+fn xts(key_len: usize) -> Check {
+    let key = counting(key_len);
+    let expected = plain_modes::xts_encrypt(&key, &9u128.to_le_bytes(), &counting(LEN));
+    let passes = move |backend| {
+        let (xts, sectors, mut data) =
+            (Xts::with_backend(&key, backend)?, Sectors::sequential(LEN, 9)?, counting(LEN));
+        xts.encrypt_sectors(sectors, &mut data)?;
+        let encrypts = data == expected;
+        xts.decrypt_sectors(sectors, &mut data)?;
+        Ok(encrypts && data == counting(LEN))
+    };
+    Check { name: format!("XTS-AES-{}", 4 * key_len), passes: Box::new(passes) }
+}
+
+fn gcm(key_len: usize) -> Check {
+    let (key, nonce, aad) = (counting(key_len), counting(12), counting(600));
+    let expected = plain_modes::gcm_encrypt(&key, &nonce, &aad, &counting(LEN));
+    let passes = move |backend| {
+        let (gcm, mut data) = (Gcm::with_backend(&key, backend)?, counting(LEN));
+        let tag = gcm.encrypt(&nonce, &aad, &mut data)?;
+        let encrypts = (&data, tag) == (&expected.0, expected.1);
+        let rejects = gcm.decrypt(&nonce, &aad[1..], &mut data, &tag).is_err();
+        gcm.decrypt(&nonce, &aad, &mut data, &tag)?;
+        Ok(encrypts && rejects && data == counting(LEN))
+    };
+    Check { name: format!("AES-{}-GCM", 8 * key_len), passes: Box::new(passes) }
+}

@@ -1,0 +1,35 @@
+use std::path::PathBuf;
+
+use super::decrypt;
+use crate::arguments::Manners;
+use crate::console;
+use crate::failure::Result;
+use crate::job::Job;
+use crate::secrets::KeyOrPassphrase;
+
+/// Check that an encrypted file is whole and opens with this key, writing no plaintext
+#[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  rondel verify --key-file backup.key photos.tar.enc")]
+pub struct Args {
+    /// The file or device to read [default: standard input]
+    #[arg(value_name = "IN")]
+    input: Option<PathBuf>,
+    #[command(flatten)]
+    secret: KeyOrPassphrase,
+    #[command(flatten)]
+    manners: Manners,
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        let job = Job::reading(self.input.as_deref(), self.secret.file(), &self.manners)?;
+        let name = job.input.name.clone();
+        decrypt::open(job, &self.secret, &self.manners, 0..u64::MAX)?;
+        if !self.manners.quiet {
+            console::note(format!("{name}: verified"));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,155 @@
+use std::io;
+
+use rondel::__command::{Stretch, Transform};
+use rondel::{Error, Sectors, Xts};
+
+use crate::arguments::{Files, Manners, bytes};
+use crate::failure::{Failure, Result};
+use crate::input::Input;
+use crate::job::{Job, Plan};
+use crate::output::Content;
+use crate::secrets::KeyFile;
+
+/// Encrypt or decrypt a disk image or device as dm-crypt's aes-xts-plain64 does
+#[derive(clap::Args)]
+#[command(after_help = "\
+XTS does not detect tampering or a wrong key: either gives noise, and no error.
+
+Example:
+  rondel xts encrypt --key-file disk.key --sector-size 4096 disk.img -o disk.enc")]
+pub struct Args {
+    #[command(subcommand)]
+    direction: Direction,
+}
+
+#[derive(clap::Subcommand)]
+enum Direction {
+    /// Encrypt whole sectors
+    #[command(after_help = "\
+The key has 256 or 512 bits: `rondel keygen --bits 512` makes one for XTS-AES-256.
+
+Example:
+  rondel xts encrypt --key-file disk.key --sector-size 4096 disk.img -o disk.enc")]
+    Encrypt(Options),
+    /// Decrypt whole sectors; in a new file, runs of zeros become holes
+    #[command(after_help = "\
+XTS does not detect a wrong key, sector size or offset: each gives noise, and no error.
+
+Example:
+  rondel xts decrypt --key-file volume.key --data-offset 16M --sector-size 4096 luks.img -o plain.img")]
+    Decrypt(Options),
+}
+
+#[derive(clap::Args)]
+struct Options {
+    #[command(flatten)]
+    files: Files,
+    #[command(flatten)]
+    key: KeyFile,
+    /// The bytes in a sector: 512, 1024, 2048 or 4096
+    #[arg(long, value_name = "N", value_parser = bytes, default_value = "512")]
+    sector_size: u64,
+    /// Skip this much input, such as a LUKS header; the tweaks do not move
+    #[arg(long, value_name = "BYTES", value_parser = bytes)]
+    data_offset: Option<u64>,
+    /// The first sector's tweak, in 512-byte units
+    #[arg(long, value_name = "SECTORS", default_value = "0")]
+    iv_offset: u64,
+    /// Count tweaks in whole sectors, not in 512-byte units (LUKS does not)
+    #[arg(long)]
+    iv_large_sectors: bool,
+    #[command(flatten)]
+    manners: Manners,
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        match self.direction {
+            Direction::Encrypt(options) => options.run(Xts::encrypt_sectors, Content::Ciphertext),
+            Direction::Decrypt(options) => options.run(Xts::decrypt_sectors, Content::DiskImage),
+        }
+    }
+}
+
+type Operation = fn(&Xts, Sectors, &mut [u8]) -> std::result::Result<(), Error>;
+
+impl Options {
+    fn run(self, operation: Operation, content: Content) -> Result {
+        let sectors = self.sectors().map_err(Failure::usage)?;
+        let mut job =
+            Job::reading(self.files.input.as_deref(), Some(&self.key.key_file), &self.manners)?
+                .writing(self.files.output.as_deref(), content)?;
+        let xts = self.key.load(|key| {
+            let xts = Xts::with_backend(key, self.manners.backend())?;
+            operation(&xts, sectors, &mut []).map(|()| xts)
+        })?;
+        self.find_data(&mut job.input)?;
+        let size = sectors.size();
+        if let Some(extra @ 1..) = job.input.remaining().map(|len| (len % size as u64) as usize) {
+            return Err(Failure::file(
+                &job.input.name,
+                Error::PartialSector { extra, sector_size: size },
+            )
+            .hint("check --sector-size and --data-offset"));
+        }
+        let plan = Plan::same_length(&job.input);
+        job.run(&Disk { xts, sectors, operation }, plan)
+    }
+
+    fn sectors(&self) -> std::result::Result<Sectors, Error> {
+        let size = usize::try_from(self.sector_size).unwrap_or(usize::MAX);
+        let sectors = Sectors::dm_crypt(size, self.iv_offset)?;
+        if self.iv_large_sectors {
+            Sectors::sequential(size, self.iv_offset / (self.sector_size / 512))
+        } else {
+            Ok(sectors)
+        }
+    }
+
+    fn find_data(&self, input: &mut Input) -> Result {
+        let Some(offset) = self.data_offset else { return refuse_luks_header(input) };
+        match input.skip_to(offset)? {
+            end if end < offset => Err(Failure::file(
+                &input.name,
+                format!("--data-offset {offset} is past the end, at {end} bytes"),
+            )),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn refuse_luks_header(input: &mut Input) -> Result {
+    let start = input.peek(108)?;
+    let advice = match (start.strip_prefix(b"LUKS\xba\xbe"), start.get(104..)) {
+        (None, _) => return Ok(()),
+        (Some([0, 1, ..]), Some(&[a, b, c, d])) => {
+            format!(
+                "its payload is at --data-offset {}",
+                512 * u64::from(u32::from_be_bytes([a, b, c, d]))
+            )
+        }
+        _ => "`cryptsetup luksDump` shows the payload's offset and sector size".into(),
+    };
+    Err(Failure::file(&input.name, "starts with a LUKS header, and --data-offset is missing")
+        .hint(format!("{advice} (--data-offset 0 takes the header as data)")))
+}
+
+struct Disk {
+    xts: Xts,
+    sectors: Sectors,
+    operation: Operation,
+}
+
+impl Transform for Disk {
+    fn unit(&self) -> usize {
+        self.sectors.size()
+    }
+
+    fn apply<'a>(&self, stretch: Stretch<'a>) -> (&'a [u8], io::Result<()>) {
+        let sectors = self.sectors.skip(stretch.offset / self.unit() as u64);
+        match (self.operation)(&self.xts, sectors, stretch.input) {
+            Ok(()) => (stretch.input, Ok(())),
+            Err(error) => (&[], Err(error.into())),
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! Why a command failed, as a message and an exit code.
+
+use std::fmt::{self, Display};
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::process::ExitCode;
+
+use crate::console;
+
+pub type Result<T = ()> = std::result::Result<T, Failure>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Kind {
+    File,
+    ClosedPipe,
+    Usage,
+    Data,
+}
+
+#[derive(Debug)]
+pub struct Failure {
+    kind: Kind,
+    message: String,
+}
+
+impl Failure {
+    /// A problem with the input, the output or a key file.
+    pub fn file(name: impl Display, cause: impl Display) -> Self {
+        Self { kind: Kind::File, message: format!("{name}: {cause}") }
+    }
+
+    pub fn usage(cause: impl Display) -> Self {
+        Self { kind: Kind::Usage, message: cause.to_string() }
+    }
+
+    /// An I/O error on `name`, unless it already is a failure that names its own file.
+    pub fn io(name: impl Display, error: io::Error) -> Self {
+        let error = match error.downcast::<Self>() {
+            Ok(failure) => return failure,
+            Err(error) => error,
+        };
+        let ours = error.get_ref().and_then(|inner| inner.downcast_ref::<rondel::Error>());
+        let kind = match error.kind() {
+            ErrorKind::BrokenPipe => Kind::ClosedPipe,
+            ErrorKind::InvalidData if ours.is_some() => Kind::Data,
+            _ => Kind::File,
+        };
+        let text = error.to_string();
+        let failure =
+            Self { kind, ..Self::file(name, text.split(" (os error").next().unwrap_or(&text)) };
+        match ours {
+            Some(rondel::Error::NeedsPassphrase) => {
+                failure.hint("leave out --key-file to be asked for it, or use --passphrase-file")
+            }
+            Some(rondel::Error::NeedsKey) => failure.hint("if it has a key, use --key-file"),
+            _ => failure,
+        }
+    }
+
+    pub fn hint(self, hint: impl Display) -> Self {
+        Self { message: format!("{}; {hint}", self.message), ..self }
+    }
+
+    pub fn report(self) -> ExitCode {
+        if self.kind != Kind::ClosedPipe {
+            console::note(&self);
+        }
+        ExitCode::from(match self.kind {
+            Kind::File | Kind::ClosedPipe => 1,
+            Kind::Usage => 2,
+            Kind::Data => 3,
+        })
+    }
+}
+
+impl Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Failure {}
+
+/// Carries a failure through code that speaks `io::Error`. [`Failure::io`] takes it out again.
+impl From<Failure> for io::Error {
+    fn from(failure: Failure) -> Self {
+        Self::other(failure)
+    }
+}
+
+/// Names the file that an I/O error is about.
+pub trait About<T> {
+    fn about(self, name: impl Display) -> Result<T>;
+}
+
+impl<T, E: Into<io::Error>> About<T> for std::result::Result<T, E> {
+    fn about(self, name: impl Display) -> Result<T> {
+        self.map_err(|error| Failure::io(name, error.into()))
+    }
+}
+
+/// A path for a message, quoted and escaped if it would otherwise mislead or break the line.
+pub fn name_of(path: &Path) -> String {
+    match path.to_str() {
+        Some(name) if !name.is_empty() && !name.contains(char::is_control) => name.to_owned(),
+        _ => format!("{path:?}"),
+    }
+}

@@ -1,0 +1,75 @@
+//! The `rondel` command.
+#![forbid(unsafe_code)]
+
+#[cfg(not(unix))]
+compile_error!("the command needs a Unix system; the library builds without the feature `cli`");
+
+mod arguments;
+mod commands;
+mod console;
+mod failure;
+mod input;
+mod job;
+mod output;
+mod parse;
+mod plain_modes;
+mod progress;
+mod secrets;
+mod staging;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use commands::{
+    algebra, backends, bench, completions, ctr, decrypt, encrypt, keygen, selftest, verify, xts,
+};
+
+/// Fast AES for files, pipes and disks
+#[derive(Parser)]
+#[command(
+    version,
+    after_help = "\
+Exit codes: 0 done; 1 input, output or key file problem; 2 usage;
+3 wrong key, or damaged or truncated data.
+
+Example:
+  rondel keygen -o backup.key
+  tar c docs | rondel encrypt --key-file backup.key -o docs.tar.enc"
+)]
+struct Rondel {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Keygen(keygen::Args),
+    Encrypt(encrypt::Args),
+    Decrypt(decrypt::Args),
+    Verify(verify::Args),
+    Ctr(ctr::Args),
+    Xts(xts::Args),
+    Backends(backends::Args),
+    Bench(bench::Args),
+    Selftest(selftest::Args),
+    Algebra(algebra::Args),
+    Completions(completions::Args),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Rondel::parse().command {
+        Command::Keygen(args) => args.run(),
+        Command::Encrypt(args) => args.run(),
+        Command::Decrypt(args) => args.run(),
+        Command::Verify(args) => args.run(),
+        Command::Ctr(args) => args.run(),
+        Command::Xts(args) => args.run(),
+        Command::Backends(args) => args.run(),
+        Command::Bench(args) => args.run(),
+        Command::Selftest(args) => args.run(),
+        Command::Algebra(args) => args.run(),
+        Command::Completions(args) => args.run::<Rondel>(),
+    };
+    outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+}

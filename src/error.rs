@@ -1,0 +1,209 @@
+//! The one error type.
+
+use core::fmt;
+
+use crate::Backend;
+
+/// Why an operation was refused. No variant holds a secret.
+///
+/// The functions of the `stream` module return `std::io::Error`, with one of these inside when the
+/// cause is not the reader or the writer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Error {
+    /// No backend has that name.
+    UnknownBackend,
+    /// This CPU, or this build, lacks the named backend.
+    UnavailableBackend(&'static str),
+    /// The key has this many bytes, and not 16, 24 or 32.
+    KeyLength(usize),
+    /// The input and the output differ in length.
+    LengthMismatch {
+        /// The input's length in bytes.
+        input: usize,
+        /// The output's length in bytes.
+        output: usize,
+    },
+
+    /// The XTS key has this many bytes, and not 32 or 64.
+    XtsKeyLength(usize),
+    /// The halves of the XTS key are equal. Such a key decrypts, but does not encrypt.
+    XtsEqualKeyHalves,
+    /// The XTS unit or sector has this many bytes, and not 16 bytes to 16 MiB.
+    XtsUnitLength(usize),
+    /// The sector has this many bytes, and dm-crypt's have 512, 1,024, 2,048 or 4,096.
+    DmCryptSectorSize(usize),
+    /// dm-crypt's first tweak does not fall on a sector boundary.
+    DmCryptMisaligned {
+        /// The first tweak, in 512-byte units.
+        first: u64,
+        /// The sector size in bytes.
+        sector_size: usize,
+    },
+    /// The data does not end on a sector boundary.
+    PartialSector {
+        /// The bytes after the last whole sector.
+        extra: usize,
+        /// The sector size in bytes.
+        sector_size: usize,
+    },
+
+    /// The GCM nonce is empty, or has 2⁶¹ bytes or more.
+    NonceLength,
+    /// A GCM tag cannot have this many bytes. It has 4, 8, or 12 to 16.
+    TagLength(usize),
+    /// The tag's length is not the one chosen at construction.
+    TagLengthMismatch {
+        /// The chosen length.
+        expected: usize,
+        /// The length of the tag that was given.
+        found: usize,
+    },
+    /// The GCM message exceeds 2³⁶ − 32 bytes.
+    MessageTooLong,
+    /// The GCM associated data has 2⁶¹ bytes or more.
+    AadTooLong,
+    /// Associated data was added after the message had begun.
+    AadAfterData,
+    /// The tag is wrong: the key, nonce, associated data, ciphertext or tag is not the original.
+    Authentication,
+
+    /// The stream key has this many bytes, and not 16 or 32.
+    StreamKeyLength(usize),
+    /// The passphrase is empty.
+    EmptyPassphrase,
+    /// The Argon2id costs are outside the limits.
+    PassphraseCost,
+    /// The passphrase header has this version, which this release does not know.
+    UnknownVersion(u8),
+    /// The stream was encrypted with a passphrase, and a key was given.
+    NeedsPassphrase,
+    /// The stream has no passphrase header, and a passphrase was given.
+    NeedsKey,
+    /// The key or passphrase, or the context, is not the one that the stream's header commits to.
+    WrongKey,
+    /// A whole chunk fails its tag.
+    Damaged {
+        /// Where the chunk starts in the encrypted stream.
+        offset: u64,
+    },
+    /// The last, short chunk fails its tag. The format cannot tell a cut within a chunk from damage
+    /// to the last one, or from appended bytes.
+    DamagedEnd {
+        /// Where the chunk starts in the encrypted stream.
+        offset: u64,
+    },
+    /// The stream stops in its header, or without a last chunk.
+    Truncated {
+        /// The length of the encrypted stream.
+        length: u64,
+    },
+    /// The stream would exceed 2³⁸ chunks (4 PiB).
+    StreamTooLong,
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let available = |f: &mut fmt::Formatter<'_>| {
+            let mut backends = Backend::available().enumerate();
+            backends.try_for_each(|(i, b)| {
+                write!(f, "{}{b}", if i == 0 { "; available: " } else { ", " })
+            })
+        };
+        match *self {
+            Self::UnknownBackend => f.write_str("no backend has that name").and_then(|()| available(f)),
+            Self::UnavailableBackend(name) => {
+                write!(f, "backend {name} is not available on this CPU or in this build")?;
+                available(f)
+            }
+            Self::KeyLength(len) => write!(f, "the key has {len} bytes; AES takes 16, 24 or 32"),
+            Self::LengthMismatch { input, output } => {
+                write!(f, "the input has {input} bytes but the output has {output}")
+            }
+            Self::XtsKeyLength(len) => {
+                write!(f, "the key has {len} bytes; XTS takes 32 (AES-128) or 64 (AES-256)")
+            }
+            Self::XtsEqualKeyHalves => {
+                f.write_str("the two halves of the XTS key are equal, which is unsafe for encryption")
+            }
+            Self::XtsUnitLength(len) => write!(f, "an XTS unit has 16 bytes to 16 MiB, not {len} bytes"),
+            Self::DmCryptSectorSize(size) => {
+                write!(f, "a sector has 512, 1024, 2048 or 4096 bytes, not {size}")
+            }
+            Self::DmCryptMisaligned { first, sector_size } => write!(
+                f,
+                "the IV offset {first} is not a multiple of {}, as {sector_size}-byte sectors require",
+                sector_size / 512
+            ),
+            Self::PartialSector { extra, sector_size } => {
+                write!(f, "the data ends in a partial sector: {extra} of {sector_size} bytes")
+            }
+            Self::NonceLength => f.write_str("a GCM nonce must not be empty, nor reach 2^61 bytes"),
+            Self::TagLength(len) => write!(f, "a GCM tag has 4, 8, or 12 to 16 bytes, not {len}"),
+            Self::TagLengthMismatch { expected, found } => {
+                write!(f, "the tag has {found} bytes, and {expected} are expected")
+            }
+            Self::MessageTooLong => f.write_str("a GCM message has at most 2^36 - 32 bytes"),
+            Self::AadTooLong => f.write_str("GCM associated data has at most 2^61 - 1 bytes"),
+            Self::AadAfterData => f.write_str("associated data must come before the message"),
+            Self::Authentication => f.write_str("authentication failed: the tag does not match"),
+            Self::StreamKeyLength(len) => {
+                write!(f, "the key has {len} bytes; authenticated files take 16 or 32")
+            }
+            Self::EmptyPassphrase => f.write_str("the passphrase is empty"),
+            Self::PassphraseCost => f.write_str(
+                "the Argon2id costs are outside the limits (8 KiB a lane to 1 GiB, 1 to 16 passes, \
+                 1 to 16 lanes)",
+            ),
+            Self::UnknownVersion(version) => write!(
+                f,
+                "the passphrase header has version {version}: it is damaged, or from a newer rondel"
+            ),
+            Self::NeedsPassphrase => f.write_str("encrypted with a passphrase, not with a key"),
+            Self::NeedsKey => f.write_str(
+                "no passphrase header: encrypted with a key, damaged, or not an encrypted file",
+            ),
+            Self::WrongKey => f.write_str(
+                "wrong key, passphrase or context (or not an encrypted file, or its header is damaged)",
+            ),
+            Self::Damaged { offset } => {
+                write!(f, "damaged: the chunk at offset {offset} fails authentication")
+            }
+            Self::DamagedEnd { offset } => write!(
+                f,
+                "truncated or damaged: the last chunk, at offset {offset}, fails authentication"
+            ),
+            Self::Truncated { length } => write!(f, "truncated: the data stops after {length} bytes"),
+            Self::StreamTooLong => f.write_str("a stream has at most 2^38 chunks (4 PiB)"),
+        }
+    }
+}
+
+impl core::error::Error for Error {}
+
+#[cfg(feature = "std")]
+impl From<Error> for std::io::Error {
+    fn from(error: Error) -> Self {
+        use std::io::ErrorKind::{InvalidData, InvalidInput};
+        Self::new(if error.is_about_the_data() { InvalidData } else { InvalidInput }, error)
+    }
+}
+
+#[cfg(feature = "std")]
+impl Error {
+    /// Whether the encrypted data, or the secret for it, is wrong, as opposed to the request.
+    fn is_about_the_data(self) -> bool {
+        matches!(
+            self,
+            Self::Authentication
+                | Self::PassphraseCost
+                | Self::UnknownVersion(_)
+                | Self::NeedsPassphrase
+                | Self::NeedsKey
+                | Self::WrongKey
+                | Self::Damaged { .. }
+                | Self::DamagedEnd { .. }
+                | Self::Truncated { .. }
+        )
+    }
+}

@@ -1,0 +1,76 @@
+//! A fast AES engine, checked against AES written as arithmetic in one polynomial ring.
+//!
+//! | For | Use |
+//! |---|---|
+//! | Files and streams of any size, tamper-evident | the `stream` module |
+//! | Single messages, tamper-evident | [`Gcm`] |
+//! | Disk sectors | [`Xts`], with [`Sectors`] |
+//! | A bare keystream, or bare blocks | [`Ctr`], [`Aes`] |
+//! | Code written for RustCrypto's traits | `Aes256`, `Aes256Ctr`, `Aes256Gcm` and their kin |
+//! | Study | the [`algebra`] module |
+//!
+//! ```
+//! let gcm = rondel::Gcm::new(&[7; 32])?;
+//! let mut data = *b"attack at dawn";
+//! let tag = gcm.encrypt(b"unique nonce", b"", &mut data)?;
+//! gcm.decrypt(b"unique nonce", b"", &mut data, &tag)?;
+//! # Ok::<(), rondel::Error>(())
+//! ```
+//!
+//! The [`Backend`] is chosen at run time, when a key is set up, and needs no compiler flags. Keyed
+//! types are `Send + Sync`, wipe their keys on drop, and never print them. The code has had no
+//! outside audit.
+//!
+//! # Features
+//!
+//! With none, the crate is `no_std` and does not allocate.
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `std` | conversion to `std::io::Error`; detection of `armv8` on Windows |
+//! | `parallel` | the `par_` functions, on rayon |
+//! | `stream` | the `stream` module |
+//! | `rustcrypto` | types with the `cipher` 0.5 and `aead` 0.6 traits |
+//! | `table` | the `table` backend, which is not constant-time |
+//! | `cli` (default) | all of the above, and the `rondel` command |
+#![no_std]
+#![deny(unsafe_code)]
+
+#[cfg(any(feature = "std", test))]
+extern crate std;
+
+pub mod algebra;
+mod backend;
+#[cfg(feature = "rustcrypto")]
+mod compat;
+mod error;
+mod mode;
+#[cfg(feature = "stream")]
+pub mod stream;
+
+pub use backend::Backend;
+pub use error::Error;
+pub use mode::{Aes, Ctr, Gcm, GcmEncryptor, GcmUnverifiedDecryptor, Sectors, Xts};
+#[cfg(feature = "rustcrypto")]
+pub use {
+    aead, cipher,
+    compat::block::{Aes128, Aes192, Aes256},
+    compat::ctr::{Aes128Ctr, Aes192Ctr, Aes256Ctr},
+    compat::gcm::{Aes128Gcm, Aes192Gcm, Aes256Gcm},
+};
+
+/// What the `rondel` command shares with the library. It is not public API: any release may
+/// change it.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod __command {
+    pub use crate::stream::chunks::Chunks;
+    pub use crate::stream::parallel::{Open, Seal};
+    pub use crate::stream::passphrase::MAGIC as PASSPHRASE_MAGIC;
+    pub use crate::stream::pipeline::{MOST_THREADS, Source, Stretch, Transform, run};
+
+    /// Every backend's name, available or not, and whether it is constant-time.
+    pub fn all_backends() -> impl Iterator<Item = (&'static str, bool)> {
+        crate::backend::NAMES.into_iter().map(|name| (name, crate::backend::is_constant_time(name)))
+    }
+}

@@ -1,0 +1,89 @@
+//! The block cipher.
+
+use core::fmt;
+
+use crate::backend::{AesKey, Buf, Direction, RoundKeys};
+use crate::{Backend, Error};
+
+/// AES-128, -192 or -256 on single blocks: a part to build modes from.
+///
+/// Equal blocks give equal output, so do not encrypt data with this alone.
+///
+/// ```
+/// let aes = rondel::Aes::new(&[7; 32])?;
+/// let mut blocks = [[0; 16], [1; 16]];
+/// aes.encrypt_blocks(&mut blocks);
+/// aes.decrypt_blocks(&mut blocks);
+/// assert_eq!(blocks, [[0; 16], [1; 16]]);
+/// # Ok::<(), rondel::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Aes {
+    backend: Backend,
+    encryption: RoundKeys,
+    decryption: RoundKeys,
+}
+
+impl Aes {
+    /// Expands a key of 16, 24 or 32 bytes for the best backend.
+    pub fn new(key: &[u8]) -> Result<Self, Error> {
+        Self::with_backend(key, Backend::best())
+    }
+
+    /// Expands a key of 16, 24 or 32 bytes for `backend`.
+    pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
+        let encryption = backend.engine().expand(AesKey::new(key)?);
+        Ok(Self { backend, decryption: backend.engine().invert(&encryption), encryption })
+    }
+
+    /// Encrypts each block in place.
+    #[inline]
+    pub fn encrypt_blocks(&self, blocks: &mut [[u8; 16]]) {
+        self.run(Direction::Encrypt, Buf::in_place(blocks.as_flattened_mut()));
+    }
+
+    /// Decrypts each block in place.
+    #[inline]
+    pub fn decrypt_blocks(&self, blocks: &mut [[u8; 16]]) {
+        self.run(Direction::Decrypt, Buf::in_place(blocks.as_flattened_mut()));
+    }
+
+    /// Encrypts `input` into an `output` of the same length.
+    pub fn encrypt_blocks_to(
+        &self,
+        input: &[[u8; 16]],
+        output: &mut [[u8; 16]],
+    ) -> Result<(), Error> {
+        let buf = Buf::between(input.as_flattened(), output.as_flattened_mut());
+        buf.map(|buf| self.run(Direction::Encrypt, buf))
+    }
+
+    /// Decrypts `input` into an `output` of the same length.
+    pub fn decrypt_blocks_to(
+        &self,
+        input: &[[u8; 16]],
+        output: &mut [[u8; 16]],
+    ) -> Result<(), Error> {
+        let buf = Buf::between(input.as_flattened(), output.as_flattened_mut());
+        buf.map(|buf| self.run(Direction::Decrypt, buf))
+    }
+
+    #[inline]
+    pub(crate) fn run(&self, direction: Direction, buf: Buf<'_>) {
+        self.backend.engine().blocks(self.keys(direction), direction, buf);
+    }
+
+    #[inline]
+    pub(super) fn keys(&self, direction: Direction) -> &RoundKeys {
+        match direction {
+            Direction::Encrypt => &self.encryption,
+            Direction::Decrypt => &self.decryption,
+        }
+    }
+}
+
+impl fmt::Debug for Aes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        super::describe(f, "Aes", self.backend, &self.encryption)
+    }
+}

@@ -1,0 +1,209 @@
+//! GCM (NIST SP 800-38D).
+
+use core::fmt;
+
+use super::{GcmEncryptor, GcmUnverifiedDecryptor};
+use crate::backend::Direction::{self, Decrypt, Encrypt};
+use crate::backend::{AesKey, Buf, Counter, GcmPass, HashKey, RoundKeys};
+use crate::{Backend, Error};
+
+const MOST_DATA: u64 = (1 << 36) - 32;
+/// For associated data and nonces, whose length in bits must fit 64.
+const MOST_HASHED: u64 = (1 << 61) - 1;
+
+/// AES-GCM: encryption that detects tampering.
+///
+/// **A nonce must never be used twice under one key.** Nonces of 12 bytes are the usual ones and
+/// the fastest; any length but zero works. A message has at most 2³⁶ − 32 bytes.
+///
+/// ```
+/// use rondel::{Error, Gcm};
+///
+/// let gcm = Gcm::new(&[7; 32])?;
+/// let nonce = [1; 12];
+/// let mut data = *b"attack at dawn";
+/// let tag = gcm.encrypt(&nonce, b"header", &mut data)?;
+/// assert_eq!(gcm.decrypt(&nonce, b"forged", &mut data, &tag), Err(Error::Authentication));
+/// gcm.decrypt(&nonce, b"header", &mut data, &tag)?;
+/// assert_eq!(&data, b"attack at dawn");
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Gcm {
+    pub(super) backend: Backend,
+    pub(super) keys: RoundKeys,
+    hash_key: HashKey,
+    tag_len: usize,
+}
+
+impl Gcm {
+    /// Expands a key of 16, 24 or 32 bytes for the best backend. Tags have 16 bytes.
+    pub fn new(key: &[u8]) -> Result<Self, Error> {
+        Self::with_backend(key, Backend::best())
+    }
+
+    /// [`new`](Self::new), for `backend`.
+    pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
+        let keys = backend.engine().expand(AesKey::new(key)?);
+        let mut gcm = Self { backend, keys, hash_key: HashKey::EMPTY, tag_len: 16 };
+        backend.engine().hash_key(&gcm.keys, &mut gcm.hash_key);
+        Ok(gcm)
+    }
+
+    /// Chooses a tag of 4, 8, or 12 to 16 bytes. Decryption then takes tags of that length and no
+    /// other. Encryption still returns 16 bytes: the tag is the first `len`.
+    ///
+    /// Short tags are easier to forge. SP 800-38D, appendix C, limits the use of 4 and 8 bytes.
+    pub fn with_tag_len(mut self, len: usize) -> Result<Self, Error> {
+        if !matches!(len, 4 | 8 | 12..=16) {
+            return Err(Error::TagLength(len));
+        }
+        self.tag_len = len;
+        Ok(self)
+    }
+
+    /// Encrypts `data` in place, and returns the tag over it and `aad`.
+    #[inline]
+    pub fn encrypt(&self, nonce: &[u8], aad: &[u8], data: &mut [u8]) -> Result<[u8; 16], Error> {
+        self.seal(nonce, aad, Buf::in_place(data))
+    }
+
+    /// [`encrypt`](Self::encrypt), from `input` into an `output` of the same length.
+    #[inline]
+    pub fn encrypt_to(
+        &self,
+        nonce: &[u8],
+        aad: &[u8],
+        input: &[u8],
+        output: &mut [u8],
+    ) -> Result<[u8; 16], Error> {
+        self.seal(nonce, aad, Buf::between(input, output)?)
+    }
+
+    /// Decrypts `data` in place. On any error, `data` holds the ciphertext, as it did before.
+    #[inline]
+    pub fn decrypt(
+        &self,
+        nonce: &[u8],
+        aad: &[u8],
+        data: &mut [u8],
+        tag: &[u8],
+    ) -> Result<(), Error> {
+        self.open(nonce, aad, Buf::in_place(data), tag)
+    }
+
+    /// [`decrypt`](Self::decrypt), from `input` into an `output` of the same length. If the tag is
+    /// wrong, `output` holds a copy of the ciphertext.
+    #[inline]
+    pub fn decrypt_to(
+        &self,
+        nonce: &[u8],
+        aad: &[u8],
+        input: &[u8],
+        output: &mut [u8],
+        tag: &[u8],
+    ) -> Result<(), Error> {
+        self.open(nonce, aad, Buf::between(input, output)?, tag)
+    }
+
+    /// Starts to encrypt a message that comes in pieces.
+    pub fn encryptor(&self, nonce: &[u8]) -> Result<GcmEncryptor<'_>, Error> {
+        GcmEncryptor::new(self, nonce)
+    }
+
+    /// Starts to decrypt a message that comes in pieces. **Its output is unverified until the end.**
+    pub fn unverified_decryptor(&self, nonce: &[u8]) -> Result<GcmUnverifiedDecryptor<'_>, Error> {
+        GcmUnverifiedDecryptor::new(self, nonce)
+    }
+
+    #[inline]
+    pub(crate) fn seal(&self, nonce: &[u8], aad: &[u8], buf: Buf<'_>) -> Result<[u8; 16], Error> {
+        self.message(Encrypt, self.j0(nonce)?, aad, buf).map(u128::to_be_bytes)
+    }
+
+    #[inline]
+    pub(crate) fn open(
+        &self,
+        nonce: &[u8],
+        aad: &[u8],
+        mut buf: Buf<'_>,
+        tag: &[u8],
+    ) -> Result<(), Error> {
+        let (j0, tag) = (self.j0(nonce)?, self.read_tag(tag)?);
+        let computed = self.message(Decrypt, j0, aad, buf.reborrow())?;
+        self.compare_tags(computed, tag).inspect_err(|_| {
+            self.backend.engine().ctr(&self.keys, j0.plus(1), Buf::in_place(buf.output()));
+        })
+    }
+
+    #[inline]
+    fn message(
+        &self,
+        direction: Direction,
+        j0: Counter,
+        aad: &[u8],
+        buf: Buf<'_>,
+    ) -> Result<u128, Error> {
+        let finish = Some((lengths(aad.len() as u64, buf.len() as u64)?, j0.block));
+        Ok(self.pass(&GcmPass { direction, counter: j0.plus(1), hash: 0, aad, finish }, buf))
+    }
+
+    #[inline]
+    pub(super) fn pass(&self, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
+        self.backend.engine().gcm(&self.keys, &self.hash_key, pass, buf)
+    }
+
+    /// Hashes `data`, padded to whole blocks, on top of `hash`.
+    pub(super) fn absorb(&self, hash: u128, data: &[u8]) -> u128 {
+        let counter = Counter { block: 0, secret: false };
+        let pass = GcmPass { direction: Encrypt, counter, hash, aad: data, finish: None };
+        self.pass(&pass, Buf::in_place(&mut []))
+    }
+
+    /// The counter block that masks the tag (SP 800-38D, 7.1, step 2).
+    #[inline]
+    pub(super) fn j0(&self, nonce: &[u8]) -> Result<Counter, Error> {
+        if let ([a, b, c], []) = nonce.as_chunks() {
+            let word = |bytes: &[u8; 4]| u128::from(u32::from_be_bytes(*bytes));
+            let block = word(a) << 96 | word(b) << 64 | word(c) << 32 | 1;
+            return Ok(Counter { block, secret: false });
+        }
+        if !(1..=MOST_HASHED).contains(&(nonce.len() as u64)) {
+            return Err(Error::NonceLength);
+        }
+        let bits = 8 * nonce.len() as u128;
+        Ok(Counter { block: self.absorb(self.absorb(0, nonce), &bits.to_be_bytes()), secret: true })
+    }
+
+    /// A given tag as an integer.
+    #[inline]
+    pub(super) fn read_tag(&self, tag: &[u8]) -> Result<u128, Error> {
+        if tag.len() != self.tag_len {
+            return Err(Error::TagLengthMismatch { expected: self.tag_len, found: tag.len() });
+        }
+        let short = |_| tag.iter().fold(0, |value, &byte| value << 8 | u128::from(byte));
+        Ok(tag.try_into().map_or_else(short, u128::from_be_bytes))
+    }
+
+    #[inline]
+    pub(super) fn compare_tags(&self, computed: u128, given: u128) -> Result<(), Error> {
+        let computed = computed >> (8 * (16 - self.tag_len));
+        if super::secrets_equal(computed, given) { Ok(()) } else { Err(Error::Authentication) }
+    }
+}
+
+/// The last block that GHASH takes, if the lengths are within the standard's limits.
+#[inline]
+pub(super) fn lengths(aad: u64, data: u64) -> Result<u128, Error> {
+    match (aad, data) {
+        (..=MOST_HASHED, ..=MOST_DATA) => Ok(u128::from(8 * aad) << 64 | u128::from(8 * data)),
+        (..=MOST_HASHED, _) => Err(Error::MessageTooLong),
+        _ => Err(Error::AadTooLong),
+    }
+}
+
+impl fmt::Debug for Gcm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        super::describe(f, "Gcm", self.backend, &self.keys)
+    }
+}

@@ -1,0 +1,241 @@
+//! GCM on a message that comes in pieces.
+
+use core::fmt;
+
+use super::ctr::within_block;
+use super::gcm::lengths;
+use crate::backend::Direction::{self, Decrypt, Encrypt};
+use crate::backend::{Block, Buf, Counter, GcmPass, Wiped};
+use crate::{Error, Gcm};
+
+/// Encrypts one GCM message from pieces of any length. [`Gcm::encryptor`] makes it.
+///
+/// A call that returns an error changes nothing.
+///
+/// ```
+/// let gcm = rondel::Gcm::new(&[7; 16])?;
+/// let mut data = *b"attack at dawn";
+/// let mut encryptor = gcm.encryptor(&[1; 12])?;
+/// encryptor.update_aad(b"header")?;
+/// for piece in data.chunks_mut(5) {
+///     encryptor.update(piece)?;
+/// }
+/// let tag = encryptor.finish();
+/// gcm.decrypt(&[1; 12], b"header", &mut data, &tag)?;
+/// # Ok::<(), rondel::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct GcmEncryptor<'a>(Message<'a>);
+
+impl<'a> GcmEncryptor<'a> {
+    pub(super) fn new(gcm: &'a Gcm, nonce: &[u8]) -> Result<Self, Error> {
+        Message::new(gcm, Encrypt, nonce).map(Self)
+    }
+
+    /// Adds associated data. All of it comes before the first byte of the message.
+    pub fn update_aad(&mut self, aad: &[u8]) -> Result<(), Error> {
+        self.0.aad(aad)
+    }
+
+    /// Encrypts the next piece in place.
+    pub fn update(&mut self, data: &mut [u8]) -> Result<(), Error> {
+        self.0.data(Buf::in_place(data))
+    }
+
+    /// Encrypts the next piece into an `output` of the same length.
+    pub fn update_to(&mut self, input: &[u8], output: &mut [u8]) -> Result<(), Error> {
+        self.0.data(Buf::between(input, output)?)
+    }
+
+    /// Ends the message, and returns its tag.
+    #[must_use = "the ciphertext cannot be decrypted without its tag"]
+    pub fn finish(self) -> [u8; 16] {
+        self.0.tag().to_be_bytes()
+    }
+}
+
+/// Decrypts one GCM message from pieces of any length. [`Gcm::unverified_decryptor`] makes it.
+///
+/// **Until [`verify`](Self::verify) succeeds, an attacker may have chosen the output.** Do not act
+/// on it or pass it on, and discard it if verification fails. The `stream` module gives verified
+/// output piece by piece.
+#[derive(Debug)]
+#[must_use = "the output means nothing until `verify` has succeeded"]
+pub struct GcmUnverifiedDecryptor<'a>(Message<'a>);
+
+impl<'a> GcmUnverifiedDecryptor<'a> {
+    pub(super) fn new(gcm: &'a Gcm, nonce: &[u8]) -> Result<Self, Error> {
+        Message::new(gcm, Decrypt, nonce).map(Self)
+    }
+
+    /// Adds associated data. All of it comes before the first byte of the message.
+    pub fn update_aad(&mut self, aad: &[u8]) -> Result<(), Error> {
+        self.0.aad(aad)
+    }
+
+    /// Decrypts the next piece in place, without verifying it.
+    pub fn update_unverified(&mut self, data: &mut [u8]) -> Result<(), Error> {
+        self.0.data(Buf::in_place(data))
+    }
+
+    /// Decrypts the next piece into an `output` of the same length, without verifying it.
+    pub fn update_unverified_to(&mut self, input: &[u8], output: &mut [u8]) -> Result<(), Error> {
+        self.0.data(Buf::between(input, output)?)
+    }
+
+    /// Ends the message, and checks its tag.
+    pub fn verify(self, tag: &[u8]) -> Result<(), Error> {
+        self.0.gcm.compare_tags(self.0.tag(), self.0.gcm.read_tag(tag)?)
+    }
+}
+
+struct Message<'a> {
+    gcm: &'a Gcm,
+    direction: Direction,
+    j0: Wiped<Counter>,
+    hash: Wiped<u128>,
+    aad_len: u64,
+    data_len: u64,
+    /// The start of a block of AAD or ciphertext, which is hashed once it is whole or last.
+    pending: Block,
+    pending_len: usize,
+}
+
+impl<'a> Message<'a> {
+    fn new(gcm: &'a Gcm, direction: Direction, nonce: &[u8]) -> Result<Self, Error> {
+        let (j0, hash) = (Wiped::new(gcm.j0(nonce)?), Wiped::new(0));
+        Ok(Self {
+            gcm,
+            direction,
+            j0,
+            hash,
+            aad_len: 0,
+            data_len: 0,
+            pending: [0; 16],
+            pending_len: 0,
+        })
+    }
+
+    fn aad(&mut self, aad: &[u8]) -> Result<(), Error> {
+        if self.data_len > 0 {
+            return Err(Error::AadAfterData);
+        }
+        let aad_len = self.aad_len.saturating_add(aad.len() as u64);
+        lengths(aad_len, 0)?;
+        self.aad_len = aad_len;
+        let (head, rest) = aad.split_at(self.room_in_block().min(aad.len()));
+        let (blocks, tail) = rest.as_chunks::<16>();
+        self.hold(head);
+        *self.hash = self.gcm.absorb(*self.hash, blocks.as_flattened());
+        self.hold(tail);
+        Ok(())
+    }
+
+    fn data(&mut self, mut buf: Buf<'_>) -> Result<(), Error> {
+        lengths(self.aad_len, self.data_len.saturating_add(buf.len() as u64))?;
+        if self.data_len == 0 && !buf.is_empty() {
+            self.flush();
+        }
+        self.part_of_block(buf.take(self.room_in_block()));
+        let blocks = buf.take(buf.len() / 16 * 16);
+        if !blocks.is_empty() {
+            let pass = self.pass(&[], None);
+            self.data_len += blocks.len() as u64;
+            *self.hash = self.gcm.pass(&pass, blocks);
+        }
+        self.part_of_block(buf);
+        Ok(())
+    }
+
+    fn tag(&self) -> u128 {
+        let lengths = lengths(self.aad_len, self.data_len).expect("each update checked the limits");
+        let pass = self.pass(&self.pending[..self.pending_len], Some((lengths, self.j0.block)));
+        self.gcm.pass(&pass, Buf::in_place(&mut []))
+    }
+
+    fn counter(&self) -> Counter {
+        self.j0.plus(1 + (self.data_len / 16) as u32)
+    }
+
+    fn pass<'b>(&self, aad: &'b [u8], finish: Option<(u128, u128)>) -> GcmPass<'b> {
+        GcmPass {
+            direction: self.direction,
+            counter: self.counter(),
+            hash: *self.hash,
+            aad,
+            finish,
+        }
+    }
+
+    /// How many bytes would complete a block that has begun.
+    fn room_in_block(&self) -> usize {
+        (16 - self.pending_len) % 16
+    }
+
+    fn part_of_block(&mut self, mut buf: Buf<'_>) {
+        if buf.is_empty() {
+            return;
+        }
+        let (counter, skip) = (self.counter(), self.pending_len);
+        self.data_len += buf.len() as u64;
+        if self.direction == Decrypt {
+            self.hold(buf.input());
+        }
+        within_block(self.gcm.backend.engine(), &self.gcm.keys, counter, skip, buf.reborrow());
+        if self.direction == Encrypt {
+            self.hold(buf.output());
+        }
+    }
+
+    fn hold(&mut self, bytes: &[u8]) {
+        self.pending[self.pending_len..][..bytes.len()].copy_from_slice(bytes);
+        self.pending_len += bytes.len();
+        if self.pending_len == 16 {
+            self.flush();
+        }
+    }
+
+    fn flush(&mut self) {
+        *self.hash = self.gcm.absorb(*self.hash, &self.pending[..self.pending_len]);
+        self.pending_len = 0;
+    }
+}
+
+impl fmt::Debug for Message<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut message = f.debug_struct("Message");
+        message
+            .field("aad_len", &self.aad_len)
+            .field("data_len", &self.data_len)
+            .finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Aes, Backend};
+
+    /// The first 64 GiB are skipped; the last blocks are real, and end at the counter 2³² − 1.
+    #[test]
+    fn the_longest_message_passes_and_one_byte_more_fails() {
+        for backend in Backend::available() {
+            let gcm = Gcm::with_backend(&[1; 16], backend).unwrap();
+            let mut encryptor = gcm.encryptor(&[0; 12]).unwrap();
+            encryptor.0.data_len = (1 << 36) - 32 - 16;
+            assert_eq!(encryptor.update(&mut [0; 17]), Err(Error::MessageTooLong), "{backend}");
+            let (mut last, mut expected) = ([0; 16], [u128::from(u32::MAX).to_be_bytes()]);
+            encryptor.update(&mut last).unwrap();
+            Aes::new(&[1; 16]).unwrap().encrypt_blocks(&mut expected);
+            assert_eq!([last], expected, "{backend}");
+            assert_eq!(encryptor.update(&mut [0]), Err(Error::MessageTooLong), "{backend}");
+        }
+    }
+
+    #[test]
+    fn lengths_stop_at_the_limits_of_the_standard() {
+        assert!(lengths((1 << 61) - 1, (1 << 36) - 32).is_ok());
+        assert_eq!(lengths(0, (1 << 36) - 31), Err(Error::MessageTooLong));
+        assert_eq!(lengths(1 << 61, 0), Err(Error::AadTooLong));
+    }
+}

@@ -1,0 +1,51 @@
+//! The modes: safe code that checks limits and handles rare events, around the backends' kernels.
+
+mod aes;
+mod ctr;
+mod gcm;
+mod gcm_incremental;
+#[cfg(feature = "parallel")]
+mod parallel;
+mod sectors;
+mod xts;
+
+use core::fmt;
+
+pub use aes::Aes;
+pub use ctr::Ctr;
+pub use gcm::Gcm;
+pub use gcm_incremental::{GcmEncryptor, GcmUnverifiedDecryptor};
+pub use sectors::Sectors;
+pub use xts::Xts;
+
+use crate::Backend;
+use crate::backend::RoundKeys;
+
+/// What every keyed type shows in `Debug`.
+fn describe(
+    f: &mut fmt::Formatter<'_>,
+    name: &str,
+    backend: Backend,
+    keys: &RoundKeys,
+) -> fmt::Result {
+    let aes_bits = 32 * (keys.rounds() - 6);
+    f.debug_struct(name)
+        .field("backend", &backend)
+        .field("aes_bits", &aes_bits)
+        .finish_non_exhaustive()
+}
+
+/// Compares in constant time. Only the verdict becomes public.
+#[inline]
+fn secrets_equal(a: u128, b: u128) -> bool {
+    use subtle::ConstantTimeEq;
+    let difference = a ^ b;
+    declassify((difference as u64 | (difference >> 64) as u64).ct_eq(&0))
+}
+
+/// The one place where a value that depends on a secret steers a branch. It is a function of its
+/// own, with a real branch, so that the valgrind check can permit exactly this one.
+#[inline(never)]
+fn declassify(verdict: subtle::Choice) -> bool {
+    verdict.unwrap_u8() == 1 && core::hint::black_box(true)
+}

@@ -1,0 +1,254 @@
+//! XTS (IEEE 1619).
+
+use core::fmt;
+
+use super::sectors::check_unit;
+use crate::backend::Direction::{self, Decrypt, Encrypt};
+use crate::backend::{AesKey, Block, Buf, RoundKeys, Scratch, Wiped, times_x};
+use crate::{Aes, Backend, Error, Sectors};
+
+/// XTS-AES-128 and XTS-AES-256, the mode of disk encryption.
+///
+/// **XTS does not detect tampering**, and shows which blocks of a sector changed between two
+/// versions. When a method returns an error, it has written nothing.
+///
+/// ```
+/// use rondel::{Sectors, Xts};
+///
+/// let key: Vec<u8> = (0..64).collect();
+/// let xts = Xts::new(&key)?;
+/// let sectors = Sectors::dm_crypt(4096, 0)?;
+/// let mut disk = vec![0; 4 * 4096];
+/// xts.encrypt_sectors(sectors, &mut disk)?;
+/// xts.decrypt_sectors(sectors.skip(3), &mut disk[3 * 4096..])?;
+/// assert_eq!(disk[3 * 4096..], [0; 4096]);
+/// # Ok::<(), rondel::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Xts {
+    backend: Backend,
+    data: Aes,
+    tweak_keys: RoundKeys,
+    equal_halves: bool,
+}
+
+impl Xts {
+    /// Expands a key of 32 or 64 bytes, the data key and then the tweak key, for the best backend.
+    ///
+    /// A key with equal halves is accepted, so that old data can be read, but it does not encrypt.
+    pub fn new(key: &[u8]) -> Result<Self, Error> {
+        Self::with_backend(key, Backend::best())
+    }
+
+    /// [`new`](Self::new), for `backend`.
+    pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
+        if !matches!(key.len(), 32 | 64) {
+            return Err(Error::XtsKeyLength(key.len()));
+        }
+        let (data_key, tweak_key) = key.split_at(key.len() / 2);
+        let difference = data_key.iter().zip(tweak_key).fold(0, |all, (a, b)| all | (a ^ b));
+        Ok(Self {
+            backend,
+            data: Aes::with_backend(data_key, backend)?,
+            tweak_keys: backend.engine().expand(AesKey::new(tweak_key)?),
+            equal_halves: super::secrets_equal(difference.into(), 0),
+        })
+    }
+
+    /// Encrypts one unit of 16 bytes to 16 MiB in place, stealing ciphertext for a partial block.
+    pub fn encrypt_unit(&self, tweak: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
+        self.unit(Encrypt, tweak, Buf::in_place(data))
+    }
+
+    /// [`encrypt_unit`](Self::encrypt_unit), from `input` into an `output` of the same length.
+    pub fn encrypt_unit_to(
+        &self,
+        tweak: &[u8; 16],
+        input: &[u8],
+        output: &mut [u8],
+    ) -> Result<(), Error> {
+        self.unit(Encrypt, tweak, Buf::between(input, output)?)
+    }
+
+    /// Decrypts one unit of 16 bytes to 16 MiB in place.
+    pub fn decrypt_unit(&self, tweak: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
+        self.unit(Decrypt, tweak, Buf::in_place(data))
+    }
+
+    /// [`decrypt_unit`](Self::decrypt_unit), from `input` into an `output` of the same length.
+    pub fn decrypt_unit_to(
+        &self,
+        tweak: &[u8; 16],
+        input: &[u8],
+        output: &mut [u8],
+    ) -> Result<(), Error> {
+        self.unit(Decrypt, tweak, Buf::between(input, output)?)
+    }
+
+    /// Encrypts a whole number of sectors in place.
+    pub fn encrypt_sectors(&self, sectors: Sectors, data: &mut [u8]) -> Result<(), Error> {
+        self.sectors(Encrypt, sectors, Buf::in_place(data))
+    }
+
+    /// [`encrypt_sectors`](Self::encrypt_sectors), from `input` into `output`.
+    pub fn encrypt_sectors_to(
+        &self,
+        sectors: Sectors,
+        input: &[u8],
+        output: &mut [u8],
+    ) -> Result<(), Error> {
+        self.sectors(Encrypt, sectors, Buf::between(input, output)?)
+    }
+
+    /// Decrypts a whole number of sectors in place.
+    pub fn decrypt_sectors(&self, sectors: Sectors, data: &mut [u8]) -> Result<(), Error> {
+        self.sectors(Decrypt, sectors, Buf::in_place(data))
+    }
+
+    /// [`decrypt_sectors`](Self::decrypt_sectors), from `input` into `output`.
+    pub fn decrypt_sectors_to(
+        &self,
+        sectors: Sectors,
+        input: &[u8],
+        output: &mut [u8],
+    ) -> Result<(), Error> {
+        self.sectors(Decrypt, sectors, Buf::between(input, output)?)
+    }
+
+    /// [`encrypt_sectors`](Self::encrypt_sectors) on the current rayon pool, if that is faster.
+    #[cfg(feature = "parallel")]
+    pub fn par_encrypt_sectors(&self, sectors: Sectors, data: &mut [u8]) -> Result<(), Error> {
+        self.par_sectors(Encrypt, sectors, Buf::in_place(data))
+    }
+
+    /// [`par_encrypt_sectors`](Self::par_encrypt_sectors), from `input` into `output`.
+    #[cfg(feature = "parallel")]
+    pub fn par_encrypt_sectors_to(
+        &self,
+        sectors: Sectors,
+        input: &[u8],
+        output: &mut [u8],
+    ) -> Result<(), Error> {
+        self.par_sectors(Encrypt, sectors, Buf::between(input, output)?)
+    }
+
+    /// [`decrypt_sectors`](Self::decrypt_sectors) on the current rayon pool, if that is faster.
+    #[cfg(feature = "parallel")]
+    pub fn par_decrypt_sectors(&self, sectors: Sectors, data: &mut [u8]) -> Result<(), Error> {
+        self.par_sectors(Decrypt, sectors, Buf::in_place(data))
+    }
+
+    /// [`par_decrypt_sectors`](Self::par_decrypt_sectors), from `input` into `output`.
+    #[cfg(feature = "parallel")]
+    pub fn par_decrypt_sectors_to(
+        &self,
+        sectors: Sectors,
+        input: &[u8],
+        output: &mut [u8],
+    ) -> Result<(), Error> {
+        self.par_sectors(Decrypt, sectors, Buf::between(input, output)?)
+    }
+
+    fn check_key(&self, direction: Direction) -> Result<(), Error> {
+        if direction == Encrypt && self.equal_halves {
+            Err(Error::XtsEqualKeyHalves)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn check(&self, direction: Direction, len: usize, sector_size: usize) -> Result<(), Error> {
+        self.check_key(direction)?;
+        match len % sector_size {
+            0 => Ok(()),
+            extra => Err(Error::PartialSector { extra, sector_size }),
+        }
+    }
+
+    fn unit(&self, direction: Direction, tweak: &Block, buf: Buf<'_>) -> Result<(), Error> {
+        check_unit(buf.len())?;
+        self.check_key(direction)?;
+        self.units(direction, &mut *Wiped::new([*tweak]), buf.len(), buf);
+        Ok(())
+    }
+
+    fn sectors(&self, direction: Direction, sectors: Sectors, buf: Buf<'_>) -> Result<(), Error> {
+        self.check(direction, buf.len(), sectors.size()).map(|()| self.run(direction, sectors, buf))
+    }
+
+    #[cfg(feature = "parallel")]
+    fn par_sectors(
+        &self,
+        direction: Direction,
+        sectors: Sectors,
+        buf: Buf<'_>,
+    ) -> Result<(), Error> {
+        self.check(direction, buf.len(), sectors.size())?;
+        super::parallel::share(self.backend, sectors.size(), buf, |at, piece| {
+            self.run(direction, sectors.skip((at / sectors.size()) as u64), piece);
+        });
+        Ok(())
+    }
+
+    /// Encrypts the tweaks of many sectors together: one alone takes as long as 512 bytes of data.
+    fn run(&self, direction: Direction, mut sectors: Sectors, mut buf: Buf<'_>) {
+        while !buf.is_empty() {
+            let count = (buf.len() / sectors.size()).min(Scratch::<Block>::CAPACITY);
+            let mut tweaks = Scratch::new();
+            for _ in 0..count {
+                tweaks.push(sectors.first_tweak());
+                sectors = sectors.skip(1);
+            }
+            self.units(direction, &mut tweaks, sectors.size(), buf.take(count * sectors.size()));
+        }
+    }
+
+    /// Transforms one unit of `size` bytes for each of the `tweaks`, which it encrypts in place.
+    fn units(&self, direction: Direction, tweaks: &mut [Block], size: usize, mut buf: Buf<'_>) {
+        self.backend.engine().blocks(
+            &self.tweak_keys,
+            Encrypt,
+            Buf::in_place(tweaks.as_flattened_mut()),
+        );
+        if size.is_multiple_of(16) {
+            self.backend.engine().xts(self.data.keys(direction), direction, tweaks, size, buf);
+        } else {
+            tweaks.iter().for_each(|tweak| self.steal(direction, tweak, buf.take(size)));
+        }
+    }
+
+    /// A unit that ends in a partial block (IEEE 1619, 5.3.2 and 5.4.2).
+    fn steal(&self, direction: Direction, tweak: &Block, mut buf: Buf<'_>) {
+        let whole_blocks = |mask: u128, buf: Buf<'_>| {
+            let masks = Wiped::new([mask.to_le_bytes()]);
+            self.backend.engine().xts(
+                self.data.keys(direction),
+                direction,
+                &*masks,
+                buf.len(),
+                buf,
+            );
+        };
+        let (leading, mut mask) = (buf.len() / 16 - 1, u128::from_le_bytes(*tweak));
+        if leading > 0 {
+            whole_blocks(mask, buf.take(16 * leading));
+        }
+        for done in (0..leading).step_by(120) {
+            mask = times_x(mask, (leading - done).min(120) as u32);
+        }
+        let (first, second) = match direction {
+            Encrypt => (mask, times_x(mask, 1)),
+            Decrypt => (times_x(mask, 1), mask),
+        };
+        let (block, partial) = buf.into_copy().split_at_mut(16);
+        whole_blocks(first, Buf::in_place(block));
+        block[..partial.len()].swap_with_slice(partial);
+        whole_blocks(second, Buf::in_place(block));
+    }
+}
+
+impl fmt::Debug for Xts {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        super::describe(f, "Xts", self.backend, &self.tweak_keys)
+    }
+}

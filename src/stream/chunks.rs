@@ -1,0 +1,170 @@
+//! The Cobblestone format: its header, its keys and its chunks. `docs/formats.md` lays it out.
+
+use std::io::{self, Read};
+use std::vec::Vec;
+
+use hkdf::Hkdf;
+use sha2::Sha512;
+use subtle::ConstantTimeEq;
+use zeroize::Zeroizing;
+
+use super::passphrase::{Header, MAGIC};
+use super::secret::{Kind, Secret};
+use super::support::fill;
+use crate::backend::Buf;
+use crate::{Error, Gcm};
+
+/// The plaintext in a whole chunk.
+pub(super) const PLAIN: usize = 16_384;
+pub(super) const TAG: usize = 16;
+/// A whole chunk, encrypted.
+pub(super) const SEALED: usize = PLAIN + TAG;
+const SALT: usize = 24;
+const COMMITMENT: usize = 32;
+const MOST_CHUNKS: u64 = 1 << 38;
+
+/// The keys of one stream.
+pub struct Chunks {
+    gcm: Gcm,
+    base_nonce: [u8; 12],
+    header_len: u64,
+}
+
+impl Chunks {
+    /// The keys for a new stream, and the header that it starts with.
+    pub fn create(secret: &Secret<'_>) -> io::Result<(Self, Vec<u8>)> {
+        let mut salt = [0; SALT];
+        getrandom::fill(&mut salt)?;
+        let (key, prefix) = stream_key(secret, || Header::generate(secret.cost))?;
+        let (chunks, commitment) = Self::derive(secret, &key, &prefix, &salt)?;
+        Ok((chunks, [&prefix[..], &salt, &commitment].concat()))
+    }
+
+    /// Reads a stream's header, and no further, and checks the secret against its commitment.
+    pub fn open(secret: &Secret<'_>, reader: &mut (impl Read + ?Sized)) -> io::Result<Self> {
+        let (key, prefix) = stream_key(secret, || Header::read(reader))?;
+        let mut header = [0; SALT + COMMITMENT];
+        let length = fill(reader, &mut header)?;
+        if length < header.len() {
+            return Err(Error::Truncated { length: (prefix.len() + length) as u64 }.into());
+        }
+        let (salt, claimed) = header.split_at(SALT);
+        let (chunks, commitment) = Self::derive(secret, &key, &prefix, salt)?;
+        match bool::from(commitment.ct_eq(claimed)) {
+            true => Ok(chunks),
+            false if prefix.is_empty() && header.starts_with(&MAGIC) => {
+                Err(Error::NeedsPassphrase.into())
+            }
+            false => Err(Error::WrongKey.into()),
+        }
+    }
+
+    fn derive(
+        secret: &Secret<'_>,
+        key: &[u8],
+        prefix: &[u8],
+        salt: &[u8],
+    ) -> Result<(Self, [u8; COMMITMENT]), Error> {
+        // `hkdf` wants a key as long as the hash. HMAC pads its key with zeros anyway.
+        let mut padded = Zeroizing::new([0; 64]);
+        padded[..key.len()].copy_from_slice(key);
+        let aead: &[u8] = if key.len() == 16 { b"AEAD_AES_128_GCM" } else { b"AEAD_AES_256_GCM" };
+        let info = [b"c2sp.org/chunked-encryption@v1+", aead, &[0], salt, prefix, secret.context];
+
+        let mut derived = Zeroizing::new([0; 32 + 12 + COMMITMENT]);
+        let derived = &mut derived[..key.len() + 12 + COMMITMENT];
+        let hkdf = Hkdf::<Sha512>::from_prk(&*padded).expect("the key is as long as the hash");
+        hkdf.expand_multi_info(&info, derived).expect("the output is two hashes at most");
+        let (message_key, rest) = derived.split_at(key.len());
+        let chunks = Self {
+            gcm: Gcm::with_backend(message_key, secret.backend)?,
+            base_nonce: core::array::from_fn(|i| rest[i]),
+            header_len: (prefix.len() + SALT + COMMITMENT) as u64,
+        };
+        Ok((chunks, core::array::from_fn(|i| rest[12 + i])))
+    }
+
+    /// Where a chunk starts in the encrypted stream.
+    pub(super) fn offset_of(&self, index: u64) -> u64 {
+        index.saturating_mul(SEALED as u64).saturating_add(self.header_len)
+    }
+
+    /// The chunk that holds a plaintext position, or else the last one, in an encrypted stream of
+    /// `length` bytes. Only that last chunk can vouch for the length.
+    pub(super) fn index_for(&self, position: u64, length: u64) -> u64 {
+        (position / PLAIN as u64).min(length.saturating_sub(self.header_len) / SEALED as u64)
+    }
+
+    fn nonce(&self, index: u64) -> Result<[u8; 12], Error> {
+        if index >= MOST_CHUNKS {
+            return Err(Error::StreamTooLong);
+        }
+        let index = u128::from(index).to_be_bytes();
+        Ok(core::array::from_fn(|i| self.base_nonce[i] ^ index[4 + i]))
+    }
+
+    /// Encrypts a chunk into the start of `output`, and returns its encrypted length.
+    pub(super) fn seal(&self, index: u64, plain: &[u8], output: &mut [u8]) -> Result<usize, Error> {
+        let (body, tag) = output[..plain.len() + TAG].split_at_mut(plain.len());
+        tag.copy_from_slice(&self.gcm.seal(
+            &self.nonce(index)?,
+            &[],
+            Buf::between(plain, body)?,
+        )?);
+        Ok(plain.len() + TAG)
+    }
+
+    /// Verifies and decrypts a chunk into the start of `output`, and returns its plain length.
+    pub(super) fn unseal(
+        &self,
+        index: u64,
+        sealed: &[u8],
+        output: &mut [u8],
+    ) -> Result<usize, Error> {
+        let offset = self.offset_of(index);
+        let Some((body, tag)) = sealed.split_last_chunk::<TAG>() else {
+            return Err(Error::Truncated { length: offset.saturating_add(sealed.len() as u64) });
+        };
+        let buf = Buf::between(body, &mut output[..body.len()])?;
+        match self.gcm.open(&self.nonce(index)?, &[], buf, tag) {
+            Ok(()) => Ok(body.len()),
+            Err(_) if body.len() == PLAIN => Err(Error::Damaged { offset }),
+            Err(_) => Err(Error::DamagedEnd { offset }),
+        }
+    }
+}
+
+/// The Cobblestone key, and the passphrase header that precedes the stream, if there is one.
+fn stream_key(
+    secret: &Secret<'_>,
+    header: impl FnOnce() -> io::Result<Header>,
+) -> io::Result<(Zeroizing<Vec<u8>>, Vec<u8>)> {
+    match secret.kind {
+        Kind::Key(key) => Ok((key.to_vec().into(), Vec::new())),
+        Kind::Passphrase(passphrase) => {
+            let header = header()?;
+            Ok((header.derive_key(passphrase)?.to_vec().into(), header.to_bytes()))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_chunk_index_stays_below_two_to_the_38() {
+        let (chunks, _) = Chunks::create(&Secret::key(&[1; 16]).unwrap()).unwrap();
+        assert_eq!(chunks.seal((1 << 38) - 1, &[], &mut [0; TAG]), Ok(TAG));
+        assert_eq!(chunks.seal(1 << 38, &[], &mut [0; TAG]), Err(Error::StreamTooLong));
+        assert_eq!(chunks.unseal(1 << 38, &[0; TAG], &mut []), Err(Error::StreamTooLong));
+    }
+
+    #[test]
+    fn an_index_above_32_bits_reaches_the_nonce() {
+        let (mut chunks, _) = Chunks::create(&Secret::key(&[1; 16]).unwrap()).unwrap();
+        chunks.base_nonce = [0xf0; 12];
+        let expected = [0xf0, 0xf0, 0xf0, 0xf0, 0xf0, 0xf0, 0xf0, 0xd1, 0xf2, 0xf3, 0xf4, 0xf5];
+        assert_eq!(chunks.nonce(0x21_0203_0405), Ok(expected));
+    }
+}

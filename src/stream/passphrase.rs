@@ -1,0 +1,106 @@
+//! The header that precedes a stream encrypted with a passphrase. `docs/formats.md` lays it out.
+
+use std::io::{self, ErrorKind, Read};
+use std::string::String;
+use std::vec::Vec;
+
+use argon2::{Algorithm, Argon2, Params, Version};
+use unicode_normalization::UnicodeNormalization;
+use zeroize::Zeroizing;
+
+use super::support::fill;
+use crate::Error;
+
+/// How a stream encrypted with a passphrase begins.
+pub const MAGIC: [u8; 8] = *b"RONDELPW";
+const VERSION: u8 = 1;
+const LEN: usize = 37;
+
+/// Argon2id's costs, within limits that bound what a hostile header can demand.
+#[derive(Clone, Copy)]
+pub(super) struct Cost {
+    memory_kib: u32,
+    passes: u32,
+    lanes: u32,
+}
+
+impl Cost {
+    pub const LANES: u32 = 4;
+    /// The second recommended option of RFC 9106.
+    pub const DEFAULT: Self = Self { memory_kib: 64 << 10, passes: 3, lanes: Self::LANES };
+
+    pub fn new(memory_kib: u32, passes: u32, lanes: u32) -> Result<Self, Error> {
+        let within = (1..=16).contains(&passes)
+            && (1..=16).contains(&lanes)
+            && (8 * lanes..=1 << 20).contains(&memory_kib);
+        within.then_some(Self { memory_kib, passes, lanes }).ok_or(Error::PassphraseCost)
+    }
+}
+
+pub(super) struct Header {
+    cost: Cost,
+    salt: [u8; 16],
+}
+
+impl Header {
+    pub fn generate(cost: Cost) -> io::Result<Self> {
+        let mut salt = [0; 16];
+        getrandom::fill(&mut salt)?;
+        Ok(Self { cost, salt })
+    }
+
+    pub fn read(reader: &mut (impl Read + ?Sized)) -> io::Result<Self> {
+        let mut bytes = [0; LEN];
+        let length = fill(reader, &mut bytes)?;
+        Ok(Self::parse(&bytes[..length])?)
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self, Error> {
+        if !bytes.starts_with(&MAGIC[..bytes.len().min(MAGIC.len())]) {
+            return Err(Error::NeedsKey);
+        }
+        let bytes: [u8; LEN] =
+            bytes.try_into().or(Err(Error::Truncated { length: bytes.len() as u64 }))?;
+        if bytes[8] != VERSION {
+            return Err(Error::UnknownVersion(bytes[8]));
+        }
+        let word = |at: usize| u32::from_be_bytes(core::array::from_fn(|i| bytes[at + i]));
+        let salt = core::array::from_fn(|i| bytes[21 + i]);
+        Ok(Self { cost: Cost::new(word(9), word(13), word(17))?, salt })
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let costs = [self.cost.memory_kib, self.cost.passes, self.cost.lanes].map(u32::to_be_bytes);
+        [&MAGIC[..], &[VERSION], costs.as_flattened(), &self.salt].concat()
+    }
+
+    pub fn derive_key(&self, passphrase: &str) -> io::Result<Zeroizing<[u8; 32]>> {
+        // NFC at most triples the length. Growing the string would leave copies behind.
+        let mut normalised = Zeroizing::new(String::with_capacity(3 * passphrase.len()));
+        normalised.extend(passphrase.nfc());
+
+        let refused =
+            |error| io::Error::new(ErrorKind::InvalidInput, std::format!("Argon2id: {error}"));
+        let Cost { memory_kib, passes, lanes } = self.cost;
+        let params = Params::new(memory_kib, passes, lanes, Some(32)).map_err(refused)?;
+        let mut memory = Zeroizing::new(Vec::new());
+        memory.try_reserve_exact(params.block_count()).map_err(|_| {
+            io::Error::new(
+                ErrorKind::OutOfMemory,
+                std::format!("Argon2id needs {memory_kib} KiB of memory"),
+            )
+        })?;
+        memory.resize(params.block_count(), argon2::Block::default());
+
+        let mut key = Zeroizing::new([0; 32]);
+        Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
+            .hash_password_into_with_memory(
+                normalised.as_bytes(),
+                &self.salt,
+                &mut *key,
+                &mut *memory,
+            )
+            .map_err(refused)?;
+        Ok(key)
+    }
+}

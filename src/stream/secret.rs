@@ -1,0 +1,69 @@
+//! What a stream is encrypted under.
+
+use core::fmt;
+
+use super::passphrase::Cost;
+use crate::{Backend, Error};
+
+/// A key or a passphrase, with the settings that go with it.
+#[derive(Clone, Copy)]
+pub struct Secret<'a> {
+    pub(super) kind: Kind<'a>,
+    pub(super) context: &'a [u8],
+    pub(super) backend: Backend,
+    pub(super) cost: Cost,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Kind<'a> {
+    Key(&'a [u8]),
+    Passphrase(&'a str),
+}
+
+impl<'a> Secret<'a> {
+    /// A uniformly random key: 16 bytes for AES-128, or 32 for AES-256.
+    pub fn key(key: &'a [u8]) -> Result<Self, Error> {
+        match key.len() {
+            16 | 32 => Ok(Self::of(Kind::Key(key))),
+            len => Err(Error::StreamKeyLength(len)),
+        }
+    }
+
+    /// A passphrase that is not empty. It is normalised to NFC and stretched with Argon2id, and
+    /// the stream gets a short header with the costs and the salt.
+    pub fn passphrase(passphrase: &'a str) -> Result<Self, Error> {
+        if passphrase.is_empty() {
+            Err(Error::EmptyPassphrase)
+        } else {
+            Ok(Self::of(Kind::Passphrase(passphrase)))
+        }
+    }
+
+    fn of(kind: Kind<'a>) -> Self {
+        Self { kind, context: &[], backend: Backend::best(), cost: Cost::DEFAULT }
+    }
+
+    /// Binds the stream to a purpose. The context is not stored, and decryption needs the same one.
+    #[must_use]
+    pub fn with_context(self, context: &'a [u8]) -> Self {
+        Self { context, ..self }
+    }
+
+    /// Uses `backend`, and not the best one.
+    #[must_use]
+    pub fn with_backend(self, backend: Backend) -> Self {
+        Self { backend, ..self }
+    }
+
+    /// Sets the Argon2id costs for encrypting with a passphrase: 32 KiB to 1 GiB of memory, and 1
+    /// to 16 passes. The default is 64 MiB and 3 passes. Decryption reads them from the stream.
+    pub fn with_cost(self, memory_kib: u32, passes: u32) -> Result<Self, Error> {
+        Ok(Self { cost: Cost::new(memory_kib, passes, Cost::LANES)?, ..self })
+    }
+}
+
+impl fmt::Debug for Secret<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Secret").field("backend", &self.backend).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,66 @@
+//! What the test programs share. Each uses a part of it.
+#![allow(dead_code)]
+
+pub mod oracle;
+#[path = "../../src/bin/rondel/plain_modes.rs"]
+pub mod plain;
+
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
+
+pub fn random(seed: u64, len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    ChaCha8Rng::seed_from_u64(seed).fill_bytes(&mut bytes);
+    bytes
+}
+
+pub fn random_block(seed: u64) -> [u8; 16] {
+    random(seed, 16).try_into().unwrap()
+}
+
+/// Every length to 1,100, then both sides of each larger batch, of the length at which the counter
+/// cache starts, and of its periods.
+pub fn lengths() -> impl Iterator<Item = usize> {
+    let edges = [1536, 2048, 4096, 8192, 12_288, 16_384, 20_992];
+    (0..=1100).chain(
+        edges.into_iter().flat_map(|edge| {
+            [17, 16, 15, 1, 0].into_iter().flat_map(move |d| [edge - d, edge + d])
+        }),
+    )
+}
+
+/// Runs `work` on a rayon pool of that many threads.
+#[cfg(feature = "parallel")]
+pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(work)
+}
+
+/// Like `assert_eq!`, but names the first differing byte and does not print the buffers.
+#[track_caller]
+pub fn assert_bytes(found: &[u8], expected: &[u8], case: impl std::fmt::Display) {
+    if found != expected {
+        let at = found.iter().zip(expected).position(|(a, b)| a != b);
+        panic!(
+            "{case}: lengths {} and {}, first difference at {at:?}",
+            found.len(),
+            expected.len()
+        );
+    }
+}
+
+/// Checks a transformation in place, and from slice to slice into an output that is not blank.
+#[track_caller]
+pub fn assert_both_forms(
+    input: &[u8],
+    expected: &[u8],
+    case: impl std::fmt::Display,
+    in_place: impl FnOnce(&mut [u8]),
+    between: impl FnOnce(&[u8], &mut [u8]),
+) {
+    let mut data = input.to_vec();
+    in_place(&mut data);
+    assert_bytes(&data, expected, format_args!("{case}, in place"));
+    data.fill(0xa5);
+    between(input, &mut data);
+    assert_bytes(&data, expected, format_args!("{case}, slice to slice"));
+}

@@ -1,0 +1,76 @@
+use rondel::{Aes, Backend, Ctr, Error, Gcm, Xts};
+
+#[test]
+fn the_best_backend_is_the_first_and_constant_time() {
+    assert_eq!(Backend::available().next(), Some(Backend::best()));
+    assert!(Backend::best().is_constant_time());
+    for backend in Backend::available() {
+        assert_eq!(backend.is_constant_time(), backend.name() != "table");
+        assert_eq!(backend.to_string().parse(), Ok(backend));
+    }
+}
+
+#[test]
+fn a_missing_backend_is_an_error_that_lists_the_present_ones() {
+    let foreign = if cfg!(target_arch = "x86_64") { "armv8" } else { "aesni" };
+    for (name, expected) in
+        [(foreign, Error::UnavailableBackend(foreign)), ("fast", Error::UnknownBackend)]
+    {
+        assert_eq!(name.parse::<Backend>(), Err(expected));
+        assert!(Backend::available().all(|backend| expected.to_string().contains(backend.name())));
+    }
+}
+
+#[test]
+fn keys_of_the_wrong_length_are_refused() {
+    for len in 0..=65 {
+        let key: Vec<u8> = (0..len as u8).collect();
+        let expected = (![16, 24, 32].contains(&len)).then_some(Error::KeyLength(len));
+        assert_eq!(
+            [Aes::new(&key).err(), Ctr::new(&key).err(), Gcm::new(&key).err()],
+            [expected; 3]
+        );
+        assert_eq!(
+            Xts::new(&key).err(),
+            (![32, 64].contains(&len)).then_some(Error::XtsKeyLength(len))
+        );
+    }
+}
+
+#[test]
+fn slices_of_different_lengths_are_refused_and_nothing_is_written() {
+    let (key, input, mut output) = (crate::common::random(1, 32), [1; 32], [2; 48]);
+    let gcm = Gcm::new(&key).unwrap();
+    let errors = [
+        Aes::new(&key)
+            .unwrap()
+            .encrypt_blocks_to(input.as_chunks().0, output.as_chunks_mut().0)
+            .err(),
+        Ctr::new(&key).unwrap().par_apply_to(&[0; 16], 0, &input, &mut output).err(),
+        Xts::new(&key).unwrap().decrypt_unit_to(&[0; 16], &input, &mut output).err(),
+        gcm.encrypt_to(&[0; 12], &[], &input, &mut output).err(),
+        gcm.encryptor(&[0; 12]).unwrap().update_to(&input, &mut output).err(),
+    ];
+    assert_eq!(errors, [Some(Error::LengthMismatch { input: 32, output: 48 }); 5]);
+    assert_eq!(output, [2; 48]);
+}
+
+#[test]
+fn keyed_types_are_shareable_and_their_debug_output_does_not_depend_on_the_key() {
+    fn show(value: impl std::fmt::Debug + Send + Sync) -> String {
+        format!("{value:#?}")
+    }
+    let [first, second] = [1, 2].map(|seed| {
+        let key = crate::common::random(seed, 32);
+        let gcm = Gcm::new(&key).unwrap();
+        [
+            show(Aes::new(&key).unwrap()),
+            show(Ctr::new(&key).unwrap()),
+            show(Xts::new(&key).unwrap()),
+            show(gcm.encryptor(&[0; 16]).unwrap()),
+            show(&gcm),
+            show(rondel::algebra::Reference::new(&key).unwrap()),
+        ]
+    });
+    assert_eq!(first, second);
+}

@@ -1,0 +1,217 @@
+use rondel::{Backend, Error, Gcm};
+
+use crate::KEY_LENGTHS;
+use crate::common::{assert_both_forms, assert_bytes, lengths, oracle, plain, random};
+
+/// `tag` may be short.
+pub fn assert_gcm(key: &[u8], nonce: &[u8], aad: &[u8], plain: &[u8], cipher: &[u8], tag: &[u8]) {
+    let case = format!(
+        "key {}, nonce {}, AAD length {}, length {}",
+        hex::encode(key),
+        hex::encode(nonce),
+        aad.len(),
+        plain.len()
+    );
+    for backend in Backend::available() {
+        let gcm = Gcm::with_backend(key, backend).unwrap().with_tag_len(tag.len()).unwrap();
+        let check = |found: [u8; 16]| assert_eq!(&found[..tag.len()], tag, "{backend}, {case}");
+        assert_both_forms(
+            plain,
+            cipher,
+            format_args!("{backend}, {case}"),
+            |data| check(gcm.encrypt(nonce, aad, data).unwrap()),
+            |input, output| check(gcm.encrypt_to(nonce, aad, input, output).unwrap()),
+        );
+        assert_both_forms(
+            cipher,
+            plain,
+            format_args!("{backend}, decrypting, {case}"),
+            |data| assert_eq!(gcm.decrypt(nonce, aad, data, tag), Ok(()), "{backend}, {case}"),
+            |input, output| {
+                assert_eq!(
+                    gcm.decrypt_to(nonce, aad, input, output, tag),
+                    Ok(()),
+                    "{backend}, {case}"
+                )
+            },
+        );
+    }
+}
+
+/// The message must be refused, and both forms must leave the ciphertext.
+pub fn assert_rejected(key: &[u8], nonce: &[u8], aad: &[u8], cipher: &[u8], tag: &[u8]) {
+    for backend in Backend::available() {
+        let gcm = Gcm::with_backend(key, backend).unwrap().with_tag_len(tag.len()).unwrap();
+        let check =
+            |result| assert_eq!(result, Err(Error::Authentication), "{backend}, tag {tag:02x?}");
+        assert_both_forms(
+            cipher,
+            cipher,
+            backend,
+            |data| check(gcm.decrypt(nonce, aad, data, tag)),
+            |input, output| check(gcm.decrypt_to(nonce, aad, input, output, tag)),
+        );
+    }
+}
+
+type Oracle = fn(&[u8], &[u8], &[u8], &[u8]) -> (Vec<u8>, [u8; 16]);
+
+fn assert_matches(oracle: Oracle, key_len: usize, nonce_len: usize, aad_len: usize, len: usize) {
+    let seed = (len + aad_len) as u64;
+    let (key, nonce, aad, data) =
+        (random(seed, key_len), random(!seed, nonce_len), random(1, aad_len), random(2, len));
+    let (cipher, tag) = oracle(&key, &nonce, &aad, &data);
+    assert_gcm(&key, &nonce, &aad, &data, &cipher, &tag);
+}
+
+#[test]
+fn every_length_matches_aes_gcm() {
+    for key_len in KEY_LENGTHS {
+        lengths().for_each(|len| assert_matches(oracle::gcm_encrypt, key_len, 12, len % 23, len));
+    }
+}
+
+#[test]
+fn every_length_of_aad_matches_aes_gcm() {
+    for len in lengths() {
+        assert_matches(oracle::gcm_encrypt, 16, oracle::NONCE_LENGTHS[len % 5], len, len % 3 * 300);
+    }
+}
+
+#[test]
+fn nonces_of_any_length_match_polynomial_arithmetic_over_the_ring_reference() {
+    for nonce_len in (1..=66).chain([512, 513]) {
+        assert_matches(
+            plain::gcm_encrypt,
+            KEY_LENGTHS[nonce_len % 3],
+            nonce_len,
+            7 * nonce_len,
+            13 * nonce_len,
+        );
+    }
+    for nonce_len in [12, 16] {
+        assert_matches(plain::gcm_encrypt, 32, nonce_len, 1000, 17_000);
+    }
+}
+
+/// Dense operands are the worst case for the gaps in the integer multiplication.
+#[test]
+fn ghash_is_right_on_blocks_of_all_ones() {
+    for seed in 0..200 {
+        let (key, aad) = (random(seed, 16), [0xff; 48]);
+        assert_gcm(
+            &key,
+            &[0; 12],
+            &aad,
+            &[],
+            &[],
+            &oracle::gcm_encrypt(&key, &[0; 12], &aad, &[]).1,
+        );
+    }
+}
+
+/// The nonce N with J₀ = (N·H + lengths)·H.
+fn nonce_for(key: &[u8], j0: u128) -> [u8; 16] {
+    let h = u128::from_be_bytes(oracle::encrypt_blocks(key, &[0; 16]).try_into().unwrap());
+    let square_times_h = |power, _| plain::ghash_product(plain::ghash_product(power, power), h);
+    let almost = (0..126).fold(h, square_times_h);
+    let inverse = plain::ghash_product(almost, almost);
+    plain::ghash_product(plain::ghash_product(j0, inverse) ^ 128, inverse).to_be_bytes()
+}
+
+#[test]
+fn the_counter_wraps_at_32_bits_without_a_carry() {
+    let (key, high) = (random(1, 16), 0x0123_4567_89ab_cdef_ffff_ffff_u128 << 32);
+    for below in (1..=70).chain([600]) {
+        let (nonce, zeros) =
+            (nonce_for(&key, high + (1 << 32) - below), vec![0; 16 * below as usize + 1100]);
+        let (cipher, tag) = oracle::gcm_encrypt(&key, &nonce, &[], &zeros);
+        let wrapped = &cipher[16 * (below as usize - 1)..][..16];
+        assert_eq!(
+            wrapped,
+            oracle::encrypt_blocks(&key, &high.to_be_bytes()),
+            "the nonce must reach the wrap"
+        );
+        assert_gcm(&key, &nonce, &[], &zeros, &cipher, &tag);
+    }
+}
+
+#[test]
+fn any_flipped_bit_is_rejected_and_leaves_no_plaintext() {
+    let (key, nonce, aad) = (random(1, 32), random(2, 12), random(3, 20));
+    let (cipher, tag) = oracle::gcm_encrypt(&key, &nonce, &aad, &random(4, 1100));
+    let flipped = |bytes: &[u8], bit: usize| {
+        let mut bytes = bytes.to_vec();
+        let at = bit / 8 % bytes.len();
+        bytes[at] ^= 1 << (bit % 8);
+        bytes
+    };
+    for bit in 0..128 {
+        assert_rejected(&key, &nonce, &aad, &cipher, &flipped(&tag, bit));
+        assert_rejected(&key, &nonce, &aad, &cipher, &flipped(&tag[..12], bit));
+        assert_rejected(&key, &nonce, &aad, &flipped(&cipher, 69 * bit), &tag);
+        assert_rejected(&key, &nonce, &flipped(&aad, bit), &cipher, &tag);
+        assert_rejected(&key, &flipped(&nonce, bit), &aad, &cipher, &tag);
+    }
+}
+
+#[test]
+fn the_tag_length_is_never_taken_from_the_input() {
+    let gcm = Gcm::new(&[1; 16]).unwrap();
+    let tag = gcm.encrypt(&[0; 12], &[], &mut []).unwrap();
+    for found in 0..16 {
+        let expected = Err(Error::TagLengthMismatch { expected: 16, found });
+        assert_eq!(gcm.decrypt(&[0; 12], &[], &mut [], &tag[..found]), expected);
+        assert_eq!(gcm.unverified_decryptor(&[0; 12]).unwrap().verify(&tag[..found]), expected);
+    }
+    for len in 0..=17 {
+        let allowed = [4, 8, 12, 13, 14, 15, 16].contains(&len);
+        assert_eq!(
+            gcm.clone().with_tag_len(len).err(),
+            (!allowed).then_some(Error::TagLength(len))
+        );
+    }
+}
+
+#[test]
+fn an_empty_nonce_and_late_aad_are_refused() {
+    let gcm = Gcm::new(&[1; 16]).unwrap();
+    assert_eq!(gcm.encrypt(&[], &[], &mut []), Err(Error::NonceLength));
+    assert_eq!(gcm.decrypt(&[], &[], &mut [], &[0; 16]), Err(Error::NonceLength));
+    assert_eq!(gcm.encryptor(&[]).err(), Some(Error::NonceLength));
+    let mut encryptor = gcm.encryptor(&[0; 12]).unwrap();
+    encryptor.update(&mut [0]).unwrap();
+    assert_eq!(encryptor.update_aad(&[0]), Err(Error::AadAfterData));
+}
+
+#[test]
+fn every_two_way_split_of_data_and_of_aad_gives_the_one_shot_result() {
+    let (key, nonce, aad, data) = (random(1, 16), random(2, 12), random(3, 70), random(4, 600));
+    let (cipher, tag) = oracle::gcm_encrypt(&key, &nonce, &aad, &data);
+    for backend in Backend::available() {
+        let gcm = Gcm::with_backend(&key, backend).unwrap();
+        for at in 0..=data.len() {
+            let (case, (aad_head, aad_rest)) =
+                (format!("{backend}, split at {at}"), aad.split_at(at % 71));
+            let (mut encryptor, mut buffer) = (gcm.encryptor(&nonce).unwrap(), data.clone());
+            encryptor.update_aad(aad_head).unwrap();
+            encryptor.update(&mut []).unwrap();
+            encryptor.update_aad(aad_rest).unwrap();
+            encryptor.update(&mut buffer[..at]).unwrap();
+            encryptor.update_to(&data[at..], &mut buffer[at..]).unwrap();
+            assert_eq!(encryptor.finish(), tag, "{case}");
+            assert_bytes(&buffer, &cipher, &case);
+
+            let mut decryptor = gcm.unverified_decryptor(&nonce).unwrap();
+            [aad_head, aad_rest].into_iter().for_each(|piece| decryptor.update_aad(piece).unwrap());
+            decryptor.update_unverified_to(&cipher[..at], &mut buffer[..at]).unwrap();
+            decryptor.update_unverified(&mut buffer[at..]).unwrap();
+            assert_eq!(decryptor.verify(&tag), Ok(()), "{case}");
+            assert_bytes(&buffer, &data, &case);
+        }
+        assert_eq!(
+            gcm.unverified_decryptor(&nonce).unwrap().verify(&tag),
+            Err(Error::Authentication)
+        );
+    }
+}

@@ -1,0 +1,133 @@
+//! The RustCrypto traits, driven by the real mode crates and compared with RustCrypto's own AES.
+
+mod common;
+
+use common::{oracle, random, random_block};
+use rondel::aead::{Aead, AeadInOut, Payload};
+use rondel::cipher::consts::{U12, U16};
+use rondel::cipher::{
+    Array, BlockCipherDecrypt, BlockCipherEncrypt, BlockModeDecrypt, BlockModeEncrypt,
+    BlockSizeUser, KeyInit, KeyIvInit, StreamCipher, StreamCipherSeek,
+};
+
+trait Aes:
+    BlockCipherEncrypt
+    + BlockCipherDecrypt
+    + BlockSizeUser<BlockSize = U16>
+    + KeyInit
+    + Clone
+    + std::fmt::Debug
+{
+}
+impl<
+    T: BlockCipherEncrypt
+        + BlockCipherDecrypt
+        + BlockSizeUser<BlockSize = U16>
+        + KeyInit
+        + Clone
+        + std::fmt::Debug,
+> Aes for T
+{
+}
+
+/// What ECB, CBC, CMAC and key wrap make of `blocks` blocks. Each must also decrypt.
+fn through_modes<A: Aes>(blocks: usize) -> Vec<Vec<u8>> {
+    let (key, iv, plain) = (random(1, A::key_size()), random_block(2), random(3, 16 * blocks));
+    let aes = A::new_from_slice(&key).unwrap();
+
+    let mut ecb = vec![0; plain.len()];
+    aes.encrypt_blocks_b2b(
+        Array::slice_as_chunks(&plain).0,
+        Array::slice_as_chunks_mut(&mut ecb).0,
+    )
+    .unwrap();
+    let mut back = ecb.clone();
+    aes.decrypt_blocks(Array::slice_as_chunks_mut(&mut back).0);
+    assert_eq!(back, plain);
+
+    let mut cbc = plain.clone();
+    cbc::Encryptor::<A>::new_from_slices(&key, &iv)
+        .unwrap()
+        .encrypt_blocks(Array::slice_as_chunks_mut(&mut cbc).0);
+    back.clone_from(&cbc);
+    cbc::Decryptor::<A>::new_from_slices(&key, &iv)
+        .unwrap()
+        .decrypt_blocks(Array::slice_as_chunks_mut(&mut back).0);
+    assert_eq!(back, plain);
+
+    let mac = cmac::Mac::chain_update(cmac::Cmac::<A>::new_from_slice(&key).unwrap(), &plain[1..]);
+
+    let (wrapper, mut wrapped) =
+        (aes_kw::AesKw::<A>::new_from_slice(&key).unwrap(), vec![0; plain.len() + 8]);
+    wrapper.wrap_key(&plain, &mut wrapped).unwrap();
+    assert_eq!(wrapper.unwrap_key(&wrapped, &mut back).unwrap(), plain);
+    vec![ecb, cbc, cmac::Mac::finalize(mac).into_bytes().to_vec(), wrapped]
+}
+
+#[test]
+fn cbc_cmac_and_key_wrap_give_what_they_give_over_the_aes_crate() {
+    for blocks in [1, 2, 31, 32, 33, 255, 256, 257, 600] {
+        assert_eq!(through_modes::<rondel::Aes128>(blocks), through_modes::<aes::Aes128>(blocks));
+        assert_eq!(through_modes::<rondel::Aes192>(blocks), through_modes::<aes::Aes192>(blocks));
+        assert_eq!(through_modes::<rondel::Aes256>(blocks), through_modes::<aes::Aes256>(blocks));
+    }
+}
+
+fn check_ctr<C: KeyIvInit + StreamCipher + StreamCipherSeek>() {
+    let (key, iv, plain) =
+        (random(1, C::key_size()), (u128::MAX - 40).to_be_bytes(), random(2, 20_000));
+    let mut cipher = C::new_from_slices(&key, &iv).unwrap();
+    assert_eq!(cipher.current_pos::<u64>(), 0);
+    for start in [0, 5, 16, 1 << 40, u64::MAX] {
+        for piece in [1, 7, 16, 513, 20_000] {
+            cipher.seek(start);
+            let mut data = plain.clone();
+            data.chunks_mut(piece).for_each(|piece| cipher.apply_keystream(piece));
+            assert_eq!(
+                data,
+                oracle::ctr(&key, &iv, start, &plain),
+                "from {start} in pieces of {piece}"
+            );
+            assert_eq!(cipher.current_pos::<u128>(), u128::from(start) + 20_000);
+        }
+    }
+    assert!(cipher.try_current_pos::<u64>().is_err());
+
+    let mut output = [1; 100];
+    cipher.seek(3);
+    cipher.apply_keystream_b2b(&plain[..100], &mut output);
+    assert_eq!(output[..], oracle::ctr(&key, &iv, 3, &plain[..100]));
+    cipher.write_keystream(&mut output);
+    assert_eq!(output[..], oracle::ctr(&key, &iv, 103, &[0; 100]));
+    cipher.seek(u128::MAX - 1);
+    assert!(cipher.try_apply_keystream(&mut [0; 2]).is_err());
+}
+
+#[test]
+fn the_ctr_types_seek_and_continue_as_the_ctr_crate_does() {
+    check_ctr::<rondel::Aes128Ctr>();
+    check_ctr::<rondel::Aes192Ctr>();
+    check_ctr::<rondel::Aes256Ctr>();
+}
+
+fn check_gcm<A: KeyInit + AeadInOut<NonceSize = U12>>() {
+    let (key, nonce) = (random(1, A::key_size()), [9; 12].into());
+    let aead = A::new_from_slice(&key).unwrap();
+    for len in [0, 1, 600, 17_000] {
+        let plain = random(2, len);
+        let (cipher, tag) = oracle::gcm_encrypt(&key, &[9; 12], b"aad", &plain);
+        let sealed = aead.encrypt(&nonce, Payload { msg: &plain, aad: b"aad" }).unwrap();
+        assert_eq!(sealed, [&cipher[..], &tag].concat());
+        assert_eq!(aead.decrypt(&nonce, Payload { msg: &sealed, aad: b"aad" }).unwrap(), plain);
+        let mut buffer = sealed.clone();
+        assert!(aead.decrypt_in_place(&nonce, b"other", &mut buffer).is_err());
+        assert_eq!(buffer, sealed);
+    }
+}
+
+#[test]
+fn the_gcm_types_give_what_aes_gcm_gives() {
+    check_gcm::<rondel::Aes128Gcm>();
+    check_gcm::<rondel::Aes192Gcm>();
+    check_gcm::<rondel::Aes256Gcm>();
+}

@@ -1,0 +1,62 @@
+//! What the candidates are asked to do.
+
+use std::fmt;
+
+pub const IV: [u8; 16] = *b"twelve bytes\0\0\0\x01";
+pub const NONCE: [u8; 12] = *b"twelve bytes";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Ctr,
+    /// Sequential sectors of this size.
+    XtsEncrypt(usize),
+    XtsDecrypt(usize),
+    GcmEncrypt,
+    GcmDecrypt,
+}
+
+#[derive(Clone, Copy)]
+pub struct Job {
+    pub mode: Mode,
+    pub bits: usize,
+    pub len: usize,
+}
+
+/// Every job works in place on `data`, but GCM decryption, which could not be repeated in place.
+/// That one reads `sealed` and checks `tag`.
+pub struct Buffers<'a> {
+    pub data: &'a mut [u8],
+    pub sealed: &'a [u8],
+    pub tag: [u8; 16],
+}
+
+pub type Work = Box<dyn FnMut(&mut Buffers<'_>)>;
+
+pub fn work(work: impl FnMut(&mut Buffers<'_>) + 'static) -> Option<Work> {
+    Some(Box::new(work))
+}
+
+impl Job {
+    pub fn key(self) -> Vec<u8> {
+        let xts = matches!(self.mode, Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_));
+        (0..self.bits / if xts { 4 } else { 8 }).map(|i| i as u8).collect()
+    }
+}
+
+impl fmt::Display for Job {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "AES-{} ", self.bits)?;
+        match self.mode {
+            Mode::Ctr => write!(f, "CTR"),
+            Mode::XtsEncrypt(sector) => write!(f, "XTS/{sector} encrypt"),
+            Mode::XtsDecrypt(sector) => write!(f, "XTS/{sector} decrypt"),
+            Mode::GcmEncrypt => write!(f, "GCM encrypt"),
+            Mode::GcmDecrypt => write!(f, "GCM decrypt"),
+        }?;
+        match self.len {
+            len if len % (1 << 20) == 0 => write!(f, ", {} MiB", len >> 20),
+            len if len % (1 << 10) == 0 => write!(f, ", {} KiB", len >> 10),
+            len => write!(f, ", {len} B"),
+        }
+    }
+}

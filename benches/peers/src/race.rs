@@ -1,0 +1,114 @@
+//! Candidates take turns, and only ratios within a round count, since the machine's speed drifts.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use crate::job::{Buffers, Job, Mode, NONCE, Work};
+
+const ROUNDS: usize = 41;
+const TURN: Duration = Duration::from_millis(2);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// The ratio is this one's speed over the fastest peer's.
+    Subject,
+    Peer,
+    /// Timed, but it computes nothing.
+    #[cfg_attr(not(feature = "native"), expect(dead_code))]
+    Ceiling,
+}
+
+pub struct Entrant {
+    pub name: &'static str,
+    pub role: Role,
+    pub set_up: Box<dyn Fn(Job) -> Option<Work>>,
+}
+
+/// Prints a Markdown table with a row for each job. The first entrant is the subject.
+pub fn table(title: &str, entrants: &[Entrant], jobs: impl IntoIterator<Item = Job>) {
+    let names: Vec<_> = entrants.iter().map(|entrant| entrant.name).collect();
+    println!("### {title}\n\n| Job | {} | Ratio | Quartiles |", names.join(" | "));
+    println!("|---|{}", "--:|".repeat(names.len() + 2));
+    for job in jobs {
+        let rates = race(job, entrants);
+        let median = |rates: &Vec<f64>| quartiles(rates.clone())[1];
+        let peers = entrants
+            .iter()
+            .zip(&rates)
+            .filter(|(entrant, rates)| entrant.role == Role::Peer && !rates.is_empty());
+        let fastest = peers
+            .map(|(_, rates)| rates)
+            .max_by(|a, b| median(a).total_cmp(&median(b)))
+            .expect("a peer");
+        let [low, ratio, high] =
+            quartiles(rates[0].iter().zip(fastest).map(|(ours, theirs)| ours / theirs).collect());
+        let cells: Vec<_> = rates
+            .iter()
+            .map(|r| if r.is_empty() { "–".into() } else { format!("{:.2}", median(r)) })
+            .collect();
+        println!("| {job} | {} | **{ratio:.2}** | {low:.2}–{high:.2} |", cells.join(" | "));
+    }
+    println!();
+}
+
+fn quartiles(mut values: Vec<f64>) -> [f64; 3] {
+    values.sort_by(f64::total_cmp);
+    [1, 2, 3].map(|quarter| values[quarter * values.len() / 4])
+}
+
+/// Each entrant's GB/s in each round, or nothing if it cannot do the job.
+fn race(job: Job, entrants: &[Entrant]) -> Vec<Vec<f64>> {
+    let plain: Vec<u8> = (0..job.len).map(|i| (i % 251) as u8).collect();
+    let stride = job.len.next_multiple_of(4096);
+    let mut memory = vec![0; 2 * stride + 4096];
+    let aligned = memory.as_ptr().align_offset(4096);
+    let (data, sealed) = memory[aligned..].split_at_mut(stride);
+    let (data, sealed) = (&mut data[..job.len], &mut sealed[..job.len]);
+    let tag = match job.mode {
+        Mode::GcmDecrypt => {
+            rondel::Gcm::new(&job.key()).unwrap().encrypt_to(&NONCE, &[], &plain, sealed).unwrap()
+        }
+        _ => [0; 16],
+    };
+    let mut buffers = Buffers { data, sealed, tag };
+
+    let mut works: Vec<Option<Work>> =
+        entrants.iter().map(|entrant| (entrant.set_up)(job)).collect();
+    let mut expected = None;
+    for (entrant, work) in entrants.iter().zip(&mut works) {
+        if let Some(work) = work.as_mut().filter(|_| entrant.role != Role::Ceiling) {
+            buffers.data.copy_from_slice(&plain);
+            buffers.data[0] ^= 1;
+            buffers.tag = tag;
+            work(&mut buffers);
+            let output = (buffers.data.to_vec(), buffers.tag);
+            assert!(
+                *expected.get_or_insert_with(|| output.clone()) == output,
+                "{} differs on {job}",
+                entrant.name
+            );
+        }
+    }
+
+    let mut rates = vec![Vec::new(); entrants.len()];
+    for round in 0..ROUNDS {
+        for i in (0..entrants.len()).map(|i| (i + round) % entrants.len()) {
+            if let Some(work) = &mut works[i] {
+                // The first part lets the clock settle after another candidate's instructions.
+                turn(work, &mut buffers, TURN / 4);
+                rates[i].push(turn(work, &mut buffers, TURN));
+            }
+        }
+    }
+    rates
+}
+
+fn turn(work: &mut Work, buffers: &mut Buffers<'_>, time: Duration) -> f64 {
+    let calls = (128 << 10) / buffers.data.len() + 1;
+    let (start, mut bytes) = (Instant::now(), 0);
+    while start.elapsed() < time {
+        (0..calls).for_each(|_| work(black_box(buffers)));
+        bytes += calls * buffers.data.len();
+    }
+    bytes as f64 / start.elapsed().as_nanos() as f64
+}

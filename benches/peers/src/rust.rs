@@ -1,0 +1,101 @@
+//! The candidates written in Rust. Each sets up its key once.
+
+use aes::cipher::consts::{U12, U16};
+use aes::cipher::{
+    BlockCipherDecrypt, BlockCipherEncrypt, BlockSizeUser, InOutBuf, KeyInit, KeyIvInit,
+    StreamCipher,
+};
+use aes_gcm::AeadInOut;
+use rondel::{Backend, Ctr, Gcm, Sectors, Xts};
+use xts_mode::get_tweak_default;
+
+use crate::job::{IV, Job, Mode, NONCE, Work, work};
+
+pub fn rondel(job: Job, backend: Backend) -> Option<Work> {
+    let key = job.key();
+    match job.mode {
+        Mode::Ctr => {
+            let ctr = Ctr::with_backend(&key, backend).ok()?;
+            work(move |b| ctr.apply(std::hint::black_box(&IV), 0, b.data))
+        }
+        Mode::XtsEncrypt(size) => {
+            let (xts, sectors) =
+                (Xts::with_backend(&key, backend).ok()?, Sectors::sequential(size, 0).ok()?);
+            work(move |b| xts.encrypt_sectors(sectors, b.data).unwrap())
+        }
+        Mode::XtsDecrypt(size) => {
+            let (xts, sectors) =
+                (Xts::with_backend(&key, backend).ok()?, Sectors::sequential(size, 0).ok()?);
+            work(move |b| xts.decrypt_sectors(sectors, b.data).unwrap())
+        }
+        Mode::GcmEncrypt => {
+            let gcm = Gcm::with_backend(&key, backend).ok()?;
+            work(move |b| b.tag = gcm.encrypt(std::hint::black_box(&NONCE), &[], b.data).unwrap())
+        }
+        Mode::GcmDecrypt => {
+            let gcm = Gcm::with_backend(&key, backend).ok()?;
+            work(move |b| {
+                gcm.decrypt_to(std::hint::black_box(&NONCE), &[], b.sealed, b.data, &b.tag).unwrap()
+            })
+        }
+    }
+}
+
+pub fn rondel_parallel(job: Job, backend: Backend) -> Option<Work> {
+    let ctr = Ctr::with_backend(&job.key(), backend).ok().filter(|_| job.mode == Mode::Ctr)?;
+    work(move |b| ctr.par_apply(std::hint::black_box(&IV), 0, b.data))
+}
+
+pub fn rondel_traits(job: Job) -> Option<Work> {
+    match job.bits {
+        128 => by_traits::<rondel::Aes128, rondel::Aes128Ctr, rondel::Aes128Gcm>(job),
+        _ => by_traits::<rondel::Aes256, rondel::Aes256Ctr, rondel::Aes256Gcm>(job),
+    }
+}
+
+pub fn rustcrypto(job: Job) -> Option<Work> {
+    match job.bits {
+        128 => by_traits::<aes::Aes128, ctr::Ctr128BE<aes::Aes128>, aes_gcm::Aes128Gcm>(job),
+        _ => by_traits::<aes::Aes256, ctr::Ctr128BE<aes::Aes256>, aes_gcm::Aes256Gcm>(job),
+    }
+}
+
+fn by_traits<A, C, G>(job: Job) -> Option<Work>
+where
+    A: KeyInit + BlockSizeUser<BlockSize = U16> + BlockCipherEncrypt + BlockCipherDecrypt + 'static,
+    C: KeyIvInit + StreamCipher + 'static,
+    G: KeyInit + AeadInOut<NonceSize = U12, TagSize = U16> + 'static,
+{
+    let key = job.key();
+    let xts = || {
+        let (first, second) = key.split_at(key.len() / 2);
+        Some(xts_mode::Xts128::new(A::new_from_slice(first).ok()?, A::new_from_slice(second).ok()?))
+    };
+    match job.mode {
+        Mode::Ctr => {
+            let mut ctr = C::new_from_slices(&key, &IV).ok()?;
+            work(move |b| ctr.apply_keystream(b.data))
+        }
+        Mode::XtsEncrypt(size) => {
+            let xts = xts()?;
+            work(move |b| xts.encrypt_area(b.data, size, 0, get_tweak_default))
+        }
+        Mode::XtsDecrypt(size) => {
+            let xts = xts()?;
+            work(move |b| xts.decrypt_area(b.data, size, 0, get_tweak_default))
+        }
+        Mode::GcmEncrypt => {
+            let gcm = G::new_from_slice(&key).ok()?;
+            work(move |b| {
+                b.tag = gcm.encrypt_inout_detached(&NONCE.into(), &[], b.data.into()).unwrap().0
+            })
+        }
+        Mode::GcmDecrypt => {
+            let gcm = G::new_from_slice(&key).ok()?;
+            work(move |b| {
+                let buffer = InOutBuf::new(b.sealed, b.data).unwrap();
+                gcm.decrypt_inout_detached(&NONCE.into(), &[], buffer, &b.tag.into()).unwrap();
+            })
+        }
+    }
+}

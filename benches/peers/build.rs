@@ -10,7 +10,7 @@ fn main() {
     println!("cargo::rerun-if-changed=src/shims.c");
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
     let home = out.join(format!("openssl-{}", openssl_src::version()));
-    let install = home.join("install");
+    let install = home.join("install/usr/local");
     // `openssl-src` starts from nothing on every call, and that takes minutes.
     if !install.join("lib/libcrypto.a").exists() {
         openssl_src::Build::new().out_dir(&home).build();

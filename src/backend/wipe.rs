@@ -65,7 +65,13 @@ impl<T: Copy> Scratch<T> {
     #[inline(always)]
     pub fn new() -> Self {
         const { assert!(align_of::<T>() <= align_of::<Page>()) };
-        Self { page: Page(MaybeUninit::uninit()), len: 0, element: PhantomData }
+        // A struct literal would become a constant, and the compiler would zero all of its page.
+        let mut scratch = MaybeUninit::<Self>::uninit();
+        // SAFETY: the pointer is to `scratch`, and `len` is its only field that needs a value.
+        unsafe {
+            (&raw mut (*scratch.as_mut_ptr()).len).write(0);
+            scratch.assume_init()
+        }
     }
 
     #[inline(always)]

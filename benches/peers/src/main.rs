@@ -1,6 +1,8 @@
 //! Races rondel against its peers. `benches/peers/run` starts it with the right environment for
 //! each suite.
 
+#![cfg_attr(not(feature = "native"), allow(dead_code, unused_variables))]
+
 mod job;
 #[cfg(feature = "native")]
 mod native;

@@ -14,7 +14,6 @@ pub enum Role {
     Subject,
     Peer,
     /// Timed, but it computes nothing.
-    #[cfg_attr(not(feature = "native"), expect(dead_code))]
     Ceiling,
 }
 

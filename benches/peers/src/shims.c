@@ -9,6 +9,8 @@ static void check(int ok) {
 }
 
 EVP_CIPHER_CTX *shim_openssl_new(const char *name, const uint8_t *key, const uint8_t *iv, int encrypt) {
+    /* The linker falls back to the system's library in silence, and 3.0 has no VAES code. */
+    check(OPENSSL_version_major() >= 4);
     EVP_CIPHER_CTX *context = EVP_CIPHER_CTX_new();
     check(EVP_CipherInit_ex2(context, EVP_CIPHER_fetch(NULL, name, NULL), key, iv, encrypt, NULL));
     return context;

@@ -29,6 +29,9 @@ pub(super) fn detect_without_multiply<I: Isa>() -> Option<&'static dyn Engine> {
 }
 
 /// Runs a kernel under the CPU features `I`, inlined into the function that enables them.
+///
+/// A `Buf` goes in by reference. A copy would be made with wide loads from the narrow stores that
+/// have just built it, and that stall costs as much as encrypting 64 bytes.
 macro_rules! enter {
     ($kernel:expr) => {
         I::enter(
@@ -36,6 +39,13 @@ macro_rules! enter {
             move || $kernel,
         )
     };
+    ($buf:ident, $kernel:expr) => {{
+        let $buf = &mut $buf;
+        enter!({
+            let $buf = $buf.reborrow();
+            $kernel
+        })
+    }};
 }
 
 impl<I: Isa, const MULTIPLY: bool> Engine for Hardware<I, MULTIPLY> {
@@ -47,26 +57,26 @@ impl<I: Isa, const MULTIPLY: bool> Engine for Hardware<I, MULTIPLY> {
         enter!(rounds::invert::<I::Vector>(keys))
     }
 
-    fn blocks(&self, keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
+    fn blocks(&self, keys: &RoundKeys, direction: Direction, mut buf: Buf<'_>) {
         match direction {
-            Direction::Encrypt => enter!(Cipher::<I::Vector, false>::held(keys).run(buf)),
-            Direction::Decrypt => enter!(Cipher::<I::Vector, true>::held(keys).run(buf)),
+            Direction::Encrypt => enter!(buf, Cipher::<I::Vector, false>::held(keys).run(buf)),
+            Direction::Decrypt => enter!(buf, Cipher::<I::Vector, true>::held(keys).run(buf)),
         }
     }
 
-    fn ctr(&self, keys: &RoundKeys, counter: Counter, buf: Buf<'_>) {
+    fn ctr(&self, keys: &RoundKeys, counter: Counter, mut buf: Buf<'_>) {
         if buf.len() < groups::batch_bytes::<I::Vector>() {
-            enter!(ctr::short::<I::Vector>(keys, counter.block, buf));
+            enter!(buf, ctr::short::<I::Vector>(keys, counter.block, buf));
         } else {
-            enter!(ctr::long::<I::Vector>(keys, counter, buf));
+            enter!(buf, ctr::long::<I::Vector>(keys, counter, buf));
         }
     }
 
-    fn xts(&self, keys: &RoundKeys, direction: Direction, tweaks: &[Block], unit: usize, buf: Buf) {
+    fn xts(&self, keys: &RoundKeys, direction: Direction, tweaks: &[Block], unit: usize, mut buf: Buf) {
         match direction {
             _ if !MULTIPLY => composed::xts(self, keys, direction, tweaks, unit, buf),
-            Direction::Encrypt => enter!(xts::units::<I::Vector, false>(keys, tweaks, unit, buf)),
-            Direction::Decrypt => enter!(xts::units::<I::Vector, true>(keys, tweaks, unit, buf)),
+            Direction::Encrypt => enter!(buf, xts::units::<I::Vector, false>(keys, tweaks, unit, buf)),
+            Direction::Decrypt => enter!(buf, xts::units::<I::Vector, true>(keys, tweaks, unit, buf)),
         }
     }
 
@@ -77,11 +87,11 @@ impl<I: Isa, const MULTIPLY: bool> Engine for Hardware<I, MULTIPLY> {
         }
     }
 
-    fn gcm(&self, keys: &RoundKeys, hash_key: &HashKey, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
+    fn gcm(&self, keys: &RoundKeys, hash_key: &HashKey, pass: &GcmPass<'_>, mut buf: Buf<'_>) -> u128 {
         match pass.direction {
             _ if !MULTIPLY => composed::gcm(self, keys, hash_key, pass, buf),
-            Direction::Encrypt => enter!(gcm::pass::<I::Vector, false>(keys, hash_key, pass, buf)),
-            Direction::Decrypt => enter!(gcm::pass::<I::Vector, true>(keys, hash_key, pass, buf)),
+            Direction::Encrypt => enter!(buf, gcm::pass::<I::Vector, false>(keys, hash_key, pass, buf)),
+            Direction::Decrypt => enter!(buf, gcm::pass::<I::Vector, true>(keys, hash_key, pass, buf)),
         }
     }
 

@@ -6,7 +6,7 @@
 //! state is `table[byte 15] + offset`, where the offset is the state for byte 15 = 0 and changes
 //! once in 256 blocks. After the first 4 KiB has filled the table, one XOR replaces two rounds.
 
-use core::ops::BitXor;
+use core::ops::{BitAnd, BitXor};
 
 use super::{Scratch, Wiped};
 
@@ -26,22 +26,39 @@ impl Counter {
         let low = (self.block as u32).wrapping_add(blocks);
         Self { block: self.block >> 32 << 32 | u128::from(low), ..self }
     }
+
+    /// How many blocks, from this one on, differ only in the low byte.
+    #[inline(always)]
+    pub(super) fn blocks_before_wrap(self) -> usize {
+        256 - usize::from(self.block as u8)
+    }
 }
 
-/// Below this many bytes, filling and wiping the table costs more than it saves (on Zen 4).
-const WORTHWHILE: usize = 8 << 10;
+/// The first two rounds, on batches of eight words `W`. An offset takes `OFFSET` words: one where
+/// all eight get the same, eight where they are bit planes.
+pub(super) trait TwoRounds<W, const OFFSET: usize> {
+    /// The batch of counter blocks from `first` on.
+    fn batch(&mut self, first: Counter) -> [W; 8];
+    /// One block, repeated.
+    fn offset(&self, block: u128) -> [W; OFFSET];
+    /// These bytes, laid out as a batch is.
+    fn arrange(bytes: &[u8]) -> [W; 8];
+}
 
-/// Gives the state after two rounds for consecutive batches of eight words `W`. The offset takes
-/// `OFFSET` words: one where all eight get the same, eight where they are bit planes.
+/// Gives the state after two rounds for consecutive batches.
 pub(super) struct CounterCache<'a, W: Copy, const OFFSET: usize> {
     table: &'a mut Scratch<[W; 8]>,
     offset: &'a mut Wiped<[W; OFFSET]>,
-    enabled: bool,
+    /// How many batches will find their slot filled.
+    reuses: usize,
     batches: usize,
     next: Counter,
 }
 
-impl<'a, W: Copy + BitXor<Output = W>, const OFFSET: usize> CounterCache<'a, W, OFFSET> {
+impl<'a, W, const OFFSET: usize> CounterCache<'a, W, OFFSET>
+where
+    W: Copy + BitXor<Output = W> + BitAnd<Output = W>,
+{
     const SLOTS: usize = Scratch::<[W; 8]>::CAPACITY;
     const BLOCKS: usize = 256 / Self::SLOTS;
 
@@ -54,42 +71,57 @@ impl<'a, W: Copy + BitXor<Output = W>, const OFFSET: usize> CounterCache<'a, W, 
         first: Counter,
         len: usize,
     ) -> Self {
-        Self { table, offset, enabled: !first.secret && len >= WORTHWHILE, batches: 0, next: first }
+        let reuses =
+            if first.secret { 0 } else { (len / 16 / Self::BLOCKS).saturating_sub(Self::SLOTS) };
+        Self { table, offset, reuses, batches: 0, next: first }
     }
 
-    /// The next batch. `compute` gets its first counter block and runs two rounds on all of it;
-    /// `compute_one` runs them on one block, repeated.
     #[inline(always)]
-    pub fn next_batch(
-        &mut self,
-        compute: impl FnOnce(Counter) -> [W; 8],
-        compute_one: impl FnOnce(u128) -> [W; OFFSET],
-    ) -> [W; 8] {
+    pub fn next_batch(&mut self, rounds: &mut impl TwoRounds<W, OFFSET>) -> [W; 8] {
         let (counter, batch) = (self.next, self.batches);
         self.next = counter.plus(Self::BLOCKS as u32);
-        if self.enabled {
-            self.batches += 1;
-            let low_byte = usize::from(counter.block as u8);
-            if low_byte < Self::BLOCKS || batch == 0 {
-                **self.offset = compute_one(counter.block >> 8 << 8);
-            }
-            // A batch in which the low byte wraps would need two offsets. It is computed in full.
-            if batch >= Self::SLOTS && low_byte + Self::BLOCKS <= 256 {
-                return self.add_offset(self.table[batch % Self::SLOTS]);
-            }
+        self.batches += 1;
+        let needed_again = batch < self.reuses;
+        // Batches that go uncached after the last one recorded do not keep the offset current.
+        if (batch == 0 || batch == Self::SLOTS) && self.reuses > 0 {
+            **self.offset = rounds.offset(counter.block >> 8 << 8);
         }
-        let state = compute(counter);
-        if self.enabled && batch < Self::SLOTS {
-            self.table.push(self.add_offset(state));
+        if batch.wrapping_sub(Self::SLOTS) < self.reuses {
+            // Wiping a slot at its last use hides the stores behind the rounds.
+            let (slot, blank) = (batch % Self::SLOTS, [self.offset[0] ^ self.offset[0]; 8]);
+            let entry = if needed_again { self.table[slot] } else { self.table.take(slot, blank) };
+            return self.add_offsets(entry, counter, rounds);
+        }
+        let state = rounds.batch(counter);
+        if needed_again {
+            let entry = self.add_offsets(state, counter, rounds);
+            self.table.push(entry);
         }
         state
     }
 
+    /// Adds to each block of a batch the offset for its counter, which turns a state into a table
+    /// entry and back. Moves on to the next offset if the low byte wraps.
     #[inline(always)]
-    fn add_offset(&self, mut state: [W; 8]) -> [W; 8] {
-        for (i, word) in state.iter_mut().enumerate() {
-            *word = *word ^ self.offset[i % OFFSET];
+    fn add_offsets<R: TwoRounds<W, OFFSET>>(
+        &mut self,
+        mut words: [W; 8],
+        first: Counter,
+        rounds: &R,
+    ) -> [W; 8] {
+        const WINDOW: &[u8] = [[0; 512], [0xff; 512]].as_flattened();
+        let (old, before_wrap) = (**self.offset, first.blocks_before_wrap());
+        for (i, word) in words.iter_mut().enumerate() {
+            *word = *word ^ old[i % OFFSET];
         }
-        state
+        if before_wrap <= Self::BLOCKS {
+            let new = rounds.offset(first.plus(before_wrap as u32).block);
+            let wrapped = R::arrange(&WINDOW[512 - 16 * before_wrap..][..16 * Self::BLOCKS]);
+            for (i, word) in words.iter_mut().enumerate() {
+                *word = *word ^ (wrapped[i] & (old[i % OFFSET] ^ new[i % OFFSET]));
+            }
+            **self.offset = new;
+        }
+        words
     }
 }

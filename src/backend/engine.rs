@@ -17,13 +17,29 @@ pub(crate) enum Direction {
 #[derive(Clone, Copy)]
 pub(crate) struct GcmPass<'a> {
     pub direction: Direction,
-    /// The counter block of the first byte of data.
-    pub counter: Counter,
+    /// J₀: its encryption masks the tag, and the data's counters follow it.
+    pub j0: Counter,
+    /// What earlier passes over the message did, if there were any.
+    pub earlier: Option<GcmProgress>,
+    pub aad: &'a [u8],
+    /// To finish: the block of lengths.
+    pub lengths: Option<u128>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct GcmProgress {
     /// GHASH so far, as a big-endian integer.
     pub hash: u128,
-    pub aad: &'a [u8],
-    /// To finish: the block of lengths, and J₀, whose encryption masks the tag.
-    pub finish: Option<(u128, u128)>,
+    /// The blocks of data so far.
+    pub blocks: u32,
+}
+
+impl GcmPass<'_> {
+    /// How far the first counter block of the data is from J₀.
+    #[inline(always)]
+    pub fn distance(&self) -> u32 {
+        self.earlier.map_or(1, |earlier| earlier.blocks.wrapping_add(1))
+    }
 }
 
 /// Bulk work on expanded keys. The modes have defaults built on [`blocks`](Self::blocks).

@@ -108,7 +108,8 @@ pub(crate) struct HashKey {
 }
 
 impl HashKey {
-    pub(super) const MOST: usize = 32;
+    /// A batch of the widest vectors and one more block, rounded up to keep vectors aligned.
+    pub(super) const MOST: usize = 36;
     pub const EMPTY: Self =
         Self { powers: Wiped::new([[0; 16]; _]), folded: Wiped::new([[0; 16]; _]) };
 }

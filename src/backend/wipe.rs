@@ -48,14 +48,18 @@ impl<T: Copy> Drop for Wiped<T> {
     }
 }
 
+const PIECE: usize = 128;
+
 #[repr(align(64))]
-struct Page(MaybeUninit<[u8; 4096]>);
+struct Page([MaybeUninit<[u8; PIECE]>; 4096 / PIECE]);
 
 /// A vector on the stack with room for 4 KiB. It costs nothing to make, and on drop zeroes as much
 /// as was pushed.
 pub(crate) struct Scratch<T: Copy> {
     page: Page,
     len: usize,
+    /// How many slots `take` has wiped.
+    taken: usize,
     element: PhantomData<T>,
 }
 
@@ -67,24 +71,31 @@ impl<T: Copy> Scratch<T> {
         const { assert!(align_of::<T>() <= align_of::<Page>()) };
         // A struct literal would become a constant, and the compiler would zero all of its page.
         let mut scratch = MaybeUninit::<Self>::uninit();
-        // SAFETY: the pointer is to `scratch`, and `len` is its only field that needs a value.
+        // SAFETY: the pointer is to `scratch`, and no other field needs a value.
         unsafe {
             (&raw mut (*scratch.as_mut_ptr()).len).write(0);
+            (&raw mut (*scratch.as_mut_ptr()).taken).write(0);
             scratch.assume_init()
         }
     }
 
     #[inline(always)]
-    fn slots(&mut self) -> &mut [MaybeUninit<T>] {
-        // SAFETY: the page is large enough and aligned for that many, which may be uninitialised.
-        unsafe { slice::from_raw_parts_mut(self.page.0.as_mut_ptr().cast(), Self::CAPACITY) }
-    }
-
-    #[inline(always)]
     pub fn push(&mut self, value: T) {
         let len = self.len;
-        self.slots()[len].write(value);
+        assert!(len < Self::CAPACITY);
+        // SAFETY: the page is aligned for `T`, and has room for that slot.
+        unsafe { self.page.0.as_mut_ptr().cast::<T>().add(len).write(value) };
         self.len = len + 1;
+    }
+
+    /// Reads a slot for the last time, and overwrites it with `blank`. Once every slot has been
+    /// taken, each just once, the drop has nothing left to do.
+    #[inline(always)]
+    pub fn take(&mut self, index: usize, blank: T) -> T {
+        self.taken += 1;
+        let value = core::mem::replace(&mut self[index], blank);
+        optimization_barrier(&self[index]);
+        value
     }
 }
 
@@ -109,10 +120,13 @@ impl<T: Copy> DerefMut for Scratch<T> {
 impl<T: Copy> Drop for Scratch<T> {
     #[inline(always)]
     fn drop(&mut self) {
-        let len = self.len;
-        if len > 0 {
-            self.slots()[..len].fill(MaybeUninit::zeroed());
-            optimization_barrier(&self.page);
+        if self.taken == self.len {
+            return;
+        }
+        // In pieces, which become a few vector stores each. One long fill would be a call.
+        for piece in self.page.0.iter_mut().take((self.len * size_of::<T>()).div_ceil(PIECE)) {
+            *piece = MaybeUninit::zeroed();
+            optimization_barrier(piece);
         }
     }
 }

@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::{GcmEncryptor, GcmUnverifiedDecryptor};
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::backend::{AesKey, Buf, Counter, GcmPass, HashKey, RoundKeys};
+use crate::backend::{AesKey, Buf, Counter, GcmPass, GcmProgress, HashKey, RoundKeys};
 use crate::{Backend, Error};
 
 const MOST_DATA: u64 = (1 << 36) - 32;
@@ -144,8 +144,8 @@ impl Gcm {
         aad: &[u8],
         buf: Buf<'_>,
     ) -> Result<u128, Error> {
-        let finish = Some((lengths(aad.len() as u64, buf.len() as u64)?, j0.block));
-        Ok(self.pass(&GcmPass { direction, counter: j0.plus(1), hash: 0, aad, finish }, buf))
+        let lengths = Some(lengths(aad.len() as u64, buf.len() as u64)?);
+        Ok(self.pass(&GcmPass { direction, j0, earlier: None, aad, lengths }, buf))
     }
 
     #[inline]
@@ -155,8 +155,9 @@ impl Gcm {
 
     /// Hashes `data`, padded to whole blocks, on top of `hash`.
     pub(super) fn absorb(&self, hash: u128, data: &[u8]) -> u128 {
-        let counter = Counter { block: 0, secret: false };
-        let pass = GcmPass { direction: Encrypt, counter, hash, aad: data, finish: None };
+        let (j0, earlier) =
+            (Counter { block: 0, secret: false }, Some(GcmProgress { hash, blocks: 0 }));
+        let pass = GcmPass { direction: Encrypt, j0, earlier, aad: data, lengths: None };
         self.pass(&pass, Buf::in_place(&mut []))
     }
 

@@ -5,7 +5,7 @@ use core::fmt;
 use super::ctr::within_block;
 use super::gcm::lengths;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::backend::{Block, Buf, Counter, GcmPass, Wiped};
+use crate::backend::{Block, Buf, Counter, GcmPass, GcmProgress, Wiped};
 use crate::{Error, Gcm};
 
 /// Encrypts one GCM message from pieces of any length. [`Gcm::encryptor`] makes it.
@@ -149,22 +149,13 @@ impl<'a> Message<'a> {
 
     fn tag(&self) -> u128 {
         let lengths = lengths(self.aad_len, self.data_len).expect("each update checked the limits");
-        let pass = self.pass(&self.pending[..self.pending_len], Some((lengths, self.j0.block)));
+        let pass = self.pass(&self.pending[..self.pending_len], Some(lengths));
         self.gcm.pass(&pass, Buf::in_place(&mut []))
     }
 
-    fn counter(&self) -> Counter {
-        self.j0.plus(1 + (self.data_len / 16) as u32)
-    }
-
-    fn pass<'b>(&self, aad: &'b [u8], finish: Option<(u128, u128)>) -> GcmPass<'b> {
-        GcmPass {
-            direction: self.direction,
-            counter: self.counter(),
-            hash: *self.hash,
-            aad,
-            finish,
-        }
+    fn pass<'b>(&self, aad: &'b [u8], lengths: Option<u128>) -> GcmPass<'b> {
+        let earlier = Some(GcmProgress { hash: *self.hash, blocks: (self.data_len / 16) as u32 });
+        GcmPass { direction: self.direction, j0: *self.j0, earlier, aad, lengths }
     }
 
     /// How many bytes would complete a block that has begun.
@@ -176,7 +167,7 @@ impl<'a> Message<'a> {
         if buf.is_empty() {
             return;
         }
-        let (counter, skip) = (self.counter(), self.pending_len);
+        let (counter, skip) = (self.j0.plus(self.pass(&[], None).distance()), self.pending_len);
         self.data_len += buf.len() as u64;
         if self.direction == Decrypt {
             self.hold(buf.input());

@@ -28,7 +28,8 @@ pub fn table(title: &str, entrants: &[Entrant], jobs: impl IntoIterator<Item = J
     let names: Vec<_> = entrants.iter().map(|entrant| entrant.name).collect();
     println!("### {title}\n\n| Job | {} | Ratio | Quartiles |", names.join(" | "));
     println!("|---|{}", "--:|".repeat(names.len() + 2));
-    for job in jobs {
+    let only = std::env::var("ONLY").unwrap_or_default();
+    for job in jobs.into_iter().filter(|job| job.to_string().contains(&only)) {
         let rates = race(job, entrants);
         let median = |rates: &Vec<f64>| quartiles(rates.clone())[1];
         let peers = entrants

@@ -16,7 +16,7 @@ pub(super) use portable::engine as portable;
 #[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_endian = "little")))]
 pub(super) use vector::detect;
 
-use super::counter::CounterCache;
+use super::counter::{CounterCache, TwoRounds};
 use super::{AesKey, Block, Buf, Counter, Direction, Engine, RoundKeys, Scratch, Wiped};
 use cipher::{Cipher, slice, unslice};
 
@@ -130,29 +130,40 @@ fn blocks<W: Word, const DECRYPT: bool>(keys: &RoundKeys, buf: Buf<'_>) {
     );
 }
 
+struct Counters<'a, W>(&'a Cipher<'a, W>);
+
+impl<W: Word> TwoRounds<W, 8> for Counters<'_, W> {
+    #[inline(always)]
+    fn batch(&mut self, first: Counter) -> [W; 8] {
+        let mut blocks = Wiped::<Spare>::new([[0; 16]; _]);
+        for (i, block) in blocks[..W::BATCH / 16].iter_mut().enumerate() {
+            *block = first.plus(i as u32).block.to_be_bytes();
+        }
+        self.0.rounds(self.0.start(slice(blocks.as_flattened())), 1..3)
+    }
+
+    #[inline(always)]
+    fn offset(&self, block: u128) -> [W; 8] {
+        self.0.rounds(self.0.start(W::spread(&block.to_be_bytes())), 1..3)
+    }
+
+    #[inline(always)]
+    fn arrange(bytes: &[u8]) -> [W; 8] {
+        slice(bytes)
+    }
+}
+
 #[inline(always)]
 fn ctr<W: Word>(keys: &RoundKeys, first: Counter, buf: Buf<'_>) {
     let mut sliced_keys = Scratch::new();
     let cipher = Cipher::<W>::new(keys, &mut sliced_keys);
     let (mut table, mut offset) = (Scratch::new(), Wiped::new([W::repeat_byte(0); 8]));
     let mut cache = CounterCache::new(&mut table, &mut offset, first, buf.len());
-    let mut spare = Wiped::<Spare>::new([[0; 16]; _]);
     each_batch::<W>(
         buf,
         #[inline(always)]
         |mut batch| {
-            let state = cache.next_batch(
-                #[inline(always)]
-                |counter| {
-                    for (i, block) in spare[..W::BATCH / 16].iter_mut().enumerate() {
-                        *block = counter.plus(i as u32).block.to_be_bytes();
-                    }
-                    cipher.rounds(cipher.start(slice(spare.as_flattened())), 1..3)
-                },
-                #[inline(always)]
-                |block| cipher.rounds(cipher.start(W::spread(&block.to_be_bytes())), 1..3),
-            );
-            let keystream = unslice(cipher.finish(state, 3));
+            let keystream = unslice(cipher.finish(cache.next_batch(&mut Counters(&cipher)), 3));
             W::store_batch(cipher::add(keystream, &W::load_batch(batch.input())), batch.output());
         },
     );

@@ -2,14 +2,9 @@
 
 use super::groups::{BATCH, Kernel, batch_bytes};
 use super::rounds::Cipher;
-use crate::backend::counter::CounterCache;
+use crate::backend::counter::{CounterCache, TwoRounds};
 use crate::backend::simd::Vector;
 use crate::backend::{Buf, Counter, RoundKeys, Scratch, Wiped};
-
-/// 0, 1, 2 and 3, as lanes.
-const LANE_NUMBERS: &[u8] =
-    [0u128.to_le_bytes(), 1u128.to_le_bytes(), 2u128.to_le_bytes(), 3u128.to_le_bytes()]
-        .as_flattened();
 
 pub(super) struct Keystream<'a, V> {
     pub cipher: Cipher<'a, V, false>,
@@ -18,29 +13,63 @@ pub(super) struct Keystream<'a, V> {
 }
 
 impl<'a, V: Vector> Keystream<'a, V> {
+    /// `first` has the first counter block, as an integer, in every lane.
     #[inline(always)]
-    pub fn new(cipher: Cipher<'a, V, false>, first: u128) -> Self {
-        Self { cipher, counters: V::splat_integer(first).add_32(V::load(LANE_NUMBERS)) }
+    pub fn new(cipher: Cipher<'a, V, false>, first: V) -> Self {
+        Self { cipher, counters: first.add_32(V::from_lanes(|lane| lane)) }
     }
 
     #[inline(always)]
     fn skip(&mut self, vectors: usize) {
-        let blocks = (vectors * V::LANES) as u128;
-        self.counters = self.counters.add_32(V::splat(&blocks.to_le_bytes()));
+        self.counters = self.counters.add_32(V::from_lanes(|_| (vectors * V::LANES) as u128));
     }
 
-    /// The state after round 2 for `N` vectors of counters from `counters` on.
+    /// The state after round 1 for `N` vectors of counters from `counters` on.
     #[inline(always)]
-    fn two_rounds<const N: usize>(&self, mut counters: V) -> [V; N] {
-        let step = V::splat(&(V::LANES as u128).to_le_bytes());
+    fn first_round<const N: usize>(&self, mut counters: V) -> [V; N] {
         let mut state = [counters; N];
-        for vector in &mut state {
-            *vector = self.cipher.start(counters.reverse_bytes());
+        for vector in &mut state[1..] {
             // Pinned, or the compiler makes a constant for each vector and runs out of registers.
-            counters = counters.add_32(step).pin();
+            counters = counters.add_32(V::from_lanes(|_| V::LANES as u128)).pin();
+            *vector = counters;
+        }
+        for vector in &mut state {
+            *vector = self.cipher.start(vector.reverse_bytes());
         }
         self.cipher.round(1, &mut state);
-        self.cipher.round(2, &mut state);
+        state
+    }
+
+    /// The state after round 1 for a batch in which only the low counter byte changes, from three
+    /// AES instructions and not eight.
+    ///
+    /// Only column 0 of it changes, and that column comes from the diagonal 0, 5, 10, 15 alone. So
+    /// a block made of that diagonal from four counters yields the four columns at once.
+    #[inline(always)]
+    fn first_round_by_columns(&self) -> [V; BATCH] {
+        let diagonal = V::splat(&[0, 5, 10, 15, 0, 5, 10, 15, 0, 5, 10, 15, 0, 5, 10, 15]);
+        let counters = self.counters.reverse_bytes();
+        let (diagonals, first_key) =
+            (counters.shuffle(diagonal), self.cipher.key(0).shuffle(diagonal));
+        let key = if V::KEY_FIRST {
+            V::zero()
+        } else {
+            self.cipher.key(1).shuffle(column::<V>(0, u128::MAX))
+        };
+        let [whole] = self.first_round(self.counters);
+        let constant = whole & V::from_lanes(|_| u128::MAX << 32);
+
+        let mut state = [constant; BATCH];
+        for (half, state) in state.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+            // ShiftRows brings the low byte to column j from column j + 3.
+            let step =
+                |j: usize| (((4 * half + j) * V::LANES) as u128) << (32 * ((j + 3) % 4) + 24);
+            let steps = V::from_lanes(|_| step(0) | step(1) | step(2) | step(3));
+            let columns = (diagonals.add_32(steps) ^ first_key).encrypt_round(key);
+            for (j, vector) in state.iter_mut().enumerate() {
+                *vector = constant | columns.shuffle(column::<V>(j, u32::MAX.into()));
+            }
+        }
         state
     }
 
@@ -48,12 +77,7 @@ impl<'a, V: Vector> Keystream<'a, V> {
     #[inline(always)]
     pub fn start_batch(&mut self, cache: &mut CounterCache<'_, V, 1>) -> [V; BATCH] {
         self.cipher = self.cipher.afresh();
-        let state = cache.next_batch(
-            #[inline(always)]
-            |_| self.two_rounds(self.counters),
-            #[inline(always)]
-            |block| self.two_rounds(V::splat_integer(block)),
-        );
+        let state = cache.next_batch(self);
         self.skip(BATCH);
         state
     }
@@ -62,9 +86,9 @@ impl<'a, V: Vector> Keystream<'a, V> {
     #[inline(always)]
     pub fn apply<const N: usize>(&mut self, data: [V; N]) -> [V; N] {
         self.cipher = self.cipher.afresh();
-        let mut state = self.two_rounds(self.counters);
+        let mut state = self.first_round(self.counters);
         self.skip(N);
-        self.cipher.rounds::<3, N>(&mut state);
+        self.cipher.rounds::<2, N>(&mut state);
         self.cipher.finish_all(&mut state, data);
         state
     }
@@ -74,6 +98,39 @@ impl<'a, V: Vector> Keystream<'a, V> {
     pub fn finish_batch(&self, mut state: [V; BATCH], buf: &mut Buf<'_>) {
         self.cipher.finish_all(&mut state, V::load_group(buf.input()));
         V::store_group(state, buf.output());
+    }
+}
+
+/// The shuffle that puts column `j` wherever `places` has bits, and zero elsewhere.
+#[inline(always)]
+fn column<V: Vector>(j: usize, places: u128) -> V {
+    const EACH_COLUMN: u128 = u128::MAX / 0xffff_ffff;
+    let order = (0x0302_0100 + 0x0404_0404 * j as u128) * EACH_COLUMN;
+    V::from_lanes(|_| order & places | (0x8080_8080 * EACH_COLUMN) & !places)
+}
+
+impl<V: Vector> TwoRounds<V, 1> for Keystream<'_, V> {
+    #[inline(always)]
+    fn batch(&mut self, first: Counter) -> [V; BATCH] {
+        let mut state = if !first.secret && first.blocks_before_wrap() >= BATCH * V::LANES {
+            self.first_round_by_columns()
+        } else {
+            self.first_round(self.counters)
+        };
+        self.cipher.round(2, &mut state);
+        state
+    }
+
+    #[inline(always)]
+    fn offset(&self, block: u128) -> [V; 1] {
+        let mut state = self.first_round(V::splat_integer(block));
+        self.cipher.round(2, &mut state);
+        state
+    }
+
+    #[inline(always)]
+    fn arrange(bytes: &[u8]) -> [V; BATCH] {
+        V::load_group(bytes)
     }
 }
 
@@ -88,14 +145,14 @@ impl<V: Vector> Kernel<V> for Keystream<'_, V> {
 /// Less than a batch. It stands apart from [`long`] to be spared that function's stack frame.
 #[inline(always)]
 pub(super) fn short<V: Vector>(keys: &RoundKeys, first: u128, buf: Buf<'_>) {
-    Keystream::<V>::new(Cipher::new(keys), first).tail(buf);
+    Keystream::<V>::new(Cipher::new(keys), V::splat_integer(first)).tail(buf);
 }
 
 #[inline(always)]
 pub(super) fn long<V: Vector>(keys: &RoundKeys, first: Counter, mut buf: Buf<'_>) {
     let (mut table, mut offset) = (Scratch::new(), Wiped::new([V::zero()]));
     let mut cache = CounterCache::new(&mut table, &mut offset, first, buf.len());
-    let mut keystream = Keystream::<V>::new(Cipher::held(keys), first.block);
+    let mut keystream = Keystream::<V>::new(Cipher::held(keys), V::splat_integer(first.block));
     while buf.len() >= batch_bytes::<V>() {
         let mut state = keystream.start_batch(&mut cache);
         keystream.cipher.rounds::<3, BATCH>(&mut state);

@@ -21,7 +21,8 @@ impl<V: Vector, const DECRYPT: bool> Gcm<'_, V, DECRYPT> {
     #[inline(always)]
     fn batches(&mut self, pass: &GcmPass<'_>, buf: &mut Buf<'_>) {
         let (mut table, mut offset) = (Scratch::new(), Wiped::new([V::zero()]));
-        let mut cache = CounterCache::new(&mut table, &mut offset, pass.counter, buf.len());
+        let mut cache =
+            CounterCache::new(&mut table, &mut offset, pass.j0.plus(pass.distance()), buf.len());
         let mut unhashed: &[u8] = &[];
         while buf.len() >= batch_bytes::<V>() {
             let mut batch = buf.take(batch_bytes::<V>());
@@ -34,35 +35,27 @@ impl<V: Vector, const DECRYPT: bool> Gcm<'_, V, DECRYPT> {
             unhashed = batch.into_output();
         }
         if !DECRYPT {
-            self.ghash.absorb(&unhashed[..batch_bytes::<V>()]);
+            self.ghash.absorb_batch(&unhashed[..batch_bytes::<V>()]);
         }
     }
 
     /// Rounds 3 to the last but one on `state`, and a batch of `ciphertext` into the hash.
     #[inline(always)]
     fn rounds_and_hash(&mut self, state: &mut [V; BATCH], ciphertext: &[u8]) {
-        let pair = 2 * V::BYTES;
-        self.ghash.begin(ciphertext.len());
-        self.ghash.add_pair(ciphertext);
-        self.round(3, state);
-        self.ghash.add_pair(&ciphertext[pair..]);
-        self.round(4, state);
-        self.round(5, state);
-        self.ghash.add_pair(&ciphertext[2 * pair..]);
-        self.round(6, state);
-        self.round(7, state);
-        self.ghash.add_pair(&ciphertext[3 * pair..]);
-        self.round(8, state);
+        let cipher = self.keystream.cipher;
+        self.ghash.begin(BATCH * V::LANES);
+        self.ghash.add_pair(ciphertext, 0);
+        cipher.pinned_round(3, state);
+        self.ghash.add_pair(ciphertext, 1);
+        cipher.pinned_round(4, state);
+        cipher.pinned_round(5, state);
+        self.ghash.add_pair(ciphertext, 2);
+        cipher.pinned_round(6, state);
+        cipher.pinned_round(7, state);
+        self.ghash.add_pair(ciphertext, 3);
+        cipher.pinned_round(8, state);
         self.ghash.end();
-        self.keystream.cipher.rounds::<9, BATCH>(state);
-    }
-
-    #[inline(always)]
-    fn round(&self, r: usize, state: &mut [V; BATCH]) {
-        self.keystream.cipher.round(r, state);
-        for vector in state {
-            *vector = vector.pin();
-        }
+        cipher.rounds::<9, BATCH>(state);
     }
 }
 
@@ -71,36 +64,50 @@ impl<V: Vector, const DECRYPT: bool> Kernel<V> for Gcm<'_, V, DECRYPT> {
     #[inline(always)]
     fn group<const N: usize>(&mut self, mut buf: Buf<'_>) {
         let input = V::load_group::<N>(buf.input());
-        let output = self.keystream.apply(input);
+        let mut output = self.keystream.apply(input);
         V::store_group(output, buf.output());
-        for i in 0..N {
-            self.ghash.add(if DECRYPT { input[i] } else { output[i].truncate(buf.len()) });
-        }
+        output[N - 1] = output[N - 1].truncate(buf.len() - (N - 1) * V::BYTES);
+        self.ghash.add(if DECRYPT { input } else { output });
     }
 }
 
+/// `SHORT` says that the pass is a whole message whose AAD and data are each less than a batch. That
+/// version is spared the stack frame of the counter cache, and most branches.
 #[inline(always)]
-pub(super) fn pass<V: Vector, const DECRYPT: bool>(
+pub(super) fn pass<V: Vector, const DECRYPT: bool, const SHORT: bool>(
     keys: &RoundKeys,
     hash_key: &HashKey,
     pass: &GcmPass<'_>,
     mut buf: Buf<'_>,
 ) -> u128 {
-    let cipher = Cipher::new(keys);
-    let mut gcm = Gcm::<V, DECRYPT> {
-        keystream: Keystream::new(cipher, pass.counter.block),
-        ghash: Ghash::new(hash_key, pass.hash),
+    let pass = &if SHORT {
+        GcmPass { earlier: None, lengths: Some(pass.lengths.unwrap_or(0)), ..*pass }
+    } else {
+        *pass
     };
-    gcm.ghash.absorb(pass.aad);
-    if buf.len() >= batch_bytes::<V>() {
+    let (cipher, j0) = (Cipher::new(keys), V::splat_integer(pass.j0.block));
+    let [tag_mask] = Keystream::new(Cipher::new(keys), j0.narrow()).apply([V::Lane::zero()]);
+    let mut gcm = Gcm::<V, DECRYPT> {
+        keystream: Keystream::new(cipher, j0.add_32(V::from_lanes(|_| pass.distance().into()))),
+        ghash: Ghash::new(hash_key, pass.earlier.map(|earlier| earlier.hash)),
+    };
+    let mut aad = pass.aad;
+    while let (false, Some((batch, rest))) = (SHORT, aad.split_at_checked(batch_bytes::<V>())) {
+        gcm.ghash.absorb_batch(batch);
+        aad = rest;
+    }
+    gcm.ghash.absorb_tail(aad);
+    if !SHORT && buf.len() >= batch_bytes::<V>() {
         gcm.batches(pass, &mut buf);
     }
-    if !buf.is_empty() {
-        gcm.ghash.begin(buf.len());
-        gcm.tail(buf);
-        gcm.ghash.end();
+    let tail = buf.take(batch_bytes::<V>() - 1);
+    match pass.lengths {
+        Some(lengths) => gcm.ghash.begin_before(tail.len().div_ceil(16), lengths),
+        None if tail.is_empty() => return gcm.ghash.value().first_lane(),
+        None => gcm.ghash.begin(tail.len().div_ceil(16)),
     }
-    let Some((lengths, j0)) = pass.finish else { return gcm.ghash.value().first_lane() };
-    let [tag] = Keystream::new(cipher, j0).apply([gcm.ghash.value_after(lengths).reverse_bytes()]);
-    tag.reverse_bytes().first_lane()
+    gcm.tail(tail);
+    gcm.ghash.end();
+    let mask = if pass.lengths.is_some() { tag_mask.reverse_bytes() } else { V::Lane::zero() };
+    (gcm.ghash.value() ^ mask).first_lane()
 }

@@ -3,10 +3,10 @@
 //! A run of n blocks is multiplied by Hⁿ, …, H¹, summed, and reduced once. Products take three
 //! multiplications by Karatsuba, since the multiplier is the scarce unit on Zen 4 and Zen 5.
 
-use super::groups::{BATCH, batch_bytes};
+use super::groups::BATCH;
+use crate::backend::HashKey;
 use crate::backend::ghash::MODULUS;
 use crate::backend::simd::{Vector, opaque};
-use crate::backend::{Block, HashKey};
 
 /// A sum of unreduced products, as Karatsuba's three parts.
 #[derive(Clone, Copy)]
@@ -39,7 +39,7 @@ impl<V: Vector> Products<V> {
     }
 }
 
-/// A running hash. Blocks go in as runs: `begin`, then `add` or `add_pair`, then `end`.
+/// A running hash. Blocks go in as runs: `begin`, then `add`, then `end`.
 pub(super) struct Ghash<'a, V> {
     key: &'a HashKey,
     /// The hash before this run, in the first lane, until it has been added to the first block.
@@ -51,57 +51,69 @@ pub(super) struct Ghash<'a, V> {
 
 impl<'a, V: Vector> Ghash<'a, V> {
     #[inline(always)]
-    pub fn new(key: &'a HashKey, hash: u128) -> Self {
-        let carried = V::splat_integer(hash).truncate(16);
+    pub fn new(key: &'a HashKey, hash: Option<u128>) -> Self {
+        let carried = match hash {
+            Some(hash) => V::widen(V::Lane::splat_integer(hash)),
+            None => V::zero(),
+        };
         Self { key, carried, sum: Products::zero(), next_power: 0 }
     }
 
-    /// Starts a run of `len` bytes, at most a batch.
+    /// Starts a run of `blocks` blocks, at most a batch and one more.
     #[inline(always)]
-    pub fn begin(&mut self, len: usize) {
+    pub fn begin(&mut self, blocks: usize) {
         self.key = opaque(self.key);
         self.sum = Products::zero();
-        self.next_power = HashKey::MOST - len.div_ceil(16);
+        self.next_power = HashKey::MOST - blocks;
     }
 
+    /// Starts a run of `blocks` blocks and then `last`, which shares their reduction.
     #[inline(always)]
-    fn entries(&self, table: &[Block; HashKey::MOST + 4]) -> V {
-        V::load(table[self.next_power % HashKey::MOST..].as_flattened())
+    pub fn begin_before(&mut self, blocks: usize, last: u128) {
+        self.begin(blocks + 1);
+        let mut last = V::Lane::splat_integer(last);
+        if blocks == 0 {
+            last = last ^ self.carried.narrow();
+        }
+        let [h, h_folded] =
+            [&self.key.powers, &self.key.folded].map(|table| &table[HashKey::MOST - 1]);
+        let Products { low, folded, high } =
+            Products::of(last, V::Lane::splat(h), V::Lane::splat(h_folded));
+        self.sum = Products { low: V::widen(low), folded: V::widen(folded), high: V::widen(high) };
     }
 
-    /// Blocks as field elements, with the earlier hash added if they start the run.
+    /// Adds the next vectors of the run. Bytes past the run's end must be zero.
     #[inline(always)]
-    fn elements(&mut self, blocks: V) -> V {
-        blocks.reverse_bytes() ^ core::mem::replace(&mut self.carried, V::zero())
-    }
-
-    /// Adds the next vector of the run. Bytes past the run's end must be zero.
-    #[inline(always)]
-    pub fn add(&mut self, blocks: V) {
-        let (power, folded) = (self.entries(&self.key.powers), self.entries(&self.key.folded));
-        let product = Products::of(self.elements(blocks), power, folded);
-        self.sum.low = (self.sum.low ^ product.low).pin();
-        self.sum.folded = (self.sum.folded ^ product.folded).pin();
-        self.sum.high = (self.sum.high ^ product.high).pin();
-        self.next_power += V::LANES;
-    }
-
-    /// Adds the two vectors at the start of `text`. They share the XOR that folds their halves,
-    /// and each sum takes both products in one three-way XOR.
-    #[inline(always)]
-    pub fn add_pair(&mut self, text: &[u8]) {
-        let (a, b) = (self.elements(V::load(text)), self.elements(V::load(&text[V::BYTES..])));
-        let (a_power, powers_folded) =
-            (self.entries(&self.key.powers), self.entries(&self.key.folded));
-        self.next_power += V::LANES;
-        let b_power = self.entries(&self.key.powers);
-        self.next_power += V::LANES;
+    pub fn add<const N: usize>(&mut self, mut blocks: [V; N]) {
+        let entries = self.next_power..self.next_power + N * V::LANES;
+        self.next_power = entries.end;
+        let powers = V::load_group::<N>(self.key.powers[entries.clone()].as_flattened());
+        let powers_folded = V::load_group::<N>(self.key.folded[entries].as_flattened());
+        for vector in &mut blocks {
+            *vector = vector.reverse_bytes() ^ core::mem::replace(&mut self.carried, V::zero());
+        }
         let Products { low, folded, high } = &mut self.sum;
-        *low = (*low ^ a.multiply_low(a_power) ^ b.multiply_low(b_power)).pin();
-        *high = (*high ^ a.multiply_high(a_power) ^ b.multiply_high(b_power)).pin();
-        let both = a.zip_low(b) ^ a.zip_high(b);
-        *folded =
-            (*folded ^ both.multiply_low(powers_folded) ^ both.multiply_high(powers_folded)).pin();
+        for pair in 0..N / 2 {
+            // Two vectors share the XOR that folds their halves, and a three-way XOR into each sum.
+            let (a, b, i) = (blocks[2 * pair], blocks[2 * pair + 1], 2 * pair);
+            *low = (*low ^ a.multiply_low(powers[i]) ^ b.multiply_low(powers[i + 1])).pin();
+            *high = (*high ^ a.multiply_high(powers[i]) ^ b.multiply_high(powers[i + 1])).pin();
+            let both = a.zip_low(b) ^ a.zip_high(b);
+            *folded = (*folded
+                ^ both.multiply_low(powers_folded[i])
+                ^ both.multiply_high(powers_folded[i]))
+            .pin();
+        }
+        if N % 2 == 1 {
+            let odd = Products::of(blocks[N - 1], powers[N - 1], powers_folded[N - 1]);
+            (*low, *folded, *high) = (*low ^ odd.low, *folded ^ odd.folded, *high ^ odd.high);
+        }
+    }
+
+    /// Adds pair number `pair` of the vectors in a batch of text.
+    #[inline(always)]
+    pub fn add_pair(&mut self, batch: &[u8], pair: usize) {
+        self.add::<2>(V::load_group(&batch[2 * pair * V::BYTES..][..2 * V::BYTES]));
     }
 
     /// Ends a run that was not empty.
@@ -110,63 +122,52 @@ impl<'a, V: Vector> Ghash<'a, V> {
         self.carried = self.sum.reduce().sum_lanes().pin();
     }
 
-    /// Hashes any length, padded with zeros to whole blocks.
+    /// Hashes a whole batch.
     #[inline(always)]
-    pub fn absorb(&mut self, mut text: &[u8]) {
-        while let Some((batch, rest)) = text.split_at_checked(batch_bytes::<V>()) {
-            self.begin(batch.len());
-            for pair in 0..BATCH / 2 {
-                self.add_pair(&batch[2 * pair * V::BYTES..]);
-            }
-            self.end();
-            text = rest;
-        }
+    pub fn absorb_batch(&mut self, batch: &[u8]) {
+        self.begin(BATCH * V::LANES);
+        unroll!(pair in [0 1 2 3] { self.add_pair(batch, pair) });
+        self.end();
+    }
+
+    /// Hashes less than a batch, padded with zeros to whole blocks.
+    #[inline(always)]
+    pub fn absorb_tail(&mut self, mut text: &[u8]) {
         if !text.is_empty() {
-            self.begin(text.len());
+            self.begin(text.len().div_ceil(16));
             while !text.is_empty() {
-                self.add(V::load_up_to(text));
+                self.add([V::load_up_to(text)]);
                 text = &text[V::BYTES.min(text.len())..];
             }
             self.end();
         }
     }
 
-    /// The hash, in the first lane.
     #[inline(always)]
-    pub fn value(&self) -> V {
-        self.carried
-    }
-
-    /// The hash after one more block, in the first lane. The other lanes hold rubbish.
-    #[inline(always)]
-    pub fn value_after(&self, block: u128) -> V {
-        let (powers, folded) = (&self.key.powers, &self.key.folded);
-        let (h, h_folded) =
-            (V::splat(&powers[HashKey::MOST - 1]), V::splat(&folded[HashKey::MOST - 1]));
-        Products::of(self.carried ^ V::splat_integer(block), h, h_folded).reduce()
+    pub fn value(&self) -> V::Lane {
+        self.carried.narrow()
     }
 }
 
-/// From H, computes the powers for a batch, doubling their number at each step.
+/// From H, computes the powers for a batch and one more, doubling their number at each step.
 #[inline(always)]
 pub(super) fn extend_powers<V: Vector>(key: &mut HashKey) {
-    let first = HashKey::MOST - BATCH * V::LANES;
-    let mut known = 1;
-    while known < BATCH * V::LANES {
+    let (mut known, wanted) = (1, BATCH * V::LANES + 1);
+    while known < wanted {
+        let new = known.min(wanted - known);
         let (higher, lower) = key.powers[..HashKey::MOST].split_at_mut(HashKey::MOST - known);
         let top = V::splat(&lower[0]);
-        let higher = higher[HashKey::MOST - 2 * known..].as_flattened_mut();
-        for at in (0..16 * known).step_by(V::BYTES) {
-            let power = V::load_up_to(&lower.as_flattened()[at..]);
+        let higher = higher[HashKey::MOST - known - new..].as_flattened_mut();
+        for at in (0..16 * new).step_by(V::BYTES) {
+            let power = V::load_up_to(&lower[known - new..].as_flattened()[at..]);
             Products::of(power, top, top ^ top.swap_halves())
                 .reduce()
                 .store_up_to(&mut higher[at..]);
         }
-        known *= 2;
+        known += new;
     }
-    for at in (first..HashKey::MOST).step_by(V::LANES) {
-        let a = V::load(key.powers[at..].as_flattened());
-        let b = V::load(key.powers[at + V::LANES..].as_flattened());
+    for at in (HashKey::MOST - (BATCH + 1) * V::LANES..HashKey::MOST).step_by(V::LANES) {
+        let [a, b] = V::load_group(key.powers[at..].as_flattened());
         (a.zip_low(b) ^ a.zip_high(b)).store(key.folded[at..].as_flattened_mut());
     }
 }

@@ -12,24 +12,23 @@ pub(super) const fn batch_bytes<V: Vector>() -> usize {
 }
 
 pub(super) trait Kernel<V: Vector> {
-    /// Transforms `N` vectors. When `N` is 1, the vector may be partial, and is then the last.
+    /// Transforms `N` vectors. The last may be partial, and then ends the buffer.
     fn group<const N: usize>(&mut self, buf: Buf<'_>);
 
-    /// Transforms less than a batch, as groups of 4, 2 and 1 vectors and a partial one. They are
-    /// independent, so the CPU overlaps them.
+    /// Transforms less than a batch, in at most two groups, which the CPU overlaps.
     #[inline(always)]
     fn tail(&mut self, mut buf: Buf<'_>) {
-        if buf.len() >= 4 * V::BYTES {
+        if buf.len() > 4 * V::BYTES {
             self.group::<4>(buf.take(4 * V::BYTES));
         }
-        if buf.len() >= 2 * V::BYTES {
-            self.group::<2>(buf.take(2 * V::BYTES));
-        }
-        if buf.len() >= V::BYTES {
-            self.group::<1>(buf.take(V::BYTES));
-        }
-        if !buf.is_empty() {
-            self.group::<1>(buf.take(V::BYTES - 1));
+        if buf.len() > 3 * V::BYTES {
+            self.group::<4>(buf.take(4 * V::BYTES));
+        } else if buf.len() > 2 * V::BYTES {
+            self.group::<3>(buf);
+        } else if buf.len() > V::BYTES {
+            self.group::<2>(buf);
+        } else if !buf.is_empty() {
+            self.group::<1>(buf);
         }
     }
 

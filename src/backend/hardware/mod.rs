@@ -1,5 +1,14 @@
 //! The backends with AES instructions: one kernel per mode, generic over the vector.
 
+/// Repeats a statement for each literal. A loop that the compiler leaves rolled would index its
+/// vectors at run time, and so move them all from registers to the stack.
+macro_rules! unroll {
+    ($index:ident in [$($value:literal)+] $body:block) => {$({
+        let $index = $value;
+        $body
+    })+};
+}
+
 mod ctr;
 mod gcm;
 mod ghash;
@@ -9,6 +18,7 @@ mod xts;
 
 use core::marker::PhantomData;
 
+use super::Direction::{Decrypt, Encrypt};
 use super::simd::Isa;
 use super::{
     AesKey, Block, Buf, Counter, Direction, Engine, GcmPass, HashKey, RoundKeys, composed,
@@ -59,24 +69,32 @@ impl<I: Isa, const MULTIPLY: bool> Engine for Hardware<I, MULTIPLY> {
 
     fn blocks(&self, keys: &RoundKeys, direction: Direction, mut buf: Buf<'_>) {
         match direction {
-            Direction::Encrypt => enter!(buf, Cipher::<I::Vector, false>::held(keys).run(buf)),
-            Direction::Decrypt => enter!(buf, Cipher::<I::Vector, true>::held(keys).run(buf)),
+            Encrypt => enter!(buf, Cipher::<I::Vector, false>::held(keys).run(buf)),
+            Decrypt => enter!(buf, Cipher::<I::Vector, true>::held(keys).run(buf)),
         }
     }
 
     fn ctr(&self, keys: &RoundKeys, counter: Counter, mut buf: Buf<'_>) {
+        let counter = &counter;
         if buf.len() < groups::batch_bytes::<I::Vector>() {
             enter!(buf, ctr::short::<I::Vector>(keys, counter.block, buf));
         } else {
-            enter!(buf, ctr::long::<I::Vector>(keys, counter, buf));
+            enter!(buf, ctr::long::<I::Vector>(keys, *counter, buf));
         }
     }
 
-    fn xts(&self, keys: &RoundKeys, direction: Direction, tweaks: &[Block], unit: usize, mut buf: Buf) {
+    fn xts(
+        &self,
+        keys: &RoundKeys,
+        direction: Direction,
+        tweaks: &[Block],
+        unit: usize,
+        mut buf: Buf,
+    ) {
         match direction {
             _ if !MULTIPLY => composed::xts(self, keys, direction, tweaks, unit, buf),
-            Direction::Encrypt => enter!(buf, xts::units::<I::Vector, false>(keys, tweaks, unit, buf)),
-            Direction::Decrypt => enter!(buf, xts::units::<I::Vector, true>(keys, tweaks, unit, buf)),
+            Encrypt => enter!(buf, xts::units::<I::Vector, false>(keys, tweaks, unit, buf)),
+            Decrypt => enter!(buf, xts::units::<I::Vector, true>(keys, tweaks, unit, buf)),
         }
     }
 
@@ -87,11 +105,28 @@ impl<I: Isa, const MULTIPLY: bool> Engine for Hardware<I, MULTIPLY> {
         }
     }
 
-    fn gcm(&self, keys: &RoundKeys, hash_key: &HashKey, pass: &GcmPass<'_>, mut buf: Buf<'_>) -> u128 {
-        match pass.direction {
+    fn gcm(
+        &self,
+        keys: &RoundKeys,
+        hash_key: &HashKey,
+        pass: &GcmPass<'_>,
+        mut buf: Buf<'_>,
+    ) -> u128 {
+        let short = buf.len().max(pass.aad.len()) < groups::batch_bytes::<I::Vector>();
+        match (pass.direction, short && pass.earlier.is_none() && pass.lengths.is_some()) {
             _ if !MULTIPLY => composed::gcm(self, keys, hash_key, pass, buf),
-            Direction::Encrypt => enter!(buf, gcm::pass::<I::Vector, false>(keys, hash_key, pass, buf)),
-            Direction::Decrypt => enter!(buf, gcm::pass::<I::Vector, true>(keys, hash_key, pass, buf)),
+            (Encrypt, true) => {
+                enter!(buf, gcm::pass::<I::Vector, false, true>(keys, hash_key, pass, buf))
+            }
+            (Decrypt, true) => {
+                enter!(buf, gcm::pass::<I::Vector, true, true>(keys, hash_key, pass, buf))
+            }
+            (Encrypt, false) => {
+                enter!(buf, gcm::pass::<I::Vector, false, false>(keys, hash_key, pass, buf))
+            }
+            (Decrypt, false) => {
+                enter!(buf, gcm::pass::<I::Vector, true, false>(keys, hash_key, pass, buf))
+            }
         }
     }
 

@@ -38,7 +38,7 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
     }
 
     #[inline(always)]
-    fn key(&self, r: usize) -> V {
+    pub fn key(&self, r: usize) -> V {
         match &self.held {
             Some(held) if r < held.len() => held[r],
             _ => V::splat(&self.keys.keys[r]),
@@ -58,22 +58,27 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
         }
     }
 
+    /// A round that stays where it is written, among other work that it should overlap.
+    #[inline(always)]
+    pub fn pinned_round<const N: usize>(&self, r: usize, state: &mut [V; N]) {
+        self.round(r, state);
+        for vector in state {
+            *vector = vector.pin();
+        }
+    }
+
     /// Round `FIRST`, at most 10, and all later ones but the last.
     #[inline(always)]
     pub fn rounds<const FIRST: usize, const N: usize>(&self, state: &mut [V; N]) {
-        // Written out, since a loop that stays rolled would move the held keys to the stack.
-        macro_rules! each {
-            ($($r:literal)+) => {$(
-                if FIRST <= $r {
-                    self.round($r, state);
-                }
-            )+};
-        }
-        each!(1 2 3 4 5 6 7 8 9);
+        unroll!(r in [1 2 3 4 5 6 7 8 9] {
+            if FIRST <= r {
+                self.round(r, state);
+            }
+        });
         if self.keys.rounds() > 10 {
-            each!(10 11);
+            unroll!(r in [10 11] { self.round(r, state) });
             if self.keys.rounds() > 12 {
-                each!(12 13);
+                unroll!(r in [12 13] { self.round(r, state) });
             }
         }
     }

@@ -39,6 +39,8 @@ impl Neon {
 }
 
 impl Vector for Neon {
+    type Lane = Self;
+
     const REGISTERS: usize = 32;
     const KEY_FIRST: bool = true;
 
@@ -100,6 +102,16 @@ impl Vector for Neon {
     fn first_lane(self) -> u128 {
         // SAFETY: the feature rule.
         unsafe { vreinterpretq_p128_u8(self.0) }
+    }
+
+    #[inline(always)]
+    fn narrow(self) -> Self {
+        self
+    }
+
+    #[inline(always)]
+    fn widen(lane: Self) -> Self {
+        lane
     }
 
     #[inline(always)]

@@ -100,6 +100,9 @@ pub(super) trait Vector:
 {
     const LANES: usize = size_of::<Self>() / 16;
     const BYTES: usize = size_of::<Self>();
+    /// A vector of one lane.
+    type Lane: Vector;
+
     /// How many vector registers there are.
     const REGISTERS: usize;
     /// Whether a round adds its key before the S-box (Arm), and not at its end (x86).
@@ -116,10 +119,13 @@ pub(super) trait Vector:
     /// An integer from general registers in every lane.
     fn splat_integer(value: u128) -> Self;
     fn first_lane(self) -> u128;
+    fn narrow(self) -> Self::Lane;
+    /// `lane` in the first lane, and zero in the others.
+    fn widen(lane: Self::Lane) -> Self;
     /// The XOR of all lanes in the first, and zero in the others.
     fn sum_lanes(self) -> Self;
 
-    /// Byte i becomes byte `order[i]`.
+    /// Byte i becomes byte `order[i]`, or zero where that is 0x80.
     fn shuffle(self, order: Self) -> Self;
     /// 0xff where bytes are equal, and 0 elsewhere.
     fn equal_bytes(self, other: Self) -> Self;
@@ -182,6 +188,12 @@ pub(super) trait Vector:
         for (i, vector) in group.iter().enumerate() {
             vector.store_up_to(&mut bytes[i * Self::BYTES..]);
         }
+    }
+
+    /// The vector with `lane(l)` in lane l. Given constants, it is a constant.
+    #[inline(always)]
+    fn from_lanes(lane: impl Fn(u128) -> u128) -> Self {
+        Self::load([lane(0), lane(1), lane(2), lane(3)].map(u128::to_le_bytes).as_flattened())
     }
 
     /// `n` in both halves of every lane, as the shifts take it.

@@ -72,6 +72,8 @@ impl Xmm {
 }
 
 impl Vector for Xmm {
+    type Lane = Xmm;
+
     const REGISTERS: usize = 16;
     const KEY_FIRST: bool = false;
 
@@ -125,6 +127,16 @@ impl Vector for Xmm {
     }
 
     #[inline(always)]
+    fn narrow(self) -> Self {
+        self
+    }
+
+    #[inline(always)]
+    fn widen(lane: Xmm) -> Self {
+        lane
+    }
+
+    #[inline(always)]
     fn sum_lanes(self) -> Self {
         self
     }
@@ -146,12 +158,6 @@ impl Ymm {
     }
 
     #[inline(always)]
-    fn low(self) -> Xmm {
-        // SAFETY: the feature rule.
-        Xmm(unsafe { _mm256_castsi256_si128(self.0) })
-    }
-
-    #[inline(always)]
     fn high(self) -> Xmm {
         // SAFETY: the feature rule.
         Xmm(unsafe { _mm256_extracti128_si256::<1>(self.0) })
@@ -159,6 +165,8 @@ impl Ymm {
 }
 
 impl Vector for Ymm {
+    type Lane = Xmm;
+
     const REGISTERS: usize = 16;
     const KEY_FIRST: bool = false;
 
@@ -184,13 +192,13 @@ impl Vector for Ymm {
     fn load_partial(bytes: &[u8]) -> Self {
         match bytes.split_at_checked(16) {
             Some((low, high)) => Self::join(Xmm::load(low), Xmm::load_partial(high)),
-            None => Self::join(Xmm::load_partial(bytes), Xmm::zero()),
+            None => Self::widen(Xmm::load_partial(bytes)),
         }
     }
 
     #[inline(always)]
     fn store_partial(self, bytes: &mut [u8]) {
-        self.low().store_up_to(bytes);
+        self.narrow().store_up_to(bytes);
         if let Some(high) = bytes.get_mut(16..) {
             self.high().store_partial(high);
         }
@@ -208,12 +216,23 @@ impl Vector for Ymm {
 
     #[inline(always)]
     fn first_lane(self) -> u128 {
-        self.low().first_lane()
+        self.narrow().first_lane()
+    }
+
+    #[inline(always)]
+    fn narrow(self) -> Xmm {
+        // SAFETY: the feature rule.
+        Xmm(unsafe { _mm256_castsi256_si128(self.0) })
+    }
+
+    #[inline(always)]
+    fn widen(lane: Xmm) -> Self {
+        Self::join(lane, Xmm::zero())
     }
 
     #[inline(always)]
     fn sum_lanes(self) -> Self {
-        Self::join(self.low() ^ self.high(), Xmm::zero())
+        Self::widen(self.narrow() ^ self.high())
     }
 }
 
@@ -225,18 +244,6 @@ impl Zmm {
         // SAFETY: the feature rule.
         Self(unsafe { _mm512_broadcast_i32x4(lane.0) })
     }
-
-    #[inline(always)]
-    fn widen(lane: Xmm) -> Self {
-        // SAFETY: the feature rule.
-        Self(unsafe { _mm512_zextsi128_si512(lane.0) })
-    }
-
-    #[inline(always)]
-    fn low(self) -> Xmm {
-        // SAFETY: the feature rule.
-        Xmm(unsafe { _mm512_castsi512_si128(self.0) })
-    }
 }
 
 /// Selects the first `len` bytes, and never more than `len`.
@@ -246,6 +253,8 @@ fn mask(len: usize) -> u64 {
 }
 
 impl Vector for Zmm {
+    type Lane = Xmm;
+
     const REGISTERS: usize = 32;
     const KEY_FIRST: bool = false;
 
@@ -281,7 +290,7 @@ impl Vector for Zmm {
     #[inline(always)]
     fn store_partial(self, bytes: &mut [u8]) {
         if bytes.len() == 16 {
-            return self.low().store(bytes);
+            return self.narrow().store(bytes);
         }
         // SAFETY: the feature rule; the mask selects only bytes of the slice.
         unsafe { _mm512_mask_storeu_epi8(bytes.as_mut_ptr().cast(), mask(bytes.len()), self.0) }
@@ -299,7 +308,19 @@ impl Vector for Zmm {
 
     #[inline(always)]
     fn first_lane(self) -> u128 {
-        self.low().first_lane()
+        self.narrow().first_lane()
+    }
+
+    #[inline(always)]
+    fn narrow(self) -> Xmm {
+        // SAFETY: the feature rule.
+        Xmm(unsafe { _mm512_castsi512_si128(self.0) })
+    }
+
+    #[inline(always)]
+    fn widen(lane: Xmm) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { _mm512_zextsi128_si512(lane.0) })
     }
 
     #[inline(always)]
@@ -307,6 +328,6 @@ impl Vector for Zmm {
         // SAFETY: the feature rule.
         let (low, high) =
             unsafe { (_mm512_castsi512_si256(self.0), _mm512_extracti64x4_epi64::<1>(self.0)) };
-        Self::widen((Ymm(low) ^ Ymm(high)).sum_lanes().low())
+        Self::widen((Ymm(low) ^ Ymm(high)).sum_lanes().narrow())
     }
 }

@@ -8,6 +8,9 @@ fn main() {
     use std::{env, path::PathBuf};
 
     println!("cargo::rerun-if-changed=src/shims.c");
+    if cfg!(clippy) {
+        return;
+    }
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
     let home = out.join(format!("openssl-{}", openssl_src::version()));
     let install = home.join("install/usr/local");

@@ -29,27 +29,33 @@ impl Counter {
 
     /// How many blocks, from this one on, differ only in the low byte.
     #[inline(always)]
-    pub(super) fn blocks_before_wrap(self) -> usize {
+    fn blocks_before_wrap(self) -> usize {
         256 - usize::from(self.block as u8)
     }
 }
+
+/// Below this many bytes, the stores that fill and wipe the table cost more than it saves (Zen 4).
+pub(super) const WORTH_CACHING: usize = 12 << 10;
+// The first 4 KiB must all be recorded, or the offset would fall behind.
+const _: () = assert!(WORTH_CACHING >= 2 * 4096);
 
 /// The first two rounds, on batches of eight words `W`. An offset takes `OFFSET` words: one where
 /// all eight get the same, eight where they are bit planes.
 pub(super) trait TwoRounds<W, const OFFSET: usize> {
     /// The batch of counter blocks from `first` on.
-    fn batch(&mut self, first: Counter) -> [W; 8];
+    fn batch(&self, first: Counter) -> [W; 8];
     /// One block, repeated.
     fn offset(&self, block: u128) -> [W; OFFSET];
     /// These bytes, laid out as a batch is.
     fn arrange(bytes: &[u8]) -> [W; 8];
+    fn zero() -> W;
 }
 
 /// Gives the state after two rounds for consecutive batches.
 pub(super) struct CounterCache<'a, W: Copy, const OFFSET: usize> {
     table: &'a mut Scratch<[W; 8]>,
     offset: &'a mut Wiped<[W; OFFSET]>,
-    /// How many batches will find their slot filled.
+    /// How many batches come from the table: all the whole ones after the first 4 KiB, or none.
     reuses: usize,
     batches: usize,
     next: Counter,
@@ -71,57 +77,65 @@ where
         first: Counter,
         len: usize,
     ) -> Self {
-        let reuses =
-            if first.secret { 0 } else { (len / 16 / Self::BLOCKS).saturating_sub(Self::SLOTS) };
+        let reuses = if first.secret || len < WORTH_CACHING {
+            0
+        } else {
+            (len - 4096) / (16 * Self::BLOCKS)
+        };
         Self { table, offset, reuses, batches: 0, next: first }
     }
 
     #[inline(always)]
-    pub fn next_batch(&mut self, rounds: &mut impl TwoRounds<W, OFFSET>) -> [W; 8] {
+    pub fn next_batch<R: TwoRounds<W, OFFSET>>(&mut self, rounds: &R) -> [W; 8] {
         let (counter, batch) = (self.next, self.batches);
         self.next = counter.plus(Self::BLOCKS as u32);
         self.batches += 1;
-        let needed_again = batch < self.reuses;
-        // Batches that go uncached after the last one recorded do not keep the offset current.
-        if (batch == 0 || batch == Self::SLOTS) && self.reuses > 0 {
-            **self.offset = rounds.offset(counter.block >> 8 << 8);
-        }
         if batch.wrapping_sub(Self::SLOTS) < self.reuses {
+            let slot = batch % Self::SLOTS;
             // Wiping a slot at its last use hides the stores behind the rounds.
-            let (slot, blank) = (batch % Self::SLOTS, [self.offset[0] ^ self.offset[0]; 8]);
-            let entry = if needed_again { self.table[slot] } else { self.table.take(slot, blank) };
-            return self.add_offsets(entry, counter, rounds);
+            let mut state = if batch < self.reuses {
+                self.table[slot]
+            } else {
+                self.table.take(slot, [R::zero(); 8])
+            };
+            Self::add_offsets(&mut state, self.offset, counter, rounds);
+            return state;
         }
         let state = rounds.batch(counter);
-        if needed_again {
-            let entry = self.add_offsets(state, counter, rounds);
-            self.table.push(entry);
+        if batch < self.reuses {
+            if batch == 0 {
+                **self.offset = rounds.offset(counter.block >> 8 << 8);
+            }
+            self.table.push(state);
+            Self::add_offsets(&mut self.table[batch], self.offset, counter, rounds);
         }
         state
     }
 
     /// Adds to each block of a batch the offset for its counter, which turns a state into a table
-    /// entry and back. Moves on to the next offset if the low byte wraps.
+    /// entry and back. Moves on to the next offset if the low byte wraps. Each word is finished in
+    /// one step, or 16 registers would not do, and entries would be spilled.
     #[inline(always)]
     fn add_offsets<R: TwoRounds<W, OFFSET>>(
-        &mut self,
-        mut words: [W; 8],
+        words: &mut [W; 8],
+        offset: &mut [W; OFFSET],
         first: Counter,
         rounds: &R,
-    ) -> [W; 8] {
+    ) {
         const WINDOW: &[u8] = [[0; 512], [0xff; 512]].as_flattened();
-        let (old, before_wrap) = (**self.offset, first.blocks_before_wrap());
-        for (i, word) in words.iter_mut().enumerate() {
-            *word = *word ^ old[i % OFFSET];
-        }
-        if before_wrap <= Self::BLOCKS {
-            let new = rounds.offset(first.plus(before_wrap as u32).block);
-            let wrapped = R::arrange(&WINDOW[512 - 16 * before_wrap..][..16 * Self::BLOCKS]);
+        let (old, before_wrap) = (*offset, first.blocks_before_wrap());
+        if before_wrap > Self::BLOCKS {
             for (i, word) in words.iter_mut().enumerate() {
-                *word = *word ^ (wrapped[i] & (old[i % OFFSET] ^ new[i % OFFSET]));
+                *word = *word ^ old[i % OFFSET];
             }
-            **self.offset = new;
+            return;
         }
-        words
+        let new = rounds.offset(first.plus(before_wrap as u32).block);
+        let wrapped = R::arrange(&WINDOW[512 - 16 * before_wrap..][..16 * Self::BLOCKS]);
+        for (i, word) in words.iter_mut().enumerate() {
+            let (old, new) = (old[i % OFFSET], new[i % OFFSET]);
+            *word = *word ^ old ^ (wrapped[i] & (old ^ new));
+        }
+        *offset = new;
     }
 }

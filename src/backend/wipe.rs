@@ -130,3 +130,10 @@ impl<T: Copy> Drop for Scratch<T> {
         }
     }
 }
+
+/// Zeroes the stack that the caller's last callee used: two [`Scratch`] pages and its spills. Rust
+/// makes no promise about frames, so this is a best effort, which the tests check.
+#[inline(never)]
+pub(super) fn below_caller() {
+    core::hint::black_box(&mut [0u8; 14 << 10]);
+}

@@ -29,8 +29,16 @@ pub fn lengths() -> impl Iterator<Item = usize> {
     )
 }
 
+/// The GCM nonce N with J₀ = (N·H + lengths)·H.
+pub fn gcm_nonce_for(key: &[u8], j0: u128) -> [u8; 16] {
+    let h = u128::from_be_bytes(oracle::encrypt_blocks(key, &[0; 16]).try_into().unwrap());
+    let square_times_h = |power, _| plain::ghash_product(plain::ghash_product(power, power), h);
+    let almost = (0..126).fold(h, square_times_h);
+    let inverse = plain::ghash_product(almost, almost);
+    plain::ghash_product(plain::ghash_product(j0, inverse) ^ 128, inverse).to_be_bytes()
+}
+
 /// Runs `work` on a rayon pool of that many threads.
-#[cfg(feature = "parallel")]
 pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(work)
 }

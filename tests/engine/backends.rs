@@ -10,6 +10,37 @@ fn the_best_backend_is_the_first_and_constant_time() {
     }
 }
 
+/// An emulated run says which backends it expects, so that one which is not detected cannot pass
+/// by being left out. Otherwise the standard library's detection is the oracle.
+#[test]
+fn the_backends_are_those_that_the_cpu_supports() {
+    #[cfg(target_arch = "x86_64")]
+    let supported = {
+        use std::arch::is_x86_feature_detected as has;
+        let vaes = has!("vaes") && has!("vpclmulqdq") && has!("avx2");
+        let zmm = has!("avx512f") && has!("avx512bw") && has!("avx512vl");
+        [
+            ("vaes512", vaes && zmm),
+            ("vaes256", vaes),
+            ("aesni", has!("aes")),
+            ("bitsliced-avx2", has!("avx2")),
+            ("bitsliced-ssse3", has!("ssse3")),
+        ]
+    };
+    #[cfg(target_arch = "aarch64")]
+    let supported =
+        [("armv8", std::arch::is_aarch64_feature_detected!("aes")), ("bitsliced-neon", true)];
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    let supported = [];
+
+    let supported =
+        supported.into_iter().chain([("bitsliced", true), ("table", cfg!(feature = "table"))]);
+    let supported: Vec<_> =
+        supported.filter_map(|(name, present)| present.then_some(name)).collect();
+    let expected = std::env::var("RONDEL_EXPECT_BACKENDS").unwrap_or_else(|_| supported.join(" "));
+    assert_eq!(Backend::available().map(Backend::name).collect::<Vec<_>>().join(" "), expected);
+}
+
 #[test]
 fn a_missing_backend_is_an_error_that_lists_the_present_ones() {
     let foreign = if cfg!(target_arch = "x86_64") { "armv8" } else { "aesni" };

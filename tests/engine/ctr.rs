@@ -91,7 +91,7 @@ fn the_counter_cache_is_right_from_every_low_byte() {
 #[test]
 fn the_counter_cache_is_right_across_carries_into_bytes_13_to_10() {
     for bits in [16, 24, 32, 40] {
-        for below in [1, 255, 256, 257, 512, 700, 1024] {
+        for below in [1, 255, 256, 257, 700, 767, 768, 769, 1024, 1300] {
             assert_matches_rustcrypto(16, (7 << 64) + (1 << bits) - below, 0, 32 << 10);
         }
     }

@@ -1,7 +1,9 @@
 use rondel::{Backend, Error, Gcm};
 
 use crate::KEY_LENGTHS;
-use crate::common::{assert_both_forms, assert_bytes, lengths, oracle, plain, random};
+use crate::common::{
+    assert_both_forms, assert_bytes, gcm_nonce_for, lengths, oracle, plain, random,
+};
 
 /// `tag` may be short.
 pub fn assert_gcm(key: &[u8], nonce: &[u8], aad: &[u8], plain: &[u8], cipher: &[u8], tag: &[u8]) {
@@ -110,21 +112,12 @@ fn ghash_is_right_on_blocks_of_all_ones() {
     }
 }
 
-/// The nonce N with J₀ = (N·H + lengths)·H.
-fn nonce_for(key: &[u8], j0: u128) -> [u8; 16] {
-    let h = u128::from_be_bytes(oracle::encrypt_blocks(key, &[0; 16]).try_into().unwrap());
-    let square_times_h = |power, _| plain::ghash_product(plain::ghash_product(power, power), h);
-    let almost = (0..126).fold(h, square_times_h);
-    let inverse = plain::ghash_product(almost, almost);
-    plain::ghash_product(plain::ghash_product(j0, inverse) ^ 128, inverse).to_be_bytes()
-}
-
 #[test]
 fn the_counter_wraps_at_32_bits_without_a_carry() {
     let (key, high) = (random(1, 16), 0x0123_4567_89ab_cdef_ffff_ffff_u128 << 32);
     for below in (1..=70).chain([600]) {
         let (nonce, zeros) =
-            (nonce_for(&key, high + (1 << 32) - below), vec![0; 16 * below as usize + 1100]);
+            (gcm_nonce_for(&key, high + (1 << 32) - below), vec![0; 16 * below as usize + 1100]);
         let (cipher, tag) = oracle::gcm_encrypt(&key, &nonce, &[], &zeros);
         let wrapped = &cipher[16 * (below as usize - 1)..][..16];
         assert_eq!(

@@ -17,7 +17,7 @@ pub(super) use portable::engine as portable;
 pub(super) use vector::detect;
 
 use super::counter::{CounterCache, TwoRounds};
-use super::{AesKey, Block, Buf, Counter, Direction, Engine, RoundKeys, Scratch, Wiped};
+use super::{AesKey, Block, Buf, Counter, Direction, Engine, RoundKeys, Scratch, Wiped, wipe};
 use cipher::{Cipher, slice, unslice};
 
 /// What a Boolean circuit needs.
@@ -67,11 +67,11 @@ impl<T: Target> Engine for Bitsliced<T> {
 
     fn blocks(&self, keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
         match direction {
-            Direction::Encrypt => T::enter(
+            Direction::Encrypt => run::<T>(
                 #[inline(always)]
                 || blocks::<T::Word, false>(keys, buf),
             ),
-            Direction::Decrypt => T::enter(
+            Direction::Decrypt => run::<T>(
                 #[inline(always)]
                 || blocks::<T::Word, true>(keys, buf),
             ),
@@ -79,11 +79,19 @@ impl<T: Target> Engine for Bitsliced<T> {
     }
 
     fn ctr(&self, keys: &RoundKeys, counter: Counter, buf: Buf<'_>) {
-        T::enter(
+        run::<T>(
             #[inline(always)]
             || ctr::<T::Word>(keys, counter, buf),
         );
     }
+}
+
+/// The circuits need more registers than there are, so the state of late rounds, from which the key
+/// follows, is spilled to the stack. It is overwritten afterwards.
+#[inline(always)]
+fn run<T: Target>(kernel: impl FnOnce()) {
+    T::enter(kernel);
+    wipe::below_caller();
 }
 
 /// The S-box on four bytes, by the same circuit.
@@ -134,7 +142,7 @@ struct Counters<'a, W>(&'a Cipher<'a, W>);
 
 impl<W: Word> TwoRounds<W, 8> for Counters<'_, W> {
     #[inline(always)]
-    fn batch(&mut self, first: Counter) -> [W; 8] {
+    fn batch(&self, first: Counter) -> [W; 8] {
         let mut blocks = Wiped::<Spare>::new([[0; 16]; _]);
         for (i, block) in blocks[..W::BATCH / 16].iter_mut().enumerate() {
             *block = first.plus(i as u32).block.to_be_bytes();
@@ -145,6 +153,11 @@ impl<W: Word> TwoRounds<W, 8> for Counters<'_, W> {
     #[inline(always)]
     fn offset(&self, block: u128) -> [W; 8] {
         self.0.rounds(self.0.start(W::spread(&block.to_be_bytes())), 1..3)
+    }
+
+    #[inline(always)]
+    fn zero() -> W {
+        W::repeat_byte(0)
     }
 
     #[inline(always)]
@@ -163,7 +176,7 @@ fn ctr<W: Word>(keys: &RoundKeys, first: Counter, buf: Buf<'_>) {
         buf,
         #[inline(always)]
         |mut batch| {
-            let keystream = unslice(cipher.finish(cache.next_batch(&mut Counters(&cipher)), 3));
+            let keystream = unslice(cipher.finish(cache.next_batch(&Counters(&cipher)), 3));
             W::store_batch(cipher::add(keystream, &W::load_batch(batch.input())), batch.output());
         },
     );

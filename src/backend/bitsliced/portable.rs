@@ -12,6 +12,7 @@ struct Portable;
 impl Target for Portable {
     type Word = u64;
 
+    #[inline(never)]
     fn enter(work: impl FnOnce()) {
         work();
     }

@@ -61,7 +61,7 @@ impl Modes {
 }
 
 const CANARY: u8 = 0xc5;
-const CACHED: usize = 9 << 10;
+const CACHED: usize = crate::backend::counter::WORTH_CACHING;
 
 /// Runs `len` bytes `gap` away from the lower guard, then from the upper one.
 fn check(

@@ -31,7 +31,7 @@ fn secret(len: usize) -> Vec<u8> {
     bytes
 }
 
-const LENGTHS: [usize; 6] = [1, 16, 47, 255, 1100, 9000];
+const LENGTHS: [usize; 6] = [1, 16, 47, 255, 1100, 13_000];
 
 fn key_set_up(backend: Backend) {
     for len in [16, 24, 32] {

@@ -24,9 +24,9 @@ impl<'a, V: Vector> Keystream<'a, V> {
         self.counters = self.counters.add_32(V::from_lanes(|_| (vectors * V::LANES) as u128));
     }
 
-    /// The state after round 1 for `N` vectors of counters from `counters` on.
+    /// The state after round 2 for `N` vectors of counters from `counters` on.
     #[inline(always)]
-    fn first_round<const N: usize>(&self, mut counters: V) -> [V; N] {
+    fn two_rounds<const N: usize>(&self, mut counters: V) -> [V; N] {
         let mut state = [counters; N];
         for vector in &mut state[1..] {
             // Pinned, or the compiler makes a constant for each vector and runs out of registers.
@@ -37,39 +37,7 @@ impl<'a, V: Vector> Keystream<'a, V> {
             *vector = self.cipher.start(vector.reverse_bytes());
         }
         self.cipher.round(1, &mut state);
-        state
-    }
-
-    /// The state after round 1 for a batch in which only the low counter byte changes, from three
-    /// AES instructions and not eight.
-    ///
-    /// Only column 0 of it changes, and that column comes from the diagonal 0, 5, 10, 15 alone. So
-    /// a block made of that diagonal from four counters yields the four columns at once.
-    #[inline(always)]
-    fn first_round_by_columns(&self) -> [V; BATCH] {
-        let diagonal = V::splat(&[0, 5, 10, 15, 0, 5, 10, 15, 0, 5, 10, 15, 0, 5, 10, 15]);
-        let counters = self.counters.reverse_bytes();
-        let (diagonals, first_key) =
-            (counters.shuffle(diagonal), self.cipher.key(0).shuffle(diagonal));
-        let key = if V::KEY_FIRST {
-            V::zero()
-        } else {
-            self.cipher.key(1).shuffle(column::<V>(0, u128::MAX))
-        };
-        let [whole] = self.first_round(self.counters);
-        let constant = whole & V::from_lanes(|_| u128::MAX << 32);
-
-        let mut state = [constant; BATCH];
-        for (half, state) in state.as_chunks_mut::<4>().0.iter_mut().enumerate() {
-            // ShiftRows brings the low byte to column j from column j + 3.
-            let step =
-                |j: usize| (((4 * half + j) * V::LANES) as u128) << (32 * ((j + 3) % 4) + 24);
-            let steps = V::from_lanes(|_| step(0) | step(1) | step(2) | step(3));
-            let columns = (diagonals.add_32(steps) ^ first_key).encrypt_round(key);
-            for (j, vector) in state.iter_mut().enumerate() {
-                *vector = constant | columns.shuffle(column::<V>(j, u32::MAX.into()));
-            }
-        }
+        self.cipher.round(2, &mut state);
         state
     }
 
@@ -86,9 +54,9 @@ impl<'a, V: Vector> Keystream<'a, V> {
     #[inline(always)]
     pub fn apply<const N: usize>(&mut self, data: [V; N]) -> [V; N] {
         self.cipher = self.cipher.afresh();
-        let mut state = self.first_round(self.counters);
+        let mut state = self.two_rounds(self.counters);
         self.skip(N);
-        self.cipher.rounds::<2, N>(&mut state);
+        self.cipher.rounds::<3, N>(&mut state);
         self.cipher.finish_all(&mut state, data);
         state
     }
@@ -101,31 +69,20 @@ impl<'a, V: Vector> Keystream<'a, V> {
     }
 }
 
-/// The shuffle that puts column `j` wherever `places` has bits, and zero elsewhere.
-#[inline(always)]
-fn column<V: Vector>(j: usize, places: u128) -> V {
-    const EACH_COLUMN: u128 = u128::MAX / 0xffff_ffff;
-    let order = (0x0302_0100 + 0x0404_0404 * j as u128) * EACH_COLUMN;
-    V::from_lanes(|_| order & places | (0x8080_8080 * EACH_COLUMN) & !places)
-}
-
 impl<V: Vector> TwoRounds<V, 1> for Keystream<'_, V> {
     #[inline(always)]
-    fn batch(&mut self, first: Counter) -> [V; BATCH] {
-        let mut state = if !first.secret && first.blocks_before_wrap() >= BATCH * V::LANES {
-            self.first_round_by_columns()
-        } else {
-            self.first_round(self.counters)
-        };
-        self.cipher.round(2, &mut state);
-        state
+    fn batch(&self, _: Counter) -> [V; BATCH] {
+        self.two_rounds(self.counters)
     }
 
     #[inline(always)]
     fn offset(&self, block: u128) -> [V; 1] {
-        let mut state = self.first_round(V::splat_integer(block));
-        self.cipher.round(2, &mut state);
-        state
+        self.two_rounds(V::splat_integer(block))
+    }
+
+    #[inline(always)]
+    fn zero() -> V {
+        V::zero()
     }
 
     #[inline(always)]
@@ -142,10 +99,10 @@ impl<V: Vector> Kernel<V> for Keystream<'_, V> {
     }
 }
 
-/// Less than a batch. It stands apart from [`long`] to be spared that function's stack frame.
+/// Too little to cache. It stands apart from [`long`] to be spared that function's stack frame.
 #[inline(always)]
 pub(super) fn short<V: Vector>(keys: &RoundKeys, first: u128, buf: Buf<'_>) {
-    Keystream::<V>::new(Cipher::new(keys), V::splat_integer(first)).tail(buf);
+    Keystream::<V>::new(Cipher::new(keys), V::splat_integer(first)).run(buf);
 }
 
 #[inline(always)]

@@ -19,6 +19,7 @@ mod xts;
 use core::marker::PhantomData;
 
 use super::Direction::{Decrypt, Encrypt};
+use super::counter::WORTH_CACHING;
 use super::simd::Isa;
 use super::{
     AesKey, Block, Buf, Counter, Direction, Engine, GcmPass, HashKey, RoundKeys, composed,
@@ -76,7 +77,7 @@ impl<I: Isa, const MULTIPLY: bool> Engine for Hardware<I, MULTIPLY> {
 
     fn ctr(&self, keys: &RoundKeys, counter: Counter, mut buf: Buf<'_>) {
         let counter = &counter;
-        if buf.len() < groups::batch_bytes::<I::Vector>() {
+        if buf.len() < WORTH_CACHING {
             enter!(buf, ctr::short::<I::Vector>(keys, counter.block, buf));
         } else {
             enter!(buf, ctr::long::<I::Vector>(keys, *counter, buf));

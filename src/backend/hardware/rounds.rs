@@ -38,7 +38,7 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
     }
 
     #[inline(always)]
-    pub fn key(&self, r: usize) -> V {
+    fn key(&self, r: usize) -> V {
         match &self.held {
             Some(held) if r < held.len() => held[r],
             _ => V::splat(&self.keys.keys[r]),

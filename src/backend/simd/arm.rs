@@ -38,6 +38,30 @@ impl Neon {
     }
 }
 
+/// Defines functions that have the feature `aes`. Its intrinsics inline only into such a function.
+macro_rules! with_aes {
+    ($($name:ident($a:ident, $b:ident) = $body:expr;)+) => {$(
+        #[inline]
+        #[target_feature(enable = "neon,aes")]
+        fn $name($a: uint8x16_t, $b: uint8x16_t) -> uint8x16_t {
+            $body
+        }
+    )+};
+}
+
+with_aes! {
+    encrypt_round(state, key) = vaesmcq_u8(vaeseq_u8(state, key));
+    decrypt_round(state, key) = vaesimcq_u8(vaesdq_u8(state, key));
+    encrypt_last(state, key) = vaeseq_u8(state, key);
+    decrypt_last(state, key) = vaesdq_u8(state, key);
+    multiply_low(a, b) = vreinterpretq_u8_p128(vmull_p64(
+        vgetq_lane_p64::<0>(vreinterpretq_p64_u8(a)),
+        vgetq_lane_p64::<0>(vreinterpretq_p64_u8(b)),
+    ));
+    multiply_high(a, b) =
+        vreinterpretq_u8_p128(vmull_high_p64(vreinterpretq_p64_u8(a), vreinterpretq_p64_u8(b)));
+}
+
 impl Vector for Neon {
     type Lane = Self;
 
@@ -47,20 +71,12 @@ impl Vector for Neon {
     binary! {
         shuffle = vqtbl1q_u8;
         equal_bytes = vceqq_u8;
-        encrypt_last = vaeseq_u8;
-        decrypt_last = vaesdq_u8;
-    }
-
-    #[inline(always)]
-    fn encrypt_round(self, key: Self) -> Self {
-        // SAFETY: the feature rule.
-        Self(unsafe { vaesmcq_u8(vaeseq_u8(self.0, key.0)) })
-    }
-
-    #[inline(always)]
-    fn decrypt_round(self, key: Self) -> Self {
-        // SAFETY: the feature rule.
-        Self(unsafe { vaesimcq_u8(vaesdq_u8(self.0, key.0)) })
+        multiply_low = multiply_low;
+        multiply_high = multiply_high;
+        encrypt_round = encrypt_round;
+        decrypt_round = decrypt_round;
+        encrypt_last = encrypt_last;
+        decrypt_last = decrypt_last;
     }
 
     #[inline(always)]
@@ -94,14 +110,7 @@ impl Vector for Neon {
 
     #[inline(always)]
     fn splat_integer(value: u128) -> Self {
-        // SAFETY: the feature rule.
-        Self(unsafe { vreinterpretq_u8_p128(value) })
-    }
-
-    #[inline(always)]
-    fn first_lane(self) -> u128 {
-        // SAFETY: the feature rule.
-        unsafe { vreinterpretq_p128_u8(self.0) }
+        Self::load(&value.to_le_bytes())
     }
 
     #[inline(always)]
@@ -160,22 +169,6 @@ impl Vector for Neon {
     fn zip_high(self, other: Self) -> Self {
         // SAFETY: the feature rule.
         Self::from_halves(unsafe { vzip2q_u64(self.halves(), other.halves()) })
-    }
-
-    #[inline(always)]
-    fn multiply_low(self, other: Self) -> Self {
-        // SAFETY: the feature rule.
-        Self::splat_integer(unsafe {
-            vmull_p64(vgetq_lane_u64::<0>(self.halves()), vgetq_lane_u64::<0>(other.halves()))
-        })
-    }
-
-    #[inline(always)]
-    fn multiply_high(self, other: Self) -> Self {
-        // SAFETY: the feature rule.
-        Self::splat_integer(unsafe {
-            vmull_high_p64(vreinterpretq_p64_u8(self.0), vreinterpretq_p64_u8(other.0))
-        })
     }
 
     #[inline(always)]

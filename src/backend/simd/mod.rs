@@ -49,6 +49,7 @@ macro_rules! isa {
 
             #[inline(always)]
             fn enter<R>(work: impl FnOnce() -> R) -> R {
+                #[inline(never)]
                 $(#[target_feature(enable = $feature)])+
                 fn kernel<R>(work: impl FnOnce() -> R) -> R {
                     work()
@@ -118,14 +119,13 @@ pub(super) trait Vector:
     fn splat(block: &Block) -> Self;
     /// An integer from general registers in every lane.
     fn splat_integer(value: u128) -> Self;
-    fn first_lane(self) -> u128;
     fn narrow(self) -> Self::Lane;
     /// `lane` in the first lane, and zero in the others.
     fn widen(lane: Self::Lane) -> Self;
     /// The XOR of all lanes in the first, and zero in the others.
     fn sum_lanes(self) -> Self;
 
-    /// Byte i becomes byte `order[i]`, or zero where that is 0x80.
+    /// Byte i becomes byte `order[i]`.
     fn shuffle(self, order: Self) -> Self;
     /// 0xff where bytes are equal, and 0 elsewhere.
     fn equal_bytes(self, other: Self) -> Self;
@@ -155,6 +155,13 @@ pub(super) trait Vector:
     #[inline(always)]
     fn zero() -> Self {
         Self::splat(&[0; 16])
+    }
+
+    #[inline(always)]
+    fn first_lane(self) -> u128 {
+        let mut block = [0; 16];
+        self.narrow().store(&mut block);
+        u128::from_le_bytes(block)
     }
 
     #[inline(always)]

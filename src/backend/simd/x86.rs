@@ -120,13 +120,6 @@ impl Vector for Xmm {
     }
 
     #[inline(always)]
-    fn first_lane(self) -> u128 {
-        let mut block = [0; 16];
-        self.store(&mut block);
-        u128::from_le_bytes(block)
-    }
-
-    #[inline(always)]
     fn narrow(self) -> Self {
         self
     }
@@ -215,11 +208,6 @@ impl Vector for Ymm {
     }
 
     #[inline(always)]
-    fn first_lane(self) -> u128 {
-        self.narrow().first_lane()
-    }
-
-    #[inline(always)]
     fn narrow(self) -> Xmm {
         // SAFETY: the feature rule.
         Xmm(unsafe { _mm256_castsi256_si128(self.0) })
@@ -304,11 +292,6 @@ impl Vector for Zmm {
     #[inline(always)]
     fn splat_integer(value: u128) -> Self {
         Self::repeat(Xmm::splat_integer(value))
-    }
-
-    #[inline(always)]
-    fn first_lane(self) -> u128 {
-        self.narrow().first_lane()
     }
 
     #[inline(always)]

@@ -20,7 +20,7 @@ const KNOWN_ANSWERS: [(usize, u128); 3] = [
 ];
 
 /// Long enough for the wide loops and the counter cache, with every size of tail.
-const LEN: usize = 20 * 512 + 471;
+const LEN: usize = 28 * 512 + 471;
 
 type Verdict = std::result::Result<bool, Error>;
 
@@ -76,7 +76,7 @@ fn blocks(key_len: usize, answer: u128) -> Check {
 
 fn ctr(key_len: usize) -> Check {
     // The counter wraps near the end, after the cache has been in use.
-    let (key, iv) = (counting(key_len), (u128::MAX - 600).to_be_bytes());
+    let (key, iv) = (counting(key_len), (u128::MAX - 850).to_be_bytes());
     let expected = plain_modes::ctr(&key, &iv, 5, &counting(LEN));
     let passes = move |backend| {
         let mut data = counting(LEN);

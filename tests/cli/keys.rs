@@ -1,0 +1,133 @@
+use crate::common::{oracle, random};
+use crate::place::{Place, iv, key};
+
+const CTR: &str = "head -c 16 /dev/zero | rondel ctr --iv $IV --key-file";
+
+fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(unit).collect()
+}
+
+#[track_caller]
+fn assert_key(place: &Place, file: &[u8], options: &str, key: &[u8]) {
+    place.write("k", file);
+    assert_eq!(
+        place.run(&format!("{CTR} k {options}")).ok(),
+        oracle::ctr(key, &iv(), 0, &[0; 16]),
+        "{file:02x?}"
+    );
+}
+
+#[test]
+fn keygen_writes_fresh_private_hex_and_does_not_overwrite() {
+    let place = Place::new();
+    for (option, digits) in [("", 64), ("--bits 128", 32), ("--bits 192", 48), ("--bits 512", 128)]
+    {
+        let before = place.read("key");
+        place.run(&format!("rondel keygen -o key {option}")).fails(1, "--force");
+        assert_eq!(place.read("key"), before);
+        place.run(&format!("rondel keygen -o key --force {option}")).ok();
+        let text = place.read("key");
+        assert!(
+            text.len() == digits + 1
+                && hex::decode(text.trim_ascii_end()).is_ok()
+                && text[..32] != before[..32]
+        );
+        assert_eq!(place.mode("key"), 0o600);
+    }
+}
+
+#[test]
+fn hex_is_read_as_people_save_it() {
+    let (place, digits) = (Place::new(), hex::encode(key()));
+    let pairs: Vec<_> = key().iter().map(|byte| format!("{byte:02x}")).collect();
+    let texts = [
+        digits.to_uppercase(),
+        format!("0x{digits}\r\n"),
+        format!("\u{feff}{digits}\r\n\r\n"),
+        format!("  {}\n\t{}  \n", &digits[..31], &digits[31..]),
+        pairs.join(":"),
+        format!("0x{}", pairs.join(" 0x")),
+    ];
+    for text in &texts {
+        assert_key(&place, text.as_bytes(), "", &key());
+        assert_key(&place, &utf16(text, u16::to_le_bytes), "", &key());
+        assert_key(&place, &utf16(text, u16::to_be_bytes), "", &key());
+    }
+}
+
+#[test]
+fn raw_keys_stay_raw_even_if_they_begin_like_a_bom() {
+    let place = Place::new();
+    for start in [&b""[..], b"\xff\xfe", b"\xfe\xff", b"\xef\xbb\xbf", b"\0"] {
+        let key = [start, &random(1, 32 - start.len())].concat();
+        assert_key(&place, &key, "", &key);
+    }
+    assert_key(&place, &[0; 16], "", &[0; 16]);
+    assert_key(&place, &[b'a'; 32], "--key-format raw", &[b'a'; 32]);
+    assert_key(&place, &[b'a'; 32], "", &[0xaa; 16]);
+}
+
+#[test]
+fn bad_key_files_are_named_and_never_echoed() {
+    let place = Place::new();
+    let cases = [
+        ("c0ffee".repeat(5) + "a\n", "31 hex digits"),
+        ("c0ffee".repeat(5), "15 bytes"),
+        ("c0ffee".repeat(11), "33 bytes"),
+        ("c0ffee is my pass phrase, really".into(), "line 1, column 8"),
+        ("c0ffee 1 2".into(), "two for each byte"),
+        (String::new(), "empty"),
+        ("c0ffee".repeat(11_000), "64 KiB"),
+    ];
+    for (text, words) in cases {
+        place.write("k", text);
+        let outcome = place.run(&format!("{CTR} k")).fails(1, words);
+        assert!(
+            outcome.stderr.starts_with("rondel: k: ")
+                && !outcome.stderr.contains("c0ffee")
+                && outcome.stdout.is_empty()
+        );
+    }
+    place.write("k", random(1, 33));
+    place.run(&format!("{CTR} k")).fails(1, "raw bytes");
+    place.run(&format!("{CTR} k --key-format hex")).fails(1, "not text");
+    place.run(&format!("{CTR} /dev/zero")).fails(1, "64 KiB");
+    place.run(&format!("{CTR} missing")).fails(1, "missing: No such file");
+}
+
+#[test]
+fn a_key_may_come_from_a_pipe_but_not_from_that_of_the_data() {
+    let place = Place::new();
+    place.write("in", [0; 16]);
+    assert_eq!(
+        place.run("cat key | rondel ctr in --iv $IV --key-file /dev/stdin").ok(),
+        oracle::ctr(&key(), &iv(), 0, &[0; 16])
+    );
+    place.run("cat key | rondel encrypt --key-file /dev/stdin").fails(1, "one stream");
+}
+
+#[test]
+fn a_passphrase_is_the_first_line_in_any_encoding_and_normal_form() {
+    let place = Place::new();
+    place.write("file", include_bytes!("../fixtures/v1-passphrase.enc"));
+    let verify = "rondel verify file --context fixture";
+    let files = [
+        "correct horse cafe\u{301}".into(),
+        "\u{feff}correct horse caf\u{e9}\r\nsecond line".into(),
+        utf16("\u{feff}correct horse caf\u{e9}\r\n", u16::to_le_bytes),
+    ];
+    for file in files {
+        place.write("pass", file);
+        place.run(&format!("{verify} --passphrase-file pass")).ok();
+    }
+    place.run(&format!("P='correct horse caf\u{e9}' {verify} --passphrase-env P")).ok();
+    place
+        .run(&format!("P='correct horse caf\u{e9} ' {verify} --passphrase-env P"))
+        .fails(3, "wrong key, passphrase");
+    place.run(&format!("P= {verify} --passphrase-env P")).fails(1, "empty");
+    place.run(&format!("{verify} --passphrase-env RONDEL_UNSET")).fails(1, "not set");
+    for (file, words) in [(&b"\nsecond line"[..], "empty"), (b"caf\xe9\n", "UTF-8")] {
+        place.write("pass", file);
+        place.run(&format!("{verify} --passphrase-file pass")).fails(1, words);
+    }
+}

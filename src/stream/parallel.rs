@@ -71,17 +71,14 @@ impl Transform for Seal {
         len + (len / PLAIN + 1) * TAG
     }
 
-    fn apply<'a>(
-        &self,
-        Stretch { offset, input, room, last }: Stretch<'a>,
-    ) -> (&'a [u8], io::Result<()>) {
+    fn apply(&self, Stretch { offset, input, room, last }: Stretch<'_>) -> (usize, io::Result<()>) {
         let mut len = 0;
         let verdict = (offset / PLAIN as u64..).zip(pieces(input, PLAIN, last)).try_for_each(
             |(index, plain)| {
                 self.0.seal(index, plain, &mut room[len..]).map(|sealed| len += sealed)
             },
         );
-        (&room[..len], verdict.map_err(io::Error::from))
+        (len, verdict.map_err(io::Error::from))
     }
 }
 
@@ -150,14 +147,11 @@ impl Transform for Open {
         len
     }
 
-    fn apply<'a>(
-        &self,
-        Stretch { offset, input, room, last }: Stretch<'a>,
-    ) -> (&'a [u8], io::Result<()>) {
+    fn apply(&self, Stretch { offset, input, room, last }: Stretch<'_>) -> (usize, io::Result<()>) {
         let (mut len, first) = (0, self.first_index + offset / SEALED as u64);
         let verdict = (first..).zip(pieces(input, SEALED, last)).try_for_each(|(index, sealed)| {
             self.chunk(index, sealed, &mut room[len..]).map(|plain| len += plain)
         });
-        (&room[..len], verdict)
+        (len, verdict)
     }
 }

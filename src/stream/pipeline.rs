@@ -1,27 +1,24 @@
 //! Reads, transforms and writes a stream on several threads, in constant memory.
 //!
-//! The kernel's copies cost more than the cipher, so there are no stages: each worker takes a
-//! stretch through all three steps while it is in that core's cache. Writes go in order. That loses
-//! nothing, since file systems lock a file for each buffered write, and it means that nothing after
-//! a failed stretch is ever written.
+//! The kernel's copies cost more than the cipher, so there are no fixed stages: a worker reads a
+//! stretch, transforms it while it is in that core's cache, and writes it if its turn has come. If
+//! not, it leaves the stretch for the worker that is writing, and goes on.
+//!
+//! Writes go in order. That loses nothing, since file systems lock a file for each buffered write,
+//! and it means that nothing after a failed stretch is ever written.
 
 use std::borrow::ToOwned;
+use std::collections::BTreeMap;
 use std::io::{self, ErrorKind, Read, Write};
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
 use std::vec::Vec;
 
 use super::support::Buffer;
 
 /// Input and output together fit a 1 MiB L2 cache, with room for the kernel's side of the copy.
 const STRETCH: usize = 256 << 10;
-/// Bounds the buffers to about 16 MiB.
+/// Also the most stretches in flight, which bounds the buffers to about 16 MiB.
 pub const MOST_THREADS: usize = 32;
-/// How long a worker polls for its turn before it sleeps. Waking takes about as long as writing a
-/// stretch, and the output would be idle meanwhile.
-const PATIENCE: Duration = Duration::from_micros(200);
 
 /// Where the input comes from.
 pub enum Source<'a> {
@@ -54,8 +51,9 @@ pub trait Transform: Sync {
         0
     }
 
-    /// Returns the bytes to write, and whether the run may go on after them.
-    fn apply<'a>(&self, stretch: Stretch<'a>) -> (&'a [u8], io::Result<()>);
+    /// Returns how many bytes to write, from the room or else in place, and whether the run may go
+    /// on after them.
+    fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>);
 }
 
 /// Takes all of `source` through `transform` into `sink`, on the current rayon pool.
@@ -64,6 +62,7 @@ pub fn run(
     transform: &dyn Transform,
     sink: &mut (dyn Write + Send),
 ) -> io::Result<()> {
+    let threads = rayon::current_num_threads().min(MOST_THREADS);
     let pipeline = Pipeline {
         transform,
         stretch: STRETCH / transform.unit() * transform.unit(),
@@ -74,17 +73,24 @@ pub fn run(
             leftover: Vec::new(),
             ended: false,
         }),
-        outlet: Mutex::new(Outlet { sink, outcome: Ok(()) }),
-        turn: AtomicU64::new(0),
-        turn_changed: Condvar::new(),
+        outlet: Mutex::new(Outlet {
+            sink: Some(sink),
+            turn: 0,
+            waiting: BTreeMap::new(),
+            free: Vec::new(),
+            unmade: (3 * threads).min(MOST_THREADS),
+            outcome: None,
+        }),
+        outlet_changed: Condvar::new(),
     };
     rayon::in_place_scope(|scope| {
-        for _ in 1..rayon::current_num_threads().min(MOST_THREADS) {
+        for _ in 1..threads {
             scope.spawn(|_| pipeline.work());
         }
         pipeline.work();
     });
-    pipeline.outlet.into_inner().unwrap_or_else(PoisonError::into_inner).outcome
+    let outlet = pipeline.outlet.into_inner().unwrap_or_else(PoisonError::into_inner);
+    outlet.outcome.expect("the last stretch is written before its worker returns")
 }
 
 struct Inlet<'a> {
@@ -97,8 +103,22 @@ struct Inlet<'a> {
 }
 
 struct Outlet<'a> {
-    sink: &'a mut (dyn Write + Send),
-    outcome: io::Result<()>,
+    /// Absent while a worker writes to it.
+    sink: Option<&'a mut (dyn Write + Send)>,
+    /// The ticket to be written next.
+    turn: u64,
+    waiting: BTreeMap<u64, Finished>,
+    /// The last one freed is taken first, since it is still in a cache.
+    free: Vec<Buffers>,
+    /// How many more buffers may be allocated.
+    unmade: usize,
+    /// Set when the run is over.
+    outcome: Option<io::Result<()>>,
+}
+
+struct Buffers {
+    input: Buffer,
+    room: Buffer,
 }
 
 /// A stretch that has been read.
@@ -110,45 +130,58 @@ struct Claim {
     ended: io::Result<bool>,
 }
 
-/// The turn once the run is over.
-const OVER: u64 = u64::MAX;
+/// A stretch that is ready to be written.
+struct Finished {
+    buffers: Buffers,
+    len: usize,
+    verdict: io::Result<()>,
+    last: bool,
+}
 
 struct Pipeline<'a, 'b, 'c> {
     transform: &'a dyn Transform,
     stretch: usize,
     inlet: Mutex<Inlet<'b>>,
     outlet: Mutex<Outlet<'c>>,
-    /// The ticket that may write. It changes only with `outlet` locked.
-    turn: AtomicU64,
-    turn_changed: Condvar,
+    outlet_changed: Condvar,
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl<'c> Pipeline<'_, '_, 'c> {
+impl Pipeline<'_, '_, '_> {
     fn work(&self) {
         let _guard = EndOnPanic(self);
-        let (mut input, mut room) =
-            (Buffer::new(self.stretch), Buffer::new(self.transform.room(self.stretch)));
-        while let Some(Claim { ticket, offset, len, ended }) = self.claim(&mut input) {
-            let last = *ended.as_ref().unwrap_or(&true);
-            let (output, verdict) = match ended {
-                Ok(_) => self.transform.apply(Stretch {
-                    offset,
-                    input: &mut input[..len],
-                    room: &mut room,
-                    last,
-                }),
-                Err(error) => (&[][..], Err(error)),
+        // Buffers come before the ticket, so the stretch whose turn it is never waits for any.
+        while let Some(mut buffers) = self.buffers() {
+            let Some(Claim { ticket, offset, len, ended }) = self.claim(&mut buffers.input) else {
+                return;
             };
-            let Some(mut outlet) = self.await_turn(ticket) else { return };
-            let written = outlet.sink.write_all(output).and_then(|()| outlet.sink.flush());
-            outlet.outcome = written.and(verdict);
-            let next = if last || outlet.outcome.is_err() { OVER } else { ticket + 1 };
-            self.pass_turn(outlet, next);
+            let last = *ended.as_ref().unwrap_or(&true);
+            let (input, room) = (&mut buffers.input[..len], &mut *buffers.room);
+            let (len, verdict) = match ended {
+                Ok(_) => self.transform.apply(Stretch { offset, input, room, last }),
+                Err(error) => (0, Err(error)),
+            };
+            self.deliver(ticket, Finished { buffers, len, verdict, last });
         }
+    }
+
+    /// Waits for free buffers. `None` if the run ends first.
+    fn buffers(&self) -> Option<Buffers> {
+        let starved = |outlet: &mut Outlet<'_>| {
+            outlet.outcome.is_none() && outlet.free.is_empty() && outlet.unmade == 0
+        };
+        let outlet = self.outlet_changed.wait_while(lock(&self.outlet), starved);
+        let mut outlet = outlet.ok().filter(|outlet| outlet.outcome.is_none())?;
+        outlet.free.pop().or_else(|| {
+            outlet.unmade -= 1;
+            Some(Buffers {
+                input: Buffer::new(self.stretch),
+                room: Buffer::new(self.transform.room(self.stretch)),
+            })
+        })
     }
 
     /// Reads the next stretch into `buffer`.
@@ -201,24 +234,31 @@ impl<'c> Pipeline<'_, '_, 'c> {
     }
 
     fn is_over(&self) -> bool {
-        self.turn.load(Relaxed) == OVER
+        lock(&self.outlet).outcome.is_some()
     }
 
-    /// Waits until `ticket` may write. `None` if the run ended first.
-    fn await_turn(&self, ticket: u64) -> Option<MutexGuard<'_, Outlet<'c>>> {
-        let waiting = || self.turn.load(Acquire) < ticket;
-        let start = Instant::now();
-        while self.turn.load(Relaxed).saturating_add(1) == ticket && start.elapsed() < PATIENCE {
-            std::thread::yield_now();
+    /// Queues a stretch and, unless another worker is at it, writes all those whose turn has come.
+    fn deliver(&self, ticket: u64, finished: Finished) {
+        let mut outlet = lock(&self.outlet);
+        outlet.waiting.insert(ticket, finished);
+        let Some(sink) = outlet.sink.take() else { return };
+        while let (None, turn) = (&outlet.outcome, outlet.turn)
+            && let Some(Finished { buffers, len, verdict, last }) = outlet.waiting.remove(&turn)
+        {
+            drop(outlet);
+            let output = if buffers.room.is_empty() { &buffers.input } else { &buffers.room };
+            let result = sink.write_all(&output[..len]).and_then(|()| sink.flush()).and(verdict);
+            outlet = lock(&self.outlet);
+            outlet.turn += 1;
+            outlet.free.push(buffers);
+            if last || result.is_err() {
+                outlet.outcome = Some(result);
+                self.outlet_changed.notify_all();
+            } else {
+                self.outlet_changed.notify_one();
+            }
         }
-        let outlet = self.turn_changed.wait_while(lock(&self.outlet), |_| waiting());
-        (!self.is_over()).then(|| outlet.unwrap_or_else(PoisonError::into_inner))
-    }
-
-    fn pass_turn(&self, outlet: MutexGuard<'_, Outlet<'c>>, next: u64) {
-        self.turn.store(next, Release);
-        drop(outlet);
-        self.turn_changed.notify_all();
+        outlet.sink = Some(sink);
     }
 }
 
@@ -228,7 +268,8 @@ struct EndOnPanic<'p, 'a, 'b, 'c>(&'p Pipeline<'a, 'b, 'c>);
 impl Drop for EndOnPanic<'_, '_, '_, '_> {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            self.0.pass_turn(lock(&self.0.outlet), OVER);
+            lock(&self.0.outlet).outcome = Some(Err(ErrorKind::Other.into()));
+            self.0.outlet_changed.notify_all();
         }
     }
 }

@@ -118,7 +118,7 @@ impl Transform for Counted<'_> {
         self.transform.room(len)
     }
 
-    fn apply<'a>(&self, stretch: Stretch<'a>) -> (&'a [u8], io::Result<()>) {
+    fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>) {
         self.progress.advance(stretch.input.len());
         self.transform.apply(stretch)
     }

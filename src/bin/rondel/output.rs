@@ -142,6 +142,9 @@ impl Target {
         enlarge_pipe(&file);
         let (terminal, holes) =
             (file.is_terminal(), staged.is_some() && content == Content::DiskImage);
+        if let (true, false, Some(len)) = (staged.is_some(), holes, len) {
+            reserve(&file, len).about(&name)?;
+        }
         Ok(Output {
             name,
             file,
@@ -153,6 +156,22 @@ impl Target {
             block_device,
         })
     }
+}
+
+/// Allocates a new file's blocks at once, where the file system can. Writing is then faster, and a
+/// full disk shows before the job and not at its end.
+fn reserve(file: &File, len: u64) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    if let Ok(len) = len.try_into() {
+        use nix::fcntl::{FallocateFlags, fallocate};
+        if fallocate(file, FallocateFlags::FALLOC_FL_KEEP_SIZE, 0, len)
+            == Err(nix::errno::Errno::ENOSPC)
+        {
+            return Err(nix::errno::Errno::ENOSPC.into());
+        }
+    }
+    let _ = (file, len);
+    Ok(())
 }
 
 fn holds_data(kind: fs::FileType) -> bool {

@@ -56,8 +56,8 @@ impl Transform for Keystream {
         1
     }
 
-    fn apply<'a>(&self, stretch: Stretch<'a>) -> (&'a [u8], io::Result<()>) {
+    fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>) {
         self.ctr.apply(&self.iv, self.skip + stretch.offset, stretch.input);
-        (stretch.input, Ok(()))
+        (stretch.input.len(), Ok(()))
     }
 }

@@ -145,11 +145,11 @@ impl Transform for Disk {
         self.sectors.size()
     }
 
-    fn apply<'a>(&self, stretch: Stretch<'a>) -> (&'a [u8], io::Result<()>) {
+    fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>) {
         let sectors = self.sectors.skip(stretch.offset / self.unit() as u64);
         match (self.operation)(&self.xts, sectors, stretch.input) {
-            Ok(()) => (stretch.input, Ok(())),
-            Err(error) => (&[], Err(error.into())),
+            Ok(()) => (stretch.input.len(), Ok(())),
+            Err(error) => (0, Err(error.into())),
         }
     }
 }

@@ -59,6 +59,10 @@ pub use {
     compat::gcm::{Aes128Gcm, Aes192Gcm, Aes256Gcm},
 };
 
+#[cfg(all(doctest, feature = "cli"))]
+#[doc = include_str!("../docs/library.md")]
+struct ExamplesInTheManual;
+
 /// What the `rondel` command shares with the library. It is not public API: any release may
 /// change it.
 #[cfg(feature = "cli")]

@@ -78,7 +78,7 @@ impl RoundKeys {
 
     /// The keys of the equivalent inverse cipher (FIPS 197, 5.3.5), given InvMixColumns.
     #[inline(always)]
-    #[allow(dead_code, reason = "a build with only `bitsliced` decrypts with the plain keys")]
+    #[cfg(any(vectors, feature = "table"))]
     pub(super) fn inverted(&self, inverse_mix: impl Fn(&Block) -> Block) -> Self {
         let (mut inverted, last) = (self.clone(), self.rounds());
         (inverted.keys[0], inverted.keys[last]) = (self.keys[last], self.keys[0]);
@@ -103,7 +103,7 @@ pub(crate) struct HashKey {
     pub(super) powers: Wiped<[Block; Self::MOST + 4]>,
     /// For Karatsuba: the XOR of the halves of that power, then the same for the power that
     /// stands one vector further on.
-    #[allow(dead_code, reason = "only the hardware backends use it")]
+    #[cfg_attr(not(vectors), allow(dead_code))]
     pub(super) folded: Wiped<[Block; Self::MOST + 4]>,
 }
 

@@ -8,13 +8,15 @@ mod composed;
 mod counter;
 mod engine;
 mod ghash;
-#[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_endian = "little")))]
+#[cfg(vectors)]
 mod hardware;
 mod keys;
-#[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_endian = "little")))]
+#[cfg(vectors)]
 mod simd;
 #[cfg(feature = "table")]
 mod table;
+#[cfg(vectors)]
+mod vector_engines;
 mod wipe;
 
 use core::fmt;
@@ -91,7 +93,10 @@ impl Backend {
             "bitsliced" => Some(bitsliced::portable()),
             #[cfg(feature = "table")]
             "table" => Some(table::engine()),
-            _ => vector_engine(name),
+            #[cfg(vectors)]
+            _ => vector_engines::detect(name),
+            #[cfg(not(vectors))]
+            _ => None,
         }?;
         Some(Self { name, engine })
     }
@@ -99,27 +104,6 @@ impl Backend {
 
 pub(crate) fn is_constant_time(name: &str) -> bool {
     name != "table"
-}
-
-fn vector_engine(name: &str) -> Option<&'static dyn Engine> {
-    match name {
-        #[cfg(target_arch = "x86_64")]
-        "vaes512" => hardware::detect::<simd::x86::Vaes512>(),
-        #[cfg(target_arch = "x86_64")]
-        "vaes256" => hardware::detect::<simd::x86::Vaes256>(),
-        #[cfg(target_arch = "x86_64")]
-        "aesni" => hardware::detect::<simd::x86::AesNi>()
-            .or_else(hardware::detect_without_multiply::<simd::x86::AesNiAlone>),
-        #[cfg(target_arch = "x86_64")]
-        "bitsliced-avx2" => bitsliced::detect::<simd::x86::Avx2>(),
-        #[cfg(target_arch = "x86_64")]
-        "bitsliced-ssse3" => bitsliced::detect::<simd::x86::Ssse3>(),
-        #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
-        "armv8" => hardware::detect::<simd::arm::Armv8>(),
-        #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
-        "bitsliced-neon" => bitsliced::detect::<simd::arm::AdvancedSimd>(),
-        _ => None,
-    }
 }
 
 impl FromStr for Backend {

@@ -124,6 +124,9 @@ fn a_passphrase_is_the_first_line_in_any_encoding_and_normal_form() {
     place
         .run(&format!("P='correct horse caf\u{e9} ' {verify} --passphrase-env P"))
         .fails(3, "wrong key, passphrase");
+    place.write("pass", "correct horse caf\u{e9} \n");
+    let padded = place.run(&format!("{verify} --passphrase-file pass"));
+    assert!(padded.code == Some(3) && padded.stderr.contains("spaces around the passphrase"));
     place.run(&format!("P= {verify} --passphrase-env P")).fails(1, "empty");
     place.run(&format!("{verify} --passphrase-env RONDEL_UNSET")).fails(1, "not set");
     for (file, words) in [(&b"\nsecond line"[..], "empty"), (b"caf\xe9\n", "UTF-8")] {

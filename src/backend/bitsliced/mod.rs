@@ -6,14 +6,14 @@
 mod cipher;
 mod portable;
 mod sbox;
-#[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_endian = "little")))]
+#[cfg(vectors)]
 mod vector;
 
 use core::marker::PhantomData;
 use core::ops::{BitAnd, BitOr, BitXor};
 
 pub(super) use portable::engine as portable;
-#[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_endian = "little")))]
+#[cfg(vectors)]
 pub(super) use vector::detect;
 
 use super::counter::{CounterCache, TwoRounds};

@@ -30,13 +30,8 @@ use rounds::Cipher;
 /// Without `MULTIPLY`, the CPU has no carry-less multiply, and XTS and GCM are the composed ones.
 struct Hardware<I, const MULTIPLY: bool>(PhantomData<fn() -> I>);
 
-pub(super) fn detect<I: Isa>() -> Option<&'static dyn Engine> {
-    I::present().then_some(&Hardware::<I, true>(PhantomData))
-}
-
-#[cfg(target_arch = "x86_64")]
-pub(super) fn detect_without_multiply<I: Isa>() -> Option<&'static dyn Engine> {
-    I::present().then_some(&Hardware::<I, false>(PhantomData))
+pub(super) fn detect<I: Isa, const MULTIPLY: bool>() -> Option<&'static dyn Engine> {
+    I::present().then_some(&Hardware::<I, MULTIPLY>(PhantomData))
 }
 
 /// Runs a kernel under the CPU features `I`, inlined into the function that enables them.

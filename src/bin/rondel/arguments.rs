@@ -47,10 +47,17 @@ pub struct Manners {
 impl Manners {
     pub fn backend(&self) -> Backend {
         let backend = self.backend.unwrap_or_else(Backend::best);
-        if !backend.is_constant_time() && !self.quiet {
-            console::note(format!("warning: backend {backend} can leak the key through the cache"));
+        if !backend.is_constant_time() {
+            self.note(format!("warning: backend {backend} can leak the key through the cache"));
         }
         backend
+    }
+
+    /// Tells the user something, unless they asked for quiet.
+    pub fn note(&self, text: String) {
+        if !self.quiet {
+            console::note(text);
+        }
     }
 
     /// Sets up the global rayon pool.

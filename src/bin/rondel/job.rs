@@ -99,7 +99,15 @@ impl<'a> Job<'a> {
             run(Source::ByPosition(&read_at), &transform, sink)
         });
         outcome.about(&input.name)?;
-        output.map_or(Ok(()), |output| output.finish())
+        drop(progress);
+        let Some(mut output) = output else { return Ok(()) };
+        // An authenticated stream ends where its file does, and a device goes on.
+        if let (Some((device, length)), [_, ..]) = (output.device_and_length(), plan.header) {
+            manners.note(format!(
+                "to decrypt, keep this length: head -c {length} {device} | rondel decrypt"
+            ));
+        }
+        output.finish()
     }
 }
 

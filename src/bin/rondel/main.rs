@@ -15,7 +15,6 @@ mod parse;
 mod plain_modes;
 mod progress;
 mod secrets;
-mod staging;
 
 use std::process::ExitCode;
 

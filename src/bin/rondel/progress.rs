@@ -1,11 +1,12 @@
 //! The progress bar.
 
+use std::fmt;
 use std::io::{self, IsTerminal};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{HumanBytes, HumanDuration, ProgressBar, ProgressState, ProgressStyle};
 
 /// A job that ends sooner shows nothing.
 const DELAY: Duration = Duration::from_millis(700);
@@ -28,24 +29,29 @@ impl Progress {
         let Some(start) = self.start else { return };
         let done = self.done.fetch_add(bytes as u64, Ordering::Relaxed) + bytes as u64;
         if start.elapsed() >= DELAY {
-            self.bar.get_or_init(|| self.new_bar(done)).set_position(done);
+            self.bar.get_or_init(|| self.new_bar(start)).set_position(done);
         }
     }
 
-    fn new_bar(&self, done: u64) -> ProgressBar {
+    /// The rate is the average since `start`. The bar's own would count the bytes done before it
+    /// appeared as done in no time.
+    fn new_bar(&self, start: Instant) -> ProgressBar {
+        let pace = move |state: &ProgressState, text: &mut dyn fmt::Write| {
+            let rate = state.pos() as f64 / start.elapsed().as_secs_f64();
+            let _ = write!(text, "{}/s", HumanBytes(rate as u64));
+            let left = state.len().map(|len| len.saturating_sub(state.pos()) as f64 / rate);
+            if let Some(Ok(left)) = left.map(Duration::try_from_secs_f64) {
+                let _ = write!(text, ", {} left", HumanDuration(left));
+            }
+        };
         let template = match self.total {
-            Some(_) => "{wide_bar} {bytes} of {total_bytes}, {bytes_per_sec}, {eta} left",
-            None => "{bytes}, {bytes_per_sec}",
+            Some(_) => "{wide_bar} {bytes} of {total_bytes}, {pace}",
+            None => "{bytes}, {pace}",
         };
         let style = ProgressStyle::with_template(template).expect("the templates are valid");
-        let bar = self
-            .total
+        self.total
             .map_or_else(ProgressBar::no_length, ProgressBar::new)
-            .with_style(style)
-            .with_position(done);
-        // Or the bytes done before the bar appeared would count as done in no time.
-        bar.reset_eta();
-        bar
+            .with_style(style.with_key("pace", pace))
     }
 }
 

@@ -2,12 +2,13 @@
 
 use std::ffi::OsString;
 use std::fs::File;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use rondel::Backend;
 use rondel::stream::Secret;
 use zeroize::Zeroizing;
 
+use crate::arguments::Manners;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input::read_small;
 use crate::parse::key::{self, Format};
@@ -100,10 +101,11 @@ impl KeyOrPassphrase {
     /// Fetches the secret, lends it to `work`, and wipes it.
     pub fn with<T>(
         &self,
-        backend: Backend,
+        manners: &Manners,
         prompt: Prompt,
         work: impl FnOnce(&Secret<'_>) -> T,
     ) -> Result<T> {
+        let backend = manners.backend();
         let context = self.context.as_deref().unwrap_or_default().as_bytes();
         let work = |secret: Secret<'_>| work(&secret.with_backend(backend).with_context(context));
         if let Some(path) = &self.key_file {
@@ -113,6 +115,11 @@ impl KeyOrPassphrase {
             let name = name_of(path);
             let passphrase =
                 key::passphrase(&read(path)?).map_err(|cause| Failure::file(&name, cause))?;
+            if passphrase.trim().len() < passphrase.len() {
+                manners.note(format!(
+                    "warning: {name}: the spaces around the passphrase count as part of it"
+                ));
+            }
             (name, passphrase)
         } else if let Some(variable) = &self.passphrase_env {
             let name = format!("${}", name_of(variable.as_ref()));
@@ -138,7 +145,12 @@ fn ask(prompt: Prompt) -> Result<Zeroizing<String>> {
         )
         .hint("use --key-file, --passphrase-file or --passphrase-env"));
     }
-    let line = |text| rpassword::prompt_password(text).map(Zeroizing::new).about(TERMINAL);
+    let line = |text| match rpassword::prompt_password(text) {
+        Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
+            Err(Failure::file(TERMINAL, "no passphrase was typed"))
+        }
+        typed => typed.map(Zeroizing::new).about(TERMINAL),
+    };
     let passphrase = line("Passphrase: ")?;
     if prompt == Prompt::Twice
         && !passphrase.is_empty()

@@ -52,8 +52,7 @@ pub fn open(
     {
         return Err(rondel::Error::NeedsKey).about(&input.name);
     }
-    let opened =
-        secret.with(manners.backend(), Prompt::Once, |secret| Chunks::open(secret, input))?;
+    let opened = secret.with(manners, Prompt::Once, |secret| Chunks::open(secret, input))?;
     let open = Open::new(opened.about(&input.name)?, wanted, input.len());
     let needed = open.needs();
     input.skip_to(needed.start)?;

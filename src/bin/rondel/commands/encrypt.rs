@@ -24,7 +24,7 @@ impl Args {
     pub fn run(self) -> Result {
         let job = Job::reading(self.files.input.as_deref(), self.secret.file(), &self.manners)?
             .writing(self.files.output.as_deref(), Content::Ciphertext)?;
-        let created = self.secret.with(self.manners.backend(), Prompt::Twice, Chunks::create)?;
+        let created = self.secret.with(&self.manners, Prompt::Twice, Chunks::create)?;
         let (chunks, header) = created.about("cannot set up the key")?;
         let seal = Seal(chunks);
         let output_len = job.input.remaining().map(|len| seal.stream_len(len));

@@ -2,7 +2,6 @@ use std::path::PathBuf;
 
 use super::decrypt;
 use crate::arguments::Manners;
-use crate::console;
 use crate::failure::Result;
 use crate::job::Job;
 use crate::secrets::KeyOrPassphrase;
@@ -27,9 +26,7 @@ impl Args {
         let job = Job::reading(self.input.as_deref(), self.secret.file(), &self.manners)?;
         let name = job.input.name.clone();
         decrypt::open(job, &self.secret, &self.manners, 0..u64::MAX)?;
-        if !self.manners.quiet {
-            console::note(format!("{name}: verified"));
-        }
+        self.manners.note(format!("{name}: verified"));
         Ok(())
     }
 }

@@ -57,7 +57,7 @@ impl Staged {
         renamed.map_err(|failed| failed.error)?;
         // A folder that can be written but not read cannot be opened, and so not synced.
         match File::open(folder_of(&self.destination)) {
-            Ok(folder) if sync => crate::output::sync(&folder),
+            Ok(folder) if sync => super::sync(&folder),
             _ => Ok(()),
         }
     }

@@ -1,0 +1,17 @@
+//! Sets `cfg(vectors)` for the targets that have vector backends. Those without SSE2 or NEON are
+//! kernels and firmware, which may not touch the vector registers.
+
+fn main() {
+    let cfg = |name: &str| std::env::var(format!("CARGO_CFG_TARGET_{name}")).unwrap_or_default();
+    let has = |feature: &str| cfg("FEATURE").split(',').any(|enabled| enabled == feature);
+    let vectors = match cfg("ARCH").as_str() {
+        "x86_64" => has("sse2"),
+        "aarch64" => has("neon") && cfg("ENDIAN") == "little",
+        _ => false,
+    };
+    println!("cargo::rerun-if-changed=build.rs");
+    println!("cargo::rustc-check-cfg=cfg(vectors)");
+    if vectors {
+        println!("cargo::rustc-cfg=vectors");
+    }
+}

@@ -67,7 +67,7 @@ pub(super) fn gcm<E: Engine + ?Sized>(
     mut buf: Buf<'_>,
 ) -> u128 {
     let h = u128::from_le_bytes(hash_key.powers[HashKey::MOST - 1]);
-    let mut hash = ghash::absorb(h, pass.earlier.map_or(0, |earlier| earlier.hash), pass.aad);
+    let mut hash = ghash::absorb(h, pass.part.map_or(0, |part| part.hash), pass.aad);
     if pass.direction == Direction::Decrypt {
         hash = ghash::absorb(h, hash, buf.input());
     }
@@ -77,7 +77,7 @@ pub(super) fn gcm<E: Engine + ?Sized>(
     if pass.direction == Direction::Encrypt {
         hash = ghash::absorb(h, hash, buf.output());
     }
-    let Some(lengths) = pass.lengths else { return hash };
+    let Some(lengths) = pass.lengths(buf.len()) else { return hash };
     let mut mask = Wiped::new(pass.j0.block.to_be_bytes());
     engine.blocks(keys, Direction::Encrypt, Buf::in_place(&mut *mask));
     ghash::absorb(h, hash, &lengths.to_be_bytes()) ^ u128::from_be_bytes(*mask)

@@ -19,26 +19,34 @@ pub(crate) struct GcmPass<'a> {
     pub direction: Direction,
     /// J₀: its encryption masks the tag, and the data's counters follow it.
     pub j0: Counter,
-    /// What earlier passes over the message did, if there were any.
-    pub earlier: Option<GcmProgress>,
     pub aad: &'a [u8],
-    /// To finish: the block of lengths.
-    pub lengths: Option<u128>,
+    /// `None` when the pass is the whole message.
+    pub part: Option<&'a GcmPart>,
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct GcmProgress {
+/// Where a pass stands in a longer message.
+pub(crate) struct GcmPart {
     /// GHASH so far, as a big-endian integer.
     pub hash: u128,
     /// The blocks of data so far.
     pub blocks: u32,
+    /// To finish: the bytes of AAD and of data in the whole message.
+    pub totals: Option<(u64, u64)>,
 }
 
 impl GcmPass<'_> {
     /// How far the first counter block of the data is from J₀.
     #[inline(always)]
     pub fn distance(&self) -> u32 {
-        self.earlier.map_or(1, |earlier| earlier.blocks.wrapping_add(1))
+        self.part.map_or(1, |part| part.blocks.wrapping_add(1))
+    }
+
+    /// If this pass, with `len` bytes of data, finishes the message: the block of lengths.
+    #[inline(always)]
+    pub(super) fn lengths(&self, len: usize) -> Option<u128> {
+        let (aad, data) =
+            self.part.map_or(Some((self.aad.len() as u64, len as u64)), |part| part.totals)?;
+        Some(u128::from(aad << 3) << 64 | u128::from(data << 3))
     }
 }
 

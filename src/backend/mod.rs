@@ -25,7 +25,7 @@ use core::str::FromStr;
 
 pub(crate) use buffer::Buf;
 pub(crate) use counter::Counter;
-pub(crate) use engine::{Block, Direction, Engine, GcmPass, GcmProgress, times_x, xor};
+pub(crate) use engine::{Block, Direction, Engine, GcmPart, GcmPass, times_x, xor};
 pub(crate) use keys::{AesKey, HashKey, RoundKeys};
 pub(crate) use wipe::{Scratch, Wiped};
 

@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::{GcmEncryptor, GcmUnverifiedDecryptor};
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::backend::{AesKey, Buf, Counter, GcmPass, GcmProgress, HashKey, RoundKeys};
+use crate::backend::{AesKey, Buf, Counter, GcmPart, GcmPass, HashKey, RoundKeys};
 use crate::{Backend, Error};
 
 const MOST_DATA: u64 = (1 << 36) - 32;
@@ -144,8 +144,8 @@ impl Gcm {
         aad: &[u8],
         buf: Buf<'_>,
     ) -> Result<u128, Error> {
-        let lengths = Some(lengths(aad.len() as u64, buf.len() as u64)?);
-        Ok(self.pass(&GcmPass { direction, j0, earlier: None, aad, lengths }, buf))
+        check_lengths(aad.len() as u64, buf.len() as u64)?;
+        Ok(self.pass(&GcmPass { direction, j0, aad, part: None }, buf))
     }
 
     #[inline]
@@ -155,9 +155,9 @@ impl Gcm {
 
     /// Hashes `data`, padded to whole blocks, on top of `hash`.
     pub(super) fn absorb(&self, hash: u128, data: &[u8]) -> u128 {
-        let (j0, earlier) =
-            (Counter { block: 0, secret: false }, Some(GcmProgress { hash, blocks: 0 }));
-        let pass = GcmPass { direction: Encrypt, j0, earlier, aad: data, lengths: None };
+        let (j0, part) =
+            (Counter { block: 0, secret: false }, GcmPart { hash, blocks: 0, totals: None });
+        let pass = GcmPass { direction: Encrypt, j0, aad: data, part: Some(&part) };
         self.pass(&pass, Buf::in_place(&mut []))
     }
 
@@ -193,11 +193,11 @@ impl Gcm {
     }
 }
 
-/// The last block that GHASH takes, if the lengths are within the standard's limits.
+/// The limits of SP 800-38D, 5.2.1.1.
 #[inline]
-pub(super) fn lengths(aad: u64, data: u64) -> Result<u128, Error> {
+pub(super) fn check_lengths(aad: u64, data: u64) -> Result<(), Error> {
     match (aad, data) {
-        (..=MOST_HASHED, ..=MOST_DATA) => Ok(u128::from(8 * aad) << 64 | u128::from(8 * data)),
+        (..=MOST_HASHED, ..=MOST_DATA) => Ok(()),
         (..=MOST_HASHED, _) => Err(Error::MessageTooLong),
         _ => Err(Error::AadTooLong),
     }

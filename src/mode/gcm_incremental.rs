@@ -3,9 +3,9 @@
 use core::fmt;
 
 use super::ctr::within_block;
-use super::gcm::lengths;
+use super::gcm::check_lengths;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::backend::{Block, Buf, Counter, GcmPass, GcmProgress, Wiped};
+use crate::backend::{Block, Buf, Counter, GcmPart, GcmPass, Wiped};
 use crate::{Error, Gcm};
 
 /// Encrypts one GCM message from pieces of any length. [`Gcm::encryptor`] makes it.
@@ -121,7 +121,7 @@ impl<'a> Message<'a> {
             return Err(Error::AadAfterData);
         }
         let aad_len = self.aad_len.saturating_add(aad.len() as u64);
-        lengths(aad_len, 0)?;
+        check_lengths(aad_len, 0)?;
         self.aad_len = aad_len;
         let (head, rest) = aad.split_at(self.room_in_block().min(aad.len()));
         let (blocks, tail) = rest.as_chunks::<16>();
@@ -132,30 +132,35 @@ impl<'a> Message<'a> {
     }
 
     fn data(&mut self, mut buf: Buf<'_>) -> Result<(), Error> {
-        lengths(self.aad_len, self.data_len.saturating_add(buf.len() as u64))?;
+        check_lengths(self.aad_len, self.data_len.saturating_add(buf.len() as u64))?;
         if self.data_len == 0 && !buf.is_empty() {
             self.flush();
         }
         self.part_of_block(buf.take(self.room_in_block()));
         let blocks = buf.take(buf.len() / 16 * 16);
         if !blocks.is_empty() {
-            let pass = self.pass(&[], None);
-            self.data_len += blocks.len() as u64;
-            *self.hash = self.gcm.pass(&pass, blocks);
+            let len = blocks.len() as u64;
+            *self.hash = self.pass(&[], None, blocks);
+            self.data_len += len;
         }
         self.part_of_block(buf);
         Ok(())
     }
 
     fn tag(&self) -> u128 {
-        let lengths = lengths(self.aad_len, self.data_len).expect("each update checked the limits");
-        let pass = self.pass(&self.pending[..self.pending_len], Some(lengths));
-        self.gcm.pass(&pass, Buf::in_place(&mut []))
+        let totals = Some((self.aad_len, self.data_len));
+        self.pass(&self.pending[..self.pending_len], totals, Buf::in_place(&mut []))
     }
 
-    fn pass<'b>(&self, aad: &'b [u8], lengths: Option<u128>) -> GcmPass<'b> {
-        let earlier = Some(GcmProgress { hash: *self.hash, blocks: (self.data_len / 16) as u32 });
-        GcmPass { direction: self.direction, j0: *self.j0, earlier, aad, lengths }
+    fn pass(&self, aad: &[u8], totals: Option<(u64, u64)>, buf: Buf<'_>) -> u128 {
+        let part = GcmPart { hash: *self.hash, blocks: self.blocks(), totals };
+        self.gcm
+            .pass(&GcmPass { direction: self.direction, j0: *self.j0, aad, part: Some(&part) }, buf)
+    }
+
+    /// The whole blocks of data so far. The limit on a message keeps them below 2³² − 1.
+    fn blocks(&self) -> u32 {
+        (self.data_len / 16) as u32
     }
 
     /// How many bytes would complete a block that has begun.
@@ -167,7 +172,7 @@ impl<'a> Message<'a> {
         if buf.is_empty() {
             return;
         }
-        let (counter, skip) = (self.j0.plus(self.pass(&[], None).distance()), self.pending_len);
+        let (counter, skip) = (self.j0.plus(1 + self.blocks()), self.pending_len);
         self.data_len += buf.len() as u64;
         if self.direction == Decrypt {
             self.hold(buf.input());
@@ -225,8 +230,8 @@ mod tests {
 
     #[test]
     fn lengths_stop_at_the_limits_of_the_standard() {
-        assert!(lengths((1 << 61) - 1, (1 << 36) - 32).is_ok());
-        assert_eq!(lengths(0, (1 << 36) - 31), Err(Error::MessageTooLong));
-        assert_eq!(lengths(1 << 61, 0), Err(Error::AadTooLong));
+        assert!(check_lengths((1 << 61) - 1, (1 << 36) - 32).is_ok());
+        assert_eq!(check_lengths(0, (1 << 36) - 31), Err(Error::MessageTooLong));
+        assert_eq!(check_lengths(1 << 61, 0), Err(Error::AadTooLong));
     }
 }

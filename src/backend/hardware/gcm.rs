@@ -80,16 +80,13 @@ pub(super) fn pass<V: Vector, const DECRYPT: bool, const SHORT: bool>(
     pass: &GcmPass<'_>,
     mut buf: Buf<'_>,
 ) -> u128 {
-    let pass = &if SHORT {
-        GcmPass { earlier: None, lengths: Some(pass.lengths.unwrap_or(0)), ..*pass }
-    } else {
-        *pass
-    };
+    let pass = &GcmPass { part: if SHORT { None } else { pass.part }, ..*pass };
+    let lengths = pass.lengths(buf.len());
     let (cipher, j0) = (Cipher::new(keys), V::splat_integer(pass.j0.block));
     let [tag_mask] = Keystream::new(Cipher::new(keys), j0.narrow()).apply([V::Lane::zero()]);
     let mut gcm = Gcm::<V, DECRYPT> {
         keystream: Keystream::new(cipher, j0.add_32(V::from_lanes(|_| pass.distance().into()))),
-        ghash: Ghash::new(hash_key, pass.earlier.map(|earlier| earlier.hash)),
+        ghash: Ghash::new(hash_key, pass.part.map(|part| part.hash)),
     };
     let mut aad = pass.aad;
     while let (false, Some((batch, rest))) = (SHORT, aad.split_at_checked(batch_bytes::<V>())) {
@@ -101,13 +98,13 @@ pub(super) fn pass<V: Vector, const DECRYPT: bool, const SHORT: bool>(
         gcm.batches(pass, &mut buf);
     }
     let tail = buf.take(batch_bytes::<V>() - 1);
-    match pass.lengths {
+    match lengths {
         Some(lengths) => gcm.ghash.begin_before(tail.len().div_ceil(16), lengths),
         None if tail.is_empty() => return gcm.ghash.value().first_lane(),
         None => gcm.ghash.begin(tail.len().div_ceil(16)),
     }
     gcm.tail(tail);
     gcm.ghash.end();
-    let mask = if pass.lengths.is_some() { tag_mask.reverse_bytes() } else { V::Lane::zero() };
+    let mask = if lengths.is_some() { tag_mask.reverse_bytes() } else { V::Lane::zero() };
     (gcm.ghash.value() ^ mask).first_lane()
 }

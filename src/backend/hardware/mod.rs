@@ -109,7 +109,7 @@ impl<I: Isa, const MULTIPLY: bool> Engine for Hardware<I, MULTIPLY> {
         mut buf: Buf<'_>,
     ) -> u128 {
         let short = buf.len().max(pass.aad.len()) < groups::batch_bytes::<I::Vector>();
-        match (pass.direction, short && pass.earlier.is_none() && pass.lengths.is_some()) {
+        match (pass.direction, short && pass.part.is_none()) {
             _ if !MULTIPLY => composed::gcm(self, keys, hash_key, pass, buf),
             (Encrypt, true) => {
                 enter!(buf, gcm::pass::<I::Vector, false, true>(keys, hash_key, pass, buf))

@@ -37,16 +37,17 @@ const JOBS: [(&str, usize, Job); 6] = [
     ("(leaky)", 16, |_, _, data| _ = black_box(data.iter().position(|&byte| black_box(byte) != 0))),
 ];
 
-fn welch(classes: [Vec<f64>; 2]) -> f64 {
+/// Welch's t, and the difference of the means.
+fn welch(classes: [Vec<f64>; 2]) -> (f64, f64) {
     let [(a, a_error), (b, b_error)] = classes.map(|times| {
         let (count, mean) = (times.len() as f64, times.iter().sum::<f64>() / times.len() as f64);
         (mean, times.iter().map(|time| (time - mean).powi(2)).sum::<f64>() / (count - 1.0) / count)
     });
-    (a - b) / (a_error + b_error).sqrt()
+    ((a - b) / (a_error + b_error).sqrt(), a - b)
 }
 
-/// Welch's t without the slowest tenth of the samples, which is mostly interrupts.
-fn test(backend: Backend, len: usize, job: Job, samples: usize) -> f64 {
+/// [`welch`] in nanoseconds, without the slowest tenth of the samples, which is mostly interrupts.
+fn test(backend: Backend, len: usize, job: Job, samples: usize) -> (f64, f64) {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     let (mut inputs, mut timings) = (vec![0; ROUND * (KEY + len)], Vec::with_capacity(samples));
     for _ in 0..samples / ROUND {
@@ -77,10 +78,11 @@ fn main() {
     let samples = std::env::args()
         .nth(1)
         .map_or(1_000_000, |count| count.parse().expect("a count of samples"));
-    println!("{:16}{}", "Welch's t", JOBS.map(|(name, ..)| format!("{name:>10}")).concat());
+    println!("{:16}{}", "t (ns)", JOBS.map(|(name, ..)| format!("{name:>17}")).concat());
     for backend in Backend::available().filter(|b| b.name().contains("aes") || b.name() == "armv8")
     {
-        let cells = JOBS.map(|(_, len, job)| format!("{:10.1}", test(backend, len, job, samples)));
+        let results = JOBS.map(|(_, len, job)| test(backend, len, job, samples));
+        let cells = results.map(|(t, difference)| format!("{t:9.1} ({difference:+.2})"));
         println!("{backend:16}{}", cells.concat());
     }
 }

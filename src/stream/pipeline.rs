@@ -1,10 +1,10 @@
 //! Reads, transforms and writes a stream on several threads, in constant memory.
 //!
-//! The kernel's copies cost more than the cipher, so there are no fixed stages: a worker reads a
+//! The kernel's copies cost as much as the cipher, so there are no fixed stages: a worker reads a
 //! stretch, transforms it while it is in that core's cache, and writes it if its turn has come. If
 //! not, it leaves the stretch for the worker that is writing, and goes on.
 //!
-//! Writes go in order. That loses nothing, since file systems lock a file for each buffered write,
+//! Writes go in order. That costs little, since file systems lock a file for each buffered write,
 //! and it means that nothing after a failed stretch is ever written.
 
 use std::borrow::ToOwned;

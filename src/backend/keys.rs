@@ -1,6 +1,6 @@
-//! Expanded keys, in the one layout that all backends use.
+//! Expanded keys, in the one layout that all backends use. The types that hold them wipe them.
 
-use super::{Block, Wiped};
+use super::Block;
 use crate::Error;
 
 /// A key of a length that AES takes.
@@ -32,7 +32,7 @@ enum Rounds {
 #[derive(Clone)]
 #[repr(C, align(16))]
 pub(crate) struct RoundKeys {
-    pub(super) keys: Wiped<[Block; 15]>,
+    pub(super) keys: [Block; 15],
     rounds: Rounds,
 }
 
@@ -53,7 +53,7 @@ impl RoundKeys {
         rounds: Rounds,
         sub_word: impl Fn(u32) -> u32,
     ) -> Self {
-        let mut expanded = Self { keys: Wiped::new([[0; 16]; 15]), rounds };
+        let mut expanded = Self { keys: [[0; 16]; 15], rounds };
         let (words, _) = expanded.keys[..=rounds as usize].as_flattened_mut().as_chunks_mut::<4>();
         let mut group = [0; WIDTH];
         for i in 0..WIDTH {
@@ -100,16 +100,15 @@ impl RoundKeys {
 #[repr(C, align(64))]
 pub(crate) struct HashKey {
     /// Entry `MOST - n` is Hⁿ. The spare entries let a vector that starts at H¹ be loaded whole.
-    pub(super) powers: Wiped<[Block; Self::MOST + 4]>,
+    pub(super) powers: [Block; Self::MOST + 4],
     /// For Karatsuba: the XOR of the halves of that power, then the same for the power that
     /// stands one vector further on.
     #[cfg_attr(not(vectors), allow(dead_code))]
-    pub(super) folded: Wiped<[Block; Self::MOST + 4]>,
+    pub(super) folded: [Block; Self::MOST + 4],
 }
 
 impl HashKey {
     /// A batch of the widest vectors and one more block, rounded up to keep vectors aligned.
     pub(super) const MOST: usize = 36;
-    pub const EMPTY: Self =
-        Self { powers: Wiped::new([[0; 16]; _]), folded: Wiped::new([[0; 16]; _]) };
+    pub const EMPTY: Self = Self { powers: [[0; 16]; _], folded: [[0; 16]; _] };
 }

@@ -4,6 +4,7 @@
 //! a short message. These types fill at full width and put its barrier after the fill.
 #![allow(unsafe_code)]
 
+use core::fmt;
 use core::marker::PhantomData;
 use core::mem::MaybeUninit;
 use core::ops::{Deref, DerefMut};
@@ -11,18 +12,32 @@ use core::slice;
 
 use zeroize::optimization_barrier;
 
-/// A value whose bytes are zeroed on drop.
-#[derive(Clone)]
-pub(crate) struct Wiped<T: Copy>(MaybeUninit<T>);
+/// A value whose bytes are all zeroed on drop.
+///
+/// That includes its padding, which a move fills with whatever lay on the stack, such as an earlier
+/// key. So a keyed type is one `Wiped` around all of its fields, and not a struct of wiped fields.
+pub(crate) struct Wiped<T>(MaybeUninit<T>);
 
-impl<T: Copy> Wiped<T> {
+impl<T> Wiped<T> {
     #[inline(always)]
     pub const fn new(value: T) -> Self {
         Self(MaybeUninit::new(value))
     }
 }
 
-impl<T: Copy> Deref for Wiped<T> {
+impl<T: Clone> Clone for Wiped<T> {
+    fn clone(&self) -> Self {
+        Self::new(T::clone(self))
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for Wiped<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, f)
+    }
+}
+
+impl<T> Deref for Wiped<T> {
     type Target = T;
 
     #[inline(always)]
@@ -32,7 +47,7 @@ impl<T: Copy> Deref for Wiped<T> {
     }
 }
 
-impl<T: Copy> DerefMut for Wiped<T> {
+impl<T> DerefMut for Wiped<T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut T {
         // SAFETY: `new` initialised the slot, and only `drop` overwrites it.
@@ -40,10 +55,13 @@ impl<T: Copy> DerefMut for Wiped<T> {
     }
 }
 
-impl<T: Copy> Drop for Wiped<T> {
+impl<T> Drop for Wiped<T> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.0 = MaybeUninit::zeroed();
+        // SAFETY: `new` initialised the slot, and it is not read as a `T` again.
+        unsafe { self.0.assume_init_drop() };
+        // SAFETY: the slot has room for one `T`. An assignment might leave out the padding.
+        unsafe { self.0.as_mut_ptr().write_bytes(0, 1) };
         optimization_barrier(&self.0);
     }
 }

@@ -8,7 +8,7 @@ use cipher::{
 
 use super::{KEY_FITS, keyed_type};
 use crate::Ctr;
-use crate::backend::Buf;
+use crate::backend::{Buf, Wiped};
 
 #[derive(Clone, Debug)]
 struct Keystream {
@@ -29,7 +29,7 @@ impl Keystream {
 
 macro_rules! stream_cipher {
     ($(#[$doc:meta])* $name:ident, $key_size:ty) => {
-        keyed_type!($(#[$doc])* $name(Keystream), $key_size);
+        keyed_type!($(#[$doc])* $name(Wiped<Keystream>), $key_size);
 
         impl IvSizeUser for $name {
             type IvSize = U16;
@@ -38,7 +38,7 @@ macro_rules! stream_cipher {
         impl KeyIvInit for $name {
             fn new(key: &Key<Self>, iv: &Iv<Self>) -> Self {
                 let ctr = Ctr::new(key).expect(KEY_FITS);
-                Self(Keystream { ctr, iv: u128::from_be_bytes(iv.0), position: 0 })
+                Self(Wiped::new(Keystream { ctr, iv: u128::from_be_bytes(iv.0), position: 0 }))
             }
         }
 

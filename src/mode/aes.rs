@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use crate::backend::{AesKey, Buf, Direction, RoundKeys};
+use crate::backend::{AesKey, Buf, Direction, RoundKeys, Wiped};
 use crate::{Backend, Error};
 
 /// AES-128, -192 or -256 on single blocks: a part to build modes from.
@@ -18,10 +18,29 @@ use crate::{Backend, Error};
 /// # Ok::<(), rondel::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Aes {
-    backend: Backend,
+pub struct Aes(Wiped<BothWays>);
+
+/// A key, expanded for both directions.
+#[derive(Clone)]
+pub(super) struct BothWays {
+    pub backend: Backend,
     encryption: RoundKeys,
     decryption: RoundKeys,
+}
+
+impl BothWays {
+    pub fn new(key: &[u8], backend: Backend) -> Result<Self, Error> {
+        let encryption = backend.engine().expand(AesKey::new(key)?);
+        Ok(Self { backend, decryption: backend.engine().invert(&encryption), encryption })
+    }
+
+    #[inline]
+    pub fn keys(&self, direction: Direction) -> &RoundKeys {
+        match direction {
+            Direction::Encrypt => &self.encryption,
+            Direction::Decrypt => &self.decryption,
+        }
+    }
 }
 
 impl Aes {
@@ -32,8 +51,7 @@ impl Aes {
 
     /// Expands a key of 16, 24 or 32 bytes for `backend`.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        let encryption = backend.engine().expand(AesKey::new(key)?);
-        Ok(Self { backend, decryption: backend.engine().invert(&encryption), encryption })
+        Ok(Self(Wiped::new(BothWays::new(key, backend)?)))
     }
 
     /// Encrypts each block in place.
@@ -70,20 +88,12 @@ impl Aes {
 
     #[inline]
     pub(crate) fn run(&self, direction: Direction, buf: Buf<'_>) {
-        self.backend.engine().blocks(self.keys(direction), direction, buf);
-    }
-
-    #[inline]
-    pub(super) fn keys(&self, direction: Direction) -> &RoundKeys {
-        match direction {
-            Direction::Encrypt => &self.encryption,
-            Direction::Decrypt => &self.decryption,
-        }
+        self.0.backend.engine().blocks(self.0.keys(direction), direction, buf);
     }
 }
 
 impl fmt::Debug for Aes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        super::describe(f, "Aes", self.backend, &self.encryption)
+        super::describe(f, "Aes", self.0.backend, &self.0.encryption)
     }
 }

@@ -21,7 +21,10 @@ use crate::{Backend, Error};
 /// # Ok::<(), rondel::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Ctr {
+pub struct Ctr(Wiped<Keys>);
+
+#[derive(Clone)]
+struct Keys {
     backend: Backend,
     keys: RoundKeys,
 }
@@ -34,7 +37,7 @@ impl Ctr {
 
     /// Expands a key of 16, 24 or 32 bytes for `backend`.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        Ok(Self { backend, keys: backend.engine().expand(AesKey::new(key)?) })
+        Ok(Self(Wiped::new(Keys { backend, keys: backend.engine().expand(AesKey::new(key)?) })))
     }
 
     /// XORs into `data` the keystream that starts at the counter block `iv`, from `byte_offset` on.
@@ -77,7 +80,7 @@ impl Ctr {
     #[cfg(feature = "parallel")]
     #[inline]
     fn par_run(&self, iv: &[u8; 16], byte_offset: u64, buf: Buf<'_>) {
-        super::parallel::share(self.backend, 16, buf, |at, piece| {
+        super::parallel::share(self.0.backend, 16, buf, |at, piece| {
             self.run(u128::from_be_bytes(*iv), u128::from(byte_offset) + at as u128, piece);
         });
     }
@@ -86,7 +89,7 @@ impl Ctr {
     pub(crate) fn run(&self, iv: u128, byte_offset: u128, buf: Buf<'_>) {
         let (block, skip) = (iv.wrapping_add(byte_offset / 16), (byte_offset % 16) as usize);
         if skip == 0 && buf.len() as u64 <= bytes_before_carry(block) {
-            self.backend.engine().ctr(&self.keys, Counter { block, secret: false }, buf);
+            self.0.backend.engine().ctr(&self.0.keys, Counter { block, secret: false }, buf);
         } else {
             self.run_in_pieces(block, skip, buf);
         }
@@ -94,11 +97,11 @@ impl Ctr {
 
     /// For a start within a block, or a counter that carries out of its low 32 bits.
     fn run_in_pieces(&self, mut block: u128, skip: usize, mut buf: Buf<'_>) {
-        let engine = self.backend.engine();
+        let engine = self.0.backend.engine();
         if skip > 0 {
             within_block(
                 engine,
-                &self.keys,
+                &self.0.keys,
                 Counter { block, secret: false },
                 skip,
                 buf.take(16 - skip),
@@ -108,7 +111,7 @@ impl Ctr {
         while !buf.is_empty() {
             let room = bytes_before_carry(block);
             let piece = buf.take(usize::try_from(room).unwrap_or(usize::MAX));
-            engine.ctr(&self.keys, Counter { block, secret: false }, piece);
+            engine.ctr(&self.0.keys, Counter { block, secret: false }, piece);
             block = block.wrapping_add((room / 16).into());
         }
     }
@@ -134,6 +137,6 @@ pub(super) fn within_block(
 
 impl fmt::Debug for Ctr {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        super::describe(f, "Ctr", self.backend, &self.keys)
+        super::describe(f, "Ctr", self.0.backend, &self.0.keys)
     }
 }

@@ -2,9 +2,8 @@
 
 use core::fmt;
 
-use super::{GcmEncryptor, GcmUnverifiedDecryptor};
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::backend::{AesKey, Buf, Counter, GcmPart, GcmPass, HashKey, RoundKeys};
+use crate::backend::{AesKey, Buf, Counter, GcmPart, GcmPass, HashKey, RoundKeys, Wiped};
 use crate::{Backend, Error};
 
 const MOST_DATA: u64 = (1 << 36) - 32;
@@ -29,9 +28,12 @@ const MOST_HASHED: u64 = (1 << 61) - 1;
 /// # Ok::<(), Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Gcm {
-    pub(super) backend: Backend,
-    pub(super) keys: RoundKeys,
+pub struct Gcm(pub(super) Wiped<Keys>);
+
+#[derive(Clone)]
+pub(super) struct Keys {
+    pub backend: Backend,
+    pub keys: RoundKeys,
     hash_key: HashKey,
     tag_len: usize,
 }
@@ -45,8 +47,10 @@ impl Gcm {
     /// [`new`](Self::new), for `backend`.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
         let keys = backend.engine().expand(AesKey::new(key)?);
-        let mut gcm = Self { backend, keys, hash_key: HashKey::EMPTY, tag_len: 16 };
-        backend.engine().hash_key(&gcm.keys, &mut gcm.hash_key);
+        let mut gcm =
+            Self(Wiped::new(Keys { backend, keys, hash_key: HashKey::EMPTY, tag_len: 16 }));
+        let Keys { keys, hash_key, .. } = &mut *gcm.0;
+        backend.engine().hash_key(keys, hash_key);
         Ok(gcm)
     }
 
@@ -58,7 +62,7 @@ impl Gcm {
         if !matches!(len, 4 | 8 | 12..=16) {
             return Err(Error::TagLength(len));
         }
-        self.tag_len = len;
+        self.0.tag_len = len;
         Ok(self)
     }
 
@@ -106,16 +110,6 @@ impl Gcm {
         self.open(nonce, aad, Buf::between(input, output)?, tag)
     }
 
-    /// Starts to encrypt a message that comes in pieces.
-    pub fn encryptor(&self, nonce: &[u8]) -> Result<GcmEncryptor<'_>, Error> {
-        GcmEncryptor::new(self, nonce)
-    }
-
-    /// Starts to decrypt a message that comes in pieces. **Its output is unverified until the end.**
-    pub fn unverified_decryptor(&self, nonce: &[u8]) -> Result<GcmUnverifiedDecryptor<'_>, Error> {
-        GcmUnverifiedDecryptor::new(self, nonce)
-    }
-
     #[inline]
     pub(crate) fn seal(&self, nonce: &[u8], aad: &[u8], buf: Buf<'_>) -> Result<[u8; 16], Error> {
         self.message(Encrypt, self.j0(nonce)?, aad, buf).map(u128::to_be_bytes)
@@ -132,7 +126,7 @@ impl Gcm {
         let (j0, tag) = (self.j0(nonce)?, self.read_tag(tag)?);
         let computed = self.message(Decrypt, j0, aad, buf.reborrow())?;
         self.compare_tags(computed, tag).inspect_err(|_| {
-            self.backend.engine().ctr(&self.keys, j0.plus(1), Buf::in_place(buf.output()));
+            self.0.backend.engine().ctr(&self.0.keys, j0.plus(1), Buf::in_place(buf.output()));
         })
     }
 
@@ -150,7 +144,7 @@ impl Gcm {
 
     #[inline]
     pub(super) fn pass(&self, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
-        self.backend.engine().gcm(&self.keys, &self.hash_key, pass, buf)
+        self.0.backend.engine().gcm(&self.0.keys, &self.0.hash_key, pass, buf)
     }
 
     /// Hashes `data`, padded to whole blocks, on top of `hash`.
@@ -179,8 +173,8 @@ impl Gcm {
     /// A given tag as an integer.
     #[inline]
     pub(super) fn read_tag(&self, tag: &[u8]) -> Result<u128, Error> {
-        if tag.len() != self.tag_len {
-            return Err(Error::TagLengthMismatch { expected: self.tag_len, found: tag.len() });
+        if tag.len() != self.0.tag_len {
+            return Err(Error::TagLengthMismatch { expected: self.0.tag_len, found: tag.len() });
         }
         let short = |_| tag.iter().fold(0, |value, &byte| value << 8 | u128::from(byte));
         Ok(tag.try_into().map_or_else(short, u128::from_be_bytes))
@@ -188,7 +182,7 @@ impl Gcm {
 
     #[inline]
     pub(super) fn compare_tags(&self, computed: u128, given: u128) -> Result<(), Error> {
-        let computed = computed >> (8 * (16 - self.tag_len));
+        let computed = computed >> (8 * (16 - self.0.tag_len));
         if super::secrets_equal(computed, given) { Ok(()) } else { Err(Error::Authentication) }
     }
 }
@@ -205,6 +199,6 @@ pub(super) fn check_lengths(aad: u64, data: u64) -> Result<(), Error> {
 
 impl fmt::Debug for Gcm {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        super::describe(f, "Gcm", self.backend, &self.keys)
+        super::describe(f, "Gcm", self.0.backend, &self.0.keys)
     }
 }

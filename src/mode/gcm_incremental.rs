@@ -3,10 +3,22 @@
 use core::fmt;
 
 use super::ctr::within_block;
-use super::gcm::check_lengths;
+use super::gcm::{Gcm, check_lengths};
+use crate::Error;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{Block, Buf, Counter, GcmPart, GcmPass, Wiped};
-use crate::{Error, Gcm};
+
+impl Gcm {
+    /// Starts to encrypt a message that comes in pieces.
+    pub fn encryptor(&self, nonce: &[u8]) -> Result<GcmEncryptor<'_>, Error> {
+        Message::new(self, Encrypt, nonce).map(GcmEncryptor)
+    }
+
+    /// Starts to decrypt a message that comes in pieces. **Its output is unverified until the end.**
+    pub fn unverified_decryptor(&self, nonce: &[u8]) -> Result<GcmUnverifiedDecryptor<'_>, Error> {
+        Message::new(self, Decrypt, nonce).map(GcmUnverifiedDecryptor)
+    }
+}
 
 /// Encrypts one GCM message from pieces of any length. [`Gcm::encryptor`] makes it.
 ///
@@ -27,11 +39,7 @@ use crate::{Error, Gcm};
 #[derive(Debug)]
 pub struct GcmEncryptor<'a>(Message<'a>);
 
-impl<'a> GcmEncryptor<'a> {
-    pub(super) fn new(gcm: &'a Gcm, nonce: &[u8]) -> Result<Self, Error> {
-        Message::new(gcm, Encrypt, nonce).map(Self)
-    }
-
+impl GcmEncryptor<'_> {
     /// Adds associated data. All of it comes before the first byte of the message.
     pub fn update_aad(&mut self, aad: &[u8]) -> Result<(), Error> {
         self.0.aad(aad)
@@ -63,11 +71,7 @@ impl<'a> GcmEncryptor<'a> {
 #[must_use = "the output means nothing until `verify` has succeeded"]
 pub struct GcmUnverifiedDecryptor<'a>(Message<'a>);
 
-impl<'a> GcmUnverifiedDecryptor<'a> {
-    pub(super) fn new(gcm: &'a Gcm, nonce: &[u8]) -> Result<Self, Error> {
-        Message::new(gcm, Decrypt, nonce).map(Self)
-    }
-
+impl GcmUnverifiedDecryptor<'_> {
     /// Adds associated data. All of it comes before the first byte of the message.
     pub fn update_aad(&mut self, aad: &[u8]) -> Result<(), Error> {
         self.0.aad(aad)
@@ -91,9 +95,16 @@ impl<'a> GcmUnverifiedDecryptor<'a> {
 
 struct Message<'a> {
     gcm: &'a Gcm,
+    state: Wiped<State>,
+}
+
+/// Aligned no more than a reference is, so that a [`Message`] has no padding.
+#[cfg_attr(target_pointer_width = "64", repr(C, packed(8)))]
+#[cfg_attr(not(target_pointer_width = "64"), repr(C, packed(4)))]
+struct State {
     direction: Direction,
-    j0: Wiped<Counter>,
-    hash: Wiped<u128>,
+    j0: Counter,
+    hash: u128,
     aad_len: u64,
     data_len: u64,
     /// The start of a block of AAD or ciphertext, which is hashed once it is whole or last.
@@ -103,97 +114,94 @@ struct Message<'a> {
 
 impl<'a> Message<'a> {
     fn new(gcm: &'a Gcm, direction: Direction, nonce: &[u8]) -> Result<Self, Error> {
-        let (j0, hash) = (Wiped::new(gcm.j0(nonce)?), Wiped::new(0));
-        Ok(Self {
-            gcm,
-            direction,
-            j0,
-            hash,
-            aad_len: 0,
-            data_len: 0,
-            pending: [0; 16],
-            pending_len: 0,
-        })
+        let (j0, pending) = (gcm.j0(nonce)?, [0; 16]);
+        let state =
+            State { direction, j0, hash: 0, aad_len: 0, data_len: 0, pending, pending_len: 0 };
+        Ok(Self { gcm, state: Wiped::new(state) })
     }
 
     fn aad(&mut self, aad: &[u8]) -> Result<(), Error> {
-        if self.data_len > 0 {
+        if self.state.data_len > 0 {
             return Err(Error::AadAfterData);
         }
-        let aad_len = self.aad_len.saturating_add(aad.len() as u64);
+        let aad_len = self.state.aad_len.saturating_add(aad.len() as u64);
         check_lengths(aad_len, 0)?;
-        self.aad_len = aad_len;
+        self.state.aad_len = aad_len;
         let (head, rest) = aad.split_at(self.room_in_block().min(aad.len()));
         let (blocks, tail) = rest.as_chunks::<16>();
         self.hold(head);
-        *self.hash = self.gcm.absorb(*self.hash, blocks.as_flattened());
+        self.state.hash = self.gcm.absorb(self.state.hash, blocks.as_flattened());
         self.hold(tail);
         Ok(())
     }
 
     fn data(&mut self, mut buf: Buf<'_>) -> Result<(), Error> {
-        check_lengths(self.aad_len, self.data_len.saturating_add(buf.len() as u64))?;
-        if self.data_len == 0 && !buf.is_empty() {
+        check_lengths(self.state.aad_len, self.state.data_len.saturating_add(buf.len() as u64))?;
+        if self.state.data_len == 0 && !buf.is_empty() {
             self.flush();
         }
         self.part_of_block(buf.take(self.room_in_block()));
         let blocks = buf.take(buf.len() / 16 * 16);
         if !blocks.is_empty() {
             let len = blocks.len() as u64;
-            *self.hash = self.pass(&[], None, blocks);
-            self.data_len += len;
+            self.state.hash = self.pass(&[], None, blocks);
+            self.state.data_len += len;
         }
         self.part_of_block(buf);
         Ok(())
     }
 
     fn tag(&self) -> u128 {
-        let totals = Some((self.aad_len, self.data_len));
-        self.pass(&self.pending[..self.pending_len], totals, Buf::in_place(&mut []))
+        let totals = Some((self.state.aad_len, self.state.data_len));
+        self.pass(&self.state.pending[..self.state.pending_len], totals, Buf::in_place(&mut []))
     }
 
     fn pass(&self, aad: &[u8], totals: Option<(u64, u64)>, buf: Buf<'_>) -> u128 {
-        let part = GcmPart { hash: *self.hash, blocks: self.blocks(), totals };
-        self.gcm
-            .pass(&GcmPass { direction: self.direction, j0: *self.j0, aad, part: Some(&part) }, buf)
+        let part = GcmPart { hash: self.state.hash, blocks: self.blocks(), totals };
+        self.gcm.pass(
+            &GcmPass { direction: self.state.direction, j0: self.state.j0, aad, part: Some(&part) },
+            buf,
+        )
     }
 
     /// The whole blocks of data so far. The limit on a message keeps them below 2³² − 1.
     fn blocks(&self) -> u32 {
-        (self.data_len / 16) as u32
+        (self.state.data_len / 16) as u32
     }
 
     /// How many bytes would complete a block that has begun.
     fn room_in_block(&self) -> usize {
-        (16 - self.pending_len) % 16
+        (16 - self.state.pending_len) % 16
     }
 
     fn part_of_block(&mut self, mut buf: Buf<'_>) {
         if buf.is_empty() {
             return;
         }
-        let (counter, skip) = (self.j0.plus(1 + self.blocks()), self.pending_len);
-        self.data_len += buf.len() as u64;
-        if self.direction == Decrypt {
+        let (counter, skip) = (self.state.j0.plus(1 + self.blocks()), self.state.pending_len);
+        self.state.data_len += buf.len() as u64;
+        if self.state.direction == Decrypt {
             self.hold(buf.input());
         }
-        within_block(self.gcm.backend.engine(), &self.gcm.keys, counter, skip, buf.reborrow());
-        if self.direction == Encrypt {
+        within_block(self.gcm.0.backend.engine(), &self.gcm.0.keys, counter, skip, buf.reborrow());
+        if self.state.direction == Encrypt {
             self.hold(buf.output());
         }
     }
 
     fn hold(&mut self, bytes: &[u8]) {
-        self.pending[self.pending_len..][..bytes.len()].copy_from_slice(bytes);
-        self.pending_len += bytes.len();
-        if self.pending_len == 16 {
+        let held = self.state.pending_len;
+        self.state.pending[held..][..bytes.len()].copy_from_slice(bytes);
+        self.state.pending_len += bytes.len();
+        if self.state.pending_len == 16 {
             self.flush();
         }
     }
 
     fn flush(&mut self) {
-        *self.hash = self.gcm.absorb(*self.hash, &self.pending[..self.pending_len]);
-        self.pending_len = 0;
+        self.state.hash =
+            self.gcm.absorb(self.state.hash, &self.state.pending[..self.state.pending_len]);
+        self.state.pending_len = 0;
     }
 }
 
@@ -201,8 +209,8 @@ impl fmt::Debug for Message<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut message = f.debug_struct("Message");
         message
-            .field("aad_len", &self.aad_len)
-            .field("data_len", &self.data_len)
+            .field("aad_len", &{ self.state.aad_len })
+            .field("data_len", &{ self.state.data_len })
             .finish_non_exhaustive()
     }
 }
@@ -218,7 +226,7 @@ mod tests {
         for backend in Backend::available() {
             let gcm = Gcm::with_backend(&[1; 16], backend).unwrap();
             let mut encryptor = gcm.encryptor(&[0; 12]).unwrap();
-            encryptor.0.data_len = (1 << 36) - 32 - 16;
+            encryptor.0.state.data_len = (1 << 36) - 32 - 16;
             assert_eq!(encryptor.update(&mut [0; 17]), Err(Error::MessageTooLong), "{backend}");
             let (mut last, mut expected) = ([0; 16], [u128::from(u32::MAX).to_be_bytes()]);
             encryptor.update(&mut last).unwrap();

@@ -2,10 +2,11 @@
 
 use core::fmt;
 
-use super::sectors::check_unit;
+use super::aes::BothWays;
+use super::sectors::{Sectors, check_unit};
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{AesKey, Block, Buf, RoundKeys, Scratch, Wiped, times_x};
-use crate::{Aes, Backend, Error, Sectors};
+use crate::{Backend, Error};
 
 /// XTS-AES-128 and XTS-AES-256, the mode of disk encryption.
 ///
@@ -25,9 +26,11 @@ use crate::{Aes, Backend, Error, Sectors};
 /// # Ok::<(), rondel::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Xts {
-    backend: Backend,
-    data: Aes,
+pub struct Xts(Wiped<Keys>);
+
+#[derive(Clone)]
+struct Keys {
+    data: BothWays,
     tweak_keys: RoundKeys,
     equal_halves: bool,
 }
@@ -47,12 +50,11 @@ impl Xts {
         }
         let (data_key, tweak_key) = key.split_at(key.len() / 2);
         let difference = data_key.iter().zip(tweak_key).fold(0, |all, (a, b)| all | (a ^ b));
-        Ok(Self {
-            backend,
-            data: Aes::with_backend(data_key, backend)?,
+        Ok(Self(Wiped::new(Keys {
+            data: BothWays::new(data_key, backend)?,
             tweak_keys: backend.engine().expand(AesKey::new(tweak_key)?),
             equal_halves: super::secrets_equal(difference.into(), 0),
-        })
+        })))
     }
 
     /// Encrypts one unit of 16 bytes to 16 MiB in place, stealing ciphertext for a partial block.
@@ -150,7 +152,7 @@ impl Xts {
     }
 
     fn check_key(&self, direction: Direction) -> Result<(), Error> {
-        if direction == Encrypt && self.equal_halves {
+        if direction == Encrypt && self.0.equal_halves {
             Err(Error::XtsEqualKeyHalves)
         } else {
             Ok(())
@@ -184,7 +186,7 @@ impl Xts {
         buf: Buf<'_>,
     ) -> Result<(), Error> {
         self.check(direction, buf.len(), sectors.size())?;
-        super::parallel::share(self.backend, sectors.size(), buf, |at, piece| {
+        super::parallel::share(self.0.data.backend, sectors.size(), buf, |at, piece| {
             self.run(direction, sectors.skip((at / sectors.size()) as u64), piece);
         });
         Ok(())
@@ -205,13 +207,19 @@ impl Xts {
 
     /// Transforms one unit of `size` bytes for each of the `tweaks`, which it encrypts in place.
     fn units(&self, direction: Direction, tweaks: &mut [Block], size: usize, mut buf: Buf<'_>) {
-        self.backend.engine().blocks(
-            &self.tweak_keys,
+        self.0.data.backend.engine().blocks(
+            &self.0.tweak_keys,
             Encrypt,
             Buf::in_place(tweaks.as_flattened_mut()),
         );
         if size.is_multiple_of(16) {
-            self.backend.engine().xts(self.data.keys(direction), direction, tweaks, size, buf);
+            self.0.data.backend.engine().xts(
+                self.0.data.keys(direction),
+                direction,
+                tweaks,
+                size,
+                buf,
+            );
         } else {
             tweaks.iter().for_each(|tweak| self.steal(direction, tweak, buf.take(size)));
         }
@@ -221,8 +229,8 @@ impl Xts {
     fn steal(&self, direction: Direction, tweak: &Block, mut buf: Buf<'_>) {
         let whole_blocks = |mask: u128, buf: Buf<'_>| {
             let masks = Wiped::new([mask.to_le_bytes()]);
-            self.backend.engine().xts(
-                self.data.keys(direction),
+            self.0.data.backend.engine().xts(
+                self.0.data.keys(direction),
                 direction,
                 &*masks,
                 buf.len(),
@@ -249,6 +257,6 @@ impl Xts {
 
 impl fmt::Debug for Xts {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        super::describe(f, "Xts", self.backend, &self.tweak_keys)
+        super::describe(f, "Xts", self.0.data.backend, &self.0.tweak_keys)
     }
 }

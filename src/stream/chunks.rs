@@ -1,5 +1,6 @@
 //! The Cobblestone format: its header, its keys and its chunks. `docs/formats.md` lays it out.
 
+use std::boxed::Box;
 use std::io::{self, Read};
 use std::vec::Vec;
 
@@ -11,7 +12,7 @@ use zeroize::Zeroizing;
 use super::passphrase::{Header, MAGIC};
 use super::secret::{Kind, Secret};
 use super::support::fill;
-use crate::backend::Buf;
+use crate::backend::{Buf, Wiped};
 use crate::{Error, Gcm};
 
 /// The plaintext in a whole chunk.
@@ -24,7 +25,9 @@ const COMMITMENT: usize = 32;
 const MOST_CHUNKS: u64 = 1 << 38;
 
 /// The keys of one stream.
-pub struct Chunks {
+pub struct Chunks(Box<Wiped<Keys>>);
+
+struct Keys {
     gcm: Gcm,
     base_nonce: [u8; 12],
     header_len: u64,
@@ -76,23 +79,23 @@ impl Chunks {
         let hkdf = Hkdf::<Sha512>::from_prk(&*padded).expect("the key is as long as the hash");
         hkdf.expand_multi_info(&info, derived).expect("the output is two hashes at most");
         let (message_key, rest) = derived.split_at(key.len());
-        let chunks = Self {
+        let keys = Keys {
             gcm: Gcm::with_backend(message_key, secret.backend)?,
             base_nonce: core::array::from_fn(|i| rest[i]),
             header_len: (prefix.len() + SALT + COMMITMENT) as u64,
         };
-        Ok((chunks, core::array::from_fn(|i| rest[12 + i])))
+        Ok((Self(Box::new(Wiped::new(keys))), core::array::from_fn(|i| rest[12 + i])))
     }
 
     /// Where a chunk starts in the encrypted stream.
     pub(super) fn offset_of(&self, index: u64) -> u64 {
-        index.saturating_mul(SEALED as u64).saturating_add(self.header_len)
+        index.saturating_mul(SEALED as u64).saturating_add(self.0.header_len)
     }
 
     /// The chunk that holds a plaintext position, or else the last one, in an encrypted stream of
     /// `length` bytes. Only that last chunk can vouch for the length.
     pub(super) fn index_for(&self, position: u64, length: u64) -> u64 {
-        (position / PLAIN as u64).min(length.saturating_sub(self.header_len) / SEALED as u64)
+        (position / PLAIN as u64).min(length.saturating_sub(self.0.header_len) / SEALED as u64)
     }
 
     fn nonce(&self, index: u64) -> Result<[u8; 12], Error> {
@@ -100,13 +103,13 @@ impl Chunks {
             return Err(Error::StreamTooLong);
         }
         let index = u128::from(index).to_be_bytes();
-        Ok(core::array::from_fn(|i| self.base_nonce[i] ^ index[4 + i]))
+        Ok(core::array::from_fn(|i| self.0.base_nonce[i] ^ index[4 + i]))
     }
 
     /// Encrypts a chunk into the start of `output`, and returns its encrypted length.
     pub(super) fn seal(&self, index: u64, plain: &[u8], output: &mut [u8]) -> Result<usize, Error> {
         let (body, tag) = output[..plain.len() + TAG].split_at_mut(plain.len());
-        tag.copy_from_slice(&self.gcm.seal(
+        tag.copy_from_slice(&self.0.gcm.seal(
             &self.nonce(index)?,
             &[],
             Buf::between(plain, body)?,
@@ -126,7 +129,7 @@ impl Chunks {
             return Err(Error::Truncated { length: offset.saturating_add(sealed.len() as u64) });
         };
         let buf = Buf::between(body, &mut output[..body.len()])?;
-        match self.gcm.open(&self.nonce(index)?, &[], buf, tag) {
+        match self.0.gcm.open(&self.nonce(index)?, &[], buf, tag) {
             Ok(()) => Ok(body.len()),
             Err(_) if body.len() == PLAIN => Err(Error::Damaged { offset }),
             Err(_) => Err(Error::DamagedEnd { offset }),
@@ -163,7 +166,7 @@ mod tests {
     #[test]
     fn an_index_above_32_bits_reaches_the_nonce() {
         let (mut chunks, _) = Chunks::create(&Secret::key(&[1; 16]).unwrap()).unwrap();
-        chunks.base_nonce = [0xf0; 12];
+        chunks.0.base_nonce = [0xf0; 12];
         let expected = [0xf0, 0xf0, 0xf0, 0xf0, 0xf0, 0xf0, 0xf0, 0xd1, 0xf2, 0xf3, 0xf4, 0xf5];
         assert_eq!(chunks.nonce(0x21_0203_0405), Ok(expected));
     }

@@ -79,6 +79,55 @@ fn round_keys_are_wiped_on_drop() {
     }
 }
 
+/// Padding takes on what lay on the stack, so the stack is soiled before the value is made.
+fn assert_blank<T>(what: &str, make: impl Fn() -> T, references: usize) {
+    #[inline(never)]
+    fn soil_stack() {
+        black_box(&mut [0xa5u8; DEPTH]);
+    }
+    soil_stack();
+    let [before, after] = around_drop(black_box(&make as &dyn Fn() -> T)());
+    let words = |bytes: &[u8]| {
+        bytes.chunks(size_of::<usize>()).filter(|word| word.iter().any(|&byte| byte != 0)).count()
+    };
+    assert!(words(&before) > references, "{what} was blank to begin with");
+    assert_eq!(words(&after), references, "{what} keeps {after:02x?}");
+}
+
+fn assert_blank_with_clones<T: Clone>(what: &str, make: impl Fn() -> T) {
+    assert_blank(what, &make, 0);
+    assert_blank(&format!("a clone of {what}"), || make().clone(), 0);
+}
+
+#[test]
+fn no_byte_of_a_keyed_type_survives_its_drop() {
+    let key = key();
+    for backend in Backend::available() {
+        let name = |name: &str| format!("{name} on {backend}");
+        for key in [&key[..16], &key[..24], &key[..32]] {
+            assert_blank_with_clones(&name("Aes"), || Aes::with_backend(key, backend).unwrap());
+            assert_blank_with_clones(&name("Ctr"), || Ctr::with_backend(key, backend).unwrap());
+            assert_blank_with_clones(&name("Gcm"), || Gcm::with_backend(key, backend).unwrap());
+        }
+        assert_blank_with_clones(&name("Xts"), || Xts::with_backend(&key, backend).unwrap());
+        let gcm = Gcm::with_backend(&key[..16], backend).unwrap();
+        assert_blank(&name("GcmEncryptor"), || gcm.encryptor(&[1; 16]).unwrap(), 1);
+        assert_blank(&name("the decryptor"), || gcm.unverified_decryptor(&[1; 16]).unwrap(), 1);
+    }
+    // What stays is the number of rounds.
+    assert_blank("Reference", || Reference::new(&key[..16]).unwrap().clone(), 1);
+}
+
+#[test]
+#[cfg(feature = "rustcrypto")]
+fn no_byte_of_a_type_with_rustcrypto_traits_survives_its_drop() {
+    use cipher::{KeyInit, KeyIvInit};
+    let key = &[7; 16].into();
+    assert_blank_with_clones("Aes128", || crate::Aes128::new(key));
+    assert_blank_with_clones("Aes128Ctr", || crate::Aes128Ctr::new(key, key));
+    assert_blank_with_clones("Aes128Gcm", || crate::Aes128Gcm::new(key));
+}
+
 #[test]
 fn ghash_powers_are_wiped_on_drop() {
     for backend in Backend::available() {

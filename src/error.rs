@@ -1,8 +1,4 @@
-//! The one error type.
-
-use core::fmt;
-
-use crate::Backend;
+//! The error type. Its words are in `messages`, which can ask the backends for their names.
 
 /// Why an operation was refused. No variant holds a secret.
 ///
@@ -101,85 +97,6 @@ pub enum Error {
     /// The stream would exceed 2³⁸ chunks (4 PiB).
     StreamTooLong,
 }
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let available = |f: &mut fmt::Formatter<'_>| {
-            let mut backends = Backend::available().enumerate();
-            backends.try_for_each(|(i, b)| {
-                write!(f, "{}{b}", if i == 0 { "; available: " } else { ", " })
-            })
-        };
-        match *self {
-            Self::UnknownBackend => f.write_str("no backend has that name").and_then(|()| available(f)),
-            Self::UnavailableBackend(name) => {
-                write!(f, "backend {name} is not available on this CPU or in this build")?;
-                available(f)
-            }
-            Self::KeyLength(len) => write!(f, "the key has {len} bytes; AES takes 16, 24 or 32"),
-            Self::LengthMismatch { input, output } => {
-                write!(f, "the input has {input} bytes but the output has {output}")
-            }
-            Self::XtsKeyLength(len) => {
-                write!(f, "the key has {len} bytes; XTS takes 32 (AES-128) or 64 (AES-256)")
-            }
-            Self::XtsEqualKeyHalves => {
-                f.write_str("the two halves of the XTS key are equal, which is unsafe for encryption")
-            }
-            Self::XtsUnitLength(len) => write!(f, "an XTS unit has 16 bytes to 16 MiB, not {len} bytes"),
-            Self::DmCryptSectorSize(size) => {
-                write!(f, "a sector has 512, 1024, 2048 or 4096 bytes, not {size}")
-            }
-            Self::DmCryptMisaligned { first, sector_size } => write!(
-                f,
-                "the IV offset {first} is not a multiple of {}, as {sector_size}-byte sectors require",
-                sector_size / 512
-            ),
-            Self::PartialSector { extra, sector_size } => {
-                write!(f, "the data ends in a partial sector: {extra} of {sector_size} bytes")
-            }
-            Self::NonceLength => f.write_str("a GCM nonce must not be empty, nor reach 2^61 bytes"),
-            Self::TagLength(len) => write!(f, "a GCM tag has 4, 8, or 12 to 16 bytes, not {len}"),
-            Self::TagLengthMismatch { expected, found } => {
-                write!(f, "the tag has {found} bytes, and {expected} are expected")
-            }
-            Self::MessageTooLong => f.write_str("a GCM message has at most 2^36 - 32 bytes"),
-            Self::AadTooLong => f.write_str("GCM associated data has at most 2^61 - 1 bytes"),
-            Self::AadAfterData => f.write_str("associated data must come before the message"),
-            Self::Authentication => f.write_str("authentication failed: the tag does not match"),
-            Self::StreamKeyLength(len) => {
-                write!(f, "the key has {len} bytes; authenticated files take 16 or 32")
-            }
-            Self::EmptyPassphrase => f.write_str("the passphrase is empty"),
-            Self::PassphraseCost => f.write_str(
-                "the Argon2id costs are outside the limits (8 KiB a lane to 1 GiB, 1 to 16 passes, \
-                 1 to 16 lanes)",
-            ),
-            Self::UnknownVersion(version) => write!(
-                f,
-                "the passphrase header has version {version}: it is damaged, or from a newer rondel"
-            ),
-            Self::NeedsPassphrase => f.write_str("encrypted with a passphrase, not with a key"),
-            Self::NeedsKey => f.write_str(
-                "no passphrase header: encrypted with a key, damaged, or not an encrypted file",
-            ),
-            Self::WrongKey => f.write_str(
-                "wrong key, passphrase or context (or not an encrypted file, or its header is damaged)",
-            ),
-            Self::Damaged { offset } => {
-                write!(f, "damaged: the chunk at offset {offset} fails authentication")
-            }
-            Self::DamagedEnd { offset } => write!(
-                f,
-                "truncated or damaged: the last chunk, at offset {offset}, fails authentication"
-            ),
-            Self::Truncated { length } => write!(f, "truncated: the data stops after {length} bytes"),
-            Self::StreamTooLong => f.write_str("a stream has at most 2^38 chunks (4 PiB)"),
-        }
-    }
-}
-
-impl core::error::Error for Error {}
 
 #[cfg(feature = "std")]
 impl From<Error> for std::io::Error {

@@ -27,9 +27,10 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
-//! | `std` | conversion to `std::io::Error`; detection of `armv8` on Windows |
+//! | `std` | conversion to `std::io::Error`; S-boxes from text; detection of `armv8` on Windows |
 //! | `parallel` | the `par_` functions, on rayon |
 //! | `stream` | the `stream` module |
+//! | `keyfile` | the `keyfile` module |
 //! | `rustcrypto` | types with the `cipher` 0.5 and `aead` 0.6 traits |
 //! | `table` | the `table` backend, which is not constant-time |
 //! | `cli` (default) | all of the above, and the `rondel` command |
@@ -41,16 +42,27 @@ extern crate std;
 
 pub mod algebra;
 mod backend;
+#[cfg(any(feature = "parallel", feature = "stream"))]
+mod buffer;
 #[cfg(feature = "rustcrypto")]
 mod compat;
 mod error;
+#[cfg(feature = "keyfile")]
+pub mod keyfile;
+mod messages;
 mod mode;
+#[cfg(feature = "parallel")]
+pub mod pipeline;
 #[cfg(feature = "stream")]
 pub mod stream;
+#[cfg(feature = "std")]
+mod text;
 
-pub use backend::Backend;
+pub use backend::{Backend, BackendInfo};
 pub use error::Error;
 pub use mode::{Aes, Ctr, Gcm, GcmEncryptor, GcmUnverifiedDecryptor, Sectors, Xts};
+#[cfg(feature = "std")]
+pub use text::ParseError;
 #[cfg(feature = "rustcrypto")]
 pub use {
     aead, cipher,
@@ -68,13 +80,8 @@ struct ExamplesInTheManual;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod __command {
+    pub use crate::pipeline::workers::{MOST_THREADS, Source, Stretch, Transform, run};
     pub use crate::stream::chunks::Chunks;
     pub use crate::stream::parallel::{Open, Seal};
     pub use crate::stream::passphrase::MAGIC as PASSPHRASE_MAGIC;
-    pub use crate::stream::pipeline::{MOST_THREADS, Source, Stretch, Transform, run};
-
-    /// Every backend's name, available or not, and whether it is constant-time.
-    pub fn all_backends() -> impl Iterator<Item = (&'static str, bool)> {
-        crate::backend::NAMES.into_iter().map(|name| (name, crate::backend::is_constant_time(name)))
-    }
 }

@@ -1,21 +1,14 @@
 //! The fuzz targets' comparisons, on a fixed set of seeded cases.
 
-mod common;
-#[path = "../fuzz/src/modes.rs"]
-mod modes;
-#[path = "../src/bin/rondel/parse/mod.rs"]
-mod parse;
-#[path = "../fuzz/src/parsers.rs"]
-mod parsers;
-
 use arbitrary::{Arbitrary, Unstructured};
+use rondel_fuzz::{modes, parsers};
 
 macro_rules! seeded {
     ($($test:ident: $count:literal of $case:ty;)+) => {$(
         #[test]
         fn $test() {
             for seed in 0..$count {
-                let bytes = common::random(seed, 40 + seed as usize % 100);
+                let bytes = rondel_fuzz::random(seed, 40 + seed as usize % 100);
                 let case = <$case>::arbitrary_take_rest(Unstructured::new(&bytes)).unwrap();
                 assert!(std::panic::catch_unwind(|| case.check()).is_ok(), "seed {seed}: {case:?}");
             }

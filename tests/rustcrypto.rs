@@ -1,14 +1,12 @@
 //! The RustCrypto traits, driven by the real mode crates and compared with RustCrypto's own AES.
 
-mod common;
-
-use common::{oracle, random, random_block};
 use rondel::aead::{Aead, AeadInOut, Payload};
 use rondel::cipher::consts::{U12, U16};
 use rondel::cipher::{
     Array, BlockCipherDecrypt, BlockCipherEncrypt, BlockModeDecrypt, BlockModeEncrypt,
     BlockSizeUser, KeyInit, KeyIvInit, StreamCipher, StreamCipherSeek,
 };
+use rondel_fuzz::{oracle, random, random_block};
 
 trait Aes:
     BlockCipherEncrypt

@@ -1,12 +1,10 @@
 //! The authenticated format, against a plain one written from its specification over RustCrypto.
 
-mod common;
-
 use std::io::{self, Cursor, ErrorKind, Read, Seek, SeekFrom, Write};
 
-use common::{assert_bytes, on_threads, oracle, random};
 use rondel::stream::{Decryptor, Encryptor, Secret, par_decrypt, par_encrypt};
 use rondel::{Backend, Error};
+use rondel_fuzz::{assert_bytes, on_threads, oracle, random};
 
 const CHUNK: usize = 16_384;
 const SEALED: usize = 16_400;

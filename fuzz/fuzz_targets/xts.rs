@@ -1,3 +1,3 @@
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
-libfuzzer_sys::fuzz_target!(|case: rondel_fuzz::modes::Xts| case.check());
+rondel_fuzz::target!(rondel_fuzz::modes::Xts);

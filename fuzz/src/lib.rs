@@ -1,8 +1,28 @@
-//! The cases of the fuzz targets. `tests/differential.rs` runs the same ones from a seed.
+//! Cases and oracles for AES. The libFuzzer targets and rondel's own tests all run these.
 
-#[path = "../../tests/common/mod.rs"]
-mod common;
 pub mod modes;
-#[path = "../../src/bin/rondel/parse/mod.rs"]
-mod parse;
+pub mod oracle;
 pub mod parsers;
+pub mod plain;
+mod support;
+
+pub use support::*;
+
+/// Makes a program a libFuzzer target for a type of case. Built without `cargo fuzz`, it needs no
+/// C++ compiler, and replays the input files that are its arguments.
+#[macro_export]
+macro_rules! target {
+    ($case:ty) => {
+        #[cfg(fuzzing)]
+        libfuzzer_sys::fuzz_target!(|case: $case| case.check());
+
+        #[cfg(not(fuzzing))]
+        fn main() -> Result<(), Box<dyn std::error::Error>> {
+            use arbitrary::{Arbitrary, Unstructured};
+            for path in std::env::args_os().skip(1) {
+                <$case>::arbitrary_take_rest(Unstructured::new(&std::fs::read(path)?))?.check();
+            }
+            Ok(())
+        }
+    };
+}

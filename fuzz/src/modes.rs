@@ -9,7 +9,7 @@ use arbitrary::Arbitrary;
 use rondel::algebra::Reference;
 use rondel::{Backend, Error, Sectors};
 
-use crate::common::{assert_bytes, oracle, plain, random};
+use crate::{assert_bytes, oracle, plain, random};
 
 /// The reference is slow, so it checks inputs up to this length.
 const SHORT: usize = 160;
@@ -324,7 +324,7 @@ impl Gcm {
         let nonce = match self.nonce {
             Nonce::Usual => random(3, 12),
             Nonce::OtherLength(n) => random(n.into(), oracle::NONCE_LENGTHS[usize::from(n) % 5]),
-            Nonce::For(j0) => crate::common::gcm_nonce_for(key, j0.get()).to_vec(),
+            Nonce::For(j0) => crate::gcm_nonce_for(key, j0.get()).to_vec(),
         };
         let (expected, tag) = oracle::gcm_encrypt(key, &nonce, &aad, &data);
         if data.len() <= SHORT {

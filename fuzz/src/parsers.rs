@@ -4,10 +4,11 @@
 use std::io::{Cursor, Read, Seek, SeekFrom, Write};
 
 use arbitrary::Arbitrary;
+use rondel::algebra::{Sbox, SboxFormat};
+use rondel::keyfile::{Format, Key, Passphrase};
 use rondel::stream::{Decryptor, Encryptor, Secret, par_decrypt};
 
-use crate::common::{assert_bytes, random};
-use crate::parse::{key, sbox};
+use crate::{assert_bytes, random};
 
 #[derive(Arbitrary, Debug)]
 enum Edit {
@@ -139,14 +140,14 @@ impl KeyFile<'_> {
     pub fn check(&self) {
         let printable =
             self.bytes.iter().all(|byte| byte.is_ascii_graphic() || b" \t\r\n".contains(byte));
-        match key::key(self.bytes, None) {
-            Ok((key, key::Format::Raw)) => assert!(!printable && *key == self.bytes),
-            Ok((key, key::Format::Hex)) => assert!(2 * key.len() <= self.bytes.len()),
-            Err(message) => assert!(!message.contains('\n')),
+        match Key::parse(self.bytes, None) {
+            Ok(key) if key.format() == Format::Raw => assert!(!printable && *key == *self.bytes),
+            Ok(key) => assert!(2 * key.len() <= self.bytes.len()),
+            Err(message) => assert!(!message.to_string().contains('\n')),
         }
-        _ = key::key(self.bytes, Some(key::Format::Hex));
+        _ = Key::parse(self.bytes, Some(Format::Hex));
         assert!(
-            key::passphrase(self.bytes)
+            Passphrase::parse(self.bytes)
                 .ok()
                 .is_none_or(|line| !line.is_empty() && !line.contains(['\r', '\n']))
         );
@@ -161,7 +162,7 @@ impl KeyFile<'_> {
             .join(gap)
             + "\n";
         let file = self.encoding.encode(&if self.upper { text.to_uppercase() } else { text });
-        assert_eq!(*key::key(&file, None).unwrap().0, self.bytes);
+        assert_eq!(*Key::parse(&file, None).unwrap(), *self.bytes);
     }
 }
 
@@ -190,16 +191,18 @@ impl SboxText<'_> {
             _ => format!("S = bytes([{}])  # 3", all(u8::to_string, ", ")),
         };
         let mut file = self.encoding.encode(&text);
-        assert_eq!(sbox::sbox(&file, None).map(Vec::from), Ok(table));
+        assert_eq!(Sbox::parse(&file, None).map(|sbox| sbox.0.to_vec()), Ok(table));
 
         let at = usize::from(self.at) % file.len();
         file.splice(at..at, self.bytes.iter().copied());
         for format in
-            [None, Some(sbox::Format::Raw), Some(sbox::Format::Hex), Some(sbox::Format::Decimal)]
+            [None, Some(SboxFormat::Raw), Some(SboxFormat::Hex), Some(SboxFormat::Decimal)]
         {
             for file in [&file, self.bytes] {
                 assert!(
-                    sbox::sbox(file, format).err().is_none_or(|message| !message.contains('\n'))
+                    Sbox::parse(file, format)
+                        .err()
+                        .is_none_or(|message| !message.to_string().contains('\n'))
                 );
             }
         }

@@ -20,9 +20,12 @@ mod basis;
 mod cipher;
 mod field;
 mod matrix;
+pub mod modes;
 mod polynomial;
 mod ring;
 mod sbox;
+#[cfg(feature = "std")]
+mod sbox_text;
 
 pub use basis::Basis;
 pub use cipher::{GAMMA, KeyLengthError, Reference, Step, phi, psi, rho};
@@ -31,3 +34,5 @@ pub use matrix::BitMatrix;
 pub use polynomial::Polynomial;
 pub use ring::Ring;
 pub use sbox::{Sbox, largest_permutation_order};
+#[cfg(feature = "std")]
+pub use sbox_text::SboxFormat;

@@ -5,7 +5,7 @@ use core::marker::PhantomData;
 use core::slice;
 
 use super::xor;
-use crate::Error;
+use crate::error::Error;
 
 /// An input and an output of one length, which are either the same bytes or disjoint.
 ///

@@ -1,7 +1,7 @@
 //! Expanded keys, in the one layout that all backends use. The types that hold them wipe them.
 
 use super::Block;
-use crate::Error;
+use crate::error::Error;
 
 /// A key of a length that AES takes.
 #[derive(Clone, Copy)]

@@ -8,9 +8,9 @@ use cipher::{
 };
 
 use super::{KEY_FITS, keyed_type};
-use crate::Aes;
 use crate::backend::Buf;
 use crate::backend::Direction::{Decrypt, Encrypt};
+use crate::mode::Aes;
 
 /// What `cipher` calls a backend.
 struct Blocks<'a>(&'a Aes);

@@ -7,8 +7,8 @@ use cipher::{
 };
 
 use super::{KEY_FITS, keyed_type};
-use crate::Ctr;
 use crate::backend::{Buf, Wiped};
+use crate::mode::Ctr;
 
 #[derive(Clone, Debug)]
 struct Keystream {

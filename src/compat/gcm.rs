@@ -5,8 +5,8 @@ use aead::inout::InOutBuf;
 use aead::{AeadCore, AeadInOut, Key, KeyInit, Nonce, Tag, TagPosition};
 
 use super::{KEY_FITS, keyed_type};
-use crate::Gcm;
 use crate::backend::Buf;
+use crate::mode::Gcm;
 
 macro_rules! aead {
     ($(#[$doc:meta])* $name:ident, $key_size:ty) => {

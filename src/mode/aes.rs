@@ -2,8 +2,9 @@
 
 use core::fmt;
 
+use crate::backend::Backend;
 use crate::backend::{AesKey, Buf, Direction, RoundKeys, Wiped};
-use crate::{Backend, Error};
+use crate::error::Error;
 
 /// AES-128, -192 or -256 on single blocks: a part to build modes from.
 ///

@@ -2,8 +2,9 @@
 
 use core::fmt;
 
+use crate::backend::Backend;
 use crate::backend::{AesKey, Buf, Counter, Engine, RoundKeys, Wiped};
-use crate::{Backend, Error};
+use crate::error::Error;
 
 /// AES-CTR with a 128-bit big-endian counter that wraps, as in `openssl enc -aes-N-ctr`.
 ///

@@ -2,9 +2,10 @@
 
 use core::fmt;
 
+use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{AesKey, Buf, Counter, GcmPart, GcmPass, HashKey, RoundKeys, Wiped};
-use crate::{Backend, Error};
+use crate::error::Error;
 
 const MOST_DATA: u64 = (1 << 36) - 32;
 /// For associated data and nonces, whose length in bits must fit 64.

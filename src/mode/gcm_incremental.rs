@@ -4,9 +4,9 @@ use core::fmt;
 
 use super::ctr::within_block;
 use super::gcm::{Gcm, check_lengths};
-use crate::Error;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{Block, Buf, Counter, GcmPart, GcmPass, Wiped};
+use crate::error::Error;
 
 impl Gcm {
     /// Starts to encrypt a message that comes in pieces.

@@ -18,7 +18,7 @@ pub use gcm_incremental::{GcmEncryptor, GcmUnverifiedDecryptor};
 pub use sectors::Sectors;
 pub use xts::Xts;
 
-use crate::Backend;
+use crate::backend::Backend;
 use crate::backend::RoundKeys;
 
 /// What every keyed type shows in `Debug`.

@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use crate::Backend;
+use crate::backend::Backend;
 use crate::backend::Buf;
 
 /// Calls `work` with the offset and the bytes of each piece, cutting only at multiples of `unit`.

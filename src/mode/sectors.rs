@@ -1,6 +1,6 @@
 //! How a run of sectors is cut and numbered.
 
-use crate::Error;
+use crate::error::Error;
 
 /// The size of a run's sectors, and the tweak of each.
 ///

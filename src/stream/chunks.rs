@@ -13,7 +13,8 @@ use super::passphrase::{Header, MAGIC};
 use super::secret::{Kind, Secret};
 use super::support::fill;
 use crate::backend::{Buf, Wiped};
-use crate::{Error, Gcm};
+use crate::error::Error;
+use crate::mode::Gcm;
 
 /// The plaintext in a whole chunk.
 pub(super) const PLAIN: usize = 16_384;

@@ -5,7 +5,8 @@ use std::io::{self, BufRead, ErrorKind, Read, Seek, SeekFrom};
 
 use super::Secret;
 use super::chunks::{Chunks, PLAIN, SEALED};
-use super::support::{Buffer, Fuse, fill};
+use super::support::{Fuse, fill};
+use crate::buffer::Buffer;
 
 /// Reads a stream, and releases only what it has verified.
 ///

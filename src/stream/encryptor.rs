@@ -5,7 +5,8 @@ use std::io::{self, Write};
 
 use super::Secret;
 use super::chunks::{Chunks, PLAIN, SEALED};
-use super::support::{Buffer, Fuse};
+use super::support::Fuse;
+use crate::buffer::Buffer;
 
 /// Encrypts what is written to it.
 ///

@@ -29,8 +29,6 @@ mod encryptor;
 #[cfg(feature = "parallel")]
 pub(crate) mod parallel;
 pub(crate) mod passphrase;
-#[cfg(feature = "parallel")]
-pub(crate) mod pipeline;
 mod secret;
 mod support;
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::Secret;
 use super::chunks::{Chunks, PLAIN, SEALED, TAG};
-use super::pipeline::{self, Source, Stretch, Transform};
+use crate::pipeline::workers::{self as pipeline, Source, Stretch, Transform};
 
 /// Encrypts all of `reader` into `writer`, on the current rayon pool, in at most 17 MiB.
 ///

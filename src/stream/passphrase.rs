@@ -9,7 +9,7 @@ use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
 use super::support::fill;
-use crate::Error;
+use crate::error::Error;
 
 /// How a stream encrypted with a passphrase begins.
 pub const MAGIC: [u8; 8] = *b"RONDELPW";

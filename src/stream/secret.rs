@@ -3,7 +3,8 @@
 use core::fmt;
 
 use super::passphrase::Cost;
-use crate::{Backend, Error};
+use crate::backend::Backend;
+use crate::error::Error;
 
 /// A key or a passphrase, with the settings that go with it.
 #[derive(Clone, Copy)]

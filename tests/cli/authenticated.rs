@@ -4,8 +4,8 @@ use std::io::{Read, Write};
 
 use rondel::stream::{Decryptor, Secret, par_encrypt};
 
-use crate::common::{assert_bytes, random};
 use crate::place::{Place, eventually, key};
+use rondel_fuzz::{assert_bytes, random};
 
 const CHUNK: usize = 16_384;
 const SEALED: usize = 16_400;

@@ -1,7 +1,7 @@
 use rondel::Backend;
 
-use crate::common::{assert_bytes, oracle, random};
 use crate::place::{Place, iv, key};
+use rondel_fuzz::{assert_bytes, oracle, random};
 
 const CTR: &str = "rondel ctr --key-file key --iv $IV";
 

@@ -1,5 +1,5 @@
-use crate::common::{oracle, random};
 use crate::place::{Place, iv, key};
+use rondel_fuzz::{oracle, random};
 
 const CTR: &str = "head -c 16 /dev/zero | rondel ctr --iv $IV --key-file";
 

@@ -3,8 +3,6 @@
 
 mod algebra;
 mod authenticated;
-#[path = "../common/mod.rs"]
-mod common;
 mod ctr;
 mod general;
 mod keys;

@@ -6,8 +6,8 @@ use std::os::unix::process::ExitStatusExt;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-use crate::common::random;
 use crate::place::{Place, eventually};
+use rondel_fuzz::random;
 
 const ENCRYPT: &str = "rondel encrypt --key-file key";
 const DECRYPT: &str = "rondel decrypt --key-file key";

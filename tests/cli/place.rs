@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use crate::common::random;
+use rondel_fuzz::random;
 
 pub const RONDEL: &str = env!("CARGO_BIN_EXE_rondel");
 pub const IV: &str = "000102030405060708090a0bfffffff0";

@@ -1,7 +1,7 @@
 use std::os::unix::fs::MetadataExt;
 
-use crate::common::{assert_bytes, oracle, random};
 use crate::place::{Place, key};
+use rondel_fuzz::{assert_bytes, oracle, random};
 
 const ENCRYPT: &str = "rondel xts encrypt --key-file key";
 const DECRYPT: &str = "rondel xts decrypt --key-file key";

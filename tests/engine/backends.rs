@@ -70,7 +70,7 @@ fn keys_of_the_wrong_length_are_refused() {
 
 #[test]
 fn slices_of_different_lengths_are_refused_and_nothing_is_written() {
-    let (key, input, mut output) = (crate::common::random(1, 32), [1; 32], [2; 48]);
+    let (key, input, mut output) = (rondel_fuzz::random(1, 32), [1; 32], [2; 48]);
     let gcm = Gcm::new(&key).unwrap();
     let errors = [
         Aes::new(&key)
@@ -92,7 +92,7 @@ fn keyed_types_are_shareable_and_their_debug_output_does_not_depend_on_the_key()
         format!("{value:#?}")
     }
     let [first, second] = [1, 2].map(|seed| {
-        let key = crate::common::random(seed, 32);
+        let key = rondel_fuzz::random(seed, 32);
         let gcm = Gcm::new(&key).unwrap();
         [
             show(Aes::new(&key).unwrap()),

@@ -2,7 +2,7 @@ use rondel::algebra::Reference;
 use rondel::{Aes, Backend};
 
 use crate::KEY_LENGTHS;
-use crate::common::{assert_both_forms, assert_bytes, oracle, random};
+use rondel_fuzz::{assert_both_forms, assert_bytes, oracle, random};
 
 pub fn assert_blocks(key: &[u8], plain: &[u8], cipher: &[u8], case: &str) {
     for backend in Backend::available() {

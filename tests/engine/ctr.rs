@@ -2,10 +2,10 @@ use std::collections::HashSet;
 
 use rondel::{Backend, Ctr};
 
-use crate::common::{
+use crate::{KEY_LENGTHS, PARALLEL_LEN, THREADS, parallel_len};
+use rondel_fuzz::{
     assert_both_forms, assert_bytes, lengths, on_threads, oracle, plain, random, random_block,
 };
-use crate::{KEY_LENGTHS, PARALLEL_LEN, THREADS, parallel_len};
 
 pub fn assert_ctr(key: &[u8], iv: &[u8; 16], offset: u64, input: &[u8], expected: &[u8]) {
     for backend in Backend::available() {

@@ -1,9 +1,7 @@
 use rondel::{Backend, Error, Gcm};
 
 use crate::KEY_LENGTHS;
-use crate::common::{
-    assert_both_forms, assert_bytes, gcm_nonce_for, lengths, oracle, plain, random,
-};
+use rondel_fuzz::{assert_both_forms, assert_bytes, gcm_nonce_for, lengths, oracle, plain, random};
 
 /// `tag` may be short.
 pub fn assert_gcm(key: &[u8], nonce: &[u8], aad: &[u8], plain: &[u8], cipher: &[u8], tag: &[u8]) {

@@ -2,8 +2,6 @@
 
 mod backends;
 mod blocks;
-#[path = "../common/mod.rs"]
-mod common;
 mod ctr;
 mod gcm;
 mod vector_files;

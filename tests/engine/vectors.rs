@@ -5,11 +5,11 @@ use rondel::algebra::Reference;
 use rondel::{Aes, Backend, Error, Xts};
 
 use crate::blocks::{assert_blocks, assert_reference};
-use crate::common::plain;
 use crate::ctr::assert_ctr;
 use crate::gcm::{assert_gcm, assert_rejected};
 use crate::vector_files::{Record, openssl, records};
 use crate::xts::assert_unit;
+use rondel_fuzz::plain;
 
 fn ecb(monte_carlo: bool) -> Vec<Record> {
     records("ecb")

@@ -1,9 +1,9 @@
 use rondel::{Backend, Error, Sectors, Xts};
 
-use crate::common::{
+use crate::{PARALLEL_LEN, THREADS, parallel_len};
+use rondel_fuzz::{
     assert_both_forms, assert_bytes, lengths, on_threads, oracle, plain, random, random_block,
 };
-use crate::{PARALLEL_LEN, THREADS, parallel_len};
 
 pub fn assert_unit(key: &[u8], tweak: &[u8; 16], plain: &[u8], cipher: &[u8]) {
     for backend in Backend::available() {

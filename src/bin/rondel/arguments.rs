@@ -3,8 +3,10 @@
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use rondel::__command::MOST_THREADS;
 use rondel::Backend;
+use rondel::keyfile::Key;
 
 use crate::console;
 use crate::failure::{Failure, Result};
@@ -98,9 +100,19 @@ pub fn bytes(text: &str) -> std::result::Result<u64, &'static str> {
         .ok_or("that is 2^64 bytes or more")
 }
 
+/// One of some words, each of which stands for a value.
+pub fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: &'static [(&'static str, T)],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(choices.iter().map(|&(word, _)| word)).try_map(|given| {
+        let choice = choices.iter().find(|&&(word, _)| word == given);
+        choice.map(|&(_, value)| value).ok_or("not a possible value")
+    })
+}
+
 /// Sixteen bytes in hex.
 pub fn block(text: &str) -> std::result::Result<[u8; 16], String> {
-    let bytes = crate::parse::key::hex(text)?;
+    let bytes = Key::from_hex(text).map_err(|cause| cause.to_string())?;
     bytes[..].try_into().map_err(|_| format!("expected 32 hex digits, found {}", 2 * bytes.len()))
 }
 

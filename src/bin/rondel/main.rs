@@ -11,8 +11,6 @@ mod failure;
 mod input;
 mod job;
 mod output;
-mod parse;
-mod plain_modes;
 mod progress;
 mod secrets;
 

@@ -5,20 +5,14 @@ use std::fs::File;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use rondel::keyfile::{Format, Key, Passphrase};
 use rondel::stream::Secret;
 use zeroize::Zeroizing;
 
-use crate::arguments::Manners;
+use crate::arguments::{Manners, one_of};
 use crate::failure::{About, Failure, Result, name_of};
-use crate::input::read_small;
-use crate::parse::key::{self, Format};
 
-const MOST_BYTES: usize = 64 << 10;
-
-fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
-    let name = name_of(path);
-    read_small(File::open(path).about(&name)?, MOST_BYTES, "key or passphrase").about(name)
-}
+const FORMATS: [(&str, Format); 2] = [("raw", Format::Raw), ("hex", Format::Hex)];
 
 /// Reads a key file and hands the key to `set_up`, whose error is then about that file.
 fn load_key<T>(
@@ -27,11 +21,10 @@ fn load_key<T>(
     set_up: impl FnOnce(&[u8]) -> std::result::Result<T, rondel::Error>,
 ) -> Result<T> {
     let name = name_of(path);
-    let (key, format) =
-        key::key(&read(path)?, format).map_err(|cause| Failure::file(&name, cause))?;
+    let key = File::open(path).and_then(|file| Key::read(file, format)).about(&name)?;
     set_up(&key).map_err(|error| {
         let failure = Failure::file(&name, error);
-        match (error, format) {
+        match (error, key.format()) {
             (rondel::Error::XtsEqualKeyHalves, _) => {
                 failure.hint("make one with `rondel keygen --bits 512`")
             }
@@ -48,7 +41,7 @@ pub struct KeyFile {
     #[arg(long, value_name = "FILE")]
     pub key_file: PathBuf,
     /// Read the key file as this, whatever it looks like
-    #[arg(long, value_name = "FORMAT")]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(&FORMATS))]
     key_format: Option<Format>,
 }
 
@@ -69,7 +62,7 @@ pub struct KeyOrPassphrase {
     #[arg(long, value_name = "FILE", group = "secret")]
     key_file: Option<PathBuf>,
     /// Read the key file as this, whatever it looks like
-    #[arg(long, value_name = "FORMAT", requires = "key_file", conflicts_with_all = ["passphrase_file", "passphrase_env"])]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(&FORMATS), requires = "key_file", conflicts_with_all = ["passphrase_file", "passphrase_env"])]
     key_format: Option<Format>,
     /// The file whose first line is the passphrase
     #[arg(long, value_name = "FILE", group = "secret")]
@@ -113,8 +106,9 @@ impl KeyOrPassphrase {
         }
         let (name, passphrase) = if let Some(path) = &self.passphrase_file {
             let name = name_of(path);
-            let passphrase =
-                key::passphrase(&read(path)?).map_err(|cause| Failure::file(&name, cause))?;
+            let passphrase = Zeroizing::new(
+                File::open(path).and_then(Passphrase::read).about(&name)?.to_owned(),
+            );
             if passphrase.trim().len() < passphrase.len() {
                 manners.note(format!(
                     "warning: {name}: the spaces around the passphrase count as part of it"

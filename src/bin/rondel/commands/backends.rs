@@ -1,4 +1,3 @@
-use rondel::__command::all_backends;
 use rondel::Backend;
 use serde_json::{Value, json};
 
@@ -18,8 +17,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let mut rows = all_backends().map(|(name, constant_time)| {
-            (name, name.parse::<Backend>().is_ok(), constant_time, name == Backend::best().name())
+        let mut rows = Backend::all().map(|info| {
+            let here = info.detect();
+            (info.name(), here.is_some(), info.is_constant_time(), here == Some(Backend::best()))
         });
         if self.json {
             let objects = rows.map(|(name, available, constant_time, default)| {

@@ -1,9 +1,8 @@
-use rondel::algebra::Reference;
+use rondel::algebra::{Reference, modes};
 use rondel::{Aes, Backend, Ctr, Error, Gcm, Sectors, Xts};
 
 use crate::console::print;
 use crate::failure::{Failure, Result};
-use crate::plain_modes;
 
 /// Check every backend on this CPU against FIPS 197 and the algebraic reference
 #[derive(clap::Args)]
@@ -27,6 +26,10 @@ type Verdict = std::result::Result<bool, Error>;
 struct Check {
     name: String,
     passes: Box<dyn Fn(Backend) -> Verdict>,
+}
+
+fn reference(key: &[u8]) -> Reference {
+    Reference::new(key).expect("the length is one of AES's")
 }
 
 fn counting(len: usize) -> Vec<u8> {
@@ -62,7 +65,7 @@ fn blocks(key_len: usize, answer: u128) -> Check {
     let key = counting(key_len);
     let mut plain = counting(LEN).as_chunks().0.to_vec();
     plain[0] = std::array::from_fn(|i| 0x11 * i as u8);
-    let reference = Reference::new(&key).expect("the length is one of AES's");
+    let reference = reference(&key);
     let expected: Vec<_> = plain.iter().map(|&block| reference.encrypt(block)).collect();
     let passes = move |backend| {
         let (aes, mut data) = (Aes::with_backend(&key, backend)?, plain.clone());
@@ -77,7 +80,8 @@ fn blocks(key_len: usize, answer: u128) -> Check {
 fn ctr(key_len: usize) -> Check {
     // The counter wraps near the end, after the cache has been in use.
     let (key, iv) = (counting(key_len), (u128::MAX - 850).to_be_bytes());
-    let expected = plain_modes::ctr(&key, &iv, 5, &counting(LEN));
+    let mut expected = counting(LEN);
+    modes::ctr(&reference(&key), &iv, 5, &mut expected);
     let passes = move |backend| {
         let mut data = counting(LEN);
         Ctr::with_backend(&key, backend)?.apply(&iv, 5, &mut data);
@@ -88,7 +92,8 @@ fn ctr(key_len: usize) -> Check {
 
 fn xts(key_len: usize) -> Check {
     let key = counting(key_len);
-    let expected = plain_modes::xts_encrypt(&key, &9u128.to_le_bytes(), &counting(LEN));
+    let (mut expected, (first, second)) = (counting(LEN), key.split_at(key_len / 2));
+    modes::xts_encrypt(&reference(first), &reference(second), &9u128.to_le_bytes(), &mut expected);
     let passes = move |backend| {
         let (xts, sectors, mut data) =
             (Xts::with_backend(&key, backend)?, Sectors::sequential(LEN, 9)?, counting(LEN));
@@ -102,11 +107,12 @@ fn xts(key_len: usize) -> Check {
 
 fn gcm(key_len: usize) -> Check {
     let (key, nonce, aad) = (counting(key_len), counting(12), counting(600));
-    let expected = plain_modes::gcm_encrypt(&key, &nonce, &aad, &counting(LEN));
+    let mut expected = counting(LEN);
+    let expected_tag = modes::gcm_encrypt(&reference(&key), &nonce, &aad, &mut expected);
     let passes = move |backend| {
         let (gcm, mut data) = (Gcm::with_backend(&key, backend)?, counting(LEN));
         let tag = gcm.encrypt(&nonce, &aad, &mut data)?;
-        let encrypts = (&data, tag) == (&expected.0, expected.1);
+        let encrypts = (&data, tag) == (&expected, expected_tag);
         let rejects = gcm.decrypt(&nonce, &aad[1..], &mut data, &tag).is_err();
         gcm.decrypt(&nonce, &aad, &mut data, &tag)?;
         Ok(encrypts && rejects && data == counting(LEN))

@@ -1,13 +1,16 @@
 use std::path::PathBuf;
 
-use rondel::algebra::{Gf, Sbox};
+use rondel::algebra::{Gf, Sbox, SboxFormat};
 use serde_json::json;
 
 use super::notation::{Notation, bytes, list, wrapped};
+use crate::arguments::one_of;
 use crate::console::print;
-use crate::failure::{About, Failure, Result};
+use crate::failure::{About, Result};
 use crate::input::{Input, read_small};
-use crate::parse::sbox::{Format, sbox};
+
+const FORMATS: [(&str, SboxFormat); 3] =
+    [("raw", SboxFormat::Raw), ("hex", SboxFormat::Hex), ("decimal", SboxFormat::Decimal)];
 
 /// Analyse the AES S-box, or your own
 #[derive(clap::Args)]
@@ -20,8 +23,8 @@ pub struct Args {
     /// The S-box, or - for standard input [default: that of AES]
     file: Option<PathBuf>,
     /// Read the file as this, whatever it looks like
-    #[arg(long, requires = "file")]
-    format: Option<Format>,
+    #[arg(long, requires = "file", value_parser = one_of(&FORMATS))]
+    format: Option<SboxFormat>,
     /// How to write field elements [default: z for short results, alpha for long ones]
     #[arg(long)]
     notation: Option<Notation>,
@@ -92,6 +95,6 @@ impl Args {
         let Some(path) = &self.file else { return Ok(Sbox::aes()) };
         let mut input = Input::open(Some(path))?;
         let file = read_small(&mut input, 1 << 20, "pasted S-box").about(&input.name)?;
-        sbox(&file, self.format).map(Sbox).map_err(|cause| Failure::file(&input.name, cause))
+        Sbox::parse(&file, self.format).about(&input.name)
     }
 }

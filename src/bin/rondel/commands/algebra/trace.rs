@@ -1,10 +1,10 @@
 use rondel::algebra::{Reference, Ring, Step};
+use rondel::keyfile::Key;
 use serde_json::json;
 
 use crate::arguments::block;
 use crate::console::{hex, print};
 use crate::failure::{Failure, Result};
-use crate::parse;
 
 /// Show the round keys, and the state after each step, to debug another AES against
 #[derive(clap::Args)]
@@ -31,8 +31,8 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let key = parse::key::hex(&self.key)
-            .map_err(|cause| Failure::usage(format!("--key: {cause}")))?;
+        let key =
+            Key::from_hex(&self.key).map_err(|cause| Failure::usage(format!("--key: {cause}")))?;
         let reference =
             Reference::new(&key).map_err(|cause| Failure::usage(format!("--key: {cause}")))?;
         let mut steps = Vec::new();

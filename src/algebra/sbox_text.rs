@@ -1,19 +1,43 @@
 //! An S-box as 256 raw bytes, or as text pasted from a paper or a program.
 
-use super::text;
+use std::format;
+use std::string::String;
+use std::vec::Vec;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Format {
+use super::sbox::Sbox;
+use crate::text::{self, ParseError};
+
+/// How a file holds an S-box.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SboxFormat {
+    /// 256 bytes.
     Raw,
+    /// Text in which a number without `0x` is hex.
     Hex,
+    /// Text in which a number without `0x` is decimal.
     Decimal,
 }
 
-pub fn sbox(file: &[u8], format: Option<Format>) -> Result<[u8; 256], String> {
+impl Sbox {
+    /// Reads 256 raw bytes, or 256 values as text: hex, decimal, or an array from C, Python or Rust.
+    /// Without a `format`, a file that has two readings is an error.
+    ///
+    /// ```
+    /// use rondel::algebra::Sbox;
+    ///
+    /// let text = format!("S = {:?}  # from Python", Sbox::aes().0);
+    /// assert_eq!(Sbox::parse(text.as_bytes(), None), Ok(Sbox::aes()));
+    /// ```
+    pub fn parse(file: &[u8], format: Option<SboxFormat>) -> Result<Self, ParseError> {
+        table(file, format).map(Self).map_err(ParseError)
+    }
+}
+
+fn table(file: &[u8], format: Option<SboxFormat>) -> Result<[u8; 256], String> {
     // No text of 256 bytes has room for 256 values.
     let is_text = |text: &str| file.len() != 256 || text::is_plain(text);
     let values = match (format, text::decode(file)) {
-        (Some(Format::Raw), _) => file.to_vec(),
+        (Some(SboxFormat::Raw), _) => file.to_vec(),
         (_, Some(text)) if format.is_some() || is_text(&text) => values(&text, format)?,
         (None, _) if file.len() == 256 => file.to_vec(),
         _ => {
@@ -28,7 +52,7 @@ pub fn sbox(file: &[u8], format: Option<Format>) -> Result<[u8; 256], String> {
         .map_err(|values: Vec<u8>| format!("{} values, where an S-box has 256", values.len()))
 }
 
-fn values(text: &str, format: Option<Format>) -> Result<Vec<u8>, String> {
+fn values(text: &str, format: Option<SboxFormat>) -> Result<Vec<u8>, String> {
     let text = without_comments(text);
     let array = longest_group(&text, "{[", "}]").or_else(|| longest_group(&text, "(", ")"));
     let separator = |c: char| c.is_whitespace() || ",;:|&{}[]()\"'".contains(c);
@@ -40,7 +64,7 @@ fn values(text: &str, format: Option<Format>) -> Result<Vec<u8>, String> {
     let letters = bare().any(|word| is_hex(word) && word.contains(char::is_alphabetic));
     let whole_bytes = bare().all(|word| is_hex(word) && word.len() % 2 == 0);
     let runs = whole_bytes && bare().any(|word| word.len() > 2);
-    let hex = format.map_or(letters || runs, |format| format == Format::Hex);
+    let hex = format.map_or(letters || runs, |format| format == SboxFormat::Hex);
     let two_readings =
         whole_bytes && words.len() == 256 && bare().any(|word| !word.starts_with('0'));
     if format.is_none() && !hex && array.is_none() && two_readings {
@@ -50,7 +74,8 @@ fn values(text: &str, format: Option<Format>) -> Result<Vec<u8>, String> {
     let mut values = Vec::new();
     for word in &words {
         if hex && runs && hex_prefixed(word).is_none() {
-            values.extend(base16ct::mixed::decode_vec(word).map_err(|error| error.to_string())?);
+            let pairs = (0..word.len()).step_by(2).map(|at| &word[at..at + 2]);
+            values.extend(pairs.flat_map(|pair| u8::from_str_radix(pair, 16)));
             continue;
         }
         let number =

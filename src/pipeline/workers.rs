@@ -13,7 +13,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::vec::Vec;
 
-use super::support::Buffer;
+use crate::buffer::Buffer;
 
 /// Input and output together fit a 1 MiB L2 cache, with room for the kernel's side of the copy.
 const STRETCH: usize = 256 << 10;

@@ -1,12 +1,10 @@
-//! What the test programs share. Each uses a part of it.
-#![allow(dead_code)]
-
-pub mod oracle;
-#[path = "../../src/bin/rondel/plain_modes.rs"]
-pub mod plain;
+//! Seeded data and assertions, for the cases here and for rondel's tests.
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
+use rondel::algebra::modes::ghash_product;
+
+use crate::oracle;
 
 pub fn random(seed: u64, len: usize) -> Vec<u8> {
     let mut bytes = vec![0; len];
@@ -32,10 +30,10 @@ pub fn lengths() -> impl Iterator<Item = usize> {
 /// The GCM nonce N with J₀ = (N·H + lengths)·H.
 pub fn gcm_nonce_for(key: &[u8], j0: u128) -> [u8; 16] {
     let h = u128::from_be_bytes(oracle::encrypt_blocks(key, &[0; 16]).try_into().unwrap());
-    let square_times_h = |power, _| plain::ghash_product(plain::ghash_product(power, power), h);
+    let square_times_h = |power, _| ghash_product(ghash_product(power, power), h);
     let almost = (0..126).fold(h, square_times_h);
-    let inverse = plain::ghash_product(almost, almost);
-    plain::ghash_product(plain::ghash_product(j0, inverse) ^ 128, inverse).to_be_bytes()
+    let inverse = ghash_product(almost, almost);
+    ghash_product(ghash_product(j0, inverse) ^ 128, inverse).to_be_bytes()
 }
 
 /// Runs `work` on a rayon pool of that many threads.

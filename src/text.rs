@@ -1,6 +1,28 @@
 //! Text in the encodings that editors and shells write.
 
+use std::fmt;
+use std::string::String;
+
 use zeroize::Zeroizing;
+
+/// Why a key file, a passphrase file or an S-box could not be read. It is one line, and of a secret
+/// gives a place in the file but never its content.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ParseError(pub(crate) String);
+
+impl fmt::Display for ParseError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for ParseError {}
+
+impl From<ParseError> for std::io::Error {
+    fn from(error: ParseError) -> Self {
+        Self::new(std::io::ErrorKind::InvalidInput, error)
+    }
+}
 
 /// Decodes UTF-8, UTF-16 or UTF-32, and drops a byte-order mark. Without a mark, zero bytes show
 /// UTF-16 and its byte order. `None` if the bytes are none of these, or hold a NUL.

@@ -1,0 +1,132 @@
+//! Key files. An error gives a place in the file, never its content.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::ops::Deref;
+use std::path::Path;
+use std::string::String;
+use std::vec::Vec;
+use std::{fmt, format};
+
+use zeroize::Zeroizing;
+
+use crate::text::{self, ParseError};
+
+/// The longest key file or passphrase file.
+const MOST_BYTES: usize = 64 << 10;
+
+/// How a file holds a key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// The key's bytes, and nothing else.
+    Raw,
+    /// Hex digits in either case, with any `0x`, spaces, colons and line ends, in UTF-8, UTF-16 or
+    /// UTF-32.
+    Hex,
+}
+
+/// The bytes of a key, wiped on drop. Its length is for the mode that takes it to check.
+pub struct Key {
+    bytes: Zeroizing<Vec<u8>>,
+    format: Format,
+}
+
+impl Key {
+    /// The key in the file at `path`, in whichever format it has.
+    pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
+        Self::read(File::open(path)?, None)
+    }
+
+    /// [`parse`](Self::parse)s all of `reader`, which has at most 64 KiB.
+    pub fn read(reader: impl Read, format: Option<Format>) -> io::Result<Self> {
+        Ok(Self::parse(&read_small(reader)?, format)?)
+    }
+
+    /// Without a `format`, a file that reads as text is hex or an error: 31 digits and a newline
+    /// must not become a 32-byte key.
+    pub fn parse(file: &[u8], format: Option<Format>) -> Result<Self, ParseError> {
+        let (bytes, format) = match (format, text::decode(file)) {
+            _ if file.is_empty() => (Err("the key file is empty".into()), Format::Raw),
+            (Some(Format::Hex), None) => (Err("the key file is not text".into()), Format::Hex),
+            (Some(Format::Hex), Some(text)) => (hex(&text), Format::Hex),
+            (None, Some(text)) if text::is_plain(&text) => {
+                let advice = "a key in text must be hex (see `rondel keygen`, and --key-format)";
+                (hex(&text).map_err(|cause| format!("{cause}; {advice}")), Format::Hex)
+            }
+            _ => (Ok(file.to_vec().into()), Format::Raw),
+        };
+        Ok(Self { bytes: bytes.map_err(ParseError)?, format })
+    }
+
+    /// A key from hex text, such as an argument's.
+    pub fn from_hex(text: &str) -> Result<Self, ParseError> {
+        Ok(Self { bytes: hex(text).map_err(ParseError)?, format: Format::Hex })
+    }
+
+    /// The format that the key was read in.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+}
+
+impl Deref for Key {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl fmt::Debug for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Key").field("format", &self.format).finish_non_exhaustive()
+    }
+}
+
+pub(super) fn read_small(reader: impl Read) -> io::Result<Zeroizing<Vec<u8>>> {
+    let mut bytes = Zeroizing::new(Vec::with_capacity(MOST_BYTES + 1));
+    if reader.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes)? > MOST_BYTES {
+        let cause = "over 64 KiB, which is too large for a key or passphrase file";
+        return Err(ParseError(cause.into()).into());
+    }
+    Ok(bytes)
+}
+
+/// Hex digits in groups, each perhaps with `0x`, between spaces, colons and line ends.
+fn hex(text: &str) -> Result<Zeroizing<Vec<u8>>, String> {
+    let mut digits = Zeroizing::new(Vec::with_capacity(text.len()));
+    for (number, line) in (1..).zip(text.lines()) {
+        let groups =
+            || line.split(|c: char| c.is_whitespace() || c == ':').filter(|g| !g.is_empty());
+        let several = groups().nth(1).is_some();
+        for whole in groups() {
+            let group = whole.strip_prefix("0x").or(whole.strip_prefix("0X")).unwrap_or(whole);
+            let place = |at: usize| {
+                let before = &line[..group.as_ptr().addr() - line.as_ptr().addr() + at];
+                format!("line {number}, column {}", before.chars().count() + 1)
+            };
+            if let Some(at) = group.bytes().position(|digit| !is_hex_digit(digit)) {
+                return Err(format!("{} is not a hex digit", place(at)));
+            }
+            // A line may wrap anywhere, but `1:2` is not the byte 0x12.
+            if (several || group.len() < whole.len()) && (group.is_empty() || group.len() % 2 == 1)
+            {
+                return Err(format!(
+                    "the group at {} has {} hex digits, not two for each byte",
+                    place(0),
+                    group.len()
+                ));
+            }
+            digits.extend_from_slice(group.as_bytes());
+        }
+    }
+    let bytes = base16ct::mixed::decode_vec(&*digits);
+    bytes
+        .map(Zeroizing::new)
+        .map_err(|_| format!("there are {} hex digits, an odd number", digits.len()))
+}
+
+/// By way of the constant-time decoder, since a comparison would branch on digit or letter.
+fn is_hex_digit(byte: u8) -> bool {
+    base16ct::mixed::decode([b'0', byte], &mut [0]).is_ok()
+}

@@ -1,0 +1,3 @@
+//! Reads, transforms and writes on all cores.
+
+pub(crate) mod workers;

@@ -1,0 +1,135 @@
+//! A file or a disk that several threads read at once.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Seek, SeekFrom};
+
+/// The bytes of a file from where it stood when we got it.
+pub(super) struct Positioned {
+    file: File,
+    start: u64,
+    pub len: u64,
+    regular: bool,
+    sparse: bool,
+}
+
+impl Positioned {
+    /// Gives the file back if it can only be read in order.
+    pub fn new(file: File) -> io::Result<Result<Self, File>> {
+        let metadata = file.metadata()?;
+        if metadata.is_dir() {
+            return Err(io::Error::new(ErrorKind::IsADirectory, "is a directory"));
+        }
+        let regular = metadata.is_file();
+        if !regular && !system::is_disk(&metadata) {
+            return Ok(Err(file));
+        }
+        // The metadata of a device has no size.
+        let Ok(start) = (&file).stream_position() else { return Ok(Err(file)) };
+        let end = (&file).seek(SeekFrom::End(0)).unwrap_or(0);
+        // Files under /proc and /sys state a size that they do not have. A disk whose last sector
+        // cannot be read still has its size.
+        let has_last_byte = || match system::read_at(&file, &mut [0], end - 1) {
+            Ok(count) => count == 1,
+            Err(error) => !matches!(error.kind(), ErrorKind::NotSeekable | ErrorKind::Unsupported),
+        };
+        let sized = end > 0 && (!regular || has_last_byte());
+        if (&file).seek(SeekFrom::Start(start)).is_err() || !sized {
+            return Ok(Err(file));
+        }
+        let (len, sparse) = (end.saturating_sub(start), regular && system::has_holes(&metadata));
+        Ok(Ok(Self { file, start, len, regular, sparse }))
+    }
+
+    pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let at = self.start.saturating_add(offset);
+        // Reading a hole would have the kernel fill its cache with zeros.
+        if self.sparse
+            && let Some(hole @ 1..) = system::hole_at(&self.file, at)
+        {
+            let count = hole.min(buffer.len() as u64) as usize;
+            buffer[..count].fill(0);
+            return Ok(count);
+        }
+        let count = system::read_at(&self.file, buffer, at)?;
+        // A backup of a file that was cut meanwhile must not pass for the whole.
+        if count == 0
+            && !buffer.is_empty()
+            && self.regular
+            && self.file.metadata()?.len() < self.start + self.len
+        {
+            return Err(io::Error::other("the file shrank while it was being read"));
+        }
+        Ok(count)
+    }
+
+    /// Leaves the file where a reader that took `count` bytes in order would have. The position may
+    /// be shared, as that of a redirected standard input is.
+    pub fn leave_after(&self, count: u64) {
+        _ = (&self.file).seek(SeekFrom::Start(self.start.saturating_add(count)));
+    }
+}
+
+#[cfg(unix)]
+mod system {
+    use std::fs::{File, Metadata};
+    use std::io;
+    use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
+
+    pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        file.read_at(buffer, offset)
+    }
+
+    pub fn is_disk(metadata: &Metadata) -> bool {
+        metadata.file_type().is_block_device()
+    }
+
+    pub fn has_holes(metadata: &Metadata) -> bool {
+        metadata.blocks() < metadata.len() / 512
+    }
+
+    /// How many bytes of a hole lie ahead, if the system can tell.
+    #[cfg(any(target_os = "linux", target_os = "android", target_os = "freebsd"))]
+    pub fn hole_at(file: &File, offset: u64) -> Option<u64> {
+        use rustix::fs::{SeekFrom, seek};
+        // The size comes first, so that data appended meanwhile is never taken for a hole.
+        let end = file.metadata().ok()?.len();
+        match seek(file, SeekFrom::Data(offset)) {
+            Ok(data) => data.checked_sub(offset),
+            Err(rustix::io::Errno::NXIO) => end.checked_sub(offset),
+            Err(_) => None,
+        }
+    }
+
+    #[cfg(not(any(target_os = "linux", target_os = "android", target_os = "freebsd")))]
+    pub fn hole_at(_: &File, _: u64) -> Option<u64> {
+        None
+    }
+}
+
+#[cfg(not(unix))]
+mod system {
+    use std::fs::{File, Metadata};
+    use std::io;
+
+    #[cfg(windows)]
+    pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        std::os::windows::fs::FileExt::seek_read(file, buffer, offset)
+    }
+
+    #[cfg(not(windows))]
+    pub fn read_at(_: &File, _: &mut [u8], _: u64) -> io::Result<usize> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn is_disk(_: &Metadata) -> bool {
+        false
+    }
+
+    pub fn has_holes(_: &Metadata) -> bool {
+        false
+    }
+
+    pub fn hole_at(_: &File, _: u64) -> Option<u64> {
+        None
+    }
+}

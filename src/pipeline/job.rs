@@ -1,0 +1,80 @@
+//! A source and a transform, ready to run.
+
+use std::boxed::Box;
+use std::fmt;
+use std::io::{self, Write};
+use std::vec::Vec;
+
+use super::source::Source;
+use super::workers::{self, Transform};
+
+/// Work that has been checked as far as it can be, and has written nothing yet.
+#[must_use = "a job does nothing until it is run"]
+pub struct Job<'a> {
+    source: Source<'a>,
+    transform: Box<dyn Transform + 'a>,
+    /// Written before anything else.
+    pub(crate) header: Vec<u8>,
+    /// The most bytes to read.
+    pub(crate) limit: u64,
+    pub(crate) output_len: Option<u64>,
+    threads: Option<usize>,
+    progress: Box<dyn Fn(u64) + Sync + Send + 'a>,
+}
+
+impl<'a> Job<'a> {
+    /// All of `source`, into as many bytes.
+    pub(crate) fn new(source: Source<'a>, transform: impl Transform + 'a) -> Self {
+        Self {
+            output_len: source.remaining(),
+            source,
+            transform: Box::new(transform),
+            header: Vec::new(),
+            limit: u64::MAX,
+            threads: None,
+            progress: Box::new(|_| ()),
+        }
+    }
+
+    /// How many bytes it will read, if that is known.
+    pub fn input_len(&self) -> Option<u64> {
+        self.source.remaining().map(|len| len.min(self.limit))
+    }
+
+    /// How many bytes it will write if it succeeds, if that is known.
+    pub fn output_len(&self) -> Option<u64> {
+        self.output_len
+    }
+
+    /// Uses this many threads, from 1 to 32, or as many of them as the system can start. The default
+    /// is the size of the current rayon pool.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// Calls `progress` with a count of input bytes whenever so many more are done.
+    pub fn on_progress(self, progress: impl Fn(u64) + Sync + Send + 'a) -> Self {
+        Self { progress: Box::new(progress), ..self }
+    }
+
+    /// Runs the job, and returns how many bytes it wrote. It needs at most 17 MiB, unless an XTS
+    /// sector has over 512 KiB.
+    ///
+    /// Output is written in order, so after an error `writer` has a true beginning of it. The caller
+    /// works too, and its helpers are threads of their own: they hold no thread of a rayon pool, and
+    /// two jobs on two threads may feed each other through a pipe.
+    pub fn run(mut self, mut writer: impl Write + Send) -> io::Result<u64> {
+        writer.write_all(&self.header)?;
+        let threads = self.threads.unwrap_or_else(rayon::current_num_threads);
+        let (totals, outcome) = self.source.supply(self.limit, |supply| {
+            workers::run(supply, &*self.transform, &mut writer, threads, &*self.progress)
+        });
+        outcome.map(|()| self.header.len() as u64 + totals.written)
+    }
+}
+
+impl fmt::Debug for Job<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Job").field("output_len", &self.output_len).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,17 @@
+//! Linux, macOS and the BSDs.
+
+mod facts;
+mod files;
+mod permissions;
+mod signals;
+mod staging;
+mod streams;
+mod terminal;
+
+pub use facts::Facts;
+pub use files::{close, disk_room, open_input, open_special, reserve, sync};
+pub use staging::Staged;
+pub use streams::{
+    Stream, descriptor, prepare_output, standard_input, standard_output, wait_for_room,
+};
+pub use terminal::Terminal;

@@ -1,0 +1,135 @@
+//! A new file that either takes its name whole or disappears.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+use super::facts::Facts;
+use super::files::{close, sync};
+use super::permissions::Access;
+use super::signals;
+use crate::platform::temporary::Temporary;
+use crate::platform::types::{Readers, folder_of};
+
+pub struct Staged {
+    destination: PathBuf,
+    replace: bool,
+    access: Access,
+    name: Name,
+}
+
+enum Name {
+    /// The file has none, so nothing can be left behind. This handle keeps it alive.
+    #[cfg(target_os = "linux")]
+    None(File),
+    Temporary(Temporary),
+}
+
+impl Staged {
+    /// Why the file at `path` could be written beside but not replaced.
+    pub fn obstacle(path: &Path, old: &Facts) -> Option<&'static str> {
+        let folder = fs::metadata(folder_of(path)).ok()?;
+        let me = rustix::process::geteuid().as_raw();
+        if folder.mode() & 0o1000 != 0 && ![0, folder.uid(), old.metadata.uid()].contains(&me) {
+            return Some("belongs to another user, in a folder where only they can replace it");
+        }
+        #[cfg(target_os = "linux")]
+        {
+            use rustix::fs::{AtFlags, CWD, StatxAttributes as Is, StatxFlags, statx};
+            let is = statx(CWD, path, AtFlags::empty(), StatxFlags::empty()).ok()?.stx_attributes;
+            if is.contains(Is::MOUNT_ROOT) {
+                return Some(
+                    "is a mount point, which cannot be replaced whole; mount its folder instead, \
+                     or write into it with > in the shell",
+                );
+            }
+            if is.intersects(Is::IMMUTABLE | Is::APPEND) {
+                return Some("is immutable or append-only; see lsattr");
+            }
+        }
+        None
+    }
+
+    /// Creates a file in the folder of `destination`. The outer error is the process's, and the
+    /// inner one the folder's.
+    pub fn create(
+        destination: PathBuf,
+        readers: Readers,
+        replaced: Option<&Facts>,
+        input: Option<&Facts>,
+    ) -> io::Result<io::Result<(Self, File)>> {
+        let made = match nameless(folder_of(&destination)) {
+            Some(made) => Ok(made),
+            None => {
+                signals::watch()?;
+                let create = |path: &Path| {
+                    File::options().write(true).create_new(true).mode(0o600).open(path)
+                };
+                Temporary::create(&destination, create)
+                    .map(|(name, file)| (Name::Temporary(name), file))
+            }
+        };
+        Ok(made.and_then(|(name, file)| {
+            let access = Access::plan(&file, readers, replaced, input)?;
+            Ok((Self { destination, replace: replaced.is_some(), access, name }, file))
+        }))
+    }
+
+    /// Gives the file its permissions and its name. The inner error is that of syncing the folder,
+    /// with the file in place.
+    pub fn commit(self, file: File, durable: bool) -> io::Result<io::Result<()>> {
+        self.access.grant(&file);
+        if durable {
+            sync(&file)?;
+        }
+        close(file)?;
+        signals::die_if_signalled();
+        match self.name {
+            #[cfg(target_os = "linux")]
+            Name::None(file) => link(&file, &self.destination, self.replace)?,
+            Name::Temporary(name) => name.rename(&self.destination, self.replace)?,
+        }
+        // A folder that can be written but not read cannot be opened, and so not synced.
+        Ok(match File::open(folder_of(&self.destination)) {
+            Ok(folder) if durable => sync(&folder),
+            _ => Ok(()),
+        })
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn nameless(_: &Path) -> Option<(Name, File)> {
+    None
+}
+
+/// A file from `O_TMPFILE`, if the file system has that and /proc is there to link it by.
+#[cfg(target_os = "linux")]
+fn nameless(folder: &Path) -> Option<(Name, File)> {
+    let flags = nix::libc::O_TMPFILE;
+    let file =
+        File::options().read(true).write(true).mode(0o600).custom_flags(flags).open(folder).ok()?;
+    fs::metadata(path_of(&file)).ok()?;
+    Some((Name::None(file.try_clone().ok()?), file))
+}
+
+#[cfg(target_os = "linux")]
+fn path_of(file: &File) -> String {
+    format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file))
+}
+
+#[cfg(target_os = "linux")]
+fn link(file: &File, destination: &Path, replace: bool) -> io::Result<()> {
+    use nix::sys::signal::{SigSet, SigmaskHow};
+    use rustix::fs::{AtFlags, CWD, linkat};
+    let link = |path: &Path| Ok(linkat(CWD, path_of(file), CWD, path, AtFlags::SYMLINK_FOLLOW)?);
+    if !replace {
+        return link(destination);
+    }
+    // A link cannot replace a file, so there is a temporary name for a moment. Signals wait.
+    let usual = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
+    let renamed =
+        Temporary::create(destination, link).and_then(|(name, ())| name.rename(destination, true));
+    _ = usual.thread_set_mask();
+    renamed
+}

@@ -1,0 +1,81 @@
+//! The standard streams, other inherited descriptors, and pipes.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read};
+use std::os::fd::{AsFd, RawFd};
+use std::path::Path;
+use std::sync::Arc;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::fs::OFlags;
+use rustix::io::Errno;
+
+use crate::platform::types::folder_of;
+
+pub fn standard_input() -> io::Result<File> {
+    io::stdin().as_fd().try_clone_to_owned().map(File::from)
+}
+
+pub fn standard_output() -> io::Result<File> {
+    io::stdout().as_fd().try_clone_to_owned().map(File::from)
+}
+
+/// If `path` itself names one of our descriptors, as `/dev/fd/5` does, that descriptor. Opening the
+/// path would lose its position and its appending, and replacing the file would cut it off.
+pub fn descriptor(path: &Path) -> Option<io::Result<File>> {
+    let number: RawFd = path.file_name()?.to_str()?.parse().ok()?;
+    let folder = fs::canonicalize(folder_of(path)).ok()?;
+    let ours = ["/dev/fd", "/proc/self/fd", "/proc/thread-self/fd"];
+    ours.iter().find(|ours| fs::canonicalize(ours).is_ok_and(|ours| ours == folder))?;
+    let file = filedescriptor::FileDescriptor::dup(&number).and_then(|copy| copy.as_file());
+    let writable = |file: &File| {
+        rustix::fs::fcntl_getfl(file)
+            .is_ok_and(|flags| flags.intersects(OFlags::WRONLY | OFlags::RDWR))
+    };
+    Some(file.ok().filter(writable).ok_or_else(|| io::Error::other("is not open for writing")))
+}
+
+/// Input that is read in order. A read gives up with `Interrupted` now and then, so that a stalled
+/// pipe does not delay an error.
+pub struct Stream(File);
+
+impl Stream {
+    pub fn new(file: File) -> Self {
+        enlarge_pipe(&file);
+        Self(file)
+    }
+}
+
+impl Read for Stream {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let patience = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
+        if poll(&mut [PollFd::new(&self.0, PollFlags::IN)], Some(&patience))? == 0 {
+            return Err(ErrorKind::Interrupted.into());
+        }
+        self.0.read(buffer).map_err(|error| match error.kind() {
+            ErrorKind::WouldBlock => ErrorKind::Interrupted.into(),
+            _ => error,
+        })
+    }
+}
+
+pub fn prepare_output(file: &File) -> io::Result<()> {
+    enlarge_pipe(file);
+    // With a handler, passing `ulimit -f` is a write error, and not sudden death.
+    signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default()).map(drop)
+}
+
+/// For a pipe that another process has made non-blocking.
+pub fn wait_for_room(file: &File) -> io::Result<()> {
+    match poll(&mut [PollFd::new(file, PollFlags::OUT)], None) {
+        Ok(_) | Err(Errno::INTR) => Ok(()),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// Gives a pipe room for a few stretches. On anything else, or over the limit, it fails harmlessly.
+fn enlarge_pipe(file: &File) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);
+    _ = file;
+}

@@ -1,0 +1,157 @@
+//! Tidying up before dying of a signal.
+
+use std::fs::{self, File};
+use std::io;
+use std::process::{Command, Stdio};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::thread;
+
+use nix::libc;
+use nix::sys::signal::{SigSet, Signal};
+use rustix::termios::{OptionalActions, Termios, tcsetattr};
+use signal_hook::consts::*;
+use signal_hook::low_level::emulate_default_handler;
+
+use crate::platform::cleanup::temporaries;
+
+/// A terminal at a prompt, with its settings for that and for all other times.
+pub struct Silenced {
+    pub terminal: Arc<File>,
+    pub silent: Termios,
+    pub usual: Termios,
+}
+
+impl Silenced {
+    pub fn apply(&self, settings: &Termios) -> io::Result<()> {
+        Ok(tcsetattr(&*self.terminal, OptionalActions::Now, settings)?)
+    }
+}
+
+static SILENCED: Mutex<Option<Silenced>> = Mutex::new(None);
+/// The fatal signal that has arrived, or zero. It is set once signals are being watched.
+static ARRIVED: OnceLock<Arc<AtomicUsize>> = OnceLock::new();
+
+pub fn silenced() -> MutexGuard<'static, Option<Silenced>> {
+    SILENCED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The signals that end a process, but for those of [`FAULTS`].
+fn fatal() -> Vec<i32> {
+    let everywhere = [
+        SIGHUP, SIGINT, SIGQUIT, SIGTRAP, SIGABRT, SIGUSR1, SIGUSR2, SIGALRM, SIGTERM, SIGXCPU,
+        SIGVTALRM, SIGPROF, SIGSYS,
+    ];
+    #[cfg(target_os = "linux")]
+    let more = [SIGIO, libc::SIGPWR, libc::SIGSTKFLT]
+        .into_iter()
+        .chain(libc::SIGRTMIN()..=libc::SIGRTMAX());
+    #[cfg(not(target_os = "linux"))]
+    let more = [libc::SIGEMT];
+    everywhere.into_iter().chain(more).collect()
+}
+
+/// A handler that returned from a true fault would loop. Blocked, these still end the process when
+/// it faults, and can be waited for when someone sends them.
+const FAULTS: [Signal; 4] = [Signal::SIGILL, Signal::SIGFPE, Signal::SIGSEGV, Signal::SIGBUS];
+
+/// From now on, restores the terminal and removes temporary files before dying. Call it before
+/// starting threads, which take over the caller's blocked signals.
+pub fn watch() -> io::Result<()> {
+    if ARRIVED.get().is_some() {
+        return Ok(());
+    }
+    let (arrived, mut wanted) = (ARRIVED.get_or_init(Arc::default), fatal());
+    wanted.push(SIGTSTP);
+    wanted.extend(FAULTS.map(|signal| signal as i32));
+    let wanted = heeded_by_proc(&wanted).unwrap_or_else(|| heeded_by_shell(&wanted));
+    let faults: SigSet =
+        FAULTS.into_iter().filter(|&signal| wanted.contains(&(signal as i32))).collect();
+    faults.thread_block()?;
+    let handled: Vec<i32> =
+        fatal().into_iter().chain([SIGTSTP]).filter(|signal| wanted.contains(signal)).collect();
+    let mut signals = signal_hook::iterator::Signals::new::<_, i32>([])?;
+    for signal in handled {
+        // An emulator or a debugger may keep a signal for itself.
+        if signals.add_signal(signal).is_ok() && signal != SIGTSTP {
+            signal_hook::flag::register_usize(signal, Arc::clone(arrived), signal as usize)?;
+        }
+    }
+    spawn(move || {
+        signals.forever().for_each(|signal| if signal == SIGTSTP { pause() } else { die(signal) })
+    })?;
+    spawn(move || _ = faults.wait().map(|signal| die(signal as i32)))
+}
+
+fn spawn(work: impl FnOnce() + Send + 'static) -> io::Result<()> {
+    thread::Builder::new().stack_size(128 << 10).spawn(work).map(drop)
+}
+
+/// Those of `signals` that were not ignored when we started, as under `nohup`.
+fn heeded_by_proc(signals: &[i32]) -> Option<Vec<i32>> {
+    let status = fs::read_to_string("/proc/self/status").ok()?;
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"))?;
+    let ignored = u128::from_str_radix(mask.trim(), 16).ok()?;
+    Some(signals.iter().copied().filter(|signal| ignored >> (signal - 1) & 1 == 0).collect())
+}
+
+/// The same without /proc: POSIX forbids a shell to trap a signal that it started with ignored.
+fn heeded_by_shell(signals: &[i32]) -> Vec<i32> {
+    let script = r#"for s; do trap "echo $s" $s; kill -$s $$; done"#;
+    let mut shell = Command::new("/bin/sh");
+    shell.args(["-c", script, "sh"]).args(signals.iter().map(i32::to_string)).env_clear();
+    match shell.stdin(Stdio::null()).output() {
+        Ok(output) => {
+            String::from_utf8_lossy(&output.stdout).lines().flat_map(str::parse).collect()
+        }
+        Err(_) => vec![SIGINT, SIGQUIT, SIGTERM],
+    }
+}
+
+/// Ctrl-C also kills whatever feeds our pipe, which looks like the end of the input. So this comes
+/// before a file takes its name.
+pub fn die_if_signalled() {
+    if let Some(signal @ 1..) = ARRIVED.get().map(|arrived| arrived.load(Ordering::SeqCst)) {
+        die(signal as i32);
+    }
+}
+
+/// Ctrl-Z: the shell gets its terminal back as it was, and the prompt its silence afterwards.
+fn pause() {
+    let silenced = silenced();
+    _ = silenced.as_ref().map(|terminal| terminal.apply(&terminal.usual));
+    _ = emulate_default_handler(SIGTSTP);
+    _ = silenced.as_ref().map(|terminal| terminal.apply(&terminal.silent));
+}
+
+/// The locks stay held, so that nothing is silenced or renamed afterwards.
+fn die(signal: i32) -> ! {
+    let (silenced, mut temporaries) = (silenced(), temporaries());
+    temporaries.fill_with(|| None);
+    // In the background, setting the terminal would otherwise stop us.
+    _ = SigSet::from(Signal::SIGTTOU).thread_block();
+    _ = silenced.as_ref().map(|terminal| terminal.apply(&terminal.usual));
+    _ = emulate_default_handler(signal);
+    std::process::exit(128 + signal)
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    #[ignore = "the next test runs it, with a signal ignored"]
+    fn both_ways_find_the_hangup_ignored() {
+        let asked = [SIGHUP, SIGTERM, SIGUSR1];
+        assert_eq!(heeded_by_proc(&asked).unwrap(), [SIGTERM, SIGUSR1]);
+        assert_eq!(heeded_by_shell(&asked), [SIGTERM, SIGUSR1]);
+    }
+
+    #[test]
+    fn the_shell_and_proc_agree_on_what_is_ignored() {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", r#"trap '' HUP; exec "$0" --ignored both_ways_find"#]);
+        let output = shell.arg(std::env::current_exe().unwrap()).output().unwrap();
+        assert!(String::from_utf8_lossy(&output.stdout).contains("ok. 1 passed"), "{output:?}");
+    }
+}

@@ -1,0 +1,145 @@
+//! From keystrokes to a passphrase.
+
+use zeroize::Zeroizing;
+
+const MOST: usize = 64 << 10;
+
+const CTRL_D: u8 = 0x04;
+const BACKSPACE: u8 = 0x08;
+const CTRL_U: u8 = 0x15;
+const CTRL_W: u8 = 0x17;
+const ESCAPE: char = '\x1b';
+const DELETE: u8 = 0x7f;
+
+/// The bytes that the terminal sent before Enter.
+pub struct Keystrokes(Zeroizing<Vec<u8>>);
+
+pub enum Pressed {
+    Enter,
+    EndOfInput,
+    Other,
+}
+
+impl Keystrokes {
+    pub fn new() -> Self {
+        // It must never grow, or it would leave copies behind.
+        Self(Zeroizing::new(Vec::with_capacity(MOST + 1)))
+    }
+
+    pub fn press(&mut self, byte: u8) -> Pressed {
+        match byte {
+            b'\r' | b'\n' => return Pressed::Enter,
+            CTRL_D if self.line().is_empty() => return Pressed::EndOfInput,
+            _ if self.overflowed() => {}
+            _ => self.0.push(byte),
+        }
+        Pressed::Other
+    }
+
+    pub fn overflowed(&self) -> bool {
+        self.0.len() > MOST
+    }
+
+    /// What was typed: every byte, but for the editing keys and what they erased.
+    pub fn line(&self) -> Zeroizing<Vec<u8>> {
+        let mut line = Zeroizing::new(Vec::with_capacity(self.0.len()));
+        for &byte in self.0.iter() {
+            if !edit(&mut line, byte) {
+                line.push(byte);
+            }
+        }
+        line
+    }
+
+    /// What the prompt of early releases made of the same keys, which their files need. It took
+    /// as many bytes as a UTF-8 lead byte asks for, made U+FFFD of whatever did not decode, and
+    /// dropped control characters and escape sequences. **This is part of the file format.**
+    pub fn garbled_line(&self) -> Zeroizing<String> {
+        // Where it swallowed Enter, people pressed it again.
+        let mut bytes = self.0.iter().copied().chain([b'\n'; 4]);
+        let mut characters = std::iter::from_fn(|| {
+            let mut encoded = Zeroizing::new([bytes.next()?; 4]);
+            let len = match encoded[0] {
+                0xc2..=0xdf => 2,
+                0xe0..=0xef => 3,
+                0xf0..=0xf4 => 4,
+                _ => 1,
+            };
+            encoded[1..len].fill_with(|| bytes.next().unwrap_or(b'\n'));
+            str::from_utf8(&encoded[..len]).map_or(Some('\u{fffd}'), |text| text.chars().next())
+        });
+        let mut line = Zeroizing::new(Vec::with_capacity(3 * self.0.len()));
+        while let Some(character) = characters.next() {
+            match character {
+                ESCAPE => {
+                    if matches!(characters.next(), Some('[' | 'O')) {
+                        characters.find(|last| ('@'..='~').contains(last));
+                    }
+                }
+                _ if character.is_control() => _ = edit(&mut line, character as u8),
+                _ => line.extend(character.encode_utf8(&mut [0; 4]).as_bytes()),
+            }
+        }
+        Zeroizing::new(String::from_utf8_lossy(&line).into_owned())
+    }
+}
+
+/// Applies `key` to `line`, if it is an editing key.
+fn edit(line: &mut Vec<u8>, key: u8) -> bool {
+    if ![BACKSPACE, DELETE, CTRL_U, CTRL_W, CTRL_D].contains(&key) {
+        return false;
+    }
+    let text = str::from_utf8(line).ok();
+    let kept = match key {
+        CTRL_D => line.len(),
+        CTRL_U => 0,
+        CTRL_W => {
+            let words = text.map_or(line.trim_ascii_end(), |text| text.trim_end().as_bytes());
+            words.iter().rposition(|&byte| byte == b' ').map_or(0, |space| space + 1)
+        }
+        _ => {
+            let last = text.and_then(|text| text.chars().next_back());
+            line.len().saturating_sub(last.map_or(1, char::len_utf8))
+        }
+    };
+    line.truncate(kept);
+    true
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn typed(keys: &[u8]) -> Keystrokes {
+        Keystrokes(keys.to_vec().into())
+    }
+
+    #[test]
+    fn only_the_editing_keys_are_not_taken_as_they_come() {
+        let cases: [(&[u8], &[u8]); 6] = [
+            (b"a\tb\x1b[A\x01", b"a\tb\x1b[A\x01"),
+            (b"\xc7\xd2\xcf\xda\xc1", b"\xc7\xd2\xcf\xda\xc1"),
+            (b"\xc7\xd2\xcf\x7f", b"\xc7\xd2"),
+            ("caf\u{e9}\x7fe!\x08".as_bytes(), b"cafe"),
+            (b"wrong\x15right", b"right"),
+            (b"one two  \x17three\x04", b"one three"),
+        ];
+        for (keys, line) in cases {
+            assert_eq!(*typed(keys).line(), line);
+        }
+    }
+
+    #[test]
+    fn the_garbled_line_is_what_the_early_prompt_read() {
+        let keys = b"ab [O~\t\x01\x08\x7f\x15\x17\x1b\x80\x85\xa0\xa9\xc2\xc3\xd0\xe2\xf0\xf5";
+        for seed in 0..20_000 {
+            let random = rondel_fuzz::random(seed, seed as usize % 12);
+            let pressed: Vec<u8> =
+                random.iter().map(|&n| keys[usize::from(n) % keys.len()]).collect();
+            let config =
+                rpassword::ConfigBuilder::new().input_data([&pressed[..], b"\n\n\n\n\n"].concat());
+            let expected = rpassword::read_password_with_config(config.output_discard().build());
+            assert_eq!(*typed(&pressed).garbled_line(), expected.unwrap(), "{pressed:02x?}");
+        }
+    }
+}

@@ -89,6 +89,12 @@ pub enum Error {
         /// Where the chunk starts in the encrypted stream.
         offset: u64,
     },
+    /// The stream's last chunk verifies, and other bytes follow it, such as a tape's padding.
+    /// `Decryptor` and `par_decrypt` do not look for this, and report damage.
+    TrailingData {
+        /// The length of the encrypted stream without them.
+        length: u64,
+    },
     /// The stream stops in its header, or without a last chunk.
     Truncated {
         /// The length of the encrypted stream.
@@ -120,6 +126,7 @@ impl Error {
                 | Self::WrongKey
                 | Self::Damaged { .. }
                 | Self::DamagedEnd { .. }
+                | Self::TrailingData { .. }
                 | Self::Truncated { .. }
         )
     }

@@ -6,6 +6,7 @@
 //! | Single messages, tamper-evident | [`Gcm`] |
 //! | Disk sectors | [`Xts`], with [`Sectors`] |
 //! | A bare keystream, or bare blocks | [`Ctr`], [`Aes`] |
+//! | Whole files and pipes on all cores | the `pipeline` module |
 //! | Code written for RustCrypto's traits | `Aes256`, `Aes256Ctr`, `Aes256Gcm` and their kin |
 //! | Study | the [`algebra`] module |
 //!
@@ -28,7 +29,7 @@
 //! | Feature | Adds |
 //! |---|---|
 //! | `std` | conversion to `std::io::Error`; S-boxes from text; detection of `armv8` on Windows |
-//! | `parallel` | the `par_` functions, on rayon |
+//! | `parallel` | the `par_` functions, on rayon, and the `pipeline` module |
 //! | `stream` | the `stream` module |
 //! | `keyfile` | the `keyfile` module |
 //! | `rustcrypto` | types with the `cipher` 0.5 and `aead` 0.6 traits |
@@ -74,14 +75,3 @@ pub use {
 #[cfg(all(doctest, feature = "cli"))]
 #[doc = include_str!("../docs/library.md")]
 struct ExamplesInTheManual;
-
-/// What the `rondel` command shares with the library. It is not public API: any release may
-/// change it.
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod __command {
-    pub use crate::pipeline::workers::{MOST_THREADS, Source, Stretch, Transform, run};
-    pub use crate::stream::chunks::Chunks;
-    pub use crate::stream::parallel::{Open, Seal};
-    pub use crate::stream::passphrase::MAGIC as PASSPHRASE_MAGIC;
-}

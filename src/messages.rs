@@ -76,6 +76,9 @@ impl fmt::Display for Error {
                 f,
                 "truncated or damaged: the last chunk, at offset {offset}, fails authentication"
             ),
+            Self::TrailingData { length } => {
+                write!(f, "the encrypted stream has {length} bytes, and other bytes follow it")
+            }
             Self::Truncated { length } => write!(f, "truncated: the data stops after {length} bytes"),
             Self::StreamTooLong => f.write_str("a stream has at most 2^38 chunks (4 PiB)"),
         }

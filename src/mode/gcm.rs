@@ -156,6 +156,27 @@ impl Gcm {
         self.pass(&pass, Buf::in_place(&mut []))
     }
 
+    /// The length of the shortest start of `text` that is ciphertext whose 16-byte tag follows it.
+    /// Each length takes one short pass, since the hash of the whole blocks is carried along.
+    #[cfg(feature = "stream")]
+    pub(crate) fn find_tag(&self, nonce: &[u8; 12], text: &[u8]) -> Option<usize> {
+        let (j0, mut hash, mut hashed) = (self.j0(nonce).ok()?, Wiped::new(0), 0);
+        text.array_windows().enumerate().position(|(len, &tag)| {
+            // Blank media are long runs of one byte, and no tag will ever look like that.
+            if tag == [tag[0]; 16] {
+                return false;
+            }
+            if hashed < len / 16 * 16 {
+                *hash = self.absorb(*hash, &text[hashed..len / 16 * 16]);
+                hashed = len / 16 * 16;
+            }
+            let part = GcmPart { hash: *hash, blocks: 0, totals: Some((0, len as u64)) };
+            let pass =
+                GcmPass { direction: Encrypt, j0, aad: &text[hashed..len], part: Some(&part) };
+            super::secrets_equal(self.pass(&pass, Buf::in_place(&mut [])), u128::from_be_bytes(tag))
+        })
+    }
+
     /// The counter block that masks the tag (SP 800-38D, 7.1, step 2).
     #[inline]
     pub(super) fn j0(&self, nonce: &[u8]) -> Result<Counter, Error> {

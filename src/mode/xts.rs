@@ -160,7 +160,12 @@ impl Xts {
         }
     }
 
-    fn check(&self, direction: Direction, len: usize, sector_size: usize) -> Result<(), Error> {
+    pub(crate) fn check(
+        &self,
+        direction: Direction,
+        len: usize,
+        sector_size: usize,
+    ) -> Result<(), Error> {
         self.check_key(direction)?;
         match len % sector_size {
             0 => Ok(()),
@@ -175,7 +180,12 @@ impl Xts {
         Ok(())
     }
 
-    fn sectors(&self, direction: Direction, sectors: Sectors, buf: Buf<'_>) -> Result<(), Error> {
+    pub(crate) fn sectors(
+        &self,
+        direction: Direction,
+        sectors: Sectors,
+        buf: Buf<'_>,
+    ) -> Result<(), Error> {
         self.check(direction, buf.len(), sectors.size()).map(|()| self.run(direction, sectors, buf))
     }
 

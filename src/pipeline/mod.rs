@@ -1,3 +1,26 @@
-//! Reads, transforms and writes on all cores.
+//! Files, disks and pipes through a cipher, on all cores and in constant memory.
+//!
+//! This is what the `rondel` command runs. A [`Source`] and a cipher make a [`Job`], which then runs
+//! into any writer. The `stream` and `luks` modules make jobs too.
+//!
+//! ```no_run
+//! use rondel::pipeline::{Job, Source};
+//! use rondel::{Sectors, Xts};
+//!
+//! let key: Vec<u8> = (0..64).collect();
+//! let (xts, sectors) = (Xts::new(&key)?, Sectors::dm_crypt(4096, 0)?);
+//! let job = Job::xts_encrypt(Source::open("disk.img")?, &xts, sectors)?;
+//! job.run(std::fs::File::create("disk.enc")?)?;
+//! # Ok::<(), std::io::Error>(())
+//! ```
 
-pub(crate) mod workers;
+mod file;
+mod job;
+mod modes;
+mod source;
+mod workers;
+
+pub use job::Job;
+pub use source::Source;
+#[cfg(feature = "stream")]
+pub(crate) use workers::{Stretch, Transform};

@@ -6,11 +6,16 @@
 //!
 //! Writes go in order. That costs little, since file systems lock a file for each buffered write,
 //! and it means that nothing after a failed stretch is ever written.
+//!
+//! Workers block on I/O, so they are threads of their own. On a shared pool, the workers of one run
+//! could hold every thread while they wait for another run that needs one.
 
 use std::borrow::ToOwned;
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind, Read, Write};
+use std::mem;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, Scope};
 use std::vec::Vec;
 
 use crate::buffer::Buffer;
@@ -18,19 +23,18 @@ use crate::buffer::Buffer;
 /// Input and output together fit a 1 MiB L2 cache, with room for the kernel's side of the copy.
 const STRETCH: usize = 256 << 10;
 /// Also the most stretches in flight, which bounds the buffers to about 16 MiB.
-pub const MOST_THREADS: usize = 32;
+const MOST_THREADS: usize = 32;
 
 /// Where the input comes from.
-pub enum Source<'a> {
+pub(super) enum Supply<'a> {
     /// One worker reads at a time. `Interrupted` makes it check whether the run has failed.
     InOrder(&'a mut (dyn Read + Send)),
     /// Workers read at once, each at its own offset.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     ByPosition(&'a (dyn Fn(&mut [u8], u64) -> io::Result<usize> + Sync)),
 }
 
 /// A piece of the input, with room for its output.
-pub struct Stretch<'a> {
+pub(crate) struct Stretch<'a> {
     /// Where it starts in the input: a whole number of units.
     pub offset: u64,
     /// Whole units, and in the last stretch whatever follows them. The last may be empty.
@@ -42,7 +46,7 @@ pub struct Stretch<'a> {
 }
 
 /// What a run does to the data.
-pub trait Transform: Sync {
+pub(crate) trait Transform: Send + Sync {
     /// The input is cut only at multiples of this.
     fn unit(&self) -> usize;
 
@@ -56,16 +60,27 @@ pub trait Transform: Sync {
     fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>);
 }
 
-/// Takes all of `source` through `transform` into `sink`, on the current rayon pool.
-pub fn run(
-    source: Source<'_>,
+/// How many bytes a run has taken in and given out.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Totals {
+    pub read: u64,
+    pub written: u64,
+}
+
+/// Takes all of `source` through `transform` into `sink`. `progress` hears of each stretch's input
+/// once its output is written.
+pub(super) fn run(
+    source: Supply<'_>,
     transform: &dyn Transform,
     sink: &mut (dyn Write + Send),
-) -> io::Result<()> {
-    let threads = rayon::current_num_threads().min(MOST_THREADS);
+    threads: usize,
+    progress: &(dyn Fn(u64) + Sync),
+) -> (Totals, io::Result<()>) {
+    let threads = threads.clamp(1, MOST_THREADS);
     let pipeline = Pipeline {
         transform,
-        stretch: STRETCH / transform.unit() * transform.unit(),
+        progress,
+        stretch: (STRETCH / transform.unit()).max(1) * transform.unit(),
         inlet: Mutex::new(Inlet {
             source,
             ticket: 0,
@@ -79,22 +94,18 @@ pub fn run(
             waiting: BTreeMap::new(),
             free: Vec::new(),
             unmade: (3 * threads).min(MOST_THREADS),
+            totals: Totals::default(),
             outcome: None,
         }),
         outlet_changed: Condvar::new(),
     };
-    rayon::in_place_scope(|scope| {
-        for _ in 1..threads {
-            scope.spawn(|_| pipeline.work());
-        }
-        pipeline.work();
-    });
+    thread::scope(|scope| pipeline.work(scope, threads - 1));
     let outlet = pipeline.outlet.into_inner().unwrap_or_else(PoisonError::into_inner);
-    outlet.outcome.expect("the last stretch is written before its worker returns")
+    (outlet.totals, outlet.outcome.expect("the last stretch is written before its worker returns"))
 }
 
 struct Inlet<'a> {
-    source: Source<'a>,
+    source: Supply<'a>,
     ticket: u64,
     offset: u64,
     /// The start of a unit that the last read cut through.
@@ -112,6 +123,7 @@ struct Outlet<'a> {
     free: Vec<Buffers>,
     /// How many more buffers may be allocated.
     unmade: usize,
+    totals: Totals,
     /// Set when the run is over.
     outcome: Option<io::Result<()>>,
 }
@@ -133,6 +145,7 @@ struct Claim {
 /// A stretch that is ready to be written.
 struct Finished {
     buffers: Buffers,
+    read: usize,
     len: usize,
     verdict: io::Result<()>,
     last: bool,
@@ -140,6 +153,7 @@ struct Finished {
 
 struct Pipeline<'a, 'b, 'c> {
     transform: &'a dyn Transform,
+    progress: &'a (dyn Fn(u64) + Sync),
     stretch: usize,
     inlet: Mutex<Inlet<'b>>,
     outlet: Mutex<Outlet<'c>>,
@@ -151,7 +165,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Pipeline<'_, '_, '_> {
-    fn work(&self) {
+    /// Each worker starts the next once it has seen that there is more input.
+    fn work<'s>(&'s self, scope: &'s Scope<'s, '_>, mut helpers: usize) {
         let _guard = EndOnPanic(self);
         // Buffers come before the ticket, so the stretch whose turn it is never waits for any.
         while let Some(mut buffers) = self.buffers() {
@@ -159,12 +174,17 @@ impl Pipeline<'_, '_, '_> {
                 return;
             };
             let last = *ended.as_ref().unwrap_or(&true);
+            if !last && let Some(further) = mem::take(&mut helpers).checked_sub(1) {
+                // If the system has no thread to give, those that run will do the work.
+                _ = thread::Builder::new().spawn_scoped(scope, move || self.work(scope, further));
+            }
+            let read = len;
             let (input, room) = (&mut buffers.input[..len], &mut *buffers.room);
             let (len, verdict) = match ended {
                 Ok(_) => self.transform.apply(Stretch { offset, input, room, last }),
                 Err(error) => (0, Err(error)),
             };
-            self.deliver(ticket, Finished { buffers, len, verdict, last });
+            self.deliver(ticket, Finished { buffers, read, len, verdict, last });
         }
     }
 
@@ -194,12 +214,12 @@ impl Pipeline<'_, '_, '_> {
         let (ticket, offset) = (inlet.ticket, inlet.offset);
         inlet.ticket += 1;
         let (len, ended) = match &mut inlet.source {
-            &mut Source::ByPosition(read_at) => {
+            &mut Supply::ByPosition(read_at) => {
                 inlet.offset += buffer.len() as u64;
                 drop(guard);
                 self.read(buffer, 0, self.stretch, |rest, at| read_at(rest, offset + at as u64))
             }
-            Source::InOrder(reader) => {
+            Supply::InOrder(reader) => {
                 // One unit is enough to go on with, so a slow pipe is passed on as it comes.
                 let (unit, kept) = (self.transform.unit(), inlet.leftover.len());
                 buffer[..kept].copy_from_slice(&inlet.leftover);
@@ -243,12 +263,16 @@ impl Pipeline<'_, '_, '_> {
         outlet.waiting.insert(ticket, finished);
         let Some(sink) = outlet.sink.take() else { return };
         while let (None, turn) = (&outlet.outcome, outlet.turn)
-            && let Some(Finished { buffers, len, verdict, last }) = outlet.waiting.remove(&turn)
+            && let Some(Finished { buffers, read, len, verdict, last }) =
+                outlet.waiting.remove(&turn)
         {
             drop(outlet);
             let output = if buffers.room.is_empty() { &buffers.input } else { &buffers.room };
             let result = sink.write_all(&output[..len]).and_then(|()| sink.flush()).and(verdict);
+            (self.progress)(read as u64);
             outlet = lock(&self.outlet);
+            outlet.totals.read += read as u64;
+            outlet.totals.written += len as u64;
             outlet.turn += 1;
             outlet.free.push(buffers);
             if last || result.is_err() {
@@ -267,7 +291,7 @@ struct EndOnPanic<'p, 'a, 'b, 'c>(&'p Pipeline<'a, 'b, 'c>);
 
 impl Drop for EndOnPanic<'_, '_, '_, '_> {
     fn drop(&mut self) {
-        if std::thread::panicking() {
+        if thread::panicking() {
             lock(&self.0.outlet).outcome = Some(Err(ErrorKind::Other.into()));
             self.0.outlet_changed.notify_all();
         }

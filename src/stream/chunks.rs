@@ -1,4 +1,4 @@
-//! The Cobblestone format: its header, its keys and its chunks. `docs/formats.md` lays it out.
+//! The Cobblestone format: its header, its keys and its chunks.
 
 use std::boxed::Box;
 use std::io::{self, Read};
@@ -9,6 +9,7 @@ use sha2::Sha512;
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
+use super::layout::{COMMITMENT, HEADER, MOST_CHUNKS, PLAIN, SALT, SEALED, TAG};
 use super::passphrase::{Header, MAGIC};
 use super::secret::{Kind, Secret};
 use super::support::fill;
@@ -16,17 +17,8 @@ use crate::backend::{Buf, Wiped};
 use crate::error::Error;
 use crate::mode::Gcm;
 
-/// The plaintext in a whole chunk.
-pub(super) const PLAIN: usize = 16_384;
-pub(super) const TAG: usize = 16;
-/// A whole chunk, encrypted.
-pub(super) const SEALED: usize = PLAIN + TAG;
-const SALT: usize = 24;
-const COMMITMENT: usize = 32;
-const MOST_CHUNKS: u64 = 1 << 38;
-
 /// The keys of one stream.
-pub struct Chunks(Box<Wiped<Keys>>);
+pub(super) struct Chunks(Box<Wiped<Keys>>);
 
 struct Keys {
     gcm: Gcm,
@@ -46,21 +38,31 @@ impl Chunks {
 
     /// Reads a stream's header, and no further, and checks the secret against its commitment.
     pub fn open(secret: &Secret<'_>, reader: &mut (impl Read + ?Sized)) -> io::Result<Self> {
+        let (chunks, fault) = Self::open_unchecked(secret, reader)?;
+        fault.map_or(Ok(chunks), |fault| Err(fault.into()))
+    }
+
+    /// [`open`](Self::open), which gives the keys even if the commitment is not theirs.
+    pub fn open_unchecked(
+        secret: &Secret<'_>,
+        reader: &mut (impl Read + ?Sized),
+    ) -> io::Result<(Self, Option<Error>)> {
         let (key, prefix) = stream_key(secret, || Header::read(reader))?;
-        let mut header = [0; SALT + COMMITMENT];
+        let mut header = [0; HEADER];
         let length = fill(reader, &mut header)?;
         if length < header.len() {
             return Err(Error::Truncated { length: (prefix.len() + length) as u64 }.into());
         }
         let (salt, claimed) = header.split_at(SALT);
         let (chunks, commitment) = Self::derive(secret, &key, &prefix, salt)?;
-        match bool::from(commitment.ct_eq(claimed)) {
-            true => Ok(chunks),
+        let fault = match bool::from(commitment.ct_eq(claimed)) {
+            true => None,
             false if prefix.is_empty() && header.starts_with(&MAGIC) => {
-                Err(Error::NeedsPassphrase.into())
+                Some(Error::NeedsPassphrase)
             }
-            false => Err(Error::WrongKey.into()),
-        }
+            false => Some(Error::WrongKey),
+        };
+        Ok((chunks, fault))
     }
 
     fn derive(
@@ -83,19 +85,19 @@ impl Chunks {
         let keys = Keys {
             gcm: Gcm::with_backend(message_key, secret.backend)?,
             base_nonce: core::array::from_fn(|i| rest[i]),
-            header_len: (prefix.len() + SALT + COMMITMENT) as u64,
+            header_len: (prefix.len() + HEADER) as u64,
         };
         Ok((Self(Box::new(Wiped::new(keys))), core::array::from_fn(|i| rest[12 + i])))
     }
 
     /// Where a chunk starts in the encrypted stream.
-    pub(super) fn offset_of(&self, index: u64) -> u64 {
+    pub fn offset_of(&self, index: u64) -> u64 {
         index.saturating_mul(SEALED as u64).saturating_add(self.0.header_len)
     }
 
     /// The chunk that holds a plaintext position, or else the last one, in an encrypted stream of
     /// `length` bytes. Only that last chunk can vouch for the length.
-    pub(super) fn index_for(&self, position: u64, length: u64) -> u64 {
+    pub fn index_for(&self, position: u64, length: u64) -> u64 {
         (position / PLAIN as u64).min(length.saturating_sub(self.0.header_len) / SEALED as u64)
     }
 
@@ -108,7 +110,7 @@ impl Chunks {
     }
 
     /// Encrypts a chunk into the start of `output`, and returns its encrypted length.
-    pub(super) fn seal(&self, index: u64, plain: &[u8], output: &mut [u8]) -> Result<usize, Error> {
+    pub fn seal(&self, index: u64, plain: &[u8], output: &mut [u8]) -> Result<usize, Error> {
         let (body, tag) = output[..plain.len() + TAG].split_at_mut(plain.len());
         tag.copy_from_slice(&self.0.gcm.seal(
             &self.nonce(index)?,
@@ -119,12 +121,7 @@ impl Chunks {
     }
 
     /// Verifies and decrypts a chunk into the start of `output`, and returns its plain length.
-    pub(super) fn unseal(
-        &self,
-        index: u64,
-        sealed: &[u8],
-        output: &mut [u8],
-    ) -> Result<usize, Error> {
+    pub fn unseal(&self, index: u64, sealed: &[u8], output: &mut [u8]) -> Result<usize, Error> {
         let offset = self.offset_of(index);
         let Some((body, tag)) = sealed.split_last_chunk::<TAG>() else {
             return Err(Error::Truncated { length: offset.saturating_add(sealed.len() as u64) });
@@ -135,6 +132,12 @@ impl Chunks {
             Err(_) if body.len() == PLAIN => Err(Error::Damaged { offset }),
             Err(_) => Err(Error::DamagedEnd { offset }),
         }
+    }
+
+    /// If `sealed` begins with the stream's last chunk and goes on, the length of that chunk.
+    pub fn find_end(&self, index: u64, sealed: &[u8]) -> Option<usize> {
+        let candidates = &sealed[..sealed.len().min(SEALED).checked_sub(1)?];
+        self.0.gcm.find_tag(&self.nonce(index).ok()?, candidates).map(|len| len + TAG)
     }
 }
 

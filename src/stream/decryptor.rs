@@ -3,65 +3,155 @@
 use std::fmt;
 use std::io::{self, BufRead, ErrorKind, Read, Seek, SeekFrom};
 
-use super::Secret;
-use super::chunks::{Chunks, PLAIN, SEALED};
-use super::support::{Fuse, fill};
+use super::chunks::Chunks;
+use super::layout::{PLAIN, SEALED};
+use super::secret::Secret;
+use super::support::{Fuse, fill_on};
+use crate::backend::Wiped;
 use crate::buffer::Buffer;
 
 /// Reads a stream, and releases only what it has verified.
 ///
-/// It reports the end, or a position from the end, only once the last chunk has verified. After an
-/// error in the data or from the reader, every call fails in the same way, seeks included.
+/// It reports the end, or a position from the end, only once the last chunk has verified.
+///
+/// A read or a seek that fails with the reader's `WouldBlock` or `TimedOut` has had no effect, and
+/// can be tried again. After any other error, every call fails in the same way, seeks included.
 pub struct Decryptor<R: Read> {
     reader: R,
+    /// Set by a seek until it completes, since the reader may stand anywhere meanwhile.
+    reposition: Option<Hold<R>>,
+    state: Wiped<State>,
+}
+
+type Hold<R> = fn(&mut State, &mut R, u64) -> io::Result<u64>;
+
+struct State {
     chunks: Chunks,
     /// The index and the length of the verified chunk in `plain`.
     held: Option<(u64, usize)>,
     plain: Buffer,
+    /// The chunk that the reader stands in, and how much of it is in `sealed`.
+    next: u64,
+    filled: usize,
     sealed: Buffer,
     /// In the plaintext. It is in the held chunk or at its end, or past it if that is the last.
     position: u64,
-    /// The reader's position, from the start of the stream.
-    reader_offset: u64,
+    /// The plaintext's length, once the last chunk has verified.
+    end: Option<u64>,
     fuse: Fuse,
 }
 
 impl<R: Read> Decryptor<R> {
     /// Reads the header, from the reader's current position, and checks the secret against it.
+    ///
+    /// This cannot be resumed, so wait until a non-blocking reader has
+    /// [`header_len`](Secret::header_len) bytes.
     pub fn new(mut reader: R, secret: &Secret<'_>) -> io::Result<Self> {
-        let chunks = Chunks::open(secret, &mut reader)?;
-        let (plain, sealed) = (Buffer::new(PLAIN), Buffer::new(SEALED));
-        let (reader_offset, fuse) = (chunks.offset_of(0), Fuse::default());
-        Ok(Self { reader, chunks, held: None, plain, sealed, position: 0, reader_offset, fuse })
+        let state = State {
+            chunks: Chunks::open(secret, &mut reader)?,
+            held: None,
+            plain: Buffer::new(PLAIN),
+            next: 0,
+            filled: 0,
+            sealed: Buffer::new(SEALED),
+            position: 0,
+            end: None,
+            fuse: Fuse::default(),
+        };
+        Ok(Self { reader, reposition: None, state: Wiped::new(state) })
     }
 
-    /// Reads and verifies the chunk at which the reader stands.
-    fn load(&mut self, index: u64) -> io::Result<(u64, usize)> {
-        let length = fill(&mut self.reader, &mut self.sealed)?;
-        self.reader_offset += length as u64;
-        let len = self.chunks.unseal(index, &self.sealed[..length], &mut self.plain)?;
+    /// The reader.
+    pub fn get_ref(&self) -> &R {
+        &self.reader
+    }
+
+    /// The reader. Reading from it or moving it makes the stream look damaged.
+    pub fn get_mut(&mut self) -> &mut R {
+        &mut self.reader
+    }
+
+    /// Gives up the reader, which stands up to a chunk past what has been read.
+    pub fn into_inner(self) -> R {
+        self.reader
+    }
+
+    /// Holds the chunk with the position in it, or else the last.
+    fn current(&mut self) -> io::Result<(u64, usize)> {
+        let state = &mut *self.state;
+        if let Some(hold) = self.reposition {
+            hold(state, &mut self.reader, state.position)?;
+            self.reposition = None;
+        }
+        state.held_for(state.position).map_or_else(|| state.load(&mut self.reader), Ok)
+    }
+}
+
+impl State {
+    /// The held chunk, if it has `position` in it, or is the last and comes before it.
+    fn held_for(&self, position: u64) -> Option<(u64, usize)> {
+        let wanted = position / PLAIN as u64;
+        self.held.filter(|&(index, len)| index == wanted || (index < wanted && len < PLAIN))
+    }
+
+    /// Reads and verifies the chunk in which the reader stands.
+    fn load(&mut self, reader: &mut impl Read) -> io::Result<(u64, usize)> {
+        fill_on(reader, &mut self.sealed, &mut self.filled)?;
+        let index = self.next;
+        let len = self.chunks.unseal(index, &self.sealed[..self.filled], &mut self.plain)?;
+        if len == PLAIN {
+            (self.next, self.filled) = (index + 1, 0);
+        } else {
+            self.end = Some(index * PLAIN as u64 + len as u64);
+        }
         Ok(*self.held.insert((index, len)))
+    }
+
+    /// Holds the chunk with `position` in it, or else the last. Returns where that chunk ends.
+    fn hold<R: Read + Seek>(&mut self, reader: &mut R, position: u64) -> io::Result<u64> {
+        let (index, len) = match self.held_for(position) {
+            Some(held) => held,
+            None => {
+                self.held = None;
+                let here = reader.stream_position()?;
+                let start =
+                    here.saturating_sub(self.chunks.offset_of(self.next) + self.filled as u64);
+                let moved = self.move_to(reader, start, position);
+                // Half a move leaves the reader in an unknown place, so this one is not resumable.
+                self.fuse.watch(moved).or_else(|error| self.fuse.check().and(Err(error)))?;
+                self.load(reader)?
+            }
+        };
+        Ok(index * PLAIN as u64 + len as u64)
+    }
+
+    /// Puts the reader, whose stream begins at `start`, where the chunk for `position` goes on.
+    fn move_to(&mut self, reader: &mut impl Seek, start: u64, position: u64) -> io::Result<()> {
+        let length = reader.seek(SeekFrom::End(0))?.saturating_sub(start);
+        let index = self.chunks.index_for(position, length);
+        if index != self.next {
+            (self.next, self.filled) = (index, 0);
+        }
+        let offset = self.chunks.offset_of(index) + self.filled as u64;
+        reader.seek(SeekFrom::Start(start + offset)).map(drop)
     }
 }
 
 impl<R: Read> BufRead for Decryptor<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        self.fuse.check()?;
-        let wanted = self.position / PLAIN as u64;
-        let (index, len) = match self.held {
-            Some((index, len)) if index == wanted || len < PLAIN => (index, len),
-            _ => {
-                let loaded = self.load(wanted);
-                self.fuse.watch(loaded)?
-            }
-        };
-        let start = (self.position - index * PLAIN as u64).min(len as u64);
-        Ok(&self.plain[start as usize..len])
+        self.state.fuse.check()?;
+        let current = self.current();
+        let (index, len) = self.state.fuse.watch_resumable(current)?;
+        let start = (self.state.position - index * PLAIN as u64).min(len as u64);
+        Ok(&self.state.plain[start as usize..len])
     }
 
     fn consume(&mut self, count: usize) {
-        let end = self.held.map_or(0, |(index, len)| index * PLAIN as u64 + len as u64);
-        self.position += end.saturating_sub(self.position).min(count as u64);
+        let state = &mut *self.state;
+        let end = state
+            .held_for(state.position)
+            .map_or(0, |(index, len)| index * PLAIN as u64 + len as u64);
+        state.position += end.saturating_sub(state.position).min(count as u64);
     }
 }
 
@@ -74,52 +164,40 @@ impl<R: Read> Read for Decryptor<R> {
 }
 
 impl<R: Read + Seek> Decryptor<R> {
-    /// Holds the chunk with `position` in it, or else the last. Returns where that chunk ends.
-    fn hold(&mut self, position: u64) -> io::Result<u64> {
-        let (index, len) = match self.held {
-            Some((index, len)) if index == position / PLAIN as u64 => (index, len),
-            _ => {
-                let start = self.reader.stream_position()?.saturating_sub(self.reader_offset);
-                let length = self.reader.seek(SeekFrom::End(0))?.saturating_sub(start);
-                let index = self.chunks.index_for(position, length);
-                self.reader_offset = self.chunks.offset_of(index);
-                self.reader.seek(SeekFrom::Start(start + self.reader_offset))?;
-                self.load(index)?
-            }
-        };
-        Ok(index * PLAIN as u64 + len as u64)
-    }
-
     /// Moves to `target`. A target outside the range of positions gives `None`, and no move.
     fn try_seek(&mut self, target: SeekFrom) -> io::Result<Option<u64>> {
-        let target = match target {
-            SeekFrom::Start(position) => Some(position),
-            SeekFrom::Current(delta) => self.position.checked_add_signed(delta),
-            SeekFrom::End(delta) => self.hold(u64::MAX)?.checked_add_signed(delta),
+        let (state, reader) = (&mut *self.state, &mut self.reader);
+        self.reposition = Some(State::hold);
+        let target = match (target, state.end) {
+            (SeekFrom::Start(position), _) => Some(position),
+            (SeekFrom::Current(delta), _) => state.position.checked_add_signed(delta),
+            (SeekFrom::End(delta), Some(end)) => end.checked_add_signed(delta),
+            (SeekFrom::End(delta), None) => state.hold(reader, u64::MAX)?.checked_add_signed(delta),
         };
-        self.position = target.unwrap_or(self.position);
-        self.hold(self.position)?;
+        let position = target.unwrap_or(state.position);
+        state.hold(reader, position)?;
+        (state.position, self.reposition) = (position, None);
         Ok(target)
     }
 }
 
 impl<R: Read + Seek> Seek for Decryptor<R> {
     fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
-        self.fuse.check()?;
+        self.state.fuse.check()?;
         let moved = self.try_seek(target);
         let outside = || {
             io::Error::new(ErrorKind::InvalidInput, "seek to a negative or overflowing position")
         };
-        self.fuse.watch(moved)?.ok_or_else(outside)
+        self.state.fuse.watch_resumable(moved)?.ok_or_else(outside)
     }
 
     fn stream_position(&mut self) -> io::Result<u64> {
-        self.fuse.check().map(|()| self.position)
+        self.state.fuse.check().map(|()| self.state.position)
     }
 }
 
 impl<R: Read> fmt::Debug for Decryptor<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Decryptor").field("position", &self.position).finish_non_exhaustive()
+        f.debug_struct("Decryptor").field("position", &self.state.position).finish_non_exhaustive()
     }
 }

@@ -1,83 +1,152 @@
 //! Encryption as a `Write`.
 
 use std::fmt;
-use std::io::{self, Write};
+use std::io::{self, ErrorKind, Write};
+use std::ops::Range;
 
-use super::Secret;
-use super::chunks::{Chunks, PLAIN, SEALED};
-use super::support::Fuse;
+use super::chunks::Chunks;
+use super::layout::{PLAIN, SEALED};
+use super::secret::Secret;
+use super::support::{Fuse, is_a_pause};
+use crate::backend::Wiped;
 use crate::buffer::Buffer;
 
 /// Encrypts what is written to it.
 ///
 /// **Call [`finish`](Self::finish).** A stream whose encryptor was dropped reads as truncated, so
-/// that a job which failed half-way cannot pass for a whole one. After an error, every call fails.
+/// that a job which failed half-way cannot pass for a whole one.
+///
+/// A call that fails with the writer's `WouldBlock` or `TimedOut` can be tried again. After any other
+/// error, every call fails.
 #[must_use = "the stream is not valid until `finish` has been called"]
 pub struct Encryptor<W: Write> {
     writer: W,
+    state: Wiped<State>,
+}
+
+struct State {
     chunks: Chunks,
     index: u64,
     plain: Buffer,
     filled: usize,
     sealed: Buffer,
+    /// The part of `sealed` that the writer has yet to take.
+    unwritten: Range<usize>,
+    /// Whether the last chunk has been sealed.
+    ended: bool,
     fuse: Fuse,
 }
 
 impl<W: Write> Encryptor<W> {
     /// Draws a salt, and writes the header.
-    pub fn new(mut writer: W, secret: &Secret<'_>) -> io::Result<Self> {
+    pub fn new(writer: W, secret: &Secret<'_>) -> io::Result<Self> {
         let (chunks, header) = Chunks::create(secret)?;
-        writer.write_all(&header)?;
-        let (plain, sealed) = (Buffer::new(PLAIN), Buffer::new(SEALED));
-        Ok(Self { writer, chunks, index: 0, plain, filled: 0, sealed, fuse: Fuse::default() })
+        let mut state = Wiped::new(State {
+            chunks,
+            index: 0,
+            plain: Buffer::new(PLAIN),
+            filled: 0,
+            sealed: Buffer::new(SEALED),
+            unwritten: 0..header.len(),
+            ended: false,
+            fuse: Fuse::default(),
+        });
+        state.sealed[..header.len()].copy_from_slice(&header);
+        let mut encryptor = Self { writer, state };
+        encryptor.offer().map(|()| encryptor)
     }
 
     /// Writes the last chunk, flushes the writer, and returns it.
     pub fn finish(mut self) -> io::Result<W> {
-        self.fuse.check()?;
-        self.emit(None)?;
-        self.writer.flush()?;
-        Ok(self.writer)
+        self.try_finish().map(|()| self.writer)
     }
 
-    /// Writes a chunk: the one given, or else the one held.
-    fn emit(&mut self, chunk: Option<&[u8]>) -> io::Result<()> {
-        let plain = chunk.unwrap_or(&self.plain[..self.filled]);
-        let sealed = self.chunks.seal(self.index, plain, &mut self.sealed);
-        self.index += 1;
-        self.filled = 0;
-        let written = sealed
-            .map_err(io::Error::from)
-            .and_then(|len| self.writer.write_all(&self.sealed[..len]));
-        self.fuse.watch(written)
+    /// [`finish`](Self::finish) for a writer that may block: call it until it succeeds.
+    pub fn try_finish(&mut self) -> io::Result<()> {
+        self.drain()?;
+        if !self.state.ended {
+            self.seal(None)?;
+            self.state.ended = true;
+        }
+        self.flush()
+    }
+
+    /// The writer.
+    pub fn get_ref(&self) -> &W {
+        &self.writer
+    }
+
+    /// The writer. Writing to it damages the stream.
+    pub fn get_mut(&mut self) -> &mut W {
+        &mut self.writer
+    }
+
+    /// Gives up the writer as it is. Unless [`try_finish`](Self::try_finish) has succeeded, **the
+    /// stream reads as truncated**.
+    pub fn into_inner(self) -> W {
+        self.writer
+    }
+
+    /// Encrypts a chunk: the one given, or else the one held. Nothing may be unwritten.
+    fn seal(&mut self, chunk: Option<&[u8]>) -> io::Result<()> {
+        let state = &mut *self.state;
+        let plain = chunk.unwrap_or(&state.plain[..state.filled]);
+        let sealed = state.chunks.seal(state.index, plain, &mut state.sealed);
+        state.unwritten = 0..state.fuse.watch(sealed.map_err(io::Error::from))?;
+        (state.index, state.filled) = (state.index + 1, 0);
+        Ok(())
+    }
+
+    /// Writes all that is unwritten.
+    fn drain(&mut self) -> io::Result<()> {
+        let state = &mut *self.state;
+        state.fuse.check()?;
+        while !state.unwritten.is_empty() {
+            let written = match self.writer.write(&state.sealed[state.unwritten.clone()]) {
+                Ok(0) => Err(ErrorKind::WriteZero.into()),
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                written => written,
+            };
+            state.unwritten.start += state.fuse.watch_resumable(written)?;
+        }
+        Ok(())
+    }
+
+    /// [`drain`](Self::drain), as far as the writer takes it now.
+    fn offer(&mut self) -> io::Result<()> {
+        self.drain().or_else(|error| if is_a_pause(&error) { Ok(()) } else { Err(error) })
     }
 }
 
 impl<W: Write> Write for Encryptor<W> {
     fn write(&mut self, data: &[u8]) -> io::Result<usize> {
-        self.fuse.check()?;
-        let data = &data[..data.len().min(PLAIN - self.filled)];
+        self.drain()?;
+        let state = &mut *self.state;
+        if state.ended {
+            return Err(io::Error::other("the stream has been finished"));
+        }
+        let data = &data[..data.len().min(PLAIN - state.filled)];
         if data.len() == PLAIN {
-            self.emit(Some(data))?;
+            self.seal(Some(data))?;
         } else {
-            self.plain[self.filled..][..data.len()].copy_from_slice(data);
-            self.filled += data.len();
-            if self.filled == PLAIN {
-                self.emit(None)?;
+            state.plain[state.filled..][..data.len()].copy_from_slice(data);
+            state.filled += data.len();
+            if state.filled == PLAIN {
+                self.seal(None)?;
             }
         }
-        Ok(data.len())
+        self.offer().map(|()| data.len())
     }
 
     /// Flushes the whole chunks. A short chunk ends the stream, so the rest waits for `finish`.
     fn flush(&mut self) -> io::Result<()> {
-        self.fuse.check()?;
-        self.fuse.watch(self.writer.flush())
+        self.drain()?;
+        self.state.fuse.watch_resumable(self.writer.flush())
     }
 }
 
 impl<W: Write> fmt::Debug for Encryptor<W> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Encryptor").field("chunks", &self.index).finish_non_exhaustive()
+        f.debug_struct("Encryptor").field("chunks", &self.state.index).finish_non_exhaustive()
     }
 }

@@ -3,7 +3,7 @@
 //!
 //! Data is cut into chunks of 16 KiB, each under AES-GCM. Any change, reordering or truncation is
 //! detected, no byte is released before it is verified, and any part can be read alone. Each stream
-//! has a random salt, so a key can be used again and again.
+//! has a random salt, so one key serves for up to 2⁶⁴ streams.
 //!
 //! ```
 //! use std::io::{Cursor, Read, Seek, SeekFrom, Write};
@@ -23,17 +23,21 @@
 //! A wrong secret or bad data gives an `io::Error` of kind `InvalidData`, from which
 //! [`downcast`](std::io::Error::downcast) recovers the [`Error`](crate::Error).
 
-pub(crate) mod chunks;
+mod chunks;
 mod decryptor;
 mod encryptor;
+mod layout;
 #[cfg(feature = "parallel")]
-pub(crate) mod parallel;
-pub(crate) mod passphrase;
+mod parallel;
+mod passphrase;
+mod salvage;
 mod secret;
 mod support;
 
 pub use decryptor::Decryptor;
 pub use encryptor::Encryptor;
 #[cfg(feature = "parallel")]
-pub use parallel::{par_decrypt, par_encrypt};
+pub use parallel::{decrypt, encrypt, par_decrypt, par_encrypt};
+pub use passphrase::may_have_passphrase;
+pub use salvage::Salvager;
 pub use secret::Secret;

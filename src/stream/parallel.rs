@@ -1,15 +1,19 @@
 //! Whole streams through the pipeline.
 
 use std::io::{self, ErrorKind, Read, Write};
-use std::ops::Range;
+use std::ops::{Bound, Range, RangeBounds};
 
-use super::Secret;
-use super::chunks::{Chunks, PLAIN, SEALED, TAG};
-use crate::pipeline::workers::{self as pipeline, Source, Stretch, Transform};
+use super::chunks::Chunks;
+use super::layout::{PLAIN, SEALED, TAG};
+use super::secret::Secret;
+use crate::error::Error;
+use crate::pipeline::{Job, Source, Stretch, Transform};
 
-/// Encrypts all of `reader` into `writer`, on the current rayon pool, in at most 17 MiB.
+/// Encrypts all of `reader` into `writer`, on as many threads as the current rayon pool has, in at
+/// most 17 MiB. For a file, [`encrypt`] is faster.
 ///
-/// The reader and the writer must not themselves wait on that pool.
+/// The helpers are threads of their own, so one call may feed another through a pipe. Each call
+/// blocks its caller, though: make them from two threads, and not from two tasks of a pool.
 ///
 /// ```
 /// use rondel::stream::{Secret, par_decrypt, par_encrypt};
@@ -22,13 +26,11 @@ use crate::pipeline::workers::{self as pipeline, Source, Stretch, Transform};
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub fn par_encrypt(
-    mut reader: impl Read + Send,
-    mut writer: impl Write + Send,
+    reader: impl Read + Send,
+    writer: impl Write + Send,
     secret: &Secret<'_>,
 ) -> io::Result<()> {
-    let (chunks, header) = Chunks::create(secret)?;
-    writer.write_all(&header)?;
-    pipeline::run(Source::InOrder(&mut reader), &Seal(chunks), &mut writer)
+    encrypt(Source::reader(reader), secret)?.run(writer).map(drop)
 }
 
 /// Decrypts all of `reader` into `writer`, as [`par_encrypt`] encrypts.
@@ -36,12 +38,73 @@ pub fn par_encrypt(
 /// Only verified chunks are written, and none after one that fails. After an error the writer has a
 /// true prefix of the plaintext.
 pub fn par_decrypt(
-    mut reader: impl Read + Send,
-    mut writer: impl Write + Send,
+    reader: impl Read + Send,
+    writer: impl Write + Send,
     secret: &Secret<'_>,
 ) -> io::Result<()> {
-    let chunks = Chunks::open(secret, &mut reader)?;
-    pipeline::run(Source::InOrder(&mut reader), &Open::new(chunks, 0..u64::MAX, None), &mut writer)
+    opening(Source::reader(reader), secret, 0..u64::MAX, false)?.run(writer).map(drop)
+}
+
+/// The job that encrypts all of `source`.
+///
+/// ```no_run
+/// use rondel::pipeline::Source;
+/// use rondel::stream::{self, Secret};
+///
+/// let secret = Secret::passphrase("correct horse")?;
+/// stream::encrypt(Source::open("photos.tar")?, &secret)?.run(std::fs::File::create("photos.enc")?)?;
+/// stream::decrypt(Source::open("photos.enc")?, &secret, 512..1024)?.run(std::io::stdout())?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub fn encrypt<'a>(source: Source<'a>, secret: &Secret<'_>) -> io::Result<Job<'a>> {
+    let (chunks, header) = Chunks::create(secret)?;
+    let output_len = source.remaining().and_then(|len| secret.encrypted_len(len));
+    let mut job = Job::new(source, Seal(chunks));
+    (job.header, job.output_len) = (header, output_len);
+    Ok(job)
+}
+
+/// Checks the secret against the header, and returns the job that decrypts a range of the plaintext:
+/// `..` for all.
+///
+/// Only the chunks in the range are verified, and from a file only they are read. A range may end
+/// past the end of the plaintext, but not start there. Other bytes after the stream give
+/// [`Error::TrailingData`].
+pub fn decrypt<'a>(
+    source: Source<'a>,
+    secret: &Secret<'_>,
+    range: impl RangeBounds<u64>,
+) -> io::Result<Job<'a>> {
+    let start = match range.start_bound() {
+        Bound::Included(&start) => start,
+        Bound::Excluded(&before) => before.saturating_add(1),
+        Bound::Unbounded => 0,
+    };
+    let end = match range.end_bound() {
+        Bound::Included(&last) => last.saturating_add(1),
+        Bound::Excluded(&end) => end,
+        Bound::Unbounded => u64::MAX,
+    };
+    opening(source, secret, start..end.max(start), true)
+}
+
+fn opening<'a>(
+    mut source: Source<'a>,
+    secret: &Secret<'_>,
+    wanted: Range<u64>,
+    find_end: bool,
+) -> io::Result<Job<'a>> {
+    let length = source.remaining();
+    let chunks = Chunks::open(secret, &mut source)?;
+    let first_index = length.map_or(0, |length| chunks.index_for(wanted.start, length));
+    let end_index = wanted.end.saturating_sub(1).max(wanted.start) / PLAIN as u64 + 1;
+    let [body, start, end] = [0, first_index, end_index].map(|index| chunks.offset_of(index));
+    source.skip(start - body)?;
+    let plain_len = length.and_then(|length| secret.plaintext_len(length));
+    let output_len = plain_len.map(|len| len.min(wanted.end).saturating_sub(wanted.start));
+    let mut job = Job::new(source, Open { chunks, wanted, first_index, end_index, find_end });
+    (job.limit, job.output_len) = (end - start, output_len);
+    Ok(job)
 }
 
 /// The whole chunks of a stretch and, if it is the last, the short one that ends the stream.
@@ -52,15 +115,7 @@ fn pieces(input: &[u8], size: usize, last: bool) -> impl Iterator<Item = &[u8]> 
 }
 
 /// Encrypts what follows the header.
-pub struct Seal(pub Chunks);
-
-#[cfg(feature = "cli")]
-impl Seal {
-    /// The length of the whole stream, header included, for `len` bytes of plaintext.
-    pub fn stream_len(&self, len: u64) -> u64 {
-        self.0.offset_of(len / PLAIN as u64) + len % PLAIN as u64 + TAG as u64
-    }
-}
+struct Seal(Chunks);
 
 impl Transform for Seal {
     fn unit(&self) -> usize {
@@ -82,38 +137,18 @@ impl Transform for Seal {
     }
 }
 
-/// Decrypts a range of the plaintext from the part of the stream that [`Open::needs`] names.
-pub struct Open {
+/// Decrypts a range of the plaintext from the chunks that start at `first_index`.
+struct Open {
     chunks: Chunks,
     wanted: Range<u64>,
     first_index: u64,
     /// One past the last chunk that `wanted` touches.
     end_index: u64,
+    /// Whether to look for the end of the stream within a chunk that fails.
+    find_end: bool,
 }
 
 impl Open {
-    /// With the encrypted stream's `length`, the chunks before `wanted` need not be read.
-    pub fn new(chunks: Chunks, wanted: Range<u64>, length: Option<u64>) -> Self {
-        let first_index = length.map_or(0, |length| chunks.index_for(wanted.start, length));
-        let end_index = wanted.end.saturating_sub(1).max(wanted.start) / PLAIN as u64 + 1;
-        Self { chunks, wanted, first_index, end_index }
-    }
-
-    /// The part of the encrypted stream to supply. It may reach past the end.
-    #[cfg(feature = "cli")]
-    pub fn needs(&self) -> Range<u64> {
-        self.chunks.offset_of(self.first_index)..self.chunks.offset_of(self.end_index)
-    }
-
-    /// How much a stream of `length` bytes will yield, if it is sound.
-    #[cfg(feature = "cli")]
-    pub fn output_len(&self, length: u64) -> u64 {
-        let last = self.chunks.index_for(u64::MAX, length);
-        let plain =
-            last * PLAIN as u64 + length.saturating_sub(self.chunks.offset_of(last) + TAG as u64);
-        plain.min(self.wanted.end).saturating_sub(self.wanted.start)
-    }
-
     /// Decrypts a chunk to the start of `output`, less any bytes that are not wanted.
     fn chunk(&self, index: u64, sealed: &[u8], output: &mut [u8]) -> io::Result<usize> {
         let start = index.saturating_mul(PLAIN as u64);
@@ -121,7 +156,13 @@ impl Open {
         if passed_over || index >= self.end_index {
             return Ok(0);
         }
-        let end = start + self.chunks.unseal(index, sealed, output)? as u64;
+        let explain = |error| match self.find_end.then(|| self.chunks.find_end(index, sealed)) {
+            Some(Some(len)) => {
+                Error::TrailingData { length: self.chunks.offset_of(index) + len as u64 }
+            }
+            _ => error,
+        };
+        let end = start + self.chunks.unseal(index, sealed, output).map_err(explain)? as u64;
         if self.wanted.start > end {
             let message = std::format!(
                 "offset {} is past the end of the {end} bytes of plaintext",

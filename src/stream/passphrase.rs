@@ -12,9 +12,15 @@ use super::support::fill;
 use crate::error::Error;
 
 /// How a stream encrypted with a passphrase begins.
-pub const MAGIC: [u8; 8] = *b"RONDELPW";
+pub(super) const MAGIC: [u8; 8] = *b"RONDELPW";
 const VERSION: u8 = 1;
-const LEN: usize = 37;
+pub(super) const LEN: usize = 37;
+
+/// Whether a stream that starts with these bytes, however few, may have been encrypted with a
+/// passphrase. If not, there is no point in asking for one.
+pub fn may_have_passphrase(start: &[u8]) -> bool {
+    start.starts_with(&MAGIC[..start.len().min(MAGIC.len())])
+}
 
 /// Argon2id's costs, within limits that bound what a hostile header can demand.
 #[derive(Clone, Copy)]
@@ -56,7 +62,7 @@ impl Header {
     }
 
     fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        if !bytes.starts_with(&MAGIC[..bytes.len().min(MAGIC.len())]) {
+        if !may_have_passphrase(bytes) {
             return Err(Error::NeedsKey);
         }
         let bytes: [u8; LEN] =

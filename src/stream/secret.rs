@@ -2,7 +2,8 @@
 
 use core::fmt;
 
-use super::passphrase::Cost;
+use super::layout::{HEADER, MOST_CHUNKS, PLAIN, SEALED, TAG};
+use super::passphrase::{self, Cost};
 use crate::backend::Backend;
 use crate::error::Error;
 
@@ -60,6 +61,37 @@ impl<'a> Secret<'a> {
     /// to 16 passes. The default is 64 MiB and 3 passes. Decryption reads them from the stream.
     pub fn with_cost(self, memory_kib: u32, passes: u32) -> Result<Self, Error> {
         Ok(Self { cost: Cost::new(memory_kib, passes, Cost::LANES)?, ..self })
+    }
+
+    /// The length of a stream's header under this kind of secret: 56 bytes for a key, and 93 for a
+    /// passphrase.
+    pub fn header_len(&self) -> usize {
+        match self.kind {
+            Kind::Key(_) => HEADER,
+            Kind::Passphrase(_) => passphrase::LEN + HEADER,
+        }
+    }
+
+    /// The length of the stream that holds so much plaintext. `None` past the limit of 4 PiB.
+    ///
+    /// ```
+    /// let secret = rondel::stream::Secret::key(&[7; 32])?;
+    /// assert_eq!(secret.encrypted_len(20_000), Some(20_088));
+    /// assert_eq!(secret.plaintext_len(20_088), Some(20_000));
+    /// # Ok::<(), rondel::Error>(())
+    /// ```
+    pub fn encrypted_len(&self, plaintext_len: u64) -> Option<u64> {
+        let chunks = plaintext_len / PLAIN as u64 + 1;
+        (chunks <= MOST_CHUNKS)
+            .then(|| self.header_len() as u64 + plaintext_len + chunks * TAG as u64)
+    }
+
+    /// The length of the plaintext in a stream of this length. `None` if no stream has that length.
+    /// It verifies nothing.
+    pub fn plaintext_len(&self, encrypted_len: u64) -> Option<u64> {
+        let body = encrypted_len.checked_sub(self.header_len() as u64)?;
+        let (whole, last) = (body / SEALED as u64, (body % SEALED as u64).checked_sub(TAG as u64)?);
+        (whole < MOST_CHUNKS).then(|| whole * PLAIN as u64 + last)
     }
 }
 

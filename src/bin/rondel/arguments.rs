@@ -4,12 +4,10 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use rondel::__command::MOST_THREADS;
 use rondel::Backend;
 use rondel::keyfile::Key;
 
 use crate::console;
-use crate::failure::{Failure, Result};
 
 #[derive(clap::Args)]
 pub struct Files {
@@ -62,11 +60,19 @@ impl Manners {
         }
     }
 
-    /// Sets up the global rayon pool.
-    pub fn start_threads(&self) -> Result {
-        let threads = threads_or_cores(self.threads).min(MOST_THREADS);
-        let started = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
-        started.map_err(|error| Failure::file(format!("cannot start {threads} threads"), error))
+    pub fn threads(&self) -> usize {
+        threads_or_cores(self.threads)
+    }
+
+    /// Runs a key derivation, whose lanes go side by side if the system has threads to give.
+    pub fn deriving<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads);
+        let started = pool(self.threads().min(16)).build();
+        match started.or_else(|_| pool(1).use_current_thread().build()) {
+            Ok(pool) => pool.install(work),
+            // This thread is already the one of an earlier pool.
+            Err(_) => work(),
+        }
     }
 }
 
@@ -75,7 +81,7 @@ pub fn threads_or_cores(threads: Option<NonZeroUsize>) -> usize {
 }
 
 /// A count of bytes. As in `dd`, `K` and `KiB` are 1024, and `KB` is 1000.
-pub fn bytes(text: &str) -> std::result::Result<u64, &'static str> {
+pub fn bytes(text: &str) -> Result<u64, &'static str> {
     const FORM: &str = "expected a whole number, with a suffix if you like: 512, 4KiB, 16M, 1GB";
     let (digits, suffix) =
         text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
@@ -111,7 +117,7 @@ pub fn one_of<T: Copy + Send + Sync + 'static>(
 }
 
 /// Sixteen bytes in hex.
-pub fn block(text: &str) -> std::result::Result<[u8; 16], String> {
+pub fn block(text: &str) -> Result<[u8; 16], String> {
     let bytes = Key::from_hex(text).map_err(|cause| cause.to_string())?;
     bytes[..].try_into().map_err(|_| format!("expected 32 hex digits, found {}", 2 * bytes.len()))
 }

@@ -5,8 +5,6 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::process::ExitCode;
 
-use crate::console;
-
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +27,11 @@ impl Failure {
         Self { kind: Kind::File, message: format!("{name}: {cause}") }
     }
 
+    /// A wrong secret, or data that is not what it should be.
+    pub fn data(name: impl Display, cause: impl Display) -> Self {
+        Self { kind: Kind::Data, ..Self::file(name, cause) }
+    }
+
     pub fn usage(cause: impl Display) -> Self {
         Self { kind: Kind::Usage, message: cause.to_string() }
     }
@@ -39,7 +42,7 @@ impl Failure {
             Ok(failure) => return failure,
             Err(error) => error,
         };
-        let ours = error.get_ref().and_then(|inner| inner.downcast_ref::<rondel::Error>());
+        let ours = cause_of(&error);
         let kind = match error.kind() {
             ErrorKind::BrokenPipe => Kind::ClosedPipe,
             ErrorKind::InvalidData if ours.is_some() => Kind::Data,
@@ -53,6 +56,11 @@ impl Failure {
                 failure.hint("leave out --key-file to be asked for it, or use --passphrase-file")
             }
             Some(rondel::Error::NeedsKey) => failure.hint("if it has a key, use --key-file"),
+            Some(rondel::Error::TrailingData { length }) => failure
+                .hint(format!("pipe it through `head -c {length}`, or use `decrypt --salvage`")),
+            Some(rondel::Error::Damaged { .. } | rondel::Error::DamagedEnd { .. }) => {
+                failure.hint("`decrypt --salvage` recovers the other chunks")
+            }
             _ => failure,
         }
     }
@@ -61,16 +69,23 @@ impl Failure {
         Self { message: format!("{}; {hint}", self.message), ..self }
     }
 
-    pub fn report(self) -> ExitCode {
-        if self.kind != Kind::ClosedPipe {
-            console::note(&self);
-        }
+    /// Whoever closed the pipe knows about it.
+    pub fn is_silent(&self) -> bool {
+        self.kind == Kind::ClosedPipe
+    }
+
+    pub fn exit_code(&self) -> ExitCode {
         ExitCode::from(match self.kind {
             Kind::File | Kind::ClosedPipe => 1,
             Kind::Usage => 2,
             Kind::Data => 3,
         })
     }
+}
+
+/// The library's own error, if that is what this one carries.
+pub fn cause_of(error: &io::Error) -> Option<rondel::Error> {
+    error.get_ref()?.downcast_ref().copied()
 }
 
 impl Display for Failure {

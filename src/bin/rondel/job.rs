@@ -1,133 +1,94 @@
-//! What the data commands share: an input, through a transform, to an output.
+//! What the data commands share: an input, through the library's job, to an output.
 
-use std::fs;
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::path::Path;
 
-use rondel::__command::{Source, Stretch, Transform, run};
+use rondel::pipeline;
 
 use crate::arguments::{Manners, named};
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input::Input;
-use crate::output::{Content, Target, same_file};
+use crate::output::{Content, Output, Target};
+use crate::platform::{self, Facts};
 use crate::progress::Progress;
 
-pub struct Job<'a> {
+/// The input, and the other files that a command reads and so must not write over.
+pub struct Reading {
     pub input: Input,
-    secret_file: Option<&'a Path>,
-    target: Option<Target>,
-    manners: &'a Manners,
+    others: Vec<(Facts, &'static str)>,
 }
 
-/// What a transform reads and writes.
-pub struct Plan<'a> {
-    /// Written before anything else.
-    pub header: &'a [u8],
-    /// The most bytes to read.
-    pub limit: u64,
-    /// The whole output's length, if it is known.
-    pub output_len: Option<u64>,
-}
-
-impl Plan<'_> {
-    /// All of the input, into as many bytes.
-    pub fn same_length(input: &Input) -> Self {
-        Self { header: &[], limit: u64::MAX, output_len: input.remaining() }
+impl Reading {
+    pub fn open(path: Option<&Path>, secret_file: Option<&Path>) -> Result<Self> {
+        let mut reading = Self { input: Input::open(path)?, others: Vec::new() };
+        let Some(secret_path) = secret_file else { return Ok(reading) };
+        reading.also(secret_path, "key file");
+        // Reading the key would drain the pipe, and the job would succeed on no data.
+        let Input { facts, source, .. } = &reading.input;
+        let shared = reading.others.iter().any(|(secret, _)| secret.is_same_as(facts));
+        let one_stream = named(path).is_none() || source.remaining().is_none();
+        if one_stream && (shared || named(path).or(named(Some(secret_path))).is_none()) {
+            let name = named(Some(secret_path)).map_or("standard input".into(), name_of);
+            return Err(Failure::file(name, "the key and the data cannot come from one stream"));
+        }
+        Ok(reading)
     }
-}
 
-impl<'a> Job<'a> {
-    /// A job whose output goes nowhere, until [`writing`](Self::writing).
-    pub fn reading(
+    /// Adds a file to spare. If it is missing, reading it will say so.
+    pub fn also(&mut self, path: &Path, role: &'static str) {
+        let facts = match named(Some(path)) {
+            Some(path) => Facts::at(path),
+            None => platform::standard_input().and_then(|file| Facts::of(&file)),
+        };
+        self.others.extend(facts.map(|facts| (facts, role)));
+    }
+
+    /// Checks an output, and touches nothing that exists.
+    pub fn target(
+        &self,
         path: Option<&Path>,
-        secret_file: Option<&'a Path>,
-        manners: &'a Manners,
-    ) -> Result<Self> {
-        let input = Input::open(path)?;
-        if let Some(secret_path) = secret_file {
-            // Reading the key would drain the pipe, and the job would succeed on no data.
-            let shared =
-                fs::metadata(secret_path).is_ok_and(|secret| same_file(&secret, &input.metadata));
-            if shared && (named(path).is_none() || input.len().is_none()) {
-                return Err(Failure::file(
-                    name_of(secret_path),
-                    "the key and the data cannot come from one stream",
-                ));
-            }
-        }
-        Ok(Self { input, secret_file, target: None, manners })
-    }
-
-    /// Checks the output, without touching it.
-    pub fn writing(self, path: Option<&Path>, content: Content) -> Result<Self> {
-        let target = Target::check(path, content, self.manners.force, self.manners.sync)?;
-        target.spare(&self.input.metadata, "input")?;
-        if let Some(secret) = self.secret_file.and_then(|path| fs::metadata(path).ok()) {
-            target.spare(&secret, "key file")?;
-        }
-        if !self.manners.force {
+        content: Content,
+        manners: &Manners,
+    ) -> Result<Target> {
+        let target = Target::check(path, content, manners.force, manners.sync)?;
+        target.spare(&self.input.facts, "input")?;
+        self.others.iter().try_for_each(|(other, role)| target.spare(other, role))?;
+        if !manners.force {
             target.spare_existing()?;
         }
-        Ok(Self { target: Some(target), ..self })
-    }
-
-    pub fn run(self, transform: &dyn Transform, plan: Plan<'_>) -> Result {
-        let Self { mut input, target, manners, .. } = self;
-        manners.start_threads()?;
-        let mut output =
-            target.map(|target| target.open(Some(&input.metadata), plan.output_len)).transpose()?;
-
-        let wanted = !manners.quiet && !output.as_ref().is_some_and(|output| output.terminal);
-        let progress = Progress::new(wanted, input.remaining().map(|len| len.min(plan.limit)));
-        let transform = Counted { transform, progress: &progress };
-        let sink: &mut (dyn Write + Send) = match &mut output {
-            Some(output) => output,
-            None => &mut io::sink(),
-        };
-        let outcome = sink.write_all(plan.header).and_then(|()| {
-            if input.len().is_none() {
-                return run(
-                    Source::InOrder(&mut input.by_ref().take(plan.limit)),
-                    &transform,
-                    sink,
-                );
-            }
-            let read_at = |buffer: &mut [u8], offset: u64| {
-                let len = plan.limit.saturating_sub(offset).min(buffer.len() as u64);
-                input.read_at(&mut buffer[..len as usize], offset)
-            };
-            run(Source::ByPosition(&read_at), &transform, sink)
-        });
-        outcome.about(&input.name)?;
-        drop(progress);
-        let Some(mut output) = output else { return Ok(()) };
-        // An authenticated stream ends where its file does, and a device goes on.
-        if let (Some((device, length)), [_, ..]) = (output.device_and_length(), plan.header) {
-            manners.note(format!(
-                "to decrypt, keep this length: head -c {length} {device} | rondel decrypt"
-            ));
-        }
-        output.finish()
+        target.stage(Some(&self.input.facts))
     }
 }
 
-/// A transform that moves the progress bar.
-struct Counted<'a> {
-    transform: &'a dyn Transform,
-    progress: &'a Progress,
+/// Runs a job into `output`, or into nothing, and returns how many bytes that took. An error that
+/// is not the output's is about `input_name`.
+pub fn run(
+    job: pipeline::Job<'_>,
+    input_name: &str,
+    output: Option<&mut Output>,
+    manners: &Manners,
+) -> Result<u64> {
+    let progress = progress(output.as_deref(), job.input_len(), manners);
+    let sink: &mut (dyn Write + Send) = match output {
+        Some(output) => output,
+        None => &mut io::sink(),
+    };
+    let job = job.threads(manners.threads()).on_progress(move |bytes| progress.advance(bytes));
+    job.run(sink).about(input_name)
 }
 
-impl Transform for Counted<'_> {
-    fn unit(&self) -> usize {
-        self.transform.unit()
-    }
+/// [`run`], from opening the target to finishing it.
+pub fn complete(
+    job: pipeline::Job<'_>,
+    input_name: &str,
+    target: Target,
+    manners: &Manners,
+) -> Result {
+    let mut output = target.open(job.output_len())?;
+    run(job, input_name, Some(&mut output), manners)?;
+    output.finish()
+}
 
-    fn room(&self, len: usize) -> usize {
-        self.transform.room(len)
-    }
-
-    fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>) {
-        self.progress.advance(stretch.input.len());
-        self.transform.apply(stretch)
-    }
+pub fn progress(output: Option<&Output>, total: Option<u64>, manners: &Manners) -> Progress {
+    Progress::new(!manners.quiet && !output.is_some_and(|output| output.terminal), total)
 }

@@ -1,9 +1,6 @@
 //! The `rondel` command.
 #![forbid(unsafe_code)]
 
-#[cfg(not(unix))]
-compile_error!("the command needs a Unix system; the library builds without the feature `cli`");
-
 mod arguments;
 mod commands;
 mod console;
@@ -11,6 +8,7 @@ mod failure;
 mod input;
 mod job;
 mod output;
+mod platform;
 mod progress;
 mod secrets;
 
@@ -68,5 +66,9 @@ fn main() -> ExitCode {
         Command::Algebra(args) => args.run(),
         Command::Completions(args) => args.run::<Rondel>(),
     };
-    outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+    let Err(failure) = outcome else { return ExitCode::SUCCESS };
+    if !failure.is_silent() {
+        console::note(&failure);
+    }
+    failure.exit_code()
 }

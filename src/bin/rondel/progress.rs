@@ -25,9 +25,9 @@ impl Progress {
         Self { start, total, done: AtomicU64::new(0), bar: OnceLock::new() }
     }
 
-    pub fn advance(&self, bytes: usize) {
+    pub fn advance(&self, bytes: u64) {
         let Some(start) = self.start else { return };
-        let done = self.done.fetch_add(bytes as u64, Ordering::Relaxed) + bytes as u64;
+        let done = self.done.fetch_add(bytes, Ordering::Relaxed) + bytes;
         if start.elapsed() >= DELAY {
             self.bar.get_or_init(|| self.new_bar(start)).set_position(done);
         }

@@ -1,11 +1,10 @@
-use std::io;
-
-use rondel::__command::{Stretch, Transform};
 use rondel::Ctr;
+use rondel::pipeline::Job;
 
 use crate::arguments::{Files, Manners, block, bytes};
 use crate::failure::Result;
-use crate::job::{Job, Plan};
+use crate::input::{Input, foreign};
+use crate::job::{self, Reading};
 use crate::output::Content;
 use crate::secrets::KeyFile;
 
@@ -34,30 +33,29 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let job =
-            Job::reading(self.files.input.as_deref(), Some(&self.key.key_file), &self.manners)?
-                .writing(self.files.output.as_deref(), Content::Either)?;
+        let reading = Reading::open(self.files.input.as_deref(), Some(&self.key.key_file))?;
+        let target =
+            reading.target(self.files.output.as_deref(), Content::Either, &self.manners)?;
         let ctr = self.key.load(|key| Ctr::with_backend(key, self.manners.backend()))?;
-        // Whole blocks go into the IV, so that offsets near 2⁶⁴ cannot overflow.
-        let iv = u128::from_be_bytes(self.iv).wrapping_add((self.keystream_offset / 16).into());
-        let plan = Plan::same_length(&job.input);
-        job.run(&Keystream { ctr, iv: iv.to_be_bytes(), skip: self.keystream_offset % 16 }, plan)
+        let mut input = reading.input;
+        if starts_with(&mut input, foreign::OPENSSL)? {
+            self.manners.note(format!(
+                "warning: {}: looks like an `openssl enc` file with a password, whose first 16 bytes \
+                 are a header and not data; `openssl enc -d` opens it",
+                input.name
+            ));
+        }
+        let job = Job::ctr(input.source, &ctr, &self.iv, self.keystream_offset);
+        job::complete(job, &input.name, target, &self.manners)
     }
 }
 
-struct Keystream {
-    ctr: Ctr,
-    iv: [u8; 16],
-    skip: u64,
-}
-
-impl Transform for Keystream {
-    fn unit(&self) -> usize {
-        1
+/// Looks a byte at a time, so that it does not hold up a slow pipe that has something else.
+fn starts_with(input: &mut Input, mark: &[u8]) -> Result<bool> {
+    for len in 1..=mark.len() {
+        if input.peek(len)? != mark[..len] {
+            return Ok(false);
+        }
     }
-
-    fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>) {
-        self.ctr.apply(&self.iv, self.skip + stretch.offset, stretch.input);
-        (stretch.input.len(), Ok(()))
-    }
+    Ok(true)
 }

@@ -37,7 +37,7 @@ impl Args {
         }
         let mut key = Zeroizing::new(vec![0; self.bits / 8]);
         getrandom::fill(&mut key).about("random number generator")?;
-        let mut output = target.open(None, None)?;
+        let mut output = target.open(None)?;
         let digits = Zeroizing::new(hex(&key));
         output.write_all(digits.as_bytes()).and_then(|()| output.write_all(b"\n")).about("key")?;
         output.finish()

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use super::decrypt;
 use crate::arguments::Manners;
 use crate::failure::Result;
-use crate::job::Job;
+use crate::job::{self, Reading};
 use crate::secrets::KeyOrPassphrase;
 
 /// Check that an encrypted file is whole and opens with this key, writing no plaintext
@@ -23,9 +23,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let job = Job::reading(self.input.as_deref(), self.secret.file(), &self.manners)?;
-        let name = job.input.name.clone();
-        decrypt::open(job, &self.secret, &self.manners, 0..u64::MAX)?;
+        let input = Reading::open(self.input.as_deref(), self.secret.file())?.input;
+        let (name, job) = decrypt::job(input, &self.secret, &self.manners, 0..u64::MAX)?;
+        job::run(job, &name, None, &self.manners)?;
         self.manners.note(format!("{name}: verified"));
         Ok(())
     }

@@ -1,12 +1,10 @@
-use std::io;
-
-use rondel::__command::{Stretch, Transform};
+use rondel::pipeline::Job;
 use rondel::{Error, Sectors, Xts};
 
 use crate::arguments::{Files, Manners, bytes};
-use crate::failure::{Failure, Result};
+use crate::failure::{About, Failure, Result};
 use crate::input::Input;
-use crate::job::{Job, Plan};
+use crate::job::{self, Reading};
 use crate::output::Content;
 use crate::secrets::KeyFile;
 
@@ -65,35 +63,32 @@ struct Options {
 impl Args {
     pub fn run(self) -> Result {
         match self.direction {
-            Direction::Encrypt(options) => options.run(Xts::encrypt_sectors, Content::Ciphertext),
-            Direction::Decrypt(options) => options.run(Xts::decrypt_sectors, Content::DiskImage),
+            Direction::Encrypt(options) => options.run(Content::Ciphertext),
+            Direction::Decrypt(options) => options.run(Content::DiskImage),
         }
     }
 }
 
-type Operation = fn(&Xts, Sectors, &mut [u8]) -> std::result::Result<(), Error>;
-
 impl Options {
-    fn run(self, operation: Operation, content: Content) -> Result {
-        let sectors = self.sectors().map_err(Failure::usage)?;
-        let mut job =
-            Job::reading(self.files.input.as_deref(), Some(&self.key.key_file), &self.manners)?
-                .writing(self.files.output.as_deref(), content)?;
+    fn run(self, content: Content) -> Result {
+        let (sectors, encrypt) =
+            (self.sectors().map_err(Failure::usage)?, content == Content::Ciphertext);
+        let reading = Reading::open(self.files.input.as_deref(), Some(&self.key.key_file))?;
+        let target = reading.target(self.files.output.as_deref(), content, &self.manners)?;
         let xts = self.key.load(|key| {
             let xts = Xts::with_backend(key, self.manners.backend())?;
-            operation(&xts, sectors, &mut []).map(|()| xts)
+            if encrypt {
+                xts.encrypt_sectors(sectors, &mut [])?;
+            }
+            Ok(xts)
         })?;
-        self.find_data(&mut job.input)?;
-        let size = sectors.size();
-        if let Some(extra @ 1..) = job.input.remaining().map(|len| (len % size as u64) as usize) {
-            return Err(Failure::file(
-                &job.input.name,
-                Error::PartialSector { extra, sector_size: size },
-            )
-            .hint("check --sector-size and --data-offset"));
-        }
-        let plan = Plan::same_length(&job.input);
-        job.run(&Disk { xts, sectors, operation }, plan)
+        let mut input = reading.input;
+        self.find_data(&mut input)?;
+        let make = if encrypt { Job::xts_encrypt } else { Job::xts_decrypt };
+        let job = make(input.source, &xts, sectors).map_err(|error| {
+            Failure::file(&input.name, error).hint("check --sector-size and --data-offset")
+        })?;
+        job::complete(job, &input.name, target, &self.manners)
     }
 
     fn sectors(&self) -> std::result::Result<Sectors, Error> {
@@ -108,7 +103,7 @@ impl Options {
 
     fn find_data(&self, input: &mut Input) -> Result {
         let Some(offset) = self.data_offset else { return refuse_luks_header(input) };
-        match input.skip_to(offset)? {
+        match input.source.skip(offset).about(&input.name)? {
             end if end < offset => Err(Failure::file(
                 &input.name,
                 format!("--data-offset {offset} is past the end, at {end} bytes"),
@@ -132,24 +127,4 @@ fn refuse_luks_header(input: &mut Input) -> Result {
     };
     Err(Failure::file(&input.name, "starts with a LUKS header, and --data-offset is missing")
         .hint(format!("{advice} (--data-offset 0 takes the header as data)")))
-}
-
-struct Disk {
-    xts: Xts,
-    sectors: Sectors,
-    operation: Operation,
-}
-
-impl Transform for Disk {
-    fn unit(&self) -> usize {
-        self.sectors.size()
-    }
-
-    fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>) {
-        let sectors = self.sectors.skip(stretch.offset / self.unit() as u64);
-        match (self.operation)(&self.xts, sectors, stretch.input) {
-            Ok(()) => (stretch.input.len(), Ok(())),
-            Err(error) => (0, Err(error.into())),
-        }
-    }
 }

@@ -1,56 +1,61 @@
 //! Writing to an open output, and finishing it.
 
-use std::fs::{File, Permissions};
+use std::fs::File;
 use std::io::{self, ErrorKind, Seek, Write};
-use std::os::fd::AsFd;
-use std::os::unix::fs::PermissionsExt;
 
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-
-use super::staging::Staged;
-use super::{binary_to_terminal, sync};
+use crate::console;
 use crate::failure::{About, Failure, Result};
+use crate::platform::{self, Staged};
+
+/// What is written, which decides who may read a new file, and what a terminal gets.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Content {
+    Ciphertext,
+    /// Verified plaintext. A terminal gets it for as long as it is text.
+    Plaintext,
+    /// Plaintext or ciphertext: CTR does not know which.
+    Either,
+    /// A decrypted disk, whose runs of zeros become holes.
+    DiskImage,
+    Key,
+}
 
 /// An open output. Unless [`finish`](Self::finish) succeeds, a file never gets its name.
 pub struct Output {
-    pub(super) name: String,
-    pub(super) file: File,
-    /// For a file: its temporary self, and its final permissions.
-    pub(super) staged: Option<(Staged, u32)>,
-    pub(super) replace: bool,
-    pub(super) sync: bool,
+    pub name: String,
     pub terminal: bool,
+    pub disk: bool,
+    pub(super) file: File,
+    pub(super) staged: Option<Staged>,
+    pub(super) sync: bool,
     pub(super) holes: bool,
-    pub(super) block_device: bool,
 }
 
 /// The usual block of a file system.
 const HOLE: usize = 4096;
 
-impl Output {
-    /// On a block device: its name, and the length that has been written to it.
-    pub fn device_and_length(&mut self) -> Option<(&str, u64)> {
-        let length = self.file.stream_position().ok().filter(|_| self.block_device)?;
-        Some((&self.name, length))
-    }
+pub(super) fn binary_to_terminal(name: &str) -> Failure {
+    Failure::file(name, "refusing to write binary data to a terminal")
+        .hint("use -o FILE, or a pipe")
+}
 
+impl Output {
     pub fn finish(mut self) -> Result {
-        let finish = || {
-            if self.holes {
-                let end = self.file.stream_position()?;
-                self.file.set_len(end)?;
-            }
-            if let Some((_, mode)) = self.staged {
-                // FAT has no permissions, and refuses. The file then stays as private as it can be.
-                let _ = self.file.set_permissions(Permissions::from_mode(mode));
-            }
-            if self.sync {
-                sync(&self.file)?;
-            }
-            nix::unistd::close(self.file)?;
-            self.staged.map_or(Ok(()), |(staged, _)| staged.commit(self.replace, self.sync))
+        if self.holes {
+            self.file.stream_position().and_then(|end| self.file.set_len(end)).about(&self.name)?;
+        }
+        let Some(staged) = self.staged else {
+            let synced = if self.sync { platform::sync(&self.file) } else { Ok(()) };
+            return synced.and_then(|()| platform::close(self.file)).about(self.name);
         };
-        finish().about(self.name)
+        let folder_synced = staged.commit(self.file, self.sync).about(&self.name)?;
+        if let Err(failure) = folder_synced.about("its folder could not be synced") {
+            console::note(format_args!(
+                "warning: {} is whole and in place, but {failure}",
+                self.name
+            ));
+        }
+        Ok(())
     }
 
     /// Writes, or seeks over, the first run of blocks that are all zeros or all not.
@@ -77,10 +82,10 @@ impl Write for Output {
             ErrorKind::Interrupted => Err(error),
             // Another process made the pipe non-blocking.
             ErrorKind::WouldBlock => {
-                poll(&mut [PollFd::new(self.file.as_fd(), PollFlags::POLLOUT)], PollTimeout::NONE)?;
+                platform::wait_for_room(&self.file)?;
                 Err(ErrorKind::Interrupted.into())
             }
-            ErrorKind::StorageFull if self.block_device => Err(Failure::file(
+            ErrorKind::StorageFull if self.disk => Err(Failure::file(
                 &self.name,
                 "the device is too small, and now holds only the first part",
             )

@@ -7,7 +7,7 @@ use super::notation::{Notation, bytes, list, wrapped};
 use crate::arguments::one_of;
 use crate::console::print;
 use crate::failure::{About, Result};
-use crate::input::{Input, read_small};
+use crate::input::{self, read_small};
 
 const FORMATS: [(&str, SboxFormat); 3] =
     [("raw", SboxFormat::Raw), ("hex", SboxFormat::Hex), ("decimal", SboxFormat::Decimal)];
@@ -93,8 +93,8 @@ impl Args {
 
     fn load(&self) -> Result<Sbox> {
         let Some(path) = &self.file else { return Ok(Sbox::aes()) };
-        let mut input = Input::open(Some(path))?;
-        let file = read_small(&mut input, 1 << 20, "pasted S-box").about(&input.name)?;
-        Sbox::parse(&file, self.format).about(&input.name)
+        let ((name, file), mut bytes) = (input::open(Some(path))?, Vec::new());
+        read_small(file, 1 << 20, "pasted S-box", &mut bytes).about(&name)?;
+        Sbox::parse(&bytes, self.format).about(name)
     }
 }

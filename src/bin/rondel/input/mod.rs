@@ -1,0 +1,64 @@
+//! The input of a command.
+
+pub mod foreign;
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use rondel::pipeline::Source;
+
+use crate::arguments::named;
+use crate::failure::{About, Failure, Result, name_of};
+use crate::platform::{self, Facts};
+
+pub struct Input {
+    pub name: String,
+    pub facts: Facts,
+    pub source: Source<'static>,
+}
+
+/// Opens a file, or standard input for `-` or none. Returns its name for messages too.
+pub fn open(path: Option<&Path>) -> Result<(String, File)> {
+    let name = named(path).map_or("standard input".into(), name_of);
+    if named(path).is_some_and(Path::is_dir) {
+        return Err(
+            Failure::file(name, "is a directory").hint("pack it first: tar c DIR | rondel ...")
+        );
+    }
+    let file =
+        named(path).map_or_else(platform::standard_input, platform::open_input).about(&name)?;
+    Ok((name, file))
+}
+
+impl Input {
+    pub fn open(path: Option<&Path>) -> Result<Self> {
+        let (name, file) = open(path)?;
+        let facts = Facts::of(&file).about(&name)?;
+        let mut source = file.try_clone().and_then(Source::file).about(&name)?;
+        if source.remaining().is_none() {
+            source = Source::reader(platform::Stream::new(file));
+        }
+        Ok(Self { name, facts, source })
+    }
+
+    pub fn peek(&mut self, len: usize) -> Result<Vec<u8>> {
+        self.source.peek(len).about(&self.name)
+    }
+}
+
+/// Reads all of a file that should be small, refusing as soon as it passes `most` bytes. It never
+/// moves in memory, so that a caller can wipe it.
+pub fn read_small(
+    reader: impl Read,
+    most: usize,
+    what: &str,
+    bytes: &mut Vec<u8>,
+) -> io::Result<()> {
+    bytes.reserve_exact(most + 1);
+    if reader.take(most as u64 + 1).read_to_end(bytes)? > most {
+        let cause = format!("over {} KiB, which is too large for a {what} file", most >> 10);
+        return Err(io::Error::other(cause));
+    }
+    Ok(())
+}

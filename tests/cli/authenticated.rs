@@ -7,12 +7,12 @@ use rondel::stream::{Decryptor, Secret, par_encrypt};
 use crate::place::{Place, eventually, key};
 use rondel_fuzz::{assert_bytes, random};
 
-const CHUNK: usize = 16_384;
-const SEALED: usize = 16_400;
-const DECRYPT: &str = "rondel decrypt --key-file key";
+pub const CHUNK: usize = 16_384;
+pub const SEALED: usize = 16_400;
+pub const DECRYPT: &str = "rondel decrypt --key-file key";
 
 /// A place with `len` bytes encrypted by the library in `sealed`, that file, and the plaintext.
-fn sealed(len: usize) -> (Place, Vec<u8>, Vec<u8>) {
+pub fn sealed(len: usize) -> (Place, Vec<u8>, Vec<u8>) {
     let (place, plain, mut file) = (Place::new(), random(1, len), Vec::new());
     par_encrypt(&plain[..], &mut file, &Secret::key(&key()).unwrap()).unwrap();
     place.write("sealed", &file);

@@ -56,3 +56,36 @@ fn the_help_warns_of_tampering_and_of_reusing_an_iv() {
             && help.contains("an IV must never be used twice")
     );
 }
+
+#[test]
+fn a_redirected_file_is_left_after_what_was_used() {
+    let place = Place::new();
+    place.write("in", random(1, 600_000));
+    assert!(place.run(&format!("{{ {CTR} >/dev/null; cat; }} < in")).ok().is_empty());
+    place.run("rondel encrypt --key-file key in -o sealed").ok();
+    let rest =
+        place.run("{ rondel decrypt --key-file key --length 9 >/dev/null; cat; } < sealed").ok();
+    assert_bytes(&rest, &place.read("sealed")[56 + 16_400..], "after the first chunk");
+}
+
+#[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs /proc and /sys")]
+fn files_that_misstate_their_size_are_read_whole() {
+    for path in ["/proc/cmdline", "/proc/version", "/sys/devices/system/cpu/online"] {
+        let expected = oracle::ctr(&key(), &iv(), 0, &std::fs::read(path).unwrap());
+        assert_eq!(Place::new().run(&format!("{CTR} {path} -o out && cat out")).ok(), expected);
+    }
+}
+
+#[test]
+fn the_holes_of_a_sparse_file_are_zeros() {
+    use std::io::{Seek, SeekFrom, Write};
+    let place = Place::new();
+    let mut file = std::fs::File::create(place.path("in")).unwrap();
+    for at in [300_000, 1 << 20, (3 << 20) - 1] {
+        file.seek(SeekFrom::Start(at)).and_then(|_| file.write_all(b"data")).unwrap();
+    }
+    file.set_len((5 << 20) + 7).unwrap();
+    let found = place.run(&format!("{CTR} in")).ok();
+    assert_bytes(&found, &oracle::ctr(&key(), &iv(), 0, &place.read("in")), "sparse");
+}

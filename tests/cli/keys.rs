@@ -134,3 +134,70 @@ fn a_passphrase_is_the_first_line_in_any_encoding_and_normal_form() {
         place.run(&format!("{verify} --passphrase-file pass")).fails(1, words);
     }
 }
+
+#[test]
+fn a_dash_is_standard_input_unless_the_data_is() {
+    let place = Place::new();
+    place
+        .run("cat key | rondel encrypt --key-file - key -o a && rondel verify --key-file - a < key")
+        .ok();
+    place.run("rondel encrypt --key-file - a -o key --force < key").fails(1, "is the key file");
+    place.run("echo pw | rondel encrypt --passphrase-file - --argon2-memory 32K key -o b").ok();
+    place.run("P=pw rondel verify --passphrase-env P b").ok();
+    for options in
+        ["encrypt --key-file -", "decrypt - --passphrase-file -", "encrypt /dev/stdin --key-file -"]
+    {
+        place.run(&format!("cat key | rondel {options}")).fails(1, "one stream");
+    }
+}
+
+#[test]
+fn another_tools_key_file_is_no_passphrase() {
+    let place = Place::new();
+    let encrypt = "rondel encrypt key --passphrase-file pass --argon2-memory 32K";
+    let files = [
+        ("-----BEGIN PRIVATE KEY-----\nMC4CAQAw\n-----END PRIVATE KEY-----\n", "PEM"),
+        ("\u{feff}-----BEGIN OPENSSH PRIVATE KEY-----\r\nb3BlbnNz\r\n", "PEM"),
+        (
+            "# created: 2026-01-01T00:00:00Z\n# public key: age1x\nAGE-SECRET-KEY-1Q\n",
+            "age identity",
+        ),
+        ("#\n# 2048 bit OpenVPN static key\n#\n-----BEGIN OpenVPN Static key V1-----\n", "PEM"),
+        ("PuTTY-User-Key-File-3: ssh-ed25519\nEncryption: none\n", "PuTTY"),
+        ("untrusted comment: minisign encrypted secret key\nRWRTY0Iy\n", "minisign"),
+        ("{\n  \"type\": \"service_account\"\n}\n", "JSON"),
+        ("[Interface]\nPrivateKey = abc=\n", "WireGuard"),
+        ("ssh-ed25519 AAAAC3NzaC1lZDI1NTE5 me@host\n", "public key"),
+    ];
+    for (file, words) in files {
+        place.write("pass", file);
+        assert!(place.run(encrypt).fails(1, words).stdout.is_empty());
+    }
+    for (file, warns) in [("#secret\nnotes\n", true), ("a\rb", true), ("secret\r\n\r\n", false)] {
+        place.write("pass", file);
+        let outcome = place.run(encrypt);
+        assert_eq!(
+            (outcome.code, outcome.stderr.contains("further lines")),
+            (Some(0), warns),
+            "{file}"
+        );
+    }
+    // What was encrypted that way still opens.
+    place.write("pass", files[0].0);
+    place.run("P='-----BEGIN PRIVATE KEY-----' rondel encrypt key --passphrase-env P -o old").ok();
+    assert_eq!(place.run("rondel decrypt old --passphrase-file pass").ok(), place.read("key"));
+}
+
+#[test]
+fn argon2_costs_go_into_the_header_within_their_limits() {
+    let (place, encrypt) = (Place::new(), "P=pw rondel encrypt key --passphrase-env P");
+    let file = place.run(&format!("{encrypt} --argon2-memory 1MiB --argon2-passes 16")).ok();
+    assert_eq!(file[9..17], [0, 0, 4, 0, 0, 0, 0, 16]);
+    for bad in ["memory 31K", "memory 1025M", "memory 4T", "memory 40000", "passes 0", "passes 17"]
+    {
+        place.run(&format!("{encrypt} --argon2-{bad}")).fails(2, "--argon2-");
+    }
+    place
+        .run("rondel encrypt key --key-file key --argon2-passes 2")
+        .fails(2, "cannot be used with");
+}

@@ -4,8 +4,12 @@
 mod algebra;
 mod authenticated;
 mod ctr;
+mod foreign;
 mod general;
 mod keys;
 mod output;
 mod place;
+mod salvage;
+#[cfg(target_os = "linux")]
+mod terminal;
 mod xts;

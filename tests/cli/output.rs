@@ -6,7 +6,7 @@ use std::os::unix::process::ExitStatusExt;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-use crate::place::{Place, eventually};
+use crate::place::Place;
 use rondel_fuzz::random;
 
 const ENCRYPT: &str = "rondel encrypt --key-file key";
@@ -61,7 +61,7 @@ fn an_old_file_survives_everything_but_a_successful_force() {
 fn a_file_that_appears_during_the_job_is_not_overwritten() {
     let place = Place::new();
     let mut child = place.start(&format!("{ENCRYPT} -o out 2>/dev/null"));
-    eventually(|| place.listing() != "key");
+    child.stdin.as_ref().unwrap().write_all(&vec![0; 3 << 20]).unwrap();
     place.write("out", "precious");
     assert_eq!(child.wait().unwrap().code(), Some(1));
     assert_eq!((place.read("out"), place.listing()), (b"precious".to_vec(), "key out".into()));
@@ -143,16 +143,19 @@ fn a_closed_pipe_ends_the_command_quietly() {
 }
 
 #[test]
-fn signals_leave_nothing_and_kill_leaves_nothing_under_the_final_name() {
-    for signal in [Signal::SIGINT, Signal::SIGTERM, Signal::SIGKILL] {
+fn signals_leave_nothing() {
+    for signal in
+        [Signal::SIGINT, Signal::SIGTERM, Signal::SIGUSR1, Signal::SIGALRM, Signal::SIGKILL]
+    {
         let place = Place::new();
         let mut child = place.start(&format!("{ENCRYPT} -o out"));
         // More than any pipe holds, so the job is under way when this returns.
         child.stdin.as_ref().unwrap().write_all(&vec![0; 3 << 20]).unwrap();
         kill(Pid::from_raw(child.id() as i32), signal).unwrap();
         assert_eq!(child.wait().unwrap().signal(), Some(signal as i32));
+        let may_remain = signal == Signal::SIGKILL && !place.has_nameless_files();
         assert!(
-            place.listing() == "key" || (signal == Signal::SIGKILL && !place.path("out").exists()),
+            place.listing() == "key" || (may_remain && !place.path("out").exists()),
             "{signal}"
         );
     }
@@ -184,4 +187,32 @@ fn a_terminal_gets_text_but_not_binary() {
     let mut shown = [0; 5];
     std::fs::File::from(terminal.master).read_exact(&mut shown).unwrap();
     assert_eq!(&shown, b"hello");
+}
+
+#[test]
+fn a_signal_that_was_ignored_stays_ignored() {
+    let place = Place::new();
+    let mut child = place.start(&format!("sh -c \"trap '' HUP INT USR1; exec {ENCRYPT} -o out\""));
+    child.stdin.as_ref().unwrap().write_all(&vec![0; 3 << 20]).unwrap();
+    for signal in [Signal::SIGHUP, Signal::SIGINT, Signal::SIGUSR1] {
+        kill(Pid::from_raw(child.id() as i32), signal).unwrap();
+    }
+    assert!(child.wait().unwrap().success());
+    assert_eq!(place.run(&format!("{DECRYPT} out")).ok().len(), 3 << 20);
+}
+
+#[test]
+fn a_descriptor_is_written_through() {
+    let place = Place::new();
+    place.run(&format!("echo middle | {ENCRYPT} -o sealed && ln -s /dev/fd/5 link")).ok();
+    for name in ["/dev/fd/5", "link", "/dev/stderr 2>&5", "/dev/./stdout >&5"] {
+        place.write("log", "first\n");
+        place.run(&format!("{{ {DECRYPT} sealed -o {name}; }} 5>>log")).ok();
+        assert_eq!(place.read("log"), b"first\nmiddle\n", "{name}");
+        place.run(&format!("{{ echo a >&5; {DECRYPT} sealed -o {name}; echo z >&5; }} 5>log")).ok();
+        assert_eq!(place.read("log"), b"a\nmiddle\nz\n", "{name}");
+    }
+    place.run(&format!("{DECRYPT} sealed -o /dev/fd/5 5<log")).fails(1, "not open for writing");
+    place.run(&format!("{DECRYPT} sealed -o /dev/fd/9")).fails(1, "not open for writing");
+    place.run(&format!("{DECRYPT} sealed -o /dev/fd/5 5>>sealed")).fails(1, "is the input");
 }

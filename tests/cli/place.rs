@@ -85,6 +85,21 @@ impl Place {
         fs::metadata(self.path(name)).unwrap().permissions().mode() & 0o777
     }
 
+    /// Whether the file system has `O_TMPFILE`.
+    pub fn has_nameless_files(&self) -> bool {
+        #[cfg(target_os = "linux")]
+        {
+            use std::os::unix::fs::OpenOptionsExt;
+            fs::File::options()
+                .write(true)
+                .custom_flags(libc::O_TMPFILE)
+                .open(self.0.path())
+                .is_ok()
+        }
+        #[cfg(not(target_os = "linux"))]
+        false
+    }
+
     /// Every name in the folder, sorted, with spaces between.
     pub fn listing(&self) -> String {
         let entries = fs::read_dir(self.0.path()).unwrap();

@@ -1,5 +1,7 @@
 //! The authenticated format, against a plain one written from its specification over RustCrypto.
 
+mod blocking;
+
 use std::io::{self, Cursor, ErrorKind, Read, Seek, SeekFrom, Write};
 
 use rondel::stream::{Decryptor, Encryptor, Secret, par_decrypt, par_encrypt};
@@ -375,14 +377,18 @@ fn files_written_by_format_version_1_open() {
     let passphrase =
         Secret::passphrase("correct horse caf\u{e9}").unwrap().with_context(b"fixture");
     let fixtures: [(&[u8], Secret<'_>, &[u8]); 4] = [
-        (include_bytes!("fixtures/v1-key128.enc"), Secret::key(&key[..16]).unwrap(), &plain[..100]),
         (
-            include_bytes!("fixtures/v1-key256.enc"),
+            include_bytes!("../fixtures/v1-key128.enc"),
+            Secret::key(&key[..16]).unwrap(),
+            &plain[..100],
+        ),
+        (
+            include_bytes!("../fixtures/v1-key256.enc"),
             Secret::key(&key).unwrap().with_context(b"fixture"),
             &plain,
         ),
-        (include_bytes!("fixtures/v1-empty.enc"), Secret::key(&key).unwrap(), &[]),
-        (include_bytes!("fixtures/v1-passphrase.enc"), passphrase, &plain[..100]),
+        (include_bytes!("../fixtures/v1-empty.enc"), Secret::key(&key).unwrap(), &[]),
+        (include_bytes!("../fixtures/v1-passphrase.enc"), passphrase, &plain[..100]),
     ];
     for (file, secret, expected) in fixtures {
         assert!(

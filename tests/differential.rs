@@ -1,7 +1,18 @@
 //! The fuzz targets' comparisons, on a fixed set of seeded cases.
 
 use arbitrary::{Arbitrary, Unstructured};
-use rondel_fuzz::{modes, parsers};
+use rondel_fuzz::{Rondel, parsers, soak};
+
+#[test]
+fn every_backend_and_mode_matches_the_oracles() {
+    let options =
+        soak::Options { seconds: None, cases: Some(200_000), seed: 1, threads: None, replay: None };
+    let (count, difference) = soak::run(&Rondel, &options, |_, _| ());
+    if let Some(difference) = difference {
+        panic!("{difference}\n  --replay {}", difference.case);
+    }
+    assert_eq!(count, 200_000);
+}
 
 macro_rules! seeded {
     ($($test:ident: $count:literal of $case:ty;)+) => {$(
@@ -17,10 +28,6 @@ macro_rules! seeded {
 }
 
 seeded! {
-    blocks_match_the_oracles: 500 of modes::Blocks;
-    ctr_matches_the_oracles: 2000 of modes::Ctr;
-    xts_matches_the_oracles: 1000 of modes::Xts;
-    gcm_matches_the_oracles: 500 of modes::Gcm;
     any_change_to_a_stream_is_rejected: 1000 of parsers::Stream;
     any_change_to_a_passphrase_header_is_rejected: 500 of parsers::PassphraseHeader;
     key_files_are_read_exactly_or_refused: 3000 of parsers::KeyFile;

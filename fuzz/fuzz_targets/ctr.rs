@@ -1,3 +1,5 @@
 #![cfg_attr(fuzzing, no_main)]
 
-rondel_fuzz::target!(rondel_fuzz::modes::Ctr);
+use rondel_fuzz::{InMode, Mode};
+
+rondel_fuzz::target!(InMode<{ Mode::Ctr as usize }>);

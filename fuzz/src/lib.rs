@@ -1,11 +1,20 @@
-//! Cases and oracles for AES. The libFuzzer targets and rondel's own tests all run these.
+//! Cases and oracles for AES. The libFuzzer targets, the seeded runner in [`soak`] and rondel's own
+//! tests all run these. To run them on another AES, give it the trait [`Implementation`].
 
-pub mod modes;
+mod case;
+mod check;
+mod engine;
+mod implementation;
 pub mod oracle;
 pub mod parsers;
 pub mod plain;
+pub mod soak;
 mod support;
 
+pub use case::{Case, InMode, Mode};
+pub use check::{Difference, Subject};
+pub use engine::Rondel;
+pub use implementation::{Direction, Implementation};
 pub use support::*;
 
 /// Makes a program a libFuzzer target for a type of case. Built without `cargo fuzz`, it needs no

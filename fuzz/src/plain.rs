@@ -6,6 +6,11 @@ fn reference(key: &[u8]) -> Reference {
     Reference::new(key).expect("the caller passes an AES key")
 }
 
+pub fn encrypt_blocks(key: &[u8], data: &[u8]) -> Vec<u8> {
+    let aes = reference(key);
+    data.as_chunks().0.iter().flat_map(|&block| aes.encrypt(block)).collect()
+}
+
 pub fn ctr(key: &[u8], iv: &[u8; 16], offset: u64, data: &[u8]) -> Vec<u8> {
     let mut data = data.to_vec();
     modes::ctr(&reference(key), iv, offset, &mut data);

@@ -1,0 +1,190 @@
+//! rondel as the subject: each case picks a backend, and one of the ways to make its call.
+
+use std::sync::LazyLock;
+
+use rondel::{Aes, Backend, Ctr, Error, Gcm, Sectors, Xts};
+
+use crate::case::{Case, InMode, Mode, Units};
+use crate::check::{Answer, Question, Subject};
+use Buffers::{Between, InPlace};
+
+/// Every backend that this CPU has.
+pub struct Rondel;
+
+static POOL: LazyLock<rayon::ThreadPool> =
+    LazyLock::new(|| rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap());
+
+enum Buffers<'a> {
+    InPlace(&'a mut [u8]),
+    Between(&'a [u8], &'a mut [u8]),
+}
+
+/// For megabytes, only the first three, which are the fastest.
+fn backend(case: &Case) -> Backend {
+    static ALL: LazyLock<Vec<Backend>> = LazyLock::new(|| Backend::available().collect());
+    ALL[case.backend as usize % ALL.len().min(if case.len >= 1 << 20 { 3 } else { usize::MAX })]
+}
+
+impl Subject for Rondel {
+    fn name(&self, case: &Case) -> String {
+        format!("backend {}", backend(case))
+    }
+
+    fn run(&self, case: &Case, question: &Question) -> Option<Answer> {
+        let run = || {
+            match case.mode() {
+                Mode::Blocks => blocks(case, question).map(Some),
+                Mode::Ctr => ctr(case, question).map(Some),
+                Mode::Xts => xts(case, question).map(Some),
+                Mode::Gcm => gcm(case, question),
+            }
+            .expect("the case is valid")
+        };
+        Some(if case.parallel != 0 && case.len >= 256 << 10 { POOL.install(run) } else { run() })
+    }
+}
+
+impl<const MODE: usize> InMode<MODE> {
+    /// Panics on a difference, as a fuzz target must.
+    pub fn check(&self) {
+        if let Err(difference) = self.0.check(&Rondel) {
+            panic!("{difference}\n  {self:?}");
+        }
+    }
+}
+
+/// Calls `work` with the offset and the buffers of each piece, cut at multiples of `unit` if there
+/// is one, and returns the output. Each buffer ends where its allocation does, for AddressSanitizer.
+fn in_pieces(
+    case: &Case,
+    data: &[u8],
+    unit: Option<usize>,
+    mut work: impl FnMut(usize, Buffers<'_>) -> Result<(), Error>,
+) -> Result<Vec<u8>, Error> {
+    const CANARIES: [u8; 64] = [0xa5; 64];
+    let (from, to) = (case.input_shift as usize % 64, case.output_shift as usize % 64);
+    let shifted = |shift: usize| [&CANARIES[..shift], data].concat();
+    let (input, mut output) = match case.two_buffers {
+        0 => (None, shifted(to)),
+        _ => (Some(shifted(from)), vec![0xa5; to + data.len()]),
+    };
+    let cut = |at: u128| unit.map_or(0, |unit| (at as usize).min(data.len()) / unit * unit);
+    let mut edges = [0, cut(case.first_cut), cut(case.second_cut), data.len()];
+    edges.sort_unstable();
+    let skipped = if edges[2] == 0 { 2 } else { 0 };
+    for &[start, end] in edges[skipped..].array_windows() {
+        let output = &mut output[to + start..to + end];
+        match &input {
+            Some(input) => work(start, Between(&input[from + start..from + end], output)),
+            None => work(start, InPlace(output)),
+        }?;
+    }
+    assert!(output.drain(..to).as_slice() == &CANARIES[..to], "it wrote before its output");
+    Ok(output)
+}
+
+fn blocks(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
+    let aes = Aes::with_backend(question.key, backend(case))?;
+    in_pieces(case, &question.data, Some(16), |_, buffers| {
+        match (buffers, case.decrypts()) {
+            (InPlace(data), false) => aes.encrypt_blocks(data.as_chunks_mut().0),
+            (InPlace(data), true) => aes.decrypt_blocks(data.as_chunks_mut().0),
+            (Between(from, to), false) => {
+                aes.encrypt_blocks_to(from.as_chunks().0, to.as_chunks_mut().0)?
+            }
+            (Between(from, to), true) => {
+                aes.decrypt_blocks_to(from.as_chunks().0, to.as_chunks_mut().0)?
+            }
+        }
+        Ok(())
+    })
+}
+
+fn ctr(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
+    let (ctr, iv) = (Ctr::with_backend(question.key, backend(case))?, &case.iv.to_be_bytes());
+    in_pieces(case, &question.data, Some(1), |at, buffers| {
+        let offset = case.offset() + at as u64;
+        match (buffers, case.parallel != 0) {
+            (InPlace(data), false) => ctr.apply(iv, offset, data),
+            (InPlace(data), true) => ctr.par_apply(iv, offset, data),
+            (Between(from, to), false) => ctr.apply_to(iv, offset, from, to)?,
+            (Between(from, to), true) => ctr.par_apply_to(iv, offset, from, to)?,
+        }
+        Ok(())
+    })
+}
+
+fn xts(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
+    let (xts, size) = (Xts::with_backend(question.key, backend(case))?, case.unit_len());
+    let (tweak, decrypt) = (&case.iv.to_le_bytes(), case.decrypts());
+    let sectors = match case.units() {
+        Units::Single => None,
+        Units::Sequential => Some(Sectors::sequential(size, case.first_sector())?),
+        Units::DmCrypt => Some(Sectors::dm_crypt(size, case.first_sector())?),
+    };
+    in_pieces(case, &question.data, sectors.map(|_| size), |at, buffers| {
+        let sectors = sectors.map(|sectors| sectors.skip((at / size) as u64));
+        match (sectors, buffers, case.parallel != 0, decrypt) {
+            (None, InPlace(data), _, false) => xts.encrypt_unit(tweak, data),
+            (None, InPlace(data), _, true) => xts.decrypt_unit(tweak, data),
+            (None, Between(from, to), _, false) => xts.encrypt_unit_to(tweak, from, to),
+            (None, Between(from, to), _, true) => xts.decrypt_unit_to(tweak, from, to),
+            (Some(s), InPlace(data), false, false) => xts.encrypt_sectors(s, data),
+            (Some(s), InPlace(data), false, true) => xts.decrypt_sectors(s, data),
+            (Some(s), InPlace(data), true, false) => xts.par_encrypt_sectors(s, data),
+            (Some(s), InPlace(data), true, true) => xts.par_decrypt_sectors(s, data),
+            (Some(s), Between(from, to), false, false) => xts.encrypt_sectors_to(s, from, to),
+            (Some(s), Between(from, to), false, true) => xts.decrypt_sectors_to(s, from, to),
+            (Some(s), Between(from, to), true, false) => xts.par_encrypt_sectors_to(s, from, to),
+            (Some(s), Between(from, to), true, true) => xts.par_decrypt_sectors_to(s, from, to),
+        }
+    })
+}
+
+fn gcm(case: &Case, question: &Question) -> Result<Answer, Error> {
+    let Question { key, nonce, aad, data, tag } = question;
+    let (gcm, mut made, mut verdict) = (Gcm::with_backend(key, backend(case))?, [0; 16], Ok(()));
+    let mut aad_pieces = aad.chunks(case.first_cut as usize % 256 + 1);
+    let mut output;
+    match (case.first_cut | case.second_cut != 0, case.decrypts()) {
+        (false, decrypt) => {
+            output = in_pieces(case, data, None, |_, buffers| {
+                match (buffers, decrypt) {
+                    (InPlace(data), false) => made = gcm.encrypt(nonce, aad, data)?,
+                    (Between(from, to), false) => made = gcm.encrypt_to(nonce, aad, from, to)?,
+                    (InPlace(data), true) => verdict = gcm.decrypt(nonce, aad, data, tag),
+                    (Between(from, to), true) => {
+                        verdict = gcm.decrypt_to(nonce, aad, from, to, tag)
+                    }
+                }
+                Ok(())
+            })?;
+            assert!(verdict.is_ok() || output == *data, "plaintext stays after a bad tag");
+        }
+        (true, false) => {
+            let mut encryptor = gcm.encryptor(nonce)?;
+            aad_pieces.try_for_each(|piece| encryptor.update_aad(piece))?;
+            output = in_pieces(case, data, Some(1), |_, buffers| match buffers {
+                InPlace(data) => encryptor.update(data),
+                Between(from, to) => encryptor.update_to(from, to),
+            })?;
+            made = encryptor.finish();
+        }
+        (true, true) => {
+            let mut decryptor = gcm.unverified_decryptor(nonce)?;
+            aad_pieces.try_for_each(|piece| decryptor.update_aad(piece))?;
+            output = in_pieces(case, data, Some(1), |_, buffers| match buffers {
+                InPlace(data) => decryptor.update_unverified(data),
+                Between(from, to) => decryptor.update_unverified_to(from, to),
+            })?;
+            verdict = decryptor.verify(tag);
+        }
+    }
+    if !case.decrypts() {
+        output.extend(made);
+    }
+    match verdict {
+        Err(Error::Authentication) => Ok(None),
+        verdict => verdict.map(|()| Some(output)),
+    }
+}

@@ -60,3 +60,24 @@ impl Drop for Progress {
         self.bar.get().inspect(|bar| bar.finish_and_clear());
     }
 }
+
+/// Shows, on a terminal, that work of unknown length is going on.
+pub struct Spinner(Option<ProgressBar>);
+
+impl Spinner {
+    pub fn start(wanted: bool, what: &'static str) -> Self {
+        Self((wanted && io::stderr().is_terminal()).then(|| {
+            let style = ProgressStyle::with_template("{spinner} {msg}, {elapsed}")
+                .expect("the template is valid");
+            let bar = ProgressBar::new_spinner().with_style(style).with_message(what);
+            bar.enable_steady_tick(Duration::from_millis(200));
+            bar
+        }))
+    }
+}
+
+impl Drop for Spinner {
+    fn drop(&mut self) {
+        self.0.as_ref().inspect(|bar| bar.finish_and_clear());
+    }
+}

@@ -1,11 +1,13 @@
 //! Every call that differs by system. Each system's module has the same names.
 
 mod cleanup;
+mod cpu;
 mod temporary;
 mod types;
 #[cfg(unix)]
 mod unix;
 
+pub use cpu::cpu_name;
 pub use types::{Kind, Readers, folder_of};
 #[cfg(unix)]
 pub use unix::*;

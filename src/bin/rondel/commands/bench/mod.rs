@@ -1,26 +1,41 @@
-use std::hint::black_box;
+mod cell;
+mod report;
+
 use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
 
-use rondel::{Backend, Ctr, Error, Gcm, Sectors, Xts};
-use serde_json::{Value, json};
+use rondel::Backend;
 
-use crate::arguments::threads_or_cores;
-use crate::console::print;
+use crate::arguments::{bytes, threads_or_cores};
 use crate::failure::{About, Failure, Result};
+use crate::progress::Spinner;
+use cell::{Cell, Job, Memory, Mode};
 
 /// Measure this machine's speed, by backend, mode, size and threads
 #[derive(clap::Args)]
 #[command(after_help = "\
-Each figure is the median of five short runs, in place, in GB/s (10^9 bytes a second). XTS uses
-4096-byte sectors where the size allows.
+The cells take turns over many short rounds, so that the machine's drift touches all alike. Each
+figure is the median in GB/s (10^9 bytes a second), with half the range between its quartiles.
+Work is in place, but for GCM decryption. XTS uses 4096-byte sectors where the size allows.
 
 Example:
-  rondel bench")]
+  rondel bench --mode gcm --size 16KiB")]
 pub struct Args {
     /// Measure only this backend [default: all that are available]
     #[arg(long, value_name = "NAME")]
     backend: Option<Backend>,
+    /// Measure only this mode [default: all]
+    #[arg(long)]
+    mode: Option<Mode>,
+    /// Measure only messages of this size, up to 1GiB [default: 64 bytes to 16MiB]
+    #[arg(long, value_name = "BYTES", value_parser = size)]
+    size: Option<usize>,
+    /// Measure for about this long, and at least three rounds
+    #[arg(long, value_name = "N", value_parser = seconds, default_value = "4")]
+    seconds: Duration,
+    /// Measure decryption
+    #[arg(long)]
+    decrypt: bool,
     /// The threads for the parallel figures [default: one for each core]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
@@ -32,111 +47,81 @@ pub struct Args {
 const SIZES: [usize; 4] = [64, 1 << 10, 16 << 10, 256 << 10];
 /// Measured on the first backend only, with one thread and with all.
 const LARGE: usize = 16 << 20;
+/// From here on, every backend uses its threads.
+const PARALLEL: usize = 4 << 20;
 
-#[derive(Clone, Copy)]
-enum Mode {
-    Ctr,
-    Xts,
-    Gcm,
+fn size(text: &str) -> std::result::Result<usize, &'static str> {
+    match bytes(text)? {
+        size @ 1..=0x4000_0000 => Ok(size as usize),
+        _ => Err("expected 1 byte to 1GiB"),
+    }
 }
 
-type Work = Box<dyn Fn(&mut [u8]) -> std::result::Result<(), Error> + Sync>;
-
-impl Mode {
-    const ALL: [(Self, &str); 3] = [(Self::Ctr, "ctr"), (Self::Xts, "xts"), (Self::Gcm, "gcm")];
-
-    fn set_up(self, backend: Backend, bits: usize) -> std::result::Result<Work, Error> {
-        let key: Vec<u8> = (0..64).collect();
-        Ok(match self {
-            Self::Ctr => {
-                let ctr = Ctr::with_backend(&key[..bits / 8], backend)?;
-                Box::new(move |data| {
-                    ctr.par_apply(&[0; 16], 0, data);
-                    Ok(())
-                })
-            }
-            Self::Xts => {
-                let xts = Xts::with_backend(&key[..bits / 4], backend)?;
-                Box::new(move |data| {
-                    xts.par_encrypt_sectors(Sectors::sequential(data.len().min(4096), 0)?, data)
-                })
-            }
-            Self::Gcm => {
-                let gcm = Gcm::with_backend(&key[..bits / 8], backend)?;
-                Box::new(move |data| gcm.encrypt(&[0; 12], &[], data).map(drop))
-            }
-        })
-    }
+fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds| (0.001..=3600.0).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("expected a number from 0.001 to 3600")
 }
 
 impl Args {
     pub fn run(self) -> Result {
-        let threads = threads_or_cores(self.threads);
-        let mut columns = SIZES.map(|size| (size, 1)).to_vec();
-        columns.push((LARGE, 1));
-        columns.extend((threads > 1).then_some((LARGE, threads)));
-        if !self.json {
-            let heading = |&(size, threads): &(usize, usize)| {
-                let size = indicatif::HumanBytes(size as u64).to_string().replace(".00", "");
-                format!("{:>11}", if threads > 1 { format!("{size} x{threads}") } else { size })
-            };
-            print(format_args!(
-                "{:28}{}",
-                "GB/s",
-                columns.iter().map(heading).collect::<String>()
-            ))?;
-        }
+        let (threads, jobs) = (threads_or_cores(self.threads), self.jobs());
+        let Some(largest) = jobs.iter().map(|job| job.size).max() else {
+            return Err(Failure::usage("XTS takes 16 bytes to 16MiB, or any multiple of 4096"));
+        };
+        let pool = jobs
+            .iter()
+            .any(|job| job.threads > 1)
+            .then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build());
+        let pool =
+            pool.transpose().map_err(|error| Failure::file("cannot start threads", error))?;
+        let mut memory = Memory::new(largest);
+        let cells: std::result::Result<Vec<_>, _> =
+            jobs.into_iter().map(|job| Cell::new(job, &mut memory)).collect();
+        let mut cells = cells.about("bench")?;
 
-        let mut memory = vec![1; LARGE + 64];
-        let aligned = memory.as_ptr().align_offset(64);
+        let (spinner, start, mut round) = (Spinner::start(true, "measuring"), Instant::now(), 0);
+        while round < 3 || start.elapsed() < self.seconds {
+            // The two key sizes are neighbours, and each goes first in every other round.
+            for index in (0..cells.len()).map(|index| index ^ (round % 2)) {
+                let cell = &mut cells[index];
+                match pool.as_ref().filter(|_| cell.job.threads > 1) {
+                    Some(pool) => pool.install(|| cell.take_turn(&mut memory)),
+                    None => cell.take_turn(&mut memory),
+                }
+                .about(cell.job.backend)?;
+            }
+            round += 1;
+        }
+        drop(spinner);
+        if self.json { report::json(&cells) } else { report::tables(&cells, round) }
+    }
+
+    fn jobs(&self) -> Vec<Job> {
+        let (threads, mut jobs) = (threads_or_cores(self.threads), Vec::new());
         let backends =
             Backend::available().filter(|&backend| self.backend.is_none_or(|only| only == backend));
-        let mut cells = Vec::new();
         for (rank, backend) in backends.enumerate() {
-            for ((mode, name), bits) in
-                Mode::ALL.into_iter().flat_map(|mode| [(mode, 128), (mode, 256)])
+            let usual = SIZES.into_iter().chain((rank == 0).then_some(LARGE));
+            let sizes = self.size.map_or(usual.collect(), |size| vec![size]);
+            for mode in
+                Mode::ALL.into_iter().filter(|&mode| self.mode.is_none_or(|only| only == mode))
             {
-                let work = mode.set_up(backend, bits).about(backend)?;
-                let mut row = format!("{backend:17}aes-{bits}-{name}");
-                for &(size, threads) in &columns {
+                for &size in sizes.iter().filter(|&&size| mode.takes(size)) {
                     // One GCM message is serial. `encrypt` runs many side by side.
-                    if (size == LARGE && rank > 0) || (threads > 1 && matches!(mode, Mode::Gcm)) {
-                        continue;
+                    let parallel = size >= PARALLEL && threads > 1 && mode != Mode::Gcm;
+                    for threads in [1].into_iter().chain(parallel.then_some(threads)) {
+                        jobs.extend([128, 256].map(|bits| Job {
+                            backend,
+                            mode,
+                            bits,
+                            size,
+                            threads,
+                            decrypt: self.decrypt,
+                        }));
                     }
-                    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-                    let pool =
-                        pool.map_err(|error| Failure::file("cannot start threads", error))?;
-                    let rate = pool
-                        .install(|| rate(&work, &mut memory[aligned..][..size]))
-                        .about(backend)?;
-                    row += &format!("{:11.2}", rate / 1e9);
-                    cells.push(json!({
-                        "backend": backend.name(), "mode": name, "key_bits": bits, "size": size,
-                        "threads": threads, "bytes_per_second": rate as u64,
-                    }));
-                }
-                if !self.json {
-                    print(row)?;
                 }
             }
         }
-        if self.json { print(format_args!("{:#}", Value::from(cells))) } else { Ok(()) }
+        jobs
     }
-}
-
-/// Bytes a second.
-fn rate(work: &Work, data: &mut [u8]) -> std::result::Result<f64, Error> {
-    // Reading the clock takes longer than a short message.
-    let calls = (32 << 10) / data.len() + 1;
-    let mut rates = [0.0; 5];
-    for rate in &mut rates {
-        let (start, mut bytes) = (Instant::now(), 0.0);
-        while start.elapsed() < Duration::from_millis(3) {
-            (0..calls).try_for_each(|_| work(black_box(data)))?;
-            bytes += (calls * data.len()) as f64;
-        }
-        *rate = bytes / start.elapsed().as_secs_f64();
-    }
-    rates.sort_by(f64::total_cmp);
-    Ok(rates[rates.len() / 2])
 }

@@ -1,0 +1,179 @@
+//! One figure of the benchmark, and how it is timed.
+
+use std::collections::HashMap;
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use rondel::{Backend, Ctr, Error, Gcm, Sectors, Xts};
+
+/// Short, so that neighbours meet the same machine.
+const TURN: Duration = Duration::from_micros(150);
+const NONCE: [u8; 12] = [7; 12];
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
+pub enum Mode {
+    Ctr,
+    Xts,
+    Gcm,
+}
+
+impl Mode {
+    pub const ALL: [Self; 3] = [Self::Ctr, Self::Xts, Self::Gcm];
+
+    pub fn name(self) -> &'static str {
+        ["ctr", "xts", "gcm"][self as usize]
+    }
+
+    pub fn takes(self, size: usize) -> bool {
+        self != Self::Xts || sectors(size).is_ok()
+    }
+}
+
+fn sectors(size: usize) -> Result<Sectors, Error> {
+    Sectors::sequential(if size.is_multiple_of(4096) { 4096 } else { size }, 0)
+}
+
+#[derive(Clone, Copy)]
+pub struct Job {
+    pub backend: Backend,
+    pub mode: Mode,
+    pub bits: usize,
+    pub size: usize,
+    pub threads: usize,
+    pub decrypt: bool,
+}
+
+/// The buffers that the cells share.
+pub struct Memory {
+    data: Vec<u8>,
+    /// By key size and length: what GCM decrypts, which cannot be done in place twice.
+    sealed: HashMap<(usize, usize), (Vec<u8>, [u8; 16])>,
+}
+
+impl Memory {
+    pub fn new(len: usize) -> Self {
+        Self { data: vec![1; len + 4096], sealed: HashMap::new() }
+    }
+}
+
+fn aligned(buffer: &mut [u8], len: usize) -> &mut [u8] {
+    let start = buffer.as_ptr().align_offset(4096);
+    &mut buffer[start..][..len]
+}
+
+enum Keyed {
+    Ctr(Box<Ctr>),
+    Xts(Box<Xts>, Sectors),
+    Gcm(Box<Gcm>),
+}
+
+pub struct Cell {
+    pub job: Job,
+    keyed: Keyed,
+    /// How many calls fill a turn.
+    calls: u32,
+    /// Bytes a second, in each round.
+    rates: Vec<f64>,
+}
+
+impl Cell {
+    pub fn new(job: Job, memory: &mut Memory) -> Result<Self, Error> {
+        let (bytes, len): (Vec<u8>, _) = ((0..64).collect(), job.bits / 8);
+        let keyed = match job.mode {
+            Mode::Ctr => Keyed::Ctr(Ctr::with_backend(&bytes[..len], job.backend)?.into()),
+            Mode::Xts => Keyed::Xts(
+                Xts::with_backend(&bytes[..2 * len], job.backend)?.into(),
+                sectors(job.size)?,
+            ),
+            Mode::Gcm => Keyed::Gcm(Gcm::with_backend(&bytes[..len], job.backend)?.into()),
+        };
+        if job.mode == Mode::Gcm
+            && job.decrypt
+            && !memory.sealed.contains_key(&(job.bits, job.size))
+        {
+            let mut sealed = vec![1; job.size + 4096];
+            let tag =
+                Gcm::new(&bytes[..len])?.encrypt(&NONCE, &[], aligned(&mut sealed, job.size))?;
+            memory.sealed.insert((job.bits, job.size), (sealed, tag));
+        }
+        Ok(Self { job, keyed, calls: 1, rates: Vec::new() })
+    }
+
+    pub fn take_turn(&mut self, memory: &mut Memory) -> Result<(), Error> {
+        // This brings the code and the data back into the caches, and wakes the vector units.
+        let mut time = self.time(self.calls.div_ceil(4), memory)?;
+        if self.calls > 1 || time < 100 * TURN {
+            time = self.time(self.calls, memory)?;
+        }
+        while time < TURN / 2 {
+            self.calls *= 2;
+            time = self.time(self.calls, memory)?;
+        }
+        self.rates.push(f64::from(self.calls) * self.job.size as f64 / time.as_secs_f64());
+        Ok(())
+    }
+
+    /// Makes the call that a user would, in a loop of its own.
+    fn time(&self, calls: u32, memory: &mut Memory) -> Result<Duration, Error> {
+        fn repeat(
+            calls: u32,
+            data: &mut [u8],
+            call: impl Fn(&mut [u8]) -> Result<(), Error>,
+        ) -> Result<Duration, Error> {
+            let start = Instant::now();
+            (0..calls).try_for_each(|_| call(black_box(&mut *data))).map(|()| start.elapsed())
+        }
+        let Job { bits, size, threads, decrypt, .. } = self.job;
+        let data = aligned(&mut memory.data, size);
+        match (&self.keyed, decrypt, threads > 1) {
+            (Keyed::Ctr(ctr), _, parallel) => repeat(calls, data, |data| {
+                let iv = black_box(&[0; 16]);
+                if parallel {
+                    ctr.par_apply(iv, 0, data)
+                } else {
+                    ctr.apply(iv, 0, data)
+                }
+                Ok(())
+            }),
+            (Keyed::Xts(xts, run), false, false) => {
+                repeat(calls, data, |data| xts.encrypt_sectors(*run, data))
+            }
+            (Keyed::Xts(xts, run), true, false) => {
+                repeat(calls, data, |data| xts.decrypt_sectors(*run, data))
+            }
+            (Keyed::Xts(xts, run), false, true) => {
+                repeat(calls, data, |data| xts.par_encrypt_sectors(*run, data))
+            }
+            (Keyed::Xts(xts, run), true, true) => {
+                repeat(calls, data, |data| xts.par_decrypt_sectors(*run, data))
+            }
+            (Keyed::Gcm(gcm), false, _) => repeat(calls, data, |data| {
+                gcm.encrypt(black_box(&NONCE), &[], data).map(|tag| _ = black_box(tag))
+            }),
+            (Keyed::Gcm(gcm), true, _) => {
+                let (sealed, tag) = memory.sealed.get_mut(&(bits, size)).expect("`new` sealed it");
+                let sealed = &*aligned(sealed, size);
+                repeat(calls, data, |data| {
+                    gcm.decrypt_to(black_box(&NONCE), &[], sealed, data, tag)
+                })
+            }
+        }
+    }
+
+    /// Of the bytes a second.
+    pub fn quartiles(&self) -> [f64; 3] {
+        let mut rates = self.rates.clone();
+        rates.sort_by(f64::total_cmp);
+        [1, 2, 3].map(|quarter| rates[quarter * rates.len() / 4])
+    }
+
+    /// Half the range between the quartiles, as a part of the median.
+    pub fn spread(&self) -> f64 {
+        let [low, median, high] = self.quartiles();
+        (high - low) / 2.0 / median
+    }
+
+    pub fn rounds(&self) -> usize {
+        self.rates.len()
+    }
+}

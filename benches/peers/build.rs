@@ -22,4 +22,5 @@ fn main() {
     println!("cargo::rustc-link-search=native={}", install.join("lib").display());
     println!("cargo::rustc-link-lib=static=crypto");
     println!("cargo::rustc-link-lib=IPSec_MB");
+    println!("cargo::rustc-link-lib=gcrypt");
 }

@@ -34,6 +34,7 @@ pub(super) enum Supply<'a> {
 }
 
 /// A piece of the input, with room for its output.
+#[cfg_attr(not(feature = "stream"), expect(dead_code))]
 pub(crate) struct Stretch<'a> {
     /// Where it starts in the input: a whole number of units.
     pub offset: u64,

@@ -47,17 +47,51 @@ fn duel(name: &str, peer: Entrant, bits: &[usize]) {
     }
 }
 
+/// Every mode, direction and size.
+fn all_jobs() -> Vec<Job> {
+    let both = [128, 256];
+    let sizes = [64, 256, 511, KIB, 1420, 4 * KIB, 16 * KIB, 256 * KIB];
+    let xts = |size, lens: &[usize]| jobs(&[Mode::XtsEncrypt(size), Mode::XtsDecrypt(size)], &both, lens);
+    [
+        jobs(&[Mode::Ctr], &both, &sizes),
+        xts(64, &[64]),
+        xts(512, &[512, 256 * KIB]),
+        xts(4096, &[4096, 256 * KIB]),
+        jobs(&[Mode::GcmEncrypt, Mode::GcmDecrypt], &both, &sizes),
+    ]
+    .concat()
+}
+
+/// A backend against the peers, held to its instructions. `run` has masked OpenSSL and AWS-LC.
 #[cfg(feature = "native")]
-fn against_all(title: &str, jobs: Vec<Job>) {
-    let entrants = [
-        entrant("rondel", Role::Subject, |job| rust::rondel(job, Backend::best())),
-        entrant("ipsec-mb", Role::Peer, native::ipsec_mb),
+fn against_all(name: &str) {
+    use native::Level::{Avx, Avx2, Best, Sse};
+    let backend = match name.parse() {
+        Ok(backend) => backend,
+        Err(error) => return println!("### {name}\n\nSkipped: {error}\n"),
+    };
+    let features = [c"intel-avx512", c"intel-vaes-vpclmul", c"intel-aesni", c"intel-pclmul"];
+    let (bits, masked, levels) = match name {
+        "vaes512" => (512, 0, &[("ipsec-mb", Best)][..]),
+        "vaes256" => (256, 1, &[("ipsec-mb", Avx2)][..]),
+        "aesni" => (128, 2, &[("ipsec-mb", Sse), ("ipsec-mb AVX", Avx)][..]),
+        _ => (0, 4, &[][..]),
+    };
+    features[..masked].iter().for_each(|feature| native::gcrypt_without(feature));
+    let mut entrants = vec![
+        entrant("rondel", Role::Subject, move |job| rust::rondel(job, backend)),
         entrant("OpenSSL", Role::Peer, native::openssl),
         entrant("AWS-LC", Role::Peer, native::aws_lc),
-        entrant("RustCrypto", Role::Peer, rust::rustcrypto),
-        entrant("Ceiling", Role::Ceiling, native::ceiling),
+        entrant("libgcrypt", Role::Peer, native::gcrypt),
     ];
-    table(title, &entrants, jobs);
+    for &(name, level) in levels {
+        entrants.push(entrant(name, Role::Peer, move |job| native::ipsec_mb(job, level)));
+    }
+    // These two cannot be masked.
+    entrants.extend((bits >= 256).then(|| entrant("ring", Role::Peer, native::ring)));
+    entrants.extend((bits == 512).then(|| entrant("RustCrypto", Role::Peer, rust::rustcrypto)));
+    entrants.extend((bits > 0).then(|| entrant("Mix", Role::Ceiling, move |job| native::ceiling(job, bits))));
+    table(name, &entrants, all_jobs());
 }
 
 fn parallel() {
@@ -76,41 +110,10 @@ fn parallel() {
 }
 
 fn main() {
-    let (both, gcm) = ([128, 256], [Mode::GcmEncrypt, Mode::GcmDecrypt]);
-    let all_but_xts = [Mode::Ctr, Mode::GcmEncrypt, Mode::GcmDecrypt];
     for suite in std::env::args().skip(1) {
         match suite.as_str() {
             #[cfg(feature = "native")]
-            "ctr" => {
-                against_all("CTR", jobs(&[Mode::Ctr], &both, &[16 * KIB, 256 * KIB, 256 * MIB]))
-            }
-            #[cfg(feature = "native")]
-            "xts" => {
-                let modes =
-                    [4096, 512].map(|size| [Mode::XtsEncrypt(size), Mode::XtsDecrypt(size)]);
-                against_all("XTS", jobs(modes.as_flattened(), &both, &[256 * KIB]));
-            }
-            #[cfg(feature = "native")]
-            "gcm" => against_all("GCM", jobs(&gcm, &both, &[16 * KIB, 256 * KIB])),
-            #[cfg(feature = "native")]
-            "short" => against_all(
-                "Short messages",
-                jobs(&all_but_xts, &both, &[64, 100, 256, 511, KIB, 1500, 4 * KIB, 8191]),
-            ),
-            #[cfg(feature = "native")]
-            "aesni" => {
-                duel("aesni", entrant("OpenSSL without VAES", Role::Peer, native::openssl), &both)
-            }
-            #[cfg(feature = "native")]
-            "bitsliced-simd" => {
-                ["bitsliced-ssse3", "bitsliced-avx2"].into_iter().for_each(|name| {
-                    duel(
-                        name,
-                        entrant("OpenSSL without AES-NI", Role::Peer, native::openssl),
-                        &[128],
-                    );
-                })
-            }
+            "vaes512" | "vaes256" | "aesni" | "bitsliced-avx2" | "bitsliced-ssse3" => against_all(&suite),
             "portable" if cfg!(aes_backend = "soft") => {
                 ["bitsliced", "table"].into_iter().for_each(|name| {
                     duel(
@@ -129,7 +132,7 @@ fn main() {
                 table(
                     "Through the RustCrypto traits",
                     &entrants,
-                    jobs(&[Mode::Ctr, gcm[0]], &[128], &[KIB, 256 * KIB]),
+                    jobs(&[Mode::Ctr, Mode::GcmEncrypt], &[128], &[KIB, 256 * KIB]),
                 );
             }
             _ => panic!("no suite {suite} in this build"),

@@ -1,7 +1,7 @@
 //! The candidates written in C and assembly. Each sets up its key once, and never frees it. CTR
 //! continues one stream where the API allows, which spares it the cost of setting an IV.
 
-use std::ffi::{CString, c_char, c_int, c_void};
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{null, null_mut};
 
 use aws_lc_sys as aws;
@@ -23,7 +23,7 @@ unsafe extern "C" {
         len: usize,
     );
     fn shim_openssl_finish_gcm(context: *mut c_void, tag: *mut u8, encrypt: c_int);
-    fn shim_ipsec_new(key: *const u8, key_len: usize) -> *mut c_void;
+    fn shim_ipsec_new(key: *const u8, key_len: usize, level: c_int) -> *mut c_void;
     fn shim_ipsec_ctr(state: *mut c_void, iv: *const u8, data: *mut u8, len: usize);
     fn shim_ipsec_gcm(
         state: *mut c_void,
@@ -34,8 +34,12 @@ unsafe extern "C" {
         tag: *mut u8,
         encrypt: c_int,
     );
-    safe fn shim_has_vaes512() -> c_int;
-    fn shim_ceiling(len: usize, rounds: usize);
+    fn shim_gcrypt_disable(feature: *const c_char);
+    fn shim_gcrypt_new(bits: c_int, mode: c_int, key: *const u8, key_len: usize, iv: *const u8) -> *mut c_void;
+    fn shim_gcrypt_run(handle: *mut c_void, iv: *const u8, input: *const u8, output: *mut u8, len: usize, tag: *mut u8, encrypt: c_int);
+    fn shim_ceiling_128(len: usize, bits: c_int, gcm: c_int);
+    fn shim_ceiling_256(len: usize, bits: c_int, gcm: c_int);
+    fn shim_ceiling_512(len: usize, bits: c_int, gcm: c_int);
 }
 
 fn encrypts(job: Job) -> c_int {
@@ -167,12 +171,21 @@ fn aws_lc_gcm(job: Job) -> Option<Work> {
     })
 }
 
-pub fn ipsec_mb(job: Job) -> Option<Work> {
+/// Which of its code ipsec-mb runs.
+#[derive(Clone, Copy)]
+pub enum Level {
+    Sse,
+    Avx,
+    Avx2,
+    Best,
+}
+
+pub fn ipsec_mb(job: Job, level: Level) -> Option<Work> {
     if matches!(job.mode, Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_)) {
         return None;
     }
     // SAFETY: the key has the length that is passed.
-    let state = unsafe { shim_ipsec_new(job.key().as_ptr(), job.bits / 8) };
+    let state = unsafe { shim_ipsec_new(job.key().as_ptr(), job.bits / 8, level as c_int) };
     work(move |b| {
         let ((input, output, len), mut tag) = (pointers(job, b), [0; 16]);
         if job.mode == Mode::Ctr {
@@ -195,11 +208,63 @@ pub fn ipsec_mb(job: Job) -> Option<Work> {
     })
 }
 
-/// Only the AES instructions of every round, with no data.
-pub fn ceiling(job: Job) -> Option<Work> {
-    if shim_has_vaes512() == 0 || job.len < 16 << 10 {
-        return None;
+/// Call it before [`gcrypt`].
+pub fn gcrypt_without(feature: &CStr) {
+    // SAFETY: the name ends in a NUL.
+    unsafe { shim_gcrypt_disable(feature.as_ptr()) }
+}
+
+pub fn gcrypt(job: Job) -> Option<Work> {
+    let mode = match job.mode {
+        Mode::Ctr => 0,
+        Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_) => 1,
+        Mode::GcmEncrypt | Mode::GcmDecrypt => 2,
+    };
+    let (key, encrypt) = (job.key(), encrypts(job));
+    // SAFETY: the key has the length that is passed, and the IV 16 bytes.
+    let handle = unsafe { shim_gcrypt_new(job.bits as c_int, mode, key.as_ptr(), key.len(), IV.as_ptr()) };
+    if mode != 2 {
+        // SAFETY: `unauthenticated` passes valid ranges.
+        return unauthenticated(job, move |iv, data, len| unsafe {
+            shim_gcrypt_run(handle, iv, data, data, len, null_mut(), encrypt)
+        });
     }
-    // SAFETY: the CPU has the instructions.
-    work(move |b| unsafe { shim_ceiling(b.data.len(), 6 + job.bits / 32) })
+    work(move |b| {
+        let (input, output, len) = pointers(job, b);
+        // SAFETY: the ranges come from slices of one length.
+        unsafe { shim_gcrypt_run(handle, NONCE.as_ptr(), input, output, len, b.tag.as_mut_ptr(), encrypt) }
+    })
+}
+
+/// It decrypts only in place, so that job includes a copy.
+pub fn ring(job: Job) -> Option<Work> {
+    use ring::aead::{AES_128_GCM, AES_256_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
+    let algorithm = if job.bits == 128 { &AES_128_GCM } else { &AES_256_GCM };
+    let key = LessSafeKey::new(UnboundKey::new(algorithm, &job.key()).ok()?);
+    let nonce = || Nonce::assume_unique_for_key(NONCE);
+    match job.mode {
+        Mode::GcmEncrypt => work(move |b| {
+            let tag = key.seal_in_place_separate_tag(nonce(), Aad::empty(), b.data).unwrap();
+            b.tag.copy_from_slice(tag.as_ref());
+        }),
+        Mode::GcmDecrypt => work(move |b| {
+            b.data.copy_from_slice(b.sealed);
+            key.open_in_place_separate_tag(nonce(), Aad::empty(), b.tag.into(), b.data, 0..).unwrap();
+        }),
+        _ => None,
+    }
+}
+
+/// Only the AES instructions of every round and, for GCM, three multiplications a vector, with no
+/// data. The CPU must have AVX, and the instructions at this width.
+pub fn ceiling(job: Job, vector_bits: usize) -> Option<Work> {
+    let mix = match vector_bits {
+        _ if job.len < 16 << 10 || !is_x86_feature_detected!("avx") => return None,
+        128 => shim_ceiling_128,
+        256 => shim_ceiling_256,
+        _ => shim_ceiling_512,
+    };
+    let gcm = matches!(job.mode, Mode::GcmEncrypt | Mode::GcmDecrypt);
+    // SAFETY: the width is that of a backend which the CPU has.
+    work(move |b| unsafe { mix(b.data.len(), job.bits as c_int, gcm.into()) })
 }

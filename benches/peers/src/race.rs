@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use crate::job::{Buffers, Job, Mode, NONCE, Work};
 
 const ROUNDS: usize = 41;
-const TURN: Duration = Duration::from_millis(2);
+const TURN: Duration = Duration::from_millis(1);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -29,7 +29,7 @@ pub fn table(title: &str, entrants: &[Entrant], jobs: impl IntoIterator<Item = J
     println!("### {title}\n\n| Job | {} | Ratio | Quartiles |", names.join(" | "));
     println!("|---|{}", "--:|".repeat(names.len() + 2));
     let only = std::env::var("ONLY").unwrap_or_default();
-    for job in jobs.into_iter().filter(|job| job.to_string().contains(&only)) {
+    for job in jobs.into_iter().filter(|job| only.split('|').any(|text| job.to_string().contains(text))) {
         let rates = race(job, entrants);
         let median = |rates: &Vec<f64>| quartiles(rates.clone())[1];
         let peers = entrants
@@ -104,7 +104,7 @@ fn race(job: Job, entrants: &[Entrant]) -> Vec<Vec<f64>> {
 }
 
 fn turn(work: &mut Work, buffers: &mut Buffers<'_>, time: Duration) -> f64 {
-    let calls = (128 << 10) / buffers.data.len() + 1;
+    let calls = (32 << 10) / buffers.data.len() + 1;
     let (start, mut bytes) = (Instant::now(), 0);
     while start.elapsed() < time {
         (0..calls).for_each(|_| work(black_box(buffers)));

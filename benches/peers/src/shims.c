@@ -1,8 +1,10 @@
-/* OpenSSL and Intel ipsec-mb behind plain functions, since much of their API is macros. */
+/* OpenSSL, libgcrypt and Intel ipsec-mb behind plain functions, since much of their API is macros. */
+#include <gcrypt.h>
 #include <immintrin.h>
 #include <intel-ipsec-mb.h>
 #include <openssl/evp.h>
 #include <stdlib.h>
+#include <string.h>
 
 static void check(int ok) {
     if (!ok) abort();
@@ -38,10 +40,14 @@ struct ipsec {
     size_t key_len;
 };
 
-struct ipsec *shim_ipsec_new(const uint8_t *key, size_t key_len) {
+/* `level` picks the code: SSE, AVX, AVX2, or the best. */
+struct ipsec *shim_ipsec_new(const uint8_t *key, size_t key_len, int level) {
     struct ipsec *s = aligned_alloc(64, sizeof *s);
     *s = (struct ipsec){.manager = alloc_mb_mgr(0), .key_len = key_len};
-    init_mb_mgr_auto(s->manager, NULL);
+    if (level == 0) init_mb_mgr_sse(s->manager);
+    else if (level == 1) init_mb_mgr_avx(s->manager);
+    else if (level == 2) init_mb_mgr_avx2(s->manager);
+    else init_mb_mgr_auto(s->manager, NULL);
     if (key_len == 16) {
         IMB_AES_KEYEXP_128(s->manager, key, s->encryption, s->decryption);
         IMB_AES128_GCM_PRE(s->manager, key, &s->gcm);
@@ -70,15 +76,50 @@ void shim_ipsec_gcm(struct ipsec *s, const uint8_t *nonce, const uint8_t *in, ui
     pass(&s->gcm, &context, out, in, len, nonce, NULL, 0, tag, 16);
 }
 
-int shim_has_vaes512(void) {
-    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("vaes");
+/* Before the first use of the library. Releases before 1.11 neither use AVX-512 nor know its name. */
+void shim_gcrypt_disable(const char *feature) {
+    check(!gcry_control(GCRYCTL_DISABLE_HWF, feature, NULL) || !strcmp(feature, "intel-avx512"));
 }
 
-/* As many AES instructions as `len` bytes take with every round, on registers alone. */
-__attribute__((target("avx512f,vaes"))) void shim_ceiling(size_t len, size_t rounds) {
-    __m512i key = _mm512_setzero_si512(), state[8] = {0};
-    for (size_t left = len * rounds / 512; left > 0; left--) {
-#pragma GCC unroll 8
-        for (int i = 0; i < 8; i++) __asm__ volatile("vaesenc %1, %0, %0" : "+v"(state[i]) : "v"(key));
-    }
+/* `mode` is CTR, XTS or GCM. */
+gcry_cipher_hd_t shim_gcrypt_new(int bits, int mode, const uint8_t *key, size_t key_len, const uint8_t *iv) {
+    static const int modes[] = {GCRY_CIPHER_MODE_CTR, GCRY_CIPHER_MODE_XTS, GCRY_CIPHER_MODE_GCM};
+    gcry_cipher_hd_t handle;
+    check(gcry_check_version(NULL) != NULL);
+    check(!gcry_cipher_open(&handle, bits == 128 ? GCRY_CIPHER_AES128 : GCRY_CIPHER_AES256, modes[mode], 0));
+    check(!gcry_cipher_setkey(handle, key, key_len));
+    if (mode == 0) check(!gcry_cipher_setctr(handle, iv, 16));
+    return handle;
 }
+
+/* A null IV continues the stream, and a null tag is not GCM. */
+void shim_gcrypt_run(gcry_cipher_hd_t handle, const uint8_t *iv, const uint8_t *in, uint8_t *out, size_t len, uint8_t *tag, int encrypt) {
+    if (iv) check(!gcry_cipher_setiv(handle, iv, tag ? 12 : 16));
+    check(!(encrypt ? gcry_cipher_encrypt : gcry_cipher_decrypt)(handle, out, len, in, len));
+    if (tag) check(!(encrypt ? gcry_cipher_gettag(handle, tag, 16) : gcry_cipher_checktag(handle, tag, 16)));
+}
+
+/* As many AES instructions as `len` bytes take with every round, on registers alone, and beside each
+ * eight vectors as many carry-less multiplications as `multiplies` says. */
+#define CEILING(name, features, type) \
+    __attribute__((target(features))) static inline void name##_mix(size_t len, int rounds, int multiplies) { \
+        type key = {0}, state[8] = {0}, product; \
+        for (size_t left = len / sizeof state; left > 0; left--) { \
+            _Pragma("GCC unroll 14") for (int r = 0; r < rounds; r++) { \
+                _Pragma("GCC unroll 8") for (int i = 0; i < 8; i++) { \
+                    int n = 8 * r + i; \
+                    __asm__ volatile("vaesenc %1, %0, %0" : "+x"(state[i]) : "x"(key)); \
+                    if ((n + 1) * multiplies / (8 * rounds) > n * multiplies / (8 * rounds)) \
+                        __asm__ volatile("vpclmulqdq $0, %1, %1, %0" : "=x"(product) : "x"(key)); \
+                } \
+            } \
+        } \
+    } \
+    __attribute__((target(features), flatten)) void name(size_t len, int bits, int gcm) { \
+        if (gcm) bits == 128 ? name##_mix(len, 10, 24) : name##_mix(len, 14, 24); \
+        else bits == 128 ? name##_mix(len, 10, 0) : name##_mix(len, 14, 0); \
+    }
+
+CEILING(shim_ceiling_128, "avx,aes,pclmul", __m128i)
+CEILING(shim_ceiling_256, "avx2,vaes,vpclmulqdq", __m256i)
+CEILING(shim_ceiling_512, "avx512f,vaes,vpclmulqdq", __m512i)

@@ -1,0 +1,60 @@
+//! GHASH on vectors without a 64-bit multiplier, in the form that `backend::ghash` describes.
+//!
+//! A run of n blocks is multiplied by Hⁿ, …, H¹, summed, and reduced once. Karatsuba makes three
+//! sums of 64-bit products of that, which is what [`Vector::sum_of_products`] computes.
+
+use crate::backend::ghash::{multiply, reduce};
+use crate::backend::keys::HashKey;
+use crate::backend::simd::Vector;
+
+/// The blocks in a run.
+const RUN: usize = 16;
+
+pub(super) fn extend_powers(key: &mut HashKey) {
+    let power = |key: &HashKey, n: usize| u128::from_le_bytes(key.powers[HashKey::MOST - n]);
+    for n in 2..=RUN {
+        key.powers[HashKey::MOST - n] =
+            multiply(power(key, n / 2), power(key, n - n / 2)).to_le_bytes();
+    }
+}
+
+/// The low halves of two vectors, their high halves, and the sums of the two, in slot `at`.
+#[inline(always)]
+fn split<V: Vector>(parts: &mut [[V; RUN / 2]; 3], at: usize, a: V, b: V) {
+    let (low, high) = (a.zip_low(b), a.zip_high(b));
+    (parts[0][at], parts[1][at], parts[2][at]) = (low, high, low ^ high);
+}
+
+/// Hashes `data`, padded with zeros to whole blocks, on top of `hash`. It leaves powers on the stack.
+#[inline(always)]
+pub(super) fn absorb<V: Vector>(key: &HashKey, mut hash: u128, mut data: &[u8]) -> u128 {
+    let (mut text, mut powers, mut powers_for) =
+        ([[V::zero(); RUN / 2]; 3], [[V::zero(); RUN / 2]; 3], 0);
+    while !data.is_empty() {
+        let run;
+        (run, data) = data.split_at(data.len().min(16 * RUN));
+        let (blocks, pairs) = (run.len().div_ceil(16), run.len().div_ceil(2 * V::BYTES));
+        let mut carried = V::widen(V::Lane::splat_integer(hash));
+        for pair in 0..pairs {
+            let at = 2 * pair * V::BYTES;
+            let second =
+                V::load_up_to(run.get(at + V::BYTES..).unwrap_or_default()).reverse_bytes();
+            split(&mut text, pair, V::load_up_to(&run[at..]).reverse_bytes() ^ carried, second);
+            carried = V::zero();
+            if powers_for != blocks {
+                // The entries after H¹ meet blocks of zeros.
+                let entries = &key.powers[HashKey::MOST - blocks..].as_flattened()[at..];
+                split(&mut powers, pair, V::load(entries), V::load(&entries[V::BYTES..]));
+            }
+        }
+        powers_for = blocks;
+        let mut sums = [0; 3];
+        for (part, sum) in sums.iter_mut().enumerate() {
+            *sum = V::sum_of_products(&text[part][..pairs], &powers[part][..pairs])
+                .sum_lanes()
+                .first_lane();
+        }
+        hash = reduce(sums);
+    }
+    hash
+}

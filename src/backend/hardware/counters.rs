@@ -1,0 +1,162 @@
+//! The first two rounds of consecutive counter blocks, at less than their cost.
+
+use super::groups::{BATCH, batch_blocks};
+use super::rounds::Cipher;
+use crate::backend::counter::{Counter, CounterCache, CounterTable, TwoRounds};
+use crate::backend::simd::{Vector, opaque};
+
+/// Gives the state after round 2 for one batch after another.
+pub(super) trait Counters<V> {
+    fn next_batch(&mut self, cipher: &Cipher<'_, V, false>) -> [V; BATCH];
+}
+
+/// The state after round 2 for `N` vectors from the block, as an integer, in each lane of `counters`.
+#[cfg_attr(optimised, inline(always))]
+pub(super) fn two_rounds<V: Vector, const N: usize>(
+    cipher: &Cipher<'_, V, false>,
+    mut counters: V,
+) -> [V; N] {
+    let mut state = [counters; N];
+    for vector in &mut state[1..] {
+        // Pinned, or the compiler makes a constant for each vector and runs out of registers.
+        counters = counters.add_32(V::from_lanes(|_| V::LANES as u128)).pin();
+        *vector = counters;
+    }
+    for vector in &mut state {
+        *vector = cipher.start(vector.reverse_bytes());
+    }
+    cipher.round(1, &mut state);
+    cipher.round(2, &mut state);
+    state
+}
+
+/// Until its low byte wraps, a counter changes only the first column of round 1, which comes from
+/// bytes 0, 5, 10 and 15. So one round, on a block whose four diagonals are those of four counters,
+/// does for four. The other three columns are the same for all.
+pub(super) struct Packed<'a, V> {
+    /// The first two keys as the packed round takes them, and round 1 of the current counter.
+    secrets: &'a mut [V; 3],
+    /// The next four vectors of counters, packed.
+    diagonals: V,
+    next: Counter,
+    /// How many blocks can still be packed.
+    before_wrap: usize,
+}
+
+/// Each row takes the byte that it has on the first diagonal.
+const DIAGONAL: [u8; 16] = [0, 5, 10, 15, 0, 5, 10, 15, 0, 5, 10, 15, 0, 5, 10, 15];
+const FIRST_COLUMN: [u8; 16] = [0, 1, 2, 3, 0, 1, 2, 3, 0, 1, 2, 3, 0, 1, 2, 3];
+
+impl<'a, V: Vector> Packed<'a, V> {
+    /// The caller owns `secrets`, to wipe them.
+    #[cfg_attr(optimised, inline(always))]
+    pub fn new(cipher: &Cipher<'_, V, false>, secrets: &'a mut [V; 3], first: Counter) -> Self {
+        secrets[0] = cipher.key(0).shuffle(V::splat(&DIAGONAL));
+        secrets[1] = cipher.key(1).shuffle(V::splat(&FIRST_COLUMN));
+        // ShiftRows moves the last row one column to the right.
+        let steps = V::from_lanes(
+            #[inline(always)]
+            |lane| {
+                let step = |column: u128| (column * V::LANES as u128 + lane) << 24;
+                step(1) | step(2) << 32 | step(3) << 64 | step(0) << 96
+            },
+        );
+        let block = V::splat_integer(first.block).reverse_bytes();
+        let diagonals = block.shuffle(V::splat(&DIAGONAL)).add_32(steps);
+        let mut packed = Self { secrets, diagonals, next: first, before_wrap: 0 };
+        packed.renew(cipher, block);
+        packed
+    }
+
+    #[inline(always)]
+    fn renew(&mut self, cipher: &Cipher<'_, V, false>, block: V) {
+        let mut state = [cipher.start(block)];
+        cipher.round(1, &mut state);
+        self.secrets[2] = state[0];
+        // A secret counter must not steer a branch, so it is never packed.
+        self.before_wrap = if self.next.secret { 0 } else { self.next.blocks_before_wrap() };
+    }
+
+    #[inline(always)]
+    fn skip(&mut self, vectors: usize) {
+        let step = ((vectors * V::LANES) as u32) << 24;
+        self.diagonals = self
+            .diagonals
+            .add_32(V::splat(&(u128::MAX / 0xffff_ffff * u128::from(step)).to_le_bytes()));
+    }
+
+    /// The next batch, if the low byte wrapped without a carry.
+    #[cfg_attr(optimised, inline(always))]
+    fn without_carry(&mut self, cipher: &Cipher<'_, V, false>) -> [V; BATCH] {
+        let [first_key, second_key, others] = *opaque(self.secrets);
+        let mut state = [others; BATCH];
+        unroll!(half in [0 4] {
+            let columns = if V::KEY_FIRST {
+                self.diagonals.encrypt_round(first_key)
+            } else {
+                (self.diagonals ^ first_key).encrypt_round(second_key)
+            };
+            self.skip(4);
+            unroll!(i in [0 1 2 3] { state[half + i] = others.with_first_word(columns, i) });
+        });
+        cipher.round(2, &mut state);
+        state
+    }
+}
+
+impl<V: Vector> Counters<V> for Packed<'_, V> {
+    #[cfg_attr(optimised, inline(always))]
+    fn next_batch(&mut self, cipher: &Cipher<'_, V, false>) -> [V; BATCH] {
+        let first = self.next.block;
+        self.next = self.next.plus(batch_blocks::<V>() as u32);
+        if let Some(left) = self.before_wrap.checked_sub(batch_blocks::<V>()) {
+            self.before_wrap = left;
+            return self.without_carry(cipher);
+        }
+        core::hint::cold_path();
+        self.skip(BATCH);
+        self.renew(cipher, V::splat_integer(self.next.block).reverse_bytes());
+        two_rounds(cipher, V::splat_integer(first).add_32(V::from_lanes(|lane| lane)))
+    }
+}
+
+/// From the table of `backend::counter`.
+pub(super) type Cached<'a, V> = CounterCache<'a, V, 1>;
+
+/// The caller owns `secrets`, to wipe them.
+#[cfg_attr(optimised, inline(always))]
+pub(super) fn cached<'a, V: Vector>(
+    cipher: &Cipher<'_, V, false>,
+    table: &'a mut CounterTable,
+    secrets: &'a mut ([V; 3], [V; 1]),
+    first: Counter,
+) -> Cached<'a, V> {
+    let mut packed = Packed::new(cipher, &mut secrets.0, first);
+    CounterCache::new(
+        table,
+        &mut secrets.1,
+        first,
+        cipher,
+        #[inline(always)]
+        || packed.without_carry(cipher),
+    )
+}
+
+impl<V: Vector> TwoRounds<V, 1> for Cipher<'_, V, false> {
+    #[inline(always)]
+    fn offset(&self, block: u128) -> [V; 1] {
+        two_rounds(self, V::splat_integer(block))
+    }
+
+    #[inline(always)]
+    fn arrange(bytes: &[u8]) -> [V; BATCH] {
+        V::load_group(bytes)
+    }
+}
+
+impl<V: Vector> Counters<V> for Cached<'_, V> {
+    #[cfg_attr(optimised, inline(always))]
+    fn next_batch(&mut self, cipher: &Cipher<'_, V, false>) -> [V; BATCH] {
+        CounterCache::next_batch(self, cipher)
+    }
+}

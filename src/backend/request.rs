@@ -1,0 +1,82 @@
+//! What an engine is asked to do.
+
+use super::counter::Counter;
+use super::keys::{Block, RoundKeys};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Encrypt,
+    Decrypt,
+}
+
+/// One step of a GCM message: hash `aad`, then transform and hash the data, then perhaps finish.
+/// The AAD and the data are each padded with zeros to whole blocks.
+#[derive(Clone, Copy)]
+pub(crate) struct GcmPass<'a> {
+    pub direction: Direction,
+    /// J₀: its encryption masks the tag, and the data's counters follow it.
+    pub j0: Counter,
+    pub aad: &'a [u8],
+    /// `None` when the pass is the whole message.
+    pub part: Option<&'a GcmPart>,
+}
+
+/// Where a pass stands in a longer message.
+pub(crate) struct GcmPart {
+    /// GHASH so far, as a big-endian integer.
+    pub hash: u128,
+    /// The blocks of data so far.
+    pub blocks: u32,
+    /// To finish: the bytes of AAD and of data in the whole message.
+    pub totals: Option<(u64, u64)>,
+}
+
+impl GcmPass<'_> {
+    /// How far the first counter block of the data is from J₀.
+    #[inline(always)]
+    pub fn distance(&self) -> u32 {
+        self.part.map_or(1, |part| part.blocks.wrapping_add(1))
+    }
+
+    /// GHASH before this pass.
+    #[inline(always)]
+    pub(super) fn hash(&self) -> u128 {
+        self.part.map_or(0, |part| part.hash)
+    }
+
+    #[inline(always)]
+    fn totals(&self, len: usize) -> Option<(u64, u64)> {
+        self.part.map_or(Some((self.aad.len() as u64, len as u64)), |part| part.totals)
+    }
+
+    /// If this pass, with `len` bytes of data, finishes the message: the block of lengths.
+    #[inline(always)]
+    pub(super) fn lengths(&self, len: usize) -> Option<u128> {
+        let (aad, data) = self.totals(len)?;
+        Some(u128::from(aad << 3) << 64 | u128::from(data << 3))
+    }
+
+    /// Where the pass stands once its AAD and `done` of its `len` bytes have led to `hash`.
+    #[cfg(vectors)]
+    #[inline(always)]
+    pub(super) fn after(&self, hash: u128, done: usize, len: usize) -> GcmPart {
+        let blocks = self.distance().wrapping_add((done / 16) as u32).wrapping_sub(1);
+        GcmPart { hash, blocks, totals: self.totals(len) }
+    }
+}
+
+/// The tweaks of a run of XTS units.
+#[derive(Clone, Copy)]
+pub(crate) enum Tweaks<'a> {
+    /// One for each unit, already encrypted.
+    Encrypted(&'a [Block]),
+    /// That of a single unit, as a little-endian integer, and the keys to encrypt it with.
+    One(u128, &'a RoundKeys),
+}
+
+/// An XTS tweak, as a little-endian integer, times xⁿ, for n from 1 to 120.
+#[inline]
+pub(crate) fn times_x(tweak: u128, n: u32) -> u128 {
+    let overflow = tweak >> (128 - n);
+    (tweak << n) ^ overflow ^ (overflow << 1) ^ (overflow << 2) ^ (overflow << 7)
+}

@@ -1,0 +1,303 @@
+//! The bit-sliced engine: whole batches by the circuits, and the rest as its target likes.
+
+use core::marker::PhantomData;
+
+use super::cipher::{Cipher, add};
+use super::sbox;
+use super::word::{Word, slice, unslice};
+use crate::backend::counter::{CounterCache, TwoRounds};
+use crate::backend::engine::{Masks, composed_ctr, first_power};
+use crate::backend::{
+    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, HashKey, RoundKeys, Scratch,
+    Tweaks, Wiped, ghash, wipe, xor,
+};
+
+/// A word, the way into code that may use it, and what its instructions do better than the circuits.
+pub(super) trait Target: 'static {
+    type Word: Word;
+
+    /// Below this many bytes, [`few`](Self::few) beats slicing the keys.
+    const FEW: usize;
+
+    fn enter(work: impl FnOnce());
+
+    /// Transforms whole blocks, less than a batch or than [`FEW`](Self::FEW) bytes of them.
+    fn few(keys: &RoundKeys, direction: Direction, buf: Buf<'_>);
+
+    fn extend_powers(_: &mut HashKey) {}
+
+    fn hash(key: &HashKey, hash: u128, data: &[u8]) -> u128 {
+        ghash::absorb(u128::from_le_bytes(key.powers[HashKey::MOST - 1]), hash, data)
+    }
+}
+
+pub(super) struct Bitsliced<T>(pub PhantomData<fn() -> T>);
+
+impl<T: Target> Bitsliced<T> {
+    /// Takes the part of `buf` that is for the circuits: all of it, if the target has nothing better.
+    fn for_the_circuits<'a>(buf: &mut Buf<'a>) -> Buf<'a> {
+        buf.take(match buf.len() {
+            len if T::FEW == 0 => len,
+            len if len < T::FEW => 0,
+            len => len - len % T::Word::BATCH,
+        })
+    }
+
+    /// Blocks, or with `masks` XTS.
+    fn masked(
+        keys: &RoundKeys,
+        direction: Direction,
+        mut masks: Option<&mut Masks<'_>>,
+        mut buf: Buf<'_>,
+    ) {
+        let (batches, mut spare) =
+            (Self::for_the_circuits(&mut buf), Wiped::<[Spare; 3]>::new([[[0; 16]; _]; 3]));
+        if !batches.is_empty() {
+            let (sliced_keys, masks, spare) =
+                (&mut Scratch::new(), masks.as_deref_mut(), &mut *spare);
+            match direction {
+                Direction::Encrypt => run::<T>(
+                    #[inline(always)]
+                    || blocks::<T::Word, false>(keys, sliced_keys, masks, spare, batches),
+                ),
+                Direction::Decrypt => run::<T>(
+                    #[inline(always)]
+                    || blocks::<T::Word, true>(keys, sliced_keys, masks, spare, batches),
+                ),
+            }
+        }
+        match masks {
+            _ if buf.is_empty() => {}
+            None => T::few(keys, direction, buf),
+            Some(masks) => {
+                let spare = &mut spare.as_flattened_mut()[..buf.len() / 16];
+                masks.fill(spare);
+                let data = buf.xor(spare.as_flattened());
+                T::few(keys, direction, Buf::in_place(data));
+                xor(data, spare.as_flattened());
+            }
+        }
+    }
+
+    fn keystream(
+        &self,
+        keys: &RoundKeys,
+        first: Counter,
+        table: Option<&mut CounterTable>,
+        mut buf: Buf<'_>,
+    ) {
+        let batches = Self::for_the_circuits(&mut buf);
+        let after = first.plus((batches.len() / 16) as u32);
+        if !batches.is_empty() {
+            let (sliced_keys, spare) =
+                (&mut Scratch::new(), &mut *Wiped::<Spare>::new([[0; 16]; _]));
+            run::<T>(
+                #[inline(always)]
+                || ctr::<T::Word>(keys, sliced_keys, first, table, spare, batches),
+            );
+        }
+        composed_ctr(self, keys, after, buf);
+    }
+}
+
+impl<T: Target> Engine for Bitsliced<T> {
+    fn expand(&self, key: AesKey<'_>) -> RoundKeys {
+        RoundKeys::expand(key, sub_word)
+    }
+
+    fn invert(&self, keys: &RoundKeys) -> RoundKeys {
+        keys.inverted(inverse_mix)
+    }
+
+    fn blocks(&self, keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
+        if buf.len() < T::FEW {
+            T::few(keys, direction, buf)
+        } else {
+            Self::masked(keys, direction, None, buf)
+        }
+    }
+
+    fn ctr(&self, keys: &RoundKeys, counter: Counter, buf: Buf<'_>) {
+        self.keystream(keys, counter, None, buf);
+    }
+
+    fn ctr_cached(
+        &self,
+        keys: &RoundKeys,
+        counter: Counter,
+        table: &mut CounterTable,
+        buf: Buf<'_>,
+    ) {
+        self.keystream(keys, counter, Some(table), buf);
+    }
+
+    fn xts(
+        &self,
+        keys: &RoundKeys,
+        direction: Direction,
+        tweaks: &Tweaks<'_>,
+        unit: usize,
+        buf: Buf,
+    ) {
+        Self::masked(keys, direction, Some(&mut Masks::new(self, tweaks, unit)), buf);
+    }
+
+    fn hash_key(&self, keys: &RoundKeys, hash_key: &mut HashKey) {
+        first_power(self, keys, hash_key);
+        T::extend_powers(hash_key);
+    }
+
+    fn hash(&self, hash_key: &HashKey, hash: u128, data: &[u8]) -> u128 {
+        T::hash(hash_key, hash, data)
+    }
+}
+
+/// The circuits need more registers than there are, so the state of late rounds, from which the key
+/// follows, is spilled to the stack. It is overwritten afterwards. That is quick, since the callers
+/// own whatever is large.
+#[inline(always)]
+pub(super) fn run<T: Target>(kernel: impl FnOnce()) {
+    T::enter(kernel);
+    wipe::below_caller();
+}
+
+/// The S-box on four bytes, by the same circuit.
+fn sub_word(word: u32) -> u32 {
+    const LOW_BITS: u32 = 0x0101_0101;
+    let planes = sbox::forward(core::array::from_fn(|k| word >> k));
+    (0..8).fold(0x63 * LOW_BITS, |bytes, k| bytes ^ (planes[k] & LOW_BITS) << k)
+}
+
+/// InvMixColumns, as γ⁻¹ = (z²x² + z² + 1)·γ.
+fn inverse_mix(block: &Block) -> Block {
+    let times_z = |a: u32| {
+        let overflow = a >> 7 & 0x0101_0101;
+        (a & 0x7f7f_7f7f) << 1 ^ overflow ^ overflow << 1 ^ overflow << 3 ^ overflow << 4
+    };
+    let mut mixed = *block;
+    for column in mixed.as_chunks_mut().0 {
+        let a = u32::from_le_bytes(*column);
+        let a = a ^ times_z(times_z(a ^ a.rotate_right(16)));
+        let sums = a ^ a.rotate_right(8);
+        *column = (times_z(sums) ^ a.rotate_right(8) ^ sums.rotate_right(16)).to_le_bytes();
+    }
+    mixed
+}
+
+/// Room for the widest batch.
+type Spare = [Block; 16];
+
+/// Calls `transform` on each batch. A partial one goes through `spare`.
+#[inline(always)]
+fn each_batch<W: Word>(mut buf: Buf<'_>, spare: &mut Spare, mut transform: impl FnMut(Buf<'_>)) {
+    let spare = &mut spare.as_flattened_mut()[..W::BATCH];
+    while !buf.is_empty() {
+        let mut piece = buf.take(W::BATCH);
+        let len = piece.len();
+        if len < W::BATCH {
+            spare[..len].copy_from_slice(piece.input());
+        }
+        transform(if len < W::BATCH { Buf::in_place(spare) } else { piece.reborrow() });
+        if len < W::BATCH {
+            piece.output().copy_from_slice(&spare[..len]);
+        }
+    }
+}
+
+#[inline(always)]
+fn blocks<W: Word, const DECRYPT: bool>(
+    keys: &RoundKeys,
+    sliced_keys: &mut Scratch<[W; 8]>,
+    mut masks: Option<&mut Masks<'_>>,
+    [spare, current, next]: &mut [Spare; 3],
+    buf: Buf<'_>,
+) {
+    let cipher = Cipher::new::<DECRYPT>(keys, sliced_keys);
+    let (mut current, mut next, mut left) = (current, next, buf.len());
+    let mut prepare = |room: &mut Spare| {
+        let len = left.min(W::BATCH);
+        left -= len;
+        if let Some(masks) = &mut masks {
+            masks.fill(&mut room[..len / 16]);
+        }
+    };
+    prepare(next);
+    each_batch::<W>(
+        buf,
+        spare,
+        #[inline(always)]
+        |mut batch| {
+            // Masks are made a batch ahead, since a wide load would stall behind their narrow stores.
+            core::mem::swap(&mut current, &mut next);
+            prepare(next);
+            let state =
+                unslice(add(W::load_batch(batch.input()), &W::load_batch(current.as_flattened())));
+            let state =
+                if DECRYPT { cipher.decrypt(state) } else { cipher.finish(cipher.start(state), 1) };
+            W::store_batch(
+                add(unslice(state), &W::load_batch(current.as_flattened())),
+                batch.output(),
+            );
+        },
+    );
+}
+
+/// Hidden from the compiler, which would unroll them and take much longer for no gain.
+#[inline(always)]
+fn two_rounds() -> core::ops::Range<usize> {
+    1..core::hint::black_box(3)
+}
+
+impl<W: Word> TwoRounds<W, 8> for Cipher<'_, W> {
+    #[inline(always)]
+    fn offset(&self, block: u128) -> [W; 8] {
+        self.rounds(self.start(W::spread(&block.to_be_bytes(), 0, 0)), two_rounds())
+    }
+
+    #[inline(always)]
+    fn arrange(bytes: &[u8]) -> [W; 8] {
+        slice(bytes)
+    }
+}
+
+#[inline(always)]
+fn ctr<W: Word>(
+    keys: &RoundKeys,
+    sliced_keys: &mut Scratch<[W; 8]>,
+    first: Counter,
+    table: Option<&mut CounterTable>,
+    spare: &mut Spare,
+    buf: Buf<'_>,
+) {
+    let (cipher, blocks) = (Cipher::new::<false>(keys, sliced_keys), (W::BATCH / 16) as u32);
+    let (mut offset, mut next, mut cache) = ([W::repeat_byte(0); 8], first, None);
+    if let Some(table) = table {
+        let mut low = first.block as u8;
+        cache = Some(CounterCache::new(
+            table,
+            &mut offset,
+            first,
+            &cipher,
+            #[inline(always)]
+            || {
+                let counters = W::counters(first.block >> 8 << 8 | u128::from(low), 0xff);
+                low = low.wrapping_add(blocks as u8);
+                cipher.rounds(cipher.start(unslice(counters)), two_rounds())
+            },
+        ));
+    }
+    each_batch::<W>(
+        buf,
+        spare,
+        #[inline(always)]
+        |mut batch| {
+            let (state, round) = match &mut cache {
+                Some(cache) => (cache.next_batch(&cipher), 3),
+                None => (cipher.start(unslice(W::counters(next.block, u32::MAX))), 1),
+            };
+            next = next.plus(blocks);
+            let keystream = unslice(cipher.finish(state, round));
+            W::store_batch(add(keystream, &W::load_batch(batch.input())), batch.output());
+        },
+    );
+}

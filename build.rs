@@ -1,3 +1,5 @@
+//! Sets `cfg(optimised)` unless the optimisation level is 0.
+//!
 //! Sets `cfg(vectors)` for the targets that have vector backends. Those without SSE2 or NEON are
 //! kernels and firmware, which may not touch the vector registers.
 
@@ -10,7 +12,10 @@ fn main() {
         _ => false,
     };
     println!("cargo::rerun-if-changed=build.rs");
-    println!("cargo::rustc-check-cfg=cfg(vectors)");
+    println!("cargo::rustc-check-cfg=cfg(vectors, optimised)");
+    if std::env::var("OPT_LEVEL").is_ok_and(|level| level != "0") {
+        println!("cargo::rustc-cfg=optimised");
+    }
     if vectors {
         println!("cargo::rustc-cfg=vectors");
     }

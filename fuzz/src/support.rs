@@ -19,7 +19,7 @@ pub fn random_block(seed: u64) -> [u8; 16] {
 /// Every length to 1,100, then both sides of each larger batch, of the length at which the counter
 /// cache starts, and of its periods.
 pub fn lengths() -> impl Iterator<Item = usize> {
-    let edges = [1536, 2048, 4096, 8192, 12_288, 16_384, 20_992];
+    let edges = [1536, 2048, 2560, 4096, 8192, 12_288, 16_384, 20_992];
     (0..=1100).chain(
         edges.into_iter().flat_map(|edge| {
             [17, 16, 15, 1, 0].into_iter().flat_map(move |d| [edge - d, edge + d])

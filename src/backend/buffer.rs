@@ -4,7 +4,6 @@
 use core::marker::PhantomData;
 use core::slice;
 
-use super::xor;
 use crate::error::Error;
 
 /// An input and an output of one length, which are either the same bytes or disjoint.
@@ -113,4 +112,10 @@ impl<'a> Buf<'a> {
         xor(data, &mask[..data.len()]);
         data
     }
+}
+
+/// XORs `mask` into `data`, as far as the shorter goes.
+#[inline]
+pub(crate) fn xor(data: &mut [u8], mask: &[u8]) {
+    data.iter_mut().zip(mask).for_each(|(byte, mask)| *byte ^= mask);
 }

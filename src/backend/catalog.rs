@@ -26,13 +26,20 @@ macro_rules! on {
 
 /// In order of preference.
 static BACKENDS: [BackendInfo; 9] = [
-    row("vaes512", on!("x86_64": hardware::detect::<x86::Vaes512, true>)),
-    row("vaes256", on!("x86_64": hardware::detect::<x86::Vaes256, true>)),
+    row("vaes512", on!("x86_64": hardware::detect::<x86::Vaes512, x86::Vaes512>)),
+    row("vaes256", on!("x86_64": hardware::detect::<x86::Vaes256, x86::Vaes256>)),
     row(
         "aesni",
-        on!("x86_64": hardware::detect::<x86::AesNi, true>, hardware::detect::<x86::AesNiAlone, false>),
+        on!("x86_64":
+            hardware::detect::<x86::AesNiAvx, x86::AesNiAlone>,
+            hardware::detect::<x86::AesNi, x86::AesNiAlone>,
+            hardware::detect_rounds_only::<x86::AesNiAlone>
+        ),
     ),
-    row("armv8", on!("aarch64": hardware::detect::<arm::Armv8, true>)),
+    row(
+        "armv8",
+        on!("aarch64": hardware::detect::<arm::Armv8Sha3, arm::Armv8>, hardware::detect::<arm::Armv8, arm::Armv8>),
+    ),
     row("bitsliced-avx2", on!("x86_64": bitsliced::detect::<x86::Avx2>)),
     row("bitsliced-ssse3", on!("x86_64": bitsliced::detect::<x86::Ssse3>)),
     row("bitsliced-neon", on!("aarch64": bitsliced::detect::<arm::AdvancedSimd>)),
@@ -126,6 +133,14 @@ impl Backend {
     /// Whether no branch or memory address depends on a key or on data. False only for `table`.
     pub fn is_constant_time(self) -> bool {
         self.info.constant_time
+    }
+
+    /// [`available`](Self::available), and the variants for lesser CPUs that this one passes over.
+    #[cfg(all(test, unix))]
+    pub(super) fn variants() -> impl Iterator<Item = Self> {
+        Self::all().flat_map(|info| {
+            info.engines.iter().filter_map(move |detect| Some(Self { info, engine: detect()? }))
+        })
     }
 
     pub(crate) fn engine(self) -> &'static dyn Engine {

@@ -4,11 +4,14 @@
 //! Round 2 is a function of each byte followed by a linear map. So the state after it is
 //! F(bytes 0, 5, 10, 15) + G(the other bytes). Within a run only bytes 12 to 15 change, and the
 //! state is `table[byte 15] + offset`, where the offset is the state for byte 15 = 0 and changes
-//! once in 256 blocks. After the first 4 KiB has filled the table, one XOR replaces two rounds.
+//! once in 256 blocks. With the table filled, one XOR replaces two rounds.
+//!
+//! The table also serves any other run whose bytes 0, 5, 10 and 15 start the same, as those of 256
+//! consecutive chunks of a stream do.
 
 use core::ops::{BitAnd, BitXor};
 
-use super::{Scratch, Wiped};
+use super::wipe::{Plain, Scratch};
 
 /// A counter block, as a big-endian integer.
 #[derive(Clone, Copy)]
@@ -29,113 +32,121 @@ impl Counter {
 
     /// How many blocks, from this one on, differ only in the low byte.
     #[inline(always)]
-    fn blocks_before_wrap(self) -> usize {
+    pub(super) fn blocks_before_wrap(self) -> usize {
         256 - usize::from(self.block as u8)
     }
 }
 
 /// Below this many bytes, the stores that fill and wipe the table cost more than it saves (Zen 4).
-pub(super) const WORTH_CACHING: usize = 12 << 10;
-// The first 4 KiB must all be recorded, or the offset would fall behind.
-const _: () = assert!(WORTH_CACHING >= 2 * 4096);
+pub(crate) const WORTH_CACHING: usize = 12 << 10;
+
+/// The table, for one key and one engine. It costs nothing until it is used.
+pub(crate) struct CounterTable {
+    entries: Scratch<u8>,
+    /// Bytes 0, 5, 10 and 15 of the counter block that the entries start at.
+    diagonal: u128,
+    /// Whether other runs will use it.
+    shared: bool,
+}
+
+impl CounterTable {
+    #[inline(always)]
+    pub fn new(shared: bool) -> Self {
+        Self { entries: Scratch::new(), diagonal: 0, shared }
+    }
+
+    /// For the end of a kernel, whose stores are wider than those of the drop.
+    #[cfg(vectors)]
+    #[inline(always)]
+    pub(super) fn done(&mut self) {
+        if !self.shared {
+            self.entries.clear();
+        }
+    }
+}
 
 /// The first two rounds, on batches of eight words `W`. An offset takes `OFFSET` words: one where
 /// all eight get the same, eight where they are bit planes.
 pub(super) trait TwoRounds<W, const OFFSET: usize> {
-    /// The batch of counter blocks from `first` on.
-    fn batch(&self, first: Counter) -> [W; 8];
     /// One block, repeated.
     fn offset(&self, block: u128) -> [W; OFFSET];
     /// These bytes, laid out as a batch is.
     fn arrange(bytes: &[u8]) -> [W; 8];
-    fn zero() -> W;
 }
 
-/// Gives the state after two rounds for consecutive batches.
-pub(super) struct CounterCache<'a, W: Copy, const OFFSET: usize> {
-    table: &'a mut Scratch<[W; 8]>,
-    offset: &'a mut Wiped<[W; OFFSET]>,
-    /// How many batches come from the table: all the whole ones after the first 4 KiB, or none.
-    reuses: usize,
-    batches: usize,
-    next: Counter,
+/// Gives the state after two rounds for consecutive batches of a public counter.
+pub(super) struct CounterCache<'a, W, const OFFSET: usize> {
+    entries: &'a [[W; 8]],
+    slot: usize,
+    /// The slot in which the low byte wraps, or after which it does.
+    wrapping_slot: usize,
+    /// The counter that the current turn through the table began at.
+    first: Counter,
+    offset: &'a mut [W; OFFSET],
 }
 
 impl<'a, W, const OFFSET: usize> CounterCache<'a, W, OFFSET>
 where
-    W: Copy + BitXor<Output = W> + BitAnd<Output = W>,
+    W: Plain + BitXor<Output = W> + BitAnd<Output = W>,
 {
-    const SLOTS: usize = Scratch::<[W; 8]>::CAPACITY;
+    const SLOTS: usize = 4096 / size_of::<[W; 8]>();
     const BLOCKS: usize = 256 / Self::SLOTS;
 
-    /// A cache for a run of `len` bytes. The caller owns the secret parts, so that the rest can
-    /// stay in registers. `table` is empty.
+    /// Unless the table already fits, fills it from `next_batch`, which gives the states from
+    /// `first` on with a low byte that wraps and does not carry. The caller owns `offset`, to wipe it.
     #[inline(always)]
     pub fn new(
-        table: &'a mut Scratch<[W; 8]>,
-        offset: &'a mut Wiped<[W; OFFSET]>,
+        table: &'a mut CounterTable,
+        offset: &'a mut [W; OFFSET],
         first: Counter,
-        len: usize,
+        rounds: &impl TwoRounds<W, OFFSET>,
+        mut next_batch: impl FnMut() -> [W; 8],
     ) -> Self {
-        let reuses = if first.secret || len < WORTH_CACHING {
-            0
-        } else {
-            (len - 4096) / (16 * Self::BLOCKS)
-        };
-        Self { table, offset, reuses, batches: 0, next: first }
+        *offset = rounds.offset(first.block >> 8 << 8);
+        let diagonal = first.block & 0xff00_0000_00ff_0000_0000_ff00_0000_00ff;
+        if table.entries.is_empty() || table.diagonal != diagonal {
+            table.diagonal = diagonal;
+            table.entries.rewind();
+            for _ in 0..Self::SLOTS {
+                table.entries.push_words(Self::plus(&next_batch(), offset));
+            }
+        }
+        let wrapping_slot = (first.blocks_before_wrap() - 1) / Self::BLOCKS;
+        Self {
+            entries: &table.entries.words()[..Self::SLOTS],
+            slot: 0,
+            wrapping_slot,
+            first,
+            offset,
+        }
+    }
+
+    #[inline(always)]
+    fn plus(words: &[W; 8], offset: &[W; OFFSET]) -> [W; 8] {
+        let mut sum = *words;
+        for (i, word) in sum.iter_mut().enumerate() {
+            *word = *word ^ offset[i % OFFSET];
+        }
+        sum
     }
 
     #[inline(always)]
     pub fn next_batch<R: TwoRounds<W, OFFSET>>(&mut self, rounds: &R) -> [W; 8] {
-        let (counter, batch) = (self.next, self.batches);
-        self.next = counter.plus(Self::BLOCKS as u32);
-        self.batches += 1;
-        if batch.wrapping_sub(Self::SLOTS) < self.reuses {
-            let slot = batch % Self::SLOTS;
-            // Wiping a slot at its last use hides the stores behind the rounds.
-            let mut state = if batch < self.reuses {
-                self.table[slot]
-            } else {
-                self.table.take(slot, [R::zero(); 8])
-            };
-            Self::add_offsets(&mut state, self.offset, counter, rounds);
-            return state;
-        }
-        let state = rounds.batch(counter);
-        if batch < self.reuses {
-            if batch == 0 {
-                **self.offset = rounds.offset(counter.block >> 8 << 8);
+        const WINDOW: &[u8] = [[0; 512], [0xff; 512]].as_flattened();
+        let slot = self.slot % Self::SLOTS;
+        self.slot = slot + 1;
+        let mut state = Self::plus(&self.entries[slot], self.offset);
+        if slot == self.wrapping_slot {
+            core::hint::cold_path();
+            self.first = self.first.plus(256);
+            let new = rounds.offset(self.first.block >> 8 << 8);
+            let before_wrap = (self.first.blocks_before_wrap() - 1) % Self::BLOCKS + 1;
+            let wrapped = R::arrange(&WINDOW[512 - 16 * before_wrap..][..16 * Self::BLOCKS]);
+            for (i, word) in state.iter_mut().enumerate() {
+                *word = *word ^ (wrapped[i] & (self.offset[i % OFFSET] ^ new[i % OFFSET]));
             }
-            self.table.push(state);
-            Self::add_offsets(&mut self.table[batch], self.offset, counter, rounds);
+            *self.offset = new;
         }
         state
-    }
-
-    /// Adds to each block of a batch the offset for its counter, which turns a state into a table
-    /// entry and back. Moves on to the next offset if the low byte wraps. Each word is finished in
-    /// one step, or 16 registers would not do, and entries would be spilled.
-    #[inline(always)]
-    fn add_offsets<R: TwoRounds<W, OFFSET>>(
-        words: &mut [W; 8],
-        offset: &mut [W; OFFSET],
-        first: Counter,
-        rounds: &R,
-    ) {
-        const WINDOW: &[u8] = [[0; 512], [0xff; 512]].as_flattened();
-        let (old, before_wrap) = (*offset, first.blocks_before_wrap());
-        if before_wrap > Self::BLOCKS {
-            for (i, word) in words.iter_mut().enumerate() {
-                *word = *word ^ old[i % OFFSET];
-            }
-            return;
-        }
-        let new = rounds.offset(first.plus(before_wrap as u32).block);
-        let wrapped = R::arrange(&WINDOW[512 - 16 * before_wrap..][..16 * Self::BLOCKS]);
-        for (i, word) in words.iter_mut().enumerate() {
-            let (old, new) = (old[i % OFFSET], new[i % OFFSET]);
-            *word = *word ^ old ^ (wrapped[i] & (old ^ new));
-        }
-        *offset = new;
     }
 }

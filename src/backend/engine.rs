@@ -1,54 +1,13 @@
-//! The trait that every backend implements.
+//! The trait that every backend implements, with modes composed from its block function.
 
 use core::panic::RefUnwindSafe;
 
-use super::{AesKey, Buf, Counter, HashKey, RoundKeys, composed};
-
-pub(crate) type Block = [u8; 16];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Direction {
-    Encrypt,
-    Decrypt,
-}
-
-/// One step of a GCM message: hash `aad`, then transform and hash the data, then perhaps finish.
-/// The AAD and the data are each padded with zeros to whole blocks.
-#[derive(Clone, Copy)]
-pub(crate) struct GcmPass<'a> {
-    pub direction: Direction,
-    /// J₀: its encryption masks the tag, and the data's counters follow it.
-    pub j0: Counter,
-    pub aad: &'a [u8],
-    /// `None` when the pass is the whole message.
-    pub part: Option<&'a GcmPart>,
-}
-
-/// Where a pass stands in a longer message.
-pub(crate) struct GcmPart {
-    /// GHASH so far, as a big-endian integer.
-    pub hash: u128,
-    /// The blocks of data so far.
-    pub blocks: u32,
-    /// To finish: the bytes of AAD and of data in the whole message.
-    pub totals: Option<(u64, u64)>,
-}
-
-impl GcmPass<'_> {
-    /// How far the first counter block of the data is from J₀.
-    #[inline(always)]
-    pub fn distance(&self) -> u32 {
-        self.part.map_or(1, |part| part.blocks.wrapping_add(1))
-    }
-
-    /// If this pass, with `len` bytes of data, finishes the message: the block of lengths.
-    #[inline(always)]
-    pub(super) fn lengths(&self, len: usize) -> Option<u128> {
-        let (aad, data) =
-            self.part.map_or(Some((self.aad.len() as u64, len as u64)), |part| part.totals)?;
-        Some(u128::from(aad << 3) << 64 | u128::from(data << 3))
-    }
-}
+use super::buffer::{Buf, xor};
+use super::counter::{Counter, CounterTable};
+use super::ghash;
+use super::keys::{AesKey, Block, HashKey, RoundKeys};
+use super::request::{Direction, GcmPass, Tweaks, times_x};
+use super::wipe::{Scratch, Wiped};
 
 /// Bulk work on expanded keys. The modes have defaults built on [`blocks`](Self::blocks).
 ///
@@ -58,7 +17,7 @@ pub(crate) trait Engine: Sync + RefUnwindSafe {
     /// The round keys of FIPS 197, 5.2.
     fn expand(&self, key: AesKey<'_>) -> RoundKeys;
 
-    /// What this engine wants in place of `keys` when the direction is `Decrypt`.
+    /// The keys of the equivalent inverse cipher, which the direction `Decrypt` takes.
     fn invert(&self, keys: &RoundKeys) -> RoundKeys;
 
     /// Transforms whole blocks, each on its own.
@@ -66,22 +25,51 @@ pub(crate) trait Engine: Sync + RefUnwindSafe {
 
     /// XORs in the keystream from `counter` on. Only its low 32 bits count, and they wrap.
     fn ctr(&self, keys: &RoundKeys, counter: Counter, buf: Buf<'_>) {
-        composed::ctr(self, keys, counter, buf);
+        composed_ctr(self, keys, counter, buf);
     }
 
-    /// Transforms one XTS unit of `unit` bytes, a multiple of 16, for each encrypted tweak.
-    fn xts(&self, keys: &RoundKeys, direction: Direction, tweaks: &[Block], unit: usize, buf: Buf) {
-        composed::xts(self, keys, direction, tweaks, unit, buf);
+    /// [`ctr`](Self::ctr) for a long run from a public counter.
+    fn ctr_cached(&self, keys: &RoundKeys, counter: Counter, _: &mut CounterTable, buf: Buf<'_>) {
+        self.ctr(keys, counter, buf);
     }
 
-    /// Fills in what [`gcm`](Self::gcm) needs of the hash key.
+    /// Transforms one XTS unit of `unit` bytes, a multiple of 16, for each tweak.
+    fn xts(
+        &self,
+        keys: &RoundKeys,
+        direction: Direction,
+        tweaks: &Tweaks<'_>,
+        unit: usize,
+        buf: Buf,
+    ) {
+        composed_xts(self, keys, direction, tweaks, unit, buf);
+    }
+
+    /// Fills in what [`hash`](Self::hash) and [`gcm`](Self::gcm) need of the hash key.
     fn hash_key(&self, keys: &RoundKeys, hash_key: &mut HashKey) {
-        composed::hash_key(self, keys, hash_key);
+        first_power(self, keys, hash_key);
+    }
+
+    /// GHASH of `data`, padded with zeros to whole blocks, on top of `hash`.
+    fn hash(&self, hash_key: &HashKey, hash: u128, data: &[u8]) -> u128 {
+        ghash::absorb(u128::from_le_bytes(hash_key.powers[HashKey::MOST - 1]), hash, data)
     }
 
     /// Returns the hash so far or, when the pass finishes the message, the tag.
     fn gcm(&self, keys: &RoundKeys, hash_key: &HashKey, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
-        composed::gcm(self, keys, hash_key, pass, buf)
+        composed_gcm(self, keys, hash_key, pass, None, buf)
+    }
+
+    /// [`gcm`](Self::gcm) for a long run from a public counter.
+    fn gcm_cached(
+        &self,
+        keys: &RoundKeys,
+        hash_key: &HashKey,
+        pass: &GcmPass<'_>,
+        table: &mut CounterTable,
+        buf: Buf<'_>,
+    ) -> u128 {
+        composed_gcm(self, keys, hash_key, pass, Some(table), buf)
     }
 
     /// The length from which a second thread pays for being woken. The default is about 100 µs
@@ -92,15 +80,136 @@ pub(crate) trait Engine: Sync + RefUnwindSafe {
     }
 }
 
-/// An XTS tweak, as a little-endian integer, times xⁿ, for n from 1 to 120.
-#[inline]
-pub(crate) fn times_x(tweak: u128, n: u32) -> u128 {
-    let overflow = tweak >> (128 - n);
-    (tweak << n) ^ overflow ^ (overflow << 1) ^ (overflow << 2) ^ (overflow << 7)
+const STRETCH: usize = 16 * Scratch::<Block>::CAPACITY;
+
+pub(super) fn composed_ctr<E: Engine + ?Sized>(
+    engine: &E,
+    keys: &RoundKeys,
+    mut counter: Counter,
+    mut buf: Buf,
+) {
+    while !buf.is_empty() {
+        let piece = buf.take(STRETCH);
+        let mut keystream = Scratch::<Block>::new();
+        for _ in 0..piece.len().div_ceil(16) {
+            keystream.push(counter.block.to_be_bytes());
+            counter = counter.plus(1);
+        }
+        engine.blocks(keys, Direction::Encrypt, Buf::in_place(keystream.as_flattened_mut()));
+        piece.xor(keystream.as_flattened());
+    }
 }
 
-/// XORs `mask` into `data`, as far as the shorter goes.
-#[inline]
-pub(crate) fn xor(data: &mut [u8], mask: &[u8]) {
-    data.iter_mut().zip(mask).for_each(|(byte, mask)| *byte ^= mask);
+/// The XTS mask of each block of a run, in turn.
+pub(super) struct Masks<'a> {
+    later: core::slice::Iter<'a, Block>,
+    unit: usize,
+    left_in_unit: usize,
+    next: Wiped<u128>,
+}
+
+impl<'a> Masks<'a> {
+    pub fn new<E: Engine + ?Sized>(engine: &E, tweaks: &Tweaks<'a>, unit: usize) -> Self {
+        match *tweaks {
+            Tweaks::Encrypted(all) => {
+                Self { later: all.iter(), unit, left_in_unit: 0, next: Wiped::new(0) }
+            }
+            Tweaks::One(tweak, keys) => {
+                let mut tweak = Wiped::new(tweak.to_le_bytes());
+                engine.blocks(keys, Direction::Encrypt, Buf::in_place(&mut *tweak));
+                Self {
+                    later: [].iter(),
+                    unit,
+                    left_in_unit: unit,
+                    next: Wiped::new(u128::from_le_bytes(*tweak)),
+                }
+            }
+        }
+    }
+
+    /// Gives the next `count` masks to `put`.
+    #[inline(always)]
+    pub fn next(&mut self, mut count: usize, mut put: impl FnMut(Block)) {
+        while count > 0 {
+            if self.left_in_unit == 0 {
+                *self.next =
+                    u128::from_le_bytes(*self.later.next().expect("each unit has a tweak"));
+                self.left_in_unit = self.unit;
+            }
+            let (run, mut mask) = (count.min(self.left_in_unit / 16), *self.next);
+            for _ in 0..run {
+                put(mask.to_le_bytes());
+                mask = times_x(mask, 1);
+            }
+            (*self.next, self.left_in_unit, count) =
+                (mask, self.left_in_unit - 16 * run, count - run);
+        }
+    }
+
+    /// [`next`](Self::next), into `blocks`.
+    #[inline(never)]
+    pub fn fill(&mut self, blocks: &mut [Block]) {
+        let (count, mut slots) = (blocks.len(), blocks.iter_mut());
+        self.next(count, |mask| slots.next().into_iter().for_each(|slot| *slot = mask));
+    }
+}
+
+pub(super) fn composed_xts<E: Engine + ?Sized>(
+    engine: &E,
+    keys: &RoundKeys,
+    direction: Direction,
+    tweaks: &Tweaks<'_>,
+    unit: usize,
+    mut buf: Buf<'_>,
+) {
+    let mut all = Masks::new(engine, tweaks, unit);
+    while !buf.is_empty() {
+        let piece = buf.take(STRETCH);
+        let mut masks = Scratch::<Block>::new();
+        all.next(piece.len() / 16, |mask| masks.push(mask));
+        let data = piece.xor(masks.as_flattened());
+        engine.blocks(keys, direction, Buf::in_place(data));
+        xor(data, masks.as_flattened());
+    }
+}
+
+/// Fills in H.
+pub(super) fn first_power<E: Engine + ?Sized>(
+    engine: &E,
+    keys: &RoundKeys,
+    hash_key: &mut HashKey,
+) {
+    let h = &mut hash_key.powers[HashKey::MOST - 1];
+    *h = [0; 16];
+    engine.blocks(keys, Direction::Encrypt, Buf::in_place(h));
+    *h = ghash::prepare(u128::from_be_bytes(*h)).to_le_bytes();
+}
+
+fn composed_gcm<E: Engine + ?Sized>(
+    engine: &E,
+    keys: &RoundKeys,
+    hash_key: &HashKey,
+    pass: &GcmPass<'_>,
+    table: Option<&mut CounterTable>,
+    mut buf: Buf<'_>,
+) -> u128 {
+    let absorb =
+        |hash, data: &[u8]| if data.is_empty() { hash } else { engine.hash(hash_key, hash, data) };
+    let mut hash = absorb(pass.hash(), pass.aad);
+    if pass.direction == Direction::Decrypt {
+        hash = absorb(hash, buf.input());
+    }
+    let counter = pass.j0.plus(pass.distance());
+    match table {
+        Some(table) => engine.ctr_cached(keys, counter, table, buf.reborrow()),
+        None if buf.is_empty() => {}
+        None => engine.ctr(keys, counter, buf.reborrow()),
+    }
+    if pass.direction == Direction::Encrypt {
+        hash = absorb(hash, buf.output());
+    }
+    let Some(lengths) = pass.lengths(buf.len()) else { return hash };
+    let mut mask = Wiped::new(pass.j0.block.to_be_bytes());
+    engine.blocks(keys, Direction::Encrypt, Buf::in_place(&mut *mask));
+    absorb(hash, &lengths.to_be_bytes()) ^ u128::from_be_bytes(*mask)
 }

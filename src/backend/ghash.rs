@@ -26,12 +26,17 @@ pub(super) fn absorb(h: u128, mut hash: u128, data: &[u8]) -> u128 {
     hash
 }
 
-fn multiply(a: u128, b: u128) -> u128 {
+pub(super) fn multiply(a: u128, b: u128) -> u128 {
     let halves = |v: u128| (v as u64, (v >> 64) as u64);
     let ((a_low, a_high), (b_low, b_high)) = (halves(a), halves(b));
-    let low = carryless(a_low, b_low);
-    let high = carryless(a_high, b_high);
-    let middle = carryless(a_low ^ a_high, b_low ^ b_high) ^ low ^ high;
+    let folded = carryless(a_low ^ a_high, b_low ^ b_high);
+    reduce([carryless(a_low, b_low), carryless(a_high, b_high), folded])
+}
+
+/// From Karatsuba's three products: of the low halves, of the high ones, and of their sums.
+#[inline(always)]
+pub(super) fn reduce([low, high, folded]: [u128; 3]) -> u128 {
+    let middle = folded ^ low ^ high;
     // Adds the multiple of the modulus that clears the low half, and divides by x⁶⁴.
     let fold = |v: u128| {
         let cleared = u128::from(v as u64);

@@ -1,7 +1,8 @@
 //! Expanded keys, in the one layout that all backends use. The types that hold them wipe them.
 
-use super::Block;
 use crate::error::Error;
+
+pub(crate) type Block = [u8; 16];
 
 /// A key of a length that AES takes.
 #[derive(Clone, Copy)]
@@ -78,7 +79,6 @@ impl RoundKeys {
 
     /// The keys of the equivalent inverse cipher (FIPS 197, 5.3.5), given InvMixColumns.
     #[inline(always)]
-    #[cfg(any(vectors, feature = "table"))]
     pub(super) fn inverted(&self, inverse_mix: impl Fn(&Block) -> Block) -> Self {
         let (mut inverted, last) = (self.clone(), self.rounds());
         (inverted.keys[0], inverted.keys[last]) = (self.keys[last], self.keys[0]);

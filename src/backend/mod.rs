@@ -1,26 +1,37 @@
 //! The implementations of AES, and the choice among them. All of the crate's `unsafe` is here.
 
+/// Repeats a statement for each literal. A loop that the compiler leaves rolled would index its
+/// vectors at run time, and so move them all from registers to the stack.
+#[cfg(vectors)]
+macro_rules! unroll {
+    ($index:ident in [$($value:literal)+] $body:block) => {$({
+        let $index = $value;
+        $body
+    })+};
+}
+
 mod bitsliced;
 mod buffer;
 mod catalog;
 #[cfg(all(test, unix))]
 mod checks;
-mod composed;
 mod counter;
 mod engine;
 mod ghash;
 #[cfg(vectors)]
 mod hardware;
 mod keys;
+mod request;
 #[cfg(vectors)]
 mod simd;
 #[cfg(feature = "table")]
 mod table;
 mod wipe;
 
-pub(crate) use buffer::Buf;
+pub(crate) use buffer::{Buf, xor};
 pub use catalog::{Backend, BackendInfo};
-pub(crate) use counter::Counter;
-pub(crate) use engine::{Block, Direction, Engine, GcmPart, GcmPass, times_x, xor};
-pub(crate) use keys::{AesKey, HashKey, RoundKeys};
+pub(crate) use counter::{Counter, CounterTable, WORTH_CACHING};
+pub(crate) use engine::Engine;
+pub(crate) use keys::{AesKey, Block, HashKey, RoundKeys};
+pub(crate) use request::{Direction, GcmPart, GcmPass, Tweaks, times_x};
 pub(crate) use wipe::{Scratch, Wiped};

@@ -76,8 +76,6 @@ struct Page([MaybeUninit<[u8; PIECE]>; 4096 / PIECE]);
 pub(crate) struct Scratch<T: Copy> {
     page: Page,
     len: usize,
-    /// How many slots `take` has wiped.
-    taken: usize,
     element: PhantomData<T>,
 }
 
@@ -92,7 +90,6 @@ impl<T: Copy> Scratch<T> {
         // SAFETY: the pointer is to `scratch`, and no other field needs a value.
         unsafe {
             (&raw mut (*scratch.as_mut_ptr()).len).write(0);
-            (&raw mut (*scratch.as_mut_ptr()).taken).write(0);
             scratch.assume_init()
         }
     }
@@ -106,14 +103,15 @@ impl<T: Copy> Scratch<T> {
         self.len = len + 1;
     }
 
-    /// Reads a slot for the last time, and overwrites it with `blank`. Once every slot has been
-    /// taken, each just once, the drop has nothing left to do.
+    /// Zeroes and forgets what was pushed.
     #[inline(always)]
-    pub fn take(&mut self, index: usize, blank: T) -> T {
-        self.taken += 1;
-        let value = core::mem::replace(&mut self[index], blank);
-        optimization_barrier(&self[index]);
-        value
+    pub fn clear(&mut self) {
+        let len = core::mem::take(&mut self.len) * size_of::<T>();
+        // In pieces, which become a few vector stores each. One long fill would be a call.
+        for piece in self.page.0.iter_mut().take(len.div_ceil(PIECE)) {
+            *piece = MaybeUninit::zeroed();
+            optimization_barrier(piece);
+        }
     }
 }
 
@@ -138,20 +136,50 @@ impl<T: Copy> DerefMut for Scratch<T> {
 impl<T: Copy> Drop for Scratch<T> {
     #[inline(always)]
     fn drop(&mut self) {
-        if self.taken == self.len {
-            return;
-        }
-        // In pieces, which become a few vector stores each. One long fill would be a call.
-        for piece in self.page.0.iter_mut().take((self.len * size_of::<T>()).div_ceil(PIECE)) {
-            *piece = MaybeUninit::zeroed();
-            optimization_barrier(piece);
+        self.clear();
+    }
+}
+
+/// A type without padding, of which any bytes are a value.
+///
+/// # Safety
+///
+/// It must be that.
+pub(super) unsafe trait Plain: Copy {}
+
+// SAFETY: an integer.
+unsafe impl Plain for u64 {}
+
+/// Words of a type that only the engine knows, on their way through code that does not.
+impl Scratch<u8> {
+    /// Starts again with nothing. It must then be filled as far as before, or the rest is not wiped.
+    #[inline(always)]
+    pub(super) fn rewind(&mut self) {
+        self.len = 0;
+    }
+
+    #[inline(always)]
+    pub(super) fn push_words<W: Plain>(&mut self, words: [W; 8]) {
+        let (at, size) = (self.len, size_of::<[W; 8]>());
+        assert!(at <= Self::CAPACITY - size);
+        // SAFETY: the page has room, and every byte of a `Plain` value is initialised.
+        unsafe { self.page.0.as_mut_ptr().byte_add(at).cast::<[W; 8]>().write_unaligned(words) };
+        self.len = at + size;
+    }
+
+    #[inline(always)]
+    pub(super) fn words<W: Plain>(&self) -> &[[W; 8]] {
+        const { assert!(align_of::<W>() <= align_of::<Page>()) };
+        // SAFETY: those bytes are initialised, the page is aligned for `W`, and any bytes are a `W`.
+        unsafe {
+            slice::from_raw_parts(self.page.0.as_ptr().cast(), self.len / size_of::<[W; 8]>())
         }
     }
 }
 
-/// Zeroes the stack that the caller's last callee used: two [`Scratch`] pages and its spills. Rust
-/// makes no promise about frames, so this is a best effort, which the tests check.
+/// Zeroes the stack that the caller's last callee used for its spills. Rust makes no promise about
+/// frames, so this is a best effort, which the tests check.
 #[inline(never)]
 pub(super) fn below_caller() {
-    core::hint::black_box(&mut [0u8; 14 << 10]);
+    core::hint::black_box(&mut [0u8; 3 << 10]);
 }

@@ -3,7 +3,7 @@
 use core::fmt;
 
 use crate::backend::Backend;
-use crate::backend::{AesKey, Buf, Counter, Engine, RoundKeys, Wiped};
+use crate::backend::{AesKey, Buf, Counter, CounterTable, Engine, RoundKeys, WORTH_CACHING, Wiped};
 use crate::error::Error;
 
 /// AES-CTR with a 128-bit big-endian counter that wraps, as in `openssl enc -aes-N-ctr`.
@@ -89,14 +89,15 @@ impl Ctr {
     #[inline]
     pub(crate) fn run(&self, iv: u128, byte_offset: u128, buf: Buf<'_>) {
         let (block, skip) = (iv.wrapping_add(byte_offset / 16), (byte_offset % 16) as usize);
-        if skip == 0 && buf.len() as u64 <= bytes_before_carry(block) {
+        if skip == 0 && buf.len() < WORTH_CACHING && buf.len() as u64 <= bytes_before_carry(block) {
             self.0.backend.engine().ctr(&self.0.keys, Counter { block, secret: false }, buf);
         } else {
             self.run_in_pieces(block, skip, buf);
         }
     }
 
-    /// For a start within a block, or a counter that carries out of its low 32 bits.
+    /// For a long run, a start within a block, or a counter that carries out of its low 32 bits.
+    #[inline(never)]
     fn run_in_pieces(&self, mut block: u128, skip: usize, mut buf: Buf<'_>) {
         let engine = self.0.backend.engine();
         if skip > 0 {
@@ -112,7 +113,12 @@ impl Ctr {
         while !buf.is_empty() {
             let room = bytes_before_carry(block);
             let piece = buf.take(usize::try_from(room).unwrap_or(usize::MAX));
-            engine.ctr(&self.0.keys, Counter { block, secret: false }, piece);
+            let counter = Counter { block, secret: false };
+            if piece.len() < WORTH_CACHING {
+                engine.ctr(&self.0.keys, counter, piece);
+            } else {
+                engine.ctr_cached(&self.0.keys, counter, &mut CounterTable::new(false), piece);
+            }
             block = block.wrapping_add((room / 16).into());
         }
     }

@@ -4,7 +4,9 @@ use core::fmt;
 
 use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::backend::{AesKey, Buf, Counter, GcmPart, GcmPass, HashKey, RoundKeys, Wiped};
+use crate::backend::{
+    AesKey, Buf, Counter, CounterTable, GcmPass, HashKey, RoundKeys, WORTH_CACHING, Wiped,
+};
 use crate::error::Error;
 
 const MOST_DATA: u64 = (1 << 36) - 32;
@@ -145,15 +147,41 @@ impl Gcm {
 
     #[inline]
     pub(super) fn pass(&self, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
-        self.0.backend.engine().gcm(&self.0.keys, &self.0.hash_key, pass, buf)
+        if buf.len() < WORTH_CACHING || pass.j0.secret {
+            self.0.backend.engine().gcm(&self.0.keys, &self.0.hash_key, pass, buf)
+        } else {
+            self.long_pass(pass, buf)
+        }
+    }
+
+    /// It stands apart so that short passes are spared the table's stack frame.
+    #[inline(never)]
+    fn long_pass(&self, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
+        let Keys { backend, keys, hash_key, .. } = &*self.0;
+        backend.engine().gcm_cached(keys, hash_key, pass, &mut CounterTable::new(false), buf)
     }
 
     /// Hashes `data`, padded to whole blocks, on top of `hash`.
     pub(super) fn absorb(&self, hash: u128, data: &[u8]) -> u128 {
-        let (j0, part) =
-            (Counter { block: 0, secret: false }, GcmPart { hash, blocks: 0, totals: None });
-        let pass = GcmPass { direction: Encrypt, j0, aad: data, part: Some(&part) };
-        self.pass(&pass, Buf::in_place(&mut []))
+        self.0.backend.engine().hash(&self.0.hash_key, hash, data)
+    }
+
+    /// Encrypts or decrypts one of a run of messages whose nonces mostly differ in their last byte
+    /// only, which lets them share `table`. Returns the tag, and does not check it.
+    #[cfg(feature = "stream")]
+    pub(crate) fn one_of_a_run(
+        &self,
+        direction: Direction,
+        nonce: &[u8; 12],
+        table: &mut CounterTable,
+        buf: Buf<'_>,
+    ) -> Result<u128, Error> {
+        check_lengths(0, buf.len() as u64)?;
+        let pass = GcmPass { direction, j0: self.j0(nonce)?, aad: &[], part: None };
+        if buf.len() < WORTH_CACHING {
+            return Ok(self.pass(&pass, buf));
+        }
+        Ok(self.0.backend.engine().gcm_cached(&self.0.keys, &self.0.hash_key, &pass, table, buf))
     }
 
     /// The length of the shortest start of `text` that is ciphertext whose 16-byte tag follows it.
@@ -170,7 +198,8 @@ impl Gcm {
                 *hash = self.absorb(*hash, &text[hashed..len / 16 * 16]);
                 hashed = len / 16 * 16;
             }
-            let part = GcmPart { hash: *hash, blocks: 0, totals: Some((0, len as u64)) };
+            let part =
+                crate::backend::GcmPart { hash: *hash, blocks: 0, totals: Some((0, len as u64)) };
             let pass =
                 GcmPass { direction: Encrypt, j0, aad: &text[hashed..len], part: Some(&part) };
             super::secrets_equal(self.pass(&pass, Buf::in_place(&mut [])), u128::from_be_bytes(tag))
@@ -203,7 +232,7 @@ impl Gcm {
     }
 
     #[inline]
-    pub(super) fn compare_tags(&self, computed: u128, given: u128) -> Result<(), Error> {
+    pub(crate) fn compare_tags(&self, computed: u128, given: u128) -> Result<(), Error> {
         let computed = computed >> (8 * (16 - self.0.tag_len));
         if super::secrets_equal(computed, given) { Ok(()) } else { Err(Error::Authentication) }
     }

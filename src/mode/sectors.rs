@@ -59,6 +59,7 @@ impl Sectors {
     }
 
     /// The bytes in a sector.
+    #[inline]
     pub fn size(self) -> usize {
         self.size
     }
@@ -70,6 +71,7 @@ impl Sectors {
 }
 
 /// IEEE 1619 allows a unit 1 to 2²⁰ blocks.
+#[inline]
 pub(super) fn check_unit(len: usize) -> Result<(), Error> {
     if (16..=16 << 20).contains(&len) { Ok(()) } else { Err(Error::XtsUnitLength(len)) }
 }

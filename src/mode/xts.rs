@@ -6,7 +6,7 @@ use super::aes::BothWays;
 use super::sectors::{Sectors, check_unit};
 use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::backend::{AesKey, Block, Buf, RoundKeys, Scratch, Wiped, times_x};
+use crate::backend::{AesKey, Block, Buf, RoundKeys, Scratch, Tweaks, Wiped, times_x};
 use crate::error::Error;
 
 /// XTS-AES-128 and XTS-AES-256, the mode of disk encryption.
@@ -59,11 +59,13 @@ impl Xts {
     }
 
     /// Encrypts one unit of 16 bytes to 16 MiB in place, stealing ciphertext for a partial block.
+    #[inline]
     pub fn encrypt_unit(&self, tweak: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
         self.unit(Encrypt, tweak, Buf::in_place(data))
     }
 
     /// [`encrypt_unit`](Self::encrypt_unit), from `input` into an `output` of the same length.
+    #[inline]
     pub fn encrypt_unit_to(
         &self,
         tweak: &[u8; 16],
@@ -74,11 +76,13 @@ impl Xts {
     }
 
     /// Decrypts one unit of 16 bytes to 16 MiB in place.
+    #[inline]
     pub fn decrypt_unit(&self, tweak: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
         self.unit(Decrypt, tweak, Buf::in_place(data))
     }
 
     /// [`decrypt_unit`](Self::decrypt_unit), from `input` into an `output` of the same length.
+    #[inline]
     pub fn decrypt_unit_to(
         &self,
         tweak: &[u8; 16],
@@ -89,11 +93,13 @@ impl Xts {
     }
 
     /// Encrypts a whole number of sectors in place.
+    #[inline]
     pub fn encrypt_sectors(&self, sectors: Sectors, data: &mut [u8]) -> Result<(), Error> {
         self.sectors(Encrypt, sectors, Buf::in_place(data))
     }
 
     /// [`encrypt_sectors`](Self::encrypt_sectors), from `input` into `output`.
+    #[inline]
     pub fn encrypt_sectors_to(
         &self,
         sectors: Sectors,
@@ -104,11 +110,13 @@ impl Xts {
     }
 
     /// Decrypts a whole number of sectors in place.
+    #[inline]
     pub fn decrypt_sectors(&self, sectors: Sectors, data: &mut [u8]) -> Result<(), Error> {
         self.sectors(Decrypt, sectors, Buf::in_place(data))
     }
 
     /// [`decrypt_sectors`](Self::decrypt_sectors), from `input` into `output`.
+    #[inline]
     pub fn decrypt_sectors_to(
         &self,
         sectors: Sectors,
@@ -152,6 +160,7 @@ impl Xts {
         self.par_sectors(Decrypt, sectors, Buf::between(input, output)?)
     }
 
+    #[inline]
     fn check_key(&self, direction: Direction) -> Result<(), Error> {
         if direction == Encrypt && self.0.equal_halves {
             Err(Error::XtsEqualKeyHalves)
@@ -173,19 +182,30 @@ impl Xts {
         }
     }
 
+    #[inline]
     fn unit(&self, direction: Direction, tweak: &Block, buf: Buf<'_>) -> Result<(), Error> {
         check_unit(buf.len())?;
         self.check_key(direction)?;
-        self.units(direction, &mut *Wiped::new([*tweak]), buf.len(), buf);
+        let (Keys { data, tweak_keys, .. }, len) = (&*self.0, buf.len());
+        if len.is_multiple_of(16) {
+            let tweak = Tweaks::One(u128::from_le_bytes(*tweak), tweak_keys);
+            data.backend.engine().xts(data.keys(direction), direction, &tweak, len, buf);
+        } else {
+            self.units(direction, &mut *Wiped::new([*tweak]), len, buf);
+        }
         Ok(())
     }
 
+    #[inline]
     pub(crate) fn sectors(
         &self,
         direction: Direction,
         sectors: Sectors,
         buf: Buf<'_>,
     ) -> Result<(), Error> {
+        if buf.len() == sectors.size() {
+            return self.unit(direction, &sectors.first_tweak(), buf);
+        }
         self.check(direction, buf.len(), sectors.size()).map(|()| self.run(direction, sectors, buf))
     }
 
@@ -204,6 +224,7 @@ impl Xts {
     }
 
     /// Encrypts the tweaks of many sectors together: one alone takes as long as 512 bytes of data.
+    #[inline(never)]
     fn run(&self, direction: Direction, mut sectors: Sectors, mut buf: Buf<'_>) {
         while !buf.is_empty() {
             let count = (buf.len() / sectors.size()).min(Scratch::<Block>::CAPACITY);
@@ -227,7 +248,7 @@ impl Xts {
             self.0.data.backend.engine().xts(
                 self.0.data.keys(direction),
                 direction,
-                tweaks,
+                &Tweaks::Encrypted(tweaks),
                 size,
                 buf,
             );
@@ -243,7 +264,7 @@ impl Xts {
             self.0.data.backend.engine().xts(
                 self.0.data.keys(direction),
                 direction,
-                &*masks,
+                &Tweaks::Encrypted(&*masks),
                 buf.len(),
                 buf,
             );

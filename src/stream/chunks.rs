@@ -13,7 +13,8 @@ use super::layout::{COMMITMENT, HEADER, MOST_CHUNKS, PLAIN, SALT, SEALED, TAG};
 use super::passphrase::{Header, MAGIC};
 use super::secret::{Kind, Secret};
 use super::support::fill;
-use crate::backend::{Buf, Wiped};
+use crate::backend::Direction::{Decrypt, Encrypt};
+use crate::backend::{Buf, CounterTable, Wiped};
 use crate::error::Error;
 use crate::mode::Gcm;
 
@@ -109,35 +110,60 @@ impl Chunks {
         Ok(core::array::from_fn(|i| self.0.base_nonce[i] ^ index[4 + i]))
     }
 
-    /// Encrypts a chunk into the start of `output`, and returns its encrypted length.
-    pub fn seal(&self, index: u64, plain: &[u8], output: &mut [u8]) -> Result<usize, Error> {
-        let (body, tag) = output[..plain.len() + TAG].split_at_mut(plain.len());
-        tag.copy_from_slice(&self.0.gcm.seal(
-            &self.nonce(index)?,
-            &[],
-            Buf::between(plain, body)?,
-        )?);
-        Ok(plain.len() + TAG)
+    /// For work on one chunk.
+    #[inline(always)]
+    pub fn one(&self) -> Run<'_> {
+        Run { chunks: self, table: CounterTable::new(false) }
     }
 
-    /// Verifies and decrypts a chunk into the start of `output`, and returns its plain length.
-    pub fn unseal(&self, index: u64, sealed: &[u8], output: &mut [u8]) -> Result<usize, Error> {
-        let offset = self.offset_of(index);
-        let Some((body, tag)) = sealed.split_last_chunk::<TAG>() else {
-            return Err(Error::Truncated { length: offset.saturating_add(sealed.len() as u64) });
-        };
-        let buf = Buf::between(body, &mut output[..body.len()])?;
-        match self.0.gcm.open(&self.nonce(index)?, &[], buf, tag) {
-            Ok(()) => Ok(body.len()),
-            Err(_) if body.len() == PLAIN => Err(Error::Damaged { offset }),
-            Err(_) => Err(Error::DamagedEnd { offset }),
-        }
+    /// For work on several, which share a counter table.
+    #[inline(always)]
+    pub fn several(&self) -> Run<'_> {
+        Run { chunks: self, table: CounterTable::new(true) }
     }
 
     /// If `sealed` begins with the stream's last chunk and goes on, the length of that chunk.
     pub fn find_end(&self, index: u64, sealed: &[u8]) -> Option<usize> {
         let candidates = &sealed[..sealed.len().min(SEALED).checked_sub(1)?];
         self.0.gcm.find_tag(&self.nonce(index).ok()?, candidates).map(|len| len + TAG)
+    }
+}
+
+pub(super) struct Run<'a> {
+    chunks: &'a Chunks,
+    table: CounterTable,
+}
+
+impl Run<'_> {
+    /// Encrypts a chunk into the start of `output`, and returns its encrypted length.
+    pub fn seal(&mut self, index: u64, plain: &[u8], output: &mut [u8]) -> Result<usize, Error> {
+        let (body, tag) = output[..plain.len() + TAG].split_at_mut(plain.len());
+        let (gcm, nonce) = (&self.chunks.0.gcm, self.chunks.nonce(index)?);
+        let computed =
+            gcm.one_of_a_run(Encrypt, &nonce, &mut self.table, Buf::between(plain, body)?)?;
+        tag.copy_from_slice(&computed.to_be_bytes());
+        Ok(plain.len() + TAG)
+    }
+
+    /// Verifies and decrypts a chunk into the start of `output`, and returns its plain length.
+    pub fn unseal(&mut self, index: u64, sealed: &[u8], output: &mut [u8]) -> Result<usize, Error> {
+        let offset = self.chunks.offset_of(index);
+        let Some((body, &tag)) = sealed.split_last_chunk::<TAG>() else {
+            return Err(Error::Truncated { length: offset.saturating_add(sealed.len() as u64) });
+        };
+        let (gcm, nonce, output) =
+            (&self.chunks.0.gcm, self.chunks.nonce(index)?, &mut output[..body.len()]);
+        let computed =
+            gcm.one_of_a_run(Decrypt, &nonce, &mut self.table, Buf::between(body, output)?)?;
+        if gcm.compare_tags(computed, u128::from_be_bytes(tag)).is_ok() {
+            return Ok(body.len());
+        }
+        output.fill(0);
+        Err(if body.len() == PLAIN {
+            Error::Damaged { offset }
+        } else {
+            Error::DamagedEnd { offset }
+        })
     }
 }
 
@@ -162,9 +188,9 @@ mod tests {
     #[test]
     fn the_chunk_index_stays_below_two_to_the_38() {
         let (chunks, _) = Chunks::create(&Secret::key(&[1; 16]).unwrap()).unwrap();
-        assert_eq!(chunks.seal((1 << 38) - 1, &[], &mut [0; TAG]), Ok(TAG));
-        assert_eq!(chunks.seal(1 << 38, &[], &mut [0; TAG]), Err(Error::StreamTooLong));
-        assert_eq!(chunks.unseal(1 << 38, &[0; TAG], &mut []), Err(Error::StreamTooLong));
+        assert_eq!(chunks.one().seal((1 << 38) - 1, &[], &mut [0; TAG]), Ok(TAG));
+        assert_eq!(chunks.one().seal(1 << 38, &[], &mut [0; TAG]), Err(Error::StreamTooLong));
+        assert_eq!(chunks.one().unseal(1 << 38, &[0; TAG], &mut []), Err(Error::StreamTooLong));
     }
 
     #[test]

@@ -98,7 +98,7 @@ impl State {
     fn load(&mut self, reader: &mut impl Read) -> io::Result<(u64, usize)> {
         fill_on(reader, &mut self.sealed, &mut self.filled)?;
         let index = self.next;
-        let len = self.chunks.unseal(index, &self.sealed[..self.filled], &mut self.plain)?;
+        let len = self.chunks.one().unseal(index, &self.sealed[..self.filled], &mut self.plain)?;
         if len == PLAIN {
             (self.next, self.filled) = (index + 1, 0);
         } else {

@@ -91,7 +91,7 @@ impl<W: Write> Encryptor<W> {
     fn seal(&mut self, chunk: Option<&[u8]>) -> io::Result<()> {
         let state = &mut *self.state;
         let plain = chunk.unwrap_or(&state.plain[..state.filled]);
-        let sealed = state.chunks.seal(state.index, plain, &mut state.sealed);
+        let sealed = state.chunks.one().seal(state.index, plain, &mut state.sealed);
         state.unwritten = 0..state.fuse.watch(sealed.map_err(io::Error::from))?;
         (state.index, state.filled) = (state.index + 1, 0);
         Ok(())

@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind, Read, Write};
 use std::ops::{Bound, Range, RangeBounds};
 
-use super::chunks::Chunks;
+use super::chunks::{Chunks, Run};
 use super::layout::{PLAIN, SEALED, TAG};
 use super::secret::Secret;
 use crate::error::Error;
@@ -127,11 +127,9 @@ impl Transform for Seal {
     }
 
     fn apply(&self, Stretch { offset, input, room, last }: Stretch<'_>) -> (usize, io::Result<()>) {
-        let mut len = 0;
+        let (mut len, mut run) = (0, self.0.several());
         let verdict = (offset / PLAIN as u64..).zip(pieces(input, PLAIN, last)).try_for_each(
-            |(index, plain)| {
-                self.0.seal(index, plain, &mut room[len..]).map(|sealed| len += sealed)
-            },
+            |(index, plain)| run.seal(index, plain, &mut room[len..]).map(|sealed| len += sealed),
         );
         (len, verdict.map_err(io::Error::from))
     }
@@ -150,7 +148,13 @@ struct Open {
 
 impl Open {
     /// Decrypts a chunk to the start of `output`, less any bytes that are not wanted.
-    fn chunk(&self, index: u64, sealed: &[u8], output: &mut [u8]) -> io::Result<usize> {
+    fn chunk(
+        &self,
+        run: &mut Run<'_>,
+        index: u64,
+        sealed: &[u8],
+        output: &mut [u8],
+    ) -> io::Result<usize> {
         let start = index.saturating_mul(PLAIN as u64);
         let passed_over = sealed.len() == SEALED && index < self.wanted.start / PLAIN as u64;
         if passed_over || index >= self.end_index {
@@ -162,7 +166,7 @@ impl Open {
             }
             _ => error,
         };
-        let end = start + self.chunks.unseal(index, sealed, output).map_err(explain)? as u64;
+        let end = start + run.unseal(index, sealed, output).map_err(explain)? as u64;
         if self.wanted.start > end {
             let message = std::format!(
                 "offset {} is past the end of the {end} bytes of plaintext",
@@ -190,8 +194,9 @@ impl Transform for Open {
 
     fn apply(&self, Stretch { offset, input, room, last }: Stretch<'_>) -> (usize, io::Result<()>) {
         let (mut len, first) = (0, self.first_index + offset / SEALED as u64);
+        let mut run = self.chunks.several();
         let verdict = (first..).zip(pieces(input, SEALED, last)).try_for_each(|(index, sealed)| {
-            self.chunk(index, sealed, &mut room[len..]).map(|plain| len += plain)
+            self.chunk(&mut run, index, sealed, &mut room[len..]).map(|plain| len += plain)
         });
         (len, verdict)
     }

@@ -111,14 +111,14 @@ impl<R: Read> Salvager<R> {
         let (index, length) = (self.next_index, fill(&mut self.reader, &mut self.sealed)?);
         self.next_index += 1;
         let sealed = &self.sealed[..length];
-        let mut opened = self.chunks.unseal(index, sealed, &mut self.plain);
+        let mut opened = self.chunks.one().unseal(index, sealed, &mut self.plain);
         if length < SEALED {
             self.ending = Some(opened.map(drop));
         }
         if opened.is_err()
             && let Some(length) = self.chunks.find_end(index, sealed)
         {
-            opened = self.chunks.unseal(index, &sealed[..length], &mut self.plain);
+            opened = self.chunks.one().unseal(index, &sealed[..length], &mut self.plain);
             let length = self.chunks.offset_of(index) + length as u64;
             self.ending = Some(Err(Error::TrailingData { length }));
         }

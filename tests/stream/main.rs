@@ -103,6 +103,19 @@ fn any_number_of_threads_follows_the_specification() {
     }
 }
 
+/// The workers share a counter table among chunks, until a byte that it depends on changes.
+#[test]
+fn a_stream_of_over_256_chunks_follows_the_specification_on_every_backend() {
+    let plain = random(1, 270 * CHUNK + 13_000);
+    for backend in Backend::available() {
+        let (secret, mut file, mut back) = (secret().with_backend(backend), Vec::new(), Vec::new());
+        par_encrypt(&plain[..], &mut file, &secret).unwrap();
+        assert_bytes(&file, &cobblestone(&KEY, b"", &file[..24], &plain), backend);
+        par_decrypt(&file[..], &mut back, &secret).unwrap();
+        assert_bytes(&back, &plain, backend);
+    }
+}
+
 #[test]
 fn each_stream_has_its_own_salt() {
     assert_ne!(encrypt(&secret(), b"", 1)[..24], encrypt(&secret(), b"", 1)[..24]);

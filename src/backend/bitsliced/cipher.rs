@@ -6,26 +6,23 @@
 
 use core::ops::Range;
 
-use super::{Word, sbox};
-use crate::backend::{RoundKeys, Scratch, Wiped};
+use super::sbox;
+use super::word::Word;
+use crate::backend::{RoundKeys, Scratch};
 
 pub(super) struct Cipher<'a, W> {
     keys: &'a [[W; 8]],
 }
 
 impl<'a, W: Word> Cipher<'a, W> {
-    /// Slices the round keys into the empty `sliced`.
-    #[inline(always)]
-    pub fn new(keys: &RoundKeys, sliced: &'a mut Scratch<[W; 8]>) -> Self {
-        let mut shifted = Wiped::new([0; 16]);
-        for (r, key) in keys.keys[..=keys.rounds()].iter().enumerate() {
+    /// Slices the round keys into the empty `sliced`. Those for decryption come in its order.
+    #[cfg_attr(optimised, inline(always))]
+    pub fn new<const DECRYPT: bool>(keys: &RoundKeys, sliced: &'a mut Scratch<[W; 8]>) -> Self {
+        let last = keys.rounds();
+        for r in 0..=last {
             // The circuits leave out the S-box's constant, which passes through MixColumns as it is.
-            let constant = if r == 0 { 0 } else { 0x6363_6363 * (u128::MAX / 0xffff_ffff) };
-            let key = u128::from_le_bytes(*key) ^ constant;
-            let row = |i: usize| key & (u128::MAX / 0xffff_ffff * 0xff) << (8 * i);
-            let rows = (0..4).map(|i| row(i).rotate_left(32 * (r * i % 4) as u32));
-            *shifted = rows.fold(0, |all, row| all | row).to_le_bytes();
-            sliced.push(W::spread(&shifted));
+            let constant = if r == 0 { 0 } else { 0x63 };
+            sliced.push(W::spread(&keys.keys[if DECRYPT { last - r } else { r }], constant, r % 4));
         }
         Self { keys: sliced }
     }
@@ -35,11 +32,15 @@ impl<'a, W: Word> Cipher<'a, W> {
         add(state, &self.keys[0])
     }
 
-    /// Full rounds of encryption.
-    #[inline(always)]
+    /// Rounds of encryption. The last has no MixColumns, and puts the output right.
+    #[cfg_attr(optimised, inline(always))]
     pub fn rounds(&self, mut state: [W; 8], rounds: Range<usize>) -> [W; 8] {
         for r in rounds {
-            state = add(mix_for_round::<W, false>(sbox::forward(state), r), &self.keys[r]);
+            state = sbox::forward(state);
+            if r + 1 == self.keys.len() {
+                return self.realign(add(state, &self.keys[r]));
+            }
+            state = add(mix_for_round::<W, false>(state, r), &self.keys[r]);
         }
         state
     }
@@ -47,21 +48,21 @@ impl<'a, W: Word> Cipher<'a, W> {
     /// Encrypts from round `first` to the end.
     #[inline(always)]
     pub fn finish(&self, state: [W; 8], first: usize) -> [W; 8] {
-        let last = self.keys.len() - 1;
-        self.realign(add(sbox::forward(self.rounds(state, first..last)), &self.keys[last]))
+        self.rounds(state, first..self.keys.len())
     }
 
-    #[inline(always)]
+    /// The equivalent inverse cipher.
+    #[cfg_attr(optimised, inline(always))]
     pub fn decrypt(&self, state: [W; 8]) -> [W; 8] {
-        let last = self.keys.len() - 1;
-        let mut state = add(self.realign(state), &self.keys[last]);
-        for r in (0..last).rev() {
-            state = add(sbox::inverse(state), &self.keys[r]);
-            if r > 0 {
-                state = mix_for_round::<W, true>(state, r);
+        let mut r = self.keys.len() - 1;
+        let mut state = add(self.realign(state), &self.keys[r]);
+        loop {
+            (state, r) = (sbox::inverse(state), r - 1);
+            if r == 0 {
+                return add(state, &self.keys[0]);
             }
+            state = add(mix_for_round::<W, true>(state, r), &self.keys[r]);
         }
-        state
     }
 
     /// ShiftRows 10, 12 or 14 times. It has order 4, so this is its own inverse.
@@ -87,30 +88,31 @@ pub(super) fn add<W: Word>(mut state: [W; 8], other: &[W; 8]) -> [W; 8] {
 #[inline(always)]
 fn mix_for_round<W: Word, const INVERSE: bool>(state: [W; 8], r: usize) -> [W; 8] {
     match r % 4 {
-        0 => mix::<W, INVERSE, 0, 0>(state),
-        1 => mix::<W, INVERSE, 1, 2>(state),
-        2 => mix::<W, INVERSE, 2, 0>(state),
-        _ => mix::<W, INVERSE, 3, 2>(state),
+        columns if W::TURNS_BY_TABLE => mix::<W, INVERSE>(state, columns),
+        0 => mix::<W, INVERSE>(state, 0),
+        1 => mix::<W, INVERSE>(state, 1),
+        2 => mix::<W, INVERSE>(state, 2),
+        _ => mix::<W, INVERSE>(state, 3),
     }
 }
 
-/// MixColumns, where the next row is `ONE` columns across and the one after it `TWO`.
-#[inline(always)]
-fn mix<W: Word, const INVERSE: bool, const ONE: usize, const TWO: usize>(mut a: [W; 8]) -> [W; 8] {
+/// MixColumns, where the next row is so many `columns` across.
+#[cfg_attr(optimised, inline(always))]
+fn mix<W: Word, const INVERSE: bool>(mut a: [W; 8], columns: usize) -> [W; 8] {
     if INVERSE {
         // γ⁻¹ = (z²x² + z² + 1)·γ.
         let mut opposite = a;
         for plane in &mut opposite {
-            *plane = *plane ^ plane.rotate::<2, TWO>();
+            *plane = *plane ^ plane.rotate(2, 2 * columns % 4);
         }
         a = add(a, &times_z(times_z(opposite)));
     }
     // With b the next row and s = a + b, γa = z·s + b + (s two rows on).
     let (mut sums, mut rest) = (a, a);
     for k in 0..8 {
-        let b = a[k].rotate::<1, ONE>();
+        let b = a[k].rotate(1, columns);
         sums[k] = a[k] ^ b;
-        rest[k] = b ^ sums[k].rotate::<2, TWO>();
+        rest[k] = b ^ sums[k].rotate(2, 2 * columns % 4);
     }
     add(rest, &times_z(sums))
 }
@@ -119,31 +121,4 @@ fn mix<W: Word, const INVERSE: bool, const ONE: usize, const TWO: usize>(mut a: 
 #[inline(always)]
 fn times_z<W: Word>([a0, a1, a2, a3, a4, a5, a6, a7]: [W; 8]) -> [W; 8] {
     [a7, a0 ^ a7, a1, a2 ^ a7, a3 ^ a7, a4, a5, a6]
-}
-
-#[inline(always)]
-pub(super) fn slice<W: Word>(batch: &[u8]) -> [W; 8] {
-    unslice(W::load_batch(batch))
-}
-
-/// Transposes the 8 × 8 bits at each byte position of the words, which is its own inverse.
-#[inline(always)]
-pub(super) fn unslice<W: Word>(mut words: [W; 8]) -> [W; 8] {
-    exchange::<W, 1>(&mut words, 1, W::repeat_byte(0x55));
-    exchange::<W, 2>(&mut words, 2, W::repeat_byte(0x33));
-    exchange::<W, 4>(&mut words, 4, W::repeat_byte(0x0f));
-    words
-}
-
-/// Swaps the bit `WORDS` of a word's index with the bit `bits` of a position within the word.
-/// `mask` selects the positions at which that bit is clear.
-#[inline(always)]
-pub(super) fn exchange<W: Word, const WORDS: usize>(words: &mut [W; 8], bits: u32, mask: W) {
-    for low in 0..8 {
-        if low & WORDS == 0 {
-            let differ = (words[low].down(bits) ^ words[low | WORDS]) & mask;
-            words[low] = words[low] ^ differ.up(bits);
-            words[low | WORDS] = words[low | WORDS] ^ differ;
-        }
-    }
 }

@@ -3,18 +3,24 @@
 use core::array::from_fn;
 use core::marker::PhantomData;
 
-use super::cipher::{exchange, slice};
-use super::{Bitsliced, Target, Word};
-use crate::backend::{Block, Engine};
+use super::engine::{Bitsliced, Target};
+use super::word::{Word, exchange, slice};
+use crate::backend::{Block, Buf, Direction, Engine, RoundKeys};
 
 struct Portable;
 
 impl Target for Portable {
     type Word = u64;
 
+    const FEW: usize = 0;
+
     #[inline(never)]
     fn enter(work: impl FnOnce()) {
         work();
+    }
+
+    fn few(keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
+        engine().blocks(keys, direction, buf);
     }
 }
 
@@ -35,6 +41,8 @@ const fn half_block(i: usize) -> usize {
 }
 
 impl Word for u64 {
+    const TURNS_BY_TABLE: bool = false;
+
     #[inline(always)]
     fn repeat_byte(byte: u8) -> Self {
         Self::from_le_bytes([byte; 8])
@@ -50,7 +58,7 @@ impl Word for u64 {
         self >> bits
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_batch(bytes: &[u8]) -> [Self; 8] {
         let mut words = from_fn(|i| Self::from_le_bytes(bytes[..64].as_chunks().0[half_block(i)]));
         for (bits, mask) in REORDER {
@@ -70,15 +78,27 @@ impl Word for u64 {
     }
 
     #[inline(always)]
-    fn spread(block: &Block) -> [Self; 8] {
-        slice([*block; 4].as_flattened())
+    fn spread(block: &Block, constant: u8, times: usize) -> [Self; 8] {
+        let block = u128::from_le_bytes(*block) ^ u128::from_le_bytes([constant; 16]);
+        let row = |i: usize| block & (u128::MAX / 0xffff_ffff * 0xff) << (8 * i);
+        let shifted =
+            (0..4).fold(0, |all, i| all | row(i).rotate_left(32 * (times * i % 4) as u32));
+        slice([shifted.to_le_bytes(); 4].as_flattened())
     }
 
     #[inline(always)]
-    fn rotate<const ROWS: usize, const COLUMNS: usize>(self) -> Self {
-        let bits = (16 * ROWS + 4 * COLUMNS) as u32;
+    fn counters(first: u128, counting: u32) -> [Self; 8] {
+        let block = |i: usize| {
+            first ^ u128::from((first as u32 ^ (first as u32).wrapping_add(i as u32)) & counting)
+        };
+        Self::load_batch(from_fn::<_, 4, _>(|i| block(i).to_be_bytes()).as_flattened())
+    }
+
+    #[inline(always)]
+    fn rotate(self, rows: usize, columns: usize) -> Self {
+        let bits = (16 * rows + 4 * columns) as u32;
         // The columns that wrap round come from 16 bits nearer.
-        let unwrapped = (0xffff >> (4 * COLUMNS)) * EACH_ROW;
+        let unwrapped = (0xffff >> (4 * columns)) * EACH_ROW;
         self.rotate_right(bits) & unwrapped | self.rotate_right(bits - 16) & !unwrapped
     }
 

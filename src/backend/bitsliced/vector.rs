@@ -3,16 +3,61 @@
 
 use core::marker::PhantomData;
 
-use super::{Bitsliced, Target, Word};
+use super::engine::{Bitsliced, Target, run};
+use super::word::Word;
+use super::{ghash, permute};
 use crate::backend::simd::{Isa, Vector};
-use crate::backend::{Block, Engine};
+use crate::backend::{Block, Buf, Direction, Engine, HashKey, RoundKeys, Wiped};
 
 impl<I: Isa> Target for I {
     type Word = I::Vector;
 
+    const FEW: usize = 2 * I::Vector::BATCH;
+
     #[inline(always)]
     fn enter(work: impl FnOnce()) {
         <I as Isa>::enter(work);
+    }
+
+    fn few(keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
+        match direction {
+            Direction::Encrypt => <I as Isa>::enter(
+                #[inline(always)]
+                || by_shuffles::<I::Vector, false>(keys, buf),
+            ),
+            Direction::Decrypt => <I as Isa>::enter(
+                #[inline(always)]
+                || by_shuffles::<I::Vector, true>(keys, buf),
+            ),
+        }
+    }
+
+    fn extend_powers(key: &mut HashKey) {
+        ghash::extend_powers(key);
+    }
+
+    fn hash(key: &HashKey, mut hash: u128, data: &[u8]) -> u128 {
+        run::<I>(
+            #[inline(always)]
+            || hash = ghash::absorb::<I::Vector>(key, hash, data),
+        );
+        hash
+    }
+}
+
+#[inline(always)]
+fn by_shuffles<V: Vector, const DECRYPT: bool>(keys: &RoundKeys, mut buf: Buf<'_>) {
+    let mut group = Wiped::new([V::zero(); permute::GROUP]);
+    while !buf.is_empty() {
+        let mut piece = buf.take(permute::GROUP * V::BYTES);
+        let group = &mut group[..piece.len().div_ceil(V::BYTES)];
+        for (i, vector) in group.iter_mut().enumerate() {
+            *vector = V::load_up_to(&piece.input()[i * V::BYTES..]);
+        }
+        permute::transform::<V, DECRYPT>(keys, group);
+        for (i, vector) in group.iter().enumerate() {
+            vector.store_up_to(&mut piece.output()[i * V::BYTES..]);
+        }
     }
 }
 
@@ -32,7 +77,18 @@ const fn order(rows: usize, columns: usize, slant: usize) -> Block {
     order
 }
 
+/// By rows less one, and by columns. Aligned, because SSE takes an operand from memory only then.
+#[repr(align(16))]
+struct Orders([[Block; 4]; 2]);
+
+static ROTATIONS: Orders = Orders([
+    [order(1, 0, 0), order(1, 1, 0), order(1, 2, 0), order(1, 3, 0)],
+    [order(2, 0, 0), order(2, 1, 0), order(2, 2, 0), order(2, 3, 0)],
+]);
+
 impl<V: Vector> Word for V {
+    const TURNS_BY_TABLE: bool = true;
+
     #[inline(always)]
     fn repeat_byte(byte: u8) -> Self {
         Self::splat(&[byte; 16])
@@ -59,8 +115,10 @@ impl<V: Vector> Word for V {
     }
 
     #[inline(always)]
-    fn spread(block: &Block) -> [Self; 8] {
-        let mut planes = [Self::splat(block); 8];
+    fn spread(block: &Block, constant: u8, times: usize) -> [Self; 8] {
+        const UNDONE: [Block; 4] = [order(0, 0, 0), order(0, 0, 3), order(0, 0, 2), order(0, 0, 1)];
+        let mut planes = [Self::splat(block).shuffle(Self::splat(&UNDONE[times]))
+            ^ Self::repeat_byte(constant); 8];
         for (k, plane) in planes.iter_mut().enumerate() {
             let bit = Self::repeat_byte(1 << k);
             *plane = (*plane & bit).equal_bytes(bit);
@@ -69,8 +127,19 @@ impl<V: Vector> Word for V {
     }
 
     #[inline(always)]
-    fn rotate<const ROWS: usize, const COLUMNS: usize>(self) -> Self {
-        self.shuffle(Self::splat(&const { order(ROWS, COLUMNS, 0) }))
+    fn counters(first: u128, counting: u32) -> [Self; 8] {
+        let (first, counting) = (Self::splat_integer(first), Self::from_lanes(|_| counting.into()));
+        let mut words = [first; 8];
+        for (i, word) in words.iter_mut().enumerate() {
+            let stepped = first.add_32(Self::from_lanes(|lane| (i * Self::LANES) as u128 + lane));
+            *word = (first ^ (first ^ stepped) & counting).reverse_bytes();
+        }
+        words
+    }
+
+    #[inline(always)]
+    fn rotate(self, rows: usize, columns: usize) -> Self {
+        self.shuffle(Self::splat(&ROTATIONS.0[rows - 1][columns]))
     }
 
     #[inline(always)]

@@ -92,7 +92,7 @@ fn check(
 #[test]
 fn every_length_stays_between_inaccessible_pages() {
     let mut regions = [guarded(2 * CACHED), guarded(2 * CACHED)];
-    for backend in Backend::available() {
+    for backend in Backend::variants() {
         let modes = Modes::new(backend);
         for len in (0..=1100).chain(CACHED..CACHED + 66) {
             check(backend, &modes, &mut regions, len, [0, 0]);
@@ -103,7 +103,7 @@ fn every_length_stays_between_inaccessible_pages() {
 #[test]
 fn every_alignment_gives_the_same_bytes_and_spares_its_neighbours() {
     let mut regions = [guarded(2 * CACHED), guarded(2 * CACHED)];
-    for backend in Backend::available() {
+    for backend in Backend::variants() {
         let modes = Modes::new(backend);
         for gap in 0..64 {
             for len in [1, 16, 47, 64, 513, 1100] {

@@ -31,7 +31,7 @@ fn secret(len: usize) -> Vec<u8> {
     bytes
 }
 
-const LENGTHS: [usize; 6] = [1, 16, 47, 255, 1100, 13_000];
+const LENGTHS: [usize; 7] = [1, 16, 47, 255, 1100, 5000, 13_000];
 
 fn key_set_up(backend: Backend) {
     for len in [16, 24, 32] {
@@ -105,7 +105,7 @@ fn only_table_branches_or_indexes_on_a_secret() {
         ("GCM", gcm),
         ("tag comparison", tag_comparison),
     ];
-    for backend in Backend::available() {
+    for backend in Backend::variants() {
         for (name, job) in jobs {
             let before = request(COUNT_ERRORS, 0, 0);
             job(backend);

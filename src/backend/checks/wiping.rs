@@ -48,13 +48,10 @@ fn round_keys_are_wiped_on_drop() {
     let key = key();
     let (first, second) = (round_keys(&key[..32]), round_keys(&key[32..]));
     assert_wiped("Reference", Reference::new(&key[..32]).unwrap(), &first);
-    for backend in Backend::available() {
+    for backend in Backend::variants() {
         let mut both_ways = first.clone();
-        if !backend.name().starts_with("bitsliced") {
-            both_ways.extend(
-                first[1..14].iter().map(|&k| (GAMMA.pow(3) * Ring::from_block(k)).to_block()),
-            );
-        }
+        both_ways
+            .extend(first[1..14].iter().map(|&k| (GAMMA.pow(3) * Ring::from_block(k)).to_block()));
         assert_wiped(
             &format!("Aes, {backend}"),
             Aes::with_backend(&key[..32], backend).unwrap(),
@@ -102,7 +99,7 @@ fn assert_blank_with_clones<T: Clone>(what: &str, make: impl Fn() -> T) {
 #[test]
 fn no_byte_of_a_keyed_type_survives_its_drop() {
     let key = key();
-    for backend in Backend::available() {
+    for backend in Backend::variants() {
         let name = |name: &str| format!("{name} on {backend}");
         for key in [&key[..16], &key[..24], &key[..32]] {
             assert_blank_with_clones(&name("Aes"), || Aes::with_backend(key, backend).unwrap());
@@ -130,7 +127,7 @@ fn no_byte_of_a_type_with_rustcrypto_traits_survives_its_drop() {
 
 #[test]
 fn ghash_powers_are_wiped_on_drop() {
-    for backend in Backend::available() {
+    for backend in Backend::variants() {
         let keys = backend.engine().expand(crate::backend::AesKey::new(&key()[..16]).unwrap());
         let mut hash_key = crate::backend::HashKey::EMPTY;
         backend.engine().hash_key(&keys, &mut hash_key);
@@ -191,7 +188,7 @@ fn the_counter_cache_does_not_outlive_its_call() {
     });
     assert!(count(&leaked, &table) > 200, "the control must be found");
 
-    for backend in Backend::available() {
+    for backend in Backend::variants() {
         let [ours, other] = [&key[..16], &key[16..32]].map(|key| {
             let (ctr, gcm) = (
                 Ctr::with_backend(key, backend).unwrap(),

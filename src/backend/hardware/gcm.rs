@@ -3,65 +3,77 @@
 //! Multiplications go between the rounds, so that both units stay busy. Decryption hashes the
 //! batch that it is decrypting. Encryption hashes the one before, which it has just written.
 
-use super::ctr::Keystream;
+use super::counters::{Counters, Packed, cached};
+use super::ctr::{Keystream, finish_batch};
 use super::ghash::Ghash;
-use super::groups::{BATCH, Kernel, batch_bytes};
+use super::groups::{BATCH, Kernel, batch_blocks, batch_bytes};
 use super::rounds::Cipher;
-use crate::backend::counter::CounterCache;
-use crate::backend::simd::Vector;
-use crate::backend::{Buf, GcmPass, HashKey, RoundKeys, Scratch, Wiped};
+use crate::backend::simd::{Vector, opaque_slice};
+use crate::backend::{Buf, Counter, CounterTable, GcmPass, HashKey, RoundKeys, Wiped};
 
-struct Gcm<'a, V, const DECRYPT: bool> {
+/// Transforms and hashes the whole batches, of which there is at least one. The rest stays in `buf`.
+#[cfg_attr(optimised, inline(always))]
+fn batches<V: Vector, const DECRYPT: bool>(
+    cipher: Cipher<'_, V, false>,
+    mut counters: impl Counters<V>,
+    ghash: &mut Ghash<'_, V>,
+    buf: &mut Buf<'_>,
+) {
+    let mut unhashed: &[u8] = &[];
+    if !DECRYPT {
+        let (mut batch, mut state) = (buf.take(batch_bytes::<V>()), counters.next_batch(&cipher));
+        cipher.rounds::<3, BATCH>(&mut state);
+        finish_batch(&cipher, state, &mut batch);
+        unhashed = &batch.into_output()[..batch_bytes::<V>()];
+    }
+    while buf.len() >= batch_bytes::<V>() {
+        let (cipher, mut batch) = (cipher.afresh(), buf.take(batch_bytes::<V>()));
+        let mut state = counters.next_batch(&cipher);
+        // Loaded twice, since there are no registers to keep it in.
+        let ciphertext =
+            opaque_slice(&(if DECRYPT { batch.input() } else { unhashed })[..batch_bytes::<V>()]);
+        let later = buf.len() / batch_bytes::<V>() + usize::from(!DECRYPT);
+        rounds_and_hash(&cipher, &mut state, ghash, ciphertext, later);
+        finish_batch(&cipher, state, &mut batch);
+        unhashed = &batch.into_output()[..batch_bytes::<V>()];
+    }
+    if !DECRYPT {
+        ghash.add_batch(&unhashed[..batch_bytes::<V>()], 0);
+    }
+}
+
+/// Rounds 3 to the last but one on `state`, and a batch of `ciphertext` into the hash.
+#[cfg_attr(optimised, inline(always))]
+fn rounds_and_hash<V: Vector>(
+    cipher: &Cipher<'_, V, false>,
+    state: &mut [V; BATCH],
+    ghash: &mut Ghash<'_, V>,
+    ciphertext: &[u8],
+    later: usize,
+) {
+    let powers = ghash.batch_powers(later);
+    ghash.add_pair(powers, ciphertext, 0);
+    cipher.pinned_round(3, state);
+    ghash.add_pair(powers, ciphertext, 1);
+    cipher.pinned_round(4, state);
+    cipher.pinned_round(5, state);
+    ghash.add_pair(powers, ciphertext, 2);
+    cipher.pinned_round(6, state);
+    cipher.pinned_round(7, state);
+    ghash.add_pair(powers, ciphertext, 3);
+    cipher.pinned_round(8, state);
+    ghash.end_batch(later);
+    cipher.rounds::<9, BATCH>(state);
+}
+
+/// Less than a batch, which is hashed from registers as one run.
+struct Tail<'a, V, const DECRYPT: bool> {
     keystream: Keystream<'a, V>,
     ghash: Ghash<'a, V>,
 }
 
-impl<V: Vector, const DECRYPT: bool> Gcm<'_, V, DECRYPT> {
-    /// Transforms and hashes the whole batches, and leaves the rest in `buf`.
-    #[inline(always)]
-    fn batches(&mut self, pass: &GcmPass<'_>, buf: &mut Buf<'_>) {
-        let (mut table, mut offset) = (Scratch::new(), Wiped::new([V::zero()]));
-        let mut cache =
-            CounterCache::new(&mut table, &mut offset, pass.j0.plus(pass.distance()), buf.len());
-        let mut unhashed: &[u8] = &[];
-        while buf.len() >= batch_bytes::<V>() {
-            let mut batch = buf.take(batch_bytes::<V>());
-            let mut state = self.keystream.start_batch(&mut cache);
-            match (if DECRYPT { batch.input() } else { unhashed }).get(..batch_bytes::<V>()) {
-                Some(ciphertext) => self.rounds_and_hash(&mut state, ciphertext),
-                None => self.keystream.cipher.rounds::<3, BATCH>(&mut state),
-            }
-            self.keystream.finish_batch(state, &mut batch);
-            unhashed = batch.into_output();
-        }
-        if !DECRYPT {
-            self.ghash.absorb_batch(&unhashed[..batch_bytes::<V>()]);
-        }
-    }
-
-    /// Rounds 3 to the last but one on `state`, and a batch of `ciphertext` into the hash.
-    #[inline(always)]
-    fn rounds_and_hash(&mut self, state: &mut [V; BATCH], ciphertext: &[u8]) {
-        let cipher = self.keystream.cipher;
-        self.ghash.begin(BATCH * V::LANES);
-        self.ghash.add_pair(ciphertext, 0);
-        cipher.pinned_round(3, state);
-        self.ghash.add_pair(ciphertext, 1);
-        cipher.pinned_round(4, state);
-        cipher.pinned_round(5, state);
-        self.ghash.add_pair(ciphertext, 2);
-        cipher.pinned_round(6, state);
-        cipher.pinned_round(7, state);
-        self.ghash.add_pair(ciphertext, 3);
-        cipher.pinned_round(8, state);
-        self.ghash.end();
-        cipher.rounds::<9, BATCH>(state);
-    }
-}
-
-/// The tail, which is hashed from registers as one run.
-impl<V: Vector, const DECRYPT: bool> Kernel<V> for Gcm<'_, V, DECRYPT> {
-    #[inline(always)]
+impl<V: Vector, const DECRYPT: bool> Kernel<V> for Tail<'_, V, DECRYPT> {
+    #[cfg_attr(optimised, inline(always))]
     fn group<const N: usize>(&mut self, mut buf: Buf<'_>) {
         let input = V::load_group::<N>(buf.input());
         let mut output = self.keystream.apply(input);
@@ -71,8 +83,8 @@ impl<V: Vector, const DECRYPT: bool> Kernel<V> for Gcm<'_, V, DECRYPT> {
     }
 }
 
-/// `SHORT` says that the pass is a whole message whose AAD and data are each less than a batch. That
-/// version is spared the stack frame of the counter cache, and most branches.
+/// A pass with less than a batch of AAD. `SHORT` says that it is a whole message with less than a
+/// batch of data, which spares it a stack frame and most branches.
 #[inline(always)]
 pub(super) fn pass<V: Vector, const DECRYPT: bool, const SHORT: bool>(
     keys: &RoundKeys,
@@ -81,30 +93,50 @@ pub(super) fn pass<V: Vector, const DECRYPT: bool, const SHORT: bool>(
     mut buf: Buf<'_>,
 ) -> u128 {
     let pass = &GcmPass { part: if SHORT { None } else { pass.part }, ..*pass };
-    let lengths = pass.lengths(buf.len());
-    let (cipher, j0) = (Cipher::new(keys), V::splat_integer(pass.j0.block));
-    let [tag_mask] = Keystream::new(Cipher::new(keys), j0.narrow()).apply([V::Lane::zero()]);
-    let mut gcm = Gcm::<V, DECRYPT> {
-        keystream: Keystream::new(cipher, j0.add_32(V::from_lanes(|_| pass.distance().into()))),
-        ghash: Ghash::new(hash_key, pass.part.map(|part| part.hash)),
-    };
-    let mut aad = pass.aad;
-    while let (false, Some((batch, rest))) = (SHORT, aad.split_at_checked(batch_bytes::<V>())) {
-        gcm.ghash.absorb_batch(batch);
-        aad = rest;
-    }
-    gcm.ghash.absorb_tail(aad);
+    let (lengths, first) = (pass.lengths(buf.len()), pass.j0.plus(pass.distance()));
+    let j0 = V::splat_integer(pass.j0.block);
+    let [tag_mask] = Keystream::new(keys, j0.narrow()).apply([V::Lane::zero()]);
+    let mut ghash = Ghash::new(hash_key, pass.part.map(|part| part.hash));
+    ghash.absorb_tail(pass.aad);
+    let skipped = if SHORT { 0 } else { buf.len() / batch_bytes::<V>() * batch_blocks::<V>() };
+    let distance = pass.distance().wrapping_add(skipped as u32);
+    let keystream = Keystream::new(keys, j0.add_32(V::from_lanes(|_| distance.into())));
     if !SHORT && buf.len() >= batch_bytes::<V>() {
-        gcm.batches(pass, &mut buf);
+        let (cipher, mut secrets) = (Cipher::new(keys), Wiped::new([V::zero(); 3]));
+        batches::<V, DECRYPT>(
+            cipher,
+            Packed::new(&cipher, &mut secrets, first),
+            &mut ghash,
+            &mut buf,
+        );
     }
-    let tail = buf.take(batch_bytes::<V>() - 1);
+    let rest = buf.take(batch_bytes::<V>() - 1);
     match lengths {
-        Some(lengths) => gcm.ghash.begin_before(tail.len().div_ceil(16), lengths),
-        None if tail.is_empty() => return gcm.ghash.value().first_lane(),
-        None => gcm.ghash.begin(tail.len().div_ceil(16)),
+        Some(lengths) => ghash.begin_before(rest.len().div_ceil(16), lengths),
+        None if rest.is_empty() => return ghash.value().first_lane(),
+        None => ghash.begin(rest.len().div_ceil(16)),
     }
-    gcm.tail(tail);
-    gcm.ghash.end();
+    let mut tail = Tail::<V, DECRYPT> { keystream, ghash };
+    tail.tail(rest);
+    tail.ghash.end();
     let mask = if lengths.is_some() { tag_mask.reverse_bytes() } else { V::Lane::zero() };
-    (gcm.ghash.value() ^ mask).first_lane()
+    (tail.ghash.value() ^ mask).first_lane()
+}
+
+/// The whole batches of a long pass. Returns the hash.
+#[inline(always)]
+pub(super) fn from_table<V: Vector, const DECRYPT: bool>(
+    keys: &RoundKeys,
+    hash_key: &HashKey,
+    hash: u128,
+    first: Counter,
+    table: &mut CounterTable,
+    mut buf: Buf<'_>,
+) -> u128 {
+    let mut ghash = Ghash::new(hash_key, Some(hash));
+    let (cipher, mut secrets) = (Cipher::new(keys), Wiped::new(([V::zero(); 3], [V::zero()])));
+    let counters = cached(&cipher, table, &mut secrets, first);
+    batches::<V, DECRYPT>(cipher, counters, &mut ghash, &mut buf);
+    table.done();
+    ghash.value().first_lane()
 }

@@ -3,10 +3,10 @@
 //! A run of n blocks is multiplied by Hⁿ, …, H¹, summed, and reduced once. Products take three
 //! multiplications by Karatsuba, since the multiplier is the scarce unit on Zen 4 and Zen 5.
 
-use super::groups::BATCH;
+use super::groups::{BATCH, batch_blocks, batch_bytes};
 use crate::backend::HashKey;
 use crate::backend::ghash::MODULUS;
-use crate::backend::simd::{Vector, opaque};
+use crate::backend::simd::{Vector, opaque_slice};
 
 /// A sum of unreduced products, as Karatsuba's three parts.
 #[derive(Clone, Copy)]
@@ -39,6 +39,8 @@ impl<V: Vector> Products<V> {
     }
 }
 
+type Powers<'a> = [&'a [u8]; 2];
+
 /// A running hash. Blocks go in as runs: `begin`, then `add`, then `end`.
 pub(super) struct Ghash<'a, V> {
     key: &'a HashKey,
@@ -47,6 +49,11 @@ pub(super) struct Ghash<'a, V> {
     sum: Products<V>,
     /// Where the key has the power for the next block.
     next_power: usize,
+}
+
+/// How many batches share a reduction. Two halve its cost; more would only slow the key set-up.
+const fn run_batches<V: Vector>() -> usize {
+    if V::LANES < 4 { 2 } else { 1 }
 }
 
 impl<'a, V: Vector> Ghash<'a, V> {
@@ -59,11 +66,9 @@ impl<'a, V: Vector> Ghash<'a, V> {
         Self { key, carried, sum: Products::zero(), next_power: 0 }
     }
 
-    /// Starts a run of `blocks` blocks, at most a batch and one more.
+    /// Starts a run of `blocks` blocks, for which the key has powers.
     #[inline(always)]
     pub fn begin(&mut self, blocks: usize) {
-        self.key = opaque(self.key);
-        self.sum = Products::zero();
         self.next_power = HashKey::MOST - blocks;
     }
 
@@ -84,54 +89,102 @@ impl<'a, V: Vector> Ghash<'a, V> {
 
     /// Adds the next vectors of the run. Bytes past the run's end must be zero.
     #[inline(always)]
-    pub fn add<const N: usize>(&mut self, mut blocks: [V; N]) {
-        let entries = self.next_power..self.next_power + N * V::LANES;
-        self.next_power = entries.end;
-        let powers = V::load_group::<N>(self.key.powers[entries.clone()].as_flattened());
-        let powers_folded = V::load_group::<N>(self.key.folded[entries].as_flattened());
-        for vector in &mut blocks {
-            *vector = vector.reverse_bytes() ^ core::mem::replace(&mut self.carried, V::zero());
-        }
+    pub fn add<const N: usize>(&mut self, blocks: [V; N]) {
+        self.add_with(self.powers(self.next_power, N), blocks);
+        self.next_power += N * V::LANES;
+    }
+
+    /// The key's entries for so many `vectors`, plain and folded.
+    #[inline(always)]
+    fn powers(&self, first: usize, vectors: usize) -> Powers<'a> {
+        let entries = first..first + vectors * V::LANES;
+        [self.key.powers[entries.clone()].as_flattened(), self.key.folded[entries].as_flattened()]
+    }
+
+    /// Multiplications are pinned side by side. On Zen they are microcoded, and each run of them cuts
+    /// short a cycle of the front end, which is what limits this kernel.
+    #[cfg_attr(optimised, inline(always))]
+    fn add_with<const N: usize>(
+        &mut self,
+        [powers, powers_folded]: Powers<'_>,
+        mut blocks: [V; N],
+    ) {
         let Products { low, folded, high } = &mut self.sum;
+        for vector in &mut blocks {
+            // Pinned, or the compiler merges this shuffle into the later ones, and doubles them.
+            *vector =
+                vector.reverse_bytes().pin() ^ core::mem::replace(&mut self.carried, V::zero());
+        }
         for pair in 0..N / 2 {
-            // Two vectors share the XOR that folds their halves, and a three-way XOR into each sum.
-            let (a, b, i) = (blocks[2 * pair], blocks[2 * pair + 1], 2 * pair);
-            *low = (*low ^ a.multiply_low(powers[i]) ^ b.multiply_low(powers[i + 1])).pin();
-            *high = (*high ^ a.multiply_high(powers[i]) ^ b.multiply_high(powers[i + 1])).pin();
-            let both = a.zip_low(b) ^ a.zip_high(b);
-            *folded = (*folded
-                ^ both.multiply_low(powers_folded[i])
-                ^ both.multiply_high(powers_folded[i]))
-            .pin();
+            let (a, b, at) = (blocks[2 * pair], blocks[2 * pair + 1], 2 * pair * V::BYTES);
+            // Two vectors share the XOR that folds their halves.
+            let both = (a.zip_low(b) ^ a.zip_high(b)).pin();
+            let power = V::load(&powers[at..]);
+            (*low, *high) =
+                (*low ^ a.multiply_low(power).pin(), *high ^ a.multiply_high(power).pin());
+            // With more registers, these wait for a three-way XOR.
+            if V::REGISTERS < 32 {
+                (*low, *high) = (low.pin(), high.pin());
+            }
+            let (power, power_folded) =
+                (V::load(&powers[at + V::BYTES..]), V::load(&powers_folded[at..]));
+            let (b_low, b_high) = (b.multiply_low(power).pin(), b.multiply_high(power).pin());
+            let (first, second) =
+                (both.multiply_low(power_folded).pin(), both.multiply_high(power_folded).pin());
+            (*low, *high, *folded) =
+                ((*low ^ b_low).pin(), (*high ^ b_high).pin(), (*folded ^ first ^ second).pin());
         }
         if N % 2 == 1 {
-            let odd = Products::of(blocks[N - 1], powers[N - 1], powers_folded[N - 1]);
+            let at = (N - 1) * V::BYTES;
+            let odd =
+                Products::of(blocks[N - 1], V::load(&powers[at..]), V::load(&powers_folded[at..]));
             (*low, *folded, *high) = (*low ^ odd.low, *folded ^ odd.folded, *high ^ odd.high);
         }
     }
 
+    /// The powers for a batch that `later` whole batches follow. That count cuts the batches into
+    /// runs, so they need no `begin` or `end`.
+    #[inline(always)]
+    pub fn batch_powers(&self, later: usize) -> Powers<'a> {
+        let first = HashKey::MOST - (1 + later % run_batches::<V>()) * batch_blocks::<V>();
+        let [powers, folded] = self.powers(first, BATCH);
+        [opaque_slice(powers), opaque_slice(folded)]
+    }
+
     /// Adds pair number `pair` of the vectors in a batch of text.
     #[inline(always)]
-    pub fn add_pair(&mut self, batch: &[u8], pair: usize) {
-        self.add::<2>(V::load_group(&batch[2 * pair * V::BYTES..][..2 * V::BYTES]));
+    pub fn add_pair(&mut self, [powers, folded]: Powers<'_>, batch: &[u8], pair: usize) {
+        let at = 2 * pair * V::BYTES;
+        self.add_with::<2>(
+            [&powers[at..], &folded[at..]],
+            V::load_group(&batch[at..][..2 * V::BYTES]),
+        );
+    }
+
+    /// Comes after the last pair of a batch.
+    #[inline(always)]
+    pub fn end_batch(&mut self, later: usize) {
+        if later.is_multiple_of(run_batches::<V>()) {
+            self.end();
+        }
+    }
+
+    #[cfg_attr(optimised, inline(always))]
+    pub fn add_batch(&mut self, batch: &[u8], later: usize) {
+        let powers = self.batch_powers(later);
+        unroll!(pair in [0 1 2 3] { self.add_pair(powers, batch, pair) });
+        self.end_batch(later);
     }
 
     /// Ends a run that was not empty.
     #[inline(always)]
     pub fn end(&mut self) {
-        self.carried = self.sum.reduce().sum_lanes().pin();
-    }
-
-    /// Hashes a whole batch.
-    #[inline(always)]
-    pub fn absorb_batch(&mut self, batch: &[u8]) {
-        self.begin(BATCH * V::LANES);
-        unroll!(pair in [0 1 2 3] { self.add_pair(batch, pair) });
-        self.end();
+        self.carried =
+            core::mem::replace(&mut self.sum, Products::zero()).reduce().sum_lanes().pin();
     }
 
     /// Hashes less than a batch, padded with zeros to whole blocks.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn absorb_tail(&mut self, mut text: &[u8]) {
         if !text.is_empty() {
             self.begin(text.len().div_ceil(16));
@@ -149,10 +202,22 @@ impl<'a, V: Vector> Ghash<'a, V> {
     }
 }
 
-/// From H, computes the powers for a batch and one more, doubling their number at each step.
+/// Hashes any length, padded with zeros to whole blocks, on top of `hash`.
+#[inline(always)]
+pub(super) fn absorb<V: Vector>(key: &HashKey, hash: u128, mut text: &[u8]) -> u128 {
+    let mut ghash = Ghash::<V>::new(key, Some(hash));
+    while let Some((batch, rest)) = text.split_at_checked(batch_bytes::<V>()) {
+        ghash.add_batch(batch, rest.len() / batch_bytes::<V>());
+        text = rest;
+    }
+    ghash.absorb_tail(text);
+    ghash.value().first_lane()
+}
+
+/// From H, computes the powers for a run and one more, doubling their number at each step.
 #[inline(always)]
 pub(super) fn extend_powers<V: Vector>(key: &mut HashKey) {
-    let (mut known, wanted) = (1, BATCH * V::LANES + 1);
+    let (mut known, wanted) = (1, run_batches::<V>() * batch_blocks::<V>() + 1);
     while known < wanted {
         let new = known.min(wanted - known);
         let (higher, lower) = key.powers[..HashKey::MOST].split_at_mut(HashKey::MOST - known);
@@ -166,7 +231,9 @@ pub(super) fn extend_powers<V: Vector>(key: &mut HashKey) {
         }
         known += new;
     }
-    for at in (HashKey::MOST - (BATCH + 1) * V::LANES..HashKey::MOST).step_by(V::LANES) {
+    for at in (HashKey::MOST - (run_batches::<V>() * BATCH + 1) * V::LANES..HashKey::MOST)
+        .step_by(V::LANES)
+    {
         let [a, b] = V::load_group(key.powers[at..].as_flattened());
         (a.zip_low(b) ^ a.zip_high(b)).store(key.folded[at..].as_flattened_mut());
     }

@@ -11,6 +11,10 @@ pub(super) const fn batch_bytes<V: Vector>() -> usize {
     BATCH * V::BYTES
 }
 
+pub(super) const fn batch_blocks<V: Vector>() -> usize {
+    BATCH * V::LANES
+}
+
 pub(super) trait Kernel<V: Vector> {
     /// Transforms `N` vectors. The last may be partial, and then ends the buffer.
     fn group<const N: usize>(&mut self, buf: Buf<'_>);

@@ -1,14 +1,6 @@
 //! The backends with AES instructions: one kernel per mode, generic over the vector.
 
-/// Repeats a statement for each literal. A loop that the compiler leaves rolled would index its
-/// vectors at run time, and so move them all from registers to the stack.
-macro_rules! unroll {
-    ($index:ident in [$($value:literal)+] $body:block) => {$({
-        let $index = $value;
-        $body
-    })+};
-}
-
+mod counters;
 mod ctr;
 mod gcm;
 mod ghash;
@@ -18,20 +10,30 @@ mod xts;
 
 use core::marker::PhantomData;
 
-use super::Direction::{Decrypt, Encrypt};
-use super::counter::WORTH_CACHING;
+use super::engine::first_power;
+use super::request::Direction::{Decrypt, Encrypt};
 use super::simd::Isa;
 use super::{
-    AesKey, Block, Buf, Counter, Direction, Engine, GcmPass, HashKey, RoundKeys, composed,
+    AesKey, Buf, Counter, CounterTable, Direction, Engine, GcmPass, HashKey, RoundKeys, Tweaks,
 };
-use groups::Kernel;
+use groups::{Kernel, batch_bytes};
 use rounds::Cipher;
 
-/// Without `MULTIPLY`, the CPU has no carry-less multiply, and XTS and GCM are the composed ones.
-struct Hardware<I, const MULTIPLY: bool>(PhantomData<fn() -> I>);
+/// The kernels for the features `I`. Key set-up and plain blocks take those of `Basic`, which are
+/// among them, so that variants which would gain nothing there share that code.
+struct Hardware<I, Basic>(PhantomData<fn() -> (I, Basic)>);
 
-pub(super) fn detect<I: Isa, const MULTIPLY: bool>() -> Option<&'static dyn Engine> {
-    I::present().then_some(&Hardware::<I, MULTIPLY>(PhantomData))
+pub(super) fn detect<I: Isa, Basic: Isa>() -> Option<&'static dyn Engine> {
+    (I::present() && Basic::present()).then_some(&Hardware::<I, Basic>(PhantomData))
+}
+
+/// For a CPU, or more likely an emulator, with AES rounds and no carry-less multiply. Its modes are
+/// the composed ones.
+struct RoundsOnly<I>(PhantomData<fn() -> I>);
+
+#[cfg(target_arch = "x86_64")]
+pub(super) fn detect_rounds_only<I: Isa>() -> Option<&'static dyn Engine> {
+    I::present().then_some(&RoundsOnly::<I>(PhantomData))
 }
 
 /// Runs a kernel under the CPU features `I`, inlined into the function that enables them.
@@ -54,7 +56,7 @@ macro_rules! enter {
     }};
 }
 
-impl<I: Isa, const MULTIPLY: bool> Engine for Hardware<I, MULTIPLY> {
+impl<I: Isa> Engine for RoundsOnly<I> {
     fn expand(&self, key: AesKey<'_>) -> RoundKeys {
         enter!(rounds::expand::<I::Vector>(key))
     }
@@ -63,42 +65,121 @@ impl<I: Isa, const MULTIPLY: bool> Engine for Hardware<I, MULTIPLY> {
         enter!(rounds::invert::<I::Vector>(keys))
     }
 
+    #[inline]
     fn blocks(&self, keys: &RoundKeys, direction: Direction, mut buf: Buf<'_>) {
         match direction {
             Encrypt => enter!(buf, Cipher::<I::Vector, false>::held(keys).run(buf)),
             Decrypt => enter!(buf, Cipher::<I::Vector, true>::held(keys).run(buf)),
         }
     }
+}
+
+/// Below this many bytes, setting up `Packed` costs CTR more than it saves (Zen 4).
+const WORTH_PACKING: usize = 2048;
+
+impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
+    const BASIC: RoundsOnly<Basic> = RoundsOnly(PhantomData);
+
+    #[inline(always)]
+    fn ctr_plain(keys: &RoundKeys, first: &u128, buf: &mut Buf<'_>) {
+        enter!(ctr::plain::<I::Vector>(keys, *first, buf.reborrow()));
+    }
+
+    // These two stand apart so that short calls are spared their stack frames.
+
+    #[inline(never)]
+    fn ctr_packed(keys: &RoundKeys, counter: &Counter, buf: &mut Buf<'_>) {
+        let len = buf.len();
+        let mut whole = buf.take(len - len % batch_bytes::<I::Vector>());
+        enter!(whole, ctr::packed::<I::Vector>(keys, *counter, whole));
+        if !buf.is_empty() {
+            Self::ctr_plain(keys, &ctr::after_batches::<I::Vector>(*counter, len).block, buf);
+        }
+    }
+
+    #[inline(never)]
+    fn gcm_of_any_length(
+        &self,
+        keys: &RoundKeys,
+        hash_key: &HashKey,
+        pass: &GcmPass<'_>,
+        buf: &mut Buf<'_>,
+    ) -> u128 {
+        // Hashing a batch or more of AAD on its own keeps that loop out of every kernel.
+        let (whole, rest);
+        let pass = if pass.aad.len() < batch_bytes::<I::Vector>() {
+            pass
+        } else {
+            whole = pass.after(self.hash(hash_key, pass.hash(), pass.aad), 0, buf.len());
+            rest = GcmPass { aad: &[], part: Some(&whole), ..*pass };
+            &rest
+        };
+        match pass.direction {
+            Encrypt => {
+                enter!(gcm::pass::<I::Vector, false, false>(keys, hash_key, pass, buf.reborrow()))
+            }
+            Decrypt => {
+                enter!(gcm::pass::<I::Vector, true, false>(keys, hash_key, pass, buf.reborrow()))
+            }
+        }
+    }
+}
+
+impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
+    fn expand(&self, key: AesKey<'_>) -> RoundKeys {
+        Self::BASIC.expand(key)
+    }
+
+    fn invert(&self, keys: &RoundKeys) -> RoundKeys {
+        Self::BASIC.invert(keys)
+    }
+
+    fn blocks(&self, keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
+        Self::BASIC.blocks(keys, direction, buf);
+    }
 
     fn ctr(&self, keys: &RoundKeys, counter: Counter, mut buf: Buf<'_>) {
         let counter = &counter;
-        if buf.len() < WORTH_CACHING {
-            enter!(buf, ctr::short::<I::Vector>(keys, counter.block, buf));
-        } else {
-            enter!(buf, ctr::long::<I::Vector>(keys, *counter, buf));
+        if buf.len() < WORTH_PACKING {
+            return Self::ctr_plain(keys, &counter.block, &mut buf);
         }
+        Self::ctr_packed(keys, counter, &mut buf);
+    }
+
+    fn ctr_cached(
+        &self,
+        keys: &RoundKeys,
+        counter: Counter,
+        table: &mut CounterTable,
+        mut buf: Buf<'_>,
+    ) {
+        let len = buf.len();
+        let mut whole = buf.take(len - len % batch_bytes::<I::Vector>());
+        enter!(whole, ctr::from_table::<I::Vector>(keys, counter, table, whole));
+        Self::ctr_plain(keys, &ctr::after_batches::<I::Vector>(counter, len).block, &mut buf);
     }
 
     fn xts(
         &self,
         keys: &RoundKeys,
         direction: Direction,
-        tweaks: &[Block],
+        tweaks: &Tweaks<'_>,
         unit: usize,
         mut buf: Buf,
     ) {
         match direction {
-            _ if !MULTIPLY => composed::xts(self, keys, direction, tweaks, unit, buf),
             Encrypt => enter!(buf, xts::units::<I::Vector, false>(keys, tweaks, unit, buf)),
             Decrypt => enter!(buf, xts::units::<I::Vector, true>(keys, tweaks, unit, buf)),
         }
     }
 
     fn hash_key(&self, keys: &RoundKeys, hash_key: &mut HashKey) {
-        composed::hash_key(self, keys, hash_key);
-        if MULTIPLY {
-            enter!(ghash::extend_powers::<I::Vector>(hash_key));
-        }
+        first_power(self, keys, hash_key);
+        enter!(ghash::extend_powers::<I::Vector>(hash_key));
+    }
+
+    fn hash(&self, hash_key: &HashKey, hash: u128, data: &[u8]) -> u128 {
+        enter!(ghash::absorb::<I::Vector>(hash_key, hash, data))
     }
 
     fn gcm(
@@ -108,22 +189,46 @@ impl<I: Isa, const MULTIPLY: bool> Engine for Hardware<I, MULTIPLY> {
         pass: &GcmPass<'_>,
         mut buf: Buf<'_>,
     ) -> u128 {
-        let short = buf.len().max(pass.aad.len()) < groups::batch_bytes::<I::Vector>();
-        match (pass.direction, short && pass.part.is_none()) {
-            _ if !MULTIPLY => composed::gcm(self, keys, hash_key, pass, buf),
-            (Encrypt, true) => {
-                enter!(buf, gcm::pass::<I::Vector, false, true>(keys, hash_key, pass, buf))
-            }
-            (Decrypt, true) => {
-                enter!(buf, gcm::pass::<I::Vector, true, true>(keys, hash_key, pass, buf))
-            }
-            (Encrypt, false) => {
-                enter!(buf, gcm::pass::<I::Vector, false, false>(keys, hash_key, pass, buf))
-            }
-            (Decrypt, false) => {
-                enter!(buf, gcm::pass::<I::Vector, true, false>(keys, hash_key, pass, buf))
-            }
+        if pass.part.is_none() && buf.len().max(pass.aad.len()) < batch_bytes::<I::Vector>() {
+            return match pass.direction {
+                Encrypt => {
+                    enter!(buf, gcm::pass::<I::Vector, false, true>(keys, hash_key, pass, buf))
+                }
+                Decrypt => {
+                    enter!(buf, gcm::pass::<I::Vector, true, true>(keys, hash_key, pass, buf))
+                }
+            };
         }
+        self.gcm_of_any_length(keys, hash_key, pass, &mut buf)
+    }
+
+    fn gcm_cached(
+        &self,
+        keys: &RoundKeys,
+        hash_key: &HashKey,
+        pass: &GcmPass<'_>,
+        table: &mut CounterTable,
+        mut buf: Buf<'_>,
+    ) -> u128 {
+        let (len, first) = (buf.len(), pass.j0.plus(pass.distance()));
+        let hash = if pass.aad.is_empty() {
+            pass.hash()
+        } else {
+            self.hash(hash_key, pass.hash(), pass.aad)
+        };
+        let mut whole = buf.take(len - len % batch_bytes::<I::Vector>());
+        let hash = match pass.direction {
+            Encrypt => enter!(
+                whole,
+                gcm::from_table::<I::Vector, false>(keys, hash_key, hash, first, table, whole)
+            ),
+            Decrypt => enter!(
+                whole,
+                gcm::from_table::<I::Vector, true>(keys, hash_key, hash, first, table, whole)
+            ),
+        };
+        let part = pass.after(hash, len - buf.len(), len);
+        self.gcm(keys, hash_key, &GcmPass { aad: &[], part: Some(&part), ..*pass }, buf)
     }
 
     #[cfg(feature = "parallel")]

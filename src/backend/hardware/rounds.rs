@@ -1,7 +1,7 @@
 //! The rounds of AES on a group of vectors.
 //!
 //! x86 adds key r at the end of round r. Arm adds key r - 1 at its start, so its state lags by one
-//! key. [`Cipher`] hides that: a block goes through `start`, `rounds` and `finish`.
+//! key. [`Cipher`] hides that: a block goes through `start`, `rounds` and `finish_all`.
 
 use super::groups::Kernel;
 use crate::backend::simd::{Vector, opaque};
@@ -38,7 +38,7 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
     }
 
     #[inline(always)]
-    fn key(&self, r: usize) -> V {
+    pub fn key(&self, r: usize) -> V {
         match &self.held {
             Some(held) if r < held.len() => held[r],
             _ => V::splat(&self.keys.keys[r]),
@@ -50,7 +50,7 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
         if V::KEY_FIRST { block } else { block ^ self.key(0) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn round<const N: usize>(&self, r: usize, state: &mut [V; N]) {
         let key = self.key(r - usize::from(V::KEY_FIRST));
         for vector in state {
@@ -68,7 +68,7 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
     }
 
     /// Round `FIRST`, at most 10, and all later ones but the last.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn rounds<const FIRST: usize, const N: usize>(&self, state: &mut [V; N]) {
         unroll!(r in [1 2 3 4 5 6 7 8 9] {
             if FIRST <= r {
@@ -83,37 +83,45 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
         }
     }
 
-    /// The last round, XOR `mask`. The mask goes into the key, off the critical path.
     #[inline(always)]
-    pub fn finish(&self, state: V, mask: V) -> V {
+    pub fn last_key(&self) -> V {
+        V::splat(&self.keys.keys[self.keys.rounds()])
+    }
+
+    /// The last round, given its key XOR a mask. In the key, the mask is off the critical path.
+    #[inline(always)]
+    pub fn finish_with(&self, state: V, masked_key: V) -> V {
         let last = self.keys.rounds();
-        let masked_key = V::splat(&self.keys.keys[last]) ^ mask;
         let key = if V::KEY_FIRST { V::splat(&self.keys.keys[last - 1]) } else { masked_key };
         let state = if DECRYPT { state.decrypt_last(key) } else { state.encrypt_last(key) };
         if V::KEY_FIRST { state ^ masked_key } else { state }
     }
 
-    /// [`finish`](Self::finish) on a whole group.
+    /// All the rounds.
     #[inline(always)]
+    pub fn transform<const N: usize>(&self, mut state: [V; N]) -> [V; N] {
+        for vector in &mut state {
+            *vector = self.start(*vector);
+        }
+        self.rounds::<1, N>(&mut state);
+        self.finish_all(&mut state, [V::zero(); N]);
+        state
+    }
+
+    /// The last round on a whole group, XOR `masks`.
+    #[cfg_attr(optimised, inline(always))]
     pub fn finish_all<const N: usize>(&self, state: &mut [V; N], masks: [V; N]) {
         for i in 0..N {
-            state[i] = self.finish(state[i], masks[i]);
+            state[i] = self.finish_with(state[i], self.last_key() ^ masks[i]);
         }
     }
 }
 
 /// Plain blocks.
 impl<V: Vector, const DECRYPT: bool> Kernel<V> for Cipher<'_, V, DECRYPT> {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn group<const N: usize>(&mut self, mut buf: Buf<'_>) {
-        let cipher = self.afresh();
-        let mut state = V::load_group::<N>(buf.input());
-        for vector in &mut state {
-            *vector = cipher.start(*vector);
-        }
-        cipher.rounds::<1, N>(&mut state);
-        cipher.finish_all(&mut state, [V::zero(); N]);
-        V::store_group(state, buf.output());
+        V::store_group(self.afresh().transform::<N>(V::load_group(buf.input())), buf.output());
     }
 }
 

@@ -7,6 +7,8 @@ use super::{Block, Vector, binary, isa, operators, read_partial, write_partial};
 
 isa!(AdvancedSimd, Neon, ["neon"], cfg!(target_feature = "neon"));
 isa!(Armv8, Neon, ["neon", "aes"], has_aes());
+// With `sha3`, the compiler merges two XORs into an EOR3.
+isa!(Armv8Sha3, Neon, ["neon", "aes", "sha3"], has_aes() && has_sha3());
 
 /// Rust's feature `aes` includes PMULL. `cpufeatures` detects it on Linux, Android and Apple
 /// systems; elsewhere, as on Windows, only the standard library can.
@@ -16,6 +18,11 @@ fn has_aes() -> bool {
     if !cfg!(any(target_os = "linux", target_os = "android", target_vendor = "apple")) {
         return std::arch::is_aarch64_feature_detected!("aes");
     }
+    features::get()
+}
+
+fn has_sha3() -> bool {
+    cpufeatures::new!(features, "sha3");
     features::get()
 }
 
@@ -157,6 +164,41 @@ impl Vector for Neon {
     fn swap_halves(self) -> Self {
         // SAFETY: the feature rule.
         Self(unsafe { vextq_u8::<8>(self.0, self.0) })
+    }
+
+    #[inline(always)]
+    fn swapped_signs(self) -> Self {
+        // SAFETY: the feature rule.
+        Self::from_halves(unsafe { vcltzq_s64(vreinterpretq_s64_u8(self.swap_halves().0)) })
+    }
+
+    #[inline(always)]
+    fn with_first_word(self, other: Self, word: usize) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe {
+            let (to, from) = (vreinterpretq_u32_u8(self.0), vreinterpretq_u32_u8(other.0));
+            vreinterpretq_u8_u32(match word {
+                0 => vcopyq_laneq_u32::<0, 0>(to, from),
+                1 => vcopyq_laneq_u32::<0, 1>(to, from),
+                2 => vcopyq_laneq_u32::<0, 2>(to, from),
+                _ => vcopyq_laneq_u32::<0, 3>(to, from),
+            })
+        })
+    }
+
+    #[inline(always)]
+    fn sum_of_products(a: &[Self], b: &[Self]) -> Self {
+        super::products::by_bytes(
+            a,
+            b,
+            #[inline(always)]
+            // SAFETY: the feature rule.
+            |a, b| unsafe {
+                let (a, b) = (vreinterpretq_p8_u8(a.0), vreinterpretq_p8_u8(b.0));
+                let low = vmull_p8(vget_low_p8(a), vget_low_p8(b));
+                Self(vreinterpretq_u8_p16(low)) ^ Self(vreinterpretq_u8_p16(vmull_high_p8(a, b)))
+            },
+        )
     }
 
     #[inline(always)]

@@ -12,17 +12,22 @@
 //! Everything between `enter` and an intrinsic is `#[inline(always)]`, closures included, since
 //! only code inlined into `enter` may use its features. Iterator adapters and `array::from_fn`
 //! carry no such promise, so kernels use plain loops. `.ci/disassembly.py` checks the result.
+//!
+//! An unoptimised build gives every inlined value a stack slot of its own. There the larger steps
+//! stay functions, by `cfg_attr(optimised, …)`, which is slow but sound: each intrinsic is a call.
 #![allow(unsafe_code)]
 
 #[cfg(target_arch = "aarch64")]
 pub(super) mod arm;
+mod products;
 #[cfg(target_arch = "x86_64")]
 pub(super) mod x86;
 
 use core::arch::asm;
 use core::ops::{BitAnd, BitOr, BitXor};
 
-use super::Block;
+use super::keys::Block;
+use super::wipe::Plain;
 
 /// A set of CPU features.
 pub(super) trait Isa: 'static {
@@ -80,9 +85,12 @@ macro_rules! binary {
 }
 use binary;
 
-/// Defines `^`, `&` and `|` for a vector.
+/// Defines `^`, `&` and `|` for a vector, and marks it as plain bytes.
 macro_rules! operators {
     ($vector:ty, $xor:ident, $and:ident, $or:ident) => {
+        // SAFETY: a vector is its bytes.
+        unsafe impl super::Plain for $vector {}
+
         super::operators!($vector, BitXor::bitxor = $xor, BitAnd::bitand = $and, BitOr::bitor = $or);
     };
     ($vector:ty, $($operator:ident::$method:ident = $intrinsic:ident),+) => {$(
@@ -97,7 +105,7 @@ use operators;
 /// A vector of blocks. Every operation works on each 128-bit lane alone, unless it says otherwise.
 /// A lane's halves are its low and high 64 bits; lanes are little-endian integers.
 pub(super) trait Vector:
-    Copy + BitXor<Output = Self> + BitAnd<Output = Self> + BitOr<Output = Self>
+    Plain + BitXor<Output = Self> + BitAnd<Output = Self> + BitOr<Output = Self>
 {
     const LANES: usize = size_of::<Self>() / 16;
     const BYTES: usize = size_of::<Self>();
@@ -134,6 +142,10 @@ pub(super) trait Vector:
     fn shift_left(self, counts: Self) -> Self;
     fn shift_right(self, counts: Self) -> Self;
     fn swap_halves(self) -> Self;
+    /// All ones in each half whose top bit is set, with the halves swapped.
+    fn swapped_signs(self) -> Self;
+    /// The first 32-bit word replaced by word `word` of `other`. `word` is a constant.
+    fn with_first_word(self, other: Self, word: usize) -> Self;
     /// The low halves of both, or the high ones, with that of `self` first.
     fn zip_low(self, other: Self) -> Self;
     fn zip_high(self, other: Self) -> Self;
@@ -147,6 +159,10 @@ pub(super) trait Vector:
     /// The same without MixColumns.
     fn encrypt_last(self, key: Self) -> Self;
     fn decrypt_last(self, key: Self) -> Self;
+
+    /// Without a 64-bit multiplier: the sum of the carry-less products of each half of `a[i]` with
+    /// the same half of `b[i]`.
+    fn sum_of_products(a: &[Self], b: &[Self]) -> Self;
 
     /// The same value, which the compiler must have in a register at this point. It keeps a
     /// chosen order of instructions, where the compiler's own would spill or starve a unit.
@@ -162,6 +178,12 @@ pub(super) trait Vector:
         let mut block = [0; 16];
         self.narrow().store(&mut block);
         u128::from_le_bytes(block)
+    }
+
+    /// Each half from `set` if the top bit of the other half of `self` is set, and else from `clear`.
+    #[inline(always)]
+    fn select_by_swapped_signs(self, clear: Self, set: Self) -> Self {
+        clear ^ self.swapped_signs() & (clear ^ set)
     }
 
     #[inline(always)]
@@ -180,21 +202,29 @@ pub(super) trait Vector:
         if bytes.len() >= Self::BYTES { self.store(bytes) } else { self.store_partial(bytes) }
     }
 
-    /// `N` vectors, of which the last may be partial.
+    /// Vector `i` of [`load_group`](Self::load_group).
     #[inline(always)]
+    fn load_member<const N: usize>(bytes: &[u8], i: usize) -> Self {
+        let bytes = &bytes[i * Self::BYTES..];
+        if i + 1 < N { Self::load(bytes) } else { Self::load_up_to(bytes) }
+    }
+
+    /// `N` vectors, of which the last may be partial.
+    #[cfg_attr(optimised, inline(always))]
     fn load_group<const N: usize>(bytes: &[u8]) -> [Self; N] {
         let mut group = [Self::zero(); N];
         for (i, vector) in group.iter_mut().enumerate() {
-            *vector = Self::load_up_to(&bytes[i * Self::BYTES..]);
+            *vector = Self::load_member::<N>(bytes, i);
         }
         group
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn store_group<const N: usize>(group: [Self; N], bytes: &mut [u8]) {
-        for (i, vector) in group.iter().enumerate() {
-            vector.store_up_to(&mut bytes[i * Self::BYTES..]);
+        for (i, vector) in group[..N - 1].iter().enumerate() {
+            vector.store(&mut bytes[i * Self::BYTES..]);
         }
+        group[N - 1].store_up_to(&mut bytes[(N - 1) * Self::BYTES..]);
     }
 
     /// The vector with `lane(l)` in lane l. Given constants, it is a constant.
@@ -221,9 +251,17 @@ pub(super) trait Vector:
 /// it would otherwise load before a loop and spill to the stack, out of reach of wiping.
 #[inline(always)]
 pub(super) fn opaque<T>(reference: &T) -> &T {
-    let pointer: *const T = reference;
-    // SAFETY: the address is unchanged, and keeps the provenance of `reference`.
-    unsafe { &*pointer.with_addr(in_register(pointer.addr() as u64) as usize) }
+    &opaque_slice(core::slice::from_ref(reference))[0]
+}
+
+#[inline(always)]
+#[expect(clippy::pointers_in_nomem_asm_block, reason = "the pointer is only passed through")]
+pub(super) fn opaque_slice<T>(slice: &[T]) -> &[T] {
+    let mut pointer = slice.as_ptr();
+    // SAFETY: the template is a comment.
+    unsafe { asm!("/* {} */", inout(reg) pointer, options(nomem, nostack, preserves_flags)) };
+    // SAFETY: the pointer is unchanged.
+    unsafe { core::slice::from_raw_parts(pointer, slice.len()) }
 }
 
 /// The same integer, by way of a general register.

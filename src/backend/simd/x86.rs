@@ -8,7 +8,8 @@ use super::{Block, Vector, binary, in_register, isa, operators, read_partial, wr
 isa!(Ssse3, Xmm, ["ssse3"]);
 isa!(Avx2, Ymm, ["avx2"]);
 isa!(AesNiAlone, Xmm, ["ssse3", "aes"]);
-isa!(AesNi, Xmm, ["ssse3", "aes", "pclmulqdq"]);
+isa!(AesNi, Xmm, ["sse4.1", "aes", "pclmulqdq"]);
+isa!(AesNiAvx, Xmm, ["avx", "aes", "pclmulqdq"]);
 isa!(Vaes256, Ymm, ["avx2", "vaes", "vpclmulqdq"]);
 isa!(Vaes512, Zmm, ["avx512f", "avx512bw", "avx512vl", "vaes", "vpclmulqdq"]);
 
@@ -25,7 +26,7 @@ operators!(Zmm, _mm512_xor_si512, _mm512_and_si512, _mm512_or_si512);
 
 /// The methods that differ between the widths only in names.
 macro_rules! common {
-    ($load:ident, $store:ident, $shuffle_32:ident) => {
+    ($load:ident, $store:ident, $shuffle_32:ident, $signs_32:ident, $multiply_32:ident) => {
         #[inline(always)]
         fn load(bytes: &[u8]) -> Self {
             let bytes = &bytes[..Self::BYTES];
@@ -47,9 +48,38 @@ macro_rules! common {
         }
 
         #[inline(always)]
+        fn swapped_signs(self) -> Self {
+            // SAFETY: the feature rule.
+            Self(unsafe { $signs_32::<31>($shuffle_32::<0b01_01_11_11>(self.0)) })
+        }
+
+        #[inline(always)]
+        fn sum_of_products(a: &[Self], b: &[Self]) -> Self {
+            super::products::by_integers(
+                a,
+                b,
+                #[inline(always)]
+                // SAFETY: the feature rule.
+                |a, b| Self(unsafe { $multiply_32(a.0, b.0) }),
+            )
+        }
+
+        #[inline(always)]
         fn pin(self) -> Self {
             // SAFETY: the feature rule.
             unsafe { self.through_register() }
+        }
+    };
+}
+
+/// A shuffle of 32-bit words that brings this one to the front.
+macro_rules! from_word {
+    ($shuffle:ident, $word:expr, $($argument:expr),+) => {
+        match $word {
+            0 => $shuffle::<0xe4>($($argument),+),
+            1 => $shuffle::<0xe5>($($argument),+),
+            2 => $shuffle::<0xe6>($($argument),+),
+            _ => $shuffle::<0xe7>($($argument),+),
         }
     };
 }
@@ -77,7 +107,16 @@ impl Vector for Xmm {
     const REGISTERS: usize = 16;
     const KEY_FIRST: bool = false;
 
-    common!(_mm_loadu_si128, _mm_storeu_si128, _mm_shuffle_epi32);
+    common!(_mm_loadu_si128, _mm_storeu_si128, _mm_shuffle_epi32, _mm_srai_epi32, _mm_mul_epu32);
+
+    #[inline(always)]
+    fn with_first_word(self, other: Self, word: usize) -> Self {
+        // SAFETY: the feature rule. With SSE4.1, the compiler makes one instruction of the two.
+        Self(unsafe {
+            let word = _mm_castsi128_ps(from_word!(_mm_shuffle_epi32, word, other.0));
+            _mm_castps_si128(_mm_move_ss(_mm_castsi128_ps(self.0), word))
+        })
+    }
 
     binary! {
         shuffle = _mm_shuffle_epi8;
@@ -93,6 +132,15 @@ impl Vector for Xmm {
         decrypt_round = _mm_aesdec_si128;
         encrypt_last = _mm_aesenclast_si128;
         decrypt_last = _mm_aesdeclast_si128;
+    }
+
+    #[inline(always)]
+    fn select_by_swapped_signs(self, clear: Self, set: Self) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe {
+            let (clear, set) = (_mm_castsi128_pd(clear.0), _mm_castsi128_pd(set.0));
+            _mm_castpd_si128(_mm_blendv_pd(clear, set, _mm_castsi128_pd(self.swap_halves().0)))
+        })
     }
 
     #[inline(always)]
@@ -163,7 +211,21 @@ impl Vector for Ymm {
     const REGISTERS: usize = 16;
     const KEY_FIRST: bool = false;
 
-    common!(_mm256_loadu_si256, _mm256_storeu_si256, _mm256_shuffle_epi32);
+    common!(
+        _mm256_loadu_si256,
+        _mm256_storeu_si256,
+        _mm256_shuffle_epi32,
+        _mm256_srai_epi32,
+        _mm256_mul_epu32
+    );
+
+    #[inline(always)]
+    fn with_first_word(self, other: Self, word: usize) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe {
+            _mm256_blend_epi32::<0x11>(self.0, from_word!(_mm256_shuffle_epi32, word, other.0))
+        })
+    }
 
     binary! {
         shuffle = _mm256_shuffle_epi8;
@@ -246,7 +308,19 @@ impl Vector for Zmm {
     const REGISTERS: usize = 32;
     const KEY_FIRST: bool = false;
 
-    common!(_mm512_loadu_si512, _mm512_storeu_si512, _mm512_shuffle_epi32);
+    common!(
+        _mm512_loadu_si512,
+        _mm512_storeu_si512,
+        _mm512_shuffle_epi32,
+        _mm512_srai_epi32,
+        _mm512_mul_epu32
+    );
+
+    #[inline(always)]
+    fn with_first_word(self, other: Self, word: usize) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { from_word!(_mm512_mask_shuffle_epi32, word, self.0, 0x1111, other.0) })
+    }
 
     binary! {
         shuffle = _mm512_shuffle_epi8;

@@ -8,43 +8,23 @@ holds a call. On aarch64 also: each AESMC directly follows its AESE, and those l
 """
 
 import re
-import subprocess
 import sys
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import pairwise
 
-KERNEL = re.compile(r"rondel::backend::.*::enter(::<.*>)?(::kernel|$)|rondel::backend::.*::enter::kernel")
-HELPER = re.compile(r"core_arch::|^<?rondel::backend::(simd|counter|hardware::\w+::|bitsliced::(cipher|sbox|vector))")
-DETECTION = re.compile(r"::present|::features::|has_aes|cpuid|xgetbv")
-JUMP = re.compile(r"j\w+|b|b\.\w+|[ct]bn?z")
+from machine_code import CALLS, KERNEL, Instruction, functions, successors
 
-
-class Instruction(NamedTuple):
-    address: int
-    mnemonic: str
-    operands: str
-
-
-def functions(objdump: str, binary: str):
-    command = [objdump, "--disassemble", "--demangle", "--no-show-raw-insn", binary]
-    for text in subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.split("\n\n"):
-        if heading := re.match(r"[0-9a-f]+ <(.*)>:", text):
-            lines = re.findall(r"^ *([0-9a-f]+):\t(\S+)\s*?(.*)$", text, re.MULTILINE)
-            yield heading[1], [Instruction(int(at, 16), name, rest.strip()) for at, name, rest in lines]
-
-
-def successors(code: list[Instruction]) -> list[list[int]]:
-    index = {instruction.address: i for i, instruction in enumerate(code)}
-    edges = []
-    for i, (_, mnemonic, operands) in enumerate(code):
-        target = JUMP.fullmatch(mnemonic) and re.search(r"([0-9a-f]+) <", operands)
-        jumps = [index[int(target[1], 16)]] if target and int(target[1], 16) in index else []
-        falls = mnemonic not in ("jmp", "b", "br", "ret", "ud2", "brk", "int3") and i + 1 < len(code)
-        edges.append(jumps + [i + 1] * falls)
-    return edges
+HELPER = re.compile(
+    r"core_arch::|^<?rondel::backend::"
+    r"(simd|counter|hardware::\w+::|bitsliced::(cipher|sbox|word|permute|ghash::(absorb|split)|vector))"
+)
+# Detection, and the functions that lead into a kernel.
+OUTSIDE = re.compile(r"::present|::features::|::detect$|has_(aes|sha3)|cpuid|xgetbv|Target for I>::|hardware::chained::")
 
 
 def reachable(start: int, edges: list[list[int]]) -> set[int]:
-    seen, pending = set(), [start]
+    seen: set[int] = set()
+    pending = [start]
     while pending:
         new = [node for node in edges[pending.pop()] if node not in seen]
         seen.update(new)
@@ -54,7 +34,9 @@ def reachable(start: int, edges: list[list[int]]) -> set[int]:
 
 def hot_loops(code: list[Instruction]) -> list[Instruction]:
     """Every instruction that lies on a cycle with an AES round."""
-    forward, backward, hot = successors(code), [[] for _ in code], set()
+    forward = successors(code)
+    backward: list[list[int]] = [[] for _ in code]
+    hot: set[int] = set()
     for i, targets in enumerate(forward):
         for target in targets:
             backward[target].append(i)
@@ -65,15 +47,15 @@ def hot_loops(code: list[Instruction]) -> list[Instruction]:
     return [code[i] for i in sorted(hot)]
 
 
-def faults(code: list[Instruction], hot: list[Instruction]):
-    for address, mnemonic, operands in hot:
-        if mnemonic in ("call", "bl", "blr"):
+def faults(code: list[Instruction], hot: list[Instruction]) -> Iterator[str]:
+    for address, mnemonic, _, _ in hot:
+        if mnemonic in CALLS:
             yield f"{address:x}: a call in a hot loop"
-    # A slot that is stored to once is the cache's offset, which lives in memory to be wiped.
+    # A slot that is stored to once is the counters' offset, which lives in memory to be wiped.
     stores = [i for i in hot if i.mnemonic in ("str", "stp", "stur") and re.match(r"q\d+.*\[(sp|x29)", i.operands)]
     if len({store.operands.split("[")[1] for store in stores}) > 1 or any(i.mnemonic == "stp" for i in stores):
         yield f"{stores[0].address:x}: {len(stores)} vector spills in a hot loop"
-    for before, after in zip(code, code[1:]):
+    for before, after in pairwise(code):
         first = {"aesmc": "aese", "aesimc": "aesd"}.get(after.mnemonic)
         if first and (before.mnemonic != first or set(after.operands.split(", ")) != {before.operands.split(", ")[0]}):
             yield f"{after.address:x}: {after.mnemonic} does not fuse with the instruction before it"
@@ -86,7 +68,7 @@ def main(objdump: str, binary: str) -> int:
             hot = hot_loops(code)
             kernels, loops = kernels + 1, loops + bool(hot)
             found += [f"{name}: {fault}" for fault in faults(code, hot)]
-        elif HELPER.search(name) and not DETECTION.search(name):
+        elif HELPER.search(name) and not OUTSIDE.search(name):
             found.append(f"{name}: not inlined")
     if loops < 7:
         found.append("too few kernels were recognised")

@@ -3,8 +3,8 @@
 //! The masks of the next group, which may start the next unit, are computed between the rounds of
 //! this one, so 512-byte sectors run as fast as large ones.
 //!
-//! On wide vectors, every mask of a group comes straight from the group's first, by a shift whose
-//! count differs by lane, and a multiplication. For a single block that multiplication is too dear, and each mask is the one before it doubled.
+//! Every mask of a group comes straight from the group's first, by a shift whose
+//! count differs by lane, and a multiplication. For a single block on x86 that multiplication is too dear, and each mask is the one before it doubled.
 //! These masks carry the first round key, which saves an XOR: doubling is linear, so keeping the key
 //! in them only changes the constant that it adds.
 
@@ -53,19 +53,17 @@ struct Units<'a, V, const DECRYPT: bool> {
 }
 
 impl<V: Vector, const DECRYPT: bool> Units<'_, V, DECRYPT> {
-    const CHAINED: bool = V::LANES == 1;
-
     /// Adds or removes the key that masks carry, if they do.
     #[inline(always)]
     fn keyed(cipher: &Cipher<'_, V, DECRYPT>, mask: V) -> V {
-        if Self::CHAINED { cipher.start(mask) } else { mask }
+        if V::CHAINS_MASKS { cipher.start(mask) } else { mask }
     }
 
     #[inline(always)]
     fn compute_mask(&mut self, i: usize) {
         self.masks[i] = match i {
-            0 if Self::CHAINED => self.tweak,
-            _ if Self::CHAINED => doubled(self.masks[i - 1], self.constants),
+            0 if V::CHAINS_MASKS => self.tweak,
+            _ if V::CHAINS_MASKS => doubled(self.masks[i - 1], self.constants),
             _ => times_x(self.tweak, i * V::LANES, 1),
         }
         .pin();
@@ -79,13 +77,16 @@ impl<V: Vector, const DECRYPT: bool> Kernel<V> for Units<'_, V, DECRYPT> {
         let last_key = Self::keyed(&cipher, cipher.last_key()).pin();
         let (mut state, mut last_keys) = ([last_key; N], [last_key; N]);
         for i in 0..N {
-            // This frees the mask's place, on the stack or in a register, for the next one.
-            last_keys[i] = (last_key ^ self.masks[i]).pin();
+            last_keys[i] = last_key ^ self.masks[i];
+            // Now, which frees the mask's place for the next one. Arm's goes into an EOR3 at the end.
+            if !V::KEY_FIRST {
+                last_keys[i] = last_keys[i].pin();
+            }
             let masked = V::load_member::<N>(buf.input(), i) ^ self.masks[i];
-            state[i] = if Self::CHAINED { masked } else { cipher.start(masked) }.pin();
+            state[i] = if V::CHAINS_MASKS { masked } else { cipher.start(masked) }.pin();
         }
         self.left -= buf.len();
-        if self.left > 0 && Self::CHAINED {
+        if self.left > 0 && V::CHAINS_MASKS {
             self.tweak = doubled(self.masks[N - 1], self.constants);
         } else if self.left > 0 {
             self.tweak = times_x(self.tweak, N * V::LANES, 0);
@@ -120,8 +121,10 @@ pub(super) fn units<V: Vector, const DECRYPT: bool>(
     };
     let cipher = Cipher::<V, DECRYPT>::new(keys);
     let key = Units::keyed(&cipher, V::zero());
-    let (tweak, constants) =
-        (tweak ^ key, if V::LANES == 1 { doubling(doubled(key, doubling(key))) } else { [key; 2] });
+    let (tweak, constants) = (
+        tweak ^ key,
+        if V::CHAINS_MASKS { doubling(doubled(key, doubling(key))) } else { [key; 2] },
+    );
     let mut units = Units {
         cipher,
         later_tweaks: later.iter(),

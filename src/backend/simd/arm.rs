@@ -3,7 +3,7 @@
 use core::arch::aarch64::*;
 use core::arch::asm;
 
-use super::{Block, Vector, binary, isa, operators, read_partial, write_partial};
+use super::{Block, REVERSED, Vector, binary, isa, operators, read_partial, write_partial};
 
 isa!(AdvancedSimd, Neon, ["neon"], cfg!(target_feature = "neon"));
 isa!(Armv8, Neon, ["neon", "aes"], has_aes());
@@ -167,12 +167,6 @@ impl Vector for Neon {
     }
 
     #[inline(always)]
-    fn swapped_signs(self) -> Self {
-        // SAFETY: the feature rule.
-        Self::from_halves(unsafe { vcltzq_s64(vreinterpretq_s64_u8(self.swap_halves().0)) })
-    }
-
-    #[inline(always)]
     fn with_first_word(self, other: Self, word: usize) -> Self {
         // SAFETY: the feature rule.
         Self(unsafe {
@@ -201,10 +195,25 @@ impl Vector for Neon {
         )
     }
 
+    /// The compiler would make two instructions of this one, and of the next.
     #[inline(always)]
     fn zip_low(self, other: Self) -> Self {
-        // SAFETY: the feature rule.
-        Self::from_halves(unsafe { vzip1q_u64(self.halves(), other.halves()) })
+        let zipped;
+        // SAFETY: the feature rule; it touches only these registers.
+        unsafe {
+            asm!("zip1 {:v}.2d, {:v}.2d, {:v}.2d", lateout(vreg) zipped, in(vreg) self.0, in(vreg) other.0, options(pure, nomem, nostack, preserves_flags));
+        }
+        Self(zipped)
+    }
+
+    #[inline(always)]
+    fn reverse_bytes(self) -> Self {
+        let mut order = Self::splat(&REVERSED);
+        // SAFETY: the template is a comment.
+        unsafe {
+            asm!("/* {:v} */", inout(vreg) order.0, options(pure, nomem, nostack, preserves_flags))
+        };
+        self.shuffle(order)
     }
 
     #[inline(always)]

@@ -102,6 +102,8 @@ macro_rules! operators {
 }
 use operators;
 
+const REVERSED: Block = [15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0];
+
 /// A vector of blocks. Every operation works on each 128-bit lane alone, unless it says otherwise.
 /// A lane's halves are its low and high 64 bits; lanes are little-endian integers.
 pub(super) trait Vector:
@@ -116,6 +118,8 @@ pub(super) trait Vector:
     const REGISTERS: usize;
     /// Whether a round adds its key before the S-box (Arm), and not at its end (x86).
     const KEY_FIRST: bool;
+    /// Whether XTS doubles each mask from the last, which suits a single lane and a dear multiplier.
+    const CHAINS_MASKS: bool = false;
 
     /// The first `BYTES` bytes, which must exist.
     fn load(bytes: &[u8]) -> Self;
@@ -142,8 +146,6 @@ pub(super) trait Vector:
     fn shift_left(self, counts: Self) -> Self;
     fn shift_right(self, counts: Self) -> Self;
     fn swap_halves(self) -> Self;
-    /// All ones in each half whose top bit is set, with the halves swapped.
-    fn swapped_signs(self) -> Self;
     /// The first 32-bit word replaced by word `word` of `other`. `word` is a constant.
     fn with_first_word(self, other: Self, word: usize) -> Self;
     /// The low halves of both, or the high ones, with that of `self` first.
@@ -183,12 +185,14 @@ pub(super) trait Vector:
     /// Each half from `set` if the top bit of the other half of `self` is set, and else from `clear`.
     #[inline(always)]
     fn select_by_swapped_signs(self, clear: Self, set: Self) -> Self {
-        clear ^ self.swapped_signs() & (clear ^ set)
+        let signs =
+            self.shift_right(Self::count(63)).shuffle(Self::from_lanes(|_| 0x0808_0808_0808_0808));
+        set ^ signs.equal_bytes(Self::zero()) & (clear ^ set)
     }
 
     #[inline(always)]
     fn reverse_bytes(self) -> Self {
-        self.shuffle(Self::splat(&[15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0]))
+        self.shuffle(Self::splat(&REVERSED))
     }
 
     /// A whole vector, or as much as there is.
@@ -262,14 +266,6 @@ pub(super) fn opaque_slice<T>(slice: &[T]) -> &[T] {
     unsafe { asm!("/* {} */", inout(reg) pointer, options(nomem, nostack, preserves_flags)) };
     // SAFETY: the pointer is unchanged.
     unsafe { core::slice::from_raw_parts(pointer, slice.len()) }
-}
-
-/// The same integer, by way of a general register.
-#[inline(always)]
-fn in_register(mut value: u64) -> u64 {
-    // SAFETY: the template is a comment.
-    unsafe { asm!("/* {} */", inout(reg) value, options(nomem, nostack, preserves_flags)) };
-    value
 }
 
 /// Up to 16 bytes as a little-endian integer, from two loads that may overlap.

@@ -3,7 +3,7 @@
 use core::arch::asm;
 use core::arch::x86_64::*;
 
-use super::{Block, Vector, binary, in_register, isa, operators, read_partial, write_partial};
+use super::{Block, Vector, binary, isa, operators, read_partial, write_partial};
 
 isa!(Ssse3, Xmm, ["ssse3"]);
 isa!(Avx2, Ymm, ["avx2"]);
@@ -26,7 +26,7 @@ operators!(Zmm, _mm512_xor_si512, _mm512_and_si512, _mm512_or_si512);
 
 /// The methods that differ between the widths only in names.
 macro_rules! common {
-    ($load:ident, $store:ident, $shuffle_32:ident, $signs_32:ident, $multiply_32:ident) => {
+    ($load:ident, $store:ident, $shuffle_32:ident, $multiply_32:ident) => {
         #[inline(always)]
         fn load(bytes: &[u8]) -> Self {
             let bytes = &bytes[..Self::BYTES];
@@ -45,12 +45,6 @@ macro_rules! common {
         fn swap_halves(self) -> Self {
             // SAFETY: the feature rule.
             Self(unsafe { $shuffle_32::<0b01_00_11_10>(self.0) })
-        }
-
-        #[inline(always)]
-        fn swapped_signs(self) -> Self {
-            // SAFETY: the feature rule.
-            Self(unsafe { $signs_32::<31>($shuffle_32::<0b01_01_11_11>(self.0)) })
         }
 
         #[inline(always)]
@@ -106,8 +100,10 @@ impl Vector for Xmm {
 
     const REGISTERS: usize = 16;
     const KEY_FIRST: bool = false;
+    /// On Zen 4 a multiplication takes a round's slot, and a cycle of the front end.
+    const CHAINS_MASKS: bool = true;
 
-    common!(_mm_loadu_si128, _mm_storeu_si128, _mm_shuffle_epi32, _mm_srai_epi32, _mm_mul_epu32);
+    common!(_mm_loadu_si128, _mm_storeu_si128, _mm_shuffle_epi32, _mm_mul_epu32);
 
     #[inline(always)]
     fn with_first_word(self, other: Self, word: usize) -> Self {
@@ -211,13 +207,7 @@ impl Vector for Ymm {
     const REGISTERS: usize = 16;
     const KEY_FIRST: bool = false;
 
-    common!(
-        _mm256_loadu_si256,
-        _mm256_storeu_si256,
-        _mm256_shuffle_epi32,
-        _mm256_srai_epi32,
-        _mm256_mul_epu32
-    );
+    common!(_mm256_loadu_si256, _mm256_storeu_si256, _mm256_shuffle_epi32, _mm256_mul_epu32);
 
     #[inline(always)]
     fn with_first_word(self, other: Self, word: usize) -> Self {
@@ -308,13 +298,7 @@ impl Vector for Zmm {
     const REGISTERS: usize = 32;
     const KEY_FIRST: bool = false;
 
-    common!(
-        _mm512_loadu_si512,
-        _mm512_storeu_si512,
-        _mm512_shuffle_epi32,
-        _mm512_srai_epi32,
-        _mm512_mul_epu32
-    );
+    common!(_mm512_loadu_si512, _mm512_storeu_si512, _mm512_shuffle_epi32, _mm512_mul_epu32);
 
     #[inline(always)]
     fn with_first_word(self, other: Self, word: usize) -> Self {
@@ -387,4 +371,12 @@ impl Vector for Zmm {
             unsafe { (_mm512_castsi512_si256(self.0), _mm512_extracti64x4_epi64::<1>(self.0)) };
         Self::widen((Ymm(low) ^ Ymm(high)).sum_lanes().narrow())
     }
+}
+
+/// The same integer, by way of a general register.
+#[inline(always)]
+fn in_register(mut value: u64) -> u64 {
+    // SAFETY: the template is a comment.
+    unsafe { asm!("/* {} */", inout(reg) value, options(nomem, nostack, preserves_flags)) };
+    value
 }

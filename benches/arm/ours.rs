@@ -1,0 +1,30 @@
+//! One AES-256 call on 16 KiB, between two marks. `model.py` builds and traces it.
+
+use std::hint::black_box;
+
+use rondel::{Ctr, Gcm, Sectors, Xts};
+
+#[inline(never)]
+#[unsafe(no_mangle)]
+extern "C" fn mark() {
+    black_box(());
+}
+
+fn main() -> Result<(), rondel::Error> {
+    let arguments: Vec<String> = std::env::args().collect();
+    let (backend, key): (_, Vec<u8>) = (arguments[1].parse()?, (0..64).collect());
+    let (ctr, gcm) = (Ctr::with_backend(&key[..32], backend)?, Gcm::with_backend(&key[..32], backend)?);
+    let (xts, data) = (Xts::with_backend(&key, backend)?, &mut vec![0; 16 << 10]);
+    let (tag, mut hashing) = (gcm.encrypt(&[0; 12], &[], data)?, gcm.encryptor(&[0; 12])?);
+    mark();
+    match arguments[2].as_str() {
+        "ctr" => ctr.apply(&[0; 16], 0, data),
+        "xts" => xts.encrypt_sectors(Sectors::sequential(4096, 0)?, data)?,
+        "gcm-encrypt" => _ = black_box(gcm.encrypt(&[0; 12], &[], data)?),
+        "gcm-decrypt" => gcm.decrypt(&[0; 12], &[], data, &tag)?,
+        _ => hashing.update_aad(data)?,
+    }
+    mark();
+    black_box((data, hashing));
+    Ok(())
+}

@@ -8,6 +8,8 @@ mod job;
 mod native;
 mod race;
 mod rust;
+#[cfg(feature = "native")]
+mod timing;
 
 use rondel::Backend;
 
@@ -123,6 +125,8 @@ fn main() {
                     );
                 })
             }
+            #[cfg(feature = "native")]
+            "timing" => timing::table(),
             "parallel" => parallel(),
             "traits" => {
                 let entrants = [

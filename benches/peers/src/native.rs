@@ -34,6 +34,8 @@ unsafe extern "C" {
         tag: *mut u8,
         encrypt: c_int,
     );
+    fn shim_ipsec_rekey(state: *mut c_void, key: *const u8);
+    fn shim_repeat(instruction: c_int, data: *const u8);
     fn shim_gcrypt_disable(feature: *const c_char);
     fn shim_gcrypt_new(bits: c_int, mode: c_int, key: *const u8, key_len: usize, iv: *const u8) -> *mut c_void;
     fn shim_gcrypt_run(handle: *mut c_void, iv: *const u8, input: *const u8, output: *mut u8, len: usize, tag: *mut u8, encrypt: c_int);
@@ -206,6 +208,35 @@ pub fn ipsec_mb(job: Job, level: Level) -> Option<Work> {
         };
         if job.mode == Mode::GcmEncrypt { b.tag = tag } else { assert!(b.tag == tag) }
     })
+}
+
+/// Sets up a 32-byte GCM key and, if there is data, encrypts it.
+pub fn ipsec_mb_keying() -> crate::timing::Job {
+    // SAFETY: the key has the length that is passed.
+    let state = unsafe { shim_ipsec_new([0; 32].as_ptr(), 32, Level::Best as c_int) };
+    Box::new(move |key, data| {
+        let (len, data, mut tag) = (data.len(), data.as_mut_ptr(), [0; 16]);
+        // SAFETY: the key has 32 bytes, and the range comes from a slice.
+        unsafe {
+            shim_ipsec_rekey(state, key[..32].as_ptr());
+            if len > 0 {
+                shim_ipsec_gcm(state, NONCE.as_ptr(), data, data, len, tag.as_mut_ptr(), 1);
+            }
+        }
+    })
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Instruction {
+    Vpxor,
+    Vaesenc,
+    Vpclmulqdq,
+}
+
+/// Loads eight vectors, and runs one instruction on them 256 times. The CPU must have `vaes512`.
+pub fn repeat(instruction: Instruction, data: &[u8]) {
+    // SAFETY: it reads 512 bytes.
+    unsafe { shim_repeat(instruction as c_int, data[..512].as_ptr()) }
 }
 
 /// Call it before [`gcrypt`].

@@ -76,6 +76,22 @@ void shim_ipsec_gcm(struct ipsec *s, const uint8_t *nonce, const uint8_t *in, ui
     pass(&s->gcm, &context, out, in, len, nonce, NULL, 0, tag, 16);
 }
 
+void shim_ipsec_rekey(struct ipsec *s, const uint8_t *key) {
+    IMB_AES256_GCM_PRE(s->manager, key, &s->gcm);
+}
+
+#define REPEAT(text) \
+    _Pragma("GCC unroll 256") for (int i = 0; i < 256; i++) __asm__ volatile(text : "=v"(out) : "v"(v[i % 8]), "v"(v[(i + 3) % 8]))
+
+/* Straight-line code on registers: nothing in it can branch on the data, or index by it. */
+__attribute__((target("avx512f,vaes,vpclmulqdq"))) void shim_repeat(int instruction, const uint8_t *data) {
+    __m512i v[8], out;
+    for (int i = 0; i < 8; i++) v[i] = _mm512_loadu_si512(data + 64 * i);
+    if (instruction == 0) { REPEAT("vpxorq %1, %2, %0"); }
+    else if (instruction == 1) { REPEAT("vaesenc %1, %2, %0"); }
+    else { REPEAT("vpclmulqdq $0, %1, %2, %0"); }
+}
+
 /* Before the first use of the library. Releases before 1.11 neither use AVX-512 nor know its name. */
 void shim_gcrypt_disable(const char *feature) {
     check(!gcry_control(GCRYCTL_DISABLE_HWF, feature, NULL) || !strcmp(feature, "intel-avx512"));

@@ -1,10 +1,9 @@
 //! A fixed-against-random timing test (Reparaz, Balasch and Verbauwhede, "Dude, is my code constant
 //! time?"), for the backends that valgrind cannot run. It is statistical, so it is not part of CI.
 //!
-//! `cargo run --release --example timing -- [SAMPLES]`
-//!
-//! Each sample sets up a key and runs one job, on all-zero secrets or on random ones, chosen by a
-//! coin. Welch's t compares the two classes, and |t| above 4.5 suggests a leak.
+//! Each sample runs one job, on a fixed secret or on a random one, chosen by a coin. Welch's t compares
+//! the two classes, and |t| above 4.5 suggests a leak. The fixed secret is all zeros in one test and
+//! random bytes in another. A peer's assembly, and bare instructions, go through the same harness.
 
 use std::hint::black_box;
 use std::time::Instant;
@@ -13,29 +12,40 @@ use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 use rondel::{Aes, Backend, Ctr, Gcm, Xts};
 
+use crate::native::{self, Instruction};
+
 const KEY: usize = 32;
 /// Inputs are prepared this many at a time, so that preparing one leaves no trace in its timing.
 const ROUND: usize = 64;
 
-type Job = fn(Backend, &[u8], &mut [u8]);
+pub type Job = Box<dyn Fn(&[u8], &mut [u8])>;
 
-const JOBS: [(&str, usize, Job); 6] = [
-    ("blocks", 1024, |b, key, data| {
-        Aes::with_backend(key, b).unwrap().decrypt_blocks(data.as_chunks_mut().0)
-    }),
-    ("ctr", 13_000, |b, key, data| Ctr::with_backend(key, b).unwrap().apply(&[7; 16], 0, data)),
-    ("xts", 1100, |b, key, data| {
-        Xts::with_backend(key, b).unwrap().decrypt_unit(&[7; 16], data).unwrap()
-    }),
-    ("gcm", 1100, |b, key, data| {
-        _ = black_box(Gcm::with_backend(key, b).unwrap().encrypt(&[7; 16], &[], data))
-    }),
-    ("bad tag", 16, |b, key, tag| {
-        _ = black_box(Gcm::with_backend(key, b).unwrap().decrypt(&[7; 12], &[], &mut [], tag))
-    }),
-    // The control: a comparison that stops at the first difference.
-    ("(leaky)", 16, |_, _, data| _ = black_box(data.iter().position(|&byte| black_box(byte) != 0))),
-];
+/// Each with its name, and the bytes of data that it takes.
+fn jobs() -> Vec<(String, usize, Job)> {
+    let mut jobs: Vec<(String, usize, Job)> = Vec::new();
+    for b in Backend::available().filter(|backend| backend.name().contains("aes")) {
+        let ours: [(_, _, Job); 6] = [
+            ("blocks", 1024, Box::new(move |key, data| Aes::with_backend(key, b).unwrap().decrypt_blocks(data.as_chunks_mut().0))),
+            ("CTR", 13_000, Box::new(move |key, data| Ctr::with_backend(key, b).unwrap().apply(&[7; 16], 0, data))),
+            ("XTS", 1100, Box::new(move |key, data| Xts::with_backend(key, b).unwrap().decrypt_unit(&[7; 16], data).unwrap())),
+            ("GCM key set-up", 0, Box::new(move |key, _| _ = black_box(Gcm::with_backend(key, b).unwrap()))),
+            ("GCM", 1100, Box::new(move |key, data| _ = black_box(Gcm::with_backend(key, b).unwrap().encrypt(&[7; 16], &[], data)))),
+            ("bad tag", 16, Box::new(move |key, tag| _ = black_box(Gcm::with_backend(key, b).unwrap().decrypt(&[7; 12], &[], &mut [], tag)))),
+        ];
+        jobs.extend(ours.map(|(name, len, job)| (format!("`{b}` {name}"), len, job)));
+    }
+    jobs.push(("ipsec-mb GCM key set-up".into(), 0, native::ipsec_mb_keying()));
+    jobs.push(("ipsec-mb GCM".into(), 1100, native::ipsec_mb_keying()));
+    if "vaes512".parse::<Backend>().is_ok() {
+        for instruction in [Instruction::Vpxor, Instruction::Vaesenc, Instruction::Vpclmulqdq] {
+            let name = format!("512-bit {} alone", format!("{instruction:?}").to_uppercase());
+            jobs.push((name, 512, Box::new(move |_, data| native::repeat(instruction, data))));
+        }
+    }
+    let early_exit = |_: &[u8], data: &mut [u8]| _ = black_box(data.iter().position(|&byte| black_box(byte) != 0));
+    jobs.push(("A search that stops early".into(), 16, Box::new(early_exit)));
+    jobs
+}
 
 /// Welch's t, and the difference of the means.
 fn welch(classes: [Vec<f64>; 2]) -> (f64, f64) {
@@ -47,22 +57,22 @@ fn welch(classes: [Vec<f64>; 2]) -> (f64, f64) {
 }
 
 /// [`welch`] in nanoseconds, without the slowest tenth of the samples, which is mostly interrupts.
-fn test(backend: Backend, len: usize, job: Job, samples: usize) -> (f64, f64) {
-    let mut rng = ChaCha8Rng::seed_from_u64(1);
+fn test(fixed: &[u8], job: &Job, samples: usize) -> (f64, f64) {
+    let (mut rng, len) = (ChaCha8Rng::seed_from_u64(1), fixed.len() - KEY);
     let (mut inputs, mut timings) = (vec![0; ROUND * (KEY + len)], Vec::with_capacity(samples));
     for _ in 0..samples / ROUND {
         let coins = rng.next_u64();
         rng.fill_bytes(&mut inputs);
         for (i, input) in inputs.chunks_mut(KEY + len).enumerate() {
             let keep = black_box(0u8.wrapping_sub((coins >> i & 1) as u8));
-            input.iter_mut().for_each(|byte| *byte &= keep);
+            input.iter_mut().zip(fixed).for_each(|(byte, fixed)| *byte = *byte & keep | fixed & !keep);
             // Equal XTS key halves are a public verdict, so neither class may have them.
             input[0] |= 1;
         }
         let mut times = [0; ROUND];
         for (input, time) in inputs.chunks_mut(KEY + len).zip(&mut times) {
             let ((key, data), start) = (input.split_at_mut(KEY), Instant::now());
-            job(backend, key, data);
+            job(key, data);
             *time = start.elapsed().as_nanos();
         }
         timings.extend((0..ROUND).map(|i| (times[i], coins >> i & 1)));
@@ -74,15 +84,18 @@ fn test(backend: Backend, len: usize, job: Job, samples: usize) -> (f64, f64) {
     }))
 }
 
-fn main() {
-    let samples = std::env::args()
-        .nth(1)
-        .map_or(1_000_000, |count| count.parse().expect("a count of samples"));
-    println!("{:16}{}", "t (ns)", JOBS.map(|(name, ..)| format!("{name:>17}")).concat());
-    for backend in Backend::available().filter(|b| b.name().contains("aes") || b.name() == "armv8")
-    {
-        let results = JOBS.map(|(_, len, job)| test(backend, len, job, samples));
-        let cells = results.map(|(t, difference)| format!("{t:9.1} ({difference:+.2})"));
-        println!("{backend:16}{}", cells.concat());
+pub fn table() {
+    let samples = std::env::var("SAMPLES").map_or(1_000_000, |count| count.parse().expect("a count"));
+    let only = std::env::var("ONLY").unwrap_or_default();
+    println!("### Timing: t, and the difference in ns\n\n| Job | Zeros | One fixed secret | Another |\n|---|--:|--:|--:|");
+    for (name, len, job) in jobs().iter().filter(|(name, ..)| only.split('|').any(|text| name.contains(text))) {
+        let cells = [None, Some(2), Some(3)].map(|seed| {
+            let mut fixed = vec![0; KEY + len];
+            seed.into_iter().for_each(|seed| ChaCha8Rng::seed_from_u64(seed).fill_bytes(&mut fixed));
+            let (t, difference) = test(&fixed, job, samples);
+            format!("{t:.1} ({difference:+.2})")
+        });
+        println!("| {name} | {} |", cells.join(" | "));
     }
+    println!();
 }

@@ -44,6 +44,14 @@ pub enum Error {
         sector_size: usize,
     },
 
+    /// The data does not make equal CBC chains of whole blocks.
+    CbcLength {
+        /// The data's length in bytes.
+        len: usize,
+        /// The number of IVs.
+        chains: usize,
+    },
+
     /// The GCM nonce is empty, or has 2⁶¹ bytes or more.
     NonceLength,
     /// A GCM tag cannot have this many bytes. It has 4, 8, or 12 to 16.

@@ -5,7 +5,7 @@
 //! | Files and streams of any size, tamper-evident | the `stream` module |
 //! | Single messages, tamper-evident | [`Gcm`] |
 //! | Disk sectors | [`Xts`], with [`Sectors`] |
-//! | A bare keystream, or bare blocks | [`Ctr`], [`Aes`] |
+//! | A bare keystream, chains, or bare blocks | [`Ctr`], [`Cbc`], [`Aes`] |
 //! | Whole files and pipes on all cores | the `pipeline` module |
 //! | Code written for RustCrypto's traits | `Aes256`, `Aes256Ctr`, `Aes256Gcm` and their kin |
 //! | Study | the [`algebra`] module |
@@ -61,7 +61,7 @@ mod text;
 
 pub use backend::{Backend, BackendInfo};
 pub use error::Error;
-pub use mode::{Aes, Ctr, Gcm, GcmEncryptor, GcmUnverifiedDecryptor, Sectors, Xts};
+pub use mode::{Aes, Cbc, Ctr, Gcm, GcmEncryptor, GcmUnverifiedDecryptor, Sectors, Xts};
 #[cfg(feature = "std")]
 pub use text::ParseError;
 #[cfg(feature = "rustcrypto")]

@@ -41,6 +41,8 @@ impl fmt::Display for Error {
             Self::PartialSector { extra, sector_size } => {
                 write!(f, "the data ends in a partial sector: {extra} of {sector_size} bytes")
             }
+            Self::CbcLength { len, chains: 1 } => write!(f, "CBC takes whole blocks of 16 bytes, not {len} bytes"),
+            Self::CbcLength { len, chains } => write!(f, "{len} bytes are not {chains} equal chains of whole blocks"),
             Self::NonceLength => f.write_str("a GCM nonce must not be empty, nor reach 2^61 bytes"),
             Self::TagLength(len) => write!(f, "a GCM tag has 4, 8, or 12 to 16 bytes, not {len}"),
             Self::TagLengthMismatch { expected, found } => {

@@ -17,13 +17,14 @@ pub enum Mode {
     Ctr,
     Xts,
     Gcm,
+    Cbc,
 }
 
 impl Mode {
-    pub const ALL: [Self; 4] = [Self::Blocks, Self::Ctr, Self::Xts, Self::Gcm];
+    pub const ALL: [Self; 5] = [Self::Blocks, Self::Ctr, Self::Xts, Self::Gcm, Self::Cbc];
 }
 
-/// How XTS cuts the data into units, and numbers them.
+/// How XTS and CBC cut the data into units, and number them.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Units {
     Single,
@@ -151,7 +152,7 @@ impl Case {
         let len = self.len.min(MOST_BYTES) as usize;
         match self.mode() {
             Mode::Blocks => len / 16 * 16,
-            Mode::Xts => len.max(1).next_multiple_of(self.unit_len()),
+            Mode::Xts | Mode::Cbc => len.max(1).next_multiple_of(self.unit_len()),
             Mode::Ctr | Mode::Gcm => len,
         }
     }
@@ -185,7 +186,7 @@ impl Case {
     }
 
     pub(crate) fn unit_len(&self) -> usize {
-        match self.units() {
+        let len = match self.units() {
             Units::Single => self.len.clamp(16, MOST_BYTES) as usize,
             // Most are whole blocks, since those go through the kernel in runs.
             Units::Sequential if self.unit_len % 4 == 1 => {
@@ -194,13 +195,15 @@ impl Case {
             Units::Sequential => self.unit_len.clamp(16, 1 << 16) as usize / 16 * 16,
             Units::DmCrypt if self.len < 2048 => 512,
             Units::DmCrypt => 512 << (self.unit_len % 4),
-        }
+        };
+        if self.mode() == Mode::Cbc { len / 16 * 16 } else { len }
     }
 
     pub(crate) fn first_sector(&self) -> u64 {
         self.iv as u64 / 8 * 8
     }
 
+    /// Also the IV of a CBC chain, as a little-endian integer.
     pub(crate) fn tweak(&self, index: u128) -> u128 {
         let first = u128::from(self.first_sector());
         match self.units() {

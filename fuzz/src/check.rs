@@ -46,6 +46,13 @@ impl Case {
     fn encrypt(&self, question: &Question, by_reference: bool) -> Vec<u8> {
         let (Question { key, nonce, aad, data, .. }, iv) = (question, &self.iv.to_be_bytes());
         let joined = |(text, tag): (Vec<u8>, [u8; 16])| [&text[..], &tag].concat();
+        let each_unit = |encrypt: fn(&[u8], &[u8; 16], &[u8]) -> Vec<u8>| {
+            let units = (0..).zip(data.chunks(self.unit_len()));
+            units
+                .map(|(i, unit)| encrypt(key, &self.tweak(i).to_le_bytes(), unit))
+                .collect::<Vec<_>>()
+                .concat()
+        };
         match (self.mode(), by_reference) {
             (Mode::Blocks, false) => oracle::encrypt_blocks(key, data),
             (Mode::Blocks, true) => plain::encrypt_blocks(key, data),
@@ -54,10 +61,9 @@ impl Case {
             (Mode::Xts, false) => {
                 oracle::xts_encrypt(key, self.unit_len(), |i| self.tweak(i), data)
             }
-            (Mode::Xts, true) => (0..)
-                .zip(data.chunks(self.unit_len()))
-                .flat_map(|(i, unit)| plain::xts_encrypt(key, &self.tweak(i).to_le_bytes(), unit))
-                .collect(),
+            (Mode::Xts, true) => each_unit(plain::xts_encrypt),
+            (Mode::Cbc, false) => each_unit(oracle::cbc_encrypt),
+            (Mode::Cbc, true) => each_unit(plain::cbc_encrypt),
             (Mode::Gcm, false) => joined(oracle::gcm_encrypt(key, nonce, aad, data)),
             (Mode::Gcm, true) => joined(plain::gcm_encrypt(key, nonce, aad, data)),
         }
@@ -185,7 +191,7 @@ impl fmt::Display for Difference {
         match case.mode() {
             Mode::Blocks => Ok(()),
             Mode::Ctr => write!(f, " at offset {}\n  iv       {:032x}", case.offset(), case.iv),
-            Mode::Xts => {
+            Mode::Xts | Mode::Cbc => {
                 write!(f, " in units of {}\n  tweak    {:#x}", case.unit_len(), case.tweak(0))
             }
             Mode::Gcm => write!(

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use rondel::{Aes, Backend, Ctr, Error, Gcm, Sectors, Xts};
+use rondel::{Aes, Backend, Cbc, Ctr, Error, Gcm, Sectors, Xts};
 
 use crate::case::{Case, InMode, Mode, Units};
 use crate::check::{Answer, Question, Subject};
@@ -36,6 +36,7 @@ impl Subject for Rondel {
                 Mode::Blocks => blocks(case, question).map(Some),
                 Mode::Ctr => ctr(case, question).map(Some),
                 Mode::Xts => xts(case, question).map(Some),
+                Mode::Cbc => cbc(case, question).map(Some),
                 Mode::Gcm => gcm(case, question),
             }
             .expect("the case is valid")
@@ -137,6 +138,27 @@ fn xts(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
             (Some(s), Between(from, to), false, true) => xts.decrypt_sectors_to(s, from, to),
             (Some(s), Between(from, to), true, false) => xts.par_encrypt_sectors_to(s, from, to),
             (Some(s), Between(from, to), true, true) => xts.par_decrypt_sectors_to(s, from, to),
+        }
+    })
+}
+
+fn cbc(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
+    let (cbc, size) = (Cbc::with_backend(question.key, backend(case))?, case.unit_len());
+    let ivs: Vec<_> =
+        (0..question.data.len() / size).map(|i| case.tweak(i as u128).to_le_bytes()).collect();
+    in_pieces(case, &question.data, Some(size), |at, buffers| {
+        let ivs = &ivs[at / size..];
+        match (buffers, case.decrypts()) {
+            (InPlace(data), true) if data.len() == size && case.parallel != 0 => {
+                cbc.par_decrypt(&ivs[0], data)
+            }
+            (InPlace(data), true) => cbc.decrypt_sectors(&ivs[..data.len() / size], data),
+            (InPlace(data), false) => cbc.encrypt_sectors(&ivs[..data.len() / size], data),
+            (Between(from, to), decrypt) => {
+                let call = if decrypt { Cbc::decrypt_to } else { Cbc::encrypt_to };
+                let mut chains = ivs.iter().zip(from.chunks(size).zip(to.chunks_mut(size)));
+                chains.try_for_each(|(iv, (from, to))| call(&cbc, iv, from, to))
+            }
         }
     })
 }

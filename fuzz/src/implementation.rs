@@ -36,6 +36,11 @@ pub trait Implementation: Sync {
         None
     }
 
+    /// One CBC chain of whole blocks.
+    fn cbc(&self, key: &[u8], iv: &[u8; 16], direction: Direction, data: &mut [u8]) -> Option<()> {
+        None
+    }
+
     /// Returns the tag.
     fn gcm_encrypt(
         &self,
@@ -81,6 +86,11 @@ impl<T: Implementation> Subject for T {
             Mode::Xts => {
                 (0..).zip(data.chunks_mut(case.unit_len())).try_for_each(|(i, unit)| {
                     self.xts(key, &case.tweak(i).to_le_bytes(), direction, unit)
+                })?
+            }
+            Mode::Cbc => {
+                (0..).zip(data.chunks_mut(case.unit_len())).try_for_each(|(i, chain)| {
+                    self.cbc(key, &case.tweak(i).to_le_bytes(), direction, chain)
                 })?
             }
             Mode::Gcm if case.decrypts() => {

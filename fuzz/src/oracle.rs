@@ -1,7 +1,9 @@
 //! RustCrypto, for a key of any size.
 
 use aes::cipher::consts::{U1, U12, U13, U16, U60};
-use aes::cipher::{BlockCipherEncrypt, KeyInit, KeyIvInit, StreamCipher, StreamCipherSeek};
+use aes::cipher::{
+    BlockCipherEncrypt, BlockModeEncrypt, KeyInit, KeyIvInit, StreamCipher, StreamCipherSeek,
+};
 use aes_gcm::{AeadInOut, AesGcm};
 
 macro_rules! with_aes {
@@ -27,6 +29,13 @@ pub fn encrypt_blocks(key: &[u8], data: &[u8]) -> Vec<u8> {
     let mut data = data.to_vec();
     let blocks = aes::Block::slice_as_chunks_mut(&mut data).0;
     with_aes!(key.len(), Aes => Aes::new_from_slice(key).unwrap().encrypt_blocks(blocks));
+    data
+}
+
+pub fn cbc_encrypt(key: &[u8], iv: &[u8; 16], data: &[u8]) -> Vec<u8> {
+    let mut data = data.to_vec();
+    let blocks = aes::Block::slice_as_chunks_mut(&mut data).0;
+    with_aes!(key.len(), Aes => cbc::Encryptor::<Aes>::new_from_slices(key, iv).unwrap().encrypt_blocks(blocks));
     data
 }
 

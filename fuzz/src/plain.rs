@@ -11,6 +11,12 @@ pub fn encrypt_blocks(key: &[u8], data: &[u8]) -> Vec<u8> {
     data.as_chunks().0.iter().flat_map(|&block| aes.encrypt(block)).collect()
 }
 
+pub fn cbc_encrypt(key: &[u8], iv: &[u8; 16], data: &[u8]) -> Vec<u8> {
+    let mut data = data.to_vec();
+    modes::cbc_encrypt(&reference(key), iv, data.as_chunks_mut().0);
+    data
+}
+
 pub fn ctr(key: &[u8], iv: &[u8; 16], offset: u64, data: &[u8]) -> Vec<u8> {
     let mut data = data.to_vec();
     modes::ctr(&reference(key), iv, offset, &mut data);

@@ -1,6 +1,7 @@
 //! The modes: safe code that checks limits and handles rare events, around the backends' kernels.
 
 mod aes;
+mod cbc;
 mod ctr;
 mod gcm;
 mod gcm_incremental;
@@ -12,6 +13,7 @@ mod xts;
 use core::fmt;
 
 pub use aes::Aes;
+pub use cbc::Cbc;
 pub use ctr::Ctr;
 pub use gcm::Gcm;
 pub use gcm_incremental::{GcmEncryptor, GcmUnverifiedDecryptor};

@@ -2,6 +2,7 @@
 
 mod backends;
 mod blocks;
+mod cbc;
 mod ctr;
 mod gcm;
 mod vector_files;

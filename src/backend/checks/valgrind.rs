@@ -6,7 +6,7 @@ use std::hint::black_box;
 use std::vec::Vec;
 use std::{println, vec};
 
-use crate::{Aes, Backend, Ctr, Gcm, Sectors, Xts};
+use crate::{Aes, Backend, Cbc, Ctr, Gcm, Sectors, Xts};
 
 const RUNNING_ON_VALGRIND: usize = 0x1001;
 const COUNT_ERRORS: usize = 0x1201;
@@ -66,6 +66,12 @@ fn xts(backend: Backend) {
     }
 }
 
+fn cbc(backend: Backend) {
+    let (cbc, ivs) = (Cbc::with_backend(&secret(32), backend).unwrap(), secret(16 * 9));
+    cbc.encrypt_sectors(ivs.as_chunks().0, &mut secret(9 * 512)).unwrap();
+    cbc.decrypt_sectors(ivs.as_chunks().0, &mut secret(9 * 512)).unwrap();
+}
+
 /// A nonce of 16 bytes makes the counter secret too.
 fn gcm(backend: Backend) {
     for (key_len, nonce) in [(16, &[7; 12][..]), (24, &[7; 16]), (32, &[7; 12]), (32, &[7; 1])] {
@@ -102,6 +108,7 @@ fn only_table_branches_or_indexes_on_a_secret() {
         ("blocks", blocks),
         ("CTR", ctr),
         ("XTS", xts),
+        ("CBC", cbc),
         ("GCM", gcm),
         ("tag comparison", tag_comparison),
     ];

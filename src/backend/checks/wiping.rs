@@ -8,7 +8,7 @@ use std::{format, vec};
 
 use crate::algebra::{GAMMA, Reference, Ring, phi};
 use crate::backend::{Block, Scratch};
-use crate::{Aes, Backend, Ctr, Gcm, Xts};
+use crate::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
 
 /// What is in memory now, whatever the compiler believes about it.
 fn peek<T>(place: &MaybeUninit<T>) -> Vec<u8> {
@@ -103,6 +103,7 @@ fn no_byte_of_a_keyed_type_survives_its_drop() {
         let name = |name: &str| format!("{name} on {backend}");
         for key in [&key[..16], &key[..24], &key[..32]] {
             assert_blank_with_clones(&name("Aes"), || Aes::with_backend(key, backend).unwrap());
+            assert_blank_with_clones(&name("Cbc"), || Cbc::with_backend(key, backend).unwrap());
             assert_blank_with_clones(&name("Ctr"), || Ctr::with_backend(key, backend).unwrap());
             assert_blank_with_clones(&name("Gcm"), || Gcm::with_backend(key, backend).unwrap());
         }

@@ -1,0 +1,137 @@
+//! Cipher block chaining (NIST SP 800-38A, 6.2).
+
+use core::fmt;
+
+use super::aes::BothWays;
+use crate::backend::Direction::{Decrypt, Encrypt};
+use crate::backend::{Backend, Block, Buf, Scratch, Wiped, xor};
+use crate::error::Error;
+
+/// How many chains are encrypted side by side: a batch of the widest backend.
+const ABREAST: usize = 32;
+
+/// AES-CBC without padding, for older disks and formats.
+///
+/// **CBC does not detect tampering, and its IV must be unpredictable.** Decryption runs at the speed
+/// of independent blocks. Encrypting one chain cannot, so [`encrypt_sectors`](Self::encrypt_sectors)
+/// runs many side by side. When a method returns an error, it has written nothing.
+///
+/// ```
+/// let cbc = rondel::Cbc::new(&[7; 32])?;
+/// let (ivs, mut disk) = ([[1; 16], [2; 16]], [0; 1024]);
+/// cbc.encrypt_sectors(&ivs, &mut disk)?;
+/// cbc.decrypt(&ivs[1], &mut disk[512..])?;
+/// assert_eq!(disk[512..], [0; 512]);
+/// # Ok::<(), rondel::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Cbc(Wiped<BothWays>);
+
+impl Cbc {
+    /// Expands a key of 16, 24 or 32 bytes for the best backend.
+    pub fn new(key: &[u8]) -> Result<Self, Error> {
+        Self::with_backend(key, Backend::best())
+    }
+
+    /// Expands a key of 16, 24 or 32 bytes for `backend`.
+    pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
+        Ok(Self(Wiped::new(BothWays::new(key, backend)?)))
+    }
+
+    /// Encrypts one chain of whole blocks in place.
+    pub fn encrypt(&self, iv: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
+        self.encrypt_sectors(&[*iv], data)
+    }
+
+    /// [`encrypt`](Self::encrypt), from `input` into an `output` of the same length.
+    pub fn encrypt_to(&self, iv: &[u8; 16], input: &[u8], output: &mut [u8]) -> Result<(), Error> {
+        chain_len(1, input.len())?;
+        self.encrypt(iv, Buf::between(input, output)?.into_copy())
+    }
+
+    /// Decrypts one chain of whole blocks in place.
+    pub fn decrypt(&self, iv: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
+        self.decrypt_sectors(&[*iv], data)
+    }
+
+    /// [`decrypt`](Self::decrypt), from `input` into an `output` of the same length.
+    pub fn decrypt_to(&self, iv: &[u8; 16], input: &[u8], output: &mut [u8]) -> Result<(), Error> {
+        let blocks = chain_len(1, input.len())?;
+        Buf::between(input, output).map(|buf| self.unchain(&[*iv], blocks, buf))
+    }
+
+    /// Cuts `data` into as many equal chains of whole blocks as there are `ivs`, and encrypts them.
+    pub fn encrypt_sectors(&self, ivs: &[[u8; 16]], data: &mut [u8]) -> Result<(), Error> {
+        let len @ 1.. = chain_len(ivs.len(), data.len())? else { return Ok(()) };
+        let (engine, keys) = (self.0.backend.engine(), self.0.keys(Encrypt));
+        for (ivs, chains) in
+            ivs.chunks(ABREAST).zip(data.as_chunks_mut().0.chunks_mut(len.saturating_mul(ABREAST)))
+        {
+            let mut front = Scratch::<Block>::new();
+            ivs.iter().for_each(|&iv| front.push(iv));
+            for at in 0..len {
+                for (state, chain) in front.iter_mut().zip(chains.chunks_exact(len)) {
+                    xor(state, &chain[at]);
+                }
+                engine.blocks(keys, Encrypt, Buf::in_place(front.as_flattened_mut()));
+                for (state, chain) in front.iter().zip(chains.chunks_exact_mut(len)) {
+                    chain[at] = *state;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The inverse of [`encrypt_sectors`](Self::encrypt_sectors).
+    pub fn decrypt_sectors(&self, ivs: &[[u8; 16]], data: &mut [u8]) -> Result<(), Error> {
+        chain_len(ivs.len(), data.len()).map(|len| self.unchain(ivs, len, Buf::in_place(data)))
+    }
+
+    /// [`decrypt`](Self::decrypt) on the current rayon pool, when `data` is long enough to gain by it.
+    #[cfg(feature = "parallel")]
+    pub fn par_decrypt(&self, iv: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
+        const UNIT: usize = 64 << 10;
+        chain_len(1, data.len())?;
+        // A piece starts from the ciphertext before it, which another thread may overwrite.
+        let before = data.chunks(UNIT).filter_map(|piece| piece.last_chunk().copied());
+        let ivs: std::vec::Vec<Block> = [*iv].into_iter().chain(before).collect();
+        super::parallel::share(self.0.backend, UNIT, Buf::in_place(data), |at, piece| {
+            self.unchain(&[ivs[at / UNIT]], piece.len() / 16, piece);
+        });
+        Ok(())
+    }
+
+    /// Decrypts chains of `len` blocks, a page at a time whatever their length.
+    fn unchain(&self, ivs: &[Block], len: usize, mut buf: Buf<'_>) {
+        let (mut ivs, mut previous, mut left_in_chain) = (ivs.iter(), [0; 16], 0);
+        let mut masks = [[0; 16]; 256];
+        while !buf.is_empty() {
+            let mut piece = buf.take(size_of_val(&masks));
+            let (ciphertext, mut at) = (piece.input().as_chunks().0, 0);
+            while at < ciphertext.len() {
+                if left_in_chain == 0 {
+                    (previous, left_in_chain) = (*ivs.next().expect("each chain has an IV"), len);
+                }
+                let run = left_in_chain.min(ciphertext.len() - at);
+                masks[at] = previous;
+                masks[at + 1..at + run].copy_from_slice(&ciphertext[at..at + run - 1]);
+                (previous, at, left_in_chain) =
+                    (ciphertext[at + run - 1], at + run, left_in_chain - run);
+            }
+            self.0.backend.engine().blocks(self.0.keys(Decrypt), Decrypt, piece.reborrow());
+            xor(piece.output(), masks.as_flattened());
+        }
+    }
+}
+
+/// The blocks in each chain.
+fn chain_len(chains: usize, len: usize) -> Result<usize, Error> {
+    let whole = len.is_multiple_of(16 * chains);
+    whole.then(|| len / 16 / chains.max(1)).ok_or(Error::CbcLength { len, chains })
+}
+
+impl fmt::Debug for Cbc {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        super::describe(f, "Cbc", self.0.backend, self.0.keys(Encrypt))
+    }
+}

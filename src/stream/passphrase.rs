@@ -1,14 +1,15 @@
 //! The header that precedes a stream encrypted with a passphrase. `docs/formats.md` lays it out.
 
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, Read};
 use std::string::String;
 use std::vec::Vec;
 
-use argon2::{Algorithm, Argon2, Params, Version};
+use argon2::Algorithm;
 use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
 use super::support::fill;
+use crate::argon;
 use crate::error::Error;
 
 /// How a stream encrypted with a passphrase begins.
@@ -85,28 +86,14 @@ impl Header {
         let mut normalised = Zeroizing::new(String::with_capacity(3 * passphrase.len()));
         normalised.extend(passphrase.nfc());
 
-        let refused =
-            |error| io::Error::new(ErrorKind::InvalidInput, std::format!("Argon2id: {error}"));
-        let Cost { memory_kib, passes, lanes } = self.cost;
-        let params = Params::new(memory_kib, passes, lanes, Some(32)).map_err(refused)?;
-        let mut memory = Zeroizing::new(Vec::new());
-        memory.try_reserve_exact(params.block_count()).map_err(|_| {
-            io::Error::new(
-                ErrorKind::OutOfMemory,
-                std::format!("Argon2id needs {memory_kib} KiB of memory"),
-            )
-        })?;
-        memory.resize(params.block_count(), argon2::Block::default());
-
-        let mut key = Zeroizing::new([0; 32]);
-        Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
-            .hash_password_into_with_memory(
-                normalised.as_bytes(),
-                &self.salt,
-                &mut *key,
-                &mut *memory,
-            )
-            .map_err(refused)?;
+        let (Cost { memory_kib, passes, lanes }, mut key) = (self.cost, Zeroizing::new([0; 32]));
+        argon::derive(
+            Algorithm::Argon2id,
+            [memory_kib, passes, lanes],
+            normalised.as_bytes(),
+            &self.salt,
+            &mut *key,
+        )?;
         Ok(key)
     }
 }

@@ -1,0 +1,61 @@
+//! Why a disk was refused.
+
+use std::io::{self, ErrorKind};
+use std::string::String;
+use std::{fmt, format};
+
+/// What is inside an `io::Error` of this module, unless the reader or the writer failed. Text from a
+/// header is quoted and escaped.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Error {
+    /// There is no LUKS header. The kind is `InvalidData`.
+    NotLuks,
+    /// The header breaks a rule of the format, or the image is cut short. The kind is `InvalidData`.
+    Damaged(String),
+    /// The passphrase opens no slot, or the volume key does not match the digest. The kind is
+    /// `InvalidData`.
+    WrongSecret,
+    /// The disk uses something that is not implemented. The kind is `Unsupported`.
+    Unsupported(String),
+    /// A key derivation is over the limit on time. The kind is `Unsupported`.
+    TooSlow(String),
+    /// The request does not fit the disk or the format. The kind is `InvalidInput`.
+    Invalid(String),
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NotLuks => f.write_str("no LUKS header"),
+            Self::Damaged(how) => write!(f, "damaged: {how}"),
+            Self::WrongSecret => f.write_str("wrong passphrase or key"),
+            Self::Unsupported(what) => write!(f, "not supported: {what}"),
+            Self::TooSlow(what) => write!(f, "{what} is over the limit on derivation time"),
+            Self::Invalid(why) => f.write_str(why),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        let kind = match error {
+            Error::NotLuks | Error::Damaged(_) | Error::WrongSecret => ErrorKind::InvalidData,
+            Error::Unsupported(_) | Error::TooSlow(_) => ErrorKind::Unsupported,
+            Error::Invalid(_) => ErrorKind::InvalidInput,
+        };
+        Self::new(kind, error)
+    }
+}
+
+/// A rule of the format, and what to say if it is broken.
+pub(super) fn require(holds: bool, otherwise: impl fmt::Display) -> Result<(), Error> {
+    if holds { Ok(()) } else { Err(Error::Damaged(format!("{otherwise}"))) }
+}
+
+/// Text from a header, made short and harmless.
+pub(super) fn quoted(text: &str) -> String {
+    format!("{:?}", text.chars().take(64).collect::<String>())
+}

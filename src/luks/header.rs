@@ -1,0 +1,229 @@
+//! A header of either version, as data, and the rules that both share.
+
+use std::format;
+use std::ops::Range;
+use std::string::String;
+use std::vec::Vec;
+
+use super::cipher::Spec;
+use super::error::{Error, require};
+use super::hash::{Hash, STRIPES};
+use super::kdf::Kdf;
+
+pub(super) const MAGIC: [u8; 6] = *b"LUKS\xba\xbe";
+
+/// The two formats.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Version {
+    /// Eight slots, PBKDF2 and 512-byte sectors. qemu and old boot loaders read only this.
+    Luks1 = 1,
+    /// cryptsetup's default.
+    Luks2 = 2,
+}
+
+/// What a LUKS header says. Its sizes have been checked.
+///
+/// **Its text is whatever the disk's author chose**, so escape it before it reaches a terminal.
+#[derive(Clone, Debug)]
+pub struct Header {
+    pub(super) version: Version,
+    pub(super) uuid: String,
+    pub(super) label: String,
+    pub(super) cipher: String,
+    pub(super) key_len: Option<usize>,
+    pub(super) sector_size: usize,
+    pub(super) data_offset: u64,
+    pub(super) data_len: Option<u64>,
+    pub(super) slots: Vec<KeySlot>,
+    /// That of the payload's key.
+    pub(super) digest: Option<Digest>,
+    /// A feature that rules out reading the payload.
+    pub(super) obstacle: Option<String>,
+    pub(super) damaged_copy: bool,
+}
+
+/// A key, encrypted under a passphrase.
+#[derive(Clone, Debug)]
+pub struct KeySlot {
+    pub(super) index: u32,
+    pub(super) kdf: Kdf,
+    pub(super) priority: u8,
+    pub(super) bound: bool,
+    pub(super) salt: Vec<u8>,
+    pub(super) key_len: usize,
+    pub(super) split_hash: String,
+    pub(super) area: Range<u64>,
+    pub(super) area_cipher: String,
+    pub(super) area_key_len: usize,
+}
+
+/// What tells the right volume key from a wrong one.
+#[derive(Clone, Debug)]
+pub(super) struct Digest {
+    pub kdf: Kdf,
+    pub salt: Vec<u8>,
+    pub value: Vec<u8>,
+}
+
+impl Header {
+    /// The format.
+    pub fn version(&self) -> Version {
+        self.version
+    }
+
+    /// The UUID, as text.
+    pub fn uuid(&self) -> &str {
+        &self.uuid
+    }
+
+    /// Empty if there is none, as always in LUKS1.
+    pub fn label(&self) -> &str {
+        &self.label
+    }
+
+    /// The payload's cipher as dm-crypt names it, such as `aes-xts-plain64`.
+    pub fn cipher(&self) -> &str {
+        &self.cipher
+    }
+
+    /// The bytes in the volume key. A LUKS2 header without a slot for it does not tell.
+    pub fn key_len(&self) -> Option<usize> {
+        self.key_len
+    }
+
+    /// The bytes in each of the payload's sectors.
+    pub fn sector_size(&self) -> usize {
+        self.sector_size
+    }
+
+    /// Where the payload starts, in bytes. For a detached header it is in the other file, usually at 0.
+    pub fn data_offset(&self) -> u64 {
+        self.data_offset
+    }
+
+    /// The payload's length, unless it runs to the end of the file.
+    pub fn data_len(&self) -> Option<u64> {
+        self.data_len
+    }
+
+    /// The slots in use, by index.
+    pub fn slots(&self) -> &[KeySlot] {
+        &self.slots
+    }
+
+    /// Whether one of a LUKS2 header's two copies is damaged, so that only the other was read.
+    pub fn has_damaged_copy(&self) -> bool {
+        self.damaged_copy
+    }
+
+    /// Whether the payload is of a kind that this module can read.
+    pub fn check_supported(&self) -> Result<(), Error> {
+        self.spec().map(drop)
+    }
+
+    pub(super) fn spec(&self) -> Result<(Spec, &Digest), Error> {
+        if let Some(obstacle) = &self.obstacle {
+            return Err(Error::Unsupported(obstacle.clone()));
+        }
+        let mut ciphers = self.slots.iter().map(|slot| &slot.area_cipher).chain([&self.cipher]);
+        if ciphers.any(|cipher| cipher.contains("cipher_null")) {
+            return Err(Error::Unsupported(
+                "the cipher \"cipher_null\", which does not encrypt".into(),
+            ));
+        }
+        let spec = Spec::named(&self.cipher)?;
+        let digest =
+            self.digest.as_ref().ok_or(Error::Damaged("no digest covers the payload".into()))?;
+        digest.kdf.work(digest.value.len())?;
+        Ok((spec, digest))
+    }
+
+    /// The rules of both versions. Key areas must lie within `room`. What is only unknown passes.
+    pub(super) fn checked(mut self, room: Range<u64>) -> Result<Self, Error> {
+        self.slots.sort_by_key(|slot| slot.index);
+        let fits =
+            |cipher: &str, len| Spec::named(cipher).map_or(Ok(()), |spec| spec.check_key(len));
+        self.key_len.map_or(Ok(()), |len| fits(&self.cipher, len))?;
+        for (i, slot) in self.slots.iter().enumerate() {
+            let (name, area) = (format!("key slot {}", slot.index), &slot.area);
+            slot.kdf.check()?;
+            fits(&slot.area_cipher, slot.area_key_len)?;
+            let sizes = [slot.key_len, slot.area_key_len].iter().all(|len| (1..=512).contains(len));
+            require(
+                sizes && (!slot.bound || Some(slot.key_len) == self.key_len),
+                format_args!("{name} has a wrong key size"),
+            )?;
+            require(
+                room.start <= area.start && area.end <= room.end,
+                format_args!("{name} lies outside the room for keys"),
+            )?;
+            require(
+                area.end - area.start >= slot.stripes_len() as u64,
+                format_args!("{name} is too small for its stripes"),
+            )?;
+            let apart =
+                |other: &KeySlot| other.area.end <= area.start || area.end <= other.area.start;
+            require(self.slots[..i].iter().all(apart), format_args!("{name} overlaps another"))?;
+        }
+        if let Some(Digest { kdf, value, .. }) = &self.digest {
+            kdf.check()?;
+            let full =
+                if let Kdf::Pbkdf2 { hash, .. } = kdf { Hash::named(hash).ok() } else { None };
+            require(
+                full.is_none_or(|hash| [20, hash.len].contains(&value.len())),
+                "the digest has a wrong length",
+            )?;
+        }
+        Ok(self)
+    }
+}
+
+impl KeySlot {
+    /// Its number, from 0 to 31.
+    pub fn index(&self) -> u32 {
+        self.index
+    }
+
+    /// How it stretches a passphrase.
+    pub fn kdf(&self) -> &Kdf {
+        &self.kdf
+    }
+
+    /// 2 is tried first, 1 is usual, and 0 is tried only when asked for by number.
+    pub fn priority(&self) -> u8 {
+        self.priority
+    }
+
+    /// Whether its key is the payload's. Others are never tried.
+    pub fn is_bound(&self) -> bool {
+        self.bound
+    }
+
+    /// The bytes of the area that hold stripes, in whole sectors.
+    pub(super) fn stripes_len(&self) -> usize {
+        (STRIPES * self.key_len).next_multiple_of(512)
+    }
+}
+
+/// Fixed fields of a binary header. The caller has checked its length.
+pub(super) struct Fields<'a>(pub &'a [u8]);
+
+impl Fields<'_> {
+    /// Big-endian.
+    pub fn number(&self, at: usize, len: usize) -> u64 {
+        self.0[at..at + len].iter().fold(0, |number, &byte| number << 8 | u64::from(byte))
+    }
+
+    /// Padded with NULs.
+    pub fn text(&self, at: usize, len: usize) -> String {
+        let text = self.0[at..at + len].split(|&byte| byte == 0).next().unwrap_or_default();
+        String::from_utf8_lossy(text).into_owned()
+    }
+}
+
+/// Writes fields into a header that starts as zeros.
+pub(super) fn put(header: &mut [u8], fields: &[(usize, &[u8])]) {
+    for &(at, bytes) in fields {
+        header[at..at + bytes.len()].copy_from_slice(bytes);
+    }
+}

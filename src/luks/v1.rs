@@ -1,0 +1,127 @@
+//! The LUKS1 header.
+
+use std::string::String;
+use std::vec::Vec;
+use std::{format, vec};
+
+use super::error::{Error, require};
+use super::hash::STRIPES;
+use super::header::{Digest, Fields, Header, KeySlot, MAGIC, Version, put};
+use super::kdf::Kdf;
+
+pub(super) const LEN: usize = 592;
+pub(super) const SLOTS: u32 = 8;
+const USED: u32 = 0x00ac_71f3;
+const FREE: u32 = 0xdead;
+/// LUKS1 sets no limit. This is that of LUKS2, and bounds what is read from a pipe before a refusal.
+const LAST_AREA_END: u64 = 136 << 20;
+
+const fn slot_at(index: u32) -> usize {
+    208 + 48 * index as usize
+}
+
+pub(super) fn parse(bytes: &[u8]) -> Result<Header, Error> {
+    require(bytes.len() >= LEN, "the header is cut short")?;
+    let fields = Fields(bytes);
+    let word = |at| fields.number(at, 4);
+    let (cipher, hash) =
+        (format!("{}-{}", fields.text(8, 32), fields.text(40, 32)), fields.text(72, 32));
+    let (data_offset, key_len) = (512 * word(104), word(108));
+    let pbkdf2 = |at| Kdf::Pbkdf2 { hash: hash.clone(), iterations: word(at) as u32 };
+    let mut slots = Vec::new();
+    for (index, at) in (0..SLOTS).map(|index| (index, slot_at(index))) {
+        if word(at) == u64::from(FREE) {
+            continue;
+        }
+        require(
+            word(at) == u64::from(USED),
+            format_args!("key slot {index} is neither used nor free"),
+        )?;
+        require(
+            word(at + 44) == STRIPES as u64,
+            format_args!("key slot {index} does not have 4000 stripes"),
+        )?;
+        let start = 512 * word(at + 40);
+        slots.push(KeySlot {
+            index,
+            kdf: pbkdf2(at + 4),
+            priority: 1,
+            bound: true,
+            salt: bytes[at + 8..at + 40].to_vec(),
+            key_len: key_len as usize,
+            split_hash: hash.clone(),
+            area: start..start + (STRIPES as u64 * key_len).next_multiple_of(512),
+            area_cipher: cipher.clone(),
+            area_key_len: key_len as usize,
+        });
+    }
+    require(data_offset != 512, "the payload overlaps the header")?;
+    let digest = Digest {
+        kdf: pbkdf2(164),
+        salt: bytes[132..164].to_vec(),
+        value: bytes[112..132].to_vec(),
+    };
+    let header = Header {
+        version: Version::Luks1,
+        uuid: fields.text(168, 40),
+        label: String::new(),
+        cipher,
+        key_len: Some(key_len as usize),
+        sector_size: 512,
+        data_offset,
+        data_len: None,
+        slots,
+        digest: Some(digest),
+        obstacle: None,
+        damaged_copy: false,
+    };
+    header.checked(
+        1024..if data_offset == 0 { LAST_AREA_END } else { data_offset.min(LAST_AREA_END) },
+    )
+}
+
+/// The bytes before the first key area, for a header with PBKDF2 in its first slot and no other.
+pub(super) fn write(header: &Header, digest: &Digest) -> Vec<u8> {
+    let (slot, (cipher, mode)) =
+        (&header.slots[0], header.cipher.split_once('-').unwrap_or_default());
+    let iterations = |kdf: &Kdf| {
+        if let Kdf::Pbkdf2 { iterations, .. } = kdf { iterations.to_be_bytes() } else { [0; 4] }
+    };
+    let sectors = |bytes: u64| ((bytes / 512) as u32).to_be_bytes();
+    let mut bytes = vec![0; slot.area.start as usize];
+    put(
+        &mut bytes,
+        &[
+            (0, &MAGIC),
+            (7, &[1]),
+            (8, cipher.as_bytes()),
+            (40, mode.as_bytes()),
+            (72, slot.split_hash.as_bytes()),
+            (104, &sectors(header.data_offset)),
+            (108, &(slot.key_len as u32).to_be_bytes()),
+            (112, &digest.value),
+            (132, &digest.salt),
+            (164, &iterations(&digest.kdf)),
+            (168, header.uuid.as_bytes()),
+            (slot_at(0) + 4, &iterations(&slot.kdf)),
+            (slot_at(0) + 8, &slot.salt),
+        ],
+    );
+    // Free slots need their places too, or no key could be added.
+    for index in 0..SLOTS {
+        let (at, start) = (
+            slot_at(index),
+            slot.area.start + u64::from(index) * (slot.area.end - slot.area.start),
+        );
+        let state = if index == 0 { USED } else { FREE };
+        put(
+            &mut bytes,
+            &[
+                (at, &state.to_be_bytes()),
+                (at + 40, &sectors(start)),
+                (at + 44, &(STRIPES as u32).to_be_bytes()),
+            ],
+        );
+    }
+    bytes
+}

@@ -1,0 +1,381 @@
+//! One copy of a LUKS2 header: 4,096 binary bytes, and then JSON.
+
+use std::collections::BTreeMap;
+use std::string::{String, ToString};
+use std::vec::Vec;
+use std::{format, vec};
+
+use base64ct::{Base64, Encoding};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::json;
+
+use super::error::{Error, quoted, require};
+use super::hash::{Hash, STRIPES};
+use super::header::{Digest, Fields, Header, KeySlot, MAGIC, Version, put};
+use super::kdf::Kdf;
+
+pub(super) const BINARY: usize = 4096;
+pub(super) const SECOND_MAGIC: [u8; 6] = *b"SKUL\xba\xbe";
+const CHECKSUM: usize = 448;
+
+/// The sizes that a copy can have.
+pub(super) fn sizes() -> impl Iterator<Item = usize> {
+    (14..=22).map(|power| 1 << power)
+}
+
+/// The size that a binary header claims for its copy, if it is a possible one.
+pub(super) fn size(binary: &[u8]) -> Result<usize, Error> {
+    require(binary.len() >= BINARY, "the header is cut short")?;
+    let claimed = Fields(binary).number(8, 8);
+    sizes()
+        .find(|&size| size as u64 == claimed)
+        .ok_or(Error::Damaged(format!("a header cannot have {claimed} bytes")))
+}
+
+/// The copy that stood at `offset`, and its sequence number.
+pub(super) fn parse(copy: &[u8], offset: usize) -> Result<(Header, u64), Error> {
+    let (size, fields) = (size(copy)?, Fields(copy));
+    require(copy.len() >= size, "the header is cut short")?;
+    let in_place = fields.number(256, 8) == offset as u64 && [0, size].contains(&offset);
+    require(in_place && fields.number(6, 2) == 2, "the header has a wrong offset or version")?;
+    let hash = Hash::named(&fields.text(72, 32))?;
+    let checksum = (hash.digest)(&[&copy[..CHECKSUM], &[0; 64], &copy[CHECKSUM + 64..size]]);
+    require(copy[CHECKSUM..].starts_with(&checksum), "the header's checksum is wrong")?;
+
+    let area = &copy[BINARY..size];
+    let (text, padding) =
+        area.split_at(area.iter().position(|&byte| byte == 0).unwrap_or(area.len()));
+    let framed =
+        text.starts_with(b"{") && !padding.is_empty() && padding.iter().all(|&byte| byte == 0);
+    require(framed, "the JSON is not an object followed by NULs")?;
+    let metadata: Metadata = serde_json::from_slice(text).map_err(|error| {
+        Error::Damaged(format!("the JSON is invalid: {}", quoted(&error.to_string())))
+    })?;
+    Ok((metadata.into_header(&fields, size as u64)?, fields.number(16, 8)))
+}
+
+#[derive(Deserialize)]
+struct Metadata {
+    keyslots: BTreeMap<String, Slot>,
+    #[serde(rename = "tokens")]
+    _tokens: IgnoredAny,
+    segments: BTreeMap<String, Segment>,
+    digests: BTreeMap<String, Verifier>,
+    config: Config,
+}
+
+// Which members an object has depends on its type. A missing one is blank here, and fails its check.
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+struct Slot {
+    r#type: String,
+    key_size: usize,
+    priority: Option<u8>,
+    af: Splitter,
+    area: Area,
+    kdf: Derivation,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+struct Splitter {
+    r#type: String,
+    stripes: usize,
+    hash: String,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+struct Area {
+    r#type: String,
+    offset: String,
+    size: String,
+    encryption: String,
+    key_size: usize,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+struct Derivation {
+    r#type: String,
+    hash: String,
+    iterations: u32,
+    time: u32,
+    memory: u32,
+    cpus: u32,
+    salt: String,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+struct Segment {
+    r#type: String,
+    offset: String,
+    size: String,
+    iv_tweak: String,
+    encryption: String,
+    sector_size: usize,
+    integrity: Option<IgnoredAny>,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+struct Verifier {
+    r#type: String,
+    keyslots: Vec<String>,
+    segments: Vec<String>,
+    hash: String,
+    iterations: u32,
+    salt: String,
+    digest: String,
+}
+
+#[derive(Deserialize)]
+struct Config {
+    json_size: String,
+    keyslots_size: String,
+    requirements: Option<Requirements>,
+}
+
+/// The specification says an array here, but this is what cryptsetup writes and reads.
+#[derive(Deserialize, Default)]
+#[serde(default)]
+struct Requirements {
+    mandatory: Vec<String>,
+}
+
+fn number(text: &str, what: &str) -> Result<u64, Error> {
+    let parsed = text.parse().ok().filter(|_| !text.starts_with('+'));
+    parsed.ok_or_else(|| {
+        Error::Damaged(format!("{what} is {}, which is not a 64-bit number", quoted(text)))
+    })
+}
+
+fn base64(text: &str, what: &str) -> Result<Vec<u8>, Error> {
+    let bytes = Base64::decode_vec(text).ok().filter(|bytes| (8..=64).contains(&bytes.len()));
+    bytes.ok_or_else(|| Error::Damaged(format!("{what} is not 8 to 64 bytes in base64")))
+}
+
+impl Metadata {
+    fn into_header(self, fields: &Fields<'_>, size: u64) -> Result<Header, Error> {
+        require(
+            number(&self.config.json_size, "json_size")? == size - BINARY as u64,
+            "json_size is wrong",
+        )?;
+        let room = number(&self.config.keyslots_size, "keyslots_size")?;
+        require(room % 4096 == 0 && room <= 128 << 20, "keyslots_size is wrong")?;
+        let room = 2 * size..2 * size + room;
+        require(
+            self.keyslots.len() <= 32 && self.digests.len() <= 32,
+            "there are over 32 key slots or digests",
+        )?;
+
+        let mut segments = self.segments.iter();
+        let chosen =
+            segments.clone().find(|(_, segment)| segment.r#type == "crypt").or(segments.next());
+        let (id, segment) = chosen.ok_or(Error::Damaged("there is no segment".into()))?;
+        let (data_offset, obstacle) =
+            (number(&segment.offset, "the payload's offset")?, self.obstacle(segment)?);
+        let data_len = (segment.size != "dynamic")
+            .then(|| number(&segment.size, "the payload's size"))
+            .transpose()?;
+        if obstacle.is_none() {
+            require(
+                matches!(segment.sector_size, 512 | 1024 | 2048 | 4096),
+                "the sector size is wrong",
+            )?;
+            require(
+                data_offset % 512 == 0 && !(1..room.end).contains(&data_offset),
+                "the payload's offset is wrong",
+            )?;
+            let whole = |len: u64| {
+                len.is_multiple_of(segment.sector_size as u64)
+                    && len.checked_add(data_offset).is_some()
+            };
+            require(
+                data_len.is_none_or(whole) && !segment.encryption.is_empty(),
+                "the payload's size or cipher is wrong",
+            )?;
+        }
+
+        let mut covering = self.digests.values().filter(|digest| digest.segments.contains(id));
+        let verifier = covering.next();
+        require(covering.next().is_none(), "two digests cover the payload")?;
+        let mut slots: Vec<KeySlot> = Vec::new();
+        for (id, slot) in self.keyslots.iter().filter(|(_, slot)| slot.r#type == "luks2") {
+            let digests =
+                self.digests.values().filter(|digest| digest.keyslots.contains(id)).count();
+            let slot =
+                slot.parse(id, verifier.is_some_and(|digest| digest.keyslots.contains(id)))?;
+            require(
+                digests == 1,
+                format_args!("key slot {} is not in exactly one digest", slot.index),
+            )?;
+            slots.push(slot);
+        }
+        let header = Header {
+            version: Version::Luks2,
+            uuid: fields.text(168, 40),
+            label: fields.text(24, 48),
+            cipher: segment.encryption.clone(),
+            key_len: slots.iter().find(|slot| slot.bound).map(|slot| slot.key_len),
+            sector_size: segment.sector_size,
+            data_offset,
+            data_len,
+            slots,
+            digest: verifier.map(Verifier::parse).transpose()?,
+            obstacle,
+            damaged_copy: false,
+        };
+        header.checked(room)
+    }
+
+    fn obstacle(&self, segment: &Segment) -> Result<Option<String>, Error> {
+        let requirement = self.config.requirements.as_ref().and_then(|all| all.mandatory.first());
+        let odd_slot = self.keyslots.values().find(|slot| slot.r#type != "luks2");
+        Ok(Some(match (requirement, odd_slot) {
+            (Some(name), _) if name.contains("reencrypt") => {
+                format!(
+                    "an unfinished re-encryption ({}), which `cryptsetup reencrypt` can finish",
+                    quoted(name)
+                )
+            }
+            (Some(name), _) => format!("the requirement {}", quoted(name)),
+            _ if self.segments.len() > 1 => {
+                "several segments, as in an unfinished re-encryption".into()
+            }
+            _ if segment.r#type != "crypt" => {
+                format!("a segment of type {}", quoted(&segment.r#type))
+            }
+            _ if segment.integrity.is_some() => "integrity protection".into(),
+            _ if number(&segment.iv_tweak, "iv_tweak")? != 0 => "an iv_tweak other than 0".into(),
+            (_, Some(slot)) => format!("a key slot of type {}", quoted(&slot.r#type)),
+            _ => return Ok(None),
+        }))
+    }
+}
+
+impl Slot {
+    fn parse(&self, id: &str, bound: bool) -> Result<KeySlot, Error> {
+        let index = number(id, "a key slot's number")?;
+        require(index < 32 && index.to_string() == id, "a key slot's number is not 0 to 31")?;
+        let Self { af, area, kdf, .. } = self;
+        let usual = af.r#type == "luks1" && af.stripes == STRIPES && area.r#type == "raw";
+        require(usual, format_args!("key slot {index} is not 4000 stripes in a raw area"))?;
+        require(
+            self.priority.is_none_or(|priority| priority <= 2),
+            format_args!("key slot {index} has a wrong priority"),
+        )?;
+        let start = number(&area.offset, "a key slot's offset")?;
+        Ok(KeySlot {
+            index: index as u32,
+            kdf: match kdf.r#type.as_str() {
+                "pbkdf2" => Kdf::Pbkdf2 { hash: kdf.hash.clone(), iterations: kdf.iterations },
+                name @ ("argon2i" | "argon2id") => Kdf::Argon2 {
+                    id: name == "argon2id",
+                    time: kdf.time,
+                    memory_kib: kdf.memory,
+                    lanes: kdf.cpus,
+                },
+                other => Kdf::Other(other.into()),
+            },
+            priority: self.priority.unwrap_or(1),
+            bound,
+            salt: base64(&kdf.salt, "a key slot's salt")?,
+            key_len: self.key_size,
+            split_hash: af.hash.clone(),
+            area: start..start.saturating_add(number(&area.size, "a key slot's size")?),
+            area_cipher: area.encryption.clone(),
+            area_key_len: area.key_size,
+        })
+    }
+}
+
+impl Verifier {
+    fn parse(&self) -> Result<Digest, Error> {
+        let kdf = match self.r#type.as_str() {
+            "pbkdf2" => Kdf::Pbkdf2 { hash: self.hash.clone(), iterations: self.iterations },
+            other => Kdf::Other(other.into()),
+        };
+        Ok(Digest {
+            kdf,
+            salt: base64(&self.salt, "the digest's salt")?,
+            value: base64(&self.digest, "the digest")?,
+        })
+    }
+}
+
+/// Both copies, which end where the one slot's area starts. The room for keys ends at `room_end`.
+pub(super) fn write(
+    header: &Header,
+    digest: &Digest,
+    room_end: u64,
+    salts: &[[u8; 64]; 2],
+) -> Vec<u8> {
+    let (slot, encoded) = (&header.slots[0], Base64::encode_string);
+    let derivation = |kdf: &Kdf, salt: &[u8]| match kdf {
+        Kdf::Argon2 { time, memory_kib, lanes, .. } => {
+            json!({"type": kdf.name(), "time": time, "memory": memory_kib, "cpus": lanes, "salt": encoded(salt)})
+        }
+        Kdf::Pbkdf2 { hash, iterations } => {
+            json!({"type": "pbkdf2", "hash": hash, "iterations": iterations, "salt": encoded(salt)})
+        }
+        Kdf::Other(_) => json!({}),
+    };
+    let mut verifier = derivation(&digest.kdf, &digest.salt);
+    (verifier["keyslots"], verifier["segments"]) = (json!(["0"]), json!(["0"]));
+    verifier["digest"] = json!(encoded(&digest.value));
+    let size = slot.area.start / 2;
+    let metadata = json!({
+        "keyslots": {"0": {
+            "type": "luks2",
+            "key_size": slot.key_len,
+            "af": {"type": "luks1", "stripes": STRIPES, "hash": slot.split_hash},
+            "area": {
+                "type": "raw",
+                "offset": slot.area.start.to_string(),
+                "size": (slot.area.end - slot.area.start).to_string(),
+                "encryption": slot.area_cipher,
+                "key_size": slot.area_key_len,
+            },
+            "kdf": derivation(&slot.kdf, &slot.salt),
+        }},
+        "tokens": {},
+        "segments": {"0": {
+            "type": "crypt",
+            "offset": header.data_offset.to_string(),
+            "size": "dynamic",
+            "iv_tweak": "0",
+            "encryption": header.cipher,
+            "sector_size": header.sector_size,
+        }},
+        "digests": {"0": verifier},
+        "config": {
+            "json_size": (size - BINARY as u64).to_string(),
+            "keyslots_size": (room_end - 2 * size).to_string(),
+        },
+    });
+    let mut both = vec![0; 2 * size as usize];
+    for (i, copy) in both.chunks_mut(size as usize).enumerate() {
+        put(
+            copy,
+            &[
+                (0, &[MAGIC, SECOND_MAGIC][i]),
+                (7, &[2]),
+                (8, &size.to_be_bytes()),
+                (16, &1u64.to_be_bytes()),
+                (24, header.label.as_bytes()),
+                (72, b"sha256"),
+                (104, &salts[i]),
+                (168, header.uuid.as_bytes()),
+                (256, &(i as u64 * size).to_be_bytes()),
+                (BINARY, metadata.to_string().as_bytes()),
+            ],
+        );
+        let checksum = (Hash::sha256().digest)(&[copy]);
+        put(copy, &[(CHECKSUM, &checksum)]);
+    }
+    both
+}

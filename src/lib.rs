@@ -4,6 +4,7 @@
 //! |---|---|
 //! | Files and streams of any size, tamper-evident | the `stream` module |
 //! | Single messages, tamper-evident | [`Gcm`] |
+//! | LUKS disks | the `luks` module |
 //! | Disk sectors | [`Xts`], with [`Sectors`] |
 //! | A bare keystream, chains, or bare blocks | [`Ctr`], [`Cbc`], [`Aes`] |
 //! | Whole files and pipes on all cores | the `pipeline` module |
@@ -31,6 +32,7 @@
 //! | `std` | conversion to `std::io::Error`; S-boxes from text; detection of `armv8` on Windows |
 //! | `parallel` | the `par_` functions, on rayon, and the `pipeline` module |
 //! | `stream` | the `stream` module |
+//! | `luks` | the `luks` module |
 //! | `keyfile` | the `keyfile` module |
 //! | `rustcrypto` | types with the `cipher` 0.5 and `aead` 0.6 traits |
 //! | `table` | the `table` backend, which is not constant-time |
@@ -42,6 +44,8 @@
 extern crate std;
 
 pub mod algebra;
+#[cfg(any(feature = "stream", feature = "luks"))]
+mod argon;
 mod backend;
 #[cfg(any(feature = "parallel", feature = "stream"))]
 mod buffer;
@@ -50,6 +54,8 @@ mod compat;
 mod error;
 #[cfg(feature = "keyfile")]
 pub mod keyfile;
+#[cfg(feature = "luks")]
+pub mod luks;
 mod messages;
 mod mode;
 #[cfg(feature = "parallel")]

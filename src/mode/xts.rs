@@ -49,6 +49,11 @@ impl Xts {
         if !matches!(key.len(), 32 | 64) {
             return Err(Error::XtsKeyLength(key.len()));
         }
+        Self::of_any_size(key, backend)
+    }
+
+    /// Also AES-192, which IEEE 1619 leaves out and LUKS does not.
+    pub(crate) fn of_any_size(key: &[u8], backend: Backend) -> Result<Self, Error> {
         let (data_key, tweak_key) = key.split_at(key.len() / 2);
         let difference = data_key.iter().zip(tweak_key).fold(0, |all, (a, b)| all | (a ^ b));
         Ok(Self(Wiped::new(Keys {

@@ -2,8 +2,7 @@
 
 use std::boxed::Box;
 use std::fmt;
-use std::io::{self, Write};
-use std::vec::Vec;
+use std::io::{self, BufReader, Read, Write};
 
 use super::source::Source;
 use super::workers::{self, Transform};
@@ -14,7 +13,7 @@ pub struct Job<'a> {
     source: Source<'a>,
     transform: Box<dyn Transform + 'a>,
     /// Written before anything else.
-    pub(crate) header: Vec<u8>,
+    pub(crate) header: Box<dyn Read + Send + 'a>,
     /// The most bytes to read.
     pub(crate) limit: u64,
     pub(crate) output_len: Option<u64>,
@@ -29,7 +28,7 @@ impl<'a> Job<'a> {
             output_len: source.remaining(),
             source,
             transform: Box::new(transform),
-            header: Vec::new(),
+            header: Box::new(io::empty()),
             limit: u64::MAX,
             threads: None,
             progress: Box::new(|_| ()),
@@ -64,12 +63,13 @@ impl<'a> Job<'a> {
     /// works too, and its helpers are threads of their own: they hold no thread of a rayon pool, and
     /// two jobs on two threads may feed each other through a pipe.
     pub fn run(mut self, mut writer: impl Write + Send) -> io::Result<u64> {
-        writer.write_all(&self.header)?;
+        let header_len =
+            io::copy(&mut BufReader::with_capacity(64 << 10, self.header), &mut writer)?;
         let threads = self.threads.unwrap_or_else(rayon::current_num_threads);
         let (totals, outcome) = self.source.supply(self.limit, |supply| {
             workers::run(supply, &*self.transform, &mut writer, threads, &*self.progress)
         });
-        outcome.map(|()| self.header.len() as u64 + totals.written)
+        outcome.map(|()| header_len + totals.written)
     }
 }
 
@@ -77,4 +77,21 @@ impl fmt::Debug for Job<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Job").field("output_len", &self.output_len).finish_non_exhaustive()
     }
+}
+
+/// Any range, as one that does not run backwards.
+#[cfg(any(feature = "stream", feature = "luks"))]
+pub(crate) fn byte_range(range: impl std::ops::RangeBounds<u64>) -> std::ops::Range<u64> {
+    use std::ops::Bound;
+    let start = match range.start_bound() {
+        Bound::Included(&start) => start,
+        Bound::Excluded(&before) => before.saturating_add(1),
+        Bound::Unbounded => 0,
+    };
+    let end = match range.end_bound() {
+        Bound::Included(&last) => last.saturating_add(1),
+        Bound::Excluded(&end) => end,
+        Bound::Unbounded => u64::MAX,
+    };
+    start..end.max(start)
 }

@@ -22,5 +22,8 @@ mod workers;
 
 pub use job::Job;
 pub use source::Source;
-#[cfg(feature = "stream")]
-pub(crate) use workers::{Stretch, Transform};
+#[cfg(any(feature = "stream", feature = "luks"))]
+pub(crate) use {
+    job::byte_range,
+    workers::{Stretch, Transform},
+};

@@ -74,6 +74,12 @@ impl<'a> Source<'a> {
         Ok(count.min(remaining))
     }
 
+    /// The bytes read or skipped so far.
+    #[cfg(feature = "luks")]
+    pub(crate) fn position(&self) -> u64 {
+        self.position
+    }
+
     /// Hands at most `limit` bytes to a run.
     pub(super) fn supply(
         &mut self,

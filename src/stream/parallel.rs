@@ -1,13 +1,14 @@
 //! Whole streams through the pipeline.
 
+use std::boxed::Box;
 use std::io::{self, ErrorKind, Read, Write};
-use std::ops::{Bound, Range, RangeBounds};
+use std::ops::{Range, RangeBounds};
 
 use super::chunks::{Chunks, Run};
 use super::layout::{PLAIN, SEALED, TAG};
 use super::secret::Secret;
 use crate::error::Error;
-use crate::pipeline::{Job, Source, Stretch, Transform};
+use crate::pipeline::{Job, Source, Stretch, Transform, byte_range};
 
 /// Encrypts all of `reader` into `writer`, on as many threads as the current rayon pool has, in at
 /// most 17 MiB. For a file, [`encrypt`] is faster.
@@ -60,7 +61,7 @@ pub fn encrypt<'a>(source: Source<'a>, secret: &Secret<'_>) -> io::Result<Job<'a
     let (chunks, header) = Chunks::create(secret)?;
     let output_len = source.remaining().and_then(|len| secret.encrypted_len(len));
     let mut job = Job::new(source, Seal(chunks));
-    (job.header, job.output_len) = (header, output_len);
+    (job.header, job.output_len) = (Box::new(io::Cursor::new(header)), output_len);
     Ok(job)
 }
 
@@ -75,17 +76,7 @@ pub fn decrypt<'a>(
     secret: &Secret<'_>,
     range: impl RangeBounds<u64>,
 ) -> io::Result<Job<'a>> {
-    let start = match range.start_bound() {
-        Bound::Included(&start) => start,
-        Bound::Excluded(&before) => before.saturating_add(1),
-        Bound::Unbounded => 0,
-    };
-    let end = match range.end_bound() {
-        Bound::Included(&last) => last.saturating_add(1),
-        Bound::Excluded(&end) => end,
-        Bound::Unbounded => u64::MAX,
-    };
-    opening(source, secret, start..end.max(start), true)
+    opening(source, secret, byte_range(range), true)
 }
 
 fn opening<'a>(

@@ -1,0 +1,46 @@
+//! LUKS1 and LUKS2 disks, without root or the device mapper.
+//!
+//! A [`Header`] is data, and needs no secret. Its [`KeySlots`] turn a passphrase into an [`Unlocked`]
+//! disk, which gives jobs for whole payloads, or a [`Volume`] to read and write anywhere in.
+//! [`Format`] makes a new disk.
+//!
+//! ```
+//! use std::io::{Cursor, Read, Seek, SeekFrom, Write};
+//! use rondel::luks::{Format, Version, Volume};
+//! use rondel::pipeline::Source;
+//!
+//! let mut format = Format::new(Version::Luks1);
+//! format.iterations = Some(1000); // For a quick example only: leave it to be calibrated.
+//! let (header, disk) = format.create(b"correct horse")?;
+//! let mut image = Vec::new();
+//! disk.encrypt(header, Source::reader(&[0; 4096][..]))?.run(&mut image)?;
+//!
+//! let mut volume = Volume::open(Cursor::new(image), b"correct horse")?;
+//! volume.seek(SeekFrom::Start(510))?;
+//! volume.write_all(b"boot")?;
+//! # Ok::<(), std::io::Error>(())
+//! ```
+//!
+//! **LUKS does not detect tampering**, in the payload or in the header.
+
+mod calibrate;
+mod cipher;
+mod create;
+mod error;
+mod hash;
+mod header;
+mod kdf;
+mod read;
+mod slots;
+mod unlocked;
+mod v1;
+mod v2;
+mod volume;
+
+pub use create::{Format, Pbkdf};
+pub use error::Error;
+pub use header::{Header, KeySlot, Version};
+pub use kdf::Kdf;
+pub use slots::{KeySlots, Unlocking};
+pub use unlocked::Unlocked;
+pub use volume::Volume;

@@ -1,0 +1,167 @@
+//! A payload as a file.
+
+use std::fmt;
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
+
+use super::error::{Error, require};
+use super::header::Header;
+use super::slots::Unlocking;
+use super::unlocked::Unlocked;
+use crate::backend::Direction::{Decrypt, Encrypt};
+use crate::buffer::Buffer;
+use crate::pipeline::Source;
+
+/// The most that one write takes.
+const ROOM: usize = 64 << 10;
+
+/// The plaintext of a disk: `Read + Seek`, and `Write` when its file is, at any position and length.
+///
+/// It is a disk, so it does not grow: at the end, a write takes 0 bytes. Writes go straight through
+/// to the file, as whole sectors. The header is never written.
+pub struct Volume<F> {
+    file: F,
+    disk: Unlocked,
+    len: u64,
+    position: u64,
+    /// The last sector that was used in part, and where it starts. File systems make many small reads.
+    sector: Buffer,
+    held: Option<u64>,
+    room: Buffer,
+}
+
+impl<F: Read + Seek + Send> Volume<F> {
+    /// Unlocks an image that starts with its header.
+    pub fn open(mut file: F, passphrase: &[u8]) -> io::Result<Self> {
+        file.rewind()?;
+        let mut source = Source::reader(&mut file);
+        let header = Header::read(&mut source)?;
+        header.check_supported()?;
+        if header.data_offset == 0 {
+            return Err(Error::Invalid(
+                "the header is detached, and the payload is in another file".into(),
+            )
+            .into());
+        }
+        let disk = header.key_slots(&mut source, Unlocking::default())?.unlock(passphrase)?;
+        drop(source);
+        Self::new(file, disk)
+    }
+}
+
+impl<F: Read + Seek> Volume<F> {
+    /// The payload in `file`, which is the image or, for a detached header, the data.
+    pub fn new(mut file: F, disk: Unlocked) -> io::Result<Self> {
+        let end = file.seek(SeekFrom::End(0))?;
+        require(end >= disk.offset, "the image ends before its payload starts")?;
+        let len = disk.len.unwrap_or(end - disk.offset);
+        disk.check_end(end - disk.offset, &(0..len))?;
+        let (sector, room) = (Buffer::new(disk.cipher.sector_size), Buffer::new(ROOM));
+        Ok(Self { file, disk, len, position: 0, sector, held: None, room })
+    }
+
+    /// The file.
+    pub fn get_ref(&self) -> &F {
+        &self.file
+    }
+
+    /// Gives up the file, and wipes the keys.
+    pub fn into_inner(self) -> F {
+        self.file
+    }
+
+    /// Of `len` bytes from the position, how many lie before the end, and how many of those are whole
+    /// sectors that start there.
+    fn extent(&self, len: usize) -> (usize, usize) {
+        let (len, size) =
+            (self.len.saturating_sub(self.position).min(len as u64) as usize, self.sector.len());
+        (len, if self.position.is_multiple_of(size as u64) { len / size * size } else { 0 })
+    }
+
+    /// Holds the sector with the position in it. Returns its start, and the position within it.
+    fn hold(&mut self) -> io::Result<(u64, usize)> {
+        let within = self.position % self.sector.len() as u64;
+        let start = self.position - within;
+        if self.held.take() != Some(start) {
+            load(&mut self.file, &self.disk, start, &mut self.sector)?;
+        }
+        self.held = Some(start);
+        Ok((start, within as usize))
+    }
+}
+
+fn load(
+    file: &mut (impl Read + Seek),
+    disk: &Unlocked,
+    start: u64,
+    sectors: &mut [u8],
+) -> io::Result<()> {
+    file.seek(SeekFrom::Start(disk.offset + start))?;
+    file.read_exact(sectors)?;
+    Ok(disk.cipher.apply(Decrypt, start, sectors)?)
+}
+
+impl<F: Read + Seek> Read for Volume<F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = match self.extent(buffer.len()) {
+            (0, _) => 0,
+            (len, 0) => self
+                .hold()
+                .and_then(|(_, within)| (&self.sector[within..]).read(&mut buffer[..len]))?,
+            (_, whole) => load(&mut self.file, &self.disk, self.position, &mut buffer[..whole])
+                .map(|()| whole)?,
+        };
+        self.position += count as u64;
+        Ok(count)
+    }
+}
+
+impl<F: Read + Write + Seek> Write for Volume<F> {
+    fn write(&mut self, data: &[u8]) -> io::Result<usize> {
+        let (start, count, sectors) = match self.extent(data.len().min(ROOM)) {
+            (0, _) => return Ok(0),
+            (len, 0) => {
+                let (start, within) = self.hold()?;
+                let count = (&mut self.sector[within..]).write(&data[..len])?;
+                (start, count, &self.sector[..])
+            }
+            (_, whole) => (self.position, whole, &data[..whole]),
+        };
+        // If the write fails, nobody knows what the file has.
+        let held = self.held.take().filter(|_| count < sectors.len());
+        let room = &mut self.room[..sectors.len()];
+        room.copy_from_slice(sectors);
+        self.disk.cipher.apply(Encrypt, start, room)?;
+        self.file.seek(SeekFrom::Start(self.disk.offset + start))?;
+        self.file.write_all(room)?;
+        (self.held, self.position) = (held, self.position + count as u64);
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
+impl<F> Seek for Volume<F> {
+    fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
+        let position = match target {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::Current(delta) => self.position.checked_add_signed(delta),
+            SeekFrom::End(delta) => self.len.checked_add_signed(delta),
+        };
+        let outside = || {
+            io::Error::new(ErrorKind::InvalidInput, "seek to a negative or overflowing position")
+        };
+        self.position = position.ok_or_else(outside)?;
+        Ok(self.position)
+    }
+}
+
+impl<F> fmt::Debug for Volume<F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Volume")
+            .field("len", &self.len)
+            .field("position", &self.position)
+            .finish_non_exhaustive()
+    }
+}

@@ -37,6 +37,9 @@ fn noise(seed: u128, salt: u64, len: usize) -> &'static [u8] {
     &POOL[mix(seed as u64 ^ salt << 32) as usize % STARTS..][..len]
 }
 
+/// From a key, a tweak or an IV, and the plaintext.
+type EncryptUnit = fn(&[u8], &[u8; 16], &[u8]) -> Vec<u8>;
+
 impl Case {
     fn key(&self) -> &'static [u8] {
         noise(self.seed, 1, self.key_len())
@@ -46,7 +49,7 @@ impl Case {
     fn encrypt(&self, question: &Question, by_reference: bool) -> Vec<u8> {
         let (Question { key, nonce, aad, data, .. }, iv) = (question, &self.iv.to_be_bytes());
         let joined = |(text, tag): (Vec<u8>, [u8; 16])| [&text[..], &tag].concat();
-        let each_unit = |encrypt: fn(&[u8], &[u8; 16], &[u8]) -> Vec<u8>| {
+        let each_unit = |encrypt: EncryptUnit| {
             let units = (0..).zip(data.chunks(self.unit_len()));
             units
                 .map(|(i, unit)| encrypt(key, &self.tweak(i).to_le_bytes(), unit))

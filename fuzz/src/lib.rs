@@ -5,6 +5,7 @@ mod case;
 mod check;
 mod engine;
 mod implementation;
+pub mod luks;
 pub mod oracle;
 pub mod parsers;
 pub mod plain;

@@ -73,7 +73,7 @@ fn bench_measures_what_it_is_asked_for() {
 #[test]
 fn every_help_ends_in_an_example() {
     let place = Place::new();
-    let commands = ",keygen,encrypt,decrypt,verify,ctr,xts,xts encrypt,xts decrypt,backends,bench,selftest,algebra,algebra report,algebra sbox,algebra trace,completions";
+    let commands = ",keygen,encrypt,decrypt,verify,luks,luks inspect,luks decrypt,luks encrypt,ctr,xts,xts encrypt,xts decrypt,backends,bench,selftest,algebra,algebra report,algebra sbox,algebra trace,completions";
     for command in commands.split(',') {
         let help = place.run(&format!("rondel {command} --help")).text();
         let (_, example) = help.rsplit_once("\nExample:\n").expect(command);

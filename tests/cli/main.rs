@@ -7,6 +7,7 @@ mod ctr;
 mod foreign;
 mod general;
 mod keys;
+mod luks;
 mod output;
 mod place;
 mod salvage;

@@ -16,6 +16,12 @@ pub fn note(text: impl Display) {
     let _ = writeln!(io::stderr(), "rondel: {text}");
 }
 
+/// Whether a character could steer a terminal, or reorder or hide the text around it.
+pub fn is_unsafe(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{2069}')
+}
+
 pub fn hex(bytes: &[u8]) -> String {
     base16ct::lower::encode_string(bytes)
 }

@@ -42,10 +42,10 @@ impl Failure {
             Ok(failure) => return failure,
             Err(error) => error,
         };
-        let ours = cause_of(&error);
+        let (ours, luks) = (cause_of(&error), luks_cause_of(&error));
         let kind = match error.kind() {
             ErrorKind::BrokenPipe => Kind::ClosedPipe,
-            ErrorKind::InvalidData if ours.is_some() => Kind::Data,
+            ErrorKind::InvalidData if ours.is_some() || luks.is_some() => Kind::Data,
             _ => Kind::File,
         };
         let text = error.to_string();
@@ -60,6 +60,9 @@ impl Failure {
                 .hint(format!("pipe it through `head -c {length}`, or use `decrypt --salvage`")),
             Some(rondel::Error::Damaged { .. } | rondel::Error::DamagedEnd { .. }) => {
                 failure.hint("`decrypt --salvage` recovers the other chunks")
+            }
+            _ if matches!(luks, Some(rondel::luks::Error::TooSlow(_))) => {
+                failure.hint("if you trust this header, use --no-time-limit")
             }
             _ => failure,
         }
@@ -86,6 +89,10 @@ impl Failure {
 /// The library's own error, if that is what this one carries.
 pub fn cause_of(error: &io::Error) -> Option<rondel::Error> {
     error.get_ref()?.downcast_ref().copied()
+}
+
+pub fn luks_cause_of(error: &io::Error) -> Option<&rondel::luks::Error> {
+    error.get_ref()?.downcast_ref()
 }
 
 impl Display for Failure {

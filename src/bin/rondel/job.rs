@@ -16,31 +16,52 @@ use crate::progress::Progress;
 pub struct Reading {
     pub input: Input,
     others: Vec<(Facts, &'static str)>,
+    standard_input_taken: bool,
 }
 
 impl Reading {
     pub fn open(path: Option<&Path>, secret_file: Option<&Path>) -> Result<Self> {
-        let mut reading = Self { input: Input::open(path)?, others: Vec::new() };
-        let Some(secret_path) = secret_file else { return Ok(reading) };
-        reading.also(secret_path, "key file");
+        let standard_input_taken = named(path).is_none();
+        let mut reading =
+            Self { input: Input::open(path)?, others: Vec::new(), standard_input_taken };
         // Reading the key would drain the pipe, and the job would succeed on no data.
-        let Input { facts, source, .. } = &reading.input;
-        let shared = reading.others.iter().any(|(secret, _)| secret.is_same_as(facts));
-        let one_stream = named(path).is_none() || source.remaining().is_none();
-        if one_stream && (shared || named(path).or(named(Some(secret_path))).is_none()) {
-            let name = named(Some(secret_path)).map_or("standard input".into(), name_of);
+        if let Some(secret) = secret_file
+            && !reading.also(secret, "key file")
+        {
+            let name = named(secret_file).map_or("standard input".into(), name_of);
             return Err(Failure::file(name, "the key and the data cannot come from one stream"));
         }
         Ok(reading)
     }
 
-    /// Adds a file to spare. If it is missing, reading it will say so.
-    pub fn also(&mut self, path: &Path, role: &'static str) {
+    /// Opens a further input.
+    pub fn another(&mut self, path: &Path, role: &'static str) -> Result<Input> {
+        if !self.also(path, role) {
+            return Err(Failure::file(
+                name_of(path),
+                format!("the {role} needs a stream of its own"),
+            ));
+        }
+        Input::open(Some(path))
+    }
+
+    /// Adds a file to spare, and returns whether it can be read without draining another input. If
+    /// it is missing, reading it will say so.
+    fn also(&mut self, path: &Path, role: &'static str) -> bool {
         let facts = match named(Some(path)) {
             Some(path) => Facts::at(path),
+            None if std::mem::replace(&mut self.standard_input_taken, true) => return false,
             None => platform::standard_input().and_then(|file| Facts::of(&file)),
         };
-        self.others.extend(facts.map(|facts| (facts, role)));
+        let Ok(facts) = facts else { return true };
+        let shared = self
+            .others
+            .iter()
+            .any(|(other, _)| other.is_same_as(&facts) && !facts.kind.holds_data())
+            || (self.input.facts.is_same_as(&facts)
+                && (self.input.is_standard || self.input.source.remaining().is_none()));
+        self.others.push((facts, role));
+        !shared
     }
 
     /// Checks an output, and touches nothing that exists.

@@ -17,7 +17,8 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use commands::{
-    algebra, backends, bench, completions, ctr, decrypt, encrypt, keygen, selftest, verify, xts,
+    algebra, backends, bench, completions, ctr, decrypt, encrypt, keygen, luks, selftest, verify,
+    xts,
 };
 
 /// Fast AES for files, pipes and disks
@@ -43,6 +44,7 @@ enum Command {
     Encrypt(encrypt::Args),
     Decrypt(decrypt::Args),
     Verify(verify::Args),
+    Luks(luks::Args),
     Ctr(ctr::Args),
     Xts(xts::Args),
     Backends(backends::Args),
@@ -58,6 +60,7 @@ fn main() -> ExitCode {
         Command::Encrypt(args) => args.run(),
         Command::Decrypt(args) => args.run(),
         Command::Verify(args) => args.run(),
+        Command::Luks(args) => args.run(),
         Command::Ctr(args) => args.run(),
         Command::Xts(args) => args.run(),
         Command::Backends(args) => args.run(),

@@ -30,8 +30,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        // A key always goes to storage: data will soon depend on it.
-        let target = Target::check(Some(&self.output), Content::Key, self.force, true)?;
+        let target = Target::check(Some(&self.output), Content::Key, self.force, false)?;
         if !self.force {
             target.spare_existing()?;
         }

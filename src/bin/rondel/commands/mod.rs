@@ -8,6 +8,7 @@ pub mod ctr;
 pub mod decrypt;
 pub mod encrypt;
 pub mod keygen;
+pub mod luks;
 pub mod selftest;
 pub mod verify;
 pub mod xts;

@@ -18,7 +18,7 @@ const MARKS: [(&[u8], &str); 24] = [
         b"U2FsdGVkX1",
         "an `openssl enc` file in base64; open it with `openssl enc -d -a` and its cipher",
     ),
-    (b"LUKS\xba\xbe", "a LUKS disk; open it with `cryptsetup`"),
+    (b"LUKS\xba\xbe", "a LUKS disk; open it with `rondel luks decrypt`"),
     (b"-----BEGIN PGP ", GPG),
     (b"-----BEGIN CMS", "a CMS message; open it with `openssl cms -decrypt`"),
     (b"-----BEGIN PKCS7", "a PKCS #7 message; open it with `openssl smime -decrypt`"),

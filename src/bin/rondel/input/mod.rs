@@ -14,6 +14,7 @@ use crate::platform::{self, Facts};
 
 pub struct Input {
     pub name: String,
+    pub is_standard: bool,
     pub facts: Facts,
     pub source: Source<'static>,
 }
@@ -39,7 +40,7 @@ impl Input {
         if source.remaining().is_none() {
             source = Source::reader(platform::Stream::new(file));
         }
-        Ok(Self { name, facts, source })
+        Ok(Self { name, is_standard: named(path).is_none(), facts, source })
     }
 
     pub fn peek(&mut self, len: usize) -> Result<Vec<u8>> {

@@ -16,6 +16,8 @@ pub struct Target {
     content: Content,
     /// What is there now.
     existing: Option<Facts>,
+    /// For a file: its name, in the one spelling of its folder.
+    path: Option<PathBuf>,
     sync: bool,
 }
 
@@ -39,7 +41,14 @@ impl Target {
             let file = file.about(&name)?;
             let existing = Some(Facts::of(&file).about(&name)?);
             refuse_terminal(&name, &file, content)?;
-            return Ok(Self { name, place: Place::Inherited(file), content, existing, sync });
+            return Ok(Self {
+                name,
+                place: Place::Inherited(file),
+                content,
+                existing,
+                path: None,
+                sync,
+            });
         }
         let path = path.expect("standard output is inherited");
         let existing = match Facts::at(path) {
@@ -54,8 +63,18 @@ impl Target {
             None | Some(Kind::File) => Place::File(links_from(path).last().unwrap_or_default()),
             Some(kind) => Place::Special(path.to_owned(), kind),
         };
-        let sync = sync || (force && kind.is_some_and(Kind::holds_data));
-        Ok(Self { name, place, content, existing, sync })
+        // Data will soon depend on a key or a header.
+        let sync = sync
+            || matches!(content, Content::Key | Content::Header)
+            || (force && kind.is_some_and(Kind::holds_data));
+        let path = match &place {
+            Place::File(path) => fs::canonicalize(folder_of(path))
+                .ok()
+                .zip(path.file_name())
+                .map(|(folder, name)| folder.join(name)),
+            _ => None,
+        };
+        Ok(Self { name, place, content, existing, path, sync })
     }
 
     pub fn name(&self) -> &str {
@@ -70,6 +89,14 @@ impl Target {
                     .hint("write to another file"))
             }
             _ => Ok(()),
+        }
+    }
+
+    /// Whether two outputs would land in one place.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        match (&self.existing, &other.existing) {
+            (Some(ours), Some(theirs)) => ours.is_same_as(theirs),
+            _ => self.path.is_some() && self.path == other.path,
         }
     }
 
@@ -92,7 +119,7 @@ impl Target {
             return Err(Failure::file(self.name, obstacle));
         }
         let readers = match self.content {
-            Content::Key => Readers::Owner,
+            Content::Key | Content::Header => Readers::Owner,
             Content::Ciphertext => Readers::Usual,
             Content::Plaintext | Content::Either | Content::DiskImage => Readers::AsTheInput,
         };

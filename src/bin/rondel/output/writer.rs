@@ -18,6 +18,8 @@ pub enum Content {
     /// A decrypted disk, whose runs of zeros become holes.
     DiskImage,
     Key,
+    /// A detached LUKS header.
+    Header,
 }
 
 /// An open output. Unless [`finish`](Self::finish) succeeds, a file never gets its name.

@@ -2,8 +2,11 @@
 
 mod key;
 mod keystrokes;
+mod luks;
+mod passphrase;
 mod prompt;
 mod stream;
 
 pub use key::KeyFile;
+pub use luks::LuksSecret;
 pub use stream::KeyOrPassphrase;

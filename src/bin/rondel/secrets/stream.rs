@@ -9,9 +9,10 @@ use rondel::stream::{Decryptor, Secret};
 use zeroize::Zeroizing;
 
 use super::key::{FORMATS, load_key};
+use super::passphrase::{variable, vet_file};
 use super::prompt::{self, TERMINAL};
 use crate::arguments::{Manners, one_of};
-use crate::failure::{About, Failure, Result, cause_of, name_of};
+use crate::failure::{About, Failure, Result, cause_of};
 use crate::input::{self, Input};
 
 #[derive(clap::Args)]
@@ -149,32 +150,12 @@ impl KeyOrPassphrase {
             }
             return passphrase(&name, &line).map(Some);
         }
-        let Some(variable) = &self.passphrase_env else { return Ok(None) };
-        let name = format!("${}", name_of(variable.as_ref()));
-        let value = std::env::var_os(variable)
-            .ok_or_else(|| Failure::file(&name, "the variable is not set"))?;
+        let Some(name) = &self.passphrase_env else { return Ok(None) };
+        let (name, value) = variable(name)?;
         let text =
             value.into_string().map_err(|_| Failure::file(&name, "the passphrase is not UTF-8"))?;
         passphrase(&name, &Zeroizing::new(text)).map(Some)
     }
-}
-
-/// Refuses, for a new secret, a file whose first line is none.
-fn vet_file(name: &str, line: &Passphrase, manners: &Manners) -> Result {
-    if let Some(what) = line.foreign_format() {
-        let cause = format!(
-            "this is {what}, whose first line is no secret, and only that line would be used"
-        );
-        return Err(
-            Failure::file(name, cause).hint("make a key with `rondel keygen`, and use --key-file")
-        );
-    }
-    if line.has_further_lines() {
-        manners.note(format!(
-            "warning: {name}: only the first line is the passphrase, and further lines are ignored"
-        ));
-    }
-    Ok(())
 }
 
 fn passphrase(origin: &str, text: &str) -> Result<Material> {

@@ -1,5 +1,8 @@
+mod luks;
+
 use rondel::pipeline::Job;
 use rondel::{Error, Sectors, Xts};
+use zeroize::Zeroizing;
 
 use crate::arguments::{Files, Manners, bytes};
 use crate::failure::{About, Failure, Result};
@@ -32,9 +35,10 @@ Example:
     /// Decrypt whole sectors; in a new file, runs of zeros become holes
     #[command(after_help = "\
 XTS does not detect a wrong key, sector size or offset: each gives noise, and no error.
+For a LUKS disk, use `rondel luks`.
 
 Example:
-  rondel xts decrypt --key-file volume.key --data-offset 16M --sector-size 4096 luks.img -o plain.img")]
+  rondel xts decrypt --key-file disk.key --sector-size 4096 disk.enc -o disk.img")]
     Decrypt(Options),
 }
 
@@ -75,14 +79,16 @@ impl Options {
             (self.sectors().map_err(Failure::usage)?, content == Content::Ciphertext);
         let reading = Reading::open(self.files.input.as_deref(), Some(&self.key.key_file))?;
         let target = reading.target(self.files.output.as_deref(), content, &self.manners)?;
-        let xts = self.key.load(|key| {
+        let (key, xts) = self.key.load(|key| {
             let xts = Xts::with_backend(key, self.manners.backend())?;
             if encrypt {
                 xts.encrypt_sectors(sectors, &mut [])?;
             }
-            Ok(xts)
+            Ok((Zeroizing::new(key.to_vec()), xts))
         })?;
         let mut input = reading.input;
+        let claim = luks::Claim { key: &key, data_offset: self.data_offset, sectors };
+        claim.check(&mut input, &self.manners)?;
         self.find_data(&mut input)?;
         let make = if encrypt { Job::xts_encrypt } else { Job::xts_decrypt };
         let job = make(input.source, &xts, sectors).map_err(|error| {
@@ -102,7 +108,7 @@ impl Options {
     }
 
     fn find_data(&self, input: &mut Input) -> Result {
-        let Some(offset) = self.data_offset else { return refuse_luks_header(input) };
+        let offset = self.data_offset.unwrap_or(0);
         match input.source.skip(offset).about(&input.name)? {
             end if end < offset => Err(Failure::file(
                 &input.name,
@@ -111,20 +117,4 @@ impl Options {
             _ => Ok(()),
         }
     }
-}
-
-fn refuse_luks_header(input: &mut Input) -> Result {
-    let start = input.peek(108)?;
-    let advice = match (start.strip_prefix(b"LUKS\xba\xbe"), start.get(104..)) {
-        (None, _) => return Ok(()),
-        (Some([0, 1, ..]), Some(&[a, b, c, d])) => {
-            format!(
-                "its payload is at --data-offset {}",
-                512 * u64::from(u32::from_be_bytes([a, b, c, d]))
-            )
-        }
-        _ => "`cryptsetup luksDump` shows the payload's offset and sector size".into(),
-    };
-    Err(Failure::file(&input.name, "starts with a LUKS header, and --data-offset is missing")
-        .hint(format!("{advice} (--data-offset 0 takes the header as data)")))
 }

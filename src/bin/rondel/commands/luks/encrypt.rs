@@ -1,0 +1,178 @@
+use std::io;
+use std::path::{Path, PathBuf};
+
+use rondel::luks::{Format, Pbkdf, Version};
+
+use super::image;
+use crate::arguments::{Files, Manners, bytes, named, one_of};
+use crate::failure::{About, Failure, Result};
+use crate::input::Input;
+use crate::job::{self, Reading};
+use crate::output::Content;
+use crate::progress::Spinner;
+use crate::secrets::LuksSecret;
+
+const VERSIONS: [(&str, Version); 2] = [("luks1", Version::Luks1), ("luks2", Version::Luks2)];
+const PBKDFS: [(&str, Pbkdf); 2] = [("argon2id", Pbkdf::Argon2id), ("pbkdf2", Pbkdf::Pbkdf2)];
+
+/// Make a LUKS image of a disk image, with cryptsetup's defaults
+#[derive(clap::Args)]
+#[command(after_help = "\
+The input is whole sectors. The cipher is aes-xts-plain64 with a 512-bit key.
+
+Example:
+  rondel luks encrypt disk.img -o disk.luks")]
+pub struct Args {
+    #[command(flatten)]
+    files: Files,
+    /// Take this image's header and volume key, so that all its passphrases work
+    #[arg(long, value_name = "OLD", conflicts_with = "New")]
+    like: Option<PathBuf>,
+    #[command(flatten)]
+    new: New,
+    #[command(flatten)]
+    secret: LuksSecret,
+    #[command(flatten)]
+    manners: Manners,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "A new header")]
+struct New {
+    /// The format
+    #[arg(long = "type", value_name = "TYPE", value_parser = one_of(&VERSIONS), default_value = "luks2")]
+    version: Version,
+    /// 512, 1024, 2048 or 4096, and no larger than the blocks of the file system inside
+    #[arg(long, value_name = "N", value_parser = bytes, default_value = "512")]
+    sector_size: u64,
+    /// Write the header to this file, and only the payload to the output
+    #[arg(long, value_name = "FILE")]
+    header: Option<PathBuf>,
+    /// At most 47 bytes
+    #[arg(long, value_name = "TEXT")]
+    label: Option<String>,
+    /// The disk's UUID [default: a random one]
+    #[arg(long)]
+    uuid: Option<String>,
+    /// The key derivation [default: argon2id, or for luks1 pbkdf2]
+    #[arg(long, value_parser = one_of(&PBKDFS))]
+    pbkdf: Option<Pbkdf>,
+    /// The most memory for argon2id [default: 1 GiB, or half of all there is]
+    #[arg(long, value_name = "KIB")]
+    pbkdf_memory: Option<u32>,
+    /// Use this many iterations or passes [default: those that take two seconds here]
+    #[arg(long, value_name = "N")]
+    pbkdf_force_iterations: Option<u32>,
+}
+
+impl New {
+    fn format(&self) -> Result<Format> {
+        let mut format = Format::new(self.version);
+        format.sector_size = self.sector_size.try_into().unwrap_or(0);
+        (format.label, format.uuid) = (self.label.clone().unwrap_or_default(), self.uuid.clone());
+        format.pbkdf = self.pbkdf.unwrap_or(format.pbkdf);
+        (format.memory_kib, format.iterations) = (self.pbkdf_memory, self.pbkdf_force_iterations);
+        format.detached = self.header.is_some();
+        format.check().map(|()| format).map_err(Failure::usage)
+    }
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        match &self.like {
+            Some(old) => self.like(old),
+            None => self.create(),
+        }
+    }
+
+    fn create(&self) -> Result {
+        let (manners, mut format) = (&self.manners, self.new.format()?);
+        if self.secret.volume_key_file.is_some() || self.secret.key_slot.is_some() {
+            return Err(Failure::usage(
+                "--volume-key-file and --key-slot are for an existing header, as with --like",
+            ));
+        }
+        format.backend = manners.backend();
+        let reading = Reading::open(self.files.input.as_deref(), self.secret.file())?;
+        refuse_partial_sector(&reading.input, format.sector_size)?;
+        let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, manners)?;
+        let header_target = self
+            .new
+            .header
+            .as_deref()
+            .map(|path| reading.target(Some(path), Content::Header, manners));
+        let header_target = header_target.transpose()?;
+        if header_target.as_ref().is_some_and(|other| other.is_same_as(&target)) {
+            return Err(Failure::file(
+                target.name(),
+                "the header and the payload cannot go to one file",
+            ));
+        }
+        let input = reading.input;
+        let passphrase = self.secret.for_creating(
+            if self.files.output.is_some() { target.name() } else { &input.name },
+            manners,
+        )?;
+        let spinner = Spinner::start(!manners.quiet, "deriving the key");
+        let (mut header, disk) =
+            manners.deriving(|| format.create(&passphrase)).about("cannot make the header")?;
+        drop(spinner);
+
+        let mut header_output = header_target.map(|target| target.open(None)).transpose()?;
+        if let Some(output) = &mut header_output {
+            io::copy(&mut header, output).about(&output.name)?;
+        }
+        let job = disk.encrypt(header, input.source).about(&input.name)?;
+        let mut output = target.open(job.output_len())?;
+        job::run(job, &input.name, Some(&mut output), manners)?;
+        // The header goes first: a payload without it is noise.
+        header_output.map_or(Ok(()), |output| output.finish())?;
+        output.finish()
+    }
+
+    fn like(&self, path: &Path) -> Result {
+        let manners = &self.manners;
+        let mut reading = Reading::open(self.files.input.as_deref(), self.secret.file())?;
+        let mut old = reading.another(path, "old image")?;
+        let Some(available) = old.source.remaining().filter(|_| named(Some(path)).is_some()) else {
+            return Err(Failure::file(
+                old.name,
+                "--like needs a file or a device, since it reads the header twice",
+            ));
+        };
+        let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, manners)?;
+        let (header, input) = (image::header(&mut old, manners.quiet)?, reading.input);
+        header.check_supported().about(&old.name)?;
+        // A detached header file may be shorter than its payload's offset, but not without bound.
+        if header.data_offset() > available.max(1 << 30) {
+            return Err(Failure::data(
+                old.name,
+                "damaged: the image ends before its payload starts",
+            ));
+        }
+        refuse_partial_sector(&input, header.sector_size())?;
+        let copy = Input::open(Some(path))?;
+        let disk = self.secret.unlock(&header, &mut old, manners)?;
+        let job = disk.encrypt(copy.source, input.source).about(&input.name)?;
+        job::complete(job, &input.name, target, manners)?;
+        let name = &old.name;
+        manners.note(format!("note: this image and {name} share a volume key, so whoever has both sees where they are equal"));
+        if header.data_offset() == 0 {
+            manners.note(format!(
+                "note: the header is detached, so open this image with --header {name}"
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// Before anyone types a passphrase. For a pipe, the job finds out at its end.
+fn refuse_partial_sector(input: &Input, sector_size: usize) -> Result {
+    match input.source.remaining().map_or(0, |len| len % sector_size as u64) as usize {
+        0 => Ok(()),
+        extra => {
+            Err(Failure::file(&input.name, rondel::Error::PartialSector { extra, sector_size })
+                .hint(format!("pad it with `truncate -s %{sector_size}`")))
+        }
+    }
+}

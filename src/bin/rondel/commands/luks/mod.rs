@@ -1,0 +1,33 @@
+mod decrypt;
+mod encrypt;
+mod image;
+mod inspect;
+
+use crate::failure::Result;
+
+/// Open and create LUKS disks, without root
+#[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  rondel luks decrypt disk.luks -o disk.img")]
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    Inspect(inspect::Args),
+    Decrypt(decrypt::Args),
+    Encrypt(encrypt::Args),
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        match self.command {
+            Command::Inspect(args) => args.run(),
+            Command::Decrypt(args) => args.run(),
+            Command::Encrypt(args) => args.run(),
+        }
+    }
+}

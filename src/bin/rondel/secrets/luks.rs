@@ -1,0 +1,149 @@
+//! The secret of a LUKS disk. Passphrases are bytes, as cryptsetup takes them.
+
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use rondel::keyfile::{Key, Passphrase};
+use rondel::luks::{Error, Header, Unlocked, Unlocking};
+use zeroize::Zeroizing;
+
+use super::passphrase::{variable, vet_file};
+use super::prompt::{self, TERMINAL};
+use crate::arguments::Manners;
+use crate::failure::{About, Failure, Result, luks_cause_of};
+use crate::input::{self, Input, read_small};
+use crate::progress::Spinner;
+
+type Bytes = Zeroizing<Vec<u8>>;
+
+const OPTIONS: &str = "--key-file, --passphrase-file or --passphrase-env";
+/// cryptsetup's limits, for a file and for its prompt.
+const MOST_IN_A_FILE: usize = 8 << 20;
+const MOST_TYPED: usize = 512;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Secret (with none, the terminal asks for a passphrase)")]
+pub struct LuksSecret {
+    /// The file whose first line is the passphrase; - is standard input
+    #[arg(long, value_name = "FILE", group = "secret")]
+    passphrase_file: Option<PathBuf>,
+    /// The environment variable that holds the passphrase
+    #[arg(long, value_name = "NAME", group = "secret")]
+    passphrase_env: Option<OsString>,
+    /// The file whose every byte, a last newline too, is the passphrase, as for cryptsetup
+    #[arg(long, value_name = "FILE", group = "secret")]
+    key_file: Option<PathBuf>,
+    /// The file with the volume key of an existing header, as raw bytes or hex
+    #[arg(long, value_name = "FILE", group = "secret")]
+    pub volume_key_file: Option<PathBuf>,
+    /// Try only this key slot of an existing header
+    #[arg(long, value_name = "N", conflicts_with = "volume_key_file", value_parser = clap::value_parser!(u32).range(0..32))]
+    pub key_slot: Option<u32>,
+    /// Run a key derivation however long its header says that it is
+    #[arg(long)]
+    no_time_limit: bool,
+}
+
+/// The readings of a secret, the likeliest first, and what to suggest if all fail.
+struct Readings(Vec<Bytes>, Option<&'static str>);
+
+impl LuksSecret {
+    /// The file that holds the secret, if one does.
+    pub fn file(&self) -> Option<&Path> {
+        [&self.passphrase_file, &self.key_file, &self.volume_key_file]
+            .into_iter()
+            .find_map(Option::as_deref)
+    }
+
+    /// Opens the header that was read from `input`, which it reads on past the key slots.
+    pub fn unlock(
+        &self,
+        header: &Header,
+        input: &mut Input,
+        manners: &Manners,
+    ) -> Result<Unlocked> {
+        let mut how = Unlocking::default();
+        (how.slot, how.time_limit, how.backend) =
+            (self.key_slot, !self.no_time_limit, manners.backend());
+        let slots =
+            self.volume_key_file.is_none().then(|| header.key_slots(&mut input.source, how));
+        let slots = slots.transpose().about(&input.name)?;
+        let Readings(readings, hint) = match self.given(None)? {
+            Some(readings) => readings,
+            None => Readings(vec![prompt::once(&input.name, OPTIONS)?.line()], None),
+        };
+        let _spinner = Spinner::start(!manners.quiet, "deriving the key");
+        let attempt = |secret: &Bytes| match &slots {
+            Some(slots) => slots.unlock(secret),
+            None => header.with_volume_key(secret, how),
+        };
+        let is_wrong = |error: &io::Error| luks_cause_of(error) == Some(&Error::WrongSecret);
+        let outcome = manners.deriving(|| {
+            readings.iter().map(attempt).find(|tried| !tried.as_ref().is_err_and(is_wrong))
+        });
+        let wrong = Failure::data(&input.name, Error::WrongSecret);
+        outcome
+            .ok_or(match hint {
+                Some(hint) => wrong.hint(hint),
+                None => wrong,
+            })?
+            .about(&input.name)
+    }
+
+    /// The passphrase for a new disk, which a prompt calls `label`.
+    pub fn for_creating(&self, label: &str, manners: &Manners) -> Result<Bytes> {
+        if let Some(Readings(mut readings, _)) = self.given(Some(manners))? {
+            return Ok(readings.swap_remove(0));
+        }
+        prompt::twice(label, OPTIONS, |typed| match typed.len() {
+            ..=MOST_TYPED => Ok(()),
+            _ => Err(Failure::file(TERMINAL, "cryptsetup's prompt takes at most 512 bytes")
+                .hint("use --key-file")),
+        })
+    }
+
+    /// The secret, if an option gives it. A new one is vetted, with these manners.
+    fn given(&self, creating: Option<&Manners>) -> Result<Option<Readings>> {
+        if let Some(name) = &self.passphrase_env {
+            return Ok(Some(Readings(vec![variable(name)?.1.into_encoded_bytes().into()], None)));
+        }
+        let Some(path) = self.file() else { return Ok(None) };
+        let ((name, file), mut bytes) = (input::open(Some(path))?, Bytes::default());
+        read_small(file, MOST_IN_A_FILE, "key", &mut bytes).about(&name)?;
+        let newline = bytes.ends_with(b"\n");
+        let mut readings = if self.volume_key_file.is_some() {
+            let hex = Key::parse(&bytes, None).map(|key| key.to_vec().into());
+            let hint =
+                "the file must hold the volume key, as raw bytes or hex, and not a passphrase";
+            Readings([bytes].into_iter().chain(hex).collect(), Some(hint))
+        } else if self.key_file.is_some() {
+            let one_line =
+                newline && str::from_utf8(&bytes).is_ok_and(|text| text.lines().count() == 1);
+            let hint = "--key-file takes the trailing newline as part of the passphrase; for one that is typed, use --passphrase-file";
+            Readings(vec![bytes], one_line.then_some(hint))
+        } else {
+            let text = Passphrase::parse(&bytes).ok();
+            if let (Some(manners), Some(text)) = (creating, &text) {
+                vet_file(&name, text, manners)?;
+            }
+            let hint = "if the trailing newline is part of the passphrase, as with cryptsetup's --key-file, use --key-file";
+            Readings(first_line(&bytes, text), newline.then_some(hint))
+        };
+        readings.0.dedup();
+        Ok(Some(readings))
+    }
+}
+
+/// The line as a person would type it, and then as cryptsetup takes it from a pipe: up to the first
+/// LF, with any CR and byte-order mark.
+fn first_line(file: &[u8], text: Option<Passphrase>) -> Vec<Bytes> {
+    let piped = file.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    let marked =
+        [&b"\xef\xbb\xbf"[..], b"\xff\xfe", b"\xfe\xff"].iter().any(|mark| file.starts_with(mark));
+    let typed = match &text {
+        Some(text) if marked => text.as_bytes(),
+        _ => piped.strip_suffix(b"\r").unwrap_or(piped),
+    };
+    vec![typed.to_vec().into(), piped.to_vec().into()]
+}

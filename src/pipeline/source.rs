@@ -28,6 +28,15 @@ enum Access<'a> {
 impl<'a> Source<'a> {
     /// The file, device or FIFO at `path`.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
+        #[cfg(windows)]
+        {
+            let mut source = Self::file(super::file::Handles::open(path.as_ref())?)?;
+            if let Access::ByPosition(file) = &mut source.access {
+                file.handles.reopen_from(path.as_ref());
+            }
+            Ok(source)
+        }
+        #[cfg(not(windows))]
         Self::file(File::open(path)?)
     }
 

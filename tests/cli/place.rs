@@ -110,9 +110,11 @@ impl Place {
         names.join(" ")
     }
 
-    /// A shell in the folder, with `rondel` on its path, `$IV` set, and a umask of 022.
+    /// A shell in the folder, with `rondel` on its path, `$IV` set, and a umask of 022. That is the
+    /// one in the folder `$RONDEL_UNDER_TEST`, if that is set.
     pub fn shell(&self, line: &str) -> Command {
-        let folder = std::path::Path::new(RONDEL).parent().unwrap();
+        let built = std::path::Path::new(RONDEL).parent().unwrap();
+        let folder = std::env::var_os("RONDEL_UNDER_TEST").map_or(built.to_owned(), PathBuf::from);
         let mut shell = Command::new("sh");
         shell.args(["-c", &format!("umask 022; {line}")]).current_dir(self.0.path()).env("IV", IV);
         shell.env("PATH", format!("{}:{}", folder.display(), std::env::var("PATH").unwrap()));

@@ -36,7 +36,7 @@ impl Input {
     pub fn open(path: Option<&Path>) -> Result<Self> {
         let (name, file) = open(path)?;
         let facts = Facts::of(&file).about(&name)?;
-        let mut source = file.try_clone().and_then(Source::file).about(&name)?;
+        let mut source = platform::source(&file, named(path)).about(&name)?;
         if source.remaining().is_none() {
             source = Source::reader(platform::Stream::new(file));
         }

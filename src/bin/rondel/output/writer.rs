@@ -79,7 +79,11 @@ impl Write for Output {
         if self.terminal && !is_text(data) {
             return Err(binary_to_terminal(&self.name).into());
         }
-        let written = if self.holes { self.write_sparsely(data) } else { self.file.write(data) };
+        let written = match (self.terminal, self.holes) {
+            (true, _) => platform::write_text(&self.file, data),
+            (_, true) => self.write_sparsely(data),
+            _ => self.file.write(data),
+        };
         written.or_else(|error| match error.kind() {
             ErrorKind::Interrupted => Err(error),
             // Another process made the pipe non-blocking.

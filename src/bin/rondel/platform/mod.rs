@@ -6,8 +6,12 @@ mod temporary;
 mod types;
 #[cfg(unix)]
 mod unix;
+#[cfg(windows)]
+mod windows;
 
 pub use cpu::cpu_name;
 pub use types::{Kind, Readers, folder_of};
 #[cfg(unix)]
 pub use unix::*;
+#[cfg(windows)]
+pub use windows::*;

@@ -7,6 +7,7 @@ use std::path::Path;
 pub enum Kind {
     File,
     Folder,
+    /// Never on Windows, where raw disks are refused.
     Disk,
     Pipe,
     /// A terminal, a socket, or a device such as `/dev/null`.

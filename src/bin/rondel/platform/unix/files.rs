@@ -6,12 +6,18 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::Path;
 
 use nix::libc;
+use rondel::pipeline::Source;
 use rustix::io::Errno;
 
 use crate::platform::types::Kind;
 
 pub fn open_input(path: &Path) -> io::Result<File> {
     File::open(path)
+}
+
+/// An open input, which has this path if it has one, for the pipeline.
+pub fn source(file: &File, _: Option<&Path>) -> io::Result<Source<'static>> {
+    Source::file(file.try_clone()?)
 }
 
 /// Opens a device or a FIFO for writing.

@@ -1,7 +1,7 @@
 //! The standard streams, other inherited descriptors, and pipes.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, ErrorKind, Read, Write};
 use std::os::fd::{AsFd, RawFd};
 use std::path::Path;
 use std::sync::Arc;
@@ -63,6 +63,11 @@ pub fn prepare_output(file: &File) -> io::Result<()> {
     enlarge_pipe(file);
     // With a handler, passing `ulimit -f` is a write error, and not sudden death.
     signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default()).map(drop)
+}
+
+/// Writes UTF-8, which may be cut within a character, to a terminal.
+pub fn write_text(mut terminal: &File, text: &[u8]) -> io::Result<usize> {
+    terminal.write(text)
 }
 
 /// For a pipe that another process has made non-blocking.

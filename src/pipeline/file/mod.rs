@@ -1,7 +1,19 @@
 //! A file or a disk that several threads read at once.
 
+#[cfg(not(unix))]
+mod other;
+#[cfg(unix)]
+mod unix;
+
 use std::fs::File;
 use std::io::{self, ErrorKind, Seek, SeekFrom};
+
+#[cfg(not(unix))]
+use other as system;
+#[cfg(windows)]
+pub(super) use other::Handles;
+#[cfg(unix)]
+use unix as system;
 
 /// The bytes of a file from where it stood when we got it.
 pub(super) struct Positioned {
@@ -10,12 +22,15 @@ pub(super) struct Positioned {
     pub len: u64,
     regular: bool,
     sparse: bool,
+    #[cfg(windows)]
+    pub handles: system::Handles,
 }
 
 impl Positioned {
     /// Gives the file back if it can only be read in order.
     pub fn new(file: File) -> io::Result<Result<Self, File>> {
-        let metadata = file.metadata()?;
+        // On Windows, pipes and consoles have no metadata, or claim to be files.
+        let (Ok(metadata), true) = (file.metadata(), system::may_be_a_file(&file)) else { return Ok(Err(file)) };
         if metadata.is_dir() {
             return Err(io::Error::new(ErrorKind::IsADirectory, "is a directory"));
         }
@@ -37,7 +52,7 @@ impl Positioned {
             return Ok(Err(file));
         }
         let (len, sparse) = (end.saturating_sub(start), regular && system::has_holes(&metadata));
-        Ok(Ok(Self { file, start, len, regular, sparse }))
+        Ok(Ok(Self { file, start, len, regular, sparse, #[cfg(windows)] handles: Default::default() }))
     }
 
     pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
@@ -50,6 +65,9 @@ impl Positioned {
             buffer[..count].fill(0);
             return Ok(count);
         }
+        #[cfg(windows)]
+        let count = self.handles.with_one(&self.file, |file| system::read_at(file, buffer, at))?;
+        #[cfg(not(windows))]
         let count = system::read_at(&self.file, buffer, at)?;
         // A backup of a file that was cut meanwhile must not pass for the whole.
         if count == 0
@@ -66,70 +84,5 @@ impl Positioned {
     /// be shared, as that of a redirected standard input is.
     pub fn leave_after(&self, count: u64) {
         _ = (&self.file).seek(SeekFrom::Start(self.start.saturating_add(count)));
-    }
-}
-
-#[cfg(unix)]
-mod system {
-    use std::fs::{File, Metadata};
-    use std::io;
-    use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
-
-    pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        file.read_at(buffer, offset)
-    }
-
-    pub fn is_disk(metadata: &Metadata) -> bool {
-        metadata.file_type().is_block_device()
-    }
-
-    pub fn has_holes(metadata: &Metadata) -> bool {
-        metadata.blocks() < metadata.len() / 512
-    }
-
-    /// How many bytes of a hole lie ahead, if the system can tell.
-    #[cfg(any(target_os = "linux", target_os = "android", target_os = "freebsd"))]
-    pub fn hole_at(file: &File, offset: u64) -> Option<u64> {
-        use rustix::fs::{SeekFrom, seek};
-        // The size comes first, so that data appended meanwhile is never taken for a hole.
-        let end = file.metadata().ok()?.len();
-        match seek(file, SeekFrom::Data(offset)) {
-            Ok(data) => data.checked_sub(offset),
-            Err(rustix::io::Errno::NXIO) => end.checked_sub(offset),
-            Err(_) => None,
-        }
-    }
-
-    #[cfg(not(any(target_os = "linux", target_os = "android", target_os = "freebsd")))]
-    pub fn hole_at(_: &File, _: u64) -> Option<u64> {
-        None
-    }
-}
-
-#[cfg(not(unix))]
-mod system {
-    use std::fs::{File, Metadata};
-    use std::io;
-
-    #[cfg(windows)]
-    pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        std::os::windows::fs::FileExt::seek_read(file, buffer, offset)
-    }
-
-    #[cfg(not(windows))]
-    pub fn read_at(_: &File, _: &mut [u8], _: u64) -> io::Result<usize> {
-        Err(io::ErrorKind::Unsupported.into())
-    }
-
-    pub fn is_disk(_: &Metadata) -> bool {
-        false
-    }
-
-    pub fn has_holes(_: &Metadata) -> bool {
-        false
-    }
-
-    pub fn hole_at(_: &File, _: u64) -> Option<u64> {
-        None
     }
 }

@@ -1,0 +1,63 @@
+//! What a file is, and whether two are the same.
+
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::os::windows::fs::OpenOptionsExt;
+use std::path::{self, Component, Path, Prefix};
+
+use winapi_util::file::{information, typ};
+
+use crate::platform::types::Kind;
+
+/// Without this flag, a folder cannot be opened.
+const BACKUP_SEMANTICS: u32 = 0x0200_0000;
+
+pub struct Facts {
+    pub kind: Kind,
+    /// The volume's serial number and the file's index, which no spelling or hard link changes.
+    identity: Option<(u64, u64)>,
+}
+
+impl Facts {
+    pub fn of(file: &File) -> io::Result<Self> {
+        let kind = match typ(file)? {
+            kind if kind.is_pipe() => Kind::Pipe,
+            kind if !kind.is_disk() => Kind::Other,
+            _ if file.metadata()?.is_dir() => Kind::Folder,
+            _ => Kind::File,
+        };
+        let found = (kind == Kind::File).then(|| information(file)).transpose()?;
+        Ok(Self { kind, identity: found.map(|found| (found.volume_serial_number(), found.file_index())) })
+    }
+
+    /// Of what `path` leads to, without reading it or connecting to it.
+    pub fn at(path: &Path) -> io::Result<Self> {
+        match device(path)? {
+            Some(kind) => Ok(Self { kind, identity: None }),
+            None => Self::of(&File::options().access_mode(0).custom_flags(BACKUP_SEMANTICS).open(path)?),
+        }
+    }
+
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        self.identity.is_some() && self.identity == other.identity
+    }
+}
+
+/// What a path names, if that is not in a file system. Raw disks are refused: they need locked
+/// volumes and aligned I/O, which could not be tested.
+pub(super) fn device(path: &Path) -> io::Result<Option<Kind>> {
+    let absolute = path::absolute(path)?;
+    let Some(Component::Prefix(prefix)) = absolute.components().next() else { return Ok(None) };
+    let has_file = absolute.components().any(|component| matches!(component, Component::Normal(_)));
+    let name = match prefix.kind() {
+        Prefix::DeviceNS(name) | Prefix::Verbatim(name) => name.to_string_lossy().to_uppercase(),
+        Prefix::VerbatimDisk(_) => String::new(),
+        _ => return Ok(None),
+    };
+    match name.as_str() {
+        "NUL" | "CON" | "CONIN$" | "CONOUT$" => Ok(Some(Kind::Other)),
+        "PIPE" => Ok(Some(Kind::Pipe)),
+        _ if has_file && name != "GLOBALROOT" => Ok(None),
+        _ => Err(io::Error::new(ErrorKind::Unsupported, "raw disks and devices are not supported on Windows; use an image file")),
+    }
+}

@@ -1,0 +1,53 @@
+//! Opening and syncing files.
+
+use std::fs::File;
+use std::io;
+use std::os::windows::fs::OpenOptionsExt;
+use std::path::Path;
+
+use rondel::pipeline::Source;
+
+use super::facts::{Facts, device};
+use crate::platform::types::Kind;
+
+/// Others may read and write an input, but not rename it, so its name keeps meaning this file.
+const SHARE_READ_AND_WRITE: u32 = 3;
+
+pub fn open_input(path: &Path) -> io::Result<File> {
+    device(path)?;
+    File::options().read(true).share_mode(SHARE_READ_AND_WRITE).open(path)
+}
+
+/// An open input, which has this path if it has one, for the pipeline. Given the path, each worker
+/// can have a handle of its own.
+pub fn source(file: &File, path: Option<&Path>) -> io::Result<Source<'static>> {
+    match (Facts::of(file)?.kind, path) {
+        (Kind::File, Some(path)) => Source::open(path),
+        (Kind::File, None) => Source::file(file.try_clone()?),
+        _ => Ok(Source::reader(file.try_clone()?)),
+    }
+}
+
+/// Opens `NUL`, the console or a named pipe for writing.
+pub fn open_special(path: &Path, _: Kind) -> io::Result<File> {
+    File::options().write(true).open(path)
+}
+
+pub fn disk_room(_: &File, _: Option<&Path>) -> io::Result<Option<u64>> {
+    Ok(None)
+}
+
+/// Nothing is allocated ahead, so a full disk shows when it is reached.
+pub fn reserve(_: &File, _: u64) -> io::Result<()> {
+    Ok(())
+}
+
+/// Flushes to storage whatever has any.
+pub fn sync(file: &File) -> io::Result<()> {
+    if Facts::of(file)?.kind == Kind::File { file.sync_all() } else { Ok(()) }
+}
+
+pub fn close(file: File) -> io::Result<()> {
+    drop(file);
+    Ok(())
+}

@@ -1,0 +1,13 @@
+//! Windows, on crates that wrap its API safely.
+
+mod facts;
+mod files;
+mod staging;
+mod streams;
+mod terminal;
+
+pub use facts::Facts;
+pub use files::{close, disk_room, open_input, open_special, reserve, source, sync};
+pub use staging::Staged;
+pub use streams::{Stream, descriptor, prepare_output, standard_input, standard_output, wait_for_room, write_text};
+pub use terminal::Terminal;

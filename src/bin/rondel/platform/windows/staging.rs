@@ -1,0 +1,109 @@
+//! A new file that either takes its name whole or disappears.
+
+use std::fs::File;
+use std::io;
+use std::os::windows::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use windows_permissions::constants::{SeObjectType, SecurityInformation};
+use windows_permissions::{LocalBox, SecurityDescriptor, utilities, wrappers};
+
+use super::facts::Facts;
+use crate::platform::cleanup::temporaries;
+use crate::platform::temporary::Temporary;
+use crate::platform::types::{Kind, Readers};
+
+const GENERIC_WRITE: u32 = 0x4000_0000;
+const READ_CONTROL: u32 = 0x2_0000;
+const WRITE_DAC: u32 = 0x4_0000;
+const DELETE: u32 = 0x1_0000;
+/// Nobody can open the new file for reading, before its ACL is set or after. Ctrl-C can remove it.
+const SHARE_DELETE: u32 = 4;
+const STATUS_CONTROL_C_EXIT: u32 = 0xc000_013a;
+/// ERROR_INVALID_FUNCTION and ERROR_NOT_SUPPORTED, as from FAT, which has no ACLs.
+const NO_ACLS: [i32; 2] = [1, 50];
+
+pub struct Staged {
+    destination: PathBuf,
+    replace: bool,
+    from_a_pipe: bool,
+    name: Temporary,
+}
+
+impl Staged {
+    /// Why the file at `path` could be written beside but not replaced.
+    pub fn obstacle(path: &Path, _: &Facts) -> Option<&'static str> {
+        if path.metadata().is_ok_and(|metadata| metadata.permissions().readonly()) {
+            return Some("is read-only");
+        }
+        let removable = File::options().access_mode(DELETE).open(path);
+        removable.err().map(|_| "is in use, or is not yours to replace")
+    }
+
+    /// Creates a file in the folder of `destination`. The outer error is the process's, and the
+    /// inner one the folder's.
+    pub fn create(
+        destination: PathBuf,
+        readers: Readers,
+        replaced: Option<&Facts>,
+        input: Option<&Facts>,
+    ) -> io::Result<io::Result<(Self, File)>> {
+        match ctrlc::set_handler(interrupted) {
+            Ok(()) | Err(ctrlc::Error::MultipleHandlers) => {}
+            Err(error) => return Err(io::Error::other(error)),
+        }
+        if destination.file_name().is_some_and(|name| name.to_string_lossy().contains(':')) {
+            return Ok(Err(io::Error::other("a name with a colon is a data stream, which cannot be written whole")));
+        }
+        let create = |path: &Path| {
+            let mut options = File::options();
+            options.write(true).create_new(true).access_mode(GENERIC_WRITE | READ_CONTROL | WRITE_DAC);
+            options.share_mode(SHARE_DELETE).open(path)
+        };
+        Ok(Temporary::create(&destination, create).and_then(|(name, mut file)| {
+            match restrict(&mut file, readers, replaced.map(|_| destination.as_path())) {
+                Err(error) if !error.raw_os_error().is_some_and(|code| NO_ACLS.contains(&code)) => return Err(error),
+                _ => {}
+            }
+            let from_a_pipe = input.is_some_and(|input| input.kind == Kind::Pipe);
+            Ok((Self { destination, replace: replaced.is_some(), from_a_pipe, name }, file))
+        }))
+    }
+
+    /// Gives the file its name. There is no folder to sync, so the inner result is always fine.
+    pub fn commit(self, file: File, durable: bool) -> io::Result<io::Result<()>> {
+        if durable {
+            file.sync_all()?;
+        }
+        drop(file);
+        // Ctrl-C also ends whatever feeds our pipe, which looks like the end of the input. It reaches
+        // us on a new thread, which needs a moment to take the lock that the rename waits for.
+        if self.from_a_pipe {
+            std::thread::sleep(Duration::from_millis(100));
+        }
+        self.name.rename(&self.destination, self.replace).map(Ok)
+    }
+}
+
+/// A file that replaces another gets its ACL. Keys and plaintext are otherwise for this user alone,
+/// and ciphertext keeps what the folder gave it.
+fn restrict(file: &mut File, readers: Readers, replaced: Option<&Path>) -> io::Result<()> {
+    let (kind, dacl) = (SeObjectType::SE_FILE_OBJECT, SecurityInformation::Dacl);
+    let descriptor: LocalBox<SecurityDescriptor> = match (readers, replaced) {
+        (Readers::Usual, None) => return Ok(()),
+        (Readers::Usual | Readers::AsTheInput, Some(old)) => {
+            wrappers::GetSecurityInfo(&File::options().access_mode(READ_CONTROL).open(old)?, kind, dacl)?
+        }
+        _ => format!("D:P(A;;FA;;;{})", utilities::current_process_sid()?).parse()?,
+    };
+    // Protected, so that the folder adds nobody.
+    wrappers::SetSecurityInfo(file, kind, dacl | SecurityInformation::ProtectedDacl, None, None, descriptor.dacl(), None)
+}
+
+/// The lock stays held, so that nothing is renamed afterwards.
+fn interrupted() {
+    let mut temporaries = temporaries();
+    temporaries.fill_with(|| None);
+    std::process::exit(STATUS_CONTROL_C_EXIT as i32);
+}

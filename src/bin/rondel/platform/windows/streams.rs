@@ -1,0 +1,80 @@
+//! The standard streams and pipes. Their handles carry bytes as they are.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Read, Write};
+use std::os::windows::io::AsHandle;
+use std::path::Path;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::thread;
+use std::time::Duration;
+
+use zeroize::Zeroizing;
+
+pub fn standard_input() -> io::Result<File> {
+    io::stdin().as_handle().try_clone_to_owned().map(File::from)
+}
+
+pub fn standard_output() -> io::Result<File> {
+    io::stdout().as_handle().try_clone_to_owned().map(File::from)
+}
+
+/// Handles have no names here.
+pub fn descriptor(_: &Path) -> Option<io::Result<File>> {
+    None
+}
+
+type Piece = Zeroizing<Vec<u8>>;
+
+/// Input that is read in order. A pipe cannot be polled, so a thread reads it, and a read here gives
+/// up with `Interrupted` now and then. A stalled pipe then does not delay an error.
+pub struct Stream {
+    pieces: io::Result<Receiver<io::Result<Piece>>>,
+    current: io::Cursor<Piece>,
+}
+
+impl Stream {
+    pub fn new(mut file: File) -> Self {
+        let (sender, pieces) = sync_channel(4);
+        let started = thread::Builder::new().spawn(move || {
+            let mut room = Zeroizing::new(vec![0; 256 << 10]);
+            while let piece = file.read(&mut room).map(|count| Piece::new(room[..count].to_vec()))
+                && !piece.as_ref().is_ok_and(|piece| piece.is_empty())
+                && sender.send(piece).is_ok()
+            {}
+        });
+        Self { pieces: started.map(|_| pieces), current: io::Cursor::default() }
+    }
+}
+
+impl Read for Stream {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.current.position() == self.current.get_ref().len() as u64 {
+            let pieces = self.pieces.as_ref().map_err(|error| io::Error::other(format!("cannot start threads: {error}")))?;
+            match pieces.recv_timeout(Duration::from_millis(100)) {
+                Ok(piece) => self.current = io::Cursor::new(piece?),
+                Err(RecvTimeoutError::Timeout) => return Err(ErrorKind::Interrupted.into()),
+                Err(RecvTimeoutError::Disconnected) => return Ok(0),
+            }
+        }
+        self.current.read(buffer)
+    }
+}
+
+pub fn prepare_output(_: &File) -> io::Result<()> {
+    Ok(())
+}
+
+/// Writes UTF-8, which may be cut within a character, to the console. The standard library turns it
+/// into UTF-16, where the bare handle would take it for the console's code page.
+pub fn write_text(mut console: &File, text: &[u8]) -> io::Result<usize> {
+    let mut stdout = io::stdout();
+    if !io::IsTerminal::is_terminal(&stdout) {
+        return console.write(text);
+    }
+    stdout.write_all(text).and_then(|()| stdout.flush()).map(|()| text.len())
+}
+
+pub fn wait_for_room(_: &File) -> io::Result<()> {
+    thread::sleep(Duration::from_millis(1));
+    Ok(())
+}

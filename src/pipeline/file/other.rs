@@ -1,0 +1,63 @@
+//! Positioned reads on Windows. Elsewhere there are none, so files are read in order.
+
+use std::fs::{File, Metadata};
+use std::io;
+
+#[cfg(windows)]
+pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    std::os::windows::fs::FileExt::seek_read(file, buffer, offset)
+}
+
+#[cfg(not(windows))]
+pub fn read_at(_: &File, _: &mut [u8], _: u64) -> io::Result<usize> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub fn may_be_a_file(file: &File) -> bool {
+    #[cfg(windows)]
+    return winapi_util::file::typ(file).is_ok_and(|kind| kind.is_disk());
+    #[cfg(not(windows))]
+    return file.metadata().is_ok();
+}
+
+/// Windows runs one read at a time on each handle, so workers open the file again by its path.
+#[cfg(windows)]
+#[derive(Default)]
+pub struct Handles {
+    path: Option<std::path::PathBuf>,
+    idle: std::sync::Mutex<std::vec::Vec<File>>,
+}
+
+#[cfg(windows)]
+impl Handles {
+    /// While a handle from here is open, nobody can rename the file, or put another in its place.
+    pub fn open(path: &std::path::Path) -> io::Result<File> {
+        const SHARE_READ_AND_WRITE: u32 = 3;
+        std::os::windows::fs::OpenOptionsExt::share_mode(File::options().read(true), SHARE_READ_AND_WRITE).open(path)
+    }
+
+    pub fn reopen_from(&mut self, path: &std::path::Path) {
+        self.path = std::fs::canonicalize(path).ok();
+    }
+
+    pub fn with_one<T>(&self, shared: &File, read: impl FnOnce(&File) -> T) -> T {
+        let idle = || self.idle.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        let own = idle().pop();
+        let own = own.or_else(|| Self::open(self.path.as_ref()?).ok());
+        let outcome = read(own.as_ref().unwrap_or(shared));
+        idle().extend(own);
+        outcome
+    }
+}
+
+pub fn is_disk(_: &Metadata) -> bool {
+    false
+}
+
+pub fn has_holes(_: &Metadata) -> bool {
+    false
+}
+
+pub fn hole_at(_: &File, _: u64) -> Option<u64> {
+    None
+}

@@ -15,7 +15,7 @@ def rondel(arguments: list[str], data: bytes) -> bytes:
 
 def theirs(role: str, key: bytes, context: bytes, data: bytes) -> bytes:
     worker = getattr(cobblestone, f"Cobblestone{8 * len(key)}{role}")(key, context)
-    return worker.update(data) + worker.finalize()
+    return bytes(worker.update(data) + worker.finalize())
 
 
 seeded = random.Random(1)

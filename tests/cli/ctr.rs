@@ -58,7 +58,7 @@ fn the_help_warns_of_tampering_and_of_reusing_an_iv() {
 }
 
 #[test]
-fn a_redirected_file_is_left_after_what_was_used() {
+fn unix_a_redirected_file_is_left_after_what_was_used() {
     let place = Place::new();
     place.write("in", random(1, 600_000));
     assert!(place.run(&format!("{{ {CTR} >/dev/null; cat; }} < in")).ok().is_empty());

@@ -18,7 +18,7 @@ fn assert_key(place: &Place, file: &[u8], options: &str, key: &[u8]) {
 }
 
 #[test]
-fn keygen_writes_fresh_private_hex_and_does_not_overwrite() {
+fn keygen_writes_fresh_hex_and_does_not_overwrite() {
     let place = Place::new();
     for (option, digits) in [("", 64), ("--bits 128", 32), ("--bits 192", 48), ("--bits 512", 128)]
     {
@@ -32,8 +32,15 @@ fn keygen_writes_fresh_private_hex_and_does_not_overwrite() {
                 && hex::decode(text.trim_ascii_end()).is_ok()
                 && text[..32] != before[..32]
         );
-        assert_eq!(place.mode("key"), 0o600);
     }
+}
+
+#[test]
+fn unix_a_key_is_private_even_over_an_old_file_and_a_missing_one_is_named() {
+    let place = Place::new();
+    place.run("rondel keygen -o new && chmod 644 key && rondel keygen -o key --force").ok();
+    assert_eq!([place.mode("new"), place.mode("key")], [0o600; 2]);
+    place.run(&format!("{CTR} missing")).fails(1, "missing: No such file");
 }
 
 #[test]
@@ -92,11 +99,10 @@ fn bad_key_files_are_named_and_never_echoed() {
     place.run(&format!("{CTR} k")).fails(1, "raw bytes");
     place.run(&format!("{CTR} k --key-format hex")).fails(1, "not text");
     place.run(&format!("{CTR} /dev/zero")).fails(1, "64 KiB");
-    place.run(&format!("{CTR} missing")).fails(1, "missing: No such file");
 }
 
 #[test]
-fn a_key_may_come_from_a_pipe_but_not_from_that_of_the_data() {
+fn unix_a_key_may_come_from_a_pipe_but_not_from_that_of_the_data() {
     let place = Place::new();
     place.write("in", [0; 16]);
     assert_eq!(
@@ -136,7 +142,7 @@ fn a_passphrase_is_the_first_line_in_any_encoding_and_normal_form() {
 }
 
 #[test]
-fn a_dash_is_standard_input_unless_the_data_is() {
+fn unix_a_dash_is_standard_input_unless_the_data_is() {
     let place = Place::new();
     place
         .run("cat key | rondel encrypt --key-file - key -o a && rondel verify --key-file - a < key")

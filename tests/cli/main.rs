@@ -1,4 +1,6 @@
 //! The command, as its users run it.
+//!
+//! `.ci/windows` runs these on the Windows build too, but for those with `unix_` in their names.
 #![cfg(unix)]
 
 mod algebra;
@@ -13,4 +15,5 @@ mod place;
 mod salvage;
 #[cfg(target_os = "linux")]
 mod terminal;
+mod windows;
 mod xts;

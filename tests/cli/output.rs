@@ -13,7 +13,7 @@ const ENCRYPT: &str = "rondel encrypt --key-file key";
 const DECRYPT: &str = "rondel decrypt --key-file key";
 
 #[test]
-fn the_input_and_the_key_are_never_overwritten() {
+fn unix_the_input_and_the_key_are_never_overwritten() {
     let place = Place::new();
     place.write("in", "precious");
     let key = place.read("key");
@@ -50,11 +50,23 @@ fn an_old_file_survives_everything_but_a_successful_force() {
     place.run("rondel decrypt --key-file other whole -o old --force").fails(3, "wrong key");
     place.run(&format!("{DECRYPT} cut -o old --force")).fails(3, "truncated");
     place.run(&format!("{DECRYPT} cut -o new")).fails(3, "truncated");
+    assert_eq!((place.read("old"), place.listing()), (b"precious".to_vec(), listing));
+    place.run(&format!("{DECRYPT} whole -o old --force --sync && cmp in old")).ok();
+}
+
+#[test]
+fn unix_a_limit_on_file_size_leaves_the_old_file() {
+    let place = Place::new();
+    place.write("old", "precious");
+    place.write("in", random(1, 1 << 20));
+    place.run(&format!("{ENCRYPT} in -o whole")).ok();
     place
         .run(&format!("ulimit -f 100; {DECRYPT} whole -o old --force"))
         .fails(1, "old: File too large");
-    assert_eq!((place.read("old"), place.listing()), (b"precious".to_vec(), listing));
-    place.run(&format!("{DECRYPT} whole -o old --force --sync && cmp in old")).ok();
+    assert_eq!(
+        (place.read("old"), place.listing()),
+        (b"precious".to_vec(), "in key old whole".into())
+    );
 }
 
 #[test]
@@ -75,7 +87,7 @@ fn empty_plaintext_gives_a_file() {
 }
 
 #[test]
-fn replacing_keeps_permissions_and_follows_symlinks() {
+fn unix_replacing_keeps_permissions_and_follows_symlinks() {
     let place = Place::new();
     place.run("mkdir sub && echo old > sub/real && chmod 640 sub/real && ln -s real sub/link && ln -s sub/link link && ln -s absent dangling").ok();
     place.run(&format!("{ENCRYPT} /dev/null -o link --force && {ENCRYPT} /dev/null -o dangling && test -L link -a -L sub/link -a -L dangling")).ok();
@@ -86,7 +98,7 @@ fn replacing_keeps_permissions_and_follows_symlinks() {
 }
 
 #[test]
-fn new_plaintext_is_never_more_readable_than_its_input() {
+fn unix_new_plaintext_is_never_more_readable_than_its_input() {
     let place = Place::new();
     place.run(&format!("{ENCRYPT} /dev/null -o sealed")).ok();
     for (input, output) in [(0o600, 0o600), (0o640, 0o640), (0o777, 0o644)] {
@@ -98,7 +110,7 @@ fn new_plaintext_is_never_more_readable_than_its_input() {
 }
 
 #[test]
-fn devices_and_fifos_are_written_directly() {
+fn unix_devices_and_fifos_are_written_directly() {
     let place = Place::new();
     place.run(&format!("{ENCRYPT} key -o /dev/null && test -c /dev/null")).ok();
     assert_eq!(
@@ -114,14 +126,14 @@ fn devices_and_fifos_are_written_directly() {
 
 #[test]
 #[cfg_attr(not(target_os = "linux"), ignore = "needs /dev/full")]
-fn a_full_device_is_an_error() {
+fn unix_a_full_device_is_an_error() {
     let place = Place::new();
     place.run(&format!("{ENCRYPT} key -o /dev/full")).fails(1, "/dev/full: No space left");
     place.run("rondel backends > /dev/full").fails(1, "standard output: No space left");
 }
 
 #[test]
-fn bad_paths_are_named_on_one_line() {
+fn unix_bad_paths_are_named_on_one_line() {
     let place = Place::new();
     place.run(&format!("{ENCRYPT} .")).fails(1, ".: is a directory");
     place.run(&format!("{ENCRYPT} key -o .")).fails(1, ".: is a directory");
@@ -143,7 +155,7 @@ fn a_closed_pipe_ends_the_command_quietly() {
 }
 
 #[test]
-fn signals_leave_nothing() {
+fn unix_signals_leave_nothing() {
     for signal in
         [Signal::SIGINT, Signal::SIGTERM, Signal::SIGUSR1, Signal::SIGALRM, Signal::SIGKILL]
     {
@@ -162,7 +174,7 @@ fn signals_leave_nothing() {
 }
 
 #[test]
-fn a_terminal_gets_text_but_not_binary() {
+fn unix_a_terminal_gets_text_but_not_binary() {
     let place = Place::new();
     place.write("binary", [0, 1, 2]);
     place
@@ -190,7 +202,7 @@ fn a_terminal_gets_text_but_not_binary() {
 }
 
 #[test]
-fn a_signal_that_was_ignored_stays_ignored() {
+fn unix_a_signal_that_was_ignored_stays_ignored() {
     let place = Place::new();
     let mut child = place.start(&format!("sh -c \"trap '' HUP INT USR1; exec {ENCRYPT} -o out\""));
     child.stdin.as_ref().unwrap().write_all(&vec![0; 3 << 20]).unwrap();
@@ -202,7 +214,7 @@ fn a_signal_that_was_ignored_stays_ignored() {
 }
 
 #[test]
-fn a_descriptor_is_written_through() {
+fn unix_a_descriptor_is_written_through() {
     let place = Place::new();
     place.run(&format!("echo middle | {ENCRYPT} -o sealed && ln -s /dev/fd/5 link")).ok();
     for name in ["/dev/fd/5", "link", "/dev/stderr 2>&5", "/dev/./stdout >&5"] {

@@ -84,7 +84,7 @@ fn write_under(place: &Place, name: &str, passphrase: &str) {
 }
 
 #[test]
-fn what_is_typed_is_taken_exactly() {
+fn unix_what_is_typed_is_taken_exactly() {
     let (place, keys) = (Place::new(), "гроза\tx\x7fy\r".as_bytes());
     let session = Session::start(&place, &format!("{ENCRYPT} key -o out"));
     assert!(session.answer(keys).answer(keys).end("").0.success());
@@ -96,7 +96,7 @@ fn what_is_typed_is_taken_exactly() {
 }
 
 #[test]
-fn another_encoding_does_not_encrypt_but_opens_what_it_once_did() {
+fn unix_another_encoding_does_not_encrypt_but_opens_what_it_once_did() {
     let (place, koi8) = (Place::new(), b"\xc7\xd2\xcf\xda\xc1\r");
     let refused = Session::start(&place, &format!("{ENCRYPT} key -o out")).answer(koi8);
     assert_eq!(
@@ -116,7 +116,7 @@ fn another_encoding_does_not_encrypt_but_opens_what_it_once_did() {
 }
 
 #[test]
-fn control_c_stops_the_calling_script() {
+fn unix_control_c_stops_the_calling_script() {
     let place = Place::new();
     let session =
         Session::start(&place, &format!("trap 'exit 77' INT; {ENCRYPT} key -o out; touch after"));
@@ -127,7 +127,7 @@ fn control_c_stops_the_calling_script() {
 }
 
 #[test]
-fn any_signal_restores_the_terminal() {
+fn unix_any_signal_restores_the_terminal() {
     use Signal::*;
     for signal in [SIGHUP, SIGTERM, SIGQUIT, SIGUSR1, SIGALRM, SIGABRT, SIGFPE] {
         let place = Place::new();
@@ -141,7 +141,7 @@ fn any_signal_restores_the_terminal() {
 }
 
 #[test]
-fn two_prompts_in_a_pipeline_take_turns_and_echo_nothing() {
+fn unix_two_prompts_in_a_pipeline_take_turns_and_echo_nothing() {
     let place = Place::new();
     write_under(&place, "old", "former");
     let mut session = Session::start(&place, &format!("rondel decrypt old | {ENCRYPT} -o new"));
@@ -160,7 +160,7 @@ fn two_prompts_in_a_pipeline_take_turns_and_echo_nothing() {
 }
 
 #[test]
-fn a_prompt_does_not_hold_up_another_terminal() {
+fn unix_a_prompt_does_not_hold_up_another_terminal() {
     let place = Place::new();
     write_under(&place, "old", "pw");
     let mut first = Session::start(&place, "rondel verify old");
@@ -170,4 +170,22 @@ fn a_prompt_does_not_hold_up_another_terminal() {
     );
     first.keyboard.write_all(b"\x04").unwrap();
     assert_eq!(first.end("no passphrase was typed").0.code(), Some(1));
+}
+
+/// Wine's console redraws the screen with escape sequences, so this looks only for words.
+#[test]
+#[ignore = "needs the Windows build, from .ci/windows"]
+fn the_windows_prompt_reads_unicode_without_echo() {
+    let place = Place::new();
+    let mut session = Session::start(&place, &format!("{ENCRYPT} key -o out"));
+    for word in ["encrypt", "again"] {
+        // Wine leaves the Unix terminal's own echo on until the console is first read.
+        let echoes =
+            || tcgetattr(&session.keyboard).unwrap().local_flags.contains(LocalFlags::ECHO);
+        eventually(|| session.screen().contains(word) && !echoes());
+        session.keyboard.write_all("гроза😀zq\x7f\r".as_bytes()).unwrap();
+    }
+    let (status, screen) = session.end("");
+    assert!(status.success() && !screen.contains(['г', 'z']), "{screen}");
+    place.run(&format!("P='гроза😀z' {} verify out --passphrase-env P", crate::place::RONDEL)).ok();
 }

@@ -44,7 +44,7 @@ impl Failure {
         };
         let (ours, luks) = (cause_of(&error), luks_cause_of(&error));
         let kind = match error.kind() {
-            ErrorKind::BrokenPipe => Kind::ClosedPipe,
+            _ if crate::platform::is_closed_pipe(&error) => Kind::ClosedPipe,
             ErrorKind::InvalidData if ours.is_some() || luks.is_some() => Kind::Data,
             _ => Kind::File,
         };

@@ -70,6 +70,11 @@ pub fn write_text(mut terminal: &File, text: &[u8]) -> io::Result<usize> {
     terminal.write(text)
 }
 
+/// Whether the reader of a pipe has gone.
+pub fn is_closed_pipe(error: &io::Error) -> bool {
+    error.kind() == ErrorKind::BrokenPipe
+}
+
 /// For a pipe that another process has made non-blocking.
 pub fn wait_for_room(file: &File) -> io::Result<()> {
     match poll(&mut [PollFd::new(file, PollFlags::OUT)], None) {

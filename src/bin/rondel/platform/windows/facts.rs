@@ -11,6 +11,7 @@ use crate::platform::types::Kind;
 
 /// Without this flag, a folder cannot be opened.
 const BACKUP_SEMANTICS: u32 = 0x0200_0000;
+const ATTRIBUTE_DIRECTORY: u64 = 0x10;
 
 pub struct Facts {
     pub kind: Kind,
@@ -20,21 +21,26 @@ pub struct Facts {
 
 impl Facts {
     pub fn of(file: &File) -> io::Result<Self> {
-        let kind = match typ(file)? {
-            kind if kind.is_pipe() => Kind::Pipe,
-            kind if !kind.is_disk() => Kind::Other,
-            _ if file.metadata()?.is_dir() => Kind::Folder,
-            _ => Kind::File,
+        let (kind, identity) = match (typ(file)?, information(file)) {
+            (kind, _) if kind.is_pipe() => (Kind::Pipe, None),
+            (kind, Ok(found)) if kind.is_disk() => {
+                let is_folder = found.file_attributes() & ATTRIBUTE_DIRECTORY != 0;
+                let identity = (found.volume_serial_number(), found.file_index());
+                (if is_folder { Kind::Folder } else { Kind::File }, Some(identity))
+            }
+            // This includes a file that Wine has from a Unix shell, of which it can tell nothing.
+            _ => (Kind::Other, None),
         };
-        let found = (kind == Kind::File).then(|| information(file)).transpose()?;
-        Ok(Self { kind, identity: found.map(|found| (found.volume_serial_number(), found.file_index())) })
+        Ok(Self { kind, identity })
     }
 
     /// Of what `path` leads to, without reading it or connecting to it.
     pub fn at(path: &Path) -> io::Result<Self> {
         match device(path)? {
             Some(kind) => Ok(Self { kind, identity: None }),
-            None => Self::of(&File::options().access_mode(0).custom_flags(BACKUP_SEMANTICS).open(path)?),
+            None => {
+                Self::of(&File::options().access_mode(0).custom_flags(BACKUP_SEMANTICS).open(path)?)
+            }
         }
     }
 
@@ -58,6 +64,9 @@ pub(super) fn device(path: &Path) -> io::Result<Option<Kind>> {
         "NUL" | "CON" | "CONIN$" | "CONOUT$" => Ok(Some(Kind::Other)),
         "PIPE" => Ok(Some(Kind::Pipe)),
         _ if has_file && name != "GLOBALROOT" => Ok(None),
-        _ => Err(io::Error::new(ErrorKind::Unsupported, "raw disks and devices are not supported on Windows; use an image file")),
+        _ => Err(io::Error::new(
+            ErrorKind::Unsupported,
+            "raw disks and devices are not supported on Windows; use an image file",
+        )),
     }
 }

@@ -9,5 +9,8 @@ mod terminal;
 pub use facts::Facts;
 pub use files::{close, disk_room, open_input, open_special, reserve, source, sync};
 pub use staging::Staged;
-pub use streams::{Stream, descriptor, prepare_output, standard_input, standard_output, wait_for_room, write_text};
+pub use streams::{
+    Stream, descriptor, is_closed_pipe, prepare_output, standard_input, standard_output,
+    wait_for_room, write_text,
+};
 pub use terminal::Terminal;

@@ -54,16 +54,23 @@ impl Staged {
             Err(error) => return Err(io::Error::other(error)),
         }
         if destination.file_name().is_some_and(|name| name.to_string_lossy().contains(':')) {
-            return Ok(Err(io::Error::other("a name with a colon is a data stream, which cannot be written whole")));
+            return Ok(Err(io::Error::other(
+                "a name with a colon is a data stream, which cannot be written whole",
+            )));
         }
         let create = |path: &Path| {
             let mut options = File::options();
-            options.write(true).create_new(true).access_mode(GENERIC_WRITE | READ_CONTROL | WRITE_DAC);
+            options
+                .write(true)
+                .create_new(true)
+                .access_mode(GENERIC_WRITE | READ_CONTROL | WRITE_DAC);
             options.share_mode(SHARE_DELETE).open(path)
         };
         Ok(Temporary::create(&destination, create).and_then(|(name, mut file)| {
             match restrict(&mut file, readers, replaced.map(|_| destination.as_path())) {
-                Err(error) if !error.raw_os_error().is_some_and(|code| NO_ACLS.contains(&code)) => return Err(error),
+                Err(error) if !error.raw_os_error().is_some_and(|code| NO_ACLS.contains(&code)) => {
+                    return Err(error);
+                }
                 _ => {}
             }
             let from_a_pipe = input.is_some_and(|input| input.kind == Kind::Pipe);
@@ -92,13 +99,21 @@ fn restrict(file: &mut File, readers: Readers, replaced: Option<&Path>) -> io::R
     let (kind, dacl) = (SeObjectType::SE_FILE_OBJECT, SecurityInformation::Dacl);
     let descriptor: LocalBox<SecurityDescriptor> = match (readers, replaced) {
         (Readers::Usual, None) => return Ok(()),
-        (Readers::Usual | Readers::AsTheInput, Some(old)) => {
-            wrappers::GetSecurityInfo(&File::options().access_mode(READ_CONTROL).open(old)?, kind, dacl)?
-        }
+        (Readers::Usual | Readers::AsTheInput, Some(old)) => wrappers::GetSecurityInfo(
+            &File::options().access_mode(READ_CONTROL).open(old)?,
+            kind,
+            dacl,
+        )?,
         _ => format!("D:P(A;;FA;;;{})", utilities::current_process_sid()?).parse()?,
     };
     // Protected, so that the folder adds nobody.
-    wrappers::SetSecurityInfo(file, kind, dacl | SecurityInformation::ProtectedDacl, None, None, descriptor.dacl(), None)
+    let parts = dacl | SecurityInformation::ProtectedDacl;
+    let mut set =
+        |kind| wrappers::SetSecurityInfo(file, kind, parts, None, None, descriptor.dacl(), None);
+    set(kind)?;
+    // Wine adds the folder's readers all the same, unless the handle is not said to be a file.
+    _ = set(SeObjectType::SE_KERNEL_OBJECT);
+    Ok(())
 }
 
 /// The lock stays held, so that nothing is renamed afterwards.

@@ -49,7 +49,10 @@ impl Stream {
 impl Read for Stream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.current.position() == self.current.get_ref().len() as u64 {
-            let pieces = self.pieces.as_ref().map_err(|error| io::Error::other(format!("cannot start threads: {error}")))?;
+            let pieces = self
+                .pieces
+                .as_ref()
+                .map_err(|error| io::Error::other(format!("cannot start threads: {error}")))?;
             match pieces.recv_timeout(Duration::from_millis(100)) {
                 Ok(piece) => self.current = io::Cursor::new(piece?),
                 Err(RecvTimeoutError::Timeout) => return Err(ErrorKind::Interrupted.into()),
@@ -77,4 +80,10 @@ pub fn write_text(mut console: &File, text: &[u8]) -> io::Result<usize> {
 pub fn wait_for_room(_: &File) -> io::Result<()> {
     thread::sleep(Duration::from_millis(1));
     Ok(())
+}
+
+/// Whether the reader of a pipe has gone.
+pub fn is_closed_pipe(error: &io::Error) -> bool {
+    const PIPE_NOT_CONNECTED: i32 = 233;
+    error.kind() == ErrorKind::BrokenPipe || error.raw_os_error() == Some(PIPE_NOT_CONNECTED)
 }

@@ -55,9 +55,12 @@ impl Read for Terminal {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.unread.is_empty() {
             let first = self.next_unit()?;
-            let second = if (0xd800..0xdc00).contains(&first) { Some(self.next_unit()?) } else { None };
+            let second =
+                if (0xd800..0xdc00).contains(&first) { Some(self.next_unit()?) } else { None };
             let decoded = char::decode_utf16([first].into_iter().chain(second)).next();
-            let character = decoded.and_then(Result::ok).ok_or(io::Error::other("what was typed is not Unicode"))?;
+            let character = decoded
+                .and_then(Result::ok)
+                .ok_or(io::Error::other("what was typed is not Unicode"))?;
             self.unread = 0..character.encode_utf8(&mut *self.pending).len();
         }
         let count = (&self.pending[self.unread.clone()]).read(buffer)?;

@@ -45,6 +45,9 @@ impl fmt::Display for Error {
             Self::CbcLength { len, chains } => write!(f, "{len} bytes are not {chains} equal chains of whole blocks"),
             Self::NonceLength => f.write_str("a GCM nonce must not be empty, nor reach 2^61 bytes"),
             Self::TagLength(len) => write!(f, "a GCM tag has 4, 8, or 12 to 16 bytes, not {len}"),
+            Self::TagLengthMismatch { expected, found: 16 } => {
+                write!(f, "the tag has 16 bytes, and {expected} are expected; `Gcm::cut_tag` shortens a full tag")
+            }
             Self::TagLengthMismatch { expected, found } => {
                 write!(f, "the tag has {found} bytes, and {expected} are expected")
             }

@@ -2,8 +2,9 @@
 
 use core::fmt;
 
+use super::Schedule;
 use crate::backend::Backend;
-use crate::backend::{AesKey, Buf, Counter, CounterTable, Engine, RoundKeys, WORTH_CACHING, Wiped};
+use crate::backend::{Buf, Counter, CounterTable, Engine, RoundKeys, WORTH_CACHING, Wiped};
 use crate::error::Error;
 
 /// AES-CTR with a 128-bit big-endian counter that wraps, as in `openssl enc -aes-N-ctr`.
@@ -22,13 +23,7 @@ use crate::error::Error;
 /// # Ok::<(), rondel::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Ctr(Wiped<Keys>);
-
-#[derive(Clone)]
-struct Keys {
-    backend: Backend,
-    keys: RoundKeys,
-}
+pub struct Ctr(Wiped<Schedule>);
 
 impl Ctr {
     /// Expands a key of 16, 24 or 32 bytes for the best backend.
@@ -38,7 +33,7 @@ impl Ctr {
 
     /// Expands a key of 16, 24 or 32 bytes for `backend`.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        Ok(Self(Wiped::new(Keys { backend, keys: backend.engine().expand(AesKey::new(key)?) })))
+        Ok(Self(Wiped::new(Schedule::new(key, backend)?)))
     }
 
     /// XORs into `data` the keystream that starts at the counter block `iv`, from `byte_offset` on.
@@ -88,22 +83,29 @@ impl Ctr {
 
     #[inline]
     pub(crate) fn run(&self, iv: u128, byte_offset: u128, buf: Buf<'_>) {
+        self.0.ctr(iv, byte_offset, buf);
+    }
+}
+
+impl Schedule {
+    #[inline]
+    pub(crate) fn ctr(&self, iv: u128, byte_offset: u128, buf: Buf<'_>) {
         let (block, skip) = (iv.wrapping_add(byte_offset / 16), (byte_offset % 16) as usize);
         if skip == 0 && buf.len() < WORTH_CACHING && buf.len() as u64 <= bytes_before_carry(block) {
-            self.0.backend.engine().ctr(&self.0.keys, Counter { block, secret: false }, buf);
+            self.backend.engine().ctr(&self.keys, Counter { block, secret: false }, buf);
         } else {
-            self.run_in_pieces(block, skip, buf);
+            self.ctr_in_pieces(block, skip, buf);
         }
     }
 
     /// For a long run, a start within a block, or a counter that carries out of its low 32 bits.
     #[inline(never)]
-    fn run_in_pieces(&self, mut block: u128, skip: usize, mut buf: Buf<'_>) {
-        let engine = self.0.backend.engine();
+    fn ctr_in_pieces(&self, mut block: u128, skip: usize, mut buf: Buf<'_>) {
+        let engine = self.backend.engine();
         if skip > 0 {
             within_block(
                 engine,
-                &self.0.keys,
+                &self.keys,
                 Counter { block, secret: false },
                 skip,
                 buf.take(16 - skip),
@@ -115,9 +117,9 @@ impl Ctr {
             let piece = buf.take(usize::try_from(room).unwrap_or(usize::MAX));
             let counter = Counter { block, secret: false };
             if piece.len() < WORTH_CACHING {
-                engine.ctr(&self.0.keys, counter, piece);
+                engine.ctr(&self.keys, counter, piece);
             } else {
-                engine.ctr_cached(&self.0.keys, counter, &mut CounterTable::new(false), piece);
+                engine.ctr_cached(&self.keys, counter, &mut CounterTable::new(false), piece);
             }
             block = block.wrapping_add((room / 16).into());
         }

@@ -2,16 +2,17 @@
 
 use core::fmt;
 
+use super::Schedule;
 use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{
-    AesKey, Buf, Counter, CounterTable, GcmPass, HashKey, RoundKeys, WORTH_CACHING, Wiped,
+    Buf, Counter, CounterTable, GcmPass, HashKey, RoundKeys, WORTH_CACHING, Wiped,
 };
 use crate::error::Error;
 
-const MOST_DATA: u64 = (1 << 36) - 32;
+pub(crate) const MOST_DATA: u64 = (1 << 36) - 32;
 /// For associated data and nonces, whose length in bits must fit 64.
-const MOST_HASHED: u64 = (1 << 61) - 1;
+pub(crate) const MOST_HASHED: u64 = (1 << 61) - 1;
 
 /// AES-GCM: encryption that detects tampering.
 ///
@@ -49,16 +50,30 @@ impl Gcm {
 
     /// [`new`](Self::new), for `backend`.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        let keys = backend.engine().expand(AesKey::new(key)?);
+        Ok(Self::from_schedule(Schedule::new(key, backend)?))
+    }
+
+    #[inline]
+    pub(crate) fn from_schedule(Schedule { backend, keys }: Schedule) -> Self {
         let mut gcm =
             Self(Wiped::new(Keys { backend, keys, hash_key: HashKey::EMPTY, tag_len: 16 }));
         let Keys { keys, hash_key, .. } = &mut *gcm.0;
         backend.engine().hash_key(keys, hash_key);
-        Ok(gcm)
+        gcm
     }
 
     /// Chooses a tag of 4, 8, or 12 to 16 bytes. Decryption then takes tags of that length and no
-    /// other. Encryption still returns 16 bytes: the tag is the first `len`.
+    /// other. Encryption still returns 16 bytes, from which [`cut_tag`](Self::cut_tag) takes the tag.
+    ///
+    /// ```
+    /// let gcm = rondel::Gcm::new(&[7; 32])?.with_tag_len(12)?;
+    /// let mut data = *b"attack at dawn";
+    /// let full = gcm.encrypt(b"unique nonce", b"", &mut data)?;
+    /// let tag = gcm.cut_tag(&full);
+    /// assert_eq!(tag.len(), 12);
+    /// gcm.decrypt(b"unique nonce", b"", &mut data, tag)?;
+    /// # Ok::<(), rondel::Error>(())
+    /// ```
     ///
     /// Short tags are easier to forge. SP 800-38D, appendix C, limits the use of 4 and 8 bytes.
     pub fn with_tag_len(mut self, len: usize) -> Result<Self, Error> {
@@ -69,7 +84,18 @@ impl Gcm {
         Ok(self)
     }
 
-    /// Encrypts `data` in place, and returns the tag over it and `aad`.
+    /// The length of the tags that decryption takes.
+    pub fn tag_len(&self) -> usize {
+        self.0.tag_len
+    }
+
+    /// The tag to send: the first [`tag_len`](Self::tag_len) bytes of what encryption returned.
+    pub fn cut_tag<'a>(&self, full: &'a [u8; 16]) -> &'a [u8] {
+        &full[..self.0.tag_len]
+    }
+
+    /// Encrypts `data` in place, and returns the full tag over it and `aad`. After
+    /// [`with_tag_len`](Self::with_tag_len), pass that through [`cut_tag`](Self::cut_tag).
     #[inline]
     pub fn encrypt(&self, nonce: &[u8], aad: &[u8], data: &mut [u8]) -> Result<[u8; 16], Error> {
         self.seal(nonce, aad, Buf::in_place(data))

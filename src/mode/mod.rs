@@ -7,6 +7,7 @@ mod gcm;
 mod gcm_incremental;
 #[cfg(feature = "parallel")]
 mod parallel;
+mod schedule;
 mod sectors;
 mod xts;
 
@@ -16,7 +17,10 @@ pub use aes::Aes;
 pub use cbc::Cbc;
 pub use ctr::Ctr;
 pub use gcm::Gcm;
+#[cfg(feature = "rustcrypto")]
+pub(crate) use gcm::{MOST_DATA, MOST_HASHED};
 pub use gcm_incremental::{GcmEncryptor, GcmUnverifiedDecryptor};
+pub(crate) use schedule::Schedule;
 pub use sectors::Sectors;
 pub use xts::Xts;
 
@@ -24,7 +28,7 @@ use crate::backend::Backend;
 use crate::backend::RoundKeys;
 
 /// What every keyed type shows in `Debug`.
-fn describe(
+pub(crate) fn describe(
     f: &mut fmt::Formatter<'_>,
     name: &str,
     backend: Backend,

@@ -1,0 +1,25 @@
+//! A key that is expanded for one direction.
+
+use crate::backend::{AesKey, Backend, RoundKeys};
+use crate::error::Error;
+
+/// Whatever holds it wipes it. It is `pub` only because a sealed trait names it.
+#[derive(Clone)]
+pub struct Schedule {
+    pub(crate) backend: Backend,
+    pub(crate) keys: RoundKeys,
+}
+
+impl Schedule {
+    /// For encryption.
+    #[inline]
+    pub(crate) fn new(key: &[u8], backend: Backend) -> Result<Self, Error> {
+        Ok(Self { backend, keys: backend.engine().expand(AesKey::new(key)?) })
+    }
+
+    /// For decryption, given the one for encryption.
+    #[cfg(feature = "rustcrypto")]
+    pub(crate) fn inverted(&self) -> Self {
+        Self { backend: self.backend, keys: self.backend.engine().invert(&self.keys) }
+    }
+}

@@ -8,7 +8,7 @@
 //! | Disk sectors | [`Xts`], with [`Sectors`] |
 //! | A bare keystream, chains, or bare blocks | [`Ctr`], [`Cbc`], [`Aes`] |
 //! | Whole files and pipes on all cores | the `pipeline` module |
-//! | Code written for RustCrypto's traits | `Aes256`, `Aes256Ctr`, `Aes256Gcm` and their kin |
+//! | Code written for `aes`, `ctr` or `aes-gcm` | the `compat` module |
 //! | Study | the [`algebra`] module |
 //!
 //! ```
@@ -34,7 +34,9 @@
 //! | `stream` | the `stream` module |
 //! | `luks` | the `luks` module |
 //! | `keyfile` | the `keyfile` module |
-//! | `rustcrypto` | types with the `cipher` 0.5 and `aead` 0.6 traits |
+//! | `rustcrypto` | the `compat` module, and the types at the root with the `cipher` 0.5 and `aead` 0.6 traits |
+//! | `alloc` | the methods of those traits that return a `Vec`, without `std` |
+//! | `getrandom` | `Generate::generate` beyond Unix and Windows, where it is always there |
 //! | `table` | the `table` backend, which is not constant-time |
 //! | `cli` (default) | all of the above, and the `rondel` command |
 #![no_std]
@@ -50,7 +52,7 @@ mod backend;
 #[cfg(any(feature = "parallel", feature = "stream"))]
 mod buffer;
 #[cfg(feature = "rustcrypto")]
-mod compat;
+pub mod compat;
 mod error;
 #[cfg(feature = "keyfile")]
 pub mod keyfile;
@@ -73,9 +75,9 @@ pub use text::ParseError;
 #[cfg(feature = "rustcrypto")]
 pub use {
     aead, cipher,
-    compat::block::{Aes128, Aes192, Aes256},
-    compat::ctr::{Aes128Ctr, Aes192Ctr, Aes256Ctr},
-    compat::gcm::{Aes128Gcm, Aes192Gcm, Aes256Gcm},
+    compat::aes::{Aes128, Aes192, Aes256},
+    compat::aes_gcm::{Aes128Gcm, Aes192Gcm, Aes256Gcm},
+    compat::keystream::{Aes128Ctr, Aes192Ctr, Aes256Ctr},
 };
 
 #[cfg(all(doctest, feature = "cli"))]

@@ -1,11 +1,13 @@
 //! The RustCrypto traits, driven by the real mode crates and compared with RustCrypto's own AES.
 
 use rondel::aead::{Aead, AeadInOut, Payload};
-use rondel::cipher::consts::{U12, U16};
+use rondel::cipher::consts::{U0, U7, U12, U13, U16};
 use rondel::cipher::{
     Array, BlockCipherDecrypt, BlockCipherEncrypt, BlockModeDecrypt, BlockModeEncrypt,
-    BlockSizeUser, KeyInit, KeyIvInit, StreamCipher, StreamCipherSeek,
+    BlockSizeUser, InnerIvInit, KeyInit, KeyIvInit, StreamCipher, StreamCipherSeek,
 };
+use rondel::compat::aes::{Aes128Dec, Aes128Enc};
+use rondel::compat::{self, aes_gcm::AesGcm};
 use rondel_fuzz::{oracle, random, random_block};
 
 trait Aes:
@@ -128,4 +130,75 @@ fn the_gcm_types_give_what_aes_gcm_gives() {
     check_gcm::<rondel::Aes128Gcm>();
     check_gcm::<rondel::Aes192Gcm>();
     check_gcm::<rondel::Aes256Gcm>();
+}
+
+/// Across each counter's wrap, at its end, and in pieces that leave a part of a block.
+fn check_flavour<Ours, Theirs>()
+where
+    Ours: KeyIvInit + StreamCipher + StreamCipherSeek,
+    Theirs: KeyIvInit + StreamCipher + StreamCipherSeek,
+{
+    fn trace<C: KeyIvInit + StreamCipher + StreamCipherSeek>(
+        iv: u128,
+        start: u128,
+        piece: usize,
+    ) -> String {
+        let mut cipher = C::new_from_slices(&random(1, C::key_size()), &iv.to_be_bytes()).unwrap();
+        let (mut data, mut keystream) = (random(2, 14_000), [1; 70]);
+        let mut verdicts = vec![cipher.try_seek(start).is_ok()];
+        verdicts
+            .extend(data.chunks_mut(piece).map(|piece| cipher.try_apply_keystream(piece).is_ok()));
+        verdicts.push(cipher.try_write_keystream(&mut keystream).is_ok());
+        format!("{verdicts:?} {data:?} {keystream:?} {:?}", cipher.try_current_pos::<u128>().ok())
+    }
+    let near = u128::MAX - 40;
+    for iv in [0, near, near.swap_bytes(), near >> 64, near >> 96, near.swap_bytes() << 96] {
+        for start in [0, 5, (1 << 36) - 1000, (1 << 68) - 1000] {
+            for piece in [7, 513, 14_000] {
+                assert!(
+                    trace::<Ours>(iv, start, piece) == trace::<Theirs>(iv, start, piece),
+                    "{iv:x} from {start} in pieces of {piece}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn all_six_counter_flavours_match_the_ctr_crate() {
+    check_flavour::<compat::ctr::Ctr32BE<Aes128Enc>, ctr::Ctr32BE<aes::Aes128>>();
+    check_flavour::<compat::ctr::Ctr64BE<rondel::Aes192>, ctr::Ctr64BE<aes::Aes192>>();
+    check_flavour::<compat::ctr::Ctr128BE<rondel::Aes256>, ctr::Ctr128BE<aes::Aes256>>();
+    check_flavour::<compat::ctr::Ctr32LE<Aes128Enc>, ctr::Ctr32LE<aes::Aes128>>();
+    check_flavour::<compat::ctr::Ctr64LE<rondel::Aes192>, ctr::Ctr64LE<aes::Aes192>>();
+    check_flavour::<compat::ctr::Ctr128LE<rondel::Aes256>, ctr::Ctr128LE<aes::Aes256>>();
+}
+
+#[test]
+fn a_keyed_cipher_converts_and_is_lent_to_the_modes() {
+    let (key, nonce) = (random_block(1).into(), [3; 7].into());
+    let (ours, theirs) = (Aes128Enc::new(&key), aes::Aes128::new(&key));
+    let mut blocks = [compat::aes::Block::from([5; 16]); 3];
+    Aes128Dec::from(&ours).decrypt_block(&mut blocks[0]);
+    rondel::Aes128::from(&ours).decrypt_block(&mut blocks[1]);
+    theirs.decrypt_block(&mut blocks[2]);
+    assert_eq!(blocks, [blocks[2]; 3]);
+
+    let core = compat::ctr::CtrCore::<_, compat::ctr::flavors::Ctr64BE>::inner_iv_init(
+        &ours,
+        &[9; 16].into(),
+    );
+    let mut keystream = [0; 100];
+    compat::ctr::Ctr64BE::from_core(core).write_keystream(&mut keystream);
+    assert_eq!(keystream[..], oracle::ctr(&key, &[9; 16], 0, &[0; 100]));
+
+    let gcm = AesGcm::<_, U7, U13>::from(&ours);
+    let sealed = gcm.encrypt(&nonce, &keystream[..]).unwrap();
+    assert_eq!(
+        sealed,
+        aes_gcm::AesGcm::<_, U7, U13>::from(theirs).encrypt(&nonce, &keystream[..]).unwrap()
+    );
+    assert_eq!(gcm.decrypt(&nonce, &sealed[..]).unwrap(), keystream);
+    assert!(gcm.decrypt(&nonce, &sealed[..sealed.len() - 1]).is_err());
+    assert!(AesGcm::<_, U0>::from(ours).encrypt(&[].into(), &[][..]).is_err());
 }

@@ -32,6 +32,8 @@ pub(crate) use buffer::{Buf, xor};
 pub use catalog::{Backend, BackendInfo};
 pub(crate) use counter::{Counter, CounterTable, WORTH_CACHING};
 pub(crate) use engine::Engine;
+#[cfg(all(vectors, feature = "rustcrypto"))]
+pub(crate) use hardware::chained::Chained;
 pub(crate) use keys::{AesKey, Block, HashKey, RoundKeys};
 pub(crate) use request::{Direction, GcmPart, GcmPass, Tweaks, times_x};
 pub(crate) use wipe::{Scratch, Wiped};

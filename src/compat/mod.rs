@@ -1,24 +1,51 @@
-//! Types with RustCrypto's traits. The traits fix the key size in the type, so each comes three
-//! times, from a macro.
+//! The public names of `aes` 0.9, `ctr` 0.10 and `aes-gcm` 0.11. A program switches by putting
+//! `rondel::compat::` before its paths.
+//!
+//! ```
+//! use rondel::compat::aes_gcm::aead::{Aead, Generate, Key, KeyInit};
+//! use rondel::compat::aes_gcm::{Aes256Gcm, Nonce};
+//!
+//! let cipher = Aes256Gcm::new(&Key::<Aes256Gcm>::generate());
+//! let nonce = Nonce::generate();
+//! let sealed = cipher.encrypt(&nonce, b"attack at dawn".as_ref())?;
+//! assert_eq!(cipher.decrypt(&nonce, sealed.as_ref())?, b"attack at dawn");
+//! # Ok::<(), rondel::compat::aes_gcm::Error>(())
+//! ```
+//!
+//! Their `hazmat` parts are left out, and the modes take only an [`AesCipher`].
 
-pub(crate) mod block;
-pub(crate) mod ctr;
-pub(crate) mod gcm;
+pub mod aes;
+pub mod aes_gcm;
+pub mod ctr;
+pub(crate) mod keystream;
 
-/// Defines a type, with the traits that say how long its key is and that it wipes it.
-macro_rules! keyed_type {
-    ($(#[$doc:meta])* $name:ident($inner:ty), $key_size:ty) => {
-        $(#[$doc])*
-        #[derive(Clone, Debug)]
-        pub struct $name($inner);
+use cipher::consts::U16;
+use cipher::{BlockCipherEncrypt, BlockSizeUser};
 
-        impl cipher::KeySizeUser for $name {
-            type KeySize = $key_size;
+/// The types of [`aes`] that encrypt, and references to them. The modes run on their round keys, so
+/// any other cipher is a compile error:
+///
+/// ```compile_fail,E0277
+/// fn switch(_: rondel::compat::ctr::Ctr64BE<aes::Aes128>) {}
+/// ```
+#[diagnostic::on_unimplemented(note = "rondel's modes take the types of `rondel::compat::aes`")]
+pub trait AesCipher: BlockCipherEncrypt + BlockSizeUser<BlockSize = U16> + sealed::Keyed {}
+
+impl<T: AesCipher> AesCipher for &T {}
+
+mod sealed {
+    use crate::mode::Schedule;
+
+    pub trait Keyed {
+        fn schedule(&self) -> &Schedule;
+    }
+
+    impl<T: Keyed> Keyed for &T {
+        #[inline]
+        fn schedule(&self) -> &Schedule {
+            T::schedule(self)
         }
-
-        impl zeroize::ZeroizeOnDrop for $name {}
-    };
+    }
 }
-use keyed_type;
 
 const KEY_FITS: &str = "the type fixes a valid key length";

@@ -123,6 +123,12 @@ fn no_byte_of_a_type_with_rustcrypto_traits_survives_its_drop() {
     let key = &[7; 16].into();
     assert_blank_with_clones("Aes128", || crate::Aes128::new(key));
     assert_blank_with_clones("Aes128Ctr", || crate::Aes128Ctr::new(key, key));
+    assert_blank_with_clones("Aes128Enc", || crate::compat::aes::Aes128Enc::new(key));
+    assert_blank_with_clones("Aes128Dec", || crate::compat::aes::Aes128Dec::new(key));
+    assert_blank_with_clones("CtrCore", || {
+        use crate::compat::ctr::{CtrCore, flavors};
+        CtrCore::<crate::Aes128, flavors::Ctr32BE>::new(key, key)
+    });
     assert_blank_with_clones("Aes128Gcm", || crate::Aes128Gcm::new(key));
 }
 

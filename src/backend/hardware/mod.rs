@@ -1,5 +1,7 @@
 //! The backends with AES instructions: one kernel per mode, generic over the vector.
 
+#[cfg(feature = "rustcrypto")]
+pub(super) mod chained;
 mod counters;
 mod ctr;
 mod gcm;

@@ -48,6 +48,7 @@ macro_rules! isa {
         impl super::Isa for $name {
             type Vector = $vector;
 
+            #[inline]
             fn present() -> bool {
                 $present
             }

@@ -1,12 +1,12 @@
-//! The stream cipher traits of `cipher`.
+//! The CTR types at the crate's root. They keep a position and no buffer.
 
 use cipher::consts::{U16, U24, U32};
 use cipher::{
-    InOutBuf, Iv, IvSizeUser, Key, KeyIvInit, OverflowError, SeekNum, StreamCipher,
+    InOutBuf, Iv, IvSizeUser, Key, KeyIvInit, KeySizeUser, OverflowError, SeekNum, StreamCipher,
     StreamCipherError, StreamCipherSeek,
 };
 
-use super::{KEY_FITS, keyed_type};
+use super::KEY_FITS;
 use crate::backend::{Buf, Wiped};
 use crate::mode::Ctr;
 
@@ -29,7 +29,15 @@ impl Keystream {
 
 macro_rules! stream_cipher {
     ($(#[$doc:meta])* $name:ident, $key_size:ty) => {
-        keyed_type!($(#[$doc])* $name(Wiped<Keystream>), $key_size);
+        $(#[$doc])*
+        #[derive(Clone, Debug)]
+        pub struct $name(Wiped<Keystream>);
+
+        impl zeroize::ZeroizeOnDrop for $name {}
+
+        impl KeySizeUser for $name {
+            type KeySize = $key_size;
+        }
 
         impl IvSizeUser for $name {
             type IvSize = U16;

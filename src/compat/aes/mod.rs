@@ -1,0 +1,146 @@
+//! In place of the `aes` crate: the block cipher, for modes that are built on the `cipher` traits.
+//!
+//! ```
+//! use cmac::{Cmac, KeyInit, Mac};
+//!
+//! let ours = Cmac::<rondel::compat::aes::Aes128>::new(&[7; 16].into()).chain_update(b"message");
+//! let theirs = Cmac::<aes::Aes128>::new(&[7; 16].into()).chain_update(b"message");
+//! assert_eq!(ours.finalize(), theirs.finalize());
+//! ```
+
+mod blocks;
+
+use core::fmt;
+
+pub use cipher;
+use cipher::consts::{U16, U24, U32};
+use cipher::{
+    AlgorithmName, BlockCipherDecClosure, BlockCipherDecrypt, BlockCipherEncClosure,
+    BlockCipherEncrypt, BlockSizeUser, Key, KeyInit, KeySizeUser,
+};
+
+use super::sealed::Keyed;
+use super::{AesCipher, KEY_FITS};
+use crate::backend::{Backend, Wiped};
+use crate::mode::{Schedule, describe};
+
+/// Sixteen bytes.
+pub type Block = cipher::Array<u8, U16>;
+
+/// Whether this CPU has AES instructions, which these types then use.
+pub fn hardware_accelerated() -> bool {
+    #[cfg(vectors)]
+    return crate::backend::Chained::detect().is_some();
+    #[cfg(not(vectors))]
+    false
+}
+
+/// A type with a schedule for each of its directions, that for encryption first.
+macro_rules! cipher {
+    ($doc:expr, $name:ident, $key_size:ty, [$($direction:ident),+], |$forward:ident| $schedules:expr) => {
+        #[doc = $doc]
+        #[derive(Clone)]
+        pub struct $name(Wiped<[Schedule; [$(stringify!($direction)),+].len()]>);
+
+        impl $name {
+            #[inline]
+            fn from_schedule($forward: Schedule) -> Self {
+                Self(Wiped::new($schedules))
+            }
+        }
+
+        impl KeySizeUser for $name {
+            type KeySize = $key_size;
+        }
+
+        impl KeyInit for $name {
+            fn new(key: &Key<Self>) -> Self {
+                Self::from_schedule(Schedule::new(key, Backend::best()).expect(KEY_FITS))
+            }
+        }
+
+        impl BlockSizeUser for $name {
+            type BlockSize = U16;
+        }
+
+        impl AlgorithmName for $name {
+            fn write_alg_name(f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(stringify!($name))
+            }
+        }
+
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                describe(f, stringify!($name), self.0[0].backend, &self.0[0].keys)
+            }
+        }
+
+        impl zeroize::ZeroizeOnDrop for $name {}
+
+        $($direction!($name);)+
+    };
+}
+
+macro_rules! encrypts {
+    ($name:ident) => {
+        impl BlockCipherEncrypt for $name {
+            #[inline]
+            fn encrypt_with_backend(&self, work: impl BlockCipherEncClosure<BlockSize = U16>) {
+                blocks::encrypt(self.schedule(), work);
+            }
+        }
+
+        impl Keyed for $name {
+            #[inline]
+            fn schedule(&self) -> &Schedule {
+                &self.0[0]
+            }
+        }
+
+        impl AesCipher for $name {}
+    };
+}
+
+macro_rules! decrypts {
+    ($name:ident) => {
+        impl BlockCipherDecrypt for $name {
+            #[inline]
+            fn decrypt_with_backend(&self, work: impl BlockCipherDecClosure<BlockSize = U16>) {
+                blocks::decrypt(&self.0[self.0.len() - 1], work);
+            }
+        }
+    };
+}
+
+macro_rules! made_from {
+    ($source:ident: $($name:ident),+) => {$(
+        impl From<&$source> for $name {
+            fn from(cipher: &$source) -> Self {
+                Self::from_schedule(cipher.schedule().clone())
+            }
+        }
+
+        impl From<$source> for $name {
+            fn from(cipher: $source) -> Self {
+                Self::from(&cipher)
+            }
+        }
+    )+};
+}
+
+/// The three types for one key size.
+macro_rules! family {
+    ($title:literal, $key_size:ty, $both:ident, $encrypt:ident, $decrypt:ident) => {
+        cipher!(concat!($title, "."), $both, $key_size, [encrypts, decrypts], |forward| {
+            let backward = forward.inverted();
+            [forward, backward]
+        });
+        cipher!(concat!($title, ", for encryption only."), $encrypt, $key_size, [encrypts], |forward| [forward]);
+        cipher!(concat!($title, ", for decryption only."), $decrypt, $key_size, [decrypts], |forward| [Wiped::new(forward).inverted()]);
+        made_from!($encrypt: $both, $decrypt);
+    };
+}
+
+family!("AES-128", U16, Aes128, Aes128Enc, Aes128Dec);
+family!("AES-192", U24, Aes192, Aes192Enc, Aes192Dec);
+family!("AES-256", U32, Aes256, Aes256Enc, Aes256Dec);

@@ -25,6 +25,7 @@
 
 mod chunks;
 mod decryptor;
+mod detached;
 mod encryptor;
 mod layout;
 #[cfg(feature = "parallel")]
@@ -35,6 +36,7 @@ mod secret;
 mod support;
 
 pub use decryptor::Decryptor;
+pub use detached::{ChunkDecryptor, ChunkEncryptor};
 pub use encryptor::Encryptor;
 #[cfg(feature = "parallel")]
 pub use parallel::{decrypt, encrypt, par_decrypt, par_encrypt};

@@ -1,6 +1,7 @@
 //! The authenticated format, against a plain one written from its specification over RustCrypto.
 
 mod blocking;
+mod detached;
 
 use std::io::{self, Cursor, ErrorKind, Read, Seek, SeekFrom, Write};
 

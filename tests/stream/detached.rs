@@ -1,0 +1,62 @@
+//! The form without I/O, against the reader and the writer.
+
+use std::io::{ErrorKind, Read, Write};
+
+use rondel::Error;
+use rondel::stream::{ChunkDecryptor, ChunkEncryptor, Decryptor, Encryptor, Secret};
+use rondel_fuzz::random;
+
+fn sealed(secret: &Secret<'_>, plain: &[u8]) -> Vec<u8> {
+    let mut encryptor = Encryptor::new(Vec::new(), secret).unwrap();
+    encryptor.write_all(plain).unwrap();
+    encryptor.finish().unwrap()
+}
+
+#[test]
+fn pieces_of_any_size_make_and_open_the_same_format() {
+    let by_passphrase = Secret::passphrase("words").unwrap().with_cost(64, 1).unwrap();
+    for secret in [Secret::key(&[7; 32]).unwrap(), by_passphrase] {
+        for (len, piece) in [0, 1, 16_384, 16_385, 70_000]
+            .into_iter()
+            .flat_map(|len| [1, 16_384, 16_400, 40_000].map(|piece| (len, piece)))
+        {
+            let (plain, mut opened) = (random(1, len), Vec::new());
+            let (mut encryptor, mut stream) = ChunkEncryptor::new(&secret).unwrap();
+            plain.chunks(piece).for_each(|piece| encryptor.update(piece, &mut stream).unwrap());
+            encryptor.finish(&mut stream).unwrap();
+            Decryptor::new(&stream[..], &secret).unwrap().read_to_end(&mut opened).unwrap();
+            assert!(opened == plain, "{len} in pieces of {piece}");
+
+            let (stream, mut opened) = (sealed(&secret, &plain), Vec::new());
+            let (header, body) = stream.split_at(secret.header_len());
+            let mut decryptor = ChunkDecryptor::new(&secret, header).unwrap();
+            body.chunks(piece).for_each(|piece| decryptor.update(piece, &mut opened).unwrap());
+            decryptor.finish(&mut opened).unwrap();
+            assert!(opened == plain, "{len} in pieces of {piece}");
+        }
+    }
+}
+
+#[test]
+fn damage_and_truncation_release_only_verified_chunks() {
+    let (secret, plain) = (Secret::key(&[7; 32]).unwrap(), random(1, 40_000));
+    let mut stream = sealed(&secret, &plain);
+    assert_eq!(
+        ChunkDecryptor::new(&secret, &stream[..57]).unwrap_err().kind(),
+        ErrorKind::InvalidInput
+    );
+
+    let (mut decryptor, mut opened) =
+        (ChunkDecryptor::new(&secret, &stream[..56]).unwrap(), Vec::new());
+    decryptor.update(&stream[56..16_456], &mut opened).unwrap();
+    assert_eq!(decryptor.finish(&mut opened), Err(Error::Truncated { length: 16_456 }));
+
+    stream[20_000] ^= 1;
+    let (mut decryptor, mut opened) =
+        (ChunkDecryptor::new(&secret, &stream[..56]).unwrap(), Vec::new());
+    let damaged = Err(Error::Damaged { offset: 16_456 });
+    assert_eq!(decryptor.update(&stream[56..], &mut opened), damaged);
+    assert_eq!(decryptor.update(&[], &mut opened), damaged);
+    assert_eq!(decryptor.finish(&mut opened), damaged);
+    assert!(opened == plain[..16_384]);
+}

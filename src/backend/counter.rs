@@ -50,7 +50,7 @@ pub(crate) struct CounterTable {
 }
 
 impl CounterTable {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new(shared: bool) -> Self {
         Self { entries: Scratch::new(), diagonal: 0, shared }
     }

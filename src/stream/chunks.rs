@@ -111,13 +111,13 @@ impl Chunks {
     }
 
     /// For work on one chunk.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn one(&self) -> Run<'_> {
         Run { chunks: self, table: CounterTable::new(false) }
     }
 
     /// For work on several, which share a counter table.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn several(&self) -> Run<'_> {
         Run { chunks: self, table: CounterTable::new(true) }
     }

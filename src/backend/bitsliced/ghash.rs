@@ -19,7 +19,7 @@ pub(super) fn extend_powers(key: &mut HashKey) {
 }
 
 /// The low halves of two vectors, their high halves, and the sums of the two, in slot `at`.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn split<V: Vector>(parts: &mut [[V; RUN / 2]; 3], at: usize, a: V, b: V) {
     let (low, high) = (a.zip_low(b), a.zip_high(b));
     (parts[0][at], parts[1][at], parts[2][at]) = (low, high, low ^ high);

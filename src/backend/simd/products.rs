@@ -6,32 +6,40 @@ use super::Vector;
 /// From `multiply`, the integer product of the low 32 bits of each half. Karatsuba makes three such
 /// sums of each 64-bit one.
 #[cfg(target_arch = "x86_64")]
-#[inline(always)]
-pub(super) fn by_integers<V: Vector>(a: &[V], b: &[V], multiply: impl Fn(V, V) -> V) -> V {
-    let mut parts = [V::zero(); 3];
-    unroll!(part in [0 1 2] {
-        // Operands are split into every fourth bit. At most eight bits meet, so their carries fall
-        // into the gaps.
-        let mut sums = [V::zero(); 4];
-        for (&a, &b) in a.iter().zip(b) {
-            let (a, b) = (word(a, part), word(b, part));
-            let b = [b & every_fourth(0), b & every_fourth(1), b & every_fourth(2), b & every_fourth(3)];
-            unroll!(i in [0 1 2 3] {
-                let a = (a & every_fourth(i)).pin();
-                unroll!(j in [0 1 2 3] { sums[(i + j) % 4] = (sums[(i + j) % 4] ^ multiply(a, b[j])).pin() });
-            });
-        }
-        unroll!(i in [0 1 2 3] { parts[part] = parts[part] | sums[i] & every_fourth(i) });
-    });
-    let ([low, high, folded], by_32) = (parts, V::count(32));
+#[cfg_attr(optimised, inline(always))]
+pub(super) fn by_integers<V: Vector>(a: &[V], b: &[V], multiply: impl Fn(V, V) -> V + Copy) -> V {
+    let low = sum_of_words(a, b, 0, multiply);
+    let high = sum_of_words(a, b, 1, multiply);
+    let (folded, by_32) = (sum_of_words(a, b, 2, multiply), V::count(32));
     let middle = folded ^ low ^ high;
     let (low, high) = (low ^ middle.shift_left(by_32), high ^ middle.shift_right(by_32));
     low.zip_low(high) ^ low.zip_high(high)
 }
 
+/// The sum of the carry-less products of one [`word`] of each half.
+#[cfg(target_arch = "x86_64")]
+#[cfg_attr(optimised, inline(always))]
+fn sum_of_words<V: Vector>(a: &[V], b: &[V], part: usize, multiply: impl Fn(V, V) -> V) -> V {
+    // Operands are split into every fourth bit. At most eight bits meet, so their carries fall into
+    // the gaps.
+    let mut sums = [V::zero(); 4];
+    for (&a, &b) in a.iter().zip(b) {
+        let (a, b) = (word(a, part), word(b, part));
+        let b =
+            [b & every_fourth(0), b & every_fourth(1), b & every_fourth(2), b & every_fourth(3)];
+        unroll!(i in [0 1 2 3] {
+            let a = (a & every_fourth(i)).pin();
+            unroll!(j in [0 1 2 3] { sums[(i + j) % 4] = (sums[(i + j) % 4] ^ multiply(a, b[j])).pin() });
+        });
+    }
+    let mut sum = V::zero();
+    unroll!(i in [0 1 2 3] { sum = sum | sums[i] & every_fourth(i) });
+    sum
+}
+
 /// The low word of each half, the high one, or their sum.
 #[cfg(target_arch = "x86_64")]
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn word<V: Vector>(vector: V, part: usize) -> V {
     match part {
         0 => vector,
@@ -41,7 +49,7 @@ fn word<V: Vector>(vector: V, part: usize) -> V {
 }
 
 #[cfg(target_arch = "x86_64")]
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn every_fourth<V: Vector>(from: usize) -> V {
     V::splat(&[0x11 << from; 16])
 }
@@ -50,7 +58,7 @@ fn every_fourth<V: Vector>(from: usize) -> V {
 /// plus that of the high halves. Eight turns of `b` bring each byte to each (after Câmara, Gouvêa,
 /// López and Dahab, 2013).
 #[cfg(target_arch = "aarch64")]
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn by_bytes<V: Vector>(a: &[V], b: &[V], multiply: impl Fn(V, V) -> V) -> V {
     /// For each turn: the shuffle of `b`, and those that place the products which did not wrap
     /// round, and which did.

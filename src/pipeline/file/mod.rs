@@ -30,7 +30,9 @@ impl Positioned {
     /// Gives the file back if it can only be read in order.
     pub fn new(file: File) -> io::Result<Result<Self, File>> {
         // On Windows, pipes and consoles have no metadata, or claim to be files.
-        let (Ok(metadata), true) = (file.metadata(), system::may_be_a_file(&file)) else { return Ok(Err(file)) };
+        let (Ok(metadata), true) = (file.metadata(), system::may_be_a_file(&file)) else {
+            return Ok(Err(file));
+        };
         if metadata.is_dir() {
             return Err(io::Error::new(ErrorKind::IsADirectory, "is a directory"));
         }
@@ -52,7 +54,15 @@ impl Positioned {
             return Ok(Err(file));
         }
         let (len, sparse) = (end.saturating_sub(start), regular && system::has_holes(&metadata));
-        Ok(Ok(Self { file, start, len, regular, sparse, #[cfg(windows)] handles: Default::default() }))
+        Ok(Ok(Self {
+            file,
+            start,
+            len,
+            regular,
+            sparse,
+            #[cfg(windows)]
+            handles: Default::default(),
+        }))
     }
 
     pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {

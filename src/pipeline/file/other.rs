@@ -33,7 +33,11 @@ impl Handles {
     /// While a handle from here is open, nobody can rename the file, or put another in its place.
     pub fn open(path: &std::path::Path) -> io::Result<File> {
         const SHARE_READ_AND_WRITE: u32 = 3;
-        std::os::windows::fs::OpenOptionsExt::share_mode(File::options().read(true), SHARE_READ_AND_WRITE).open(path)
+        std::os::windows::fs::OpenOptionsExt::share_mode(
+            File::options().read(true),
+            SHARE_READ_AND_WRITE,
+        )
+        .open(path)
     }
 
     pub fn reopen_from(&mut self, path: &std::path::Path) {

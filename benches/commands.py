@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
-"""Races the `rondel` command against openssl, age and cp on 1 GiB, and prints a Markdown table.
+"""Races the `rondel` command against openssl, age, cp, qemu-img and cryptsetup on 1 GiB, and prints a Markdown table.
 
-Usage: commands.py RONDEL FOLDER
+Usage: commands.py RONDEL FOLDER [TEXT IN THE JOBS' NAMES]
 
-FOLDER needs 5 GiB free. The input comes from the page cache, and the output is not synced.
+FOLDER needs 7 GiB free. The input comes from the page cache, and the output is not synced.
 Commands take turns, and a ratio is the median over the rounds of their time over ours.
 """
 
@@ -15,10 +15,15 @@ import sys
 import tempfile
 import time
 
-ROUNDS = 9
+ROUNDS, SLOW_ROUNDS = 9, 5
 OPENSSL = f"openssl enc -aes-256-ctr -K {'01' * 32} -iv {'02' * 16}"
 ENCRYPT, DECRYPT = (f'"$RONDEL" {verb} --key-file key' for verb in ("encrypt", "decrypt"))
 AGE, UNAGE = "age -R age.pub", "age -d -i age.key"
+# One key derivation of 1,000 iterations, so that the rows for data measure data.
+CHEAP = "--key-file key --pbkdf pbkdf2 --pbkdf-force-iterations 1000"
+QEMU, QEMU_IMAGE = "qemu-img convert --object secret,id=s,file=key", "driver=luks,key-secret=s,file.filename="
+CRYPTSETUP = "cryptsetup -q --disable-locks"
+XTS = '"$RONDEL" xts {} --key-file disk.key plain -o out'
 
 
 def piped(command: str, source: str) -> str:
@@ -45,16 +50,40 @@ RACES = {
         "cat": piped("cat", "plain"),
     },
     "decrypt, pipe to pipe": {"rondel": piped(DECRYPT, "sealed"), "age": piped(UNAGE, "aged")},
+    "luks encrypt, file to file": {
+        "rondel": f'"$RONDEL" luks encrypt {CHEAP} plain -o out',
+        "rondel xts": XTS.format("encrypt"),
+        "qemu-img": f"{QEMU} -n -f raw plain --target-image-opts {QEMU_IMAGE}out",
+        "cryptsetup": f"{CRYPTSETUP} reencrypt {CHEAP} --force-offline-reencrypt --encrypt --resilience none --header h out",
+    },
+    "luks decrypt, file to file": {
+        "rondel": '"$RONDEL" luks decrypt --key-file key luks1 -o out',
+        "rondel xts": XTS.format("decrypt"),
+        "qemu-img": f"{QEMU} --image-opts {QEMU_IMAGE}luks1 -O raw out",
+    },
+    **{
+        f"luks unlock, {kdf}": {
+            "rondel": f'"$RONDEL" luks decrypt --key-file key {kdf} --length 0',
+            "cryptsetup": f"{CRYPTSETUP} open --test-passphrase --key-file key {kdf}",
+        }
+        for kdf in ("argon2id", "pbkdf2")
+    },
+}
+# These write into an image that exists, which is made before the clock starts.
+PREPARATIONS = {
+    ("luks encrypt, file to file", "qemu-img"): "head -c 2M luks1 >out && truncate -r luks1 out",
+    ("luks encrypt, file to file", "cryptsetup"): "rm -f h && cp plain out",
 }
 
 
-def run(command: str) -> tuple[float, float]:
+def run(command: str, preparation: str = "") -> tuple[float, float]:
     """Wall and CPU seconds."""
 
     def clocks() -> tuple[float, float]:
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return time.perf_counter(), usage.ru_utime + usage.ru_stime
 
+    subprocess.run(["bash", "-c", preparation], check=True)
     before = clocks()
     subprocess.run(["bash", "-o", "pipefail", "-c", command], check=True)
     after = clocks()
@@ -63,16 +92,24 @@ def run(command: str) -> tuple[float, float]:
     return after[0] - before[0], after[1] - before[1]
 
 
-def main(rondel: str, folder: str) -> None:
+def main(rondel: str, folder: str, only: str = "") -> None:
     os.environ["RONDEL"] = os.path.abspath(rondel)
     with tempfile.TemporaryDirectory(dir=os.path.abspath(folder)) as scratch:
         os.chdir(scratch)
         run('"$RONDEL" keygen -o key && age-keygen 2>/dev/null >age.key && age-keygen -y age.key >age.pub')
         run(f"head -c 1G /dev/zero | {OPENSSL} | dd of=plain bs=1M iflag=fullblock status=none")
         run(f"{ENCRYPT} plain -o sealed && {AGE} -o aged plain && sync")
+        run(f'"$RONDEL" keygen --bits 512 -o disk.key && "$RONDEL" luks encrypt --type luks1 {CHEAP} plain -o luks1 && sync')
+        for kdf, costs in ("argon2id", "4 --pbkdf-memory 262144"), ("pbkdf2", "2000000"):
+            options = f"--key-file key --pbkdf {kdf} --pbkdf-force-iterations {costs}"
+            run(f"truncate -s 17M {kdf} && {CRYPTSETUP} luksFormat {options} {kdf}")
         print("| Job | Command | Wall, s | CPU, s | rondel's speed over its |\n|---|---|--:|--:|--:|")
         for job, commands in RACES.items():
-            rounds = [{name: run(command) for name, command in commands.items()} for _ in range(ROUNDS)]
+            if only not in job:
+                continue
+            turns = [(name, command, PREPARATIONS.get((job, name), "")) for name, command in commands.items()]
+            count = SLOW_ROUNDS if "luks" in job else ROUNDS
+            rounds = [{name: run(command, preparation) for name, command, preparation in turns} for _ in range(count)]
             for name in commands:
                 wall, cpu = (statistics.median(times[name][clock] for times in rounds) for clock in (0, 1))
                 ratio = statistics.median(times[name][0] / times["rondel"][0] for times in rounds)

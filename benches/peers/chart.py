@@ -1,43 +1,98 @@
 #!/usr/bin/env python3
-"""Draws the README's chart from the tables that `run ctr xts gcm` prints.
+"""Condenses the tables that `run` prints: into the manual's table, or into its chart.
 
-Usage: chart.py CAPTION < tables.md > docs/speed.svg
+Usage: chart.py table < tables.md
+       chart.py svg CAPTION < tables.md > docs/speed.svg
 """
 
+import re
 import sys
+from collections.abc import Iterable
 from html import escape
+from typing import NamedTuple
 
-JOBS = [
-    "AES-256 CTR, 256 KiB",
-    "AES-256 XTS/4096 encrypt, 256 KiB",
-    "AES-256 XTS/512 encrypt, 256 KiB",
-    "AES-256 GCM encrypt, 16 KiB",
-]
-WIDTH, LEFT, BAR, LONGEST = 680, 110, 18, 500
+BACKENDS = ["vaes512", "vaes256", "aesni", "bitsliced-avx2", "bitsliced-ssse3"]
+# The rows of the table, each with a pattern for its jobs.
+GROUPS = {
+    "CTR, 256 KiB": r"CTR, 256 KiB",
+    "CTR, 16 KiB": r"CTR, 16 KiB",
+    "CTR, 1 to 4 KiB": r"CTR, (1 KiB|1420 B|4 KiB)",
+    "CTR, 64 to 511 B": r"CTR, \d\d\d? B",
+    "XTS, 256 KiB of 4,096 B sectors": r"XTS/4096 .*, 256 KiB",
+    "XTS, 256 KiB of 512 B sectors": r"XTS/512 .*, 256 KiB",
+    "XTS, one 4,096 B sector": r"XTS/4096 .*, 4 KiB",
+    "XTS, one unit of 64 or 512 B": r"XTS/.*, \d+ B",
+    "GCM, 256 KiB": r"GCM .*, 256 KiB",
+    "GCM, 16 KiB": r"GCM .*, 16 KiB",
+    "GCM, 1 to 4 KiB": r"GCM .*, (1 KiB|1420 B|4 KiB)",
+    "GCM, 64 to 511 B": r"GCM .*, \d\d\d? B",
+}
+CHARTED = ["AES-256 CTR, 256 KiB", "AES-256 XTS/4096 encrypt, 256 KiB", "AES-256 GCM encrypt, 16 KiB"]
+WIDTH, LEFT, BAR, LONGEST = 720, 120, 14, 440
 
-rates, names = {}, []
-for line in sys.stdin:
-    cells = [cell.strip() for cell in line.strip().strip("|").split("|")]
-    if cells[0] == "Job":
-        names = cells
-    elif cells[0] in JOBS and "rondel" in names:
-        row = zip(names[1 : names.index("Ceiling")], cells[1:])
-        rates[cells[0]] = sorted(((float(rate), name) for name, rate in row if rate != "–"), reverse=True)
 
-scale = LONGEST / max(bars[0][0] for bars in rates.values())
-shapes, y = [f'<text x="12" y="22" fill="#555">{escape(sys.argv[1])}</text>'], 30
-for job in JOBS:
-    shapes.append(f'<text x="12" y="{y + 20}" font-weight="bold">{job}</text>')
-    y += 28
-    for rate, name in rates[job]:
-        colour = "#c2410c" if name == "rondel" else "#94a3b8"
-        shapes += [
-            f'<text x="{LEFT - 8}" y="{y + 12}" text-anchor="end">{name}</text>',
-            f'<rect x="{LEFT}" y="{y}" width="{rate * scale:.1f}" height="{BAR - 3}" fill="{colour}"/>',
-            f'<text x="{LEFT + rate * scale + 6:.1f}" y="{y + 12}">{rate:.1f}</text>',
-        ]
-        y += BAR
+class Cell(NamedTuple):
+    ours: float
+    theirs: float
+    peer: str
+    ratio: float
 
-size = f'width="{WIDTH}" height="{y + 12}"'
-print(f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" font-size="13">')
-print(f'<rect {size} fill="white"/>', *shapes, "</svg>", sep="\n")
+
+def read(lines: Iterable[str]) -> dict[str, dict[str, Cell]]:
+    """By backend, then by job."""
+    found: dict[str, dict[str, Cell]] = {}
+    title = ""
+    names: list[str] = []
+    for line in lines:
+        cells = [cell.strip(" *") for cell in line.strip().strip("|").split("|")]
+        if line.startswith("### "):
+            title = line[4:].strip()
+        elif cells[0] == "Job":
+            names = cells
+        elif title in BACKENDS and cells[0].startswith("AES"):
+            row = dict(zip(names, cells, strict=True))
+            peers = [name for name in names[2 : names.index("Ratio")] if name != "Mix" and row[name] != "–"]
+            peer = max(peers, key=lambda name: float(row[name]))
+            found.setdefault(title, {})[cells[0]] = Cell(float(row["rondel"]), float(row[peer]), peer, float(row["Ratio"]))
+    return found
+
+
+def table(found: dict[str, dict[str, Cell]]) -> None:
+    def span(jobs: dict[str, Cell], pattern: str) -> str:
+        ratios = [cell.ratio for job, cell in jobs.items() if re.search(pattern + "$", job)]
+        return "–".join(f"**{ratio:.2f}**" if ratio < 1 else f"{ratio:.2f}" for ratio in (min(ratios), max(ratios)))
+
+    print("| Job |", " | ".join(f"`{name}`" for name in found), "|\n|---|" + "--:|" * len(found))
+    for group, pattern in GROUPS.items():
+        print(f"| {group} |", " | ".join(span(jobs, pattern) for jobs in found.values()), "|")
+
+
+def svg(found: dict[str, dict[str, Cell]], caption: str) -> None:
+    scale = LONGEST / max(max(jobs[job].ours, jobs[job].theirs) for jobs in found.values() for job in CHARTED)
+    shapes, y = [f'<text x="12" y="22" fill="#555">{escape(caption)}</text>'], 30
+    for job in CHARTED:
+        shapes.append(f'<text x="12" y="{y + 20}" font-weight="bold">{job}</text>')
+        y += 28
+        for backend, jobs in found.items():
+            cell = jobs[job]
+            shapes.append(f'<text x="{LEFT - 8}" y="{y + BAR + 3}" text-anchor="end">{backend}</text>')
+            for rate, name, colour in (cell.ours, "rondel", "#c2410c"), (cell.theirs, cell.peer, "#94a3b8"):
+                shapes += [
+                    f'<rect x="{LEFT}" y="{y}" width="{rate * scale:.1f}" height="{BAR - 2}" fill="{colour}"/>',
+                    f'<text x="{LEFT + rate * scale + 6:.1f}" y="{y + 10}" font-size="11">{rate:.2f} {name}</text>',
+                ]
+                y += BAR
+            y += 5
+    size = f'width="{WIDTH}" height="{y + 12}"'
+    print(f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" font-size="13">')
+    print(f'<rect {size} fill="white"/>', *shapes, "</svg>", sep="\n")
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["table"]:
+            table(read(sys.stdin))
+        case ["svg", text]:
+            svg(read(sys.stdin), text)
+        case _:
+            sys.exit(__doc__)

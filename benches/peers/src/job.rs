@@ -13,6 +13,9 @@ pub enum Mode {
     XtsDecrypt(usize),
     GcmEncrypt,
     GcmDecrypt,
+    /// These two are raced through the RustCrypto traits only.
+    CbcEncrypt,
+    Cmac,
 }
 
 #[derive(Clone, Copy)]
@@ -52,6 +55,8 @@ impl fmt::Display for Job {
             Mode::XtsDecrypt(sector) => write!(f, "XTS/{sector} decrypt"),
             Mode::GcmEncrypt => write!(f, "GCM encrypt"),
             Mode::GcmDecrypt => write!(f, "GCM decrypt"),
+            Mode::CbcEncrypt => write!(f, "CBC encrypt"),
+            Mode::Cmac => write!(f, "CMAC"),
         }?;
         match self.len {
             len if len % (1 << 20) == 0 => write!(f, ", {} MiB", len >> 20),

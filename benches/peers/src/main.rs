@@ -53,7 +53,8 @@ fn duel(name: &str, peer: Entrant, bits: &[usize]) {
 fn all_jobs() -> Vec<Job> {
     let both = [128, 256];
     let sizes = [64, 256, 511, KIB, 1420, 4 * KIB, 16 * KIB, 256 * KIB];
-    let xts = |size, lens: &[usize]| jobs(&[Mode::XtsEncrypt(size), Mode::XtsDecrypt(size)], &both, lens);
+    let xts =
+        |size, lens: &[usize]| jobs(&[Mode::XtsEncrypt(size), Mode::XtsDecrypt(size)], &both, lens);
     [
         jobs(&[Mode::Ctr], &both, &sizes),
         xts(64, &[64]),
@@ -92,7 +93,9 @@ fn against_all(name: &str) {
     // These two cannot be masked.
     entrants.extend((bits >= 256).then(|| entrant("ring", Role::Peer, native::ring)));
     entrants.extend((bits == 512).then(|| entrant("RustCrypto", Role::Peer, rust::rustcrypto)));
-    entrants.extend((bits > 0).then(|| entrant("Mix", Role::Ceiling, move |job| native::ceiling(job, bits))));
+    entrants.extend(
+        (bits > 0).then(|| entrant("Mix", Role::Ceiling, move |job| native::ceiling(job, bits))),
+    );
     table(name, &entrants, all_jobs());
 }
 
@@ -115,7 +118,9 @@ fn main() {
     for suite in std::env::args().skip(1) {
         match suite.as_str() {
             #[cfg(feature = "native")]
-            "vaes512" | "vaes256" | "aesni" | "bitsliced-avx2" | "bitsliced-ssse3" => against_all(&suite),
+            "vaes512" | "vaes256" | "aesni" | "bitsliced-avx2" | "bitsliced-ssse3" => {
+                against_all(&suite)
+            }
             "portable" if cfg!(aes_backend = "soft") => {
                 ["bitsliced", "table"].into_iter().for_each(|name| {
                     duel(
@@ -136,7 +141,16 @@ fn main() {
                 table(
                     "Through the RustCrypto traits",
                     &entrants,
-                    jobs(&[Mode::Ctr, Mode::GcmEncrypt], &[128], &[KIB, 256 * KIB]),
+                    jobs(&[Mode::Ctr, Mode::GcmEncrypt], &[128, 256], &[KIB, 1420, 16 * KIB]),
+                );
+                let entrants = [
+                    entrant("rondel", Role::Subject, rust::rondel_traits),
+                    entrant("aes", Role::Peer, rust::rustcrypto),
+                ];
+                table(
+                    "Chained blocks",
+                    &entrants,
+                    jobs(&[Mode::CbcEncrypt, Mode::Cmac], &[128, 256], &[16 * KIB]),
                 );
             }
             _ => panic!("no suite {suite} in this build"),

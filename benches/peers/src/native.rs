@@ -37,8 +37,22 @@ unsafe extern "C" {
     fn shim_ipsec_rekey(state: *mut c_void, key: *const u8);
     fn shim_repeat(instruction: c_int, data: *const u8);
     fn shim_gcrypt_disable(feature: *const c_char);
-    fn shim_gcrypt_new(bits: c_int, mode: c_int, key: *const u8, key_len: usize, iv: *const u8) -> *mut c_void;
-    fn shim_gcrypt_run(handle: *mut c_void, iv: *const u8, input: *const u8, output: *mut u8, len: usize, tag: *mut u8, encrypt: c_int);
+    fn shim_gcrypt_new(
+        bits: c_int,
+        mode: c_int,
+        key: *const u8,
+        key_len: usize,
+        iv: *const u8,
+    ) -> *mut c_void;
+    fn shim_gcrypt_run(
+        handle: *mut c_void,
+        iv: *const u8,
+        input: *const u8,
+        output: *mut u8,
+        len: usize,
+        tag: *mut u8,
+        encrypt: c_int,
+    );
     fn shim_ceiling_128(len: usize, bits: c_int, gcm: c_int);
     fn shim_ceiling_256(len: usize, bits: c_int, gcm: c_int);
     fn shim_ceiling_512(len: usize, bits: c_int, gcm: c_int);
@@ -71,6 +85,7 @@ pub fn openssl(job: Job) -> Option<Work> {
         Mode::Ctr => "CTR",
         Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_) => "XTS",
         Mode::GcmEncrypt | Mode::GcmDecrypt => "GCM",
+        Mode::CbcEncrypt | Mode::Cmac => return None,
     };
     let name = CString::new(format!("AES-{}-{mode}", job.bits)).ok()?;
     // SAFETY: the key and the IV are as long as the named cipher takes.
@@ -250,10 +265,12 @@ pub fn gcrypt(job: Job) -> Option<Work> {
         Mode::Ctr => 0,
         Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_) => 1,
         Mode::GcmEncrypt | Mode::GcmDecrypt => 2,
+        Mode::CbcEncrypt | Mode::Cmac => return None,
     };
     let (key, encrypt) = (job.key(), encrypts(job));
     // SAFETY: the key has the length that is passed, and the IV 16 bytes.
-    let handle = unsafe { shim_gcrypt_new(job.bits as c_int, mode, key.as_ptr(), key.len(), IV.as_ptr()) };
+    let handle =
+        unsafe { shim_gcrypt_new(job.bits as c_int, mode, key.as_ptr(), key.len(), IV.as_ptr()) };
     if mode != 2 {
         // SAFETY: `unauthenticated` passes valid ranges.
         return unauthenticated(job, move |iv, data, len| unsafe {
@@ -263,7 +280,9 @@ pub fn gcrypt(job: Job) -> Option<Work> {
     work(move |b| {
         let (input, output, len) = pointers(job, b);
         // SAFETY: the ranges come from slices of one length.
-        unsafe { shim_gcrypt_run(handle, NONCE.as_ptr(), input, output, len, b.tag.as_mut_ptr(), encrypt) }
+        unsafe {
+            shim_gcrypt_run(handle, NONCE.as_ptr(), input, output, len, b.tag.as_mut_ptr(), encrypt)
+        }
     })
 }
 
@@ -280,7 +299,8 @@ pub fn ring(job: Job) -> Option<Work> {
         }),
         Mode::GcmDecrypt => work(move |b| {
             b.data.copy_from_slice(b.sealed);
-            key.open_in_place_separate_tag(nonce(), Aad::empty(), b.tag.into(), b.data, 0..).unwrap();
+            key.open_in_place_separate_tag(nonce(), Aad::empty(), b.tag.into(), b.data, 0..)
+                .unwrap();
         }),
         _ => None,
     }

@@ -29,7 +29,9 @@ pub fn table(title: &str, entrants: &[Entrant], jobs: impl IntoIterator<Item = J
     println!("### {title}\n\n| Job | {} | Ratio | Quartiles |", names.join(" | "));
     println!("|---|{}", "--:|".repeat(names.len() + 2));
     let only = std::env::var("ONLY").unwrap_or_default();
-    for job in jobs.into_iter().filter(|job| only.split('|').any(|text| job.to_string().contains(text))) {
+    for job in
+        jobs.into_iter().filter(|job| only.split('|').any(|text| job.to_string().contains(text)))
+    {
         let rates = race(job, entrants);
         let median = |rates: &Vec<f64>| quartiles(rates.clone())[1];
         let peers = entrants

@@ -6,6 +6,9 @@ use aes::cipher::{
     StreamCipher,
 };
 use aes_gcm::AeadInOut;
+use cmac::Mac;
+use rondel::cipher::{Array, BlockModeEncrypt};
+use rondel::compat;
 use rondel::{Backend, Ctr, Gcm, Sectors, Xts};
 use xts_mode::get_tweak_default;
 
@@ -38,6 +41,7 @@ pub fn rondel(job: Job, backend: Backend) -> Option<Work> {
                 gcm.decrypt_to(std::hint::black_box(&NONCE), &[], b.sealed, b.data, &b.tag).unwrap()
             })
         }
+        Mode::CbcEncrypt | Mode::Cmac => None,
     }
 }
 
@@ -48,8 +52,14 @@ pub fn rondel_parallel(job: Job, backend: Backend) -> Option<Work> {
 
 pub fn rondel_traits(job: Job) -> Option<Work> {
     match job.bits {
-        128 => by_traits::<rondel::Aes128, rondel::Aes128Ctr, rondel::Aes128Gcm>(job),
-        _ => by_traits::<rondel::Aes256, rondel::Aes256Ctr, rondel::Aes256Gcm>(job),
+        128 => {
+            by_traits::<rondel::Aes128, compat::ctr::Ctr64BE<rondel::Aes128>, rondel::Aes128Gcm>(
+                job,
+            )
+        }
+        _ => by_traits::<rondel::Aes256, compat::ctr::Ctr128BE<rondel::Aes256>, rondel::Aes256Gcm>(
+            job,
+        ),
     }
 }
 
@@ -62,7 +72,12 @@ pub fn rustcrypto(job: Job) -> Option<Work> {
 
 fn by_traits<A, C, G>(job: Job) -> Option<Work>
 where
-    A: KeyInit + BlockSizeUser<BlockSize = U16> + BlockCipherEncrypt + BlockCipherDecrypt + 'static,
+    A: KeyInit
+        + BlockSizeUser<BlockSize = U16>
+        + BlockCipherEncrypt
+        + BlockCipherDecrypt
+        + Clone
+        + 'static,
     C: KeyIvInit + StreamCipher + 'static,
     G: KeyInit + AeadInOut<NonceSize = U12, TagSize = U16> + 'static,
 {
@@ -72,6 +87,17 @@ where
         Some(xts_mode::Xts128::new(A::new_from_slice(first).ok()?, A::new_from_slice(second).ok()?))
     };
     match job.mode {
+        Mode::CbcEncrypt => {
+            let mut cbc = cbc::Encryptor::<A>::new_from_slices(&key, &IV).ok()?;
+            work(move |b| cbc.encrypt_blocks(Array::slice_as_chunks_mut(b.data).0))
+        }
+        Mode::Cmac => {
+            let mut mac = cmac::Cmac::<A>::new_from_slice(&key).ok()?;
+            work(move |b| {
+                mac.update(b.data);
+                b.tag = mac.finalize_reset().into_bytes().0;
+            })
+        }
         Mode::Ctr => {
             let mut ctr = C::new_from_slices(&key, &IV).ok()?;
             work(move |b| ctr.apply_keystream(b.data))

@@ -25,12 +25,51 @@ fn jobs() -> Vec<(String, usize, Job)> {
     let mut jobs: Vec<(String, usize, Job)> = Vec::new();
     for b in Backend::available().filter(|backend| backend.name().contains("aes")) {
         let ours: [(_, _, Job); 6] = [
-            ("blocks", 1024, Box::new(move |key, data| Aes::with_backend(key, b).unwrap().decrypt_blocks(data.as_chunks_mut().0))),
-            ("CTR", 13_000, Box::new(move |key, data| Ctr::with_backend(key, b).unwrap().apply(&[7; 16], 0, data))),
-            ("XTS", 1100, Box::new(move |key, data| Xts::with_backend(key, b).unwrap().decrypt_unit(&[7; 16], data).unwrap())),
-            ("GCM key set-up", 0, Box::new(move |key, _| _ = black_box(Gcm::with_backend(key, b).unwrap()))),
-            ("GCM", 1100, Box::new(move |key, data| _ = black_box(Gcm::with_backend(key, b).unwrap().encrypt(&[7; 16], &[], data)))),
-            ("bad tag", 16, Box::new(move |key, tag| _ = black_box(Gcm::with_backend(key, b).unwrap().decrypt(&[7; 12], &[], &mut [], tag)))),
+            (
+                "blocks",
+                1024,
+                Box::new(move |key, data| {
+                    Aes::with_backend(key, b).unwrap().decrypt_blocks(data.as_chunks_mut().0)
+                }),
+            ),
+            (
+                "CTR",
+                13_000,
+                Box::new(move |key, data| {
+                    Ctr::with_backend(key, b).unwrap().apply(&[7; 16], 0, data)
+                }),
+            ),
+            (
+                "XTS",
+                1100,
+                Box::new(move |key, data| {
+                    Xts::with_backend(key, b).unwrap().decrypt_unit(&[7; 16], data).unwrap()
+                }),
+            ),
+            (
+                "GCM key set-up",
+                0,
+                Box::new(move |key, _| _ = black_box(Gcm::with_backend(key, b).unwrap())),
+            ),
+            (
+                "GCM",
+                1100,
+                Box::new(move |key, data| {
+                    _ = black_box(Gcm::with_backend(key, b).unwrap().encrypt(&[7; 16], &[], data))
+                }),
+            ),
+            (
+                "bad tag",
+                16,
+                Box::new(move |key, tag| {
+                    _ = black_box(Gcm::with_backend(key, b).unwrap().decrypt(
+                        &[7; 12],
+                        &[],
+                        &mut [],
+                        tag,
+                    ))
+                }),
+            ),
         ];
         jobs.extend(ours.map(|(name, len, job)| (format!("`{b}` {name}"), len, job)));
     }
@@ -42,7 +81,9 @@ fn jobs() -> Vec<(String, usize, Job)> {
             jobs.push((name, 512, Box::new(move |_, data| native::repeat(instruction, data))));
         }
     }
-    let early_exit = |_: &[u8], data: &mut [u8]| _ = black_box(data.iter().position(|&byte| black_box(byte) != 0));
+    let early_exit = |_: &[u8], data: &mut [u8]| {
+        _ = black_box(data.iter().position(|&byte| black_box(byte) != 0))
+    };
     jobs.push(("A search that stops early".into(), 16, Box::new(early_exit)));
     jobs
 }
@@ -65,7 +106,10 @@ fn test(fixed: &[u8], job: &Job, samples: usize) -> (f64, f64) {
         rng.fill_bytes(&mut inputs);
         for (i, input) in inputs.chunks_mut(KEY + len).enumerate() {
             let keep = black_box(0u8.wrapping_sub((coins >> i & 1) as u8));
-            input.iter_mut().zip(fixed).for_each(|(byte, fixed)| *byte = *byte & keep | fixed & !keep);
+            input
+                .iter_mut()
+                .zip(fixed)
+                .for_each(|(byte, fixed)| *byte = *byte & keep | fixed & !keep);
             // Equal XTS key halves are a public verdict, so neither class may have them.
             input[0] |= 1;
         }
@@ -85,13 +129,19 @@ fn test(fixed: &[u8], job: &Job, samples: usize) -> (f64, f64) {
 }
 
 pub fn table() {
-    let samples = std::env::var("SAMPLES").map_or(1_000_000, |count| count.parse().expect("a count"));
+    let samples =
+        std::env::var("SAMPLES").map_or(1_000_000, |count| count.parse().expect("a count"));
     let only = std::env::var("ONLY").unwrap_or_default();
-    println!("### Timing: t, and the difference in ns\n\n| Job | Zeros | One fixed secret | Another |\n|---|--:|--:|--:|");
-    for (name, len, job) in jobs().iter().filter(|(name, ..)| only.split('|').any(|text| name.contains(text))) {
+    println!(
+        "### Timing: t, and the difference in ns\n\n| Job | Zeros | One fixed secret | Another |\n|---|--:|--:|--:|"
+    );
+    for (name, len, job) in
+        jobs().iter().filter(|(name, ..)| only.split('|').any(|text| name.contains(text)))
+    {
         let cells = [None, Some(2), Some(3)].map(|seed| {
             let mut fixed = vec![0; KEY + len];
-            seed.into_iter().for_each(|seed| ChaCha8Rng::seed_from_u64(seed).fill_bytes(&mut fixed));
+            seed.into_iter()
+                .for_each(|seed| ChaCha8Rng::seed_from_u64(seed).fill_bytes(&mut fixed));
             let (t, difference) = test(&fixed, job, samples);
             format!("{t:.1} ({difference:+.2})")
         });

@@ -141,7 +141,7 @@ fn main() {
                 table(
                     "Through the RustCrypto traits",
                     &entrants,
-                    jobs(&[Mode::Ctr, Mode::GcmEncrypt], &[128, 256], &[KIB, 1420, 16 * KIB]),
+                    jobs(&[Mode::Ctr, Mode::GcmEncrypt], &[128, 256], &[KIB, 4 * KIB, 16 * KIB]),
                 );
                 let entrants = [
                     entrant("rondel", Role::Subject, rust::rondel_traits),

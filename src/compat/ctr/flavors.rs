@@ -30,8 +30,8 @@ pub trait CtrFlavor<B: ArraySize> {
     /// The position.
     fn as_backend(state: &Self::CtrNonce) -> Self::Backend;
 
-    /// Steps over as many of the next `blocks` as are consecutive big-endian integers, and gives
-    /// the first of those and their number. Such a run goes to the fused kernels. `None` means that
+    /// Steps over some of the next `blocks`, at least one, which are consecutive big-endian integers,
+    /// and gives the first and their number. Such a run goes to the fused kernels. `None` means that
     /// the flavour has no runs. The `ctr` crate lacks this method.
     fn next_run(_state: &mut Self::CtrNonce, _blocks: usize) -> Option<(u128, usize)> {
         None
@@ -64,7 +64,8 @@ impl State {
     #[inline(always)]
     fn run(&mut self, blocks: usize, mask: u128) -> (u128, usize) {
         let first = self.block(mask);
-        let count = (!first & mask).saturating_add(1).min(blocks as u128) as usize;
+        // Every flavour counts alike until the low 32 bits wrap.
+        let count = ((1 << 32) - u64::from(first as u32)).min(blocks as u64) as usize;
         self.advance(count, mask);
         (first, count)
     }

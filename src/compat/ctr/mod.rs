@@ -76,16 +76,29 @@ impl<C: AesCipher, F: CtrFlavor<U16>> StreamCipherCore for CtrCore<C, F> {
     #[inline]
     fn apply_keystream_blocks_inout(&mut self, blocks: InOutBuf<'_, '_, Block>) {
         let mut buf = Buf::from_blocks(blocks);
-        while !buf.is_empty() {
-            match F::next_run(&mut self.state, buf.len() / 16) {
-                Some((first, count)) => self.cipher.schedule().ctr(first, 0, buf.take(16 * count)),
-                None => return self.apply_unfused(buf),
-            }
+        if !buf.is_empty() && !self.apply_run(&mut buf) {
+            self.apply_rest(buf);
         }
     }
 }
 
 impl<C: AesCipher, F: CtrFlavor<U16>> CtrCore<C, F> {
+    /// Takes a run from the start of `buf`, and says whether that was all.
+    #[inline(always)]
+    fn apply_run(&mut self, buf: &mut Buf<'_>) -> bool {
+        match F::next_run(&mut self.state, buf.len() / 16) {
+            Some((first, count)) => self.cipher.schedule().ctr(first, 0, buf.take(16 * count)),
+            None => self.apply_unfused(buf.take(buf.len())),
+        }
+        buf.is_empty()
+    }
+
+    /// After a carry. It stands apart so that the usual call has no loop.
+    #[cold]
+    fn apply_rest(&mut self, mut buf: Buf<'_>) {
+        while !self.apply_run(&mut buf) {}
+    }
+
     fn apply_unfused(&mut self, mut buf: Buf<'_>) {
         let mut room = crate::backend::Wiped::new(ParBlocks::<Keystream<C, F>>::default());
         while !buf.is_empty() {

@@ -34,3 +34,12 @@ seeded! {
     key_files_are_read_exactly_or_refused: 3000 of parsers::KeyFile;
     sbox_text_is_read_exactly_or_refused: 500 of parsers::SboxText;
 }
+
+#[test]
+fn no_case_has_much_more_data_than_it_asks_for() {
+    for (mode, units) in (0..5).flat_map(|mode| (0..3).map(move |units| (mode, units))) {
+        let case: rondel_fuzz::Case =
+            format!("mode={mode},units={units},len=4194309").parse().unwrap();
+        assert!(case.data_len().abs_diff(4_194_309) <= 4096, "{case}");
+    }
+}

@@ -152,7 +152,8 @@ impl Case {
         let len = self.len.min(MOST_BYTES) as usize;
         match self.mode() {
             Mode::Blocks => len / 16 * 16,
-            Mode::Xts | Mode::Cbc => len.max(1).next_multiple_of(self.unit_len()),
+            Mode::Xts => len.max(1).next_multiple_of(self.unit_len()),
+            Mode::Cbc => (len / 16 * 16).max(1).next_multiple_of(self.unit_len()),
             Mode::Ctr | Mode::Gcm => len,
         }
     }

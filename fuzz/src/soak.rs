@@ -86,8 +86,9 @@ pub fn run(
 /// started, up to its own arguments.
 pub fn main(subject: &dyn Subject, command: &str) -> ExitCode {
     let (options, terminal) = (Options::parse(), stderr().is_terminal());
-    // A panic is reported as a difference, once, and not at every step of shrinking.
-    std::panic::set_hook(Box::new(|_| ()));
+    // A panic is shown once, and not at every step of shrinking.
+    let (show, once) = (std::panic::take_hook(), std::sync::Once::new());
+    std::panic::set_hook(Box::new(move |panic| once.call_once(|| show(panic))));
     let (count, difference) = run(subject, &options, |count, time| {
         let line = format!(
             "{} s: {count} cases, {:.0} a second",

@@ -46,6 +46,7 @@ pub(crate) struct CounterTable {
     /// Bytes 0, 5, 10 and 15 of the counter block that the entries start at.
     diagonal: u128,
     /// Whether other runs will use it.
+    #[cfg_attr(not(vectors), allow(dead_code))]
     shared: bool,
 }
 

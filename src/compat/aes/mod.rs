@@ -5,7 +5,7 @@
 //!
 //! let ours = Cmac::<rondel::compat::aes::Aes128>::new(&[7; 16].into()).chain_update(b"message");
 //! let theirs = Cmac::<aes::Aes128>::new(&[7; 16].into()).chain_update(b"message");
-//! assert_eq!(ours.finalize(), theirs.finalize());
+//! assert_eq!(ours.finalize().into_bytes(), theirs.finalize().into_bytes());
 //! ```
 
 mod blocks;

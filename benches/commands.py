@@ -15,7 +15,7 @@ import sys
 import tempfile
 import time
 
-ROUNDS, SLOW_ROUNDS = 9, 5
+ROUNDS, SLOW_ROUNDS = 9, 3
 OPENSSL = f"openssl enc -aes-256-ctr -K {'01' * 32} -iv {'02' * 16}"
 ENCRYPT, DECRYPT = (f'"$RONDEL" {verb} --key-file key' for verb in ("encrypt", "decrypt"))
 AGE, UNAGE = "age -R age.pub", "age -d -i age.key"

@@ -73,6 +73,32 @@ fn jobs() -> Vec<(String, usize, Job)> {
         ];
         jobs.extend(ours.map(|(name, len, job)| (format!("`{b}` {name}"), len, job)));
     }
+    if let Ok(b) = "vaes512".parse::<Backend>() {
+        // The job "GCM" in parts: with a public counter, with only its data varied, and with only its key.
+        let gcm = move |key: &[u8]| Gcm::with_backend(key, b).unwrap();
+        let keyed = gcm(&[9; KEY]);
+        let parts: [(_, Job); 4] = [
+            (
+                "12-byte nonce",
+                Box::new(move |key, data| _ = black_box(gcm(key).encrypt(&[7; 12], &[], data))),
+            ),
+            ("one key", Box::new(move |_, data| _ = black_box(keyed.encrypt(&[7; 16], &[], data)))),
+            (
+                "one message",
+                Box::new(move |key, _| {
+                    _ = black_box(gcm(key).encrypt(&[7; 16], &[], &mut [1; 1100]))
+                }),
+            ),
+            // No secret is read, so any difference here is the harness's own.
+            (
+                "neither",
+                Box::new(move |_, _| {
+                    _ = black_box(gcm(black_box(&[9; KEY])).encrypt(&[7; 16], &[], &mut [1; 1100]))
+                }),
+            ),
+        ];
+        jobs.extend(parts.map(|(name, job)| (format!("`vaes512` GCM, {name}"), 1100, job)));
+    }
     jobs.push(("ipsec-mb GCM key set-up".into(), 0, native::ipsec_mb_keying()));
     jobs.push(("ipsec-mb GCM".into(), 1100, native::ipsec_mb_keying()));
     if "vaes512".parse::<Backend>().is_ok() {

@@ -69,6 +69,8 @@ RACES = {
         for kdf in ("argon2id", "pbkdf2")
     },
 }
+# A virtual machine's host takes back free memory while a slow command runs, and the next would pay for that.
+WARM = "cp plain out && rm out; "
 # These write into an image that exists, which is made before the clock starts.
 PREPARATIONS = {
     ("luks encrypt, file to file", "qemu-img"): "head -c 2M luks1 >out && truncate -r luks1 out",
@@ -107,7 +109,8 @@ def main(rondel: str, folder: str, only: str = "") -> None:
         for job, commands in RACES.items():
             if only not in job:
                 continue
-            turns = [(name, command, PREPARATIONS.get((job, name), "")) for name, command in commands.items()]
+            warm = WARM if job.startswith("luks") and "file to file" in job else ""
+            turns = [(name, command, warm + PREPARATIONS.get((job, name), "")) for name, command in commands.items()]
             count = SLOW_ROUNDS if "luks" in job else ROUNDS
             rounds = [{name: run(command, preparation) for name, command, preparation in turns} for _ in range(count)]
             for name in commands:

@@ -67,12 +67,22 @@ impl Manners {
     /// Runs a key derivation, whose lanes go side by side if the system has threads to give.
     pub fn deriving<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads);
-        let started = pool(self.threads().min(16)).build();
-        match started.or_else(|_| pool(1).use_current_thread().build()) {
+        // The threads are joined, since a process that exits while they start or end can crash under Wine.
+        let mut threads = Vec::new();
+        let started = pool(self.threads().min(16))
+            .spawn_handler(|thread| {
+                std::thread::Builder::new()
+                    .spawn(|| thread.run())
+                    .map(|handle| threads.push(handle))
+            })
+            .build();
+        let outcome = match started.or_else(|_| pool(1).use_current_thread().build()) {
             Ok(pool) => pool.install(work),
             // This thread is already the one of an earlier pool.
             Err(_) => work(),
-        }
+        };
+        threads.into_iter().for_each(|thread| _ = thread.join());
+        outcome
     }
 }
 

@@ -30,6 +30,7 @@ type Piece = Zeroizing<Vec<u8>>;
 pub struct Stream {
     pieces: io::Result<Receiver<io::Result<Piece>>>,
     current: io::Cursor<Piece>,
+    reader: Option<thread::JoinHandle<()>>,
 }
 
 impl Stream {
@@ -42,7 +43,11 @@ impl Stream {
                 && sender.send(piece).is_ok()
             {}
         });
-        Self { pieces: started.map(|_| pieces), current: io::Cursor::default() }
+        let (reader, pieces) = match started {
+            Ok(reader) => (Some(reader), Ok(pieces)),
+            Err(error) => (None, Err(error)),
+        };
+        Self { pieces, current: io::Cursor::default(), reader }
     }
 }
 
@@ -56,7 +61,11 @@ impl Read for Stream {
             match pieces.recv_timeout(Duration::from_millis(100)) {
                 Ok(piece) => self.current = io::Cursor::new(piece?),
                 Err(RecvTimeoutError::Timeout) => return Err(ErrorKind::Interrupted.into()),
-                Err(RecvTimeoutError::Disconnected) => return Ok(0),
+                Err(RecvTimeoutError::Disconnected) => {
+                    // It should not be ending while the process does.
+                    _ = self.reader.take().map(thread::JoinHandle::join);
+                    return Ok(0);
+                }
             }
         }
         self.current.read(buffer)

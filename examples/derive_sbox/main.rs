@@ -14,6 +14,7 @@ use rand_chacha::rand_core::{Rng, SeedableRng};
 use rondel::algebra::{BitMatrix, Gf};
 
 use circuit::Circuit;
+use schedule::Schedule;
 use tower::Choices;
 
 /// The best choices that `search` has found.
@@ -65,8 +66,14 @@ fn print(name: &str, meaning: &str, circuit: Option<Circuit>) {
     println!(
         "pub(super) fn {name}<W: Bits>([w0, w1, w2, w3, w4, w5, w6, w7]: [W; 8]) -> [W; 8] {{"
     );
-    for gate in schedule::few_live_values(&circuit) {
-        println!("    let w{} = w{} {} w{};", gate.output, gate.left, gate.operator, gate.right);
+    let Schedule { gates, mut held_for } = Schedule::short(&circuit);
+    for gate in gates {
+        let [left, right] = [gate.left, gate.right].map(|wire| {
+            let source = if held_for[wire] == 0 { ".reloaded()" } else { "" };
+            held_for[wire] = held_for[wire].saturating_sub(1);
+            format!("w{wire}{source}")
+        });
+        println!("    let w{} = ({left} {} {right}).now();", gate.output, gate.operator);
     }
     let outputs: Vec<_> = circuit.outputs.iter().map(|wire| format!("w{wire}")).collect();
     println!("    [{}]\n}}", outputs.join(", "));

@@ -2,7 +2,6 @@
 
 /// Repeats a statement for each literal. A loop that the compiler leaves rolled would index its
 /// vectors at run time, and so move them all from registers to the stack.
-#[cfg(vectors)]
 macro_rules! unroll {
     ($index:ident in [$($value:literal)+] $body:block) => {$({
         let $index = $value;

@@ -32,43 +32,60 @@ impl<'a, W: Word> Cipher<'a, W> {
         add(state, &self.keys[0])
     }
 
-    /// Rounds of encryption. The last has no MixColumns, and puts the output right.
+    /// Rounds of encryption, but not the last.
     #[cfg_attr(optimised, inline(always))]
     pub fn rounds(&self, mut state: [W; 8], rounds: Range<usize>) -> [W; 8] {
         for r in rounds {
-            state = sbox::forward(state);
-            if r + 1 == self.keys.len() {
-                return self.realign(add(state, &self.keys[r]));
-            }
-            state = add(mix_for_round::<W, false>(state, r), &self.keys[r]);
+            state = self.after_sbox(sbox::forward(state), r);
         }
         state
     }
 
-    /// Encrypts from round `first` to the end.
+    /// The rest of round `r`.
     #[inline(always)]
-    pub fn finish(&self, state: [W; 8], first: usize) -> [W; 8] {
-        self.rounds(state, first..self.keys.len())
+    pub fn after_sbox(&self, state: [W; 8], r: usize) -> [W; 8] {
+        mix_for_round::<W, false>(state, r, &self.keys[r])
+    }
+
+    /// Encrypts from round `r` to the end. The last round has no MixColumns.
+    #[cfg_attr(optimised, inline(always))]
+    pub fn finish(&self, mut state: [W; 8], mut r: usize) -> [W; 8] {
+        let last = self.last();
+        loop {
+            state = sbox::forward(state);
+            if r >= last {
+                return self.realign(add(state, &self.keys[last]));
+            }
+            (state, r) = (self.after_sbox(state, r), r + 1);
+        }
     }
 
     /// The equivalent inverse cipher.
     #[cfg_attr(optimised, inline(always))]
     pub fn decrypt(&self, state: [W; 8]) -> [W; 8] {
-        let mut r = self.keys.len() - 1;
+        let mut r = self.last();
         let mut state = add(self.realign(state), &self.keys[r]);
         loop {
-            (state, r) = (sbox::inverse(state), r - 1);
-            if r == 0 {
+            state = sbox::inverse(state);
+            if r <= 1 {
                 return add(state, &self.keys[0]);
             }
-            state = add(mix_for_round::<W, true>(state, r), &self.keys[r]);
+            r -= 1;
+            state = mix_for_round::<W, true>(state, r, &self.keys[r]);
         }
+    }
+
+    /// The number of rounds, with a bound that spares the loops their checks.
+    #[inline(always)]
+    fn last(&self) -> usize {
+        assert!((11..=15).contains(&self.keys.len()));
+        self.keys.len() - 1
     }
 
     /// ShiftRows 10, 12 or 14 times. It has order 4, so this is its own inverse.
     #[inline(always)]
     fn realign(&self, mut state: [W; 8]) -> [W; 8] {
-        if (self.keys.len() - 1) % 4 == 2 {
+        if self.last() % 4 == 2 {
             for plane in &mut state {
                 *plane = plane.shift_rows_twice();
             }
@@ -86,39 +103,47 @@ pub(super) fn add<W: Word>(mut state: [W; 8], other: &[W; 8]) -> [W; 8] {
 }
 
 #[inline(always)]
-fn mix_for_round<W: Word, const INVERSE: bool>(state: [W; 8], r: usize) -> [W; 8] {
+fn mix_for_round<W: Word, const INVERSE: bool>(state: [W; 8], r: usize, key: &[W; 8]) -> [W; 8] {
     match r % 4 {
-        columns if W::TURNS_BY_TABLE => mix::<W, INVERSE>(state, columns),
-        0 => mix::<W, INVERSE>(state, 0),
-        1 => mix::<W, INVERSE>(state, 1),
-        2 => mix::<W, INVERSE>(state, 2),
-        _ => mix::<W, INVERSE>(state, 3),
+        _ if W::TURNS_BY_TABLE => mix::<W, INVERSE>(state, r, key),
+        0 => mix::<W, INVERSE>(state, 0, key),
+        1 => mix::<W, INVERSE>(state, 1, key),
+        2 => mix::<W, INVERSE>(state, 2, key),
+        _ => mix::<W, INVERSE>(state, 3, key),
     }
 }
 
-/// MixColumns, where the next row is so many `columns` across.
+/// MixColumns, where the next row is `slant` columns across, and then the key. Planes go from the top
+/// down, so that each value is overwritten by its last use. z⁸ = z⁴ + z³ + z + 1.
 #[cfg_attr(optimised, inline(always))]
-fn mix<W: Word, const INVERSE: bool>(mut a: [W; 8], columns: usize) -> [W; 8] {
+fn mix<W: Word, const INVERSE: bool>(mut a: [W; 8], slant: usize, key: &[W; 8]) -> [W; 8] {
     if INVERSE {
         // γ⁻¹ = (z²x² + z² + 1)·γ.
-        let mut opposite = a;
-        for plane in &mut opposite {
-            *plane = *plane ^ plane.rotate(2, 2 * columns % 4);
-        }
-        a = add(a, &times_z(times_z(opposite)));
+        let top = (a[7] ^ a[7].rotate(2, slant)).now();
+        let next = (a[6] ^ a[6].rotate(2, slant)).now();
+        unroll!(k in [5 4 3 2 1 0] {
+            a[k + 2] = (a[k + 2] ^ (a[k] ^ a[k].rotate(2, slant)).now()).now();
+        });
+        unroll!(k in [0 3] {
+            (a[k], a[k + 2]) = ((a[k] ^ next).now(), (a[k + 2] ^ top).now());
+        });
+        let both = (top ^ next).now();
+        unroll!(k in [1 4] { a[k] = (a[k] ^ both).now() });
     }
     // With b the next row and s = a + b, γa = z·s + b + (s two rows on).
-    let (mut sums, mut rest) = (a, a);
-    for k in 0..8 {
-        let b = a[k].rotate(1, columns);
-        sums[k] = a[k] ^ b;
-        rest[k] = b ^ sums[k].rotate(2, 2 * columns % 4);
-    }
-    add(rest, &times_z(sums))
-}
-
-/// z⁸ = z⁴ + z³ + z + 1.
-#[inline(always)]
-fn times_z<W: Word>([a0, a1, a2, a3, a4, a5, a6, a7]: [W; 8]) -> [W; 8] {
-    [a7, a0 ^ a7, a1, a2 ^ a7, a3 ^ a7, a4, a5, a6]
+    let b = a[7].rotate(1, slant).now();
+    let top = (a[7] ^ b).now();
+    a[7] = (b ^ key[7]).now();
+    unroll!(k in [6 5 4 3 2 1 0] {
+        let b = a[k].rotate(1, slant).now();
+        let sum = (a[k] ^ b).now();
+        a[k + 1] = (a[k + 1] ^ sum).now();
+        a[k] = (b ^ key[k]).now();
+        if 0x1b >> k & 1 == 1 {
+            a[k] = (a[k] ^ top).now();
+        }
+        a[k] = (a[k] ^ sum.rotate(2, slant)).now();
+    });
+    a[7] = (a[7] ^ top.rotate(2, slant)).now();
+    a
 }

@@ -24,9 +24,9 @@ mod tests {
     use super::sbox;
     use crate::algebra::{Gf, phi, psi};
 
-    fn through(circuit: fn([u8; 8]) -> [u8; 8], u: Gf) -> Gf {
-        let planes = circuit(core::array::from_fn(|k| u.0 >> k & 1));
-        (0..8).map(|k| Gf(planes[k] << k)).sum()
+    fn through(circuit: fn([u32; 8]) -> [u32; 8], u: Gf) -> Gf {
+        let planes = circuit(core::array::from_fn(|k| u32::from(u.0) >> k & 1));
+        (0..8).map(|k| Gf((planes[k] << k) as u8)).sum()
     }
 
     #[test]

@@ -150,8 +150,9 @@ fn round<V: Vector, const DECRYPT: bool>(tables: &Tables, state: V) -> V {
         let (once, twice) = (look_up(&tables.output[1], parts), look_up(&tables.output[2], parts));
         [twice, once ^ twice, once, once]
     };
-    let mut mixed = V::zero();
-    for (term, shift) in terms.iter().zip(&tables.shifts) {
+    // From a copy, of which the compiler knows the alignment.
+    let (mut mixed, shifts) = (V::zero(), tables.shifts);
+    for (term, shift) in terms.iter().zip(&shifts) {
         mixed = mixed ^ term.shuffle(V::splat(shift));
     }
     mixed

@@ -95,7 +95,8 @@ impl Word for u64 {
     }
 
     #[inline(always)]
-    fn rotate(self, rows: usize, columns: usize) -> Self {
+    fn rotate(self, rows: usize, slant: usize) -> Self {
+        let columns = rows * slant % 4;
         let bits = (16 * rows + 4 * columns) as u32;
         // The columns that wrap round come from 16 bits nearer.
         let unwrapped = (0xffff >> (4 * columns)) * EACH_ROW;

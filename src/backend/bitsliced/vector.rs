@@ -4,9 +4,9 @@
 use core::marker::PhantomData;
 
 use super::engine::{Bitsliced, Target, run};
-use super::word::Word;
+use super::word::{Bits, Word};
 use super::{ghash, permute};
-use crate::backend::simd::{Isa, Vector};
+use crate::backend::simd::{Isa, Vector, from_memory};
 use crate::backend::{Block, Buf, Direction, Engine, HashKey, RoundKeys, Wiped};
 
 impl<I: Isa> Target for I {
@@ -77,14 +77,30 @@ const fn order(rows: usize, columns: usize, slant: usize) -> Block {
     order
 }
 
-/// By rows less one, and by columns. Aligned, because SSE takes an operand from memory only then.
+/// By slant, and by rows less one. Aligned, because SSE takes an operand from memory only then.
 #[repr(align(16))]
-struct Orders([[Block; 4]; 2]);
+struct Orders([[Block; 2]; 15]);
 
-static ROTATIONS: Orders = Orders([
-    [order(1, 0, 0), order(1, 1, 0), order(1, 2, 0), order(1, 3, 0)],
-    [order(2, 0, 0), order(2, 1, 0), order(2, 2, 0), order(2, 3, 0)],
-]);
+static ROTATIONS: Orders = {
+    let (mut orders, mut slant) = ([[[0; 16]; 2]; 15], 0);
+    while slant < orders.len() {
+        orders[slant] = [order(1, slant, 0), order(2, 2 * slant, 0)];
+        slant += 1;
+    }
+    Orders(orders)
+};
+
+impl<V: Vector> Bits for V {
+    #[inline(always)]
+    fn now(self) -> Self {
+        if V::REGISTERS <= 16 { self.pin() } else { self }
+    }
+
+    #[inline(always)]
+    fn reloaded(&self) -> Self {
+        if V::REGISTERS <= 16 { from_memory(self) } else { *self }
+    }
+}
 
 impl<V: Vector> Word for V {
     const TURNS_BY_TABLE: bool = true;
@@ -138,8 +154,8 @@ impl<V: Vector> Word for V {
     }
 
     #[inline(always)]
-    fn rotate(self, rows: usize, columns: usize) -> Self {
-        self.shuffle(Self::splat(&ROTATIONS.0[rows - 1][columns]))
+    fn rotate(self, rows: usize, slant: usize) -> Self {
+        self.shuffle(Self::splat(&ROTATIONS.0[slant][rows - 1]))
     }
 
     #[inline(always)]

@@ -9,9 +9,22 @@ use crate::backend::wipe::Plain;
 pub(super) trait Bits:
     Copy + BitXor<Output = Self> + BitAnd<Output = Self> + BitOr<Output = Self>
 {
+    /// The same value, computed at this point. With `reloaded`, it keeps a schedule that was made for
+    /// 16 registers. Other machines leave both to the compiler.
+    #[inline(always)]
+    fn now(self) -> Self {
+        self
+    }
+
+    /// The same value, read from the stack.
+    #[inline(always)]
+    fn reloaded(&self) -> Self {
+        *self
+    }
 }
 
-impl<W: Copy + BitXor<Output = W> + BitAnd<Output = W> + BitOr<Output = W>> Bits for W {}
+impl Bits for u32 {}
+impl Bits for u64 {}
 
 /// One bit of each byte of several blocks.
 pub(super) trait Word: Bits + Plain {
@@ -36,8 +49,9 @@ pub(super) trait Word: Bits + Plain {
     /// in `counting` count: the low 8 or the low 32.
     fn counters(first: u128, counting: u32) -> [Self; 8];
 
-    /// Position (i, j) of the state takes the bits of position (i + rows, j + columns), for 1 or 2 rows.
-    fn rotate(self, rows: usize, columns: usize) -> Self;
+    /// Position (i, j) of the state takes the bits of position (i + rows, j + rows·slant), for 1 or 2
+    /// rows and a slant below 15.
+    fn rotate(self, rows: usize, slant: usize) -> Self;
     /// Position (i, j) takes the bits of (i, j + 2i).
     fn shift_rows_twice(self) -> Self;
 }

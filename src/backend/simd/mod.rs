@@ -269,6 +269,13 @@ pub(super) fn opaque_slice<T>(slice: &[T]) -> &[T] {
     unsafe { core::slice::from_raw_parts(pointer, slice.len()) }
 }
 
+/// A value that the compiler must keep in memory, and read from there at this point.
+#[inline(always)]
+pub(super) fn from_memory<V: Vector>(value: &V) -> V {
+    // SAFETY: a reference is valid for reading.
+    unsafe { core::ptr::read_volatile(value) }
+}
+
 /// Up to 16 bytes as a little-endian integer, from two loads that may overlap.
 #[inline(always)]
 fn read_partial(bytes: &[u8]) -> u128 {

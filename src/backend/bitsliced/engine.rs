@@ -3,6 +3,7 @@
 use core::marker::PhantomData;
 
 use super::cipher::{Cipher, add};
+use super::counters::SharedSboxes;
 use super::sbox;
 use super::word::{Word, slice, unslice};
 use crate::backend::counter::{CounterCache, TwoRounds};
@@ -39,6 +40,8 @@ impl<T: Target> Bitsliced<T> {
         buf.take(match buf.len() {
             len if T::FEW == 0 => len,
             len if len < T::FEW => 0,
+            // Once the keys are sliced, a batch costs about as much as five of its eight vectors.
+            len if len % T::Word::BATCH > T::Word::BATCH / 8 * 5 => len,
             len => len - len % T::Word::BATCH,
         })
     }
@@ -271,6 +274,7 @@ fn ctr<W: Word>(
 ) {
     let (cipher, blocks) = (Cipher::new::<false>(keys, sliced_keys), (W::BATCH / 16) as u32);
     let (mut offset, mut next, mut cache) = ([W::repeat_byte(0); 8], first, None);
+    let (mut shared, mut left) = (SharedSboxes::new(), buf.len());
     if let Some(table) = table {
         let mut low = first.block as u8;
         cache = Some(CounterCache::new(
@@ -293,9 +297,12 @@ fn ctr<W: Word>(
         |mut batch| {
             let (state, round) = match &mut cache {
                 Some(cache) => (cache.next_batch(&cipher), 3),
-                None => (cipher.start(unslice(W::counters(next.block, u32::MAX))), 1),
+                None => match shared.next_batch(&keys.keys[0], next, left) {
+                    Some(state) => (cipher.after_sbox(state, 1), 2),
+                    None => (cipher.start(unslice(W::counters(next.block, u32::MAX))), 1),
+                },
             };
-            next = next.plus(blocks);
+            (next, left) = (next.plus(blocks), left.saturating_sub(W::BATCH));
             let keystream = unslice(cipher.finish(state, round));
             W::store_batch(add(keystream, &W::load_batch(batch.input())), batch.output());
         },

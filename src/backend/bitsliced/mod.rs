@@ -4,6 +4,7 @@
 //! a Boolean circuit on whole words, and the linear layers move bits within words.
 
 mod cipher;
+mod counters;
 mod engine;
 #[cfg(vectors)]
 mod ghash;

@@ -104,6 +104,11 @@ impl Word for u64 {
     }
 
     #[inline(always)]
+    fn as_last(self, position: usize) -> Self {
+        self >> (16 * (position % 4) + 4 * (position / 4)) << 60
+    }
+
+    #[inline(always)]
     fn shift_rows_twice(self) -> Self {
         let differ = (self ^ self >> 8) & 0x00ff_0000_00ff_0000;
         self ^ differ ^ differ << 8

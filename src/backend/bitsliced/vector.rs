@@ -159,6 +159,12 @@ impl<V: Vector> Word for V {
     }
 
     #[inline(always)]
+    fn as_last(self, position: usize) -> Self {
+        // An index with its top bit set gives zero.
+        self.shuffle(Self::splat_integer((position as u128) << 120 | u128::MAX >> 8))
+    }
+
+    #[inline(always)]
     fn shift_rows_twice(self) -> Self {
         self.shuffle(Self::splat(&const { order(0, 0, 2) }))
     }

@@ -52,6 +52,8 @@ pub(super) trait Word: Bits + Plain {
     /// Position (i, j) of the state takes the bits of position (i + rows, j + rows·slant), for 1 or 2
     /// rows and a slant below 15.
     fn rotate(self, rows: usize, slant: usize) -> Self;
+    /// The bits of byte `position` of each block at the last position, and zeros at the others.
+    fn as_last(self, position: usize) -> Self;
     /// Position (i, j) takes the bits of (i, j + 2i).
     fn shift_rows_twice(self) -> Self;
 }

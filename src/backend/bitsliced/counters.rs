@@ -1,0 +1,69 @@
+//! The first round of consecutive counter blocks, at less than its cost.
+//!
+//! Until its low byte wraps, a counter changes one input of that round's S-boxes. So one run of the
+//! circuit serves 16 batches, with the low bytes of each at a position of its own, and another run
+//! gives the other 15 bytes for all of them. Such counters need no transposition either.
+
+use super::sbox;
+use super::word::{Word, slice};
+use crate::backend::{Block, Counter};
+
+/// Fewer batches do not pay for the two runs.
+const FEWEST: usize = 3;
+
+pub(super) struct SharedSboxes<W> {
+    /// The outputs for the low bytes, and those for the other bytes.
+    planes: [[W; 8]; 2],
+    /// The positions that stand for the coming batches.
+    positions: core::ops::Range<usize>,
+}
+
+impl<W: Word> SharedSboxes<W> {
+    const BLOCKS: usize = W::BATCH / 16;
+
+    #[inline(always)]
+    pub fn new() -> Self {
+        Self { planes: [[W::repeat_byte(0); 8]; 2], positions: 0..0 }
+    }
+
+    /// The state after the first S-boxes for the batch at `counter`, unless that is not worth sharing.
+    /// It is called for each batch in turn, when `left` bytes are still to come.
+    #[inline(always)]
+    pub fn next_batch(&mut self, key: &Block, counter: Counter, left: usize) -> Option<[W; 8]> {
+        // A secret counter must not steer a branch.
+        if self.positions.is_empty() && !counter.secret {
+            let batches = left.div_ceil(W::BATCH).min(counter.blocks_before_wrap() / Self::BLOCKS);
+            if batches >= FEWEST {
+                self.positions = 0..batches.min(16);
+                self.renew(key, counter);
+            }
+        }
+        let (position, [lows, mut state]) = (self.positions.next()?, self.planes);
+        for k in 0..8 {
+            state[k] = state[k] ^ lows[k].as_last(position);
+        }
+        Some(state)
+    }
+
+    #[cfg_attr(optimised, inline(always))]
+    fn renew(&mut self, key: &Block, counter: Counter) {
+        let mut lows = const {
+            let (mut steps, mut n) = ([0; 256], 0);
+            while n < W::BATCH {
+                steps[n] = (n % 16 * Self::BLOCKS + n / 16) as u8;
+                n += 1;
+            }
+            steps
+        };
+        for low in &mut lows[..W::BATCH] {
+            *low = low.wrapping_add(counter.block as u8) ^ key[15];
+        }
+        // The circuit takes 0 to 0, which leaves the last position free.
+        let others = (counter.block ^ u128::from_be_bytes(*key)) >> 8 << 8;
+        self.planes = [slice(&lows), W::spread(&others.to_be_bytes(), 0, 0)];
+        // Hidden from the compiler, which would unroll the loop.
+        for planes in &mut self.planes[..core::hint::black_box(2)] {
+            *planes = sbox::forward(*planes);
+        }
+    }
+}

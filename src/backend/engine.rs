@@ -6,7 +6,7 @@ use super::buffer::{Buf, xor};
 use super::counter::{Counter, CounterTable};
 use super::ghash;
 use super::keys::{AesKey, Block, HashKey, RoundKeys};
-use super::request::{Direction, GcmPass, Tweaks, times_x};
+use super::request::{Direction, GcmPass, Tweaks};
 use super::wipe::{Scratch, Wiped};
 
 /// Bulk work on expanded keys. The modes have defaults built on [`blocks`](Self::blocks).
@@ -127,30 +127,24 @@ impl<'a> Masks<'a> {
         }
     }
 
-    /// Gives the next `count` masks to `put`.
+    /// Writes the next masks into `blocks`.
     #[inline(always)]
-    pub fn next(&mut self, mut count: usize, mut put: impl FnMut(Block)) {
-        while count > 0 {
+    pub fn fill(&mut self, mut blocks: &mut [Block]) {
+        while !blocks.is_empty() {
             if self.left_in_unit == 0 {
                 *self.next =
                     u128::from_le_bytes(*self.later.next().expect("each unit has a tweak"));
                 self.left_in_unit = self.unit;
             }
-            let (run, mut mask) = (count.min(self.left_in_unit / 16), *self.next);
-            for _ in 0..run {
-                put(mask.to_le_bytes());
-                mask = times_x(mask, 1);
+            let (run, mut mask);
+            (run, blocks) = blocks.split_at_mut(blocks.len().min(self.left_in_unit / 16));
+            (mask, self.left_in_unit) = (*self.next, self.left_in_unit - 16 * run.len());
+            for slot in run {
+                *slot = mask.to_le_bytes();
+                mask = mask << 1 ^ (mask.cast_signed() >> 127).cast_unsigned() & 0x87;
             }
-            (*self.next, self.left_in_unit, count) =
-                (mask, self.left_in_unit - 16 * run, count - run);
+            *self.next = mask;
         }
-    }
-
-    /// [`next`](Self::next), into `blocks`.
-    #[inline(never)]
-    pub fn fill(&mut self, blocks: &mut [Block]) {
-        let (count, mut slots) = (blocks.len(), blocks.iter_mut());
-        self.next(count, |mask| slots.next().into_iter().for_each(|slot| *slot = mask));
     }
 }
 
@@ -166,7 +160,8 @@ pub(super) fn composed_xts<E: Engine + ?Sized>(
     while !buf.is_empty() {
         let piece = buf.take(STRETCH);
         let mut masks = Scratch::<Block>::new();
-        all.next(piece.len() / 16, |mask| masks.push(mask));
+        (0..piece.len() / 16).for_each(|_| masks.push([0; 16]));
+        all.fill(&mut masks);
         let data = piece.xor(masks.as_flattened());
         engine.blocks(keys, direction, Buf::in_place(data));
         xor(data, masks.as_flattened());
@@ -193,6 +188,9 @@ fn composed_gcm<E: Engine + ?Sized>(
     table: Option<&mut CounterTable>,
     mut buf: Buf<'_>,
 ) -> u128 {
+    if pass.part.is_none() && pass.aad.len().div_ceil(16) + buf.len().div_ceil(16) < SHORT_MESSAGE {
+        return short_gcm(engine, keys, hash_key, pass, buf);
+    }
     let absorb =
         |hash, data: &[u8]| if data.is_empty() { hash } else { engine.hash(hash_key, hash, data) };
     let mut hash = absorb(pass.hash(), pass.aad);
@@ -212,4 +210,36 @@ fn composed_gcm<E: Engine + ?Sized>(
     let mut mask = Wiped::new(pass.j0.block.to_be_bytes());
     engine.blocks(keys, Direction::Encrypt, Buf::in_place(&mut *mask));
     absorb(hash, &lengths.to_be_bytes()) ^ u128::from_be_bytes(*mask)
+}
+
+/// In blocks, with that of the lengths.
+const SHORT_MESSAGE: usize = 16;
+
+/// A whole message in one call of the cipher and one of the hash, whose fixed costs outweigh it.
+fn short_gcm<E: Engine + ?Sized>(
+    engine: &E,
+    keys: &RoundKeys,
+    hash_key: &HashKey,
+    pass: &GcmPass<'_>,
+    mut buf: Buf<'_>,
+) -> u128 {
+    let (start, len) = (pass.aad.len().next_multiple_of(16), buf.len());
+    let mut keystream = Scratch::<Block>::new();
+    for i in 0..=len.div_ceil(16) {
+        keystream.push(pass.j0.plus(i as u32).block.to_be_bytes());
+    }
+    engine.blocks(keys, Direction::Encrypt, Buf::in_place(keystream.as_flattened_mut()));
+
+    let (mut text, end) = ([0; 16 * SHORT_MESSAGE], start + len.next_multiple_of(16));
+    text[..pass.aad.len()].copy_from_slice(pass.aad);
+    if pass.direction == Direction::Decrypt {
+        text[start..][..len].copy_from_slice(buf.input());
+    }
+    let output = buf.reborrow().xor(keystream[1..].as_flattened());
+    if pass.direction == Direction::Encrypt {
+        text[start..][..len].copy_from_slice(output);
+    }
+    let lengths = pass.lengths(len).expect("the pass is the whole message");
+    text[end..][..16].copy_from_slice(&lengths.to_be_bytes());
+    engine.hash(hash_key, 0, &text[..end + 16]) ^ u128::from_be_bytes(keystream[0])
 }

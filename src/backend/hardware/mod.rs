@@ -7,6 +7,7 @@ mod ctr;
 mod gcm;
 mod ghash;
 mod groups;
+mod masks;
 mod rounds;
 mod xts;
 
@@ -76,8 +77,8 @@ impl<I: Isa> Engine for RoundsOnly<I> {
     }
 }
 
-/// Below this many bytes, setting up `Packed` costs CTR more than it saves (Zen 4).
-const WORTH_PACKING: usize = 2048;
+/// Below this many batches, setting up `Packed` costs CTR more than it saves (Zen 4).
+const WORTH_PACKING: usize = 4;
 
 impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
     const BASIC: RoundsOnly<Basic> = RoundsOnly(PhantomData);
@@ -142,7 +143,7 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
 
     fn ctr(&self, keys: &RoundKeys, counter: Counter, mut buf: Buf<'_>) {
         let counter = &counter;
-        if buf.len() < WORTH_PACKING {
+        if buf.len() < WORTH_PACKING * batch_bytes::<I::Vector>() {
             return Self::ctr_plain(keys, &counter.block, &mut buf);
         }
         Self::ctr_packed(keys, counter, &mut buf);

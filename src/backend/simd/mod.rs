@@ -26,6 +26,11 @@ pub(super) mod x86;
 use core::arch::asm;
 use core::ops::{BitAnd, BitOr, BitXor};
 
+#[cfg(target_arch = "aarch64")]
+pub(super) use arm::doubled;
+#[cfg(target_arch = "x86_64")]
+pub(super) use x86::doubled;
+
 use super::keys::Block;
 use super::wipe::Plain;
 
@@ -119,8 +124,6 @@ pub(super) trait Vector:
     const REGISTERS: usize;
     /// Whether a round adds its key before the S-box (Arm), and not at its end (x86).
     const KEY_FIRST: bool;
-    /// Whether XTS doubles each mask from the last, which suits a single lane and a dear multiplier.
-    const CHAINS_MASKS: bool = false;
 
     /// The first `BYTES` bytes, which must exist.
     fn load(bytes: &[u8]) -> Self;
@@ -181,14 +184,6 @@ pub(super) trait Vector:
         let mut block = [0; 16];
         self.narrow().store(&mut block);
         u128::from_le_bytes(block)
-    }
-
-    /// Each half from `set` if the top bit of the other half of `self` is set, and else from `clear`.
-    #[inline(always)]
-    fn select_by_swapped_signs(self, clear: Self, set: Self) -> Self {
-        let signs =
-            self.shift_right(Self::count(63)).shuffle(Self::from_lanes(|_| 0x0808_0808_0808_0808));
-        set ^ signs.equal_bytes(Self::zero()) & (clear ^ set)
     }
 
     #[inline(always)]

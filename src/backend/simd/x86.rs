@@ -100,8 +100,6 @@ impl Vector for Xmm {
 
     const REGISTERS: usize = 16;
     const KEY_FIRST: bool = false;
-    /// On Zen 4 a multiplication takes a round's slot, and a cycle of the front end.
-    const CHAINS_MASKS: bool = true;
 
     common!(_mm_loadu_si128, _mm_storeu_si128, _mm_shuffle_epi32, _mm_mul_epu32);
 
@@ -128,15 +126,6 @@ impl Vector for Xmm {
         decrypt_round = _mm_aesdec_si128;
         encrypt_last = _mm_aesenclast_si128;
         decrypt_last = _mm_aesdeclast_si128;
-    }
-
-    #[inline(always)]
-    fn select_by_swapped_signs(self, clear: Self, set: Self) -> Self {
-        // SAFETY: the feature rule.
-        Self(unsafe {
-            let (clear, set) = (_mm_castsi128_pd(clear.0), _mm_castsi128_pd(set.0));
-            _mm_castpd_si128(_mm_blendv_pd(clear, set, _mm_castsi128_pd(self.swap_halves().0)))
-        })
     }
 
     #[inline(always)]
@@ -379,4 +368,20 @@ fn in_register(mut value: u64) -> u64 {
     // SAFETY: the template is a comment.
     unsafe { asm!("/* {} */", inout(reg) value, options(nomem, nostack, preserves_flags)) };
     value
+}
+
+/// An XTS mask times x. The compiler would use SHLD, which is slow on AMD, or else could branch.
+#[inline(always)]
+pub(in crate::backend) fn doubled(mask: u128) -> u128 {
+    let (mut low, mut high) = (mask as u64, (mask >> 64) as u64);
+    // SAFETY: it touches only these registers and the flags.
+    unsafe {
+        asm!(
+            "add {low}, {low}", "adc {high}, {high}", "sbb {carry:e}, {carry:e}",
+            "and {carry:e}, 0x87", "xor {low}, {carry}",
+            low = inout(reg) low, high = inout(reg) high, carry = out(reg) _,
+            options(nomem, nostack),
+        );
+    }
+    u128::from(high) << 64 | u128::from(low)
 }

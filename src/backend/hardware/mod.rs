@@ -15,7 +15,7 @@ use core::marker::PhantomData;
 
 use super::engine::first_power;
 use super::request::Direction::{Decrypt, Encrypt};
-use super::simd::Isa;
+use super::simd::{Isa, Vector};
 use super::{
     AesKey, Buf, Counter, CounterTable, Direction, Engine, GcmPass, HashKey, RoundKeys, Tweaks,
 };
@@ -77,8 +77,10 @@ impl<I: Isa> Engine for RoundsOnly<I> {
     }
 }
 
-/// Below this many batches, setting up `Packed` costs CTR more than it saves (Zen 4).
-const WORTH_PACKING: usize = 4;
+/// Below this many bytes, `Packed` costs CTR more than it saves (Zen 4).
+const fn worth_packing<V: Vector>() -> usize {
+    512 * V::LANES * V::LANES
+}
 
 impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
     const BASIC: RoundsOnly<Basic> = RoundsOnly(PhantomData);
@@ -143,7 +145,7 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
 
     fn ctr(&self, keys: &RoundKeys, counter: Counter, mut buf: Buf<'_>) {
         let counter = &counter;
-        if buf.len() < WORTH_PACKING * batch_bytes::<I::Vector>() {
+        if buf.len() < worth_packing::<I::Vector>() {
             return Self::ctr_plain(keys, &counter.block, &mut buf);
         }
         Self::ctr_packed(keys, counter, &mut buf);

@@ -126,8 +126,9 @@ impl Schedule {
     }
 }
 
+/// How far the counter `block` gets without a carry out of its low 32 bits.
 #[inline]
-fn bytes_before_carry(block: u128) -> u64 {
+pub(crate) fn bytes_before_carry(block: u128) -> u64 {
     16 * ((1 << 32) - u64::from(block as u32))
 }
 

@@ -16,6 +16,8 @@ use core::fmt;
 pub use aes::Aes;
 pub use cbc::Cbc;
 pub use ctr::Ctr;
+#[cfg(feature = "rustcrypto")]
+pub(crate) use ctr::bytes_before_carry;
 pub use gcm::Gcm;
 #[cfg(feature = "rustcrypto")]
 pub(crate) use gcm::{MOST_DATA, MOST_HASHED};

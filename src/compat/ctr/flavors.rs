@@ -7,6 +7,7 @@ use cipher::consts::U16;
 use cipher::{Array, StreamCipherCounter};
 
 use crate::backend::Wiped;
+use crate::mode::bytes_before_carry;
 
 /// A way to make counter blocks of `B` bytes.
 pub trait CtrFlavor<B: ArraySize> {
@@ -65,7 +66,11 @@ impl State {
     fn run(&mut self, blocks: usize, mask: u128) -> (u128, usize) {
         let first = self.block(mask);
         // Every flavour counts alike until the low 32 bits wrap.
-        let count = ((1 << 32) - u64::from(first as u32)).min(blocks as u64) as usize;
+        let (room, mut count) = (bytes_before_carry(first), blocks);
+        if (blocks as u64).saturating_mul(16) > room {
+            core::hint::cold_path();
+            count = (room / 16) as usize;
+        }
         self.advance(count, mask);
         (first, count)
     }

@@ -75,28 +75,36 @@ impl<C: AesCipher, F: CtrFlavor<U16>> StreamCipherCore for CtrCore<C, F> {
 
     #[inline]
     fn apply_keystream_blocks_inout(&mut self, blocks: InOutBuf<'_, '_, Block>) {
-        let mut buf = Buf::from_blocks(blocks);
-        if !buf.is_empty() && !self.apply_run(&mut buf) {
-            self.apply_rest(buf);
+        let buf = Buf::from_blocks(blocks);
+        let blocks = buf.len() / 16;
+        if blocks == 0 {
+            return;
         }
+        match F::next_run(&mut self.state, blocks) {
+            Some((first, count)) if count == blocks => self.cipher.schedule().ctr(first, 0, buf),
+            run => self.apply_in_pieces(run, buf),
+        }
+    }
+
+    // Out of line, which keeps the wrapper's usual path short.
+    #[inline(never)]
+    fn write_keystream_block(&mut self, block: &mut Block) {
+        Keystream(self).gen_ks_block(block);
     }
 }
 
 impl<C: AesCipher, F: CtrFlavor<U16>> CtrCore<C, F> {
-    /// Takes a run from the start of `buf`, and says whether that was all.
-    #[inline(always)]
-    fn apply_run(&mut self, buf: &mut Buf<'_>) -> bool {
-        match F::next_run(&mut self.state, buf.len() / 16) {
-            Some((first, count)) => self.cipher.schedule().ctr(first, 0, buf.take(16 * count)),
-            None => self.apply_unfused(buf.take(buf.len())),
+    /// For a counter that carries, or has no runs. `run` is the first, if there is one.
+    #[inline(never)]
+    fn apply_in_pieces(&mut self, mut run: Option<(u128, usize)>, mut buf: Buf<'_>) {
+        while let Some((first, count)) = run {
+            self.cipher.schedule().ctr(first, 0, buf.take(16 * count));
+            if buf.is_empty() {
+                return;
+            }
+            run = F::next_run(&mut self.state, buf.len() / 16);
         }
-        buf.is_empty()
-    }
-
-    /// After a carry. It stands apart so that the usual call has no loop.
-    #[cold]
-    fn apply_rest(&mut self, mut buf: Buf<'_>) {
-        while !self.apply_run(&mut buf) {}
+        self.apply_unfused(buf);
     }
 
     fn apply_unfused(&mut self, mut buf: Buf<'_>) {

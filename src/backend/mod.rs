@@ -35,4 +35,4 @@ pub(crate) use engine::Engine;
 pub(crate) use hardware::chained::Chained;
 pub(crate) use keys::{AesKey, Block, HashKey, RoundKeys};
 pub(crate) use request::{Direction, GcmPart, GcmPass, Tweaks, times_x};
-pub(crate) use wipe::{Scratch, Wiped};
+pub(crate) use wipe::{Scratch, Wiped, without_copies};

@@ -183,3 +183,23 @@ impl Scratch<u8> {
 pub(super) fn below_caller() {
     core::hint::black_box(&mut [0u8; 3 << 10]);
 }
+
+/// Runs key set-up, and zeroes the copies of the key that its moves leave on the stack. The next call
+/// reuses those slots, and a load that overtakes a store there would read them by speculation.
+#[inline(always)]
+pub(crate) fn without_copies<T>(set_up: impl FnOnce() -> T) -> T {
+    #[inline(never)]
+    fn below<T>(set_up: impl FnOnce() -> T) -> T {
+        set_up()
+    }
+    struct Wipe;
+    impl Drop for Wipe {
+        #[inline(always)]
+        fn drop(&mut self) {
+            below_caller();
+        }
+    }
+    // As a guard, so that the result is written straight to its place.
+    let _wipe = Wipe;
+    below(set_up)
+}

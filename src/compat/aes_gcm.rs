@@ -11,8 +11,8 @@ pub use aead::{self, AeadCore, AeadInOut, Error, Key, KeyInit, KeySizeUser};
 
 pub use super::aes;
 use super::{AesCipher, KEY_FITS};
-use crate::backend::Buf;
-use crate::mode::Gcm;
+use crate::backend::{Backend, Buf, without_copies};
+use crate::mode::{Gcm, Schedule};
 
 /// The most bytes of associated data.
 pub const A_MAX: u64 = crate::mode::MOST_HASHED;
@@ -55,8 +55,8 @@ pub struct AesGcm<A, N, T: TagSize = U16>(Gcm, PhantomData<(A, N, T)>);
 
 impl<A, N, T: TagSize> AesGcm<A, N, T> {
     #[inline]
-    fn of(gcm: Gcm) -> Self {
-        Self(gcm.with_tag_len(T::USIZE).expect("the type fixes a valid tag length"), PhantomData)
+    fn of(schedule: Schedule) -> Self {
+        Self(Gcm::from_schedule(schedule, T::USIZE), PhantomData)
     }
 }
 
@@ -66,13 +66,13 @@ impl<A: KeySizeUser, N, T: TagSize> KeySizeUser for AesGcm<A, N, T> {
 
 impl<A: AesCipher + KeyInit, N, T: TagSize> KeyInit for AesGcm<A, N, T> {
     fn new(key: &Key<Self>) -> Self {
-        Self::of(Gcm::new(key).expect(KEY_FITS))
+        without_copies(|| Self::of(Schedule::new(key, Backend::best()).expect(KEY_FITS)))
     }
 }
 
 impl<A: AesCipher, N, T: TagSize> From<A> for AesGcm<A, N, T> {
     fn from(cipher: A) -> Self {
-        Self::of(Gcm::from_schedule(cipher.schedule().clone()))
+        without_copies(|| Self::of(cipher.schedule().clone()))
     }
 }
 

@@ -7,7 +7,7 @@ use cipher::{
 };
 
 use super::KEY_FITS;
-use crate::backend::{Buf, Wiped};
+use crate::backend::{Buf, Wiped, without_copies};
 use crate::mode::Ctr;
 
 #[derive(Clone, Debug)]
@@ -45,8 +45,10 @@ macro_rules! stream_cipher {
 
         impl KeyIvInit for $name {
             fn new(key: &Key<Self>, iv: &Iv<Self>) -> Self {
-                let ctr = Ctr::new(key).expect(KEY_FITS);
-                Self(Wiped::new(Keystream { ctr, iv: u128::from_be_bytes(iv.0), position: 0 }))
+                without_copies(|| {
+                    let ctr = Ctr::new(key).expect(KEY_FITS);
+                    Self(Wiped::new(Keystream { ctr, iv: u128::from_be_bytes(iv.0), position: 0 }))
+                })
             }
         }
 

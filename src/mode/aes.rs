@@ -3,7 +3,7 @@
 use core::fmt;
 
 use crate::backend::Backend;
-use crate::backend::{AesKey, Buf, Direction, RoundKeys, Wiped};
+use crate::backend::{AesKey, Buf, Direction, RoundKeys, Wiped, without_copies};
 use crate::error::Error;
 
 /// AES-128, -192 or -256 on single blocks: a part to build modes from.
@@ -52,7 +52,7 @@ impl Aes {
 
     /// Expands a key of 16, 24 or 32 bytes for `backend`.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        Ok(Self(Wiped::new(BothWays::new(key, backend)?)))
+        without_copies(|| Ok(Self(Wiped::new(BothWays::new(key, backend)?))))
     }
 
     /// Encrypts each block in place.

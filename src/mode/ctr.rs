@@ -4,7 +4,9 @@ use core::fmt;
 
 use super::Schedule;
 use crate::backend::Backend;
-use crate::backend::{Buf, Counter, CounterTable, Engine, RoundKeys, WORTH_CACHING, Wiped};
+use crate::backend::{
+    Buf, Counter, CounterTable, Engine, RoundKeys, WORTH_CACHING, Wiped, without_copies,
+};
 use crate::error::Error;
 
 /// AES-CTR with a 128-bit big-endian counter that wraps, as in `openssl enc -aes-N-ctr`.
@@ -33,7 +35,7 @@ impl Ctr {
 
     /// Expands a key of 16, 24 or 32 bytes for `backend`.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        Ok(Self(Wiped::new(Schedule::new(key, backend)?)))
+        without_copies(|| Ok(Self(Wiped::new(Schedule::new(key, backend)?))))
     }
 
     /// XORs into `data` the keystream that starts at the counter block `iv`, from `byte_offset` on.

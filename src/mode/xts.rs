@@ -6,7 +6,9 @@ use super::aes::BothWays;
 use super::sectors::{Sectors, check_unit};
 use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::backend::{AesKey, Block, Buf, RoundKeys, Scratch, Tweaks, Wiped, times_x};
+use crate::backend::{
+    AesKey, Block, Buf, RoundKeys, Scratch, Tweaks, Wiped, times_x, without_copies,
+};
 use crate::error::Error;
 
 /// XTS-AES-128 and XTS-AES-256, the mode of disk encryption.
@@ -56,11 +58,13 @@ impl Xts {
     pub(crate) fn of_any_size(key: &[u8], backend: Backend) -> Result<Self, Error> {
         let (data_key, tweak_key) = key.split_at(key.len() / 2);
         let difference = data_key.iter().zip(tweak_key).fold(0, |all, (a, b)| all | (a ^ b));
-        Ok(Self(Wiped::new(Keys {
-            data: BothWays::new(data_key, backend)?,
-            tweak_keys: backend.engine().expand(AesKey::new(tweak_key)?),
-            equal_halves: super::secrets_equal(difference.into(), 0),
-        })))
+        without_copies(|| {
+            Ok(Self(Wiped::new(Keys {
+                data: BothWays::new(data_key, backend)?,
+                tweak_keys: backend.engine().expand(AesKey::new(tweak_key)?),
+                equal_halves: super::secrets_equal(difference.into(), 0),
+            })))
+        })
     }
 
     /// Encrypts one unit of 16 bytes to 16 MiB in place, stealing ciphertext for a partial block.

@@ -17,6 +17,8 @@ use crate::native::{self, Instruction};
 const KEY: usize = 32;
 /// Inputs are prepared this many at a time, so that preparing one leaves no trace in its timing.
 const ROUND: usize = 64;
+/// Effects of speculation come and go, so stretches of this many samples are also tested alone.
+const STRETCH: usize = 50_000;
 
 pub type Job = Box<dyn Fn(&[u8], &mut [u8])>;
 
@@ -74,30 +76,20 @@ fn jobs() -> Vec<(String, usize, Job)> {
         jobs.extend(ours.map(|(name, len, job)| (format!("`{b}` {name}"), len, job)));
     }
     if let Ok(b) = "vaes512".parse::<Backend>() {
-        // The job "GCM" in parts: with a public counter, with only its data varied, and with only its key.
-        let gcm = move |key: &[u8]| Gcm::with_backend(key, b).unwrap();
-        let keyed = gcm(&[9; KEY]);
-        let parts: [(_, Job); 4] = [
-            (
-                "12-byte nonce",
-                Box::new(move |key, data| _ = black_box(gcm(key).encrypt(&[7; 12], &[], data))),
-            ),
-            ("one key", Box::new(move |_, data| _ = black_box(keyed.encrypt(&[7; 16], &[], data)))),
-            (
-                "one message",
-                Box::new(move |key, _| {
-                    _ = black_box(gcm(key).encrypt(&[7; 16], &[], &mut [1; 1100]))
-                }),
-            ),
-            // No secret is read, so any difference here is the harness's own.
-            (
-                "neither",
-                Box::new(move |_, _| {
-                    _ = black_box(gcm(black_box(&[9; KEY])).encrypt(&[7; 16], &[], &mut [1; 1100]))
-                }),
-            ),
-        ];
-        jobs.extend(parts.map(|(name, job)| (format!("`vaes512` GCM, {name}"), 1100, job)));
+        // The job "GCM" moves its keys with `unwrap`, which is a `memcpy`. These do not, or wait for it.
+        let unmoved = move |key: &[u8], data: &mut [u8]| {
+            let gcm = Gcm::with_backend(key, b);
+            _ = black_box(gcm.as_ref().unwrap().encrypt(&[7; 16], &[], data));
+        };
+        let fenced = move |key: &[u8], data: &mut [u8]| {
+            let gcm = Gcm::with_backend(key, b).unwrap();
+            black_box(&gcm);
+            // SAFETY: every x86-64 has it.
+            unsafe { std::arch::x86_64::_mm_lfence() };
+            _ = black_box(gcm.encrypt(&[7; 16], &[], data));
+        };
+        jobs.push(("`vaes512` GCM, not moved".into(), 1100, Box::new(unmoved)));
+        jobs.push(("`vaes512` GCM, LFENCE after the move".into(), 1100, Box::new(fenced)));
     }
     jobs.push(("ipsec-mb GCM key set-up".into(), 0, native::ipsec_mb_keying()));
     jobs.push(("ipsec-mb GCM".into(), 1100, native::ipsec_mb_keying()));
@@ -123,8 +115,8 @@ fn welch(classes: [Vec<f64>; 2]) -> (f64, f64) {
     ((a - b) / (a_error + b_error).sqrt(), a - b)
 }
 
-/// [`welch`] in nanoseconds, without the slowest tenth of the samples, which is mostly interrupts.
-fn test(fixed: &[u8], job: &Job, samples: usize) -> (f64, f64) {
+/// Each sample's nanoseconds and class.
+fn sample(fixed: &[u8], job: &Job, samples: usize) -> Vec<(u128, u64)> {
     let (mut rng, len) = (ChaCha8Rng::seed_from_u64(1), fixed.len() - KEY);
     let (mut inputs, mut timings) = (vec![0; ROUND * (KEY + len)], Vec::with_capacity(samples));
     for _ in 0..samples / ROUND {
@@ -147,6 +139,11 @@ fn test(fixed: &[u8], job: &Job, samples: usize) -> (f64, f64) {
         }
         timings.extend((0..ROUND).map(|i| (times[i], coins >> i & 1)));
     }
+    timings
+}
+
+/// [`welch`] without the slowest tenth of the samples, which is mostly interrupts.
+fn test(timings: &mut [(u128, u64)]) -> (f64, f64) {
     timings.sort_by_key(|&(time, _)| time);
     let cut = timings[timings.len() * 9 / 10].0;
     welch([0, 1].map(|class| {
@@ -159,19 +156,25 @@ pub fn table() {
         std::env::var("SAMPLES").map_or(1_000_000, |count| count.parse().expect("a count"));
     let only = std::env::var("ONLY").unwrap_or_default();
     println!(
-        "### Timing: t, and the difference in ns\n\n| Job | Zeros | One fixed secret | Another |\n|---|--:|--:|--:|"
+        "### Timing: t, and the difference in ns\n\n| Job | Zeros | One fixed secret | Another | Stretches over 4.5 |\n|---|--:|--:|--:|--:|"
     );
     for (name, len, job) in
         jobs().iter().filter(|(name, ..)| only.split('|').any(|text| name.contains(text)))
     {
+        let (mut over, mut stretches) = (0, 0);
         let cells = [None, Some(2), Some(3)].map(|seed| {
             let mut fixed = vec![0; KEY + len];
             seed.into_iter()
                 .for_each(|seed| ChaCha8Rng::seed_from_u64(seed).fill_bytes(&mut fixed));
-            let (t, difference) = test(&fixed, job, samples);
+            let mut timings = sample(&fixed, job, samples);
+            for stretch in timings.chunks_exact_mut(STRETCH) {
+                over += usize::from(test(stretch).0.abs() > 4.5);
+                stretches += 1;
+            }
+            let (t, difference) = test(&mut timings);
             format!("{t:.1} ({difference:+.2})")
         });
-        println!("| {name} | {} |", cells.join(" | "));
+        println!("| {name} | {} | {over} of {stretches} |", cells.join(" | "));
     }
     println!();
 }

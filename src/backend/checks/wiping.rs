@@ -173,6 +173,26 @@ fn residue(work: &mut dyn FnMut()) -> Vec<u8> {
     read_stack()
 }
 
+#[test]
+#[cfg_attr(not(optimised), ignore = "unoptimised frames go deeper than the wiping")]
+fn key_set_up_leaves_no_round_key_on_the_stack() {
+    let key = key();
+    let secrets = [round_keys(&key[..32]), round_keys(&key[32..])].concat();
+    for backend in Backend::variants() {
+        let bare = residue(&mut || _ = black_box(&crate::mode::Schedule::new(&key[..32], backend)));
+        assert!(count(&bare, &secrets) > 0, "the control must be found");
+
+        let assert_clean = |what: &str, set_up: &mut dyn FnMut()| {
+            assert_eq!(count(&residue(set_up), &secrets), 0, "{what} on {backend}");
+        };
+        assert_clean("Aes", &mut || _ = black_box(&Aes::with_backend(&key[..32], backend)));
+        assert_clean("Cbc", &mut || _ = black_box(&Cbc::with_backend(&key[..32], backend)));
+        assert_clean("Ctr", &mut || _ = black_box(&Ctr::with_backend(&key[..32], backend)));
+        assert_clean("Gcm", &mut || _ = black_box(&Gcm::with_backend(&key[..32], backend)));
+        assert_clean("Xts", &mut || _ = black_box(&Xts::with_backend(&key, backend)));
+    }
+}
+
 /// The table of `counter.rs` for the counters 0 to 255, from the ring.
 fn counter_table(key: &[u8]) -> Vec<Block> {
     let reference = Reference::new(key).unwrap();

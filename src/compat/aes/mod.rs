@@ -21,7 +21,7 @@ use cipher::{
 
 use super::sealed::Keyed;
 use super::{AesCipher, KEY_FITS};
-use crate::backend::{Backend, Wiped};
+use crate::backend::{Backend, Wiped, without_copies};
 use crate::mode::{Schedule, describe};
 
 /// Sixteen bytes.
@@ -55,7 +55,7 @@ macro_rules! cipher {
 
         impl KeyInit for $name {
             fn new(key: &Key<Self>) -> Self {
-                Self::from_schedule(Schedule::new(key, Backend::best()).expect(KEY_FITS))
+                without_copies(|| Self::from_schedule(Schedule::new(key, Backend::best()).expect(KEY_FITS)))
             }
         }
 
@@ -116,7 +116,7 @@ macro_rules! made_from {
     ($source:ident: $($name:ident),+) => {$(
         impl From<&$source> for $name {
             fn from(cipher: &$source) -> Self {
-                Self::from_schedule(cipher.schedule().clone())
+                without_copies(|| Self::from_schedule(cipher.schedule().clone()))
             }
         }
 

@@ -19,6 +19,8 @@ fn batches<V: Vector, const DECRYPT: bool>(
     ghash: &mut Ghash<'_, V>,
     buf: &mut Buf<'_>,
 ) {
+    // This also spares the first batch the code for a partial vector.
+    assert!(buf.len() >= batch_bytes::<V>());
     let mut unhashed: &[u8] = &[];
     if !DECRYPT {
         let (mut batch, mut state) = (buf.take(batch_bytes::<V>()), counters.next_batch(&cipher));

@@ -39,7 +39,26 @@ impl<V: Vector> Products<V> {
     }
 }
 
-type Powers<'a> = [&'a [u8]; 2];
+/// Entries of the key, each kind twice over: for the low halves, and for the high ones.
+#[derive(Clone, Copy)]
+pub(super) struct Powers<'a> {
+    plain: [&'a [u8]; 2],
+    folded: [&'a [u8]; 2],
+}
+
+/// The products of the low halves and of the high ones, with the entry `at` bytes on.
+#[inline(always)]
+fn halves<V: Vector>(a: V, [low, high]: [&[u8]; 2], at: usize) -> (V, V) {
+    (a.multiply_low(V::load(&low[at..])).pin(), a.multiply_high(V::load(&high[at..])).pin())
+}
+
+/// With few registers, the compiler is not to see that the two are one. It then takes each entry as
+/// an operand from memory, where it would spend a register and a load on it.
+#[inline(always)]
+fn twice<V: Vector>(entries: &[u8]) -> [&[u8]; 2] {
+    let entries = opaque_slice(entries);
+    [entries, if V::REGISTERS < 32 { opaque_slice(entries) } else { entries }]
+}
 
 /// A running hash. Blocks go in as runs: `begin`, then `add`, then `end`.
 pub(super) struct Ghash<'a, V> {
@@ -90,25 +109,24 @@ impl<'a, V: Vector> Ghash<'a, V> {
     /// Adds the next vectors of the run. Bytes past the run's end must be zero.
     #[inline(always)]
     pub fn add<const N: usize>(&mut self, blocks: [V; N]) {
-        self.add_with(self.powers(self.next_power, N), blocks);
+        self.add_with(self.powers(self.next_power, N), 0, blocks);
         self.next_power += N * V::LANES;
     }
 
-    /// The key's entries for so many `vectors`, plain and folded.
+    /// The key's entries for so many `vectors`.
     #[inline(always)]
     fn powers(&self, first: usize, vectors: usize) -> Powers<'a> {
         let entries = first..first + vectors * V::LANES;
-        [self.key.powers[entries.clone()].as_flattened(), self.key.folded[entries].as_flattened()]
+        Powers {
+            plain: [self.key.powers[entries.clone()].as_flattened(); 2],
+            folded: [self.key.folded[entries].as_flattened(); 2],
+        }
     }
 
     /// Multiplications are pinned side by side. On Zen they are microcoded, and each run of them cuts
     /// short a cycle of the front end, which is what limits this kernel.
     #[cfg_attr(optimised, inline(always))]
-    fn add_with<const N: usize>(
-        &mut self,
-        [powers, powers_folded]: Powers<'_>,
-        mut blocks: [V; N],
-    ) {
+    fn add_with<const N: usize>(&mut self, powers: Powers<'_>, first: usize, mut blocks: [V; N]) {
         let Products { low, folded, high } = &mut self.sum;
         for vector in &mut blocks {
             // Pinned, or the compiler merges this shuffle into the later ones, and doubles them.
@@ -116,28 +134,30 @@ impl<'a, V: Vector> Ghash<'a, V> {
                 vector.reverse_bytes().pin() ^ core::mem::replace(&mut self.carried, V::zero());
         }
         for pair in 0..N / 2 {
-            let (a, b, at) = (blocks[2 * pair], blocks[2 * pair + 1], 2 * pair * V::BYTES);
+            let (a, b, at) = (blocks[2 * pair], blocks[2 * pair + 1], first + 2 * pair * V::BYTES);
             // Two vectors share the XOR that folds their halves.
             let both = (a.zip_low(b) ^ a.zip_high(b)).pin();
-            let power = V::load(&powers[at..]);
-            (*low, *high) =
-                (*low ^ a.multiply_low(power).pin(), *high ^ a.multiply_high(power).pin());
+            let (a_low, a_high) = halves(a, powers.plain, at);
+            (*low, *high) = (*low ^ a_low, *high ^ a_high);
             // With more registers, these wait for a three-way XOR.
             if V::REGISTERS < 32 {
                 (*low, *high) = (low.pin(), high.pin());
             }
-            let (power, power_folded) =
-                (V::load(&powers[at + V::BYTES..]), V::load(&powers_folded[at..]));
-            let (b_low, b_high) = (b.multiply_low(power).pin(), b.multiply_high(power).pin());
-            let (first, second) =
-                (both.multiply_low(power_folded).pin(), both.multiply_high(power_folded).pin());
-            (*low, *high, *folded) =
-                ((*low ^ b_low).pin(), (*high ^ b_high).pin(), (*folded ^ first ^ second).pin());
+            let (b_low, b_high) = halves(b, powers.plain, at + V::BYTES);
+            let (a_folded, b_folded) = halves(both, powers.folded, at);
+            (*low, *high, *folded) = (
+                (*low ^ b_low).pin(),
+                (*high ^ b_high).pin(),
+                (*folded ^ a_folded ^ b_folded).pin(),
+            );
         }
         if N % 2 == 1 {
-            let at = (N - 1) * V::BYTES;
-            let odd =
-                Products::of(blocks[N - 1], V::load(&powers[at..]), V::load(&powers_folded[at..]));
+            let at = first + (N - 1) * V::BYTES;
+            let odd = Products::of(
+                blocks[N - 1],
+                V::load(&powers.plain[0][at..]),
+                V::load(&powers.folded[0][at..]),
+            );
             (*low, *folded, *high) = (*low ^ odd.low, *folded ^ odd.folded, *high ^ odd.high);
         }
     }
@@ -147,18 +167,15 @@ impl<'a, V: Vector> Ghash<'a, V> {
     #[inline(always)]
     pub fn batch_powers(&self, later: usize) -> Powers<'a> {
         let first = HashKey::MOST - (1 + later % run_batches::<V>()) * batch_blocks::<V>();
-        let [powers, folded] = self.powers(first, BATCH);
-        [opaque_slice(powers), opaque_slice(folded)]
+        let Powers { plain, folded } = self.powers(first, BATCH);
+        Powers { plain: twice::<V>(plain[0]), folded: twice::<V>(folded[0]) }
     }
 
     /// Adds pair number `pair` of the vectors in a batch of text.
     #[inline(always)]
-    pub fn add_pair(&mut self, [powers, folded]: Powers<'_>, batch: &[u8], pair: usize) {
+    pub fn add_pair(&mut self, powers: Powers<'_>, batch: &[u8], pair: usize) {
         let at = 2 * pair * V::BYTES;
-        self.add_with::<2>(
-            [&powers[at..], &folded[at..]],
-            V::load_group(&batch[at..][..2 * V::BYTES]),
-        );
+        self.add_with::<2>(powers, at, V::load_group(&batch[at..][..2 * V::BYTES]));
     }
 
     /// Comes after the last pair of a batch.

@@ -108,7 +108,7 @@ pub(crate) struct HashKey {
 }
 
 impl HashKey {
-    /// A batch of the widest vectors and one more block, rounded up to keep vectors aligned.
-    pub(super) const MOST: usize = 36;
+    /// Two batches of the widest vectors and one more block, rounded up to keep vectors aligned.
+    pub(super) const MOST: usize = 68;
     pub const EMPTY: Self = Self { powers: [[0; 16]; _], folded: [[0; 16]; _] };
 }

@@ -180,8 +180,8 @@ impl Scratch<u8> {
 /// Zeroes the stack that the caller's last callee used for its spills. Rust makes no promise about
 /// frames, so this is a best effort, which the tests check.
 #[inline(never)]
-pub(super) fn below_caller() {
-    core::hint::black_box(&mut [0u8; 3 << 10]);
+pub(super) fn below_caller<const BYTES: usize>() {
+    core::hint::black_box(&mut [0u8; BYTES]);
 }
 
 /// Runs key set-up, and zeroes the copies of the key that its moves leave on the stack. The next call
@@ -192,14 +192,14 @@ pub(crate) fn without_copies<T>(set_up: impl FnOnce() -> T) -> T {
     fn below<T>(set_up: impl FnOnce() -> T) -> T {
         set_up()
     }
-    struct Wipe;
-    impl Drop for Wipe {
+    struct Wipe<T>(PhantomData<T>);
+    impl<T> Drop for Wipe<T> {
         #[inline(always)]
         fn drop(&mut self) {
-            below_caller();
+            if size_of::<T>() < 2048 { below_caller::<3072>() } else { below_caller::<5120>() }
         }
     }
     // As a guard, so that the result is written straight to its place.
-    let _wipe = Wipe;
+    let _wipe = Wipe::<T>(PhantomData);
     below(set_up)
 }

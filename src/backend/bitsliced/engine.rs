@@ -161,7 +161,7 @@ impl<T: Target> Engine for Bitsliced<T> {
 #[inline(always)]
 pub(super) fn run<T: Target>(kernel: impl FnOnce()) {
     T::enter(kernel);
-    wipe::below_caller();
+    wipe::below_caller::<3072>();
 }
 
 /// The S-box on four bytes, by the same circuit.

@@ -136,7 +136,9 @@ pub(super) fn from_table<V: Vector, const DECRYPT: bool>(
     mut buf: Buf<'_>,
 ) -> u128 {
     let mut ghash = Ghash::new(hash_key, Some(hash));
-    let (cipher, mut secrets) = (Cipher::new(keys), Wiped::new(([V::zero(); 3], [V::zero()])));
+    // Arm's loop has no registers to spare for keys.
+    let cipher = if V::KEY_FIRST { Cipher::new(keys) } else { Cipher::held(keys) };
+    let mut secrets = Wiped::new(([V::zero(); 3], [V::zero()]));
     let counters = cached(&cipher, table, &mut secrets, first);
     batches::<V, DECRYPT>(cipher, counters, &mut ghash, &mut buf);
     table.done();

@@ -75,6 +75,16 @@ fn any_byte_offset_matches_rustcrypto() {
     }
 }
 
+/// These are too short for the table, and long enough for batches to share their first round.
+#[test]
+fn middling_runs_are_right_from_every_low_byte() {
+    for low in 0..256 {
+        for len in [700 + low, 8500 + 3 * low] {
+            assert_matches_rustcrypto(KEY_LENGTHS[low % 3], 0x0abc_feff_ff00 + low as u128, 0, len);
+        }
+    }
+}
+
 #[test]
 fn the_counter_cache_is_right_from_every_low_byte() {
     for low in 0..256 {

@@ -377,9 +377,8 @@ pub(in crate::backend) fn doubled(mask: u128) -> u128 {
     // SAFETY: it touches only these registers and the flags.
     unsafe {
         asm!(
-            "add {low}, {low}", "adc {high}, {high}", "sbb {carry:e}, {carry:e}",
-            "and {carry:e}, 0x87", "xor {low}, {carry}",
-            low = inout(reg) low, high = inout(reg) high, carry = out(reg) _,
+            "cqo", "and edx, 0x87", "add {low}, {low}", "adc rax, rax", "xor {low}, rdx",
+            low = inout(reg) low, inout("rax") high, out("rdx") _,
             options(nomem, nostack),
         );
     }

@@ -23,6 +23,7 @@ AGE, UNAGE = "age -R age.pub", "age -d -i age.key"
 CHEAP = "--key-file key --pbkdf pbkdf2 --pbkdf-force-iterations 1000"
 QEMU, QEMU_IMAGE = "qemu-img convert --object secret,id=s,file=key", "driver=luks,key-secret=s,file.filename="
 CRYPTSETUP = "cryptsetup -q --disable-locks"
+HALF = "dd if=plain of=/dev/null bs=256k count=2048 status=none"
 XTS = '"$RONDEL" xts {} --key-file disk.key plain -o out'
 
 
@@ -35,6 +36,7 @@ RACES = {
         "rondel": f"{ENCRYPT} plain >/dev/null",
         "openssl": f"{OPENSSL} -in plain >/dev/null",
         "age": f"{AGE} plain >/dev/null",
+        "reading alone": f"{HALF} & {HALF} skip=2048 && wait $!",
     },
     "decrypt to /dev/null": {
         "rondel": f"{DECRYPT} sealed >/dev/null",

@@ -1,6 +1,8 @@
 #!/usr/bin/env python3
 """Condenses the tables that `run` prints: into the manual's table, or into its chart.
 
+The input may hold several runs. The table then spans them all, and the chart shows each job's middle one.
+
 Usage: chart.py table < tables.md
        chart.py svg CAPTION < tables.md > docs/speed.svg
 """
@@ -38,9 +40,12 @@ class Cell(NamedTuple):
     ratio: float
 
 
-def read(lines: Iterable[str]) -> dict[str, dict[str, Cell]]:
-    """By backend, then by job."""
-    found: dict[str, dict[str, Cell]] = {}
+# By backend, then by job, with a cell for each run.
+Results = dict[str, dict[str, list[Cell]]]
+
+
+def read(lines: Iterable[str]) -> Results:
+    found: Results = {}
     title = ""
     names: list[str] = []
     for line in lines:
@@ -53,13 +58,14 @@ def read(lines: Iterable[str]) -> dict[str, dict[str, Cell]]:
             row = dict(zip(names, cells, strict=True))
             peers = [name for name in names[2 : names.index("Ratio")] if name != "Mix" and row[name] != "–"]
             peer = max(peers, key=lambda name: float(row[name]))
-            found.setdefault(title, {})[cells[0]] = Cell(float(row["rondel"]), float(row[peer]), peer, float(row["Ratio"]))
+            cell = Cell(float(row["rondel"]), float(row[peer]), peer, float(row["Ratio"]))
+            found.setdefault(title, {}).setdefault(cells[0], []).append(cell)
     return found
 
 
-def table(found: dict[str, dict[str, Cell]]) -> None:
-    def span(jobs: dict[str, Cell], pattern: str) -> str:
-        ratios = [cell.ratio for job, cell in jobs.items() if re.search(pattern + "$", job)]
+def table(found: Results) -> None:
+    def span(jobs: dict[str, list[Cell]], pattern: str) -> str:
+        ratios = [cell.ratio for job, runs in jobs.items() if re.search(pattern + "$", job) for cell in runs]
         return "–".join(f"**{ratio:.2f}**" if ratio < 1 else f"{ratio:.2f}" for ratio in (min(ratios), max(ratios)))
 
     print("| Job |", " | ".join(f"`{name}`" for name in found), "|\n|---|" + "--:|" * len(found))
@@ -67,7 +73,11 @@ def table(found: dict[str, dict[str, Cell]]) -> None:
         print(f"| {group} |", " | ".join(span(jobs, pattern) for jobs in found.values()), "|")
 
 
-def svg(found: dict[str, dict[str, Cell]], caption: str) -> None:
+def svg(results: Results, caption: str) -> None:
+    def middle(runs: list[Cell]) -> Cell:
+        return sorted(runs, key=lambda cell: cell.ratio)[len(runs) // 2]
+
+    found = {name: {job: middle(runs) for job, runs in jobs.items()} for name, jobs in results.items()}
     scale = LONGEST / max(max(jobs[job].ours, jobs[job].theirs) for jobs in found.values() for job in CHARTED)
     shapes, y = [f'<text x="12" y="22" fill="#555">{escape(caption)}</text>'], 30
     for job in CHARTED:

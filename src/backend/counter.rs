@@ -95,7 +95,7 @@ where
 
     /// Unless the table already fits, fills it from `next_batch`, which gives the states from
     /// `first` on with a low byte that wraps and does not carry. The caller owns `offset`, to wipe it.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new(
         table: &'a mut CounterTable,
         offset: &'a mut [W; OFFSET],
@@ -131,7 +131,7 @@ where
         sum
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn next_batch<R: TwoRounds<W, OFFSET>>(&mut self, rounds: &R) -> [W; 8] {
         const WINDOW: &[u8] = [[0; 512], [0xff; 512]].as_flattened();
         let slot = self.slot % Self::SLOTS;

@@ -28,7 +28,7 @@ impl<W: Word> SharedSboxes<W> {
 
     /// The state after the first S-boxes for the batch at `counter`, unless that is not worth sharing.
     /// It is called for each batch in turn, when `left` bytes are still to come.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn next_batch(&mut self, key: &Block, counter: Counter, left: usize) -> Option<[W; 8]> {
         // A secret counter must not steer a branch.
         if self.positions.is_empty() && !counter.secret {

@@ -92,14 +92,24 @@ impl<T: Target> Bitsliced<T> {
         let batches = Self::for_the_circuits(&mut buf);
         let after = first.plus((batches.len() / 16) as u32);
         if !batches.is_empty() {
-            let (sliced_keys, spare) =
-                (&mut Scratch::new(), &mut *Wiped::<Spare>::new([[0; 16]; _]));
-            run::<T>(
-                #[inline(always)]
-                || ctr::<T::Word>(keys, sliced_keys, first, table, spare, batches),
-            );
+            Self::sliced_keystream(keys, first, table, batches);
         }
         composed_ctr(self, keys, after, buf);
+    }
+
+    /// It stands apart so that an unoptimised build has left its frame before the rest is done.
+    #[cfg_attr(optimised, inline(always))]
+    fn sliced_keystream(
+        keys: &RoundKeys,
+        first: Counter,
+        table: Option<&mut CounterTable>,
+        buf: Buf<'_>,
+    ) {
+        let (sliced_keys, spare) = (&mut Scratch::new(), &mut *Wiped::<Spare>::new([[0; 16]; _]));
+        run::<T>(
+            #[inline(always)]
+            || ctr::<T::Word>(keys, sliced_keys, first, table, spare, buf),
+        );
     }
 }
 

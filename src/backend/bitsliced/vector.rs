@@ -91,12 +91,12 @@ static ROTATIONS: Orders = {
 };
 
 impl<V: Vector> Bits for V {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn now(self) -> Self {
         if V::REGISTERS <= 16 { self.pin() } else { self }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn reloaded(&self) -> Self {
         if V::REGISTERS <= 16 { from_memory(self) } else { *self }
     }
@@ -130,7 +130,7 @@ impl<V: Vector> Word for V {
         Self::store_group(words, &mut bytes[..Self::BATCH]);
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn spread(block: &Block, constant: u8, times: usize) -> [Self; 8] {
         const UNDONE: [Block; 4] = [order(0, 0, 0), order(0, 0, 3), order(0, 0, 2), order(0, 0, 1)];
         let mut planes = [Self::splat(block).shuffle(Self::splat(&UNDONE[times]))
@@ -142,7 +142,7 @@ impl<V: Vector> Word for V {
         planes
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn counters(first: u128, counting: u32) -> [Self; 8] {
         let (first, counting) = (Self::splat_integer(first), Self::from_lanes(|_| counting.into()));
         let mut words = [first; 8];
@@ -153,7 +153,7 @@ impl<V: Vector> Word for V {
         words
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn rotate(self, rows: usize, slant: usize) -> Self {
         self.shuffle(Self::splat(&ROTATIONS.0[slant][rows - 1]))
     }

@@ -47,7 +47,7 @@ pub(super) struct Powers<'a> {
 }
 
 /// The products of the low halves and of the high ones, with the entry `at` bytes on.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn halves<V: Vector>(a: V, [low, high]: [&[u8]; 2], at: usize) -> (V, V) {
     (a.multiply_low(V::load(&low[at..])).pin(), a.multiply_high(V::load(&high[at..])).pin())
 }

@@ -1,4 +1,4 @@
-//! The error type. Its words are in `messages`, which can ask the backends for their names.
+//! The error type. Its words are in `support::messages`, which can ask the backends for their names.
 
 /// Why an operation was refused. No variant holds a secret.
 ///

@@ -46,11 +46,7 @@
 extern crate std;
 
 pub mod algebra;
-#[cfg(any(feature = "stream", feature = "luks"))]
-mod argon;
 mod backend;
-#[cfg(any(feature = "parallel", feature = "stream"))]
-mod buffer;
 #[cfg(feature = "rustcrypto")]
 pub mod compat;
 mod error;
@@ -58,20 +54,18 @@ mod error;
 pub mod keyfile;
 #[cfg(feature = "luks")]
 pub mod luks;
-mod messages;
 mod mode;
 #[cfg(feature = "parallel")]
 pub mod pipeline;
 #[cfg(feature = "stream")]
 pub mod stream;
-#[cfg(feature = "std")]
-mod text;
+mod support;
 
 pub use backend::{Backend, BackendInfo};
 pub use error::Error;
 pub use mode::{Aes, Cbc, Ctr, Gcm, GcmEncryptor, GcmUnverifiedDecryptor, Sectors, Xts};
 #[cfg(feature = "std")]
-pub use text::ParseError;
+pub use support::text::ParseError;
 #[cfg(feature = "rustcrypto")]
 pub use {
     aead, cipher,

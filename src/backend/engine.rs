@@ -2,7 +2,7 @@
 
 use core::panic::RefUnwindSafe;
 
-use super::buffer::{Buf, xor};
+use super::buf::{Buf, xor};
 use super::counter::{Counter, CounterTable};
 use super::ghash;
 use super::keys::{AesKey, Block, HashKey, RoundKeys};

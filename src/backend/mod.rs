@@ -10,7 +10,7 @@ macro_rules! unroll {
 }
 
 mod bitsliced;
-mod buffer;
+mod buf;
 mod catalog;
 #[cfg(all(test, unix))]
 mod checks;
@@ -27,7 +27,7 @@ mod simd;
 mod table;
 mod wipe;
 
-pub(crate) use buffer::{Buf, xor};
+pub(crate) use buf::{Buf, xor};
 pub use catalog::{Backend, BackendInfo};
 pub(crate) use counter::{Counter, CounterTable, WORTH_CACHING};
 pub(crate) use engine::Engine;

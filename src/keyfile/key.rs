@@ -10,7 +10,7 @@ use std::{fmt, format};
 
 use zeroize::Zeroizing;
 
-use crate::text::{self, ParseError};
+use crate::support::text::{self, ParseError};
 
 /// The longest key file or passphrase file.
 const MOST_BYTES: usize = 64 << 10;

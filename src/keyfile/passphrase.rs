@@ -8,7 +8,7 @@ use std::string::String;
 use zeroize::Zeroizing;
 
 use super::key::read_small;
-use crate::text::{self, ParseError};
+use crate::support::text::{self, ParseError};
 
 /// The first line of a file, with its spaces and without its line end. It is wiped on drop.
 ///

@@ -8,7 +8,7 @@ use argon2::Algorithm;
 
 use super::error::{Error, quoted, require};
 use super::hash::Hash;
-use crate::argon;
+use crate::support::argon;
 
 /// The most that cryptsetup allows.
 pub(super) const MOST_MEMORY_KIB: u32 = 4 << 20;

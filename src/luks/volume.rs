@@ -8,8 +8,8 @@ use super::header::Header;
 use super::slots::Unlocking;
 use super::unlocked::Unlocked;
 use crate::backend::Direction::{Decrypt, Encrypt};
-use crate::buffer::Buffer;
 use crate::pipeline::Source;
+use crate::support::buffer::Buffer;
 
 /// The most that one write takes.
 const ROOM: usize = 64 << 10;

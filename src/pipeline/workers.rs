@@ -18,7 +18,7 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, Scope};
 use std::vec::Vec;
 
-use crate::buffer::Buffer;
+use crate::support::buffer::Buffer;
 
 /// Input and output together fit a 1 MiB L2 cache, with room for the kernel's side of the copy.
 const STRETCH: usize = 256 << 10;

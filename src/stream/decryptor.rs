@@ -8,7 +8,7 @@ use super::layout::{PLAIN, SEALED};
 use super::secret::Secret;
 use super::support::{Fuse, fill_on};
 use crate::backend::Wiped;
-use crate::buffer::Buffer;
+use crate::support::buffer::Buffer;
 
 /// Reads a stream, and releases only what it has verified.
 ///

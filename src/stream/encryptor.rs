@@ -9,7 +9,7 @@ use super::layout::{PLAIN, SEALED};
 use super::secret::Secret;
 use super::support::{Fuse, is_a_pause};
 use crate::backend::Wiped;
-use crate::buffer::Buffer;
+use crate::support::buffer::Buffer;
 
 /// Encrypts what is written to it.
 ///

@@ -9,8 +9,8 @@ use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
 use super::support::fill;
-use crate::argon;
 use crate::error::Error;
+use crate::support::argon;
 
 /// How a stream encrypted with a passphrase begins.
 pub(super) const MAGIC: [u8; 8] = *b"RONDELPW";

@@ -9,8 +9,8 @@ use super::chunks::Chunks;
 use super::layout::{PLAIN, SEALED};
 use super::secret::Secret;
 use super::support::{Fuse, fill};
-use crate::buffer::Buffer;
 use crate::error::Error;
+use crate::support::buffer::Buffer;
 
 /// With a wrong commitment, this many chunks are tried before the secret is taken to be wrong.
 const TRIED_FOR_THE_KEY: u64 = 4;

@@ -1,0 +1,9 @@
+//! The small private helpers that several modules share.
+
+#[cfg(any(feature = "stream", feature = "luks"))]
+pub(crate) mod argon;
+#[cfg(any(feature = "parallel", feature = "stream"))]
+pub(crate) mod buffer;
+mod messages;
+#[cfg(feature = "std")]
+pub(crate) mod text;

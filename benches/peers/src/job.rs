@@ -35,6 +35,9 @@ pub struct Buffers<'a> {
 
 pub type Work = Box<dyn FnMut(&mut Buffers<'_>)>;
 
+/// Work for the timing test, on a key and data.
+pub type Keyed = Box<dyn Fn(&[u8], &mut [u8])>;
+
 pub fn work(work: impl FnMut(&mut Buffers<'_>) + 'static) -> Option<Work> {
     Some(Box::new(work))
 }

@@ -6,7 +6,7 @@ use std::ptr::{null, null_mut};
 
 use aws_lc_sys as aws;
 
-use crate::job::{Buffers, IV, Job, Mode, NONCE, Work, work};
+use crate::job::{Buffers, IV, Job, Keyed, Mode, NONCE, Work, work};
 
 unsafe extern "C" {
     fn shim_openssl_new(
@@ -226,7 +226,7 @@ pub fn ipsec_mb(job: Job, level: Level) -> Option<Work> {
 }
 
 /// Sets up a 32-byte GCM key and, if there is data, encrypts it.
-pub fn ipsec_mb_keying() -> crate::timing::Job {
+pub fn ipsec_mb_keying() -> Keyed {
     // SAFETY: the key has the length that is passed.
     let state = unsafe { shim_ipsec_new([0; 32].as_ptr(), 32, Level::Best as c_int) };
     Box::new(move |key, data| {

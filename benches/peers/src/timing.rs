@@ -12,6 +12,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 use rondel::{Aes, Backend, Ctr, Gcm, Xts};
 
+use crate::job::Keyed;
 use crate::native::{self, Instruction};
 
 const KEY: usize = 32;
@@ -20,13 +21,11 @@ const ROUND: usize = 64;
 /// Effects of speculation come and go, so stretches of this many samples are also tested alone.
 const STRETCH: usize = 50_000;
 
-pub type Job = Box<dyn Fn(&[u8], &mut [u8])>;
-
 /// Each with its name, and the bytes of data that it takes.
-fn jobs() -> Vec<(String, usize, Job)> {
-    let mut jobs: Vec<(String, usize, Job)> = Vec::new();
+fn jobs() -> Vec<(String, usize, Keyed)> {
+    let mut jobs: Vec<(String, usize, Keyed)> = Vec::new();
     for b in Backend::available().filter(|backend| backend.name().contains("aes")) {
-        let ours: [(_, _, Job); 6] = [
+        let ours: [(_, _, Keyed); 6] = [
             (
                 "blocks",
                 1024,
@@ -116,7 +115,7 @@ fn welch(classes: [Vec<f64>; 2]) -> (f64, f64) {
 }
 
 /// Each sample's nanoseconds and class.
-fn sample(fixed: &[u8], job: &Job, samples: usize) -> Vec<(u128, u64)> {
+fn sample(fixed: &[u8], job: &Keyed, samples: usize) -> Vec<(u128, u64)> {
     let (mut rng, len) = (ChaCha8Rng::seed_from_u64(1), fixed.len() - KEY);
     let (mut inputs, mut timings) = (vec![0; ROUND * (KEY + len)], Vec::with_capacity(samples));
     for _ in 0..samples / ROUND {

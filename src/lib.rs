@@ -57,6 +57,8 @@ pub mod luks;
 mod mode;
 #[cfg(feature = "parallel")]
 pub mod pipeline;
+#[cfg(feature = "parallel")]
+mod storage;
 #[cfg(feature = "stream")]
 pub mod stream;
 mod support;

@@ -14,7 +14,6 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
-mod file;
 mod job;
 mod modes;
 mod source;

@@ -7,8 +7,8 @@ use std::io::{self, Read};
 use std::path::Path;
 use std::vec::Vec;
 
-use super::file::Positioned;
 use super::workers::{Supply, Totals};
+use crate::storage::positioned::Positioned;
 
 /// The input of a [`Job`](super::Job).
 ///
@@ -30,7 +30,7 @@ impl<'a> Source<'a> {
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         #[cfg(windows)]
         {
-            let mut source = Self::file(super::file::Handles::open(path.as_ref())?)?;
+            let mut source = Self::file(crate::storage::system::Handles::open(path.as_ref())?)?;
             if let Access::ByPosition(file) = &mut source.access {
                 file.handles.reopen_from(path.as_ref());
             }

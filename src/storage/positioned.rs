@@ -1,22 +1,12 @@
 //! A file or a disk that several threads read at once.
 
-#[cfg(not(unix))]
-mod other;
-#[cfg(unix)]
-mod unix;
-
 use std::fs::File;
 use std::io::{self, ErrorKind, Seek, SeekFrom};
 
-#[cfg(not(unix))]
-use other as system;
-#[cfg(windows)]
-pub(super) use other::Handles;
-#[cfg(unix)]
-use unix as system;
+use super::system;
 
 /// The bytes of a file from where it stood when we got it.
-pub(super) struct Positioned {
+pub(crate) struct Positioned {
     file: File,
     start: u64,
     pub len: u64,

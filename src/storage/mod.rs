@@ -1,0 +1,4 @@
+//! Files and devices. Nothing here knows a cipher.
+
+pub(crate) mod positioned;
+pub(crate) mod system;

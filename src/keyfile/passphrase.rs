@@ -79,6 +79,19 @@ impl Passphrase {
         !self.file[self.len..].trim().is_empty()
     }
 
+    /// Whether [`foreign_format`](Self::foreign_format) depends on the lines after the first, which
+    /// is a comment, a label or a bracket. If not, whoever reads a pipe can stop at the line's end.
+    pub fn needs_further_lines(&self) -> bool {
+        matches!(self.trim(), "{" | "[") || self.is_a_label()
+    }
+
+    fn is_a_label(&self) -> bool {
+        let labels =
+            ["#", "[Interface]", "Created:", "Certificate:", "Private-Key:", "RSA Private-Key:"];
+        labels.iter().any(|label| self.trim().starts_with(label))
+            || self.trim().ends_with("Private-Key:")
+    }
+
     /// What the file is, if it is another tool's key file, whose first line is no secret.
     pub fn foreign_format(&self) -> Option<&'static str> {
         let find = |table: &[(&str, &'static str)], line: &str| {
@@ -86,15 +99,11 @@ impl Passphrase {
         };
         let first = self.trim();
         let mut later = self.file[self.len..].split(['\r', '\n']).map(str::trim);
-        let labels =
-            ["#", "[Interface]", "Created:", "Certificate:", "Private-Key:", "RSA Private-Key:"];
         if first.starts_with("age1") && first.len() == 62 {
             Some(PUBLIC)
         } else if matches!(first, "{" | "[") && self.has_further_lines() {
             Some("a JSON key file")
-        } else if labels.iter().any(|label| first.starts_with(label))
-            || first.ends_with("Private-Key:")
-        {
+        } else if self.is_a_label() {
             later.find_map(|line| find(&BODIES, line))
         } else if first.contains("-----END ") && !self.has_further_lines() {
             // The whole key is on this one line, and so is in the passphrase.

@@ -1,7 +1,7 @@
 //! A payload as a file.
 
 use std::fmt;
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::error::{Error, require};
 use super::header::Header;
@@ -10,6 +10,7 @@ use super::unlocked::Unlocked;
 use crate::backend::Direction::{Decrypt, Encrypt};
 use crate::pipeline::Source;
 use crate::support::buffer::Buffer;
+use crate::support::seek;
 
 /// The most that one write takes.
 const ROOM: usize = 64 << 10;
@@ -144,15 +145,7 @@ impl<F: Read + Write + Seek> Write for Volume<F> {
 
 impl<F> Seek for Volume<F> {
     fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
-        let position = match target {
-            SeekFrom::Start(position) => Some(position),
-            SeekFrom::Current(delta) => self.position.checked_add_signed(delta),
-            SeekFrom::End(delta) => self.len.checked_add_signed(delta),
-        };
-        let outside = || {
-            io::Error::new(ErrorKind::InvalidInput, "seek to a negative or overflowing position")
-        };
-        self.position = position.ok_or_else(outside)?;
+        self.position = seek::target(target, self.position, self.len)?;
         Ok(self.position)
     }
 }

@@ -1,19 +1,22 @@
 //! Where a job's input comes from.
 
-use std::boxed::Box;
 use std::fmt;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
 use std::vec::Vec;
 
 use super::workers::{Supply, Totals};
 use crate::storage::positioned::Positioned;
+use crate::storage::records::{LONGEST_PACKET, LONGEST_RECORD, Records};
+use crate::storage::system;
+use crate::support::seek;
 
 /// The input of a [`Job`](super::Job).
 ///
-/// Workers read a file or a disk side by side, and skip its holes. Anything else they read in turns.
-/// A file that shrinks meanwhile is an error.
+/// Workers read a file or a disk side by side, and skip its holes. One that ends before the length
+/// that it had when it was opened is an error. Anything else they read in turns, in whole records, and
+/// so perhaps past the last byte that the job uses.
 pub struct Source<'a> {
     access: Access<'a>,
     /// The bytes read or skipped so far.
@@ -22,7 +25,7 @@ pub struct Source<'a> {
 
 enum Access<'a> {
     ByPosition(Positioned),
-    InOrder { reader: Box<dyn Read + Send + 'a>, peeked: Vec<u8> },
+    InOrder(Records<'a>),
 }
 
 impl<'a> Source<'a> {
@@ -30,7 +33,7 @@ impl<'a> Source<'a> {
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         #[cfg(windows)]
         {
-            let mut source = Self::file(crate::storage::system::Handles::open(path.as_ref())?)?;
+            let mut source = Self::file(system::Handles::open(path.as_ref())?)?;
             if let Access::ByPosition(file) = &mut source.access {
                 file.handles.reopen_from(path.as_ref());
             }
@@ -42,35 +45,42 @@ impl<'a> Source<'a> {
 
     /// An open file, from its position on. The position ends up after the last byte that was used.
     pub fn file(file: File) -> io::Result<Self> {
-        let positioned = |file| Self { access: Access::ByPosition(file), position: 0 };
-        Ok(Positioned::new(file)?.map_or_else(Self::reader, positioned))
+        Ok(match Positioned::new(file)? {
+            Ok(file) => Self { access: Access::ByPosition(file), position: 0 },
+            Err(file) if system::may_have_long_records(&file) => Self::records(file),
+            Err(file) => Self::reader(file),
+        })
     }
 
     /// Any reader. One that may stall for long can return `Interrupted` now and then, so that a job
     /// that has failed need not wait for it.
+    ///
+    /// Each read has room for 128 KiB, so nothing is lost from a pipe of packets.
     pub fn reader(reader: impl Read + Send + 'a) -> Self {
-        Self {
-            access: Access::InOrder { reader: Box::new(reader), peeked: Vec::new() },
-            position: 0,
-        }
+        Self { access: Access::InOrder(Records::new(reader, LONGEST_PACKET)), position: 0 }
+    }
+
+    /// [`reader`](Self::reader) for a tape or a socket: each read has room for a record of 4 MiB.
+    pub fn records(reader: impl Read + Send + 'a) -> Self {
+        Self { access: Access::InOrder(Records::new(reader, LONGEST_RECORD)), position: 0 }
     }
 
     /// How many bytes are left, if that is known.
     pub fn remaining(&self) -> Option<u64> {
         match &self.access {
             Access::ByPosition(file) => Some(file.len.saturating_sub(self.position)),
-            Access::InOrder { .. } => None,
+            Access::InOrder(_) => None,
         }
     }
 
     /// The next `len` bytes, or as many as there are. They stay to be read.
     pub fn peek(&mut self, len: usize) -> io::Result<Vec<u8>> {
+        if let Access::InOrder(records) = &mut self.access {
+            return records.peek(len).map(<[u8]>::to_vec);
+        }
         let mut bytes = Vec::new();
         let outcome = self.by_ref().take(len as u64).read_to_end(&mut bytes);
         self.position -= bytes.len() as u64;
-        if let Access::InOrder { peeked, .. } = &mut self.access {
-            peeked.splice(..0, bytes.iter().copied());
-        }
         outcome.map(|_| bytes)
     }
 
@@ -111,14 +121,22 @@ impl Read for Source<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = match &mut self.access {
             Access::ByPosition(file) => file.read_at(buffer, self.position)?,
-            Access::InOrder { reader, peeked } if peeked.is_empty() => reader.read(buffer)?,
-            Access::InOrder { peeked, .. } => {
-                let count = peeked.as_slice().read(buffer)?;
-                peeked.drain(..count).count()
-            }
+            Access::InOrder(records) => records.read(buffer)?,
         };
         self.position += count as u64;
         Ok(count)
+    }
+}
+
+/// Positions count from where the file stood at first. Unless [`remaining`](Self::remaining) is
+/// known, a seek fails with `NotSeekable`.
+impl Seek for Source<'_> {
+    fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
+        let Access::ByPosition(file) = &self.access else {
+            return Err(ErrorKind::NotSeekable.into());
+        };
+        self.position = seek::target(target, self.position, file.len)?;
+        Ok(self.position)
     }
 }
 

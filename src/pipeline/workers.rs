@@ -19,6 +19,7 @@ use std::thread::{self, Scope};
 use std::vec::Vec;
 
 use crate::support::buffer::Buffer;
+use crate::support::retry::uninterrupted;
 
 /// Input and output together fit a 1 MiB L2 cache, with room for the kernel's side of the copy.
 const STRETCH: usize = 256 << 10;
@@ -269,7 +270,10 @@ impl Pipeline<'_, '_, '_> {
         {
             drop(outlet);
             let output = if buffers.room.is_empty() { &buffers.input } else { &buffers.room };
-            let result = sink.write_all(&output[..len]).and_then(|()| sink.flush()).and(verdict);
+            let result = sink
+                .write_all(&output[..len])
+                .and_then(|()| uninterrupted(|| sink.flush()))
+                .and(verdict);
             (self.progress)(read as u64);
             outlet = lock(&self.outlet);
             outlet.totals.read += read as u64;

@@ -1,5 +1,6 @@
 //! A file or a disk that several threads read at once.
 
+use std::format;
 use std::fs::File;
 use std::io::{self, ErrorKind, Seek, SeekFrom};
 
@@ -69,13 +70,13 @@ impl Positioned {
         let count = self.handles.with_one(&self.file, |file| system::read_at(file, buffer, at))?;
         #[cfg(not(windows))]
         let count = system::read_at(&self.file, buffer, at)?;
-        // A backup of a file that was cut meanwhile must not pass for the whole.
-        if count == 0
-            && !buffer.is_empty()
-            && self.regular
-            && self.file.metadata()?.len() < self.start + self.len
-        {
-            return Err(io::Error::other("the file shrank while it was being read"));
+        // A backup of an input that was cut meanwhile must not pass for the whole.
+        if count == 0 && !buffer.is_empty() && offset < self.len {
+            let what = if self.regular { "file" } else { "device" };
+            return Err(io::Error::other(format!(
+                "the {what} shrank while it was being read, and no longer has {} bytes",
+                self.start + self.len
+            )));
         }
         Ok(count)
     }

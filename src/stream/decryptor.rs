@@ -1,7 +1,7 @@
 //! Decryption as a `Read` and a `Seek`.
 
 use std::fmt;
-use std::io::{self, BufRead, ErrorKind, Read, Seek, SeekFrom};
+use std::io::{self, BufRead, Read, Seek, SeekFrom};
 
 use super::chunks::Chunks;
 use super::layout::{PLAIN, SEALED};
@@ -9,10 +9,13 @@ use super::secret::Secret;
 use super::support::{Fuse, fill_on};
 use crate::backend::Wiped;
 use crate::support::buffer::Buffer;
+use crate::support::retry::uninterrupted;
+use crate::support::seek;
 
 /// Reads a stream, and releases only what it has verified.
 ///
-/// It reports the end, or a position from the end, only once the last chunk has verified.
+/// It reports the end, or a position from the end, only once the last chunk has verified, whatever
+/// length its reader claims.
 ///
 /// A read or a seek that fails with the reader's `WouldBlock` or `TimedOut` has had no effect, and
 /// can be tried again. After any other error, every call fails in the same way, seeks included.
@@ -109,26 +112,29 @@ impl State {
 
     /// Holds the chunk with `position` in it, or else the last. Returns where that chunk ends.
     fn hold<R: Read + Seek>(&mut self, reader: &mut R, position: u64) -> io::Result<u64> {
-        let (index, len) = match self.held_for(position) {
-            Some(held) => held,
-            None => {
-                self.held = None;
-                let here = reader.stream_position()?;
-                let start =
-                    here.saturating_sub(self.chunks.offset_of(self.next) + self.filled as u64);
-                let moved = self.move_to(reader, start, position);
-                // Half a move leaves the reader in an unknown place, so this one is not resumable.
-                self.fuse.watch(moved).or_else(|error| self.fuse.check().and(Err(error)))?;
-                self.load(reader)?
+        if self.held_for(position).is_none() {
+            self.held = None;
+            let here = uninterrupted(|| reader.stream_position())?;
+            let start = here.saturating_sub(self.chunks.offset_of(self.next) + self.filled as u64);
+            let moved = uninterrupted(|| self.move_to(reader, start, position));
+            // Half a move leaves the reader in an unknown place, so this one is not resumable.
+            self.fuse.watch(moved).or_else(|error| self.fuse.check().and(Err(error)))?;
+        }
+        // The reader's length is only a hint. If the chunk that it leads to is whole, more follow.
+        loop {
+            if let Some((index, len)) = self.held_for(position) {
+                return Ok(index * PLAIN as u64 + len as u64);
             }
-        };
-        Ok(index * PLAIN as u64 + len as u64)
+            self.load(reader)?;
+        }
     }
 
     /// Puts the reader, whose stream begins at `start`, where the chunk for `position` goes on.
     fn move_to(&mut self, reader: &mut impl Seek, start: u64, position: u64) -> io::Result<()> {
         let length = reader.seek(SeekFrom::End(0))?.saturating_sub(start);
-        let index = self.chunks.index_for(position, length);
+        // The chunks before `next` are known to be whole, whatever the length says.
+        let known = self.next.min(position / PLAIN as u64);
+        let index = self.chunks.index_for(position, length).max(known);
         if index != self.next {
             (self.next, self.filled) = (index, 0);
         }
@@ -185,10 +191,7 @@ impl<R: Read + Seek> Seek for Decryptor<R> {
     fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
         self.state.fuse.check()?;
         let moved = self.try_seek(target);
-        let outside = || {
-            io::Error::new(ErrorKind::InvalidInput, "seek to a negative or overflowing position")
-        };
-        self.state.fuse.watch_resumable(moved)?.ok_or_else(outside)
+        self.state.fuse.watch_resumable(moved)?.ok_or_else(seek::outside)
     }
 
     fn stream_position(&mut self) -> io::Result<u64> {

@@ -10,6 +10,7 @@ use super::secret::Secret;
 use super::support::{Fuse, is_a_pause};
 use crate::backend::Wiped;
 use crate::support::buffer::Buffer;
+use crate::support::retry::uninterrupted;
 
 /// Encrypts what is written to it.
 ///
@@ -141,7 +142,7 @@ impl<W: Write> Write for Encryptor<W> {
     /// Flushes the whole chunks. A short chunk ends the stream, so the rest waits for `finish`.
     fn flush(&mut self) -> io::Result<()> {
         self.drain()?;
-        self.state.fuse.watch_resumable(self.writer.flush())
+        self.state.fuse.watch_resumable(uninterrupted(|| self.writer.flush()))
     }
 }
 

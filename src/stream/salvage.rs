@@ -1,19 +1,20 @@
 //! Reading what is left of a damaged stream.
 
 use std::fmt;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::vec::Vec;
 
 use super::chunks::Chunks;
 use super::layout::{PLAIN, SEALED};
 use super::secret::Secret;
-use super::support::{Fuse, fill};
+use super::support::{Fuse, fill_on};
 use crate::error::Error;
 use crate::support::buffer::Buffer;
 
-/// With a wrong commitment, this many chunks are tried before the secret is taken to be wrong.
-const TRIED_FOR_THE_KEY: u64 = 4;
+/// Looking for the stream's end within a chunk is slow. While the secret may be wrong, it is done
+/// only in this many chunks, and in the last.
+const SEARCHED_IN_DOUBT: u64 = 4;
 
 /// Reads a stream past its damage. Every byte is verified, or is a zero in a [`lost`](Self::lost)
 /// range.
@@ -38,6 +39,9 @@ const TRIED_FOR_THE_KEY: u64 = 4;
 /// ```
 pub struct Salvager<R: Read> {
     reader: R,
+    /// How to get past what cannot be read, if the reader can seek.
+    detour: Option<Detour<R>>,
+    unreadable: u64,
     chunks: Chunks,
     next_index: u64,
     sealed: Buffer,
@@ -52,13 +56,43 @@ pub struct Salvager<R: Read> {
     fuse: Fuse,
 }
 
+struct Detour<R> {
+    seek: fn(&mut R, SeekFrom) -> io::Result<u64>,
+    /// Where the stream starts and ends in the reader.
+    stream: Range<u64>,
+}
+
+impl<R: Read + Seek> Salvager<R> {
+    /// [`new`](Self::new) for a failing disk: a chunk that cannot be read counts as damaged, and the
+    /// reader seeks to the next. A reader whose seeks fail is read as by `new`.
+    pub fn seeking(mut reader: R, secret: &Secret<'_>) -> io::Result<Self> {
+        let mut detour = None;
+        if let Ok(start) = reader.stream_position()
+            && let Ok(end) = reader.seek(SeekFrom::End(0))
+        {
+            reader.seek(SeekFrom::Start(start))?;
+            detour = Some(Detour { seek: R::seek, stream: start..end });
+        }
+        Self::open(reader, detour, secret)
+    }
+}
+
 impl<R: Read> Salvager<R> {
-    /// Reads the header. If the secret does not match its commitment but opens one of the first
-    /// four chunks, it is the commitment that is damaged. Damage to a salt or a cost is final.
-    pub fn new(mut reader: R, secret: &Secret<'_>) -> io::Result<Self> {
+    /// Reads the header. If the secret does not match its commitment but opens any chunk, it is the
+    /// commitment that is damaged, so a wrong secret shows only at the end of the input. Damage to a
+    /// salt or a cost is final.
+    ///
+    /// An error of the reader comes after all that was read before it, and ends the stream.
+    pub fn new(reader: R, secret: &Secret<'_>) -> io::Result<Self> {
+        Self::open(reader, None, secret)
+    }
+
+    fn open(mut reader: R, detour: Option<Detour<R>>, secret: &Secret<'_>) -> io::Result<Self> {
         let (chunks, fault) = Chunks::open_unchecked(secret, &mut reader)?;
         let mut salvager = Self {
             reader,
+            detour,
+            unreadable: 0,
             chunks,
             next_index: 0,
             sealed: Buffer::new(SEALED),
@@ -71,9 +105,9 @@ impl<R: Read> Salvager<R> {
             fuse: Fuse::default(),
         };
         while let Some(fault) = fault
-            && !salvager.advance()?
+            && !salvager.advance(salvager.next_index < SEARCHED_IN_DOUBT)?
         {
-            if salvager.ending.is_some() || salvager.next_index == TRIED_FOR_THE_KEY {
+            if salvager.ending.is_some() || fault != Error::WrongKey {
                 return Err(fault.into());
             }
         }
@@ -88,6 +122,11 @@ impl<R: Read> Salvager<R> {
     /// The ranges of the plaintext, so far, that zeros stand in for.
     pub fn lost(&self) -> &[Range<u64>] {
         &self.lost
+    }
+
+    /// How many chunks, so far, could not be read at all.
+    pub fn unreadable_chunks(&self) -> u64 {
+        self.unreadable
     }
 
     /// Whether the header's commitment is damaged. That loses no plaintext.
@@ -106,22 +145,39 @@ impl<R: Read> Salvager<R> {
         self.ending == Some(Ok(())) && self.lost.is_empty() && !self.header_damaged
     }
 
-    /// Reads a chunk, and holds it if it verifies.
-    fn advance(&mut self) -> io::Result<bool> {
-        let (index, length) = (self.next_index, fill(&mut self.reader, &mut self.sealed)?);
+    /// Goes on to the chunk after one that gave `error`.
+    fn pass_over(&mut self, index: u64, error: io::Error) -> io::Result<()> {
+        let Some(Detour { seek, stream }) = &self.detour else { return Err(error) };
+        self.unreadable += 1;
+        let next = stream.start.saturating_add(self.chunks.offset_of(index + 1));
+        if next < stream.end {
+            return seek(&mut self.reader, SeekFrom::Start(next)).map(drop);
+        }
+        self.ending = Some(Err(Error::DamagedEnd { offset: self.chunks.offset_of(index) }));
+        Ok(())
+    }
+
+    /// Reads a chunk, and holds it if it verifies. If not, it may `search` it for the stream's end.
+    fn advance(&mut self, search: bool) -> io::Result<bool> {
+        let (index, mut length) = (self.next_index, 0);
         self.next_index += 1;
+        let read = fill_on(&mut self.reader, &mut self.sealed, &mut length);
         let sealed = &self.sealed[..length];
         let mut opened = self.chunks.one().unseal(index, sealed, &mut self.plain);
-        if length < SEALED {
-            self.ending = Some(opened.map(drop));
-        }
+        let mut ending = (length < SEALED).then(|| opened.map(drop));
         if opened.is_err()
+            && (search || length < SEALED)
             && let Some(length) = self.chunks.find_end(index, sealed)
         {
             opened = self.chunks.one().unseal(index, &sealed[..length], &mut self.plain);
             let length = self.chunks.offset_of(index) + length as u64;
-            self.ending = Some(Err(Error::TrailingData { length }));
+            ending = Some(Err(Error::TrailingData { length }));
         }
+        // What cannot be read does no harm if the stream has ended before it.
+        if let (Err(error), Err(_)) = (read, opened) {
+            return self.pass_over(index, error).map(|()| false);
+        }
+        self.ending = ending;
         let Ok(len) = opened else { return Ok(false) };
         let start = index * PLAIN as u64;
         if self.held.end < start {
@@ -136,7 +192,7 @@ impl<R: Read> Read for Salvager<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.fuse.check()?;
         while self.position == self.held.end && self.ending.is_none() {
-            let advanced = self.advance();
+            let advanced = self.advance(true);
             self.fuse.watch(advanced)?;
         }
         let count = match self.position.checked_sub(self.held.start) {

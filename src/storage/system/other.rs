@@ -65,3 +65,7 @@ pub fn has_holes(_: &Metadata) -> bool {
 pub fn hole_at(_: &File, _: u64) -> Option<u64> {
     None
 }
+
+pub fn may_have_long_records(_: &File) -> bool {
+    false
+}

@@ -37,3 +37,10 @@ pub fn hole_at(file: &File, offset: u64) -> Option<u64> {
 pub fn hole_at(_: &File, _: u64) -> Option<u64> {
     None
 }
+
+/// Whether it is a socket or a character device, whose records can be longer than a pipe's.
+pub fn may_have_long_records(file: &File) -> bool {
+    file.metadata().is_ok_and(|metadata| {
+        metadata.file_type().is_char_device() || metadata.file_type().is_socket()
+    })
+}

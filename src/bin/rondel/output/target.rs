@@ -81,6 +81,10 @@ impl Target {
         &self.name
     }
 
+    pub fn is_terminal(&self) -> bool {
+        matches!(&self.place, Place::Inherited(file) if file.is_terminal())
+    }
+
     /// Refuses to write over a file that the command reads.
     pub fn spare(&self, other: &Facts, role: &str) -> Result {
         match &self.existing {
@@ -107,7 +111,11 @@ impl Target {
             (Place::Special(_, Kind::Disk), _) => "is a block device",
             _ => return Ok(()),
         };
-        Err(Failure::file(&self.name, cause).hint("use --force to overwrite it"))
+        Err(Failure::file(&self.name, cause).hint(match self.content {
+            Content::Key => "choose another name: if this is a key, --force would lose everything encrypted under it, for good",
+            Content::Header => "choose another name: if this is a header, --force would lose the disk that it opens, for good",
+            _ => "use --force to overwrite it",
+        }))
     }
 
     /// Creates the file that will take the name, so that whatever stands in its way shows before

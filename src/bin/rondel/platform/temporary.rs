@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::path::Path;
 
-use super::cleanup::temporaries;
+use super::cleanup::{Leftover, temporaries};
 use super::types::folder_of;
 
 pub struct Temporary(usize);
@@ -22,27 +22,46 @@ impl Temporary {
         let mut builder = tempfile::Builder::new();
         let made =
             builder.prefix(".rondel-").suffix(&suffix).make_in(folder_of(destination), create);
-        let (file, path) = made?.into_parts();
-        all.push(Some(path));
+        let (file, path) = made?.keep().map_err(|failed| failed.error)?;
+        all.push(Some(Leftover(Some(path))));
         Ok((Self(all.len() - 1), file))
     }
 
     /// Gives the file its final name, which without `replace` must still be free.
     pub fn rename(self, destination: &Path, replace: bool) -> io::Result<()> {
         let mut all = temporaries();
-        let mut path = all[self.0].take().expect("only this value takes its path");
-        if !replace {
-            let Err(failed) = path.persist_noclobber(destination) else { return Ok(()) };
+        let leftover = &mut all[self.0].as_mut().expect("only this value takes its path").0;
+        let path = leftover.as_deref().expect("it has not been renamed");
+        let renamed = match rename(path, destination, replace) {
+            Err(error) if replace => Err(error),
             // Without hard links or an exclusive rename, looking first is the best that can be done.
-            if failed.error.kind() == ErrorKind::AlreadyExists
-                || destination.symlink_metadata().is_ok()
+            Err(error)
+                if error.kind() == ErrorKind::AlreadyExists
+                    || destination.symlink_metadata().is_ok() =>
             {
-                return Err(ErrorKind::AlreadyExists.into());
+                Err(ErrorKind::AlreadyExists.into())
             }
-            path = failed.path;
-        }
-        path.persist(destination).map_err(|failed| failed.error)
+            Err(_) => rename(path, destination, true),
+            Ok(()) => Ok(()),
+        };
+        renamed.map(|()| *leftover = None)
     }
+}
+
+/// The rename is written through, since a folder cannot be synced here.
+#[cfg(windows)]
+fn rename(path: &Path, destination: &Path, replace: bool) -> io::Result<()> {
+    let rename = if replace { atomicwrites::replace_atomic } else { atomicwrites::move_atomic };
+    rename(path, destination)
+}
+
+#[cfg(not(windows))]
+fn rename(path: &Path, destination: &Path, replace: bool) -> io::Result<()> {
+    let mut path = tempfile::TempPath::try_from_path(path)?;
+    path.disable_cleanup(true);
+    let renamed =
+        if replace { path.persist(destination) } else { path.persist_noclobber(destination) };
+    renamed.map_err(|failed| failed.error)
 }
 
 impl Drop for Temporary {

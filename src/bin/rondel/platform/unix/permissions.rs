@@ -3,6 +3,7 @@
 use std::fs::{File, Permissions};
 use std::io;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::path::Path;
 
 use rustix::fs::Mode;
 use rustix::process::umask;
@@ -18,8 +19,6 @@ pub struct Access {
 
 #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
 enum Acl {
-    /// Whatever the folder's default gave it.
-    Inherited,
     None,
     Copied(Vec<u8>),
 }
@@ -54,7 +53,7 @@ impl Access {
                 let acl = old.acl.clone().filter(|_| old.metadata.gid() == group);
                 (like(old), acl.map_or(Acl::None, Acl::Copied))
             }
-            (Readers::Usual, ..) => (allowed, Acl::Inherited),
+            (Readers::Usual, ..) => (allowed, Acl::None),
             (.., Some(input)) if input.kind.holds_data() => (like(input) & allowed, Acl::None),
             _ => (0o600 & allowed, Acl::None),
         };
@@ -68,7 +67,6 @@ impl Access {
             use super::facts::ACL;
             use rustix::fs::{XattrFlags, fremovexattr, fsetxattr};
             match &self.acl {
-                Acl::Inherited => {}
                 // This sets the mode too.
                 Acl::Copied(acl) => {
                     _ = fsetxattr(file, ACL, acl, XattrFlags::empty());
@@ -81,5 +79,16 @@ impl Access {
             }
         }
         _ = (&self.acl, file.set_permissions(Permissions::from_mode(self.mode)));
+    }
+}
+
+pub fn has_default_acl(folder: &Path) -> bool {
+    #[cfg(target_os = "linux")]
+    return rustix::fs::getxattr(folder, "system.posix_acl_default", &mut [0u8; 0])
+        .is_ok_and(|len| len > 0);
+    #[cfg(not(target_os = "linux"))]
+    {
+        _ = folder;
+        false
     }
 }

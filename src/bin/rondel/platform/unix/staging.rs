@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::facts::Facts;
 use super::files::{close, sync};
-use super::permissions::Access;
+use super::permissions::{Access, has_default_acl};
 use super::signals;
 use crate::platform::temporary::Temporary;
 use crate::platform::types::{Readers, folder_of};
@@ -15,7 +15,7 @@ use crate::platform::types::{Readers, folder_of};
 pub struct Staged {
     destination: PathBuf,
     replace: bool,
-    access: Access,
+    access: Option<Access>,
     name: Name,
 }
 
@@ -36,8 +36,13 @@ impl Staged {
         }
         #[cfg(target_os = "linux")]
         {
-            use rustix::fs::{AtFlags, CWD, StatxAttributes as Is, StatxFlags, statx};
-            let is = statx(CWD, path, AtFlags::empty(), StatxFlags::empty()).ok()?.stx_attributes;
+            use rustix::fs::StatxAttributes as Is;
+            if is_append_only(folder_of(path)) {
+                return Some(
+                    "is in an append-only folder, where nothing can be replaced; see lsattr",
+                );
+            }
+            let is = attributes(path)?;
             if is.contains(Is::MOUNT_ROOT) {
                 return Some(
                     "is a mount point, which cannot be replaced whole; mount its folder instead, \
@@ -59,19 +64,27 @@ impl Staged {
         replaced: Option<&Facts>,
         input: Option<&Facts>,
     ) -> io::Result<io::Result<(Self, File)>> {
-        let made = match nameless(folder_of(&destination)) {
+        let folder = folder_of(&destination);
+        // Only the mode of its creation lets a default ACL decide who may read a file.
+        let as_created = readers == Readers::Usual && replaced.is_none() && has_default_acl(folder);
+        let mode = if as_created { 0o666 } else { 0o600 };
+        let made = match nameless(folder, mode) {
             Some(made) => Ok(made),
+            None if is_append_only(folder) => Err(io::Error::other(
+                "it is append-only, so a temporary file would stay; see lsattr",
+            )),
             None => {
                 signals::watch()?;
                 let create = |path: &Path| {
-                    File::options().write(true).create_new(true).mode(0o600).open(path)
+                    File::options().write(true).create_new(true).mode(mode).open(path)
                 };
                 Temporary::create(&destination, create)
                     .map(|(name, file)| (Name::Temporary(name), file))
             }
         };
         Ok(made.and_then(|(name, file)| {
-            let access = Access::plan(&file, readers, replaced, input)?;
+            let access =
+                (!as_created).then(|| Access::plan(&file, readers, replaced, input)).transpose()?;
             Ok((Self { destination, replace: replaced.is_some(), access, name }, file))
         }))
     }
@@ -79,7 +92,7 @@ impl Staged {
     /// Gives the file its permissions and its name. The inner error is that of syncing the folder,
     /// with the file in place.
     pub fn commit(self, file: File, durable: bool) -> io::Result<io::Result<()>> {
-        self.access.grant(&file);
+        self.access.inspect(|access| access.grant(&file));
         if durable {
             sync(&file)?;
         }
@@ -99,16 +112,32 @@ impl Staged {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn nameless(_: &Path) -> Option<(Name, File)> {
+fn nameless(_: &Path, _: u32) -> Option<(Name, File)> {
     None
+}
+
+#[cfg(not(target_os = "linux"))]
+fn is_append_only(_: &Path) -> bool {
+    false
+}
+
+#[cfg(target_os = "linux")]
+fn is_append_only(folder: &Path) -> bool {
+    attributes(folder).is_some_and(|is| is.contains(rustix::fs::StatxAttributes::APPEND))
+}
+
+#[cfg(target_os = "linux")]
+fn attributes(path: &Path) -> Option<rustix::fs::StatxAttributes> {
+    use rustix::fs::{AtFlags, CWD, StatxFlags, statx};
+    statx(CWD, path, AtFlags::empty(), StatxFlags::empty()).ok().map(|facts| facts.stx_attributes)
 }
 
 /// A file from `O_TMPFILE`, if the file system has that and /proc is there to link it by.
 #[cfg(target_os = "linux")]
-fn nameless(folder: &Path) -> Option<(Name, File)> {
+fn nameless(folder: &Path, mode: u32) -> Option<(Name, File)> {
     let flags = nix::libc::O_TMPFILE;
     let file =
-        File::options().read(true).write(true).mode(0o600).custom_flags(flags).open(folder).ok()?;
+        File::options().read(true).write(true).mode(mode).custom_flags(flags).open(folder).ok()?;
     fs::metadata(path_of(&file)).ok()?;
     Some((Name::None(file.try_clone().ok()?), file))
 }

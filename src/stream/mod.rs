@@ -3,7 +3,7 @@
 //!
 //! Data is cut into chunks of 16 KiB, each under AES-GCM. Any change, reordering or truncation is
 //! detected, no byte is released before it is verified, and any part can be read alone. Each stream
-//! has a random salt, so one key serves for up to 2⁶⁴ streams.
+//! has a random salt, so one key serves for 2⁵⁵ streams of 32 MiB, 2⁴⁵ of 1 GiB or 2²⁵ of 1 TiB.
 //!
 //! ```
 //! use std::io::{Cursor, Read, Seek, SeekFrom, Write};

@@ -2,6 +2,7 @@
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use rondel::Backend;
@@ -90,11 +91,15 @@ pub fn threads_or_cores(threads: Option<NonZeroUsize>) -> usize {
     threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
 }
 
-/// A count of bytes. As in `dd`, `K` and `KiB` are 1024, and `KB` is 1000.
+/// Whether some size ended in `b`, which is one byte here and a block of 512 in `dd`.
+pub static SAW_SMALL_B: AtomicBool = AtomicBool::new(false);
+
+/// A count of bytes. `K` and `KiB` are 1024, and `KB` is 1000.
 pub fn bytes(text: &str) -> Result<u64, &'static str> {
     const FORM: &str = "expected a whole number, with a suffix if you like: 512, 4KiB, 16M, 1GB";
     let (digits, suffix) =
         text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    SAW_SMALL_B.fetch_or(suffix.trim_start() == "b", Ordering::Relaxed);
     let unit = match suffix.trim_start().to_ascii_lowercase().as_bytes() {
         [] | b"b" => 1,
         [prefix, rest @ ..] => {
@@ -137,7 +142,7 @@ mod tests {
     use super::bytes;
 
     #[test]
-    fn sizes_follow_dd() {
+    fn sizes_take_binary_and_decimal_suffixes() {
         let sizes = [
             ("0", 0),
             ("17B", 17),

@@ -7,10 +7,11 @@ use rondel::pipeline;
 
 use crate::arguments::{Manners, named};
 use crate::failure::{About, Failure, Result, name_of};
-use crate::input::Input;
+use crate::input::{Input, Watch};
 use crate::output::{Content, Output, Target};
 use crate::platform::{self, Facts};
 use crate::progress::Progress;
+use crate::secrets::Given;
 
 /// The input, and the other files that a command reads and so must not write over.
 pub struct Reading {
@@ -20,8 +21,10 @@ pub struct Reading {
 }
 
 impl Reading {
-    pub fn open(path: Option<&Path>, secret_file: Option<&Path>) -> Result<Self> {
-        let standard_input_taken = named(path).is_none();
+    pub fn open(path: Option<&Path>, secret: Option<Given<'_>>) -> Result<Self> {
+        secret.map_or(Ok(()), Given::check)?;
+        let (standard_input_taken, secret_file) =
+            (named(path).is_none(), secret.and_then(Given::path));
         let mut reading =
             Self { input: Input::open(path)?, others: Vec::new(), standard_input_taken };
         // Reading the key would drain the pipe, and the job would succeed on no data.
@@ -82,34 +85,31 @@ impl Reading {
 }
 
 /// Runs a job into `output`, or into nothing, and returns how many bytes that took. An error that
-/// is not the output's is about `input_name`.
+/// is not the output's is about the `input`.
 pub fn run(
     job: pipeline::Job<'_>,
-    input_name: &str,
+    input: &Watch,
     output: Option<&mut Output>,
     manners: &Manners,
 ) -> Result<u64> {
-    let progress = progress(output.as_deref(), job.input_len(), manners);
+    let shown = !manners.quiet && !output.as_ref().is_some_and(|output| output.terminal);
+    let progress = Progress::new(shown, job.input_len());
     let sink: &mut (dyn Write + Send) = match output {
         Some(output) => output,
         None => &mut io::sink(),
     };
     let job = job.threads(manners.threads()).on_progress(move |bytes| progress.advance(bytes));
-    job.run(sink).about(input_name)
+    job.run(sink).about(input).inspect(|_| input.warn(manners))
 }
 
 /// [`run`], from opening the target to finishing it.
 pub fn complete(
     job: pipeline::Job<'_>,
-    input_name: &str,
+    input: &Watch,
     target: Target,
     manners: &Manners,
 ) -> Result {
     let mut output = target.open(job.output_len())?;
-    run(job, input_name, Some(&mut output), manners)?;
+    run(job, input, Some(&mut output), manners)?;
     output.finish()
-}
-
-pub fn progress(output: Option<&Output>, total: Option<u64>, manners: &Manners) -> Progress {
-    Progress::new(!manners.quiet && !output.is_some_and(|output| output.terminal), total)
 }

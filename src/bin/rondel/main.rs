@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 mod arguments;
+mod command_line;
 mod commands;
 mod console;
 mod failure;
@@ -55,7 +56,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let outcome = match Rondel::parse().command {
+    let outcome = match command_line::parse::<Rondel>().command {
         Command::Keygen(args) => args.run(),
         Command::Encrypt(args) => args.run(),
         Command::Decrypt(args) => args.run(),

@@ -1,12 +1,18 @@
-//! The progress bar.
+//! The progress bar. Nothing is drawn from the background, where it would go over the shell's line.
 
 use std::fmt;
 use std::io::{self, IsTerminal};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use indicatif::{HumanBytes, HumanDuration, ProgressBar, ProgressState, ProgressStyle};
+use indicatif::{
+    HumanBytes, HumanDuration, ProgressBar, ProgressDrawTarget, ProgressState, ProgressStyle,
+};
+
+use crate::platform::is_in_background;
 
 /// A job that ends sooner shows nothing.
 const DELAY: Duration = Duration::from_millis(700);
@@ -16,7 +22,7 @@ pub struct Progress {
     start: Option<Instant>,
     total: Option<u64>,
     done: AtomicU64,
-    bar: OnceLock<ProgressBar>,
+    bar: OnceLock<Bar>,
 }
 
 impl Progress {
@@ -28,8 +34,8 @@ impl Progress {
     pub fn advance(&self, bytes: u64) {
         let Some(start) = self.start else { return };
         let done = self.done.fetch_add(bytes, Ordering::Relaxed) + bytes;
-        if start.elapsed() >= DELAY {
-            self.bar.get_or_init(|| self.new_bar(start)).set_position(done);
+        if start.elapsed() >= DELAY && !is_in_background() {
+            self.bar.get_or_init(|| Bar(self.new_bar(start))).0.set_position(done);
         }
     }
 
@@ -55,29 +61,46 @@ impl Progress {
     }
 }
 
-impl Drop for Progress {
+/// It is cleared when it is dropped.
+struct Bar(ProgressBar);
+
+impl Drop for Bar {
     fn drop(&mut self) {
-        self.bar.get().inspect(|bar| bar.finish_and_clear());
+        if is_in_background() {
+            self.0.set_draw_target(ProgressDrawTarget::hidden());
+        }
+        self.0.finish_and_clear();
     }
 }
 
 /// Shows, on a terminal, that work of unknown length is going on.
-pub struct Spinner(Option<ProgressBar>);
+pub struct Spinner(Option<(Sender<()>, JoinHandle<()>)>);
 
 impl Spinner {
     pub fn start(wanted: bool, what: &'static str) -> Self {
-        Self((wanted && io::stderr().is_terminal()).then(|| {
+        let (stop, stopped) = mpsc::channel();
+        let spin = move || {
             let style = ProgressStyle::with_template("{spinner} {msg}, {elapsed}")
                 .expect("the template is valid");
-            let bar = ProgressBar::new_spinner().with_style(style).with_message(what);
-            bar.enable_steady_tick(Duration::from_millis(200));
-            bar
-        }))
+            let bar = Bar(ProgressBar::new_spinner().with_style(style).with_message(what));
+            while stopped.recv_timeout(Duration::from_millis(200)) == Err(RecvTimeoutError::Timeout)
+            {
+                if !is_in_background() {
+                    bar.0.tick();
+                }
+            }
+        };
+        let thread =
+            (wanted && io::stderr().is_terminal()).then(|| thread::Builder::new().spawn(spin));
+        Self(thread.and_then(Result::ok).map(|thread| (stop, thread)))
     }
 }
 
 impl Drop for Spinner {
     fn drop(&mut self) {
-        self.0.as_ref().inspect(|bar| bar.finish_and_clear());
+        if let Some((stop, thread)) = self.0.take() {
+            drop(stop);
+            _ = thread.join();
+        }
     }
 }

@@ -33,7 +33,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let reading = Reading::open(self.files.input.as_deref(), Some(&self.key.key_file))?;
+        let reading = Reading::open(self.files.input.as_deref(), Some(self.key.given()))?;
         let target =
             reading.target(self.files.output.as_deref(), Content::Either, &self.manners)?;
         let ctr = self.key.load(|key| Ctr::with_backend(key, self.manners.backend()))?;
@@ -46,7 +46,7 @@ impl Args {
             ));
         }
         let job = Job::ctr(input.source, &ctr, &self.iv, self.keystream_offset);
-        job::complete(job, &input.name, target, &self.manners)
+        job::complete(job, &input.watch, target, &self.manners)
     }
 }
 

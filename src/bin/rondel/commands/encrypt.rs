@@ -4,7 +4,6 @@ use crate::arguments::{Files, Manners, bytes};
 use crate::failure::{About, Failure, Result};
 use crate::job::{self, Reading};
 use crate::output::Content;
-use crate::platform::Kind;
 use crate::secrets::KeyOrPassphrase;
 
 /// Encrypt a file or a pipe, so that any tampering shows
@@ -40,10 +39,13 @@ impl Args {
         Secret::passphrase("any").and_then(|secret| secret.with_cost(memory, passes)).map_err(|_| {
             Failure::usage("the limits are 32KiB to 1GiB for --argon2-memory, and 1 to 16 for --argon2-passes")
         })?;
-        let reading = Reading::open(self.files.input.as_deref(), self.secret.file())?;
+        let reading = Reading::open(self.files.input.as_deref(), self.secret.given())?;
         let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, manners)?;
         let input = reading.input;
         let label = if self.files.output.is_some() { target.name() } else { &input.name };
+        if self.secret.will_prompt() {
+            input.watch.wait_for_writer();
+        }
         let fetched = self.secret.for_encrypting(label, manners)?;
         let secret = fetched.secret().with_cost(memory, passes).map_err(Failure::usage)?;
         let job = fetched
@@ -51,7 +53,7 @@ impl Args {
             .about("cannot set up the key")?;
 
         let mut output = target.open(job.output_len())?;
-        let length = job::run(job, &input.name, Some(&mut output), manners)?;
+        let length = job::run(job, &input.watch, Some(&mut output), manners)?;
         // An authenticated stream ends where its file does, and a device goes on.
         if output.disk {
             let device = &output.name;
@@ -59,11 +61,6 @@ impl Args {
                 "to decrypt, keep this length: head -c {length} {device} | rondel decrypt"
             ));
         }
-        output.finish()?;
-        // A command that failed before us in a pipeline looks like this.
-        if input.facts.kind == Kind::Pipe && secret.plaintext_len(length) == Some(0) {
-            manners.note(format!("warning: {} was empty, so nothing was encrypted", input.name));
-        }
-        Ok(())
+        output.finish()
     }
 }

@@ -9,6 +9,7 @@ pub mod decrypt;
 pub mod encrypt;
 pub mod keygen;
 pub mod luks;
+mod salvage;
 pub mod selftest;
 pub mod verify;
 pub mod xts;

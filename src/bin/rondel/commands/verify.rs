@@ -23,10 +23,10 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let input = Reading::open(self.input.as_deref(), self.secret.file())?.input;
-        let (name, job) = decrypt::job(input, &self.secret, &self.manners, 0..u64::MAX)?;
-        job::run(job, &name, None, &self.manners)?;
-        self.manners.note(format!("{name}: verified"));
+        let input = Reading::open(self.input.as_deref(), self.secret.given())?.input;
+        let (input, job) = decrypt::job(input, &self.secret, &self.manners, 0..u64::MAX)?;
+        job::run(job, &input, None, &self.manners)?;
+        self.manners.note(format!("{input}: verified"));
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! The input of a command.
 
 pub mod foreign;
+mod watch;
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -10,13 +11,16 @@ use rondel::pipeline::Source;
 
 use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
-use crate::platform::{self, Facts};
+use crate::platform::{self, Facts, Kind};
+
+pub use watch::Watch;
 
 pub struct Input {
     pub name: String,
     pub is_standard: bool,
     pub facts: Facts,
     pub source: Source<'static>,
+    pub watch: Watch,
 }
 
 /// Opens a file, or standard input for `-` or none. Returns its name for messages too.
@@ -36,11 +40,17 @@ impl Input {
     pub fn open(path: Option<&Path>) -> Result<Self> {
         let (name, file) = open(path)?;
         let facts = Facts::of(&file).about(&name)?;
+        let watch = Watch::new(&name, &file, facts.kind).about(&name)?;
         let mut source = platform::source(&file, named(path)).about(&name)?;
         if source.remaining().is_none() {
-            source = Source::reader(platform::Stream::new(file));
+            let stream = watch.observe(platform::Stream::new(file));
+            source = if facts.kind == Kind::Other {
+                Source::records(stream)
+            } else {
+                Source::reader(stream)
+            };
         }
-        Ok(Self { name, is_standard: named(path).is_none(), facts, source })
+        Ok(Self { name, is_standard: named(path).is_none(), facts, source, watch })
     }
 
     pub fn peek(&mut self, len: usize) -> Result<Vec<u8>> {

@@ -1,23 +1,27 @@
 //! Key files.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use rondel::keyfile::{Format, Key};
 
+use super::given::{Given, Holder};
+use super::prompt::Purpose;
 use crate::arguments::one_of;
 use crate::failure::{About, Failure, Result};
-use crate::input;
 
 pub(super) const FORMATS: [(&str, Format); 2] = [("raw", Format::Raw), ("hex", Format::Hex)];
 
+/// The limit on a key file or a passphrase file.
+pub(super) const MOST_BYTES: usize = 64 << 10;
+
 /// Reads a key file and hands the key to `set_up`, whose error is then about that file.
 pub(super) fn load_key<T>(
-    path: &Path,
+    given: Given<'_>,
     format: Option<Format>,
     set_up: impl FnOnce(&[u8]) -> std::result::Result<T, rondel::Error>,
 ) -> Result<T> {
-    let (name, file) = input::open(Some(path))?;
-    let key = Key::read(file, format).about(&name)?;
+    let (name, bytes) = given.read(MOST_BYTES, Purpose::Existing("use", "the key"))?;
+    let key = Key::parse(&bytes, format).about(&name)?;
     set_up(&key).map_err(|error| {
         let failure = Failure::file(&name, error);
         match (error, key.format()) {
@@ -35,17 +39,21 @@ pub(super) fn load_key<T>(
 pub struct KeyFile {
     /// The file with the key, as hex text or raw bytes; - is standard input
     #[arg(long, value_name = "FILE")]
-    pub key_file: PathBuf,
+    key_file: PathBuf,
     /// Read the key file as this, whatever it looks like
     #[arg(long, value_name = "FORMAT", value_parser = one_of(&FORMATS))]
     key_format: Option<Format>,
 }
 
 impl KeyFile {
+    pub fn given(&self) -> Given<'_> {
+        Given::new("--key-file", Holder::KeyFile, &self.key_file)
+    }
+
     pub fn load<T>(
         &self,
         set_up: impl FnOnce(&[u8]) -> std::result::Result<T, rondel::Error>,
     ) -> Result<T> {
-        load_key(&self.key_file, self.key_format, set_up)
+        load_key(self.given(), self.key_format, set_up)
     }
 }

@@ -2,20 +2,17 @@
 
 use std::ffi::OsString;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use rondel::keyfile::{Key, Passphrase};
 use rondel::luks::{Error, Header, Unlocked, Unlocking};
-use zeroize::Zeroizing;
 
-use super::passphrase::{variable, vet_file};
-use super::prompt::{self, TERMINAL};
+use super::given::{Bytes, Given, Holder, vet_file};
+use super::prompt::{Prompt, Purpose, TERMINAL};
 use crate::arguments::Manners;
 use crate::failure::{About, Failure, Result, luks_cause_of};
-use crate::input::{self, Input, read_small};
+use crate::input::Input;
 use crate::progress::Spinner;
-
-type Bytes = Zeroizing<Vec<u8>>;
 
 const OPTIONS: &str = "--key-file, --passphrase-file or --passphrase-env";
 /// cryptsetup's limits, for a file and for its prompt.
@@ -49,11 +46,12 @@ pub struct LuksSecret {
 struct Readings(Vec<Bytes>, Option<&'static str>);
 
 impl LuksSecret {
-    /// The file that holds the secret, if one does.
-    pub fn file(&self) -> Option<&Path> {
-        [&self.passphrase_file, &self.key_file, &self.volume_key_file]
-            .into_iter()
-            .find_map(Option::as_deref)
+    /// The option that names the secret, if one does.
+    pub fn given(&self) -> Option<Given<'_>> {
+        Given::of("--passphrase-file", Holder::FirstLine, &self.passphrase_file)
+            .or(Given::of("--passphrase-env", Holder::Variable, &self.passphrase_env))
+            .or(Given::of("--key-file", Holder::WholeFile, &self.key_file))
+            .or(Given::of("--volume-key-file", Holder::KeyFile, &self.volume_key_file))
     }
 
     /// Opens the header that was read from `input`, which it reads on past the key slots.
@@ -69,10 +67,8 @@ impl LuksSecret {
         let slots =
             self.volume_key_file.is_none().then(|| header.key_slots(&mut input.source, how));
         let slots = slots.transpose().about(&input.name)?;
-        let Readings(readings, hint) = match self.given(None)? {
-            Some(readings) => readings,
-            None => Readings(vec![prompt::once(&input.name, OPTIONS)?.line()], None),
-        };
+        let Readings(readings, hint) =
+            self.read(Purpose::Existing("decrypt", &input.name), manners)?;
         let _spinner = Spinner::start(!manners.quiet, "deriving the key");
         let attempt = |secret: &Bytes| match &slots {
             Some(slots) => slots.unlock(secret),
@@ -93,45 +89,45 @@ impl LuksSecret {
 
     /// The passphrase for a new disk, which a prompt calls `label`.
     pub fn for_creating(&self, label: &str, manners: &Manners) -> Result<Bytes> {
-        if let Some(Readings(mut readings, _)) = self.given(Some(manners))? {
-            return Ok(readings.swap_remove(0));
-        }
-        prompt::twice(label, OPTIONS, |typed| match typed.len() {
-            ..=MOST_TYPED => Ok(()),
-            _ => Err(Failure::file(TERMINAL, "cryptsetup's prompt takes at most 512 bytes")
-                .hint("use --key-file")),
-        })
+        Ok(self.read(Purpose::New("encrypt", label), manners)?.0.swap_remove(0))
     }
 
-    /// The secret, if an option gives it. A new one is vetted, with these manners.
-    fn given(&self, creating: Option<&Manners>) -> Result<Option<Readings>> {
-        if let Some(name) = &self.passphrase_env {
-            return Ok(Some(Readings(vec![variable(name)?.1.into_encoded_bytes().into()], None)));
-        }
-        let Some(path) = self.file() else { return Ok(None) };
-        let ((name, file), mut bytes) = (input::open(Some(path))?, Bytes::default());
-        read_small(file, MOST_IN_A_FILE, "key", &mut bytes).about(&name)?;
+    fn read(&self, purpose: Purpose<'_>, manners: &Manners) -> Result<Readings> {
+        let Some(given) = self.given() else {
+            let check = |typed: &[u8]| match typed.len() {
+                ..=MOST_TYPED => Ok(()),
+                _ => Err(Failure::file(TERMINAL, "cryptsetup's prompt takes at most 512 bytes")
+                    .hint("use --key-file")),
+            };
+            return Ok(Readings(
+                vec![Prompt::open(OPTIONS)?.passphrase(purpose, check)?.line()],
+                None,
+            ));
+        };
+        let (name, bytes) = given.read(MOST_IN_A_FILE, purpose)?;
         let newline = bytes.ends_with(b"\n");
-        let mut readings = if self.volume_key_file.is_some() {
+        let mut readings = if given.holder == Holder::Variable {
+            Readings(vec![bytes], None)
+        } else if given.holder == Holder::KeyFile {
             let hex = Key::parse(&bytes, None).map(|key| key.to_vec().into());
             let hint =
                 "the file must hold the volume key, as raw bytes or hex, and not a passphrase";
             Readings([bytes].into_iter().chain(hex).collect(), Some(hint))
-        } else if self.key_file.is_some() {
+        } else if given.holder == Holder::WholeFile {
             let one_line =
                 newline && str::from_utf8(&bytes).is_ok_and(|text| text.lines().count() == 1);
             let hint = "--key-file takes the trailing newline as part of the passphrase; for one that is typed, use --passphrase-file";
             Readings(vec![bytes], one_line.then_some(hint))
         } else {
             let text = Passphrase::parse(&bytes).ok();
-            if let (Some(manners), Some(text)) = (creating, &text) {
+            if let (Purpose::New(..), Some(text)) = (purpose, &text) {
                 vet_file(&name, text, manners)?;
             }
             let hint = "if the trailing newline is part of the passphrase, as with cryptsetup's --key-file, use --key-file";
             Readings(first_line(&bytes, text), newline.then_some(hint))
         };
         readings.0.dedup();
-        Ok(Some(readings))
+        Ok(readings)
     }
 }
 

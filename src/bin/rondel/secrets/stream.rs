@@ -1,19 +1,19 @@
 //! The secret of an authenticated file.
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use rondel::Backend;
 use rondel::keyfile::{Format, Passphrase};
 use rondel::stream::{Decryptor, Secret};
 use zeroize::Zeroizing;
 
-use super::key::{FORMATS, load_key};
-use super::passphrase::{variable, vet_file};
-use super::prompt::{self, TERMINAL};
+use super::given::{Given, Holder, vet_file};
+use super::key::{FORMATS, MOST_BYTES, load_key};
+use super::prompt::{Prompt, Purpose, TERMINAL};
 use crate::arguments::{Manners, one_of};
 use crate::failure::{About, Failure, Result, cause_of};
-use crate::input::{self, Input};
+use crate::input::Input;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Key or passphrase (with none, the terminal asks for a passphrase)")]
@@ -52,25 +52,29 @@ const NOT_UTF8: &str = "what was typed is not UTF-8, so the terminal's encoding 
 const OPTIONS: &str = "--key-file, --passphrase-file or --passphrase-env";
 
 impl KeyOrPassphrase {
-    /// The file that holds the secret, if one does.
-    pub fn file(&self) -> Option<&Path> {
-        self.key_file.as_deref().or(self.passphrase_file.as_deref())
+    /// The option that names the secret, if one does.
+    pub fn given(&self) -> Option<Given<'_>> {
+        Given::of("--key-file", Holder::KeyFile, &self.key_file)
+            .or(Given::of("--passphrase-file", Holder::FirstLine, &self.passphrase_file))
+            .or(Given::of("--passphrase-env", Holder::Variable, &self.passphrase_env))
     }
 
     pub fn will_prompt(&self) -> bool {
-        self.file().is_none() && self.passphrase_env.is_none()
+        self.given().is_none()
     }
 
     /// The secret for a new file, which a prompt calls `label`.
     pub fn for_encrypting<'a>(&'a self, label: &str, manners: &'a Manners) -> Result<Fetched<'a>> {
-        let material = match self.given(manners, true)? {
+        let purpose = Purpose::New("encrypt", label);
+        let material = match self.read(manners, purpose)? {
             Some(material) => material,
             None => {
-                let typed = prompt::twice(label, OPTIONS, |typed| match str::from_utf8(typed) {
+                let check = |typed: &[u8]| match str::from_utf8(typed) {
                     Ok(_) => Ok(()),
                     Err(_) => Err(Failure::file(TERMINAL, NOT_UTF8)
                         .hint("set the terminal to UTF-8, or use --passphrase-file")),
-                })?;
+                };
+                let typed = Prompt::open(OPTIONS)?.passphrase(purpose, check)?.line();
                 passphrase(TERMINAL, &String::from_utf8_lossy(&typed))?
             }
         };
@@ -88,10 +92,11 @@ impl KeyOrPassphrase {
         input: &mut Input,
         manners: &'a Manners,
     ) -> Result<Fetched<'a>> {
-        if let Some(material) = self.given(manners, false)? {
+        let purpose = Purpose::Existing("decrypt", &input.name);
+        if let Some(material) = self.read(manners, purpose)? {
             return Ok(self.fetched(material, manners));
         }
-        let keystrokes = prompt::once(&input.name, OPTIONS)?;
+        let keystrokes = Prompt::open(OPTIONS)?.passphrase(purpose, |_| Ok(()))?;
         let (typed, garbled) = (keystrokes.line(), keystrokes.garbled_line());
         let exact = str::from_utf8(&typed).ok();
         let mut fetched = self.fetched(passphrase(TERMINAL, exact.unwrap_or(&garbled))?, manners);
@@ -132,29 +137,27 @@ impl KeyOrPassphrase {
     }
 
     /// The secret, if an option gives it.
-    fn given(&self, manners: &Manners, encrypting: bool) -> Result<Option<Material>> {
-        if let Some(path) = &self.key_file {
+    fn read(&self, manners: &Manners, purpose: Purpose<'_>) -> Result<Option<Material>> {
+        let Some(given) = self.given() else { return Ok(None) };
+        if given.holder == Holder::KeyFile {
             let copy = |key: &[u8]| Secret::key(key).map(|_| Material::Key(key.to_vec().into()));
-            return load_key(path, self.key_format, copy).map(Some);
+            return load_key(given, self.key_format, copy).map(Some);
         }
-        if let Some(path) = &self.passphrase_file {
-            let (name, file) = input::open(Some(path))?;
-            let line = Passphrase::read(file).about(&name)?;
-            if encrypting {
-                vet_file(&name, &line, manners)?;
-            }
-            if line.trim().len() < line.len() {
-                manners.note(format!(
-                    "warning: {name}: the spaces around the passphrase count as part of it"
-                ));
-            }
-            return passphrase(&name, &line).map(Some);
+        let (name, bytes) = given.read(MOST_BYTES, purpose)?;
+        if given.holder == Holder::Variable {
+            let not_text = |_| Failure::file(&name, "the passphrase is not UTF-8");
+            return passphrase(&name, str::from_utf8(&bytes).map_err(not_text)?).map(Some);
         }
-        let Some(name) = &self.passphrase_env else { return Ok(None) };
-        let (name, value) = variable(name)?;
-        let text =
-            value.into_string().map_err(|_| Failure::file(&name, "the passphrase is not UTF-8"))?;
-        passphrase(&name, &Zeroizing::new(text)).map(Some)
+        let line = Passphrase::parse(&bytes).about(&name)?;
+        if let Purpose::New(..) = purpose {
+            vet_file(&name, &line, manners)?;
+        }
+        if line.trim().len() < line.len() {
+            manners.note(format!(
+                "warning: {name}: the spaces around the passphrase count as part of it"
+            ));
+        }
+        passphrase(&name, &line).map(Some)
     }
 }
 

@@ -38,7 +38,7 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result {
         let manners = &self.manners;
-        let mut reading = Reading::open(Some(&self.image), self.secret.file())?;
+        let mut reading = Reading::open(Some(&self.image), self.secret.given())?;
         let mut detached =
             self.header.as_deref().map(|path| reading.another(path, "header")).transpose()?;
         let target = reading.target(self.output.as_deref(), Content::DiskImage, manners)?;
@@ -54,6 +54,6 @@ impl Args {
         let disk = self.secret.unlock(&header, holder, manners)?;
         let end = self.offset.saturating_add(self.length.unwrap_or(u64::MAX));
         let job = disk.decrypt(image.source, self.offset..end).about(&image_name)?;
-        job::complete(job, &image_name, target, manners)
+        job::complete(job, &image.watch, target, manners)
     }
 }

@@ -93,7 +93,7 @@ impl Args {
             ));
         }
         format.backend = manners.backend();
-        let reading = Reading::open(self.files.input.as_deref(), self.secret.file())?;
+        let reading = Reading::open(self.files.input.as_deref(), self.secret.given())?;
         refuse_partial_sector(&reading.input, format.sector_size)?;
         let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, manners)?;
         let header_target = self
@@ -109,6 +109,9 @@ impl Args {
             ));
         }
         let input = reading.input;
+        if self.secret.given().is_none() {
+            input.watch.wait_for_writer();
+        }
         let passphrase = self.secret.for_creating(
             if self.files.output.is_some() { target.name() } else { &input.name },
             manners,
@@ -124,7 +127,7 @@ impl Args {
         }
         let job = disk.encrypt(header, input.source).about(&input.name)?;
         let mut output = target.open(job.output_len())?;
-        job::run(job, &input.name, Some(&mut output), manners)?;
+        job::run(job, &input.watch, Some(&mut output), manners)?;
         // The header goes first: a payload without it is noise.
         header_output.map_or(Ok(()), |output| output.finish())?;
         output.finish()
@@ -132,7 +135,7 @@ impl Args {
 
     fn like(&self, path: &Path) -> Result {
         let manners = &self.manners;
-        let mut reading = Reading::open(self.files.input.as_deref(), self.secret.file())?;
+        let mut reading = Reading::open(self.files.input.as_deref(), self.secret.given())?;
         let mut old = reading.another(path, "old image")?;
         let Some(available) = old.source.remaining().filter(|_| named(Some(path)).is_some()) else {
             return Err(Failure::file(
@@ -154,7 +157,7 @@ impl Args {
         let copy = Input::open(Some(path))?;
         let disk = self.secret.unlock(&header, &mut old, manners)?;
         let job = disk.encrypt(copy.source, input.source).about(&input.name)?;
-        job::complete(job, &input.name, target, manners)?;
+        job::complete(job, &input.watch, target, manners)?;
         let name = &old.name;
         manners.note(format!("note: this image and {name} share a volume key, so whoever has both sees where they are equal"));
         if header.data_offset() == 0 {

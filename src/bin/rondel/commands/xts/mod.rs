@@ -77,7 +77,7 @@ impl Options {
     fn run(self, content: Content) -> Result {
         let (sectors, encrypt) =
             (self.sectors().map_err(Failure::usage)?, content == Content::Ciphertext);
-        let reading = Reading::open(self.files.input.as_deref(), Some(&self.key.key_file))?;
+        let reading = Reading::open(self.files.input.as_deref(), Some(self.key.given()))?;
         let target = reading.target(self.files.output.as_deref(), content, &self.manners)?;
         let (key, xts) = self.key.load(|key| {
             let xts = Xts::with_backend(key, self.manners.backend())?;
@@ -94,7 +94,7 @@ impl Options {
         let job = make(input.source, &xts, sectors).map_err(|error| {
             Failure::file(&input.name, error).hint("check --sector-size and --data-offset")
         })?;
-        job::complete(job, &input.name, target, &self.manners)
+        job::complete(job, &input.watch, target, &self.manners)
     }
 
     fn sectors(&self) -> std::result::Result<Sectors, Error> {

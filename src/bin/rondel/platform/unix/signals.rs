@@ -1,40 +1,22 @@
 //! Tidying up before dying of a signal.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io;
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::thread;
 
 use nix::libc;
-use nix::sys::signal::{SigSet, Signal};
-use rustix::termios::{OptionalActions, Termios, tcsetattr};
+use nix::sys::signal::{SigSet, SigmaskHow, Signal};
 use signal_hook::consts::*;
 use signal_hook::low_level::emulate_default_handler;
 
+use super::silence::{Silence, silence};
 use crate::platform::cleanup::temporaries;
 
-/// A terminal at a prompt, with its settings for that and for all other times.
-pub struct Silenced {
-    pub terminal: Arc<File>,
-    pub silent: Termios,
-    pub usual: Termios,
-}
-
-impl Silenced {
-    pub fn apply(&self, settings: &Termios) -> io::Result<()> {
-        Ok(tcsetattr(&*self.terminal, OptionalActions::Now, settings)?)
-    }
-}
-
-static SILENCED: Mutex<Option<Silenced>> = Mutex::new(None);
 /// The fatal signal that has arrived, or zero. It is set once signals are being watched.
 static ARRIVED: OnceLock<Arc<AtomicUsize>> = OnceLock::new();
-
-pub fn silenced() -> MutexGuard<'static, Option<Silenced>> {
-    SILENCED.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// The signals that end a process, but for those of [`FAULTS`].
 fn fatal() -> Vec<i32> {
@@ -61,30 +43,38 @@ pub fn watch() -> io::Result<()> {
     if ARRIVED.get().is_some() {
         return Ok(());
     }
-    let (arrived, mut wanted) = (ARRIVED.get_or_init(Arc::default), fatal());
-    wanted.push(SIGTSTP);
-    wanted.extend(FAULTS.map(|signal| signal as i32));
-    let wanted = heeded_by_proc(&wanted).unwrap_or_else(|| heeded_by_shell(&wanted));
+    let arrived = ARRIVED.get_or_init(Arc::default);
+    let wanted = heeded(&[fatal(), FAULTS.map(|signal| signal as i32).into()].concat());
     let faults: SigSet =
         FAULTS.into_iter().filter(|&signal| wanted.contains(&(signal as i32))).collect();
     faults.thread_block()?;
-    let handled: Vec<i32> =
-        fatal().into_iter().chain([SIGTSTP]).filter(|signal| wanted.contains(signal)).collect();
     let mut signals = signal_hook::iterator::Signals::new::<_, i32>([])?;
-    for signal in handled {
+    for signal in fatal().into_iter().filter(|signal| wanted.contains(signal)) {
         // An emulator or a debugger may keep a signal for itself.
-        if signals.add_signal(signal).is_ok() && signal != SIGTSTP {
+        if signals.add_signal(signal).is_ok() {
             signal_hook::flag::register_usize(signal, Arc::clone(arrived), signal as usize)?;
         }
     }
-    spawn(move || {
-        signals.forever().for_each(|signal| if signal == SIGTSTP { pause() } else { die(signal) })
-    })?;
+    spawn(move || _ = signals.forever().next().map(die))?;
     spawn(move || _ = faults.wait().map(|signal| die(signal as i32)))
 }
 
+/// The thread has all signals blocked. So the main thread can hold them off, and has seen any that
+/// came while the process was stopped before it goes on.
 fn spawn(work: impl FnOnce() + Send + 'static) -> io::Result<()> {
-    thread::Builder::new().stack_size(128 << 10).spawn(work).map(drop)
+    let usual = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
+    let spawned = thread::Builder::new().stack_size(128 << 10).spawn(work);
+    usual.thread_set_mask()?;
+    spawned.map(drop)
+}
+
+#[cfg(target_os = "linux")]
+pub fn is_heeded(signal: Signal) -> bool {
+    !heeded(&[signal as i32]).is_empty()
+}
+
+fn heeded(signals: &[i32]) -> Vec<i32> {
+    heeded_by_proc(signals).unwrap_or_else(|| heeded_by_shell(signals))
 }
 
 /// Those of `signals` that were not ignored when we started, as under `nohup`.
@@ -116,21 +106,13 @@ pub fn die_if_signalled() {
     }
 }
 
-/// Ctrl-Z: the shell gets its terminal back as it was, and the prompt its silence afterwards.
-fn pause() {
-    let silenced = silenced();
-    _ = silenced.as_ref().map(|terminal| terminal.apply(&terminal.usual));
-    _ = emulate_default_handler(SIGTSTP);
-    _ = silenced.as_ref().map(|terminal| terminal.apply(&terminal.silent));
-}
-
 /// The locks stay held, so that nothing is silenced or renamed afterwards.
 fn die(signal: i32) -> ! {
-    let (silenced, mut temporaries) = (silenced(), temporaries());
+    let (mut silence, mut temporaries) = (silence(), temporaries());
     temporaries.fill_with(|| None);
     // In the background, setting the terminal would otherwise stop us.
     _ = SigSet::from(Signal::SIGTTOU).thread_block();
-    _ = silenced.as_ref().map(|terminal| terminal.apply(&terminal.usual));
+    _ = silence.take().map(Silence::end);
     _ = emulate_default_handler(signal);
     std::process::exit(128 + signal)
 }

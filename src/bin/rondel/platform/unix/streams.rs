@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::os::fd::{AsFd, RawFd};
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::OFlags;
@@ -73,6 +74,11 @@ pub fn write_text(mut terminal: &File, text: &[u8]) -> io::Result<usize> {
 /// Whether the reader of a pipe has gone.
 pub fn is_closed_pipe(error: &io::Error) -> bool {
     error.kind() == ErrorKind::BrokenPipe
+}
+
+/// Waits until a pipe has data or has ended, but no longer than `limit`.
+pub fn wait_for_input(pipe: &File, limit: Duration) {
+    _ = poll(&mut [PollFd::new(pipe, PollFlags::IN)], limit.try_into().ok().as_ref());
 }
 
 /// For a pipe that another process has made non-blocking.

@@ -1,78 +1,154 @@
-//! The controlling terminal, at a prompt.
+//! A terminal at a prompt, under job control.
+//!
+//! One rule covers every way of stopping and continuing: before each key is read, the process must
+//! be in the foreground, with echo off, and not have been stopped since it asked. If any of that
+//! fails, it waits for the foreground, turns echo off, and has the question asked again.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, ErrorKind, Read, Write};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::fs::OpenOptionsExt;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
-use rustix::termios::{LocalModes, SpecialCodeIndex, tcgetattr};
+use nix::sys::select::{FdSet, select};
+use nix::sys::time::TimeVal;
+use nix::unistd::getpgrp;
+use rustix::termios::{QueueSelector, Termios, tcflush, tcgetattr, tcgetpgrp};
 
-use super::signals::{self, Silenced, silenced};
+use super::job_control::{Stops, is_foreground};
+use super::signals;
+use super::silence::{Silence, silence};
 
-/// While it lives, nothing is echoed, and other `rondel` commands of this session wait their turn.
-pub struct Terminal(Arc<File>);
+/// A paste can come in pieces. So long a pause is taken for its end.
+const PASTE_PAUSE: TimeVal = TimeVal::new(0, 50_000);
+/// How soon it is noticed that another program has turned echo on.
+const WATCH_PERIOD: TimeVal = TimeVal::new(0, 100_000);
+
+/// While it lives, nothing is echoed, and other `rondel` commands of this job wait their turn.
+pub struct Terminal {
+    screen: Arc<File>,
+    /// It does not block, since Ctrl-Z throws away keys that `select` has announced.
+    keyboard: File,
+    /// The settings that the terminal had when it first became ours.
+    usual: Option<Termios>,
+    stops: Stops,
+}
 
 impl Terminal {
     /// `None` if the process has no terminal.
     pub fn open() -> Option<io::Result<Self>> {
-        let file = File::options().read(true).write(true).open("/dev/tty").ok()?;
-        Some(Self(Arc::new(file)).silence())
+        let open =
+            |flags| File::options().read(true).write(true).custom_flags(flags).open("/dev/tty");
+        let (screen, keyboard) = (open(0).ok()?, open(libc::O_NONBLOCK).ok()?);
+        wait_for_turn(&screen);
+        Some(Self::new(screen, keyboard))
     }
 
-    fn silence(self) -> io::Result<Self> {
-        self.wait_for_turn();
+    /// The terminal that `file` is, which need not be the controlling one.
+    pub fn of(file: File) -> io::Result<Self> {
+        let controlling = tcgetpgrp(&file).ok().and_then(|_| Self::open());
+        controlling.unwrap_or_else(|| Self::new(file.try_clone()?, file))
+    }
+
+    fn new(screen: File, keyboard: File) -> io::Result<Self> {
         signals::watch()
             .map_err(|error| io::Error::other(format!("cannot start threads: {error}")))?;
-        let usual = tcgetattr(&*self.0)?;
-        // Keystrokes come one by one, since the kernel's line editor cuts a long line short. Ctrl-C
-        // stays the kernel's, which sends it to the calling script too.
-        let mut silent = usual.clone();
-        silent.local_modes -= LocalModes::ECHO | LocalModes::ECHONL | LocalModes::ICANON;
-        silent.local_modes |= LocalModes::ISIG;
-        silent.special_codes[SpecialCodeIndex::VMIN] = 1;
-        silent.special_codes[SpecialCodeIndex::VTIME] = 0;
-        let mut slot = silenced();
-        let terminal = slot.insert(Silenced { terminal: Arc::clone(&self.0), silent, usual });
-        let applied = terminal.apply(&terminal.silent);
-        drop(slot);
-        applied.map(|()| self)
+        let mut terminal =
+            Self { screen: screen.into(), keyboard, usual: None, stops: Stops::hold()? };
+        terminal.claim().map(|()| terminal)
     }
 
-    /// All terminals share the one `/dev/tty`, so the lock is on the byte that has our session's
-    /// number. Closing the file releases it.
-    fn wait_for_turn(&self) {
-        let session = rustix::process::getsid(None).map_or(0, |session| session.as_raw_pid());
-        let lock = libc::flock {
-            l_type: libc::F_WRLCK as _,
-            l_whence: libc::SEEK_SET as _,
-            l_start: session.into(),
-            l_len: 1,
-            l_pid: 0,
-            #[cfg(any(target_os = "freebsd", target_os = "illumos", target_os = "solaris"))]
-            l_sysid: 0,
-            #[cfg(any(target_os = "illumos", target_os = "solaris"))]
-            l_pad: [0; 4],
-        };
-        if fcntl(&*self.0, FcntlArg::F_SETLKW(&lock)).is_err() {
-            _ = self.0.lock();
+    /// Waits for the foreground, and turns echo off.
+    fn claim(&mut self) -> io::Result<()> {
+        while !is_foreground(&*self.screen) {
+            *silence() = None;
+            self.stops.stop_for_terminal()?;
         }
+        self.stops.was_continued();
+        let usual = match &self.usual {
+            Some(usual) => usual,
+            None => self.usual.insert(tcgetattr(&*self.screen)?),
+        };
+        let mut slot = silence();
+        *slot = Some(Silence::begin(Arc::clone(&self.screen), usual)?);
+        Ok(())
+    }
+
+    fn is_ours(&self) -> bool {
+        is_foreground(&*self.screen) && silence().as_ref().is_some_and(Silence::is_in_force)
+    }
+
+    /// Whether there is a key to read. A signal ends the wait. `poll` does not take devices on macOS.
+    fn wait(&self, mut limit: TimeVal) -> bool {
+        let mut ready = FdSet::new();
+        let watched: [Option<BorrowedFd<'_>>; 2] =
+            [Some(self.keyboard.as_fd()), self.stops.descriptor()];
+        watched.into_iter().flatten().for_each(|descriptor| ready.insert(descriptor));
+        select(None, &mut ready, None, None, &mut limit).is_ok()
+            && ready.contains(self.keyboard.as_fd())
     }
 
     pub fn show(&mut self, text: &str) -> io::Result<()> {
-        (&*self.0).write_all(text.as_bytes())
+        // A terminal that came as an input may be open for reading only.
+        (&*self.screen)
+            .write_all(text.as_bytes())
+            .or_else(|_| io::stderr().write_all(text.as_bytes()))
     }
 }
 
+/// `Interrupted` means that the terminal was away, and that the question must be asked again.
 impl Read for Terminal {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        (&*self.0).read(buffer)
+        loop {
+            let typed = self.wait(WATCH_PERIOD);
+            if self.stops.is_requested() {
+                if Stops::can_stop() {
+                    _ = silence().take().map(Silence::end);
+                }
+                self.stops.obey();
+            } else if !self.stops.was_continued() && self.is_ours() {
+                match typed.then(|| self.keyboard.read(buffer)) {
+                    Some(Err(error)) if error.kind() == ErrorKind::WouldBlock => continue,
+                    Some(Err(_)) if !is_foreground(&*self.screen) => continue,
+                    Some(outcome) => return outcome,
+                    None => continue,
+                }
+            }
+            return self.claim().and(Err(ErrorKind::Interrupted.into()));
+        }
     }
 }
 
 impl Drop for Terminal {
+    /// Whatever was pasted after the last answer would be run by the shell, so it goes.
     fn drop(&mut self) {
-        let mut slot = silenced();
-        _ = slot.take().map(|terminal| terminal.apply(&terminal.usual));
+        let start = Instant::now();
+        while start.elapsed() < Duration::from_secs(1) && self.wait(PASTE_PAUSE) && self.is_ours() {
+            _ = tcflush(&self.keyboard, QueueSelector::IFlush);
+        }
+        _ = silence().take().map(Silence::end);
+    }
+}
+
+/// All terminals share the one `/dev/tty`, so the lock is on the byte that has the number of our
+/// process group. Only one group has the foreground, and a stopped one so holds up no other. Closing
+/// the file releases the lock.
+fn wait_for_turn(terminal: &File) {
+    let lock = libc::flock {
+        l_type: libc::F_WRLCK as _,
+        l_whence: libc::SEEK_SET as _,
+        l_start: getpgrp().as_raw().into(),
+        l_len: 1,
+        l_pid: 0,
+        #[cfg(any(target_os = "freebsd", target_os = "illumos", target_os = "solaris"))]
+        l_sysid: 0,
+        #[cfg(any(target_os = "illumos", target_os = "solaris"))]
+        l_pad: [0; 4],
+    };
+    if fcntl(terminal, FcntlArg::F_SETLKW(&lock)).is_err() {
+        _ = terminal.lock();
     }
 }

@@ -11,6 +11,6 @@ pub use files::{close, disk_room, open_input, open_special, reserve, source, syn
 pub use staging::Staged;
 pub use streams::{
     Stream, descriptor, is_closed_pipe, prepare_output, standard_input, standard_output,
-    wait_for_room, write_text,
+    wait_for_input, wait_for_room, write_text,
 };
-pub use terminal::Terminal;
+pub use terminal::{Terminal, is_in_background};

@@ -86,6 +86,11 @@ pub fn write_text(mut console: &File, text: &[u8]) -> io::Result<usize> {
     stdout.write_all(text).and_then(|()| stdout.flush()).map(|()| text.len())
 }
 
+/// A pipe cannot be polled, so this only gives its writer a head start.
+pub fn wait_for_input(_: &File, limit: Duration) {
+    thread::sleep(limit / 4);
+}
+
 pub fn wait_for_room(_: &File) -> io::Result<()> {
     thread::sleep(Duration::from_millis(1));
     Ok(())

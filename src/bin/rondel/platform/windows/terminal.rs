@@ -30,6 +30,11 @@ impl Terminal {
         Some(Ok(Self { console, pending: Zeroizing::default(), unread: 0..0, _turn: turn }))
     }
 
+    /// The console, which `file` is.
+    pub fn of(_: File) -> io::Result<Self> {
+        Self::open().unwrap_or_else(|| Err(io::Error::other("there is no console")))
+    }
+
     pub fn show(&mut self, text: &str) -> io::Result<()> {
         // Only the standard streams are written as Unicode.
         if io::stderr().is_terminal() {
@@ -67,4 +72,19 @@ impl Read for Terminal {
         self.unread.start += count;
         Ok(count)
     }
+}
+
+impl Drop for Terminal {
+    /// Whatever was pasted after the last answer would be run by the shell, so it goes.
+    fn drop(&mut self) {
+        std::thread::sleep(std::time::Duration::from_millis(50));
+        for _ in 0..self.console.number_of_console_input_events().unwrap_or(0) {
+            _ = self.console.read_single_input_event();
+        }
+    }
+}
+
+/// There is no job control.
+pub fn is_in_background() -> bool {
+    false
 }

@@ -1,0 +1,82 @@
+//! `decrypt --salvage`.
+
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+
+use rondel::pipeline::Source;
+use rondel::stream::Salvager;
+use zeroize::Zeroizing;
+
+use super::decrypt;
+use crate::arguments::Manners;
+use crate::console;
+use crate::failure::{About, Failure, Result};
+use crate::input::Input;
+use crate::output::Target;
+use crate::progress::Progress;
+use crate::secrets::KeyOrPassphrase;
+
+pub fn run(input: Input, target: Target, secret: &KeyOrPassphrase, manners: &Manners) -> Result {
+    let (total, shown) = (input.source.remaining(), !manners.quiet && !target.is_terminal());
+    let (input, mut salvager) = decrypt::open(input, secret, manners, |source, secret| {
+        Salvager::seeking(Counted { source, progress: Some(Progress::new(shown, total)) }, secret)
+    })?;
+    let mut output = target.open(None)?;
+    let (mut buffer, mut len) = (Zeroizing::new(vec![0; 16 << 10]), 0);
+    // Only an input that cannot seek ends in an error. What came before it is kept.
+    let read_error = loop {
+        match salvager.read(&mut buffer) {
+            Ok(0) => break None,
+            Ok(count) => {
+                output.write_all(&buffer[..count]).about(&output.name)?;
+                len += count as u64;
+            }
+            Err(error) => break Some(error),
+        }
+    };
+    salvager.get_mut().progress = None;
+    output.finish()?;
+    input.warn(manners);
+    if salvager.is_whole() {
+        return Ok(());
+    }
+    // This is the result, so --quiet does not hide it.
+    let report = |text: String| console::note(format_args!("{input}: {text}"));
+    if salvager.header_is_damaged() {
+        report("the header's commitment is damaged, which loses nothing".into());
+    }
+    if let count @ 1.. = salvager.unreadable_chunks() {
+        report(format!("read errors made {count} of the chunks unreadable"));
+    }
+    for Range { start, end } in salvager.lost() {
+        report(format!("lost plaintext bytes {start}..{end} ({} bytes, now zeros)", end - start));
+    }
+    match (salvager.fault_at_end(), read_error) {
+        (Some(fault @ rondel::Error::TrailingData { .. }), _) => report(fault.to_string()),
+        (Some(fault), _) => report(format!("lost any plaintext from byte {len} on ({fault})")),
+        (_, Some(error)) => report(format!("lost any plaintext from byte {len} on ({error})")),
+        (None, None) => {}
+    }
+    let lost: u64 = salvager.lost().iter().map(|range| range.end - range.start).sum();
+    Err(Failure::data(&input, format!("damaged; salvaged {} verified bytes", len - lost)))
+}
+
+/// A source that moves the progress bar.
+struct Counted {
+    source: Source<'static>,
+    progress: Option<Progress>,
+}
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.source.read(buffer)?;
+        self.progress.as_ref().inspect(|progress| progress.advance(count as u64));
+        Ok(count)
+    }
+}
+
+impl Seek for Counted {
+    fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
+        self.source.seek(target)
+    }
+}

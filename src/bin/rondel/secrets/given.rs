@@ -1,0 +1,186 @@
+//! A secret that an option names: finding it and reading it, without ever showing it.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{self, ErrorKind, IsTerminal, Read};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use rondel::keyfile::Passphrase;
+use zeroize::Zeroizing;
+
+use super::prompt::{Prompt, Purpose};
+use crate::arguments::{Manners, named};
+use crate::failure::{About, Failure, Result, name_of};
+use crate::input;
+use crate::platform::{Facts, Kind, Stream, Terminal};
+
+pub type Bytes = Zeroizing<Vec<u8>>;
+
+/// Room beyond the limit, so that no read cuts a pipe's packet.
+const SPARE: usize = 64 << 10;
+/// How long a pipe that has given its line has to give the rest, which is only for warnings.
+const GRACE: Duration = Duration::from_millis(50);
+
+/// What an option's value names.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Holder {
+    /// A file with a key, as hex or raw bytes.
+    KeyFile,
+    /// A file whose every byte is the passphrase.
+    WholeFile,
+    /// A file whose first line is the passphrase.
+    FirstLine,
+    Variable,
+}
+
+#[derive(Clone, Copy)]
+pub struct Given<'a> {
+    option: &'static str,
+    pub holder: Holder,
+    value: &'a OsStr,
+}
+
+impl<'a> Given<'a> {
+    pub fn new(option: &'static str, holder: Holder, value: &'a impl AsRef<OsStr>) -> Self {
+        Self { option, holder, value: value.as_ref() }
+    }
+
+    /// [`new`](Self::new), if the option was used.
+    pub fn of(
+        option: &'static str,
+        holder: Holder,
+        value: &'a Option<impl AsRef<OsStr>>,
+    ) -> Option<Self> {
+        value.as_ref().map(|value| Self::new(option, holder, value))
+    }
+
+    pub fn path(self) -> Option<&'a Path> {
+        (self.holder != Holder::Variable).then(|| self.value.as_ref())
+    }
+
+    /// Fails if the value names nothing. It may then be the secret itself, and so may the arguments
+    /// after it, so this comes before any other message.
+    pub fn check(self) -> Result {
+        let unshown = |cause: Failure, what: &str| {
+            cause.hint(format!(
+                "give the name of {what}, not the secret itself (the value is not shown)"
+            ))
+        };
+        match self.path().map(|path| named(Some(path)).map(Facts::at)) {
+            None if std::env::var_os(self.value).is_none() => {
+                Err(unshown(Failure::file(self.option, "the variable is not set"), "a variable"))
+            }
+            Some(Some(Err(error)))
+                if self.holder == Holder::KeyFile && !may_be_a_key(self.value) =>
+            {
+                Err(error).about(name_of(self.value.as_ref()))
+            }
+            Some(Some(Err(error))) => Err(unshown(Failure::io(self.option, error), "a file")),
+            _ => Ok(()),
+        }
+    }
+
+    /// Its name for messages, and its bytes, of which a file has at most `most`.
+    pub fn read(self, most: usize, purpose: Purpose<'_>) -> Result<(String, Bytes)> {
+        self.check()?;
+        if self.holder == Holder::Variable {
+            let value = std::env::var_os(self.value).unwrap_or_default();
+            return Ok((
+                format!("${}", name_of(self.value.as_ref())),
+                value.into_encoded_bytes().into(),
+            ));
+        }
+        let (name, file) = input::open(self.path())?;
+        if !file.is_terminal() {
+            let bytes = self.read_file(file, most, purpose).about(&name)?;
+            return Ok((name, bytes));
+        }
+        let prompt = Prompt(Terminal::of(file).about(&name)?);
+        if self.holder == Holder::FirstLine {
+            return Ok((name, prompt.passphrase(purpose, |_| Ok(()))?.line()));
+        }
+        let mut bytes = Bytes::new(Vec::with_capacity(most));
+        prompt.lines(&mut bytes).map(|()| (name, bytes))
+    }
+
+    fn read_file(self, file: File, most: usize, purpose: Purpose<'_>) -> io::Result<Bytes> {
+        let ends = Facts::of(&file)?.kind == Kind::File;
+        let by_line = !ends && self.holder == Holder::FirstLine;
+        let mut reader: Box<dyn Read> =
+            if ends { Box::new(file) } else { Box::new(Stream::new(file)) };
+        // It never moves in memory, so that it can be wiped.
+        let (mut bytes, mut len, mut line_came) = (Bytes::new(vec![0; most + SPARE]), 0, None);
+        loop {
+            match reader.read(&mut bytes[len..]) {
+                Ok(0) => break,
+                Ok(count) => len += count,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+            let so_far = &bytes[..len.min(most)];
+            if by_line
+                && so_far.contains(&b'\n')
+                && (len > most || line_came.get_or_insert_with(Instant::now).elapsed() >= GRACE)
+            {
+                match whole_lines(so_far) {
+                    Some((_, text))
+                        if matches!(purpose, Purpose::New(..)) && text.needs_further_lines() => {}
+                    Some((end, _)) => {
+                        len = end;
+                        break;
+                    }
+                    None if len <= most => break,
+                    None => {}
+                }
+            }
+            if len > most {
+                let cause = format!(
+                    "over {} KiB, which is too large for a key or passphrase file",
+                    most >> 10
+                );
+                return Err(io::Error::other(cause));
+            }
+        }
+        bytes.truncate(len);
+        Ok(bytes)
+    }
+}
+
+/// The text up to its last line end, which in UTF-16 or UTF-32 may have zeros after its LF.
+fn whole_lines(bytes: &[u8]) -> Option<(usize, Passphrase)> {
+    let last = bytes.iter().rposition(|&byte| byte == b'\n')?;
+    [1, 2, 4]
+        .into_iter()
+        .find_map(|unit| Some((last + unit, Passphrase::parse(bytes.get(..last + unit)?).ok()?)))
+}
+
+/// Whether a key file's supposed name could be a key, or the first word of one: as raw bytes, hex or
+/// base64.
+fn may_be_a_key(name: &OsStr) -> bool {
+    let Some(name) = name.to_str().filter(|name| !name.contains(char::is_control)) else {
+        return true;
+    };
+    let random = |word: &str| word.len() >= 16 && word.contains(|c: char| c.is_ascii_digit());
+    name.chars().all(|c| c.is_ascii_hexdigit() || "xX: \u{feff}".contains(c))
+        || name.ends_with('=')
+        || name.split(|c: char| !c.is_ascii_alphanumeric()).any(random)
+}
+
+/// Refuses, for a new secret, a file whose first line is none.
+pub fn vet_file(name: &str, line: &Passphrase, manners: &Manners) -> Result {
+    if let Some(what) = line.foreign_format() {
+        let cause = format!(
+            "this is {what}, whose first line is no secret, and only that line would be used"
+        );
+        return Err(
+            Failure::file(name, cause).hint("make a key with `rondel keygen`, and use --key-file")
+        );
+    }
+    if line.has_further_lines() {
+        manners.note(format!(
+            "warning: {name}: only the first line is the passphrase, and further lines are ignored"
+        ));
+    }
+    Ok(())
+}

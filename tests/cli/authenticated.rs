@@ -154,12 +154,11 @@ fn damage_is_reported_while_the_pipe_is_still_open() {
 }
 
 #[test]
-fn a_file_that_shrinks_while_it_is_read_is_an_error() {
-    let place = Place::new();
-    place.write("in", vec![1; 8 << 20]);
-    let mut child = place.start("rondel encrypt --key-file key in --threads 2 2>errors");
-    child.stdout.as_mut().unwrap().read_exact(&mut [0; 100]).unwrap();
-    place.write("in", "short");
-    assert_eq!(child.wait_with_output().unwrap().status.code(), Some(1));
-    assert!(place.read("errors").starts_with(b"rondel: in: the file shrank"));
+fn a_small_b_is_one_byte_and_draws_a_warning() {
+    let (place, _, plain) = sealed(1000);
+    for (size, warns) in [("1b", true), ("1b -q", false), ("1B", false), ("1", false)] {
+        let outcome = place.run(&format!("{DECRYPT} sealed --length {size}"));
+        assert_eq!(outcome.stderr.contains("not blocks of 512"), warns, "{size}");
+        assert_eq!(outcome.ok(), plain[..1]);
+    }
 }

@@ -207,3 +207,37 @@ fn argon2_costs_go_into_the_header_within_their_limits() {
         .run("rondel encrypt key --key-file key --argon2-passes 2")
         .fails(2, "cannot be used with");
 }
+
+#[test]
+fn a_secret_that_stands_in_the_place_of_its_name_is_not_shown() {
+    let place = Place::new();
+    place.write("plain", "data");
+    let digits = hex::encode(key());
+    let lines = [
+        "rondel encrypt plain --passphrase-env hunter2",
+        "rondel encrypt --passphrase-env hunter2 hunter3",
+        "rondel encrypt plain --passphrase-env hunter2 hunter3 hunter4",
+        "rondel verify plain --passphrase-file hunter2",
+        "rondel luks decrypt plain --key-file hunter2",
+        "rondel luks decrypt plain --volume-key-file $(cat key)",
+        "rondel encrypt plain --key-file $(cat key)",
+        "rondel ctr --iv $IV plain --key-file 0x$(cat key)",
+    ];
+    for line in lines {
+        let outcome = place.run(line);
+        assert!(
+            outcome.stderr.contains("not shown") && outcome.code != Some(0),
+            "{line}: {}",
+            outcome.stderr
+        );
+        assert!(
+            !outcome.stderr.contains("hunter") && !outcome.stderr.contains(&digits[..8]),
+            "{line}"
+        );
+    }
+}
+
+#[test]
+fn keygen_says_what_an_old_key_would_take_with_it() {
+    Place::new().run("rondel keygen -o key").fails(1, "would lose everything encrypted under it");
+}

@@ -8,10 +8,15 @@ mod authenticated;
 mod ctr;
 mod foreign;
 mod general;
+mod input;
+#[cfg(target_os = "linux")]
+mod job_control;
 mod keys;
 mod luks;
 mod output;
 mod place;
+#[cfg(target_os = "linux")]
+mod prompt;
 mod salvage;
 #[cfg(target_os = "linux")]
 mod terminal;

@@ -84,8 +84,7 @@ impl Access {
 
 pub fn has_default_acl(folder: &Path) -> bool {
     #[cfg(target_os = "linux")]
-    return rustix::fs::getxattr(folder, "system.posix_acl_default", &mut [0u8; 0])
-        .is_ok_and(|len| len > 0);
+    return rustix::fs::getxattr(folder, "system.posix_acl_default", &mut [0u8; 0]).is_ok();
     #[cfg(not(target_os = "linux"))]
     {
         _ = folder;

@@ -12,11 +12,11 @@ use zeroize::Zeroizing;
 use super::calibrate::{self, LEAST_ITERATIONS, LEAST_PASSES};
 use super::cipher::{Cipher, Spec};
 use super::error::Error;
+use super::format::header::{Digest, Header, KeySlot, Version};
+use super::format::{v1, v2};
 use super::hash::{Hash, STRIPES};
-use super::header::{Digest, Header, KeySlot, Version};
 use super::kdf::{Kdf, MOST_MEMORY_KIB};
 use super::unlocked::Unlocked;
-use super::{v1, v2};
 use crate::backend::{Backend, Direction};
 use crate::mode::Ctr;
 

@@ -10,8 +10,8 @@ use zeroize::Zeroizing;
 
 use super::cipher::{Cipher, Spec};
 use super::error::{Error, require};
+use super::format::header::{Header, KeySlot};
 use super::hash::{Hash, STRIPES};
-use super::header::{Header, KeySlot};
 use super::unlocked::Unlocked;
 use crate::backend::{Backend, Direction};
 use crate::pipeline::Source;

@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::error::{Error, require};
-use super::header::Header;
+use super::format::header::Header;
 use super::slots::Unlocking;
 use super::unlocked::Unlocked;
 use crate::backend::Direction::{Decrypt, Encrypt};

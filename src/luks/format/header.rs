@@ -5,12 +5,12 @@ use std::ops::Range;
 use std::string::String;
 use std::vec::Vec;
 
-use super::cipher::Spec;
-use super::error::{Error, require};
-use super::hash::{Hash, STRIPES};
-use super::kdf::Kdf;
+use crate::luks::cipher::Spec;
+use crate::luks::error::{Error, require};
+use crate::luks::hash::{Hash, STRIPES};
+use crate::luks::kdf::Kdf;
 
-pub(super) const MAGIC: [u8; 6] = *b"LUKS\xba\xbe";
+pub(in crate::luks) const MAGIC: [u8; 6] = *b"LUKS\xba\xbe";
 
 /// The two formats.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,40 +26,40 @@ pub enum Version {
 /// **Its text is whatever the disk's author chose**, so escape it before it reaches a terminal.
 #[derive(Clone, Debug)]
 pub struct Header {
-    pub(super) version: Version,
-    pub(super) uuid: String,
-    pub(super) label: String,
-    pub(super) cipher: String,
-    pub(super) key_len: Option<usize>,
-    pub(super) sector_size: usize,
-    pub(super) data_offset: u64,
-    pub(super) data_len: Option<u64>,
-    pub(super) slots: Vec<KeySlot>,
+    pub(in crate::luks) version: Version,
+    pub(in crate::luks) uuid: String,
+    pub(in crate::luks) label: String,
+    pub(in crate::luks) cipher: String,
+    pub(in crate::luks) key_len: Option<usize>,
+    pub(in crate::luks) sector_size: usize,
+    pub(in crate::luks) data_offset: u64,
+    pub(in crate::luks) data_len: Option<u64>,
+    pub(in crate::luks) slots: Vec<KeySlot>,
     /// That of the payload's key.
-    pub(super) digest: Option<Digest>,
+    pub(in crate::luks) digest: Option<Digest>,
     /// A feature that rules out reading the payload.
-    pub(super) obstacle: Option<String>,
-    pub(super) damaged_copy: bool,
+    pub(in crate::luks) obstacle: Option<String>,
+    pub(in crate::luks) damaged_copy: bool,
 }
 
 /// A key, encrypted under a passphrase.
 #[derive(Clone, Debug)]
 pub struct KeySlot {
-    pub(super) index: u32,
-    pub(super) kdf: Kdf,
-    pub(super) priority: u8,
-    pub(super) bound: bool,
-    pub(super) salt: Vec<u8>,
-    pub(super) key_len: usize,
-    pub(super) split_hash: String,
-    pub(super) area: Range<u64>,
-    pub(super) area_cipher: String,
-    pub(super) area_key_len: usize,
+    pub(in crate::luks) index: u32,
+    pub(in crate::luks) kdf: Kdf,
+    pub(in crate::luks) priority: u8,
+    pub(in crate::luks) bound: bool,
+    pub(in crate::luks) salt: Vec<u8>,
+    pub(in crate::luks) key_len: usize,
+    pub(in crate::luks) split_hash: String,
+    pub(in crate::luks) area: Range<u64>,
+    pub(in crate::luks) area_cipher: String,
+    pub(in crate::luks) area_key_len: usize,
 }
 
 /// What tells the right volume key from a wrong one.
 #[derive(Clone, Debug)]
-pub(super) struct Digest {
+pub(in crate::luks) struct Digest {
     pub kdf: Kdf,
     pub salt: Vec<u8>,
     pub value: Vec<u8>,
@@ -121,7 +121,7 @@ impl Header {
         self.spec().map(drop)
     }
 
-    pub(super) fn spec(&self) -> Result<(Spec, &Digest), Error> {
+    pub(in crate::luks) fn spec(&self) -> Result<(Spec, &Digest), Error> {
         if let Some(obstacle) = &self.obstacle {
             return Err(Error::Unsupported(obstacle.clone()));
         }
@@ -139,7 +139,7 @@ impl Header {
     }
 
     /// The rules of both versions. Key areas must lie within `room`. What is only unknown passes.
-    pub(super) fn checked(mut self, room: Range<u64>) -> Result<Self, Error> {
+    pub(in crate::luks) fn checked(mut self, room: Range<u64>) -> Result<Self, Error> {
         self.slots.sort_by_key(|slot| slot.index);
         let fits =
             |cipher: &str, len| Spec::named(cipher).map_or(Ok(()), |spec| spec.check_key(len));
@@ -200,13 +200,13 @@ impl KeySlot {
     }
 
     /// The bytes of the area that hold stripes, in whole sectors.
-    pub(super) fn stripes_len(&self) -> usize {
+    pub(in crate::luks) fn stripes_len(&self) -> usize {
         (STRIPES * self.key_len).next_multiple_of(512)
     }
 }
 
 /// Fixed fields of a binary header. The caller has checked its length.
-pub(super) struct Fields<'a>(pub &'a [u8]);
+pub(in crate::luks) struct Fields<'a>(pub &'a [u8]);
 
 impl Fields<'_> {
     /// Big-endian.
@@ -222,7 +222,7 @@ impl Fields<'_> {
 }
 
 /// Writes fields into a header that starts as zeros.
-pub(super) fn put(header: &mut [u8], fields: &[(usize, &[u8])]) {
+pub(in crate::luks) fn put(header: &mut [u8], fields: &[(usize, &[u8])]) {
     for &(at, bytes) in fields {
         header[at..at + bytes.len()].copy_from_slice(bytes);
     }

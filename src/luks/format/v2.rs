@@ -10,22 +10,22 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::json;
 
-use super::error::{Error, quoted, require};
-use super::hash::{Hash, STRIPES};
 use super::header::{Digest, Fields, Header, KeySlot, MAGIC, Version, put};
-use super::kdf::Kdf;
+use crate::luks::error::{Error, quoted, require};
+use crate::luks::hash::{Hash, STRIPES};
+use crate::luks::kdf::Kdf;
 
-pub(super) const BINARY: usize = 4096;
-pub(super) const SECOND_MAGIC: [u8; 6] = *b"SKUL\xba\xbe";
+pub(in crate::luks) const BINARY: usize = 4096;
+pub(in crate::luks) const SECOND_MAGIC: [u8; 6] = *b"SKUL\xba\xbe";
 const CHECKSUM: usize = 448;
 
 /// The sizes that a copy can have.
-pub(super) fn sizes() -> impl Iterator<Item = usize> {
+pub(in crate::luks) fn sizes() -> impl Iterator<Item = usize> {
     (14..=22).map(|power| 1 << power)
 }
 
 /// The size that a binary header claims for its copy, if it is a possible one.
-pub(super) fn size(binary: &[u8]) -> Result<usize, Error> {
+pub(in crate::luks) fn size(binary: &[u8]) -> Result<usize, Error> {
     require(binary.len() >= BINARY, "the header is cut short")?;
     let claimed = Fields(binary).number(8, 8);
     sizes()
@@ -34,7 +34,7 @@ pub(super) fn size(binary: &[u8]) -> Result<usize, Error> {
 }
 
 /// The copy that stood at `offset`, and its sequence number.
-pub(super) fn parse(copy: &[u8], offset: usize) -> Result<(Header, u64), Error> {
+pub(in crate::luks) fn parse(copy: &[u8], offset: usize) -> Result<(Header, u64), Error> {
     let (size, fields) = (size(copy)?, Fields(copy));
     require(copy.len() >= size, "the header is cut short")?;
     let in_place = fields.number(256, 8) == offset as u64 && [0, size].contains(&offset);
@@ -308,7 +308,7 @@ impl Verifier {
 }
 
 /// Both copies, which end where the one slot's area starts. The room for keys ends at `room_end`.
-pub(super) fn write(
+pub(in crate::luks) fn write(
     header: &Header,
     digest: &Digest,
     room_end: u64,

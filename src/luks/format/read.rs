@@ -4,9 +4,9 @@ use std::format;
 use std::io;
 use std::path::Path;
 
-use super::error::Error;
 use super::header::{Fields, Header, MAGIC};
 use super::{v1, v2};
+use crate::luks::error::Error;
 use crate::pipeline::Source;
 
 impl Header {

@@ -4,13 +4,13 @@ use std::string::String;
 use std::vec::Vec;
 use std::{format, vec};
 
-use super::error::{Error, require};
-use super::hash::STRIPES;
 use super::header::{Digest, Fields, Header, KeySlot, MAGIC, Version, put};
-use super::kdf::Kdf;
+use crate::luks::error::{Error, require};
+use crate::luks::hash::STRIPES;
+use crate::luks::kdf::Kdf;
 
-pub(super) const LEN: usize = 592;
-pub(super) const SLOTS: u32 = 8;
+pub(in crate::luks) const LEN: usize = 592;
+pub(in crate::luks) const SLOTS: u32 = 8;
 const USED: u32 = 0x00ac_71f3;
 const FREE: u32 = 0xdead;
 /// LUKS1 sets no limit. This is that of LUKS2, and bounds what is read from a pipe before a refusal.
@@ -20,7 +20,7 @@ const fn slot_at(index: u32) -> usize {
     208 + 48 * index as usize
 }
 
-pub(super) fn parse(bytes: &[u8]) -> Result<Header, Error> {
+pub(in crate::luks) fn parse(bytes: &[u8]) -> Result<Header, Error> {
     require(bytes.len() >= LEN, "the header is cut short")?;
     let fields = Fields(bytes);
     let word = |at| fields.number(at, 4);
@@ -81,7 +81,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Header, Error> {
 }
 
 /// The bytes before the first key area, for a header with PBKDF2 in its first slot and no other.
-pub(super) fn write(header: &Header, digest: &Digest) -> Vec<u8> {
+pub(in crate::luks) fn write(header: &Header, digest: &Digest) -> Vec<u8> {
     let (slot, (cipher, mode)) =
         (&header.slots[0], header.cipher.split_once('-').unwrap_or_default());
     let iterations = |kdf: &Kdf| {

@@ -1,0 +1,6 @@
+//! Both headers, read and written.
+
+pub(super) mod header;
+mod read;
+pub(super) mod v1;
+pub(super) mod v2;

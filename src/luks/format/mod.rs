@@ -1,6 +1,7 @@
 //! Both headers, read and written.
 
 pub(super) mod header;
+mod metadata;
 mod read;
 pub(super) mod v1;
 pub(super) mod v2;

@@ -5,6 +5,7 @@ use std::io;
 use std::path::Path;
 
 use super::header::{Fields, Header, MAGIC};
+use super::metadata::BINARY;
 use super::{v1, v2};
 use crate::luks::error::Error;
 use crate::pipeline::Source;
@@ -18,7 +19,7 @@ impl Header {
     /// The header that `source` starts with. It only peeks, at 8 MiB at most, so that the key slots
     /// and the payload can follow from the same pipe.
     pub fn read(source: &mut Source<'_>) -> io::Result<Self> {
-        let start = source.peek(v2::BINARY)?;
+        let start = source.peek(BINARY)?;
         let version =
             (start.starts_with(&MAGIC) && start.len() >= 8).then(|| Fields(&start).number(6, 2));
         let first = match version {

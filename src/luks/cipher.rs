@@ -20,7 +20,7 @@ pub(super) struct Spec {
 
 impl Spec {
     pub fn named(name: &str) -> Result<Self, Error> {
-        let (xts, essiv, mask) = match name {
+        let (xts, essiv, mask) = match without_idle_hash(name) {
             "aes-xts-plain64" => (true, false, u64::MAX),
             "aes-xts-plain" => (true, false, u32::MAX.into()),
             "aes-cbc-plain64" => (false, false, u64::MAX),
@@ -34,6 +34,14 @@ impl Spec {
     pub fn check_key(self, len: usize) -> Result<(), Error> {
         let fits = if self.xts { matches!(len, 32 | 48 | 64) } else { matches!(len, 16 | 24 | 32) };
         require(fits, format_args!("a key of {len} bytes does not fit its cipher"))
+    }
+}
+
+/// dm-crypt ignores a hash after `plain` or `plain64`, as in the `aes-xts-plain64:sha256` of Tomb.
+fn without_idle_hash(name: &str) -> &str {
+    match name.split_once(':') {
+        Some((bare, _)) if bare.ends_with("-plain") || bare.ends_with("-plain64") => bare,
+        _ => name,
     }
 }
 

@@ -192,6 +192,7 @@ impl Format {
             data_offset,
             data_len: None,
             slots: vec![slot],
+            tokens: Vec::new(),
             digest: None,
             obstacle: None,
             damaged_copy: false,

@@ -36,7 +36,7 @@ mod volume;
 
 pub use create::{Format, Pbkdf};
 pub use error::Error;
-pub use format::header::{Header, KeySlot, Version};
+pub use format::header::{Header, KeySlot, Token, Version};
 pub use kdf::Kdf;
 pub use slots::{KeySlots, Unlocking};
 pub use unlocked::Unlocked;

@@ -154,12 +154,19 @@ impl KeySlot {
 }
 
 impl KeySlots<'_> {
+    /// Why some other slot cannot be tried, if one cannot.
+    pub fn passed_over(&self) -> Option<&Error> {
+        self.passed_over.as_ref()
+    }
+
     /// Tries a passphrase, which is any bytes, on each slot. That takes seconds by design, and Argon2
     /// runs its lanes on the current rayon pool.
     ///
-    /// If none opens and another slot could not be tried, the error is about that one.
+    /// If none opens, the error is [`Error::WrongSecret`], or [`Error::TooSlow`] if lifting the time
+    /// limit would leave another slot to try.
     pub fn unlock(&self, passphrase: &[u8]) -> io::Result<Unlocked> {
-        let mut failure = self.passed_over.clone().unwrap_or(Error::WrongSecret).into();
+        let slow = self.passed_over.clone().filter(|why| matches!(why, Error::TooSlow(_)));
+        let mut failure = slow.unwrap_or(Error::WrongSecret).into();
         for (slot, stripes) in &self.slots {
             let mut stripes = Zeroizing::new(stripes.clone());
             let opened = slot

@@ -63,7 +63,10 @@ impl Unlocked {
             )?;
             require(
                 whole == available,
-                format_args!("the payload ends in a partial sector, after {whole} whole bytes"),
+                format_args!(
+                    "the payload ends in a partial sector, after {whole} whole bytes; a range that ends there can be read (--length {})",
+                    whole.saturating_sub(wanted.start)
+                ),
             )?;
         }
         if wanted.start > available { Err(past_the_end(wanted.start, available)) } else { Ok(()) }

@@ -35,6 +35,7 @@ pub struct Header {
     pub(in crate::luks) data_offset: u64,
     pub(in crate::luks) data_len: Option<u64>,
     pub(in crate::luks) slots: Vec<KeySlot>,
+    pub(in crate::luks) tokens: Vec<Token>,
     /// That of the payload's key.
     pub(in crate::luks) digest: Option<Digest>,
     /// A feature that rules out reading the payload.
@@ -57,8 +58,20 @@ pub struct KeySlot {
     pub(in crate::luks) area_key_len: usize,
 }
 
+/// A note in a LUKS2 header on where another program finds a passphrase, such as in a TPM.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Token {
+    /// Its number.
+    pub index: u32,
+    /// Its type, such as `systemd-tpm2`.
+    pub kind: String,
+    /// The key slots that it belongs to.
+    pub slots: Vec<u32>,
+}
+
 /// What tells the right volume key from a wrong one.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(in crate::luks) struct Digest {
     pub kdf: Kdf,
     pub salt: Vec<u8>,
@@ -111,6 +124,11 @@ impl Header {
         &self.slots
     }
 
+    /// The tokens, by index. LUKS1 has none.
+    pub fn tokens(&self) -> &[Token] {
+        &self.tokens
+    }
+
     /// Whether one of a LUKS2 header's two copies is damaged, so that only the other was read.
     pub fn has_damaged_copy(&self) -> bool {
         self.damaged_copy
@@ -143,12 +161,17 @@ impl Header {
         self.slots.sort_by_key(|slot| slot.index);
         let fits =
             |cipher: &str, len| Spec::named(cipher).map_or(Ok(()), |spec| spec.check_key(len));
-        self.key_len.map_or(Ok(()), |len| fits(&self.cipher, len))?;
+        // With integrity, for one, the key has a second part.
+        let key_len = self.key_len.filter(|_| self.obstacle.is_none());
+        key_len.map_or(Ok(()), |len| fits(&self.cipher, len))?;
         for (i, slot) in self.slots.iter().enumerate() {
             let (name, area) = (format!("key slot {}", slot.index), &slot.area);
             slot.kdf.check()?;
             fits(&slot.area_cipher, slot.area_key_len)?;
-            let sizes = [slot.key_len, slot.area_key_len].iter().all(|len| (1..=512).contains(len));
+            // An unbound slot may hold any data that fits the room for keys.
+            let most = if slot.bound { 512 } else { (128 << 20) / STRIPES };
+            let sizes =
+                (1..=most).contains(&slot.key_len) && (1..=512).contains(&slot.area_key_len);
             require(
                 sizes && (!slot.bound || Some(slot.key_len) == self.key_len),
                 format_args!("{name} has a wrong key size"),

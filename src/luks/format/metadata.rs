@@ -8,8 +8,9 @@ use std::vec::Vec;
 use base64ct::{Base64, Encoding};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde_json::value::RawValue;
 
-use super::header::{Digest, Fields, Header, KeySlot, Version};
+use super::header::{Digest, Fields, Header, KeySlot, Token, Version};
 use crate::luks::error::{Error, quoted, require};
 use crate::luks::hash::STRIPES;
 use crate::luks::kdf::Kdf;
@@ -108,6 +109,29 @@ struct Requirements {
     mandatory: Vec<String>,
 }
 
+/// The tokens in the JSON `text`. Nothing depends on them, so a malformed one is only left out.
+pub(super) fn tokens(text: &[u8]) -> Vec<Token> {
+    #[derive(Deserialize)]
+    struct Section<'a> {
+        #[serde(borrow)]
+        tokens: BTreeMap<String, &'a RawValue>,
+    }
+    #[derive(Deserialize)]
+    struct Entry {
+        r#type: String,
+        keyslots: Vec<String>,
+    }
+    let all = serde_json::from_slice::<Section<'_>>(text).map(|section| section.tokens);
+    let parse = |(id, raw): (String, &RawValue)| {
+        let entry: Entry = serde_json::from_str(raw.get()).ok()?;
+        let slots = entry.keyslots.iter().flat_map(|id| id.parse()).collect();
+        Some(Token { index: id.parse().ok()?, kind: entry.r#type, slots })
+    };
+    let mut tokens: Vec<Token> = all.into_iter().flatten().filter_map(parse).collect();
+    tokens.sort_by_key(|token| token.index);
+    tokens
+}
+
 fn number(text: &str, what: &str) -> Result<u64, Error> {
     let parsed = text.parse().ok().filter(|_| !text.starts_with('+'));
     parsed.ok_or_else(|| {
@@ -187,6 +211,7 @@ impl Metadata {
             data_offset,
             data_len,
             slots,
+            tokens: Vec::new(),
             digest: verifier.map(Verifier::parse).transpose()?,
             obstacle,
             damaged_copy: false,

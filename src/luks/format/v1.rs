@@ -30,13 +30,10 @@ pub(in crate::luks) fn parse(bytes: &[u8]) -> Result<Header, Error> {
     let pbkdf2 = |at| Kdf::Pbkdf2 { hash: hash.clone(), iterations: word(at) as u32 };
     let mut slots = Vec::new();
     for (index, at) in (0..SLOTS).map(|index| (index, slot_at(index))) {
-        if word(at) == u64::from(FREE) {
+        // As in cryptsetup, a slot in any other state is not in use, however damaged it is.
+        if word(at) != u64::from(USED) {
             continue;
         }
-        require(
-            word(at) == u64::from(USED),
-            format_args!("key slot {index} is neither used nor free"),
-        )?;
         require(
             word(at + 44) == STRIPES as u64,
             format_args!("key slot {index} does not have 4000 stripes"),
@@ -71,6 +68,7 @@ pub(in crate::luks) fn parse(bytes: &[u8]) -> Result<Header, Error> {
         data_offset,
         data_len: None,
         slots,
+        tokens: Vec::new(),
         digest: Some(digest),
         obstacle: None,
         damaged_copy: false,

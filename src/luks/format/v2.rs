@@ -8,7 +8,7 @@ use base64ct::{Base64, Encoding};
 use serde_json::json;
 
 use super::header::{Digest, Fields, Header, MAGIC, put};
-use super::metadata::{BINARY, Metadata};
+use super::metadata::{BINARY, Metadata, tokens};
 use crate::luks::error::{Error, quoted, require};
 use crate::luks::hash::{Hash, STRIPES};
 use crate::luks::kdf::Kdf;
@@ -49,7 +49,8 @@ pub(in crate::luks) fn parse(copy: &[u8], offset: usize) -> Result<(Header, u64)
     let metadata: Metadata = serde_json::from_slice(text).map_err(|error| {
         Error::Damaged(format!("the JSON is invalid: {}", quoted(&error.to_string())))
     })?;
-    Ok((metadata.into_header(&fields, size as u64)?, fields.number(16, 8)))
+    let header = metadata.into_header(&fields, size as u64)?;
+    Ok((Header { tokens: tokens(text), ..header }, fields.number(16, 8)))
 }
 
 /// Both copies, which end where the one slot's area starts. The room for keys ends at `room_end`.

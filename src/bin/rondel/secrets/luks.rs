@@ -74,17 +74,22 @@ impl LuksSecret {
             Some(slots) => slots.unlock(secret),
             None => header.with_volume_key(secret, how),
         };
-        let is_wrong = |error: &io::Error| luks_cause_of(error) == Some(&Error::WrongSecret);
+        let is_wrong = |error: &io::Error| match luks_cause_of(error) {
+            Some(Error::TooSlow(_)) => slots.is_some(),
+            cause => cause == Some(&Error::WrongSecret),
+        };
         let outcome = manners.deriving(|| {
             readings.iter().map(attempt).find(|tried| !tried.as_ref().is_err_and(is_wrong))
         });
-        let wrong = Failure::data(&input.name, Error::WrongSecret);
-        outcome
-            .ok_or(match hint {
-                Some(hint) => wrong.hint(hint),
-                None => wrong,
-            })?
-            .about(&input.name)
+        let untried = slots.as_ref().and_then(|slots| slots.passed_over()).map(|why| match why {
+            Error::TooSlow(_) => {
+                format!("a key slot was not tried: {why}, which --no-time-limit lifts")
+            }
+            _ => format!("a key slot was not tried: {why}"),
+        });
+        let hints = hint.map(str::to_owned).into_iter().chain(untried);
+        let wrong = hints.fold(Failure::data(&input.name, Error::WrongSecret), Failure::hint);
+        outcome.ok_or(wrong)?.about(&input.name)
     }
 
     /// The passphrase for a new disk, which a prompt calls `label`.

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use rondel::luks::{Header, Kdf, KeySlot};
+use rondel::luks::{Header, Kdf, KeySlot, Token};
 use serde_json::{Value, json};
 
 use super::image;
@@ -59,6 +59,15 @@ impl Args {
             };
             line(&format!("key slot {}", slot.index()), &format!("{}{remark}", slot.kdf()))?;
         }
+        for Token { index, kind, slots, .. } in header.tokens() {
+            let numbers: Vec<String> = slots.iter().map(u32::to_string).collect();
+            let owners = match numbers.len() {
+                0 => "no key slot".into(),
+                1 => format!("key slot {}", numbers[0]),
+                _ => format!("key slots {}", numbers.join(", ")),
+            };
+            line(&format!("token {index}"), &format!("{kind}, for {owners}"))?;
+        }
         header.check_supported().map_or_else(|error| line("cannot open", &error), Ok)
     }
 }
@@ -80,6 +89,8 @@ fn as_json(header: &Header) -> Value {
         (object["priority"], object["bound"]) = (json!(slot.priority()), json!(slot.is_bound()));
         object
     };
+    let token =
+        |token: &Token| json!({"index": token.index, "type": token.kind, "keyslots": token.slots});
     json!({
         "version": header.version() as u8,
         "uuid": header.uuid(),
@@ -90,6 +101,7 @@ fn as_json(header: &Header) -> Value {
         "data_offset": header.data_offset(),
         "data_size": header.data_len(),
         "keyslots": header.slots().iter().map(slot).collect::<Value>(),
+        "tokens": header.tokens().iter().map(token).collect::<Value>(),
         "damaged_copy": header.has_damaged_copy(),
         "unsupported": header.check_supported().err().map(|error| error.to_string()),
     })

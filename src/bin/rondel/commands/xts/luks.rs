@@ -38,10 +38,11 @@ impl Claim<'_> {
         };
         let (size, start) = (header.sector_size() as u64, header.data_offset());
         // Without a wrap at 2 TiB, `plain` is the same.
-        let short = header.cipher() == "aes-xts-plain"
-            && input.source.remaining().is_some_and(|len| len <= 2 << 40);
+        let cipher = header.cipher().split(':').next().unwrap_or_default();
+        let short =
+            cipher == "aes-xts-plain" && input.source.remaining().is_some_and(|len| len <= 2 << 40);
         match header.check_supported() {
-            _ if header.cipher() != "aes-xts-plain64" && !short => {
+            _ if cipher != "aes-xts-plain64" && !short => {
                 return refusal(format!("has the cipher {:?}", header.cipher()));
             }
             Err(error) if !matches!(&error, luks::Error::Unsupported(what) if what.starts_with("the hash")) =>

@@ -308,3 +308,50 @@ fn a_new_disk_has_cryptsetups_layout_and_fresh_keys() {
         );
     }
 }
+
+#[test]
+fn oddities_that_cryptsetup_accepts_do_not_damage_a_disk() {
+    let plain = random(1, 1024);
+    let mut image = Image::LUKS1.build(&plain);
+    image[40..58].copy_from_slice(b"xts-plain64:sha256");
+    image[208 + 48 * 5..][..48].fill(0xff);
+    assert_eq!(open(&image), Ok(plain.clone()));
+
+    // An unbound slot with a key of 8,192 bits, in a detached header.
+    let mut header = Image::LUKS2.build(&[]);
+    edit_json(&mut header, |json| {
+        let mut slot = json["keyslots"]["0"].clone();
+        (slot["key_size"], slot["area"]["offset"], slot["area"]["size"]) =
+            (json!(1024), json!("1048576"), json!("4096000"));
+        json["digests"]["1"] = json["digests"]["0"].clone();
+        (json["digests"]["1"]["keyslots"], json["digests"]["1"]["segments"]) =
+            (json!(["1"]), json!([]));
+        (json["keyslots"]["1"], json["config"]["keyslots_size"]) = (slot, json!("8388608"));
+        json["segments"]["0"]["offset"] = json!("0");
+    });
+    let mut source = Source::reader(&header[..]);
+    let header = Header::read(&mut source).unwrap();
+    assert!(!header.slots()[1].is_bound());
+    header.key_slots(&mut source, Unlocking::default()).unwrap().unlock(b"pw").unwrap();
+}
+
+#[test]
+fn an_integrity_header_is_unsupported_and_not_damaged() {
+    let mut image = Image::LUKS2.build(&[]);
+    edit_json(&mut image, |json| {
+        (json["keyslots"]["0"]["key_size"], json["keyslots"]["0"]["area"]["size"]) =
+            (json!(96), json!("385024"));
+        (json["config"]["keyslots_size"], json["segments"]["0"]["offset"]) =
+            (json!("1015808"), json!("1048576"));
+        json["segments"]["0"]["integrity"] = json!({"type": "hmac(sha256)"});
+    });
+    assert_eq!(open(&image), Err(Error::Unsupported("integrity protection".into())));
+}
+
+#[test]
+fn a_slot_that_cannot_be_tried_leaves_a_wrong_passphrase_wrong() {
+    let mut image = Image { slots: &[(0, b"pw"), (1, b"other")], ..Image::LUKS2 }.build(&[]);
+    edit_json(&mut image, |json| json["keyslots"]["1"]["af"]["hash"] = json!("whirlpool"));
+    assert_eq!(open_with(&image, b"wrong", Unlocking::default()), Err(Error::WrongSecret));
+    assert_eq!(open(&image), Ok(vec![]));
+}

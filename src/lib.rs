@@ -30,7 +30,7 @@
 //! | Feature | Adds |
 //! |---|---|
 //! | `std` | conversion to `std::io::Error`; S-boxes from text; detection of `armv8` on Windows |
-//! | `parallel` | the `par_` functions, on rayon, and the `pipeline` module |
+//! | `parallel` | the `par_` functions, on rayon, and the `pipeline` and `storage` modules |
 //! | `stream` | the `stream` module |
 //! | `luks` | the `luks` module |
 //! | `keyfile` | the `keyfile` module |
@@ -58,7 +58,7 @@ mod mode;
 #[cfg(feature = "parallel")]
 pub mod pipeline;
 #[cfg(feature = "parallel")]
-mod storage;
+pub mod storage;
 #[cfg(feature = "stream")]
 pub mod stream;
 mod support;

@@ -11,6 +11,8 @@ pub(crate) struct Positioned {
     file: File,
     start: u64,
     pub len: u64,
+    /// Whether to stop at `len` even if there is more.
+    bounded: bool,
     regular: bool,
     sparse: bool,
     #[cfg(windows)]
@@ -49,6 +51,7 @@ impl Positioned {
             file,
             start,
             len,
+            bounded: false,
             regular,
             sparse,
             #[cfg(windows)]
@@ -56,7 +59,20 @@ impl Positioned {
         }))
     }
 
+    /// From now on it is only the `len` bytes from `offset`.
+    pub fn narrow(&mut self, offset: u64, len: u64) {
+        (self.start, self.len, self.bounded) = (self.start + offset, len, true);
+    }
+
+    #[cfg(feature = "luks")]
+    pub fn logical_sector_size(&self) -> Option<u32> {
+        (!self.regular).then(|| system::logical_sector_size(&self.file)).flatten()
+    }
+
     pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let most = if self.bounded { self.len.saturating_sub(offset) } else { u64::MAX };
+        let len = most.min(buffer.len() as u64) as usize;
+        let buffer = &mut buffer[..len];
         let at = self.start.saturating_add(offset);
         // Reading a hole would have the kernel fill its cache with zeros.
         if self.sparse

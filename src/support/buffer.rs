@@ -3,7 +3,7 @@
 use std::ops::{Deref, DerefMut};
 use std::vec::Vec;
 
-/// Room for plaintext: aligned to a cache line, and wiped on drop.
+/// Room for plaintext: aligned, by default to a cache line, and wiped on drop.
 pub(crate) struct Buffer {
     bytes: Vec<u8>,
     start: usize,
@@ -13,8 +13,12 @@ impl Buffer {
     const LINE: usize = 64;
 
     pub fn new(len: usize) -> Self {
-        let mut bytes = std::vec![0; len + Self::LINE];
-        let start = bytes.as_ptr().addr().wrapping_neg() % Self::LINE;
+        Self::aligned(len, Self::LINE)
+    }
+
+    pub fn aligned(len: usize, alignment: usize) -> Self {
+        let mut bytes = std::vec![0; len + alignment];
+        let start = bytes.as_ptr().addr().wrapping_neg() % alignment;
         bytes.truncate(start + len);
         Self { bytes, start }
     }

@@ -1,11 +1,28 @@
-//! The calls that differ by system. Each system's module has the same names.
+//! The calls that differ by system. `unix` and `other` have the same names, and so have `linux` and
+//! `not_linux`.
 
+#[cfg(any(target_os = "linux", target_os = "android"))]
+mod linux;
+#[cfg(not(any(target_os = "linux", target_os = "android")))]
+mod not_linux;
 #[cfg(not(unix))]
 mod other;
 #[cfg(unix)]
 mod unix;
 
+#[cfg(any(target_os = "linux", target_os = "android"))]
+pub(crate) use linux::*;
+#[cfg(not(any(target_os = "linux", target_os = "android")))]
+pub(crate) use not_linux::*;
 #[cfg(not(unix))]
 pub(crate) use other::*;
 #[cfg(unix)]
 pub(crate) use unix::*;
+
+/// What a file or a device is, under any of its names.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(not(unix), expect(dead_code))]
+pub(crate) enum Identity {
+    File { system: u64, inode: u64 },
+    Device { major: u32, minor: u32 },
+}

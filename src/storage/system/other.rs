@@ -1,7 +1,10 @@
-//! Positioned reads on Windows. Elsewhere there are none, so files are read in order.
+//! Files on Windows. Elsewhere there are no positioned reads, so files are read in order.
 
-use std::fs::{File, Metadata};
+use std::fs::{File, Metadata, OpenOptions};
 use std::io;
+use std::path::Path;
+
+use super::Identity;
 
 #[cfg(windows)]
 pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
@@ -11,6 +14,54 @@ pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize>
 #[cfg(not(windows))]
 pub fn read_at(_: &File, _: &mut [u8], _: u64) -> io::Result<usize> {
     Err(io::ErrorKind::Unsupported.into())
+}
+
+#[cfg(windows)]
+pub fn write_at(file: &File, data: &[u8], offset: u64) -> io::Result<usize> {
+    std::os::windows::fs::FileExt::seek_write(file, data, offset)
+}
+
+#[cfg(not(windows))]
+pub fn write_at(_: &File, _: &[u8], _: u64) -> io::Result<usize> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub fn open_for_changing(path: &Path, alone: bool, _regular: bool) -> io::Result<File> {
+    let mut options = File::options();
+    #[cfg(windows)]
+    if alone {
+        const SHARE_READ: u32 = 1;
+        std::os::windows::fs::OpenOptionsExt::share_mode(&mut options, SHARE_READ);
+    }
+    _ = alone;
+    options.read(true).write(true).open(path)
+}
+
+pub fn is_busy(error: &io::Error) -> bool {
+    const SHARING_VIOLATION: i32 = 32;
+    error.raw_os_error() == Some(SHARING_VIOLATION)
+}
+
+/// A new file gets the ACL of its folder.
+pub fn private() -> OpenOptions {
+    File::options().write(true).clone()
+}
+
+/// Syncing a new file has made its name last too.
+pub fn sync_folder_of(_: &Path) -> io::Result<()> {
+    Ok(())
+}
+
+pub fn has_record_lock(_: &File) -> bool {
+    false
+}
+
+pub fn identity(_: &Metadata) -> Option<Identity> {
+    None
+}
+
+pub fn path_from(_: &[u8]) -> Option<&Path> {
+    None
 }
 
 pub fn may_be_a_file(file: &File) -> bool {

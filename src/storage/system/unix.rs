@@ -1,11 +1,60 @@
-//! Positioned reads and holes on Unix.
+//! Files and devices on Unix.
 
-use std::fs::{File, Metadata};
+use std::ffi::OsStr;
+use std::fs::{File, Metadata, OpenOptions};
 use std::io;
-use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
+use std::path::Path;
+
+use rustix::process::{Flock, FlockType, fcntl_getlk};
+
+use super::Identity;
 
 pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
     file.read_at(buffer, offset)
+}
+
+pub fn write_at(file: &File, data: &[u8], offset: u64) -> io::Result<usize> {
+    file.write_at(data, offset)
+}
+
+/// On Linux, `O_EXCL` makes opening a mounted or mapped device fail, and keeps it from becoming so.
+pub fn open_for_changing(path: &Path, alone: bool, regular: bool) -> io::Result<File> {
+    let flags = if alone && !regular { nix::libc::O_EXCL } else { 0 };
+    File::options().read(true).write(true).custom_flags(flags).open(path)
+}
+
+pub fn is_busy(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::ResourceBusy
+}
+
+/// For writing a file that only its owner can read.
+pub fn private() -> OpenOptions {
+    File::options().write(true).mode(0o600).clone()
+}
+
+pub fn sync_folder_of(path: &Path) -> io::Result<()> {
+    File::open(path.canonicalize()?.parent().unwrap_or(path))?.sync_all()
+}
+
+pub fn has_record_lock(file: &File) -> bool {
+    matches!(fcntl_getlk(file, &Flock::from(FlockType::WriteLock)), Ok(Some(_)))
+}
+
+pub fn identity(metadata: &Metadata) -> Option<Identity> {
+    if is_disk(metadata) {
+        let device = metadata.rdev() as _;
+        return Some(Identity::Device {
+            major: rustix::fs::major(device),
+            minor: rustix::fs::minor(device),
+        });
+    }
+    metadata.is_file().then(|| Identity::File { system: metadata.dev(), inode: metadata.ino() })
+}
+
+pub fn path_from(bytes: &[u8]) -> Option<&Path> {
+    Some(OsStr::from_bytes(bytes).as_ref())
 }
 
 pub fn may_be_a_file(_: &File) -> bool {

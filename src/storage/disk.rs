@@ -1,0 +1,168 @@
+//! An image or a device that is changed where it lies.
+
+use std::any::Any;
+use std::fs::File;
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::Path;
+use std::{fmt, format};
+
+use super::direct::{BLOCK, Direct, write_all_at};
+use super::interface::Storage;
+use super::{lineage, system};
+use crate::support::buffer::Buffer;
+use crate::support::retry::uninterrupted;
+
+/// An image file, a block device, or a section of either, open for reading and writing. It goes
+/// around the page cache where it can.
+pub struct Disk {
+    pub(crate) file: File,
+    direct: Option<Direct>,
+    pub(crate) regular: bool,
+    pub(crate) claimed: bool,
+    pub(crate) section: Option<Range<u64>>,
+}
+
+impl Disk {
+    /// Opens it beside its other users, as for changing the header of a disk that is mounted.
+    pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
+        Self::new(path.as_ref(), false)
+    }
+
+    /// Opens it for this process alone. One that is mounted, mapped, locked or behind a loop device is
+    /// refused, with the kind `ResourceBusy`.
+    pub fn claim(path: impl AsRef<Path>) -> io::Result<Self> {
+        let busy = |why: &str| io::Error::new(ErrorKind::ResourceBusy, format!("is busy: {why}"));
+        let disk =
+            Self::new(path.as_ref(), true).map_err(|error| match system::is_busy(&error) {
+                true => busy("it is mounted, or another program has it open"),
+                false => error,
+            })?;
+        if lineage::is_locked(&disk.file) || !system::lock_for_good(&disk.file) {
+            return Err(busy("another program has locked it"));
+        }
+        match lineage::loop_device_over(&disk.file.metadata()?) {
+            Some(device) => Err(busy(&format!("it is attached to {device}"))),
+            None => Ok(disk),
+        }
+    }
+
+    /// Saves `contents` as a new file, which only its owner can read, and opens that. It never
+    /// replaces a file, and returns once the new one would survive a power cut.
+    pub fn create(path: impl AsRef<Path>, contents: &mut dyn Read) -> io::Result<Self> {
+        let path = path.as_ref();
+        let mut file = system::private().create_new(true).open(path)?;
+        let saved = io::copy(contents, &mut file).and_then(|_| file.sync_all());
+        drop(file);
+        let saved = saved.and_then(|()| system::sync_folder_of(path));
+        saved.inspect_err(|_| _ = std::fs::remove_file(path)).and_then(|()| Self::open(path))
+    }
+
+    fn new(path: &Path, claimed: bool) -> io::Result<Self> {
+        let metadata = std::fs::metadata(path)?;
+        if !metadata.is_file() && !system::is_disk(&metadata) {
+            return Err(io::Error::new(
+                ErrorKind::InvalidInput,
+                "is neither a file nor a block device",
+            ));
+        }
+        let regular = metadata.is_file();
+        let file = system::open_for_changing(path, claimed, regular)?;
+        Ok(Self { direct: Direct::open(&file, true), file, regular, claimed, section: None })
+    }
+
+    /// Only these bytes of it, such as a partition. Nothing outside them is read or written.
+    pub fn section(self, range: Range<u64>) -> io::Result<Self> {
+        if range.start > range.end || range.end > self.size()? {
+            return Err(outside(range.end));
+        }
+        let start = self.section.as_ref().map_or(0, |section| section.start);
+        Ok(Self { section: Some(start + range.start..start + range.end), ..self })
+    }
+
+    /// Where in the file `len` bytes at `offset` are.
+    fn locate(&self, offset: u64, len: usize) -> io::Result<u64> {
+        let section = self.section.clone().unwrap_or(0..u64::MAX);
+        match offset.checked_add(len as u64) {
+            Some(end) if end <= section.end - section.start => Ok(section.start + offset),
+            _ => Err(outside(offset)),
+        }
+    }
+
+    /// A buffer to go through, if only the alignment of `memory` keeps it from direct I/O.
+    fn bounce(&self, memory: &[u8], at: u64) -> Option<Buffer> {
+        let alignment = self.direct.as_ref()?.alignment() as u64;
+        ((at | memory.len() as u64).is_multiple_of(alignment)
+            && !(memory.as_ptr().addr() as u64).is_multiple_of(alignment))
+        .then(|| Buffer::aligned(memory.len(), BLOCK))
+    }
+}
+
+fn outside(offset: u64) -> io::Error {
+    io::Error::new(ErrorKind::UnexpectedEof, format!("the disk ends before byte {offset}"))
+}
+
+impl Storage for Disk {
+    fn size(&self) -> io::Result<u64> {
+        match &self.section {
+            Some(section) => Ok(section.end - section.start),
+            // The metadata of a device has no size.
+            None => (&self.file).seek(SeekFrom::End(0)),
+        }
+    }
+
+    fn read_at(&self, mut buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let (mut at, end) = (self.locate(offset, buffer.len())?, offset + buffer.len() as u64);
+        if let Some(mut aligned) = self.bounce(buffer, at) {
+            return self.read_at(&mut aligned, offset).map(|()| buffer.copy_from_slice(&aligned));
+        }
+        while !buffer.is_empty() {
+            let count = uninterrupted(|| {
+                let read = self.direct.as_ref().and_then(|direct| direct.read_at(buffer, at));
+                read.unwrap_or_else(|| system::read_at(&self.file, buffer, at))
+            })?;
+            if count == 0 {
+                return Err(outside(end));
+            }
+            (buffer, at) = (&mut buffer[count..], at + count as u64);
+        }
+        Ok(())
+    }
+
+    fn write_at(&self, data: &[u8], offset: u64) -> io::Result<()> {
+        let at = self.locate(offset, data.len())?;
+        let mut aligned = self.bounce(data, at);
+        aligned.iter_mut().for_each(|aligned| aligned.copy_from_slice(data));
+        write_all_at(&self.file, self.direct.as_ref(), aligned.as_deref().unwrap_or(data), at)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.file.sync_data()
+    }
+
+    fn can_resize(&self) -> bool {
+        self.regular && self.section.is_none()
+    }
+
+    fn resize(&self, size: u64) -> io::Result<()> {
+        if !self.can_resize() {
+            return Err(ErrorKind::Unsupported.into());
+        }
+        self.file.set_len(size)
+    }
+
+    fn reserve(&self, size: u64) -> io::Result<()> {
+        let start = self.locate(0, 0)?;
+        if self.regular { system::reserve(&self.file, start..start + size) } else { Ok(()) }
+    }
+
+    fn as_any(&self) -> Option<&dyn Any> {
+        Some(self)
+    }
+}
+
+impl fmt::Debug for Disk {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Disk").field("section", &self.section).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,109 @@
+//! The other names and users that a file or a device has. Only Linux tells of most.
+
+use std::fs::{self, File, Metadata, TryLockError};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::string::String;
+use std::vec::Vec;
+use std::{format, vec};
+
+use super::system::{self, Identity};
+
+/// Whether writing to one could change the other: if they are one file, a partition and its disk, a
+/// loop device and its file, or a mapping and what lies under it. Unix only; elsewhere it is false.
+pub fn overlap(one: &Metadata, other: &Metadata) -> bool {
+    let (ours, theirs) = (extents(one), extents(other));
+    ours.iter().any(|ours| theirs.iter().any(|theirs| ours.meets(theirs)))
+}
+
+/// Whether another program has a lock on this file, as qemu has on the disk of a running machine.
+pub fn is_locked(file: &File) -> bool {
+    system::has_record_lock(file)
+        || matches!(file.try_lock().map(|()| file.unlock()), Err(TryLockError::WouldBlock))
+}
+
+/// Where a file's bytes lie in itself, or in something beneath it.
+struct Extent {
+    holder: Identity,
+    bytes: Range<u64>,
+    /// If not, they lie somewhere in that range, as those of a logical volume do.
+    exact: bool,
+}
+
+impl Extent {
+    fn meets(&self, other: &Self) -> bool {
+        self.holder == other.holder
+            && (self.exact || other.exact)
+            && self.bytes.start < other.bytes.end
+            && other.bytes.start < self.bytes.end
+    }
+}
+
+fn extents(metadata: &Metadata) -> Vec<Extent> {
+    let Some(holder) = system::identity(metadata) else { return Vec::new() };
+    let len = folder_of(holder).and_then(|folder| number(&folder.join("size")));
+    let mut all =
+        vec![Extent { holder, bytes: 0..len.map_or(u64::MAX, |len| 512 * len), exact: true }];
+    // The bound is for a stack of devices that is changed into a ring while it is read.
+    for next in 0..1000 {
+        let Some(extent) = all.get(next) else { break };
+        all.extend(beneath(extent));
+    }
+    all
+}
+
+fn beneath(upper: &Extent) -> Vec<Extent> {
+    let Some(folder) = folder_of(upper.holder) else { return Vec::new() };
+    let shifted = |holder, by: u64| Extent {
+        holder,
+        bytes: upper.bytes.start.saturating_add(by)..upper.bytes.end.saturating_add(by),
+        exact: upper.exact,
+    };
+    if let (Some(start), Some(disk)) = (number(&folder.join("start")), device(&folder.join(".."))) {
+        return vec![shifted(disk, 512 * start)];
+    }
+    if let Some(file) = backing_file(&folder) {
+        return vec![shifted(file, number(&folder.join("loop/offset")).unwrap_or(0))];
+    }
+    let parts = children(&folder.join("slaves")).filter_map(|part| device(&part));
+    parts.map(|holder| Extent { holder, bytes: 0..u64::MAX, exact: false }).collect()
+}
+
+/// The name of a loop device that shows this file or device.
+pub(crate) fn loop_device_over(metadata: &Metadata) -> Option<String> {
+    let wanted = system::identity(metadata)?;
+    let folder =
+        children("/sys/block".as_ref()).find(|folder| backing_file(folder) == Some(wanted))?;
+    Some(format!("/dev/{}", folder.file_name()?.display()))
+}
+
+/// The partition of `disk` that starts at this byte.
+#[cfg(feature = "luks")]
+pub(crate) fn partition_at(disk: Identity, start: u64) -> Option<Identity> {
+    let starts_there = |folder: &PathBuf| number(&folder.join("start")) == Some(start / 512);
+    device(&children(&folder_of(disk)?).find(starts_there)?)
+}
+
+fn folder_of(holder: Identity) -> Option<PathBuf> {
+    let Identity::Device { major, minor } = holder else { return None };
+    Some(format!("/sys/dev/block/{major}:{minor}").into())
+}
+
+fn children(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
+}
+
+fn number(path: &Path) -> Option<u64> {
+    fs::read_to_string(path).ok()?.trim().parse().ok()
+}
+
+fn device(folder: &Path) -> Option<Identity> {
+    let text = fs::read_to_string(folder.join("dev")).ok()?;
+    let (major, minor) = text.trim().split_once(':')?;
+    Some(Identity::Device { major: major.parse().ok()?, minor: minor.parse().ok()? })
+}
+
+fn backing_file(folder: &Path) -> Option<Identity> {
+    let line = fs::read(folder.join("loop/backing_file")).ok()?;
+    system::identity(&fs::metadata(system::path_from(line.strip_suffix(b"\n")?)?).ok()?)
+}

@@ -1,0 +1,87 @@
+//! Direct I/O, allocation and locks on Linux.
+
+use std::format;
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::ops::Range;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+
+use nix::fcntl::{FcntlArg, fcntl};
+use nix::libc;
+use rustix::fs::{AtFlags, FallocateFlags, SeekFrom, StatxFlags, fallocate, fstatvfs, seek, statx};
+use rustix::io::Errno;
+
+/// A handle with a position and flags of its own.
+fn reopen(file: &File, write: bool, flags: i32) -> Option<File> {
+    let path = format!("/proc/self/fd/{}", file.as_raw_fd());
+    File::options().read(true).write(write).custom_flags(flags).open(path).ok()
+}
+
+/// A handle that goes around the cache, and the alignment that it needs.
+pub fn uncached(file: &File, write: bool) -> Option<(File, usize)> {
+    let stated = statx(file, "", AtFlags::EMPTY_PATH, StatxFlags::DIOALIGN).ok();
+    let alignment = match stated.filter(|facts| facts.stx_mask & StatxFlags::DIOALIGN.bits() != 0) {
+        Some(facts) if facts.stx_dio_offset_align == 0 => return None,
+        Some(facts) => facts.stx_dio_offset_align.max(facts.stx_dio_mem_align),
+        None => logical_sector_size(file).unwrap_or(4096),
+    };
+    Some((reopen(file, write, libc::O_DIRECT)?, alignment as usize))
+}
+
+pub fn logical_sector_size(device: &File) -> Option<u32> {
+    rustix::fs::ioctl_blksszget(device).ok()
+}
+
+/// Allocates these bytes of a file. The free space is looked at first, since an allocation that
+/// fails keeps what it got.
+pub fn reserve(file: &File, bytes: Range<u64>) -> io::Result<()> {
+    let metadata = file.metadata()?;
+    let mut missing = bytes.end - bytes.start;
+    let mut at = bytes.start;
+    while let Ok(data) = seek(file, SeekFrom::Data(at))
+        && data < bytes.end
+    {
+        at = seek(file, SeekFrom::Hole(data))?.min(bytes.end);
+        missing -= at - data;
+    }
+    // Space that has been allocated but never written looks like a hole.
+    let missing =
+        missing.min(bytes.end.max(metadata.len()).saturating_sub(512 * metadata.blocks()));
+    let free = fstatvfs(file).ok().filter(|system| system.f_blocks > 0).map(|system| {
+        let blocks =
+            if nix::unistd::geteuid().is_root() { system.f_bfree } else { system.f_bavail };
+        blocks.saturating_mul(system.f_frsize)
+    });
+    if let Some(free) = free.filter(|&free| free < missing) {
+        let cause = format!(
+            "no space to fill the image: it needs {missing} more bytes, and {free} are free"
+        );
+        return Err(io::Error::new(ErrorKind::StorageFull, cause));
+    }
+    match fallocate(file, FallocateFlags::KEEP_SIZE, bytes.start, bytes.end - bytes.start) {
+        Err(error @ (Errno::NOSPC | Errno::DQUOT | Errno::FBIG)) if missing > 0 => {
+            Err(error.into())
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Whether [`lock_for_good`] is apart from `File::lock`, so that one handle can use both.
+#[cfg(feature = "luks")]
+pub const HAS_TWO_KINDS_OF_LOCK: bool = true;
+
+/// Locks all of a file until this handle is closed, as qemu would. False if someone else has a lock.
+pub fn lock_for_good(file: &File) -> bool {
+    let all = libc::flock {
+        l_type: libc::F_WRLCK as _,
+        l_whence: libc::SEEK_SET as _,
+        l_start: 0,
+        l_len: 0,
+        l_pid: 0,
+    };
+    !matches!(
+        fcntl(file, FcntlArg::F_OFD_SETLK(&all)),
+        Err(nix::Error::EAGAIN | nix::Error::EACCES)
+    )
+}

@@ -1,0 +1,32 @@
+//! What other systems have of Linux's calls.
+
+use std::fs::{File, TryLockError};
+use std::io;
+use std::ops::Range;
+
+/// On macOS, any alignment will do.
+pub fn uncached(file: &File, _write: bool) -> Option<(File, usize)> {
+    #[cfg(target_vendor = "apple")]
+    if rustix::fs::fcntl_nocache(file, true).is_ok() {
+        return Some((file.try_clone().ok()?, 1));
+    }
+    _ = file;
+    None
+}
+
+#[cfg(feature = "luks")]
+pub fn logical_sector_size(_: &File) -> Option<u32> {
+    None
+}
+
+pub fn reserve(_: &File, _: Range<u64>) -> io::Result<()> {
+    Ok(())
+}
+
+#[cfg(feature = "luks")]
+pub const HAS_TWO_KINDS_OF_LOCK: bool = false;
+
+/// On Windows, the way in which the file was opened already keeps writers out.
+pub fn lock_for_good(file: &File) -> bool {
+    cfg!(windows) || !matches!(file.try_lock(), Err(TryLockError::WouldBlock))
+}

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::Path;
 use std::vec::Vec;
 
@@ -84,6 +85,46 @@ impl<'a> Source<'a> {
         outcome.map(|_| bytes)
     }
 
+    /// [`peek`](Self::peek) from `offset` bytes ahead. Input in order holds all before them too.
+    #[cfg(feature = "luks")]
+    pub(crate) fn peek_at(&mut self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
+        if let Access::InOrder(records) = &mut self.access {
+            let offset = usize::try_from(offset).ok().filter(|&offset| offset <= 8 << 20);
+            let offset = offset.ok_or(io::Error::new(
+                ErrorKind::NotSeekable,
+                "this takes a file or a device, not a pipe",
+            ))?;
+            return Ok(records.peek(offset + len)?.get(offset..).unwrap_or_default().to_vec());
+        }
+        let here = self.position;
+        self.position = here.saturating_add(offset);
+        let bytes = if self.remaining() == Some(0) { Ok(Vec::new()) } else { self.peek(len) };
+        self.position = here;
+        bytes
+    }
+
+    /// Only these of the bytes that are left, such as a partition, as if they were all that there is.
+    /// An input that ends before they do is an error.
+    pub fn section(mut self, range: Range<u64>) -> io::Result<Self> {
+        let len = range.end.saturating_sub(range.start);
+        if self.skip(range.start)? < range.start || self.remaining().is_some_and(|left| left < len)
+        {
+            return Err(ends_early());
+        }
+        let Access::ByPosition(file) = &mut self.access else {
+            return Ok(Self::reader(Exactly(self.take(len))));
+        };
+        file.narrow(std::mem::take(&mut self.position), len);
+        Ok(self)
+    }
+
+    /// The size of a sector, if this is a device that tells.
+    #[cfg(feature = "luks")]
+    pub(crate) fn logical_sector_size(&self) -> Option<u32> {
+        let Access::ByPosition(file) = &self.access else { return None };
+        file.logical_sector_size()
+    }
+
     /// Passes over `count` bytes, or as many as there are, and returns how many that was.
     pub fn skip(&mut self, count: u64) -> io::Result<u64> {
         let Some(remaining) = self.remaining() else {
@@ -115,6 +156,25 @@ impl<'a> Source<'a> {
         self.position += totals.read;
         (totals, outcome)
     }
+}
+
+/// All that it may take, or an error.
+struct Exactly<R>(io::Take<R>);
+
+impl<R: Read> Read for Exactly<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self.0.read(buffer)? {
+            0 if self.0.limit() > 0 && !buffer.is_empty() => Err(ends_early()),
+            count => Ok(count),
+        }
+    }
+}
+
+fn ends_early() -> io::Error {
+    io::Error::new(
+        ErrorKind::UnexpectedEof,
+        "the input ends before the section that was asked for does",
+    )
 }
 
 impl Read for Source<'_> {

@@ -2,6 +2,6 @@
 
 pub(super) mod header;
 mod metadata;
-mod read;
+pub(super) mod read;
 pub(super) mod v1;
 pub(super) mod v2;

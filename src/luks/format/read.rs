@@ -1,14 +1,39 @@
 //! Finding the header, and the better of two copies.
 
-use std::format;
 use std::io;
 use std::path::Path;
+use std::vec::Vec;
+use std::{format, vec};
 
 use super::header::{Fields, Header, MAGIC};
 use super::metadata::BINARY;
 use super::{v1, v2};
 use crate::luks::error::Error;
 use crate::pipeline::Source;
+use crate::storage::Storage;
+
+/// Gives so many bytes from an offset, or as many as there are.
+pub(in crate::luks) type At<'a> = dyn FnMut(u64, usize) -> io::Result<Vec<u8>> + 'a;
+
+/// [`At`] for a storage.
+pub(in crate::luks) fn bytes_at(
+    storage: &dyn Storage,
+    offset: u64,
+    len: usize,
+) -> io::Result<Vec<u8>> {
+    let mut bytes = vec![0; storage.size()?.saturating_sub(offset).min(len as u64) as usize];
+    if !bytes.is_empty() {
+        storage.read_at(&mut bytes, offset)?;
+    }
+    Ok(bytes)
+}
+
+/// The copy of a header that counts.
+pub(super) struct Found {
+    pub header: Header,
+    pub bytes: Vec<u8>,
+    pub is_second: bool,
+}
 
 impl Header {
     /// The header of the image, the device or the header file at `path`.
@@ -19,40 +44,53 @@ impl Header {
     /// The header that `source` starts with. It only peeks, at 8 MiB at most, so that the key slots
     /// and the payload can follow from the same pipe.
     pub fn read(source: &mut Source<'_>) -> io::Result<Self> {
-        let start = source.peek(BINARY)?;
-        let version =
-            (start.starts_with(&MAGIC) && start.len() >= 8).then(|| Fields(&start).number(6, 2));
-        let first = match version {
-            Some(1) => v1::parse(&start).map(|header| (header, u64::MAX)),
-            Some(2) => match v2::size(&start) {
-                Ok(size) => v2::parse(&source.peek(size)?, 0),
-                Err(error) => Err(error),
-            },
-            Some(other) => Err(Error::Unsupported(format!("LUKS version {other}"))),
-            None => Err(Error::NotLuks),
-        };
-        let known_size = match &first {
-            Ok((header, _)) if version == Some(1) => return Ok(header.clone()),
-            Ok(_) => v2::size(&start).ok(),
-            Err(_) => None,
-        };
-        let mut second = Err(Error::NotLuks);
-        for size in v2::sizes().filter(|&size| known_size.is_none_or(|known| known == size)) {
-            if source.peek(size + v2::SECOND_MAGIC.len())?.get(size..) == Some(&v2::SECOND_MAGIC) {
-                second = v2::parse(source.peek(2 * size)?.get(size..).unwrap_or_default(), size);
-                if second.is_ok() {
-                    break;
-                }
+        Ok(find(&mut |offset, len| source.peek_at(offset, len))??.header)
+    }
+
+    /// The header that `at` starts with, if there is a sound one.
+    pub(in crate::luks) fn if_any(at: &mut At<'_>) -> io::Result<Option<Self>> {
+        Ok(find(at)?.ok().map(|found| found.header))
+    }
+}
+
+/// The outer error is the reader's, and the inner one the header's.
+pub(super) fn find(at: &mut At<'_>) -> io::Result<Result<Found, Error>> {
+    let start = at(0, BINARY)?;
+    let copy = |bytes: Vec<u8>, offset: usize| {
+        let (header, sequence) = v2::parse(&bytes, offset)?;
+        Ok((Found { header, bytes, is_second: offset > 0 }, sequence))
+    };
+    let first = match (start.starts_with(&MAGIC) && start.len() >= 8)
+        .then(|| Fields(&start).number(6, 2))
+    {
+        Some(1) => match v1::parse(&start) {
+            Ok(header) => return Ok(Ok(Found { header, bytes: start, is_second: false })),
+            Err(error) => Err(error),
+        },
+        Some(2) => match v2::size(&start) {
+            Ok(size) => copy(at(0, size)?, 0),
+            Err(error) => Err(error),
+        },
+        Some(other) => Err(Error::Unsupported(format!("LUKS version {other}"))),
+        None => Err(Error::NotLuks),
+    };
+    let known_size = first.as_ref().ok().map(|(found, _)| found.bytes.len());
+    let mut second = Err(Error::NotLuks);
+    for size in v2::sizes().filter(|&size| known_size.is_none_or(|known| known == size)) {
+        if at(size as u64, 512)?.starts_with(&v2::SECOND_MAGIC) {
+            second = copy(at(size as u64, size)?, size);
+            if second.is_ok() {
+                break;
             }
-        }
-        match (first, second) {
-            (Ok((first, older)), Ok((second, newer))) => {
-                Ok(if newer > older { second } else { first })
-            }
-            (Ok((only, _)), Err(_)) | (Err(_), Ok((only, _))) => {
-                Ok(Self { damaged_copy: true, ..only })
-            }
-            (Err(Error::NotLuks), Err(error)) | (Err(error), _) => Err(error.into()),
         }
     }
+    Ok(match (first, second) {
+        (Ok((_, older)), Ok((second, newer))) if newer > older => Ok(second),
+        (Ok((first, _)), Ok(_)) => Ok(first),
+        (Ok((mut only, _)), Err(_)) | (Err(_), Ok((mut only, _))) => {
+            only.header.damaged_copy = true;
+            Ok(only)
+        }
+        (Err(Error::NotLuks), Err(error)) | (Err(error), _) => Err(error),
+    })
 }

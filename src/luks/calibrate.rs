@@ -9,8 +9,8 @@ pub(super) const LEAST_ITERATIONS: u32 = 1000;
 pub(super) const LEAST_PASSES: u32 = 4;
 const LEAST_MEMORY_KIB: u32 = 64 << 10;
 
-pub(super) fn pbkdf2(iterations: u32) -> Kdf {
-    Kdf::Pbkdf2 { hash: "sha256".into(), iterations }
+pub(super) fn pbkdf2(hash: &str, iterations: u32) -> Kdf {
+    Kdf::Pbkdf2 { hash: hash.into(), iterations }
 }
 
 pub(super) fn argon2id(time: u32, memory_kib: u32) -> Kdf {
@@ -47,8 +47,8 @@ fn narrow(amount: u64) -> u32 {
     amount.try_into().unwrap_or(u32::MAX)
 }
 
-pub(super) fn timed_pbkdf2(len: usize, target: Duration) -> io::Result<Kdf> {
-    let kdf = |iterations| pbkdf2(narrow(iterations));
+pub(super) fn timed_pbkdf2(hash: &str, len: usize, target: Duration) -> io::Result<Kdf> {
+    let kdf = |iterations| pbkdf2(hash, narrow(iterations));
     amount(kdf, LEAST_ITERATIONS.into(), len, target).map(kdf)
 }
 

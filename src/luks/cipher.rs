@@ -10,7 +10,7 @@ use crate::backend::{Backend, Block, Buf, Direction};
 use crate::mode::{Aes, Cbc, Sectors, Xts};
 
 /// A name such as `aes-xts-plain64`, understood.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Spec {
     xts: bool,
     essiv: bool,
@@ -47,7 +47,7 @@ fn without_idle_hash(name: &str) -> &str {
 
 pub(super) struct Cipher {
     mode: Mode,
-    mask: u64,
+    pub spec: Spec,
     pub sector_size: usize,
 }
 
@@ -71,7 +71,7 @@ impl Cipher {
                 spec.essiv.then(|| Aes::with_backend(&(Hash::sha256().digest)(&[key]), backend));
             Mode::Cbc(Cbc::with_backend(key, backend)?.into(), essiv.transpose()?.map(Box::new))
         };
-        Ok(Self { mode, mask: spec.mask, sector_size })
+        Ok(Self { mode, spec, sector_size })
     }
 
     /// Transforms whole sectors that lie `offset` bytes into their area.
@@ -81,13 +81,13 @@ impl Cipher {
         offset: u64,
         data: &mut [u8],
     ) -> Result<(), crate::error::Error> {
-        let (size, first) = (self.sector_size, (offset / 512) & self.mask);
+        let (size, first) = (self.sector_size, (offset / 512) & self.spec.mask);
         match (&self.mode, data.len() % size) {
             (_, extra @ 1..) => {
                 Err(crate::error::Error::PartialSector { extra, sector_size: size })
             }
             (Mode::Xts(xts), _) => {
-                let before_wrap = (self.mask - first).saturating_add(1).saturating_mul(512);
+                let before_wrap = (self.spec.mask - first).saturating_add(1).saturating_mul(512);
                 let mut buf = Buf::in_place(data);
                 let head = buf.take(before_wrap.try_into().unwrap_or(usize::MAX));
                 xts.sectors(direction, Sectors::dm_crypt(size, first)?, head)?;
@@ -96,7 +96,7 @@ impl Cipher {
             (Mode::Cbc(cbc, essiv), _) => {
                 let numbers = (0..data.len() as u64 / 512)
                     .step_by(size / 512)
-                    .map(|n| (first + n) & self.mask);
+                    .map(|n| (first + n) & self.spec.mask);
                 let mut ivs: zeroize::Zeroizing<Vec<Block>> =
                     numbers.map(|n| u128::from(n).to_le_bytes()).collect::<Vec<_>>().into();
                 essiv.as_ref().inspect(|essiv| essiv.encrypt_blocks(&mut ivs));

@@ -2,38 +2,20 @@
 
 use std::io::{self, Cursor, Read};
 use std::string::{String, ToString};
-use std::time::Duration;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::vec;
 use std::vec::Vec;
 
 use uuid::Uuid;
-use zeroize::Zeroizing;
 
-use super::calibrate::{self, LEAST_ITERATIONS, LEAST_PASSES};
-use super::cipher::{Cipher, Spec};
 use super::error::Error;
-use super::format::header::{Digest, Header, KeySlot, Version};
+use super::format::header::{Header, Version};
 use super::format::{v1, v2};
-use super::hash::{Hash, STRIPES};
-use super::kdf::{Kdf, MOST_MEMORY_KIB};
+use super::new_slot::{CIPHER, Costs, HASH, KEY_LEN, NewSlot, Pbkdf, refuse_any};
+use super::random::{Noise, array, random};
 use super::unlocked::Unlocked;
-use crate::backend::{Backend, Direction};
-use crate::mode::Ctr;
-
-const CIPHER: &str = "aes-xts-plain64";
-const KEY_LEN: usize = 64;
-const AREA: u64 = (STRIPES * KEY_LEN).next_multiple_of(4096) as u64;
-const SLOT_TIME: Duration = Duration::from_secs(2);
-const DIGEST_TIME: Duration = Duration::from_millis(125);
-
-/// The key derivations that a new slot can have.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pbkdf {
-    /// For LUKS2 only.
-    Argon2id,
-    /// With SHA-256.
-    Pbkdf2,
-}
+use crate::backend::Backend;
 
 /// The settings of a new disk, which has `aes-xts-plain64` with a 512-bit key, and one passphrase.
 #[derive(Clone, Debug)]
@@ -69,7 +51,7 @@ impl Format {
             sector_size: 512,
             label: String::new(),
             uuid: None,
-            pbkdf: if version == Version::Luks1 { Pbkdf::Pbkdf2 } else { Pbkdf::Argon2id },
+            pbkdf: Pbkdf::usual(version),
             memory_kib: None,
             iterations: None,
             detached: false,
@@ -79,16 +61,14 @@ impl Format {
 
     /// Whether the settings fit together. [`create`](Self::create) asks this too.
     pub fn check(&self) -> Result<(), Error> {
-        let (luks1, argon2) = (self.version == Version::Luks1, self.pbkdf == Pbkdf::Argon2id);
-        let least = if argon2 { LEAST_PASSES } else { LEAST_ITERATIONS };
-        let faults = [
+        let luks1 = self.version == Version::Luks1;
+        refuse_any([
             (
                 !matches!(self.sector_size, 512 | 1024 | 2048 | 4096),
                 "a sector has 512, 1024, 2048 or 4096 bytes",
             ),
             (luks1 && self.sector_size != 512, "LUKS1 has only 512-byte sectors"),
             (luks1 && !self.label.is_empty(), "LUKS1 has no label"),
-            (luks1 && argon2, "LUKS1 has only PBKDF2"),
             (
                 self.label.len() > 47 || self.label.contains('\0'),
                 "a label has at most 47 bytes, and no NUL",
@@ -97,93 +77,62 @@ impl Format {
                 self.uuid.as_ref().is_some_and(|uuid| Uuid::try_parse(uuid).is_err()),
                 "a UUID looks like 12345678-9abc-def0-1234-56789abcdef0",
             ),
-            (!argon2 && self.memory_kib.is_some(), "PBKDF2 has no memory cost"),
-            (
-                self.memory_kib.is_some_and(|kib| !(32..=MOST_MEMORY_KIB).contains(&kib)),
-                "Argon2id takes 32 to 4194304 KiB of memory",
-            ),
-            (
-                self.iterations.is_some_and(|count| count < least),
-                "the iterations are at least 1000 for PBKDF2, and 4 for Argon2id",
-            ),
-        ];
-        faults
-            .iter()
-            .find(|(broken, _)| *broken)
-            .map_or(Ok(()), |(_, rule)| Err(Error::Invalid(rule.to_string())))
+        ])?;
+        self.costs().check(self.version)
+    }
+
+    fn costs(&self) -> Costs {
+        Costs { pbkdf: Some(self.pbkdf), memory_kib: self.memory_kib, iterations: self.iterations }
+    }
+
+    /// Where the payload starts, which for an attached header is also that header's length.
+    pub fn data_offset(&self) -> u64 {
+        if self.detached { 0 } else { self.header_len() }
+    }
+
+    pub(super) fn header_len(&self) -> u64 {
+        if self.version == Version::Luks1 { 2 << 20 } else { 16 << 20 }
     }
 
     /// Draws a volume key and locks it under `passphrase`. Returns the header's bytes, 2 MiB for LUKS1
     /// and 16 MiB for LUKS2, and the disk, whose [`encrypt`](Unlocked::encrypt) takes them.
+    ///
+    /// A detached header is not written with the payload: **copy its bytes to their file first**.
     pub fn create(&self, passphrase: &[u8]) -> io::Result<(impl Read + Send + use<>, Unlocked)> {
+        let len = self.header_len();
+        let (bytes, mut disk) = self.start_of_header(passphrase, len, self.data_offset())?;
+        let room_end = if self.version == Version::Luks1 { v1::NEW_ROOM_END } else { len };
+        let noise = Noise::new()?.take(room_end - bytes.len() as u64);
+        let lost = Arc::clone(disk.header_lost.insert(Arc::default()));
+        let keys = OnlyCopy { bytes: Cursor::new(bytes), lost };
+        Ok((keys.chain(noise).chain(io::repeat(0)).take(len), disk))
+    }
+
+    /// A header of `len` bytes, as far as its one key slot goes.
+    pub(super) fn start_of_header(
+        &self,
+        passphrase: &[u8],
+        len: u64,
+        data_offset: u64,
+    ) -> io::Result<(Vec<u8>, Unlocked)> {
         self.check()?;
         if passphrase.is_empty() {
             return Err(crate::error::Error::EmptyPassphrase.into());
         }
-        // Where the first key area starts, where the room for keys ends, and the payload's place.
-        let (first_area, room_end, len, digest_len) = match self.version {
-            Version::Luks1 => (4096, 4096 + u64::from(v1::SLOTS) * AREA, 2 << 20, 20),
-            Version::Luks2 => (32 << 10, 16 << 20, 16 << 20, 32),
+        let (first_area, digest_len) = match self.version {
+            Version::Luks1 => (v1::NEW_FIRST_AREA, 20),
+            Version::Luks2 => (32 << 10, 32),
         };
-        let (kdf, digest_kdf) = self.derivations(digest_len)?;
-        let key = random(KEY_LEN)?;
-        let mut digest =
-            Digest { kdf: digest_kdf, salt: random(32)?.to_vec(), value: vec![0; digest_len] };
-        digest.kdf.derive(&key, &digest.salt, &mut digest.value)?;
-        let slot = KeySlot {
-            index: 0,
-            kdf,
-            priority: 1,
-            bound: true,
-            salt: random(32)?.to_vec(),
-            key_len: KEY_LEN,
-            split_hash: "sha256".into(),
-            area: first_area..first_area + AREA,
-            area_cipher: CIPHER.into(),
-            area_key_len: KEY_LEN,
-        };
-        let (mut stripes, last) = (random(STRIPES * KEY_LEN)?, (STRIPES - 1) * KEY_LEN);
-        stripes[last..].copy_from_slice(&key);
-        let merged = Hash::sha256().merge(&stripes);
-        stripes[last..].copy_from_slice(&merged);
-        slot.transform(Direction::Encrypt, passphrase, self.backend, &mut stripes)?;
-
-        let header = self.header(slot, if self.detached { 0 } else { len })?;
-        let mut bytes = match self.version {
-            Version::Luks1 => v1::write(&header, &digest),
-            Version::Luks2 => v2::write(&header, &digest, room_end, &[array()?, array()?]),
-        };
-        bytes.extend_from_slice(&stripes);
-        let noise = Noise(Ctr::new(&random(32)?)?, 0).take(room_end - bytes.len() as u64);
-        let cipher = Cipher::new(Spec::named(CIPHER)?, &key, self.sector_size, self.backend)?;
-        let disk = Unlocked { cipher, offset: header.data_offset, len: None };
-        Ok((Cursor::new(bytes).chain(noise).chain(io::repeat(0)).take(len), disk))
-    }
-
-    /// That of the slot, and that of the digest.
-    fn derivations(&self, digest_len: usize) -> io::Result<(Kdf, Kdf)> {
-        let memory_kib = self.memory_kib.unwrap_or_else(calibrate::usual_memory_kib);
-        let slot = match (self.pbkdf, self.iterations) {
-            (Pbkdf::Pbkdf2, Some(iterations)) => calibrate::pbkdf2(iterations),
-            (Pbkdf::Argon2id, Some(passes)) => calibrate::argon2id(passes, memory_kib),
-            (Pbkdf::Pbkdf2, None) => calibrate::timed_pbkdf2(KEY_LEN, SLOT_TIME)?,
-            (Pbkdf::Argon2id, None) => calibrate::timed_argon2id(memory_kib, SLOT_TIME)?,
-        };
-        match self.iterations {
-            Some(_) => Ok((slot, calibrate::pbkdf2(LEAST_ITERATIONS))),
-            None => Ok((slot, calibrate::timed_pbkdf2(digest_len, DIGEST_TIME)?)),
-        }
-    }
-
-    fn header(&self, slot: KeySlot, data_offset: u64) -> io::Result<Header> {
-        let drawn = uuid::Builder::from_random_bytes(array()?).into_uuid();
-        Ok(Header {
+        let (key, kdf) = (random(KEY_LEN)?, self.costs().kdf(self.version, HASH, KEY_LEN)?);
+        let (digest, slot) = (
+            self.costs().digest(&key, digest_len)?,
+            NewSlot::new(&key, passphrase, kdf, self.backend)?,
+        );
+        let given = self.uuid.as_ref().and_then(|given| Uuid::try_parse(given).ok());
+        let header = Header {
             version: self.version,
-            uuid: self
-                .uuid
-                .as_ref()
-                .and_then(|given| Uuid::try_parse(given).ok())
-                .unwrap_or(drawn)
+            uuid: given
+                .unwrap_or(uuid::Builder::from_random_bytes(array()?).into_uuid())
                 .to_string(),
             label: self.label.clone(),
             cipher: CIPHER.into(),
@@ -191,33 +140,36 @@ impl Format {
             sector_size: self.sector_size,
             data_offset,
             data_len: None,
-            slots: vec![slot],
+            slots: vec![slot.placed(0, first_area)],
             tokens: Vec::new(),
-            digest: None,
+            digest: Some(digest.clone()),
             obstacle: None,
             damaged_copy: false,
-        })
+        };
+        let mut bytes = match self.version {
+            Version::Luks1 => v1::write(&header, &digest),
+            Version::Luks2 => v2::write(&header, &digest, len)?,
+        };
+        bytes.extend_from_slice(&slot.stripes);
+        Ok((bytes, Unlocked::new(&header, &key, self.backend)?))
     }
 }
 
-fn random(len: usize) -> io::Result<Zeroizing<Vec<u8>>> {
-    let mut bytes = Zeroizing::new(vec![0; len]);
-    Ok(getrandom::fill(&mut bytes).map(|()| bytes)?)
+/// The part of a new header that holds the volume key. It tells if it is dropped unread.
+struct OnlyCopy {
+    bytes: Cursor<Vec<u8>>,
+    lost: Arc<AtomicBool>,
 }
 
-fn array<const N: usize>() -> io::Result<[u8; N]> {
-    let mut bytes = [0; N];
-    Ok(getrandom::fill(&mut bytes).map(|()| bytes)?)
-}
-
-/// Fills the unused key areas, so that they look like used ones.
-struct Noise(Ctr, u64);
-
-impl Read for Noise {
+impl Read for OnlyCopy {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        buffer.fill(0);
-        self.0.apply(&[0; 16], self.1, buffer);
-        self.1 += buffer.len() as u64;
-        Ok(buffer.len())
+        self.bytes.read(buffer)
+    }
+}
+
+impl Drop for OnlyCopy {
+    fn drop(&mut self) {
+        self.lost
+            .store(self.bytes.position() < self.bytes.get_ref().len() as u64, Ordering::Relaxed);
     }
 }

@@ -22,6 +22,9 @@ pub enum Error {
     TooSlow(String),
     /// The request does not fit the disk or the format. The kind is `InvalidInput`.
     Invalid(String),
+    /// The data has a header of its own, which differs in this from the one that was given. The kind
+    /// is `InvalidData`.
+    OtherHeader(String),
 }
 
 impl fmt::Display for Error {
@@ -32,6 +35,10 @@ impl fmt::Display for Error {
             Self::WrongSecret => f.write_str("wrong passphrase or key"),
             Self::Unsupported(what) => write!(f, "not supported: {what}"),
             Self::TooSlow(what) => write!(f, "{what} is over the limit on derivation time"),
+            Self::OtherHeader(what) => write!(
+                f,
+                "its own header has {what}, so the given one is from another disk, or from before a re-key"
+            ),
             Self::Invalid(why) => f.write_str(why),
         }
     }
@@ -42,7 +49,9 @@ impl std::error::Error for Error {}
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
         let kind = match error {
-            Error::NotLuks | Error::Damaged(_) | Error::WrongSecret => ErrorKind::InvalidData,
+            Error::NotLuks | Error::Damaged(_) | Error::WrongSecret | Error::OtherHeader(_) => {
+                ErrorKind::InvalidData
+            }
             Error::Unsupported(_) | Error::TooSlow(_) => ErrorKind::Unsupported,
             Error::Invalid(_) => ErrorKind::InvalidInput,
         };

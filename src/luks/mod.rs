@@ -2,7 +2,8 @@
 //!
 //! A [`Header`] is data, and needs no secret. Its [`KeySlots`] turn a passphrase into an [`Unlocked`]
 //! disk, which gives jobs for whole payloads, or a [`Volume`] to read and write anywhere in.
-//! [`Format`] makes a new disk.
+//! [`Format`] makes a new disk, an [`Editor`] changes its passphrases, and a [`PartitionTable`] finds
+//! it on a whole one.
 //!
 //! ```
 //! use std::io::{Cursor, Read, Seek, SeekFrom, Write};
@@ -26,19 +27,25 @@
 mod calibrate;
 mod cipher;
 mod create;
+mod editor;
 mod error;
 mod format;
 mod hash;
 mod kdf;
+mod locks;
+mod new_slot;
 mod partitions;
+mod random;
 mod slots;
 mod unlocked;
 mod volume;
 
-pub use create::{Format, Pbkdf};
+pub use create::Format;
+pub use editor::Editor;
 pub use error::Error;
 pub use format::header::{Header, KeySlot, Token, Version};
 pub use kdf::Kdf;
+pub use new_slot::{Costs, Pbkdf};
 pub use partitions::{Partition, PartitionTable};
 pub use slots::{KeySlots, Unlocking};
 pub use unlocked::Unlocked;

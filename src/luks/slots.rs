@@ -10,7 +10,8 @@ use zeroize::Zeroizing;
 
 use super::cipher::{Cipher, Spec};
 use super::error::{Error, require};
-use super::format::header::{Header, KeySlot};
+use super::format::header::{Digest, Header, KeySlot};
+use super::format::read::At;
 use super::hash::{Hash, STRIPES};
 use super::unlocked::Unlocked;
 use crate::backend::{Backend, Direction};
@@ -63,6 +64,18 @@ impl Header {
     /// Reads the key slots from the `source` that this header was read from. Whatever can be refused
     /// without a passphrase is refused here, so call it before asking for one.
     pub fn key_slots(&self, source: &mut Source<'_>, how: Unlocking) -> io::Result<KeySlots<'_>> {
+        let mut in_order = |offset: u64, len: usize| {
+            let (gap, mut bytes) = (offset.checked_sub(source.position()), Vec::new());
+            source.skip(
+                gap.ok_or(Error::Invalid("the source has been read past the key slots".into()))?,
+            )?;
+            source.by_ref().take(len as u64).read_to_end(&mut bytes).map(|_| bytes)
+        };
+        self.key_slots_at(&mut in_order, how)
+    }
+
+    /// It asks `at` for ascending offsets.
+    pub(super) fn key_slots_at(&self, at: &mut At<'_>, how: Unlocking) -> io::Result<KeySlots<'_>> {
         let digest_work = self.digest_work(how)?;
         let wanted =
             |slot: &&KeySlot| how.slot.map_or(slot.priority > 0, |index| slot.index == index);
@@ -86,13 +99,9 @@ impl Header {
 
         slots.sort_by_key(|(slot, _)| slot.area.start);
         for (slot, stripes) in &mut slots {
-            let gap = slot.area.start.checked_sub(source.position());
-            source.skip(
-                gap.ok_or(Error::Invalid("the source has been read past the key slots".into()))?,
-            )?;
-            let len = source.by_ref().take(slot.stripes_len() as u64).read_to_end(stripes)?;
+            *stripes = at(slot.area.start, slot.stripes_len())?;
             require(
-                len == slot.stripes_len(),
+                stripes.len() == slot.stripes_len(),
                 format_args!("the file ends before key slot {} does", slot.index),
             )?;
         }
@@ -108,22 +117,27 @@ impl Header {
         if spec.check_key(key.len()).is_err() || self.key_len.is_some_and(|len| len != key.len()) {
             return Err(Error::WrongSecret.into());
         }
-        let mut value = vec![0; digest.value.len()];
-        digest.kdf.derive(key, &digest.salt, &mut value)?;
-        if !bool::from(value.ct_eq(&digest.value)) {
+        if !digest.matches(key)? {
             return Err(Error::WrongSecret.into());
         }
-        let cipher = Cipher::new(spec, key, self.sector_size, how.backend)?;
-        Ok(Unlocked { cipher, offset: self.data_offset, len: self.data_len })
+        Unlocked::new(self, key, how.backend)
     }
 
-    fn digest_work(&self, how: Unlocking) -> Result<u64, Error> {
+    pub(super) fn digest_work(&self, how: Unlocking) -> Result<u64, Error> {
         let (_, digest) = self.spec()?;
         how.allow(
             digest.kdf.work(digest.value.len())?,
             MOST_WORK,
             format_args!("the digest, {},", digest.kdf),
         )
+    }
+}
+
+impl Digest {
+    pub fn matches(&self, secret: &[u8]) -> io::Result<bool> {
+        let mut value = vec![0; self.value.len()];
+        self.kdf.derive(secret, &self.salt, &mut value)?;
+        Ok(value.ct_eq(&self.value).into())
     }
 }
 
@@ -180,7 +194,7 @@ impl KeySlots<'_> {
                 Err(error) if error.kind() == io::ErrorKind::InvalidData => {}
                 // Another slot may need less memory.
                 Err(error) => failure = error,
-                unlocked => return unlocked,
+                Ok(disk) => return Ok(Unlocked { slot: Some(slot.index), ..disk }),
             }
         }
         Err(failure)

@@ -3,10 +3,18 @@
 use std::boxed::Box;
 use std::io::{self, Read};
 use std::ops::{Range, RangeBounds};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::vec::Vec;
 use std::{fmt, format};
+
+use zeroize::Zeroizing;
 
 use super::cipher::Cipher;
 use super::error::{Error, require};
+use super::format::header::{Digest, Header, MAGIC};
+use super::slots::Unlocking;
+use crate::backend::Backend;
 use crate::backend::Direction::{Decrypt, Encrypt};
 use crate::pipeline::{Job, Source, Stretch, Transform, byte_range};
 
@@ -16,19 +24,89 @@ pub struct Unlocked {
     pub(super) offset: u64,
     /// Unless the payload runs to the end of its file.
     pub(super) len: Option<u64>,
+    pub(super) key: Zeroizing<Vec<u8>>,
+    /// One that the key is known to match.
+    pub(super) digest: Digest,
+    pub(super) slot: Option<u32>,
+    pub(super) backend: Backend,
+    /// For a new disk: whether its header has been dropped unread.
+    pub(super) header_lost: Option<Arc<AtomicBool>>,
 }
 
 impl Unlocked {
+    /// `key` has been checked.
+    pub(super) fn new(header: &Header, key: &[u8], backend: Backend) -> io::Result<Self> {
+        let (spec, digest) = header.spec()?;
+        Ok(Self {
+            cipher: Cipher::new(spec, key, header.sector_size, backend)?,
+            offset: header.data_offset,
+            len: header.data_len,
+            key: key.to_vec().into(),
+            digest: digest.clone(),
+            slot: None,
+            backend,
+            header_lost: None,
+        })
+    }
+
+    /// The key slot that the passphrase opened, if it was one.
+    pub fn slot(&self) -> Option<u32> {
+        self.slot
+    }
+
+    /// Whether our key is that of the payload of `header`.
+    pub(super) fn has_key_of(&self, header: &Header) -> io::Result<bool> {
+        let (_, digest) = header.spec()?;
+        if *digest == self.digest {
+            return Ok(true);
+        }
+        header.digest_work(Unlocking::default())?;
+        Ok(header.key_len.is_none_or(|len| len == self.key.len()) && digest.matches(&self.key)?)
+    }
+
+    /// Refuses data that has a header of its own, which says something else than ours.
+    fn check_own_header(&self, data: &mut Source<'_>) -> io::Result<()> {
+        // A payload at 0 has overwritten any first copy, but perhaps not yet a second.
+        if self.offset == 0 && data.peek(MAGIC.len())? != MAGIC {
+            return Ok(());
+        }
+        let Some(own) = Header::if_any(&mut |offset, len| data.peek_at(offset, len))? else {
+            return Ok(());
+        };
+        if own.data_offset == 0 {
+            return Err(Error::Invalid(
+                "this is a detached header, and not the data that it opens".into(),
+            )
+            .into());
+        }
+        let difference = match own.spec() {
+            Err(_) => "a payload of another kind",
+            Ok(_) if !self.has_key_of(&own)? => "another volume key",
+            Ok(_) if own.data_offset != self.offset => "another data offset",
+            Ok((spec, _))
+                if spec != self.cipher.spec || own.sector_size != self.cipher.sector_size =>
+            {
+                "another cipher or sector size"
+            }
+            Ok(_) => return Ok(()),
+        };
+        Err(Error::OtherHeader(difference.into()).into())
+    }
+
     /// The job that decrypts a range of the payload: `..` for all. It needs no alignment, and may end
     /// past the payload's end, but not start there.
     ///
     /// `source` is the one that the header came from or, for a detached header, that of the data.
+    /// Data that starts with a header of its own must agree with ours, unless that has been skipped.
     pub fn decrypt<'a>(
         &'a self,
         mut source: Source<'a>,
         range: impl RangeBounds<u64>,
     ) -> io::Result<Job<'a>> {
         let (mut wanted, size) = (byte_range(range), self.cipher.sector_size as u64);
+        if source.position() == 0 {
+            self.check_own_header(&mut source)?;
+        }
         let gap = self.offset.checked_sub(source.position());
         let gap = gap.ok_or(Error::Invalid(
             "the header is detached, and the payload is in another file".into(),
@@ -88,7 +166,16 @@ impl Unlocked {
             .map(|len| self.check_input(len).map(|()| self.offset.saturating_add(len)));
         let mut job = Job::new(source, Writing(self));
         job.output_len = output_len.transpose()?;
-        job.header = Box::new(header.chain(io::repeat(0)).take(self.offset));
+        let is_lost = || self.header_lost.as_ref().is_some_and(|lost| lost.load(Ordering::Relaxed));
+        if self.offset > 0 {
+            job.header = Box::new(header.chain(io::repeat(0)).take(self.offset));
+        } else if !is_lost() {
+            drop(header);
+            if is_lost() {
+                let cause = "a detached header is not written with its payload: copy it to its own file first";
+                return Err(Error::Invalid(cause.into()).into());
+            }
+        }
         Ok(job)
     }
 

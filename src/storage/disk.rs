@@ -19,6 +19,7 @@ pub struct Disk {
     pub(crate) file: File,
     direct: Option<Direct>,
     pub(crate) regular: bool,
+    #[cfg_attr(not(feature = "luks"), expect(dead_code))]
     pub(crate) claimed: bool,
     pub(crate) section: Option<Range<u64>>,
 }

@@ -1,6 +1,8 @@
 //! Both headers, read and written.
 
+pub(super) mod document;
 pub(super) mod header;
+pub(super) mod json;
 mod metadata;
 pub(super) mod read;
 pub(super) mod v1;

@@ -33,6 +33,8 @@ pub(super) struct Found {
     pub header: Header,
     pub bytes: Vec<u8>,
     pub is_second: bool,
+    /// Whether the other copy is damaged or older.
+    pub is_alone: bool,
 }
 
 impl Header {
@@ -58,13 +60,15 @@ pub(super) fn find(at: &mut At<'_>) -> io::Result<Result<Found, Error>> {
     let start = at(0, BINARY)?;
     let copy = |bytes: Vec<u8>, offset: usize| {
         let (header, sequence) = v2::parse(&bytes, offset)?;
-        Ok((Found { header, bytes, is_second: offset > 0 }, sequence))
+        Ok((Found { header, bytes, is_second: offset > 0, is_alone: true }, sequence))
     };
     let first = match (start.starts_with(&MAGIC) && start.len() >= 8)
         .then(|| Fields(&start).number(6, 2))
     {
         Some(1) => match v1::parse(&start) {
-            Ok(header) => return Ok(Ok(Found { header, bytes: start, is_second: false })),
+            Ok(header) => {
+                return Ok(Ok(Found { header, bytes: start, is_second: false, is_alone: false }));
+            }
             Err(error) => Err(error),
         },
         Some(2) => match v2::size(&start) {
@@ -86,7 +90,7 @@ pub(super) fn find(at: &mut At<'_>) -> io::Result<Result<Found, Error>> {
     }
     Ok(match (first, second) {
         (Ok((_, older)), Ok((second, newer))) if newer > older => Ok(second),
-        (Ok((first, _)), Ok(_)) => Ok(first),
+        (Ok((first, one)), Ok((_, other))) => Ok(Found { is_alone: one > other, ..first }),
         (Ok((mut only, _)), Err(_)) | (Err(_), Ok((mut only, _))) => {
             only.header.damaged_copy = true;
             Ok(only)

@@ -9,8 +9,13 @@ use crate::luks::error::{Error, require};
 use crate::luks::hash::STRIPES;
 use crate::luks::kdf::Kdf;
 
-pub(in crate::luks) const LEN: usize = 592;
-pub(in crate::luks) const SLOTS: u32 = 8;
+const LEN: usize = 592;
+const SLOTS: u32 = 8;
+/// The sectors that hold the header. A key area may follow them.
+pub(super) const SECTORS: usize = 1024;
+/// Where a new header has its key areas, each for a key of 64 bytes.
+pub(in crate::luks) const NEW_FIRST_AREA: u64 = 4096;
+pub(in crate::luks) const NEW_ROOM_END: u64 = NEW_FIRST_AREA + SLOTS as u64 * 258_048;
 const USED: u32 = 0x00ac_71f3;
 const FREE: u32 = 0xdead;
 /// LUKS1 sets no limit. This is that of LUKS2, and bounds what is read from a pipe before a refusal.
@@ -78,13 +83,34 @@ pub(in crate::luks) fn parse(bytes: &[u8]) -> Result<Header, Error> {
     )
 }
 
+/// The number and the place of each free slot.
+pub(super) fn free_slots(bytes: &[u8]) -> impl Iterator<Item = (u32, u64)> {
+    let word = |at| Fields(bytes).number(at, 4);
+    let free = (0..SLOTS).filter(move |&index| word(slot_at(index)) == u64::from(FREE));
+    free.map(move |index| (index, 512 * word(slot_at(index) + 40)))
+}
+
+/// Sets the derivation of a slot, or blanks it, and leaves its state.
+pub(super) fn put_derivation(bytes: &mut [u8], index: u32, slot: Option<&KeySlot>) {
+    let (at, (count, salt)) = (
+        slot_at(index),
+        slot.map_or(([0; 4], &[0; 32][..]), |slot| (iterations(&slot.kdf), &slot.salt)),
+    );
+    put(bytes, &[(at + 4, &count), (at + 8, salt), (at + 44, &(STRIPES as u32).to_be_bytes())]);
+}
+
+pub(super) fn put_state(bytes: &mut [u8], index: u32, used: bool) {
+    put(bytes, &[(slot_at(index), &if used { USED } else { FREE }.to_be_bytes())]);
+}
+
+fn iterations(kdf: &Kdf) -> [u8; 4] {
+    if let Kdf::Pbkdf2 { iterations, .. } = kdf { iterations.to_be_bytes() } else { [0; 4] }
+}
+
 /// The bytes before the first key area, for a header with PBKDF2 in its first slot and no other.
 pub(in crate::luks) fn write(header: &Header, digest: &Digest) -> Vec<u8> {
     let (slot, (cipher, mode)) =
         (&header.slots[0], header.cipher.split_once('-').unwrap_or_default());
-    let iterations = |kdf: &Kdf| {
-        if let Kdf::Pbkdf2 { iterations, .. } = kdf { iterations.to_be_bytes() } else { [0; 4] }
-    };
     let sectors = |bytes: u64| ((bytes / 512) as u32).to_be_bytes();
     let mut bytes = vec![0; slot.area.start as usize];
     put(
@@ -101,25 +127,14 @@ pub(in crate::luks) fn write(header: &Header, digest: &Digest) -> Vec<u8> {
             (132, &digest.salt),
             (164, &iterations(&digest.kdf)),
             (168, header.uuid.as_bytes()),
-            (slot_at(0) + 4, &iterations(&slot.kdf)),
-            (slot_at(0) + 8, &slot.salt),
         ],
     );
     // Free slots need their places too, or no key could be added.
     for index in 0..SLOTS {
-        let (at, start) = (
-            slot_at(index),
-            slot.area.start + u64::from(index) * (slot.area.end - slot.area.start),
-        );
-        let state = if index == 0 { USED } else { FREE };
-        put(
-            &mut bytes,
-            &[
-                (at, &state.to_be_bytes()),
-                (at + 40, &sectors(start)),
-                (at + 44, &(STRIPES as u32).to_be_bytes()),
-            ],
-        );
+        let start = slot.area.start + u64::from(index) * (slot.area.end - slot.area.start);
+        put(&mut bytes, &[(slot_at(index) + 40, &sectors(start))]);
+        put_derivation(&mut bytes, index, (index == 0).then_some(slot));
+        put_state(&mut bytes, index, index == 0);
     }
     bytes
 }

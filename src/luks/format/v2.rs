@@ -1,17 +1,18 @@
 //! One copy of a LUKS2 header: 4,096 binary bytes, and then JSON.
 
+use std::io;
 use std::string::ToString;
 use std::vec::Vec;
 use std::{format, vec};
 
-use base64ct::{Base64, Encoding};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::header::{Digest, Fields, Header, MAGIC, put};
+use super::json;
 use super::metadata::{BINARY, Metadata, tokens};
 use crate::luks::error::{Error, quoted, require};
-use crate::luks::hash::{Hash, STRIPES};
-use crate::luks::kdf::Kdf;
+use crate::luks::hash::Hash;
+use crate::luks::random::array;
 
 pub(in crate::luks) const SECOND_MAGIC: [u8; 6] = *b"SKUL\xba\xbe";
 const CHECKSUM: usize = 448;
@@ -53,41 +54,52 @@ pub(in crate::luks) fn parse(copy: &[u8], offset: usize) -> Result<(Header, u64)
     Ok((Header { tokens: tokens(text), ..header }, fields.number(16, 8)))
 }
 
-/// Both copies, which end where the one slot's area starts. The room for keys ends at `room_end`.
+/// The JSON of a copy that has been parsed, with every member that it has.
+pub(super) fn json_of(copy: &[u8]) -> Result<Value, Error> {
+    let text = copy[BINARY..].split(|&byte| byte == 0).next().unwrap_or_default();
+    serde_json::from_slice(text)
+        .map_err(|error| Error::Unsupported(format!("JSON with {}", quoted(&error.to_string()))))
+}
+
+/// What follows `copy`: the same, with the next sequence number and this JSON.
+pub(super) fn successor(copy: &[u8], json: &Value) -> Result<Vec<u8>, Error> {
+    let (text, mut next) = (json.to_string(), vec![0; copy.len()]);
+    if BINARY + text.len() >= copy.len() {
+        return Err(Error::Invalid("the header has no room left for its JSON".into()));
+    }
+    let sequence = Fields(copy).number(16, 8).checked_add(1);
+    let sequence =
+        sequence.ok_or(Error::Damaged("the header's sequence number cannot grow".into()))?;
+    put(
+        &mut next,
+        &[(0, &copy[..BINARY]), (16, &sequence.to_be_bytes()), (BINARY, text.as_bytes())],
+    );
+    Ok(next)
+}
+
+/// `copy`, as the first or the second, with a new salt and its checksum.
+pub(super) fn sealed(copy: &[u8], second: bool) -> io::Result<Vec<u8>> {
+    let (magic, offset) = if second { (SECOND_MAGIC, copy.len() as u64) } else { (MAGIC, 0) };
+    let mut copy = copy.to_vec();
+    put(
+        &mut copy,
+        &[(0, &magic), (104, &array::<64>()?), (256, &offset.to_be_bytes()), (CHECKSUM, &[0; 64])],
+    );
+    let checksum = (Hash::named(&Fields(&copy).text(72, 32))?.digest)(&[&copy]);
+    put(&mut copy, &[(CHECKSUM, &checksum)]);
+    Ok(copy)
+}
+
+/// Both copies of a new header, which end where its one slot's area starts. The room for keys ends
+/// at `room_end`.
 pub(in crate::luks) fn write(
     header: &Header,
     digest: &Digest,
     room_end: u64,
-    salts: &[[u8; 64]; 2],
-) -> Vec<u8> {
-    let (slot, encoded) = (&header.slots[0], Base64::encode_string);
-    let derivation = |kdf: &Kdf, salt: &[u8]| match kdf {
-        Kdf::Argon2 { time, memory_kib, lanes, .. } => {
-            json!({"type": kdf.name(), "time": time, "memory": memory_kib, "cpus": lanes, "salt": encoded(salt)})
-        }
-        Kdf::Pbkdf2 { hash, iterations } => {
-            json!({"type": "pbkdf2", "hash": hash, "iterations": iterations, "salt": encoded(salt)})
-        }
-        Kdf::Other(_) => json!({}),
-    };
-    let mut verifier = derivation(&digest.kdf, &digest.salt);
-    (verifier["keyslots"], verifier["segments"]) = (json!(["0"]), json!(["0"]));
-    verifier["digest"] = json!(encoded(&digest.value));
-    let size = slot.area.start / 2;
+) -> io::Result<Vec<u8>> {
+    let (slot, size) = (&header.slots[0], header.slots[0].area.start / 2);
     let metadata = json!({
-        "keyslots": {"0": {
-            "type": "luks2",
-            "key_size": slot.key_len,
-            "af": {"type": "luks1", "stripes": STRIPES, "hash": slot.split_hash},
-            "area": {
-                "type": "raw",
-                "offset": slot.area.start.to_string(),
-                "size": (slot.area.end - slot.area.start).to_string(),
-                "encryption": slot.area_cipher,
-                "key_size": slot.area_key_len,
-            },
-            "kdf": derivation(&slot.kdf, &slot.salt),
-        }},
+        "keyslots": {"0": json::slot(slot)},
         "tokens": {},
         "segments": {"0": {
             "type": "crypt",
@@ -97,31 +109,23 @@ pub(in crate::luks) fn write(
             "encryption": header.cipher,
             "sector_size": header.sector_size,
         }},
-        "digests": {"0": verifier},
+        "digests": {"0": json::digest(digest, &[0], &[0])},
         "config": {
             "json_size": (size - BINARY as u64).to_string(),
             "keyslots_size": (room_end - 2 * size).to_string(),
         },
     });
-    let mut both = vec![0; 2 * size as usize];
-    for (i, copy) in both.chunks_mut(size as usize).enumerate() {
-        put(
-            copy,
-            &[
-                (0, &[MAGIC, SECOND_MAGIC][i]),
-                (7, &[2]),
-                (8, &size.to_be_bytes()),
-                (16, &1u64.to_be_bytes()),
-                (24, header.label.as_bytes()),
-                (72, b"sha256"),
-                (104, &salts[i]),
-                (168, header.uuid.as_bytes()),
-                (256, &(i as u64 * size).to_be_bytes()),
-                (BINARY, metadata.to_string().as_bytes()),
-            ],
-        );
-        let checksum = (Hash::sha256().digest)(&[copy]);
-        put(copy, &[(CHECKSUM, &checksum)]);
-    }
-    both
+    let mut blank = vec![0; size as usize];
+    put(
+        &mut blank,
+        &[
+            (7, &[2]),
+            (8, &size.to_be_bytes()),
+            (24, header.label.as_bytes()),
+            (72, b"sha256"),
+            (168, header.uuid.as_bytes()),
+        ],
+    );
+    let copy = successor(&blank, &metadata)?;
+    Ok([sealed(&copy, false)?, sealed(&copy, true)?].concat())
 }

@@ -120,3 +120,11 @@ pub fn hole_at(_: &File, _: u64) -> Option<u64> {
 pub fn may_have_long_records(_: &File) -> bool {
     false
 }
+
+#[cfg(feature = "luks")]
+pub fn has_no_locks(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::Unsupported
+}
+
+#[cfg(feature = "luks")]
+pub fn create_private_folder(_: &Path) {}

@@ -93,3 +93,14 @@ pub fn may_have_long_records(file: &File) -> bool {
         metadata.file_type().is_char_device() || metadata.file_type().is_socket()
     })
 }
+
+/// As on a network file system without a lock manager.
+#[cfg(feature = "luks")]
+pub fn has_no_locks(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::Unsupported || error.raw_os_error() == Some(nix::libc::ENOLCK)
+}
+
+#[cfg(feature = "luks")]
+pub fn create_private_folder(path: &Path) {
+    _ = std::os::unix::fs::DirBuilderExt::mode(&mut std::fs::DirBuilder::new(), 0o700).create(path);
+}

@@ -1,0 +1,137 @@
+//! Adding and removing passphrases.
+
+use std::boxed::Box;
+use std::{fmt, format, io};
+
+use super::error::Error;
+use super::format::document::Document;
+use super::format::header::{Header, Version};
+use super::format::json;
+use super::format::read::bytes_at;
+use super::locks::{self, Access};
+use super::new_slot::{Costs, NewSlot};
+use super::random::Noise;
+use super::slots::{KeySlots, Unlocking};
+use super::unlocked::Unlocked;
+use crate::storage::Storage;
+
+/// A header whose passphrases can be changed, under cryptsetup's locks. The disk may be in use.
+///
+/// A power cut at any moment leaves a header that opens with every passphrase that was to stay.
+/// Tokens, flags and anything unknown are kept.
+///
+/// ```no_run
+/// use rondel::luks::{Costs, Editor, Unlocking};
+/// use rondel::storage::Disk;
+///
+/// let mut editor = Editor::open(Disk::open("disk.luks")?)?;
+/// let disk = editor.key_slots(Unlocking::default())?.unlock(b"the old passphrase")?;
+/// editor.add_key(&disk, b"the new one", Costs::default())?;
+/// editor.remove_key(disk.slot().expect("a passphrase opened it"))?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub struct Editor<'a> {
+    pub(super) document: Document<'a>,
+}
+
+impl<'a> Editor<'a> {
+    /// Reads the header that `storage` starts with.
+    pub fn open(storage: impl Storage + 'a) -> io::Result<Self> {
+        Ok(Self { document: Document::load(Box::new(storage))? })
+    }
+
+    /// The header, as of the last change.
+    pub fn header(&self) -> &Header {
+        self.document.header()
+    }
+
+    /// [`Header::key_slots`], from the storage.
+    pub fn key_slots(&self, how: Unlocking) -> io::Result<KeySlots<'_>> {
+        let storage = &*self.document.storage;
+        let _lock = locks::header(storage, Access::Shared)?;
+        self.header().key_slots_at(&mut |offset, len| bytes_at(storage, offset, len), how)
+    }
+
+    /// Locks the key of `disk` under one more passphrase, and returns the number of the new slot.
+    pub fn add_key(&mut self, disk: &Unlocked, passphrase: &[u8], costs: Costs) -> io::Result<u32> {
+        let new = NewSlot::for_header(self.header(), &disk.key, passphrase, costs, disk.backend)?;
+        let _lock = self.begin()?;
+        if !disk.has_key_of(self.header())? {
+            return Err(Error::WrongSecret.into());
+        }
+        let (document, full) = (
+            &mut self.document,
+            Error::Invalid("the header has no room for another key slot".into()),
+        );
+        if document.header().version == Version::Luks1 {
+            let slot =
+                document.free_luks1_slot(|index, start| new.placed(index, start)).ok_or(full)?;
+            document.storage.write_at(&new.stripes, slot.area.start)?;
+            document.commit_luks1_derivation(slot.index, Some(&slot))?;
+            return document.commit_luks1_state(slot.index, true).map(|()| slot.index);
+        }
+        let mut json = document.json()?;
+        let (index, start) = json::room_for_slot(&json, new.area_len()).ok_or(full)?;
+        let covers_payload = |digest: &serde_json::Value| {
+            digest["segments"].as_array().is_some_and(|ids| !ids.is_empty())
+        };
+        json::add_slot(&mut json, &new.placed(index, start), |section, object| {
+            section == "digests" && covers_payload(object)
+        });
+        let draft = document.draft(&json)?;
+        document.storage.write_at(&new.stripes, start)?;
+        document.storage.sync()?;
+        document.commit(draft).map(|()| index)
+    }
+
+    /// Removes a slot, and then overwrites its area. The last that holds the payload's key is refused.
+    ///
+    /// A backup of the header still opens with the slot's passphrase.
+    pub fn remove_key(&mut self, index: u32) -> io::Result<()> {
+        let find = |header: &Header| header.slots.iter().find(|slot| slot.index == index).cloned();
+        let slot =
+            find(self.header()).ok_or(Error::Invalid(format!("there is no key slot {index}")))?;
+        let _lock = self.begin()?;
+        let document = &mut self.document;
+        if find(document.header()).is_none_or(|now| now.salt != slot.salt) {
+            return Err(io::Error::other(format!(
+                "another program has changed key slot {index} meanwhile"
+            )));
+        }
+        if slot.bound && document.header().slots.iter().filter(|slot| slot.bound).count() == 1 {
+            let cause =
+                format!("key slot {index} is the last, and without it nothing would open the disk");
+            return Err(Error::Invalid(cause).into());
+        }
+        // The other order could leave a slot that opens nothing, and that would pass for a spare.
+        if document.header().version == Version::Luks1 {
+            document.commit_luks1_state(index, false)?;
+            Noise::cover(&*document.storage, slot.area)?;
+            return document.commit_luks1_derivation(index, None);
+        }
+        let mut json = document.json()?;
+        json::remove_slot(&mut json, index);
+        json::remove_idle_digests(&mut json);
+        document.commit(document.draft(&json)?)?;
+        Noise::cover(&*document.storage, slot.area)?;
+        document.storage.sync()
+    }
+
+    /// Takes the lock, and the header as it now is.
+    fn begin(&mut self) -> io::Result<Option<locks::Lock>> {
+        let lock = locks::header(&*self.document.storage, Access::Exclusive)?;
+        let version = self.header().version;
+        self.document.settle()?;
+        if self.header().version != version {
+            return Err(io::Error::other("another program has converted the header meanwhile"));
+        }
+        self.header().check_supported()?;
+        Ok(lock)
+    }
+}
+
+impl fmt::Debug for Editor<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Editor").field("header", self.header()).finish_non_exhaustive()
+    }
+}

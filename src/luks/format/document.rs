@@ -1,0 +1,109 @@
+//! A header that is read, changed and committed as a whole.
+
+use std::boxed::Box;
+use std::io;
+use std::vec::Vec;
+
+use serde_json::Value;
+
+use super::header::{Header, KeySlot};
+use super::read::{Found, bytes_at, find};
+use super::{v1, v2};
+use crate::luks::error::Error;
+use crate::luks::locks;
+use crate::storage::Storage;
+
+/// A header on its storage. Whoever writes to that storage holds [`locks::header`] meanwhile.
+pub struct Document<'a> {
+    pub storage: Box<dyn Storage + 'a>,
+    found: Found,
+}
+
+/// The next version of a header. It has been checked as any header is, and not written.
+pub struct Draft {
+    pub header: Header,
+    bytes: Vec<u8>,
+}
+
+impl<'a> Document<'a> {
+    pub fn load(storage: Box<dyn Storage + 'a>) -> io::Result<Self> {
+        let _lock = locks::header(&*storage, locks::Access::Shared)?;
+        let found = find(&mut |offset, len| bytes_at(&*storage, offset, len))??;
+        Ok(Self { storage, found })
+    }
+
+    pub fn header(&self) -> &Header {
+        &self.found.header
+    }
+
+    /// Reads it again, under a lock that is held, and makes what it read last: a process that was
+    /// killed may have left it unsynced, or left one copy behind the other.
+    pub fn settle(&mut self) -> io::Result<()> {
+        self.found = find(&mut |offset, len| bytes_at(&*self.storage, offset, len))??;
+        self.storage.sync()?;
+        if self.found.is_alone {
+            self.write_copy(&self.found.bytes, !self.found.is_second)?;
+            (self.found.is_alone, self.found.header.damaged_copy) = (false, false);
+        }
+        Ok(())
+    }
+
+    /// That of a LUKS2 header.
+    pub fn json(&self) -> Result<Value, Error> {
+        v2::json_of(&self.found.bytes)
+    }
+
+    /// A LUKS2 header with this JSON.
+    pub fn draft(&self, json: &Value) -> io::Result<Draft> {
+        let bytes = v2::sealed(&v2::successor(&self.found.bytes, json)?, false)?;
+        Ok(Draft { header: v2::parse(&bytes, 0)?.0, bytes })
+    }
+
+    /// Writes a LUKS2 header. One copy is whole at every moment.
+    pub fn commit(&mut self, Draft { header, bytes }: Draft) -> io::Result<()> {
+        self.write_copy(&bytes, false)?;
+        self.write_copy(&bytes, true)?;
+        self.found = Found { header, bytes, is_second: false, is_alone: false };
+        Ok(())
+    }
+
+    fn write_copy(&self, bytes: &[u8], second: bool) -> io::Result<()> {
+        self.storage
+            .write_at(&v2::sealed(bytes, second)?, if second { bytes.len() as u64 } else { 0 })?;
+        self.storage.sync()
+    }
+
+    /// The first free slot of a LUKS1 header where the one that `placed` makes would be sound.
+    pub fn free_luks1_slot(&self, placed: impl Fn(u32, u64) -> KeySlot) -> Option<KeySlot> {
+        v1::free_slots(&self.found.bytes).map(|(index, start)| placed(index, start)).find(|slot| {
+            let mut bytes = self.found.bytes.clone();
+            v1::put_derivation(&mut bytes, slot.index, Some(slot));
+            v1::put_state(&mut bytes, slot.index, true);
+            v1::parse(&bytes).is_ok()
+        })
+    }
+
+    /// Sets or blanks the derivation of a LUKS1 slot that is free, and syncs. A slot's entry can lie
+    /// in two sectors, so its state is a commit of its own.
+    pub fn commit_luks1_derivation(
+        &mut self,
+        index: u32,
+        slot: Option<&KeySlot>,
+    ) -> io::Result<()> {
+        self.commit_luks1(|bytes| v1::put_derivation(bytes, index, slot))
+    }
+
+    pub fn commit_luks1_state(&mut self, index: u32, used: bool) -> io::Result<()> {
+        self.commit_luks1(|bytes| v1::put_state(bytes, index, used))
+    }
+
+    fn commit_luks1(&mut self, change: impl FnOnce(&mut [u8])) -> io::Result<()> {
+        let mut bytes = self.found.bytes.clone();
+        change(&mut bytes);
+        let header = v1::parse(&bytes)?;
+        self.storage.write_at(&bytes[..bytes.len().min(v1::SECTORS)], 0)?;
+        self.storage.sync()?;
+        (self.found.header, self.found.bytes) = (header, bytes);
+        Ok(())
+    }
+}

@@ -1,0 +1,88 @@
+//! cryptsetup's locks, so that it and we never change one header at once.
+
+use std::format;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::storage::system::{self, Identity};
+use crate::storage::{Disk, Storage, lineage};
+use crate::support::retry::uninterrupted;
+
+const FOLDER: &str = "/run/cryptsetup";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Shared,
+    Exclusive,
+}
+
+/// Released on drop.
+pub struct Lock {
+    file: File,
+    /// That of a file which exists only to be locked.
+    path: Option<PathBuf>,
+}
+
+/// Waits for the lock on a header. It is on the file itself, or for a device on a file with its numbers.
+pub fn header(storage: &dyn Storage, access: Access) -> io::Result<Option<Lock>> {
+    let Some(disk) = as_disk(storage) else { return Ok(None) };
+    let lock = |file: &File| {
+        uninterrupted(|| if access == Access::Shared { file.lock_shared() } else { file.lock() })
+    };
+    if let Some(device @ Identity::Device { .. }) = system::identity(&disk.file.metadata()?) {
+        let partition =
+            disk.section.as_ref().and_then(|bytes| lineage::partition_at(device, bytes.start));
+        let Identity::Device { major, minor } = partition.unwrap_or(device) else {
+            return Ok(None);
+        };
+        return by_name(&format!("L_{major}:{minor}"), lock);
+    }
+    if disk.claimed && !system::HAS_TWO_KINDS_OF_LOCK {
+        return Ok(None);
+    }
+    let file = disk.file.try_clone()?;
+    match lock(&file) {
+        Ok(()) => Ok(Some(Lock { file, path: None })),
+        Err(error) if system::has_no_locks(&error) => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+pub fn as_disk(storage: &dyn Storage) -> Option<&Disk> {
+    storage.as_any()?.downcast_ref()
+}
+
+/// `None` where the folder cannot be written, as by anyone but root.
+fn by_name(name: &str, lock: impl Fn(&File) -> io::Result<()>) -> io::Result<Option<Lock>> {
+    if !cfg!(target_os = "linux") {
+        return Ok(None);
+    }
+    let path = Path::new(FOLDER).join(name);
+    system::create_private_folder(FOLDER.as_ref());
+    loop {
+        let Ok(file) = system::private().create(true).open(&path) else { return Ok(None) };
+        lock(&file)?;
+        // Its last holder may have removed it while we waited.
+        if is_at(&file, &path) {
+            return Ok(Some(Lock { file, path: Some(path) }));
+        }
+    }
+}
+
+fn is_at(file: &File, path: &Path) -> bool {
+    let identity = |metadata: io::Result<fs::Metadata>| system::identity(&metadata.ok()?);
+    identity(file.metadata()) == identity(fs::metadata(path))
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        if let Some(path) = &self.path
+            && self.file.try_lock().is_ok()
+            && is_at(&self.file, path)
+        {
+            _ = fs::remove_file(path);
+        }
+        _ = self.file.unlock();
+    }
+}

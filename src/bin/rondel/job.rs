@@ -80,6 +80,12 @@ impl Reading {
         if !manners.force {
             target.spare_existing()?;
         }
+        if target.is_locked() {
+            manners.note(format!(
+                "warning: another program has locked {}, and will go on using the old file when it is replaced",
+                target.name()
+            ));
+        }
         target.stage(Some(&self.input.facts))
     }
 }

@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, IsTerminal};
 use std::path::{Path, PathBuf, is_separator};
 
+use super::commit::Pending;
 use super::writer::{Content, Output, binary_to_terminal};
 use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
@@ -27,7 +28,7 @@ enum Place {
     /// A device or a FIFO, which is written directly.
     Special(PathBuf, Kind),
     File(PathBuf),
-    Staged(Staged, File),
+    Staged(Pending, File),
 }
 
 impl Target {
@@ -92,14 +93,38 @@ impl Target {
                 Err(Failure::file(&self.name, format!("the output is the {role}"))
                     .hint("write to another file"))
             }
+            Some(existing) if existing.overlaps(other) => Err(Failure::file(
+                &self.name,
+                format!("the output is the {role}, or part of it, under another name"),
+            )
+            .hint("write to another disk or file")),
             _ => Ok(()),
+        }
+    }
+
+    /// Whether another program has locked the file that this would replace.
+    pub fn is_locked(&self) -> bool {
+        let Place::File(path) = &self.place else { return false };
+        self.existing.is_some()
+            && File::open(path).is_ok_and(|file| rondel::storage::is_locked(&file))
+    }
+
+    /// How many bytes a disk has room for, if this is one that tells.
+    pub fn disk_room(&self) -> Option<u64> {
+        self.existing.as_ref().filter(|facts| facts.kind == Kind::Disk)?;
+        match &self.place {
+            Place::Inherited(file) => platform::disk_room(file, None).ok()?,
+            Place::Special(path, _) => {
+                platform::disk_room(&File::open(path).ok()?, Some(path)).ok()?
+            }
+            _ => None,
         }
     }
 
     /// Whether two outputs would land in one place.
     pub fn is_same_as(&self, other: &Self) -> bool {
         match (&self.existing, &other.existing) {
-            (Some(ours), Some(theirs)) => ours.is_same_as(theirs),
+            (Some(ours), Some(theirs)) => ours.is_same_as(theirs) || ours.overlaps(theirs),
             _ => self.path.is_some() && self.path == other.path,
         }
     }
@@ -132,10 +157,11 @@ impl Target {
             Content::Plaintext | Content::Either | Content::DiskImage => Readers::AsTheInput,
         };
         let folder = name_of(folder_of(&path));
-        let (staged, file) = Staged::create(path, readers, self.existing.as_ref(), input)
+        let (staged, file) = Staged::create(&path, readers, self.existing.as_ref(), input)
             .about("cannot start threads")?
             .about(format!("{}: cannot create a file in {folder}", self.name))?;
-        Ok(Self { place: Place::Staged(staged, file), ..self })
+        let pending = Pending { staged, path, replaces: self.existing.is_some() };
+        Ok(Self { place: Place::Staged(pending, file), ..self })
     }
 
     /// Opens the output for `len` bytes, if that is known.

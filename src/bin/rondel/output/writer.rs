@@ -3,9 +3,9 @@
 use std::fs::File;
 use std::io::{self, ErrorKind, Seek, Write};
 
-use crate::console;
+use super::commit::{Pending, Sealed};
 use crate::failure::{About, Failure, Result};
-use crate::platform::{self, Staged};
+use crate::platform::{self, Held};
 
 /// What is written, which decides who may read a new file, and what a terminal gets.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,7 +28,7 @@ pub struct Output {
     pub terminal: bool,
     pub disk: bool,
     pub(super) file: File,
-    pub(super) staged: Option<Staged>,
+    pub(super) staged: Option<Pending>,
     pub(super) sync: bool,
     pub(super) holes: bool,
 }
@@ -42,22 +42,27 @@ pub(super) fn binary_to_terminal(name: &str) -> Failure {
 }
 
 impl Output {
-    pub fn finish(mut self) -> Result {
+    pub fn finish(self) -> Result {
+        self.seal()?.publish(&Held::signals())
+    }
+
+    /// Syncs it if that is wanted, and closes it.
+    pub(super) fn seal(mut self) -> Result<Sealed> {
         if self.holes {
             self.file.stream_position().and_then(|end| self.file.set_len(end)).about(&self.name)?;
         }
-        let Some(staged) = self.staged else {
-            let synced = if self.sync { platform::sync(&self.file) } else { Ok(()) };
-            return synced.and_then(|()| platform::close(self.file)).about(self.name);
+        let closed = match &self.staged {
+            Some(pending) => pending.staged.seal(self.file, self.sync),
+            None if self.sync => {
+                platform::sync(&self.file).and_then(|()| platform::close(self.file))
+            }
+            None => platform::close(self.file),
         };
-        let folder_synced = staged.commit(self.file, self.sync).about(&self.name)?;
-        if let Err(failure) = folder_synced.about("its folder could not be synced") {
-            console::note(format_args!(
-                "warning: {} is whole and in place, but {failure}",
-                self.name
-            ));
-        }
-        Ok(())
+        closed.about(&self.name).map(|()| Sealed {
+            name: self.name,
+            pending: self.staged,
+            sync: self.sync,
+        })
     }
 
     /// Writes, or seeks over, the first run of blocks that are all zeros or all not.

@@ -10,6 +10,7 @@ mod unix;
 mod windows;
 
 pub use cpu::cpu_name;
+pub use temporary::rename;
 pub use types::{Kind, Readers, folder_of};
 #[cfg(unix)]
 pub use unix::*;

@@ -50,13 +50,13 @@ impl Temporary {
 
 /// The rename is written through, since a folder cannot be synced here.
 #[cfg(windows)]
-fn rename(path: &Path, destination: &Path, replace: bool) -> io::Result<()> {
+pub fn rename(path: &Path, destination: &Path, replace: bool) -> io::Result<()> {
     let rename = if replace { atomicwrites::replace_atomic } else { atomicwrites::move_atomic };
     rename(path, destination)
 }
 
 #[cfg(not(windows))]
-fn rename(path: &Path, destination: &Path, replace: bool) -> io::Result<()> {
+pub fn rename(path: &Path, destination: &Path, replace: bool) -> io::Result<()> {
     let mut path = tempfile::TempPath::try_from_path(path)?;
     path.disable_cleanup(true);
     let renamed =

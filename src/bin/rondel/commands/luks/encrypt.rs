@@ -8,7 +8,7 @@ use crate::arguments::{Files, Manners, bytes, named, one_of};
 use crate::failure::{About, Failure, Result};
 use crate::input::Input;
 use crate::job::{self, Reading};
-use crate::output::Content;
+use crate::output::{Content, Target, finish_pair};
 use crate::progress::Spinner;
 use crate::secrets::LuksSecret;
 
@@ -28,6 +28,9 @@ pub struct Args {
     /// Take this image's header and volume key, so that all its passphrases work
     #[arg(long, value_name = "OLD", conflicts_with = "New")]
     like: Option<PathBuf>,
+    /// With --like: leave zeros in the header's place, since OLD is a detached header
+    #[arg(long, requires = "like")]
+    no_header: bool,
     #[command(flatten)]
     new: New,
     #[command(flatten)]
@@ -96,6 +99,7 @@ impl Args {
         let reading = Reading::open(self.files.input.as_deref(), self.secret.given())?;
         refuse_partial_sector(&reading.input, format.sector_size)?;
         let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, manners)?;
+        refuse_partial_device(&target, format.data_offset(), format.sector_size)?;
         let header_target = self
             .new
             .header
@@ -108,7 +112,7 @@ impl Args {
                 "the header and the payload cannot go to one file",
             ));
         }
-        let input = reading.input;
+        let mut input = reading.input;
         if self.secret.given().is_none() {
             input.watch.wait_for_writer();
         }
@@ -120,6 +124,7 @@ impl Args {
         let (mut header, disk) =
             manners.deriving(|| format.create(&passphrase)).about("cannot make the header")?;
         drop(spinner);
+        warn_if_encrypted(&mut input, manners)?;
 
         let mut header_output = header_target.map(|target| target.open(None)).transpose()?;
         if let Some(output) = &mut header_output {
@@ -128,9 +133,10 @@ impl Args {
         let job = disk.encrypt(header, input.source).about(&input.name)?;
         let mut output = target.open(job.output_len())?;
         job::run(job, &input.watch, Some(&mut output), manners)?;
-        // The header goes first: a payload without it is noise.
-        header_output.map_or(Ok(()), |output| output.finish())?;
-        output.finish()
+        match header_output {
+            Some(header) => finish_pair(output, header),
+            None => output.finish(),
+        }
     }
 
     fn like(&self, path: &Path) -> Result {
@@ -144,7 +150,7 @@ impl Args {
             ));
         };
         let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, manners)?;
-        let (header, input) = (image::header(&mut old, manners.quiet)?, reading.input);
+        let (header, mut input) = (image::header(&mut old, manners.quiet)?, reading.input);
         header.check_supported().about(&old.name)?;
         // A detached header file may be shorter than its payload's offset, but not without bound.
         if header.data_offset() > available.max(1 << 30) {
@@ -154,15 +160,25 @@ impl Args {
             ));
         }
         refuse_partial_sector(&input, header.sector_size())?;
-        let copy = Input::open(Some(path))?;
+        refuse_partial_device(&target, header.data_offset(), header.sector_size())?;
+        let copy: Box<dyn io::Read + Send> = if self.no_header {
+            Box::new(io::empty())
+        } else {
+            Box::new(Input::open(Some(path))?.source)
+        };
         let disk = self.secret.unlock(&header, &mut old, manners)?;
-        let job = disk.encrypt(copy.source, input.source).about(&input.name)?;
+        warn_if_encrypted(&mut input, manners)?;
+        let job = disk.encrypt(copy, input.source).about(&input.name)?;
         job::complete(job, &input.watch, target, manners)?;
         let name = &old.name;
         manners.note(format!("note: this image and {name} share a volume key, so whoever has both sees where they are equal"));
-        if header.data_offset() == 0 {
+        if header.data_offset() == 0 || self.no_header {
             manners.note(format!(
                 "note: the header is detached, so open this image with --header {name}"
+            ));
+        } else if available <= header.data_offset() {
+            manners.note(format!(
+                "warning: {name} is a header alone, and the new image starts with a copy of it, key slots included; if it is to stay detached, use --no-header"
             ));
         }
         Ok(())
@@ -178,4 +194,27 @@ fn refuse_partial_sector(input: &Input, sector_size: usize) -> Result {
                 .hint(format!("pad it with `truncate -s %{sector_size}`")))
         }
     }
+}
+
+/// A payload runs to the end of its device, so that end must be a sector's.
+fn refuse_partial_device(target: &Target, data_offset: u64, sector_size: usize) -> Result {
+    match target.disk_room().map_or(0, |room| room.saturating_sub(data_offset) % sector_size as u64)
+    {
+        0 => Ok(()),
+        extra => Err(Failure::file(
+            target.name(),
+            format!("the device would end in a partial sector: {extra} of {sector_size} bytes"),
+        )
+        .hint("use sectors of 512 bytes, or resize it")),
+    }
+}
+
+fn warn_if_encrypted(input: &mut Input, manners: &Manners) -> Result {
+    if input.peek(image::MAGIC.len())? == image::MAGIC {
+        manners.note(format!(
+            "warning: {} is already a LUKS image, and will be encrypted twice",
+            input.name
+        ));
+    }
+    Ok(())
 }

@@ -6,6 +6,8 @@ use crate::console;
 use crate::failure::{Failure, Result, luks_cause_of};
 use crate::input::{Input, foreign};
 
+pub const MAGIC: &[u8] = b"LUKS\xba\xbe";
+
 /// The header that `input` starts with. Nothing is consumed.
 pub fn header(input: &mut Input, quiet: bool) -> Result<Header> {
     match Header::read(&mut input.source) {

@@ -41,6 +41,10 @@ impl Facts {
         Ok(Self { kind: kind(&metadata, disk), metadata, acl })
     }
 
+    pub fn overlaps(&self, other: &Self) -> bool {
+        rondel::storage::overlap(&self.metadata, &other.metadata)
+    }
+
     pub fn is_same_as(&self, other: &Self) -> bool {
         let (a, b) = (&self.metadata, &other.metadata);
         let same_device =

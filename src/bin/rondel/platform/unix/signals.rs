@@ -98,8 +98,25 @@ fn heeded_by_shell(signals: &[i32]) -> Vec<i32> {
     }
 }
 
-/// Ctrl-C also kills whatever feeds our pipe, which looks like the end of the input. So this comes
-/// before a file takes its name.
+/// While it lives, signals wait, so that files can take their names.
+pub struct Held(SigSet);
+
+impl Held {
+    /// Dies first if a signal has come already. Ctrl-C also kills whatever feeds our pipe, which looks
+    /// like the end of the input.
+    pub fn signals() -> Self {
+        let usual = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK);
+        die_if_signalled();
+        Self(usual.unwrap_or(SigSet::empty()))
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        _ = self.0.thread_set_mask();
+    }
+}
+
 pub fn die_if_signalled() {
     if let Some(signal @ 1..) = ARRIVED.get().map(|arrived| arrived.load(Ordering::SeqCst)) {
         die(signal as i32);

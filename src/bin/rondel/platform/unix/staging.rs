@@ -3,18 +3,16 @@
 use std::fs::{self, File};
 use std::io;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::facts::Facts;
 use super::files::{close, sync};
 use super::permissions::{Access, has_default_acl};
-use super::signals;
+use super::signals::{self, Held};
 use crate::platform::temporary::Temporary;
 use crate::platform::types::{Readers, folder_of};
 
 pub struct Staged {
-    destination: PathBuf,
-    replace: bool,
     access: Option<Access>,
     name: Name,
 }
@@ -59,12 +57,12 @@ impl Staged {
     /// Creates a file in the folder of `destination`. The outer error is the process's, and the
     /// inner one the folder's.
     pub fn create(
-        destination: PathBuf,
+        destination: &Path,
         readers: Readers,
         replaced: Option<&Facts>,
         input: Option<&Facts>,
     ) -> io::Result<io::Result<(Self, File)>> {
-        let folder = folder_of(&destination);
+        let folder = folder_of(destination);
         // Only the mode of its creation lets a default ACL decide who may read a file.
         let as_created = readers == Readers::Usual && replaced.is_none() && has_default_acl(folder);
         let mode = if as_created { 0o666 } else { 0o600 };
@@ -78,37 +76,40 @@ impl Staged {
                 let create = |path: &Path| {
                     File::options().write(true).create_new(true).mode(mode).open(path)
                 };
-                Temporary::create(&destination, create)
+                Temporary::create(destination, create)
                     .map(|(name, file)| (Name::Temporary(name), file))
             }
         };
         Ok(made.and_then(|(name, file)| {
             let access =
                 (!as_created).then(|| Access::plan(&file, readers, replaced, input)).transpose()?;
-            Ok((Self { destination, replace: replaced.is_some(), access, name }, file))
+            Ok((Self { access, name }, file))
         }))
     }
 
-    /// Gives the file its permissions and its name. The inner error is that of syncing the folder,
-    /// with the file in place.
-    pub fn commit(self, file: File, durable: bool) -> io::Result<io::Result<()>> {
-        self.access.inspect(|access| access.grant(&file));
+    /// Gives the file its permissions, and closes it.
+    pub fn seal(&self, file: File, durable: bool) -> io::Result<()> {
+        self.access.as_ref().inspect(|access| access.grant(&file));
         if durable {
             sync(&file)?;
         }
-        close(file)?;
-        signals::die_if_signalled();
+        close(file)
+    }
+
+    /// Gives the file a name, which without `replace` must be free.
+    pub fn publish(self, name: &Path, replace: bool, _: &Held) -> io::Result<()> {
         match self.name {
             #[cfg(target_os = "linux")]
-            Name::None(file) => link(&file, &self.destination, self.replace)?,
-            Name::Temporary(name) => name.rename(&self.destination, self.replace)?,
+            Name::None(file) => link(&file, name, replace),
+            Name::Temporary(temporary) => temporary.rename(name, replace),
         }
-        // A folder that can be written but not read cannot be opened, and so not synced.
-        Ok(match File::open(folder_of(&self.destination)) {
-            Ok(folder) if durable => sync(&folder),
-            _ => Ok(()),
-        })
     }
+}
+
+/// Makes the name of a file last. A folder that can be written but not read cannot be opened, and so
+/// not synced.
+pub fn sync_name(path: &Path) -> io::Result<()> {
+    File::open(folder_of(path)).map_or(Ok(()), |folder| sync(&folder))
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -149,16 +150,11 @@ fn path_of(file: &File) -> String {
 
 #[cfg(target_os = "linux")]
 fn link(file: &File, destination: &Path, replace: bool) -> io::Result<()> {
-    use nix::sys::signal::{SigSet, SigmaskHow};
     use rustix::fs::{AtFlags, CWD, linkat};
     let link = |path: &Path| Ok(linkat(CWD, path_of(file), CWD, path, AtFlags::SYMLINK_FOLLOW)?);
     if !replace {
         return link(destination);
     }
-    // A link cannot replace a file, so there is a temporary name for a moment. Signals wait.
-    let usual = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
-    let renamed =
-        Temporary::create(destination, link).and_then(|(name, ())| name.rename(destination, true));
-    _ = usual.thread_set_mask();
-    renamed
+    // A link cannot replace a file, so there is a temporary name for a moment.
+    Temporary::create(destination, link).and_then(|(name, ())| name.rename(destination, true))
 }

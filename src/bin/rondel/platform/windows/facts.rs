@@ -44,6 +44,11 @@ impl Facts {
         }
     }
 
+    /// Without raw disks, only a file overlaps itself.
+    pub fn overlaps(&self, other: &Self) -> bool {
+        self.is_same_as(other)
+    }
+
     pub fn is_same_as(&self, other: &Self) -> bool {
         self.identity.is_some() && self.identity == other.identity
     }

@@ -2,13 +2,15 @@
 
 mod facts;
 mod files;
+mod signals;
 mod staging;
 mod streams;
 mod terminal;
 
 pub use facts::Facts;
 pub use files::{close, disk_room, open_input, open_special, reserve, source, sync};
-pub use staging::Staged;
+pub use signals::Held;
+pub use staging::{Staged, sync_name};
 pub use streams::{
     Stream, descriptor, is_closed_pipe, prepare_output, standard_input, standard_output,
     wait_for_input, wait_for_room, write_text,

@@ -3,14 +3,14 @@
 use std::fs::File;
 use std::io;
 use std::os::windows::fs::OpenOptionsExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use windows_permissions::constants::{SeObjectType, SecurityInformation};
 use windows_permissions::{LocalBox, SecurityDescriptor, utilities, wrappers};
 
 use super::facts::Facts;
-use crate::platform::cleanup::temporaries;
+use super::signals::{self, Held};
 use crate::platform::temporary::Temporary;
 use crate::platform::types::{Kind, Readers};
 
@@ -20,13 +20,10 @@ const WRITE_DAC: u32 = 0x4_0000;
 const DELETE: u32 = 0x1_0000;
 /// Nobody can open the new file for reading, before its ACL is set or after. Ctrl-C can remove it.
 const SHARE_DELETE: u32 = 4;
-const STATUS_CONTROL_C_EXIT: u32 = 0xc000_013a;
 /// ERROR_INVALID_FUNCTION and ERROR_NOT_SUPPORTED, as from FAT, which has no ACLs.
 const NO_ACLS: [i32; 2] = [1, 50];
 
 pub struct Staged {
-    destination: PathBuf,
-    replace: bool,
     from_a_pipe: bool,
     name: Temporary,
 }
@@ -44,15 +41,12 @@ impl Staged {
     /// Creates a file in the folder of `destination`. The outer error is the process's, and the
     /// inner one the folder's.
     pub fn create(
-        destination: PathBuf,
+        destination: &Path,
         readers: Readers,
         replaced: Option<&Facts>,
         input: Option<&Facts>,
     ) -> io::Result<io::Result<(Self, File)>> {
-        match ctrlc::set_handler(interrupted) {
-            Ok(()) | Err(ctrlc::Error::MultipleHandlers) => {}
-            Err(error) => return Err(io::Error::other(error)),
-        }
+        signals::watch()?;
         if destination.file_name().is_some_and(|name| name.to_string_lossy().contains(':')) {
             return Ok(Err(io::Error::other(
                 "a name with a colon is a data stream, which cannot be written whole",
@@ -66,20 +60,20 @@ impl Staged {
                 .access_mode(GENERIC_WRITE | READ_CONTROL | WRITE_DAC);
             options.share_mode(SHARE_DELETE).open(path)
         };
-        Ok(Temporary::create(&destination, create).and_then(|(name, mut file)| {
-            match restrict(&mut file, readers, replaced.map(|_| destination.as_path())) {
+        Ok(Temporary::create(destination, create).and_then(|(name, mut file)| {
+            match restrict(&mut file, readers, replaced.map(|_| destination)) {
                 Err(error) if !error.raw_os_error().is_some_and(|code| NO_ACLS.contains(&code)) => {
                     return Err(error);
                 }
                 _ => {}
             }
             let from_a_pipe = input.is_some_and(|input| input.kind == Kind::Pipe);
-            Ok((Self { destination, replace: replaced.is_some(), from_a_pipe, name }, file))
+            Ok((Self { from_a_pipe, name }, file))
         }))
     }
 
-    /// Gives the file its name. There is no folder to sync, so the inner result is always fine.
-    pub fn commit(self, file: File, durable: bool) -> io::Result<io::Result<()>> {
+    /// Closes the file.
+    pub fn seal(&self, file: File, durable: bool) -> io::Result<()> {
         if durable {
             file.sync_all()?;
         }
@@ -89,8 +83,18 @@ impl Staged {
         if self.from_a_pipe {
             std::thread::sleep(Duration::from_millis(100));
         }
-        self.name.rename(&self.destination, self.replace).map(Ok)
+        Ok(())
     }
+
+    /// Gives the file a name, which without `replace` must be free.
+    pub fn publish(self, name: &Path, replace: bool, _: &Held) -> io::Result<()> {
+        self.name.rename(name, replace)
+    }
+}
+
+/// Renames have been written through.
+pub fn sync_name(_: &Path) -> io::Result<()> {
+    Ok(())
 }
 
 /// A file that replaces another gets its ACL. Keys and plaintext are otherwise for this user alone,
@@ -114,11 +118,4 @@ fn restrict(file: &mut File, readers: Readers, replaced: Option<&Path>) -> io::R
     // Wine adds the folder's readers all the same, unless the handle is not said to be a file.
     _ = set(SeObjectType::SE_KERNEL_OBJECT);
     Ok(())
-}
-
-/// The lock stays held, so that nothing is renamed afterwards.
-fn interrupted() {
-    let mut temporaries = temporaries();
-    temporaries.fill_with(|| None);
-    std::process::exit(STATUS_CONTROL_C_EXIT as i32);
 }

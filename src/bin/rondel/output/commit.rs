@@ -1,0 +1,80 @@
+//! Giving finished files their names.
+
+use std::fs;
+use std::path::PathBuf;
+
+use super::writer::Output;
+use crate::console;
+use crate::failure::{About, Failure, Result, name_of};
+use crate::platform::{self, Held, Staged};
+
+/// A file that has yet to take its name.
+pub(super) struct Pending {
+    pub staged: Staged,
+    pub path: PathBuf,
+    pub replaces: bool,
+}
+
+/// An output that is whole.
+pub(super) struct Sealed {
+    pub name: String,
+    /// Unless it was written directly.
+    pub pending: Option<Pending>,
+    pub sync: bool,
+}
+
+impl Sealed {
+    pub fn publish(self, held: &Held) -> Result {
+        let Some(Pending { staged, path, replaces }) = self.pending else { return Ok(()) };
+        staged.publish(&path, replaces, held).about(&self.name)?;
+        if self.sync
+            && let Err(failure) = platform::sync_name(&path).about("its folder could not be synced")
+        {
+            console::note(format_args!(
+                "warning: {} is whole and in place, but {failure}",
+                self.name
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// Finishes a payload and its detached header, neither of which is of use alone.
+///
+/// Two names cannot change at once. So the new header first gets a name that is free, and takes the
+/// old header's only once the old payload has gone. Whenever the power fails, the payload that is there
+/// has its header.
+pub fn finish_pair(mut payload: Output, header: Output) -> Result {
+    payload.sync = true;
+    let (payload, header, held) = (payload.seal()?, header.seal()?, Held::signals());
+    let Some(Pending { staged, path, replaces }) = header.pending else {
+        return payload.publish(&held);
+    };
+    let spare = |count: usize| path.with_added_extension(vec!["new"; count].join("."));
+    let first = if replaces {
+        (1..).map(spare).find(|spare| spare.symlink_metadata().is_err())
+    } else {
+        None
+    };
+    let first = first.unwrap_or(path.clone());
+    staged.publish(&first, false, &held).about(&header.name)?;
+
+    let payload_path = payload.pending.as_ref().map(|pending| pending.path.clone());
+    let published = platform::sync_name(&first)
+        .about(&header.name)
+        .and_then(|()| Sealed { sync: false, ..payload }.publish(&held));
+    if published.is_err() && payload_path.is_some() {
+        _ = fs::remove_file(&first);
+        return published;
+    }
+    let mut outcome = payload_path.map_or(Ok(()), |path| platform::sync_name(&path));
+    if replaces {
+        outcome = outcome.and_then(|()| platform::rename(&first, &path, true));
+    }
+    let kept = |error| {
+        Failure::io(&header.name, error)
+            .hint(format!("the new payload is in place, and its header is {}", name_of(&first)))
+    };
+    outcome.map_err(kept)?;
+    published.and(platform::sync_name(&path).about(&header.name))
+}

@@ -5,6 +5,7 @@ mod watch;
 
 use std::fs::File;
 use std::io::{self, Read};
+use std::ops::Range;
 use std::path::Path;
 
 use rondel::pipeline::Source;
@@ -51,6 +52,12 @@ impl Input {
             };
         }
         Ok(Self { name, is_standard: named(path).is_none(), facts, source, watch })
+    }
+
+    /// Only one partition of it.
+    pub fn partition(self, number: u32, bytes: Range<u64>) -> Result<Self> {
+        let name = format!("{}, partition {number}", self.name);
+        Ok(Self { source: self.source.section(bytes).about(&name)?, name, ..self })
     }
 
     pub fn peek(&mut self, len: usize) -> Result<Vec<u8>> {

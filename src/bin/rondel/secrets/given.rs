@@ -7,18 +7,17 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use rondel::keyfile::Passphrase;
+use rondel::pipeline::Source;
 use zeroize::Zeroizing;
 
 use super::prompt::{Prompt, Purpose};
 use crate::arguments::{Manners, named};
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input;
-use crate::platform::{Facts, Kind, Stream, Terminal};
+use crate::platform::{Facts, Kind, Stream, Terminal, standard_input};
 
 pub type Bytes = Zeroizing<Vec<u8>>;
 
-/// Room beyond the limit, so that no read cuts a pipe's packet.
-const SPARE: usize = 64 << 10;
 /// How long a pipe that has given its line has to give the rest, which is only for warnings.
 const GRACE: Duration = Duration::from_millis(50);
 
@@ -39,11 +38,13 @@ pub struct Given<'a> {
     option: &'static str,
     pub holder: Holder,
     value: &'a OsStr,
+    /// Of a file: the bytes to pass over, and how many to take if not all.
+    part: (u64, Option<u64>),
 }
 
 impl<'a> Given<'a> {
     pub fn new(option: &'static str, holder: Holder, value: &'a impl AsRef<OsStr>) -> Self {
-        Self { option, holder, value: value.as_ref() }
+        Self { option, holder, value: value.as_ref(), part: (0, None) }
     }
 
     /// [`new`](Self::new), if the option was used.
@@ -53,6 +54,28 @@ impl<'a> Given<'a> {
         value: &'a Option<impl AsRef<OsStr>>,
     ) -> Option<Self> {
         value.as_ref().map(|value| Self::new(option, holder, value))
+    }
+
+    /// As with cryptsetup's `--keyfile-offset` and `--keyfile-size`, where a size of 0 is all.
+    pub fn part(self, offset: Option<u64>, size: Option<u64>) -> Self {
+        Self { part: (offset.unwrap_or(0), size.filter(|&size| size > 0)), ..self }
+    }
+
+    /// Reading one would drain the pipe of the other.
+    pub fn refuse_shared_stream(self, other: Option<Self>) -> Result {
+        let stream = |given: Self| {
+            let facts = match named(Some(given.path()?)) {
+                Some(path) => Facts::at(path).ok().filter(|facts| !facts.kind.holds_data())?,
+                None => standard_input().and_then(|file| Facts::of(&file)).ok()?,
+            };
+            (facts.kind != Kind::Other).then_some(facts)
+        };
+        match (stream(self), other.and_then(stream)) {
+            (Some(ours), Some(theirs)) if ours.is_same_as(&theirs) => {
+                Err(Failure::file(self.option, "two secrets cannot come from one stream"))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub fn path(self) -> Option<&'a Path> {
@@ -105,12 +128,19 @@ impl<'a> Given<'a> {
     }
 
     fn read_file(self, file: File, most: usize, purpose: Purpose<'_>) -> io::Result<Bytes> {
-        let ends = Facts::of(&file)?.kind == Kind::File;
-        let by_line = !ends && self.holder == Holder::FirstLine;
-        let mut reader: Box<dyn Read> =
-            if ends { Box::new(file) } else { Box::new(Stream::new(file)) };
+        let by_line = Facts::of(&file)?.kind != Kind::File && self.holder == Holder::FirstLine;
+        let (mut source, (offset, size)) = (Source::file(file.try_clone()?)?, self.part);
+        if source.remaining().is_none() {
+            source = Source::reader(Stream::new(file));
+        }
+        if source.skip(offset)? < offset {
+            return Err(io::Error::other(format!(
+                "it ends before the offset of its key, {offset}"
+            )));
+        }
+        let mut reader = source.take(size.unwrap_or(u64::MAX));
         // It never moves in memory, so that it can be wiped.
-        let (mut bytes, mut len, mut line_came) = (Bytes::new(vec![0; most + SPARE]), 0, None);
+        let (mut bytes, mut len, mut line_came) = (Bytes::new(vec![0; most + 1]), 0, None);
         loop {
             match reader.read(&mut bytes[len..]) {
                 Ok(0) => break,
@@ -141,6 +171,11 @@ impl<'a> Given<'a> {
                 );
                 return Err(io::Error::other(cause));
             }
+        }
+        if let Some(size) = size.filter(|&size| size > len as u64) {
+            return Err(io::Error::other(format!(
+                "it has only {len} of the {size} bytes of its key"
+            )));
         }
         bytes.truncate(len);
         Ok(bytes)

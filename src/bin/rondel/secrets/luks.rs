@@ -5,11 +5,11 @@ use std::io;
 use std::path::PathBuf;
 
 use rondel::keyfile::{Key, Passphrase};
-use rondel::luks::{Error, Header, Unlocked, Unlocking};
+use rondel::luks::{Error, Header, KeySlots, Unlocked, Unlocking};
 
 use super::given::{Bytes, Given, Holder, vet_file};
 use super::prompt::{Prompt, Purpose, TERMINAL};
-use crate::arguments::Manners;
+use crate::arguments::{Manners, bytes};
 use crate::failure::{About, Failure, Result, luks_cause_of};
 use crate::input::Input;
 use crate::progress::Spinner;
@@ -31,6 +31,12 @@ pub struct LuksSecret {
     /// The file whose every byte, a last newline too, is the passphrase, as for cryptsetup
     #[arg(long, value_name = "FILE", group = "secret")]
     key_file: Option<PathBuf>,
+    /// Pass over this much of the key file
+    #[arg(long, value_name = "BYTES", value_parser = bytes, requires = "key_file", conflicts_with_all = ["passphrase_file", "passphrase_env", "volume_key_file"])]
+    keyfile_offset: Option<u64>,
+    /// Take exactly this much of the key file
+    #[arg(long, value_name = "BYTES", value_parser = key_size, requires = "key_file", conflicts_with_all = ["passphrase_file", "passphrase_env", "volume_key_file"])]
+    keyfile_size: Option<u64>,
     /// The file with the volume key of an existing header, as raw bytes or hex
     #[arg(long, value_name = "FILE", group = "secret")]
     pub volume_key_file: Option<PathBuf>,
@@ -42,6 +48,48 @@ pub struct LuksSecret {
     no_time_limit: bool,
 }
 
+#[derive(clap::Args)]
+#[command(next_help_heading = "The new secret (with none, the terminal asks twice)")]
+pub struct NewSecret {
+    /// The file whose first line is the new passphrase; - is standard input
+    #[arg(long, value_name = "FILE", group = "new_secret")]
+    new_passphrase_file: Option<PathBuf>,
+    /// The environment variable that holds the new passphrase
+    #[arg(long, value_name = "NAME", group = "new_secret")]
+    new_passphrase_env: Option<OsString>,
+    /// The file whose every byte is the new passphrase
+    #[arg(long, value_name = "FILE", group = "new_secret")]
+    new_key_file: Option<PathBuf>,
+    /// Pass over this much of the new key file
+    #[arg(long, value_name = "BYTES", value_parser = bytes, requires = "new_key_file", conflicts_with_all = ["new_passphrase_file", "new_passphrase_env"])]
+    new_keyfile_offset: Option<u64>,
+    /// Take exactly this much of the new key file
+    #[arg(long, value_name = "BYTES", value_parser = key_size, requires = "new_key_file", conflicts_with_all = ["new_passphrase_file", "new_passphrase_env"])]
+    new_keyfile_size: Option<u64>,
+}
+
+impl NewSecret {
+    /// The option that names the secret, if one does.
+    pub fn given(&self) -> Option<Given<'_>> {
+        let key_file = Given::of("--new-key-file", Holder::WholeFile, &self.new_key_file);
+        Given::of("--new-passphrase-file", Holder::FirstLine, &self.new_passphrase_file)
+            .or(Given::of("--new-passphrase-env", Holder::Variable, &self.new_passphrase_env))
+            .or(key_file.map(|given| given.part(self.new_keyfile_offset, self.new_keyfile_size)))
+    }
+
+    /// The passphrase to add to the disk `label`.
+    pub fn read(&self, label: &str, manners: &Manners) -> Result<Bytes> {
+        let options = "--new-key-file, --new-passphrase-file or --new-passphrase-env";
+        Ok(read(self.given(), options, Purpose::New("add to", label), manners)?.0.swap_remove(0))
+    }
+}
+
+fn key_size(text: &str) -> std::result::Result<u64, &'static str> {
+    Some(bytes(text)?)
+        .filter(|&size| size <= MOST_IN_A_FILE as u64)
+        .ok_or("a key has at most 8 MiB")
+}
+
 /// The readings of a secret, the likeliest first, and what to suggest if all fail.
 struct Readings(Vec<Bytes>, Option<&'static str>);
 
@@ -50,7 +98,8 @@ impl LuksSecret {
     pub fn given(&self) -> Option<Given<'_>> {
         Given::of("--passphrase-file", Holder::FirstLine, &self.passphrase_file)
             .or(Given::of("--passphrase-env", Holder::Variable, &self.passphrase_env))
-            .or(Given::of("--key-file", Holder::WholeFile, &self.key_file))
+            .or(Given::of("--key-file", Holder::WholeFile, &self.key_file)
+                .map(|given| given.part(self.keyfile_offset, self.keyfile_size)))
             .or(Given::of("--volume-key-file", Holder::KeyFile, &self.volume_key_file))
     }
 
@@ -61,14 +110,30 @@ impl LuksSecret {
         input: &mut Input,
         manners: &Manners,
     ) -> Result<Unlocked> {
+        let slots = |how| header.key_slots(&mut input.source, how);
+        Ok(self.open(header, slots, "decrypt", &input.name, manners)?.0)
+    }
+
+    pub fn how(&self, manners: &Manners) -> Unlocking {
         let mut how = Unlocking::default();
         (how.slot, how.time_limit, how.backend) =
             (self.key_slot, !self.no_time_limit, manners.backend());
-        let slots =
-            self.volume_key_file.is_none().then(|| header.key_slots(&mut input.source, how));
-        let slots = slots.transpose().about(&input.name)?;
+        how
+    }
+
+    /// Opens a header in order to do `verb` to the disk `name`. It gives the bytes that did so too.
+    pub fn open<'a>(
+        &self,
+        header: &Header,
+        slots: impl FnOnce(Unlocking) -> io::Result<KeySlots<'a>>,
+        verb: &str,
+        name: &str,
+        manners: &Manners,
+    ) -> Result<(Unlocked, Bytes)> {
+        let how = self.how(manners);
+        let slots = self.volume_key_file.is_none().then(|| slots(how)).transpose().about(name)?;
         let Readings(readings, hint) =
-            self.read(Purpose::Existing("decrypt", &input.name), manners)?;
+            read(self.given(), OPTIONS, Purpose::Existing(verb, name), manners)?;
         let _spinner = Spinner::start(!manners.quiet, "deriving the key");
         let attempt = |secret: &Bytes| match &slots {
             Some(slots) => slots.unlock(secret),
@@ -79,7 +144,10 @@ impl LuksSecret {
             cause => cause == Some(&Error::WrongSecret),
         };
         let outcome = manners.deriving(|| {
-            readings.iter().map(attempt).find(|tried| !tried.as_ref().is_err_and(is_wrong))
+            readings
+                .into_iter()
+                .map(|secret| Ok((attempt(&secret)?, secret)))
+                .find(|tried| !tried.as_ref().is_err_and(is_wrong))
         });
         let untried = slots.as_ref().and_then(|slots| slots.passed_over()).map(|why| match why {
             Error::TooSlow(_) => {
@@ -88,52 +156,54 @@ impl LuksSecret {
             _ => format!("a key slot was not tried: {why}"),
         });
         let hints = hint.map(str::to_owned).into_iter().chain(untried);
-        let wrong = hints.fold(Failure::data(&input.name, Error::WrongSecret), Failure::hint);
-        outcome.ok_or(wrong)?.about(&input.name)
+        let wrong = hints.fold(Failure::data(name, Error::WrongSecret), Failure::hint);
+        outcome.ok_or(wrong)?.about(name)
     }
 
     /// The passphrase for a new disk, which a prompt calls `label`.
     pub fn for_creating(&self, label: &str, manners: &Manners) -> Result<Bytes> {
-        Ok(self.read(Purpose::New("encrypt", label), manners)?.0.swap_remove(0))
+        Ok(read(self.given(), OPTIONS, Purpose::New("encrypt", label), manners)?.0.swap_remove(0))
     }
+}
 
-    fn read(&self, purpose: Purpose<'_>, manners: &Manners) -> Result<Readings> {
-        let Some(given) = self.given() else {
-            let check = |typed: &[u8]| match typed.len() {
-                ..=MOST_TYPED => Ok(()),
-                _ => Err(Failure::file(TERMINAL, "cryptsetup's prompt takes at most 512 bytes")
-                    .hint("use --key-file")),
-            };
-            return Ok(Readings(
-                vec![Prompt::open(OPTIONS)?.passphrase(purpose, check)?.line()],
-                None,
-            ));
+/// The secret that is `given`, or else one that is typed.
+fn read(
+    given: Option<Given<'_>>,
+    options: &str,
+    purpose: Purpose<'_>,
+    manners: &Manners,
+) -> Result<Readings> {
+    let Some(given) = given else {
+        let check = |typed: &[u8]| match typed.len() {
+            ..=MOST_TYPED => Ok(()),
+            _ => Err(Failure::file(TERMINAL, "cryptsetup's prompt takes at most 512 bytes")
+                .hint("use --key-file")),
         };
-        let (name, bytes) = given.read(MOST_IN_A_FILE, purpose)?;
-        let newline = bytes.ends_with(b"\n");
-        let mut readings = if given.holder == Holder::Variable {
-            Readings(vec![bytes], None)
-        } else if given.holder == Holder::KeyFile {
-            let hex = Key::parse(&bytes, None).map(|key| key.to_vec().into());
-            let hint =
-                "the file must hold the volume key, as raw bytes or hex, and not a passphrase";
-            Readings([bytes].into_iter().chain(hex).collect(), Some(hint))
-        } else if given.holder == Holder::WholeFile {
-            let one_line =
-                newline && str::from_utf8(&bytes).is_ok_and(|text| text.lines().count() == 1);
-            let hint = "--key-file takes the trailing newline as part of the passphrase; for one that is typed, use --passphrase-file";
-            Readings(vec![bytes], one_line.then_some(hint))
-        } else {
-            let text = Passphrase::parse(&bytes).ok();
-            if let (Purpose::New(..), Some(text)) = (purpose, &text) {
-                vet_file(&name, text, manners)?;
-            }
-            let hint = "if the trailing newline is part of the passphrase, as with cryptsetup's --key-file, use --key-file";
-            Readings(first_line(&bytes, text), newline.then_some(hint))
-        };
-        readings.0.dedup();
-        Ok(readings)
-    }
+        return Ok(Readings(vec![Prompt::open(options)?.passphrase(purpose, check)?.line()], None));
+    };
+    let (name, bytes) = given.read(MOST_IN_A_FILE, purpose)?;
+    let newline = bytes.ends_with(b"\n");
+    let mut readings = if given.holder == Holder::Variable {
+        Readings(vec![bytes], None)
+    } else if given.holder == Holder::KeyFile {
+        let hex = Key::parse(&bytes, None).map(|key| key.to_vec().into());
+        let hint = "the file must hold the volume key, as raw bytes or hex, and not a passphrase";
+        Readings([bytes].into_iter().chain(hex).collect(), Some(hint))
+    } else if given.holder == Holder::WholeFile {
+        let one_line =
+            newline && str::from_utf8(&bytes).is_ok_and(|text| text.lines().count() == 1);
+        let hint = "--key-file takes the trailing newline as part of the passphrase; for one that is typed, use --passphrase-file";
+        Readings(vec![bytes], one_line.then_some(hint))
+    } else {
+        let text = Passphrase::parse(&bytes).ok();
+        if let (Purpose::New(..), Some(text)) = (purpose, &text) {
+            vet_file(&name, text, manners)?;
+        }
+        let hint = "if the trailing newline is part of the passphrase, as with cryptsetup's --key-file, use --key-file";
+        Readings(first_line(&bytes, text), newline.then_some(hint))
+    };
+    readings.0.dedup();
+    Ok(readings)
 }
 
 /// The line as a person would type it, and then as cryptsetup takes it from a pipe: up to the first

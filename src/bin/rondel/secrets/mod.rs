@@ -9,5 +9,5 @@ mod stream;
 
 pub use given::Given;
 pub use key::KeyFile;
-pub use luks::LuksSecret;
+pub use luks::{LuksSecret, NewSecret};
 pub use stream::KeyOrPassphrase;

@@ -1,8 +1,11 @@
 use std::path::PathBuf;
 
+use rondel::luks::Error;
+
 use super::image;
+use super::partition::Choice;
 use crate::arguments::{Manners, bytes};
-use crate::failure::{About, Failure, Result};
+use crate::failure::{About, Failure, Result, luks_cause_of};
 use crate::job::{self, Reading};
 use crate::output::Content;
 use crate::secrets::LuksSecret;
@@ -29,6 +32,11 @@ pub struct Args {
     /// Stop after this many bytes, or at the end if that comes first
     #[arg(long, value_name = "BYTES", value_parser = bytes)]
     length: Option<u64>,
+    /// Use --header even if IMAGE has a header or a partition table of its own that disagrees
+    #[arg(long, requires = "header")]
+    trust_header: bool,
+    #[command(flatten)]
+    choice: Choice,
     #[command(flatten)]
     secret: LuksSecret,
     #[command(flatten)]
@@ -42,18 +50,48 @@ impl Args {
         let mut detached =
             self.header.as_deref().map(|path| reading.another(path, "header")).transpose()?;
         let target = reading.target(self.output.as_deref(), Content::DiskImage, manners)?;
-        let mut image = reading.input;
-        let (attached, image_name) = (detached.is_none(), image.name.clone());
+        let given =
+            detached.as_mut().map(|holder| image::header(holder, manners.quiet)).transpose()?;
+        let mut image = match self.trust_header && !self.choice.is_given() {
+            true => reading.input,
+            false => self.choice.for_reading(reading.input, given.as_ref(), manners.quiet)?,
+        };
+        let header = given.map_or_else(|| image::header(&mut image, manners.quiet), Ok)?;
+        let (attached, name, len) =
+            (detached.is_none(), image.name.clone(), image.source.remaining());
         let holder = detached.as_mut().unwrap_or(&mut image);
-        let header = image::header(holder, manners.quiet)?;
         header.check_supported().about(&holder.name)?;
         if attached && header.data_offset() == 0 {
-            return Err(Failure::file(image_name, "is a detached header, with no payload")
-                .hint("name the data as IMAGE, and this file with --header"));
+            return Err(
+                Failure::file(name, "is a detached header, with no payload").hint(ONLY_A_HEADER)
+            );
         }
         let disk = self.secret.unlock(&header, holder, manners)?;
+        if self.trust_header {
+            image.source.skip(header.data_offset()).about(&name)?;
+        }
         let end = self.offset.saturating_add(self.length.unwrap_or(u64::MAX));
-        let job = disk.decrypt(image.source, self.offset..end).about(&image_name)?;
-        job::complete(job, &image.watch, target, manners)
+        let job =
+            disk.decrypt(image.source, self.offset..end).map_err(|error| {
+                match luks_cause_of(&error) {
+                    Some(Error::OtherHeader(_)) => Failure::io(&name, error)
+                        .hint("if it is its own that is out of date, use --trust-header"),
+                    _ if attached && len.is_some_and(|len| len < header.data_offset()) => {
+                        Failure::io(&name, error).hint(ONLY_A_HEADER)
+                    }
+                    _ => Failure::io(&name, error),
+                }
+            })?;
+        let mut output = target.open(job.output_len())?;
+        let written = job::run(job, &image.watch, Some(&mut output), manners)?;
+        if written == 0 && self.offset == 0 && end > 0 {
+            manners.note(format!(
+                "warning: {name} has no payload, so the output is empty; {ONLY_A_HEADER}"
+            ));
+        }
+        output.finish()
     }
 }
+
+const ONLY_A_HEADER: &str =
+    "if it is a header alone, name the data as IMAGE, and this file with --header";

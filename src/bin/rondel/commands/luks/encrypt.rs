@@ -1,19 +1,15 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use rondel::luks::{Format, Pbkdf, Version};
-
 use super::image;
-use crate::arguments::{Files, Manners, bytes, named, one_of};
+use super::new_header::New;
+use crate::arguments::{Files, Manners, named};
 use crate::failure::{About, Failure, Result};
 use crate::input::Input;
 use crate::job::{self, Reading};
 use crate::output::{Content, Target, finish_pair};
 use crate::progress::Spinner;
 use crate::secrets::LuksSecret;
-
-const VERSIONS: [(&str, Version); 2] = [("luks1", Version::Luks1), ("luks2", Version::Luks2)];
-const PBKDFS: [(&str, Pbkdf); 2] = [("argon2id", Pbkdf::Argon2id), ("pbkdf2", Pbkdf::Pbkdf2)];
 
 /// Make a LUKS image of a disk image, with cryptsetup's defaults
 #[derive(clap::Args)]
@@ -26,7 +22,7 @@ pub struct Args {
     #[command(flatten)]
     files: Files,
     /// Take this image's header and volume key, so that all its passphrases work
-    #[arg(long, value_name = "OLD", conflicts_with = "New")]
+    #[arg(long, value_name = "OLD", conflicts_with_all = ["version", "sector_size", "header", "label", "uuid", "Cost"])]
     like: Option<PathBuf>,
     /// With --like: leave zeros in the header's place, since OLD is a detached header
     #[arg(long, requires = "like")]
@@ -37,47 +33,6 @@ pub struct Args {
     secret: LuksSecret,
     #[command(flatten)]
     manners: Manners,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "A new header")]
-struct New {
-    /// The format
-    #[arg(long = "type", value_name = "TYPE", value_parser = one_of(&VERSIONS), default_value = "luks2")]
-    version: Version,
-    /// 512, 1024, 2048 or 4096, and no larger than the blocks of the file system inside
-    #[arg(long, value_name = "N", value_parser = bytes, default_value = "512")]
-    sector_size: u64,
-    /// Write the header to this file, and only the payload to the output
-    #[arg(long, value_name = "FILE")]
-    header: Option<PathBuf>,
-    /// At most 47 bytes
-    #[arg(long, value_name = "TEXT")]
-    label: Option<String>,
-    /// The disk's UUID [default: a random one]
-    #[arg(long)]
-    uuid: Option<String>,
-    /// The key derivation [default: argon2id, or for luks1 pbkdf2]
-    #[arg(long, value_parser = one_of(&PBKDFS))]
-    pbkdf: Option<Pbkdf>,
-    /// The most memory for argon2id [default: 1 GiB, or half of all there is]
-    #[arg(long, value_name = "KIB")]
-    pbkdf_memory: Option<u32>,
-    /// Use this many iterations or passes [default: those that take two seconds here]
-    #[arg(long, value_name = "N")]
-    pbkdf_force_iterations: Option<u32>,
-}
-
-impl New {
-    fn format(&self) -> Result<Format> {
-        let mut format = Format::new(self.version);
-        format.sector_size = self.sector_size.try_into().unwrap_or(0);
-        (format.label, format.uuid) = (self.label.clone().unwrap_or_default(), self.uuid.clone());
-        format.pbkdf = self.pbkdf.unwrap_or(format.pbkdf);
-        (format.memory_kib, format.iterations) = (self.pbkdf_memory, self.pbkdf_force_iterations);
-        format.detached = self.header.is_some();
-        format.check().map(|()| format).map_err(Failure::usage)
-    }
 }
 
 impl Args {

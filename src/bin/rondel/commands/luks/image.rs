@@ -1,10 +1,18 @@
-//! Reading a header for any of the commands.
+//! Opening a disk and reading its header, for any of the commands.
+
+use std::io;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 use rondel::luks::{Error, Header};
+use rondel::storage::Disk;
 
+use super::partition::Choice;
+use crate::arguments::named;
 use crate::console;
-use crate::failure::{Failure, Result, luks_cause_of};
+use crate::failure::{About, Failure, Result, luks_cause_of, name_of};
 use crate::input::{Input, foreign};
+use crate::platform::{Facts, Kind};
 
 pub const MAGIC: &[u8] = b"LUKS\xba\xbe";
 
@@ -23,11 +31,77 @@ pub fn header(input: &mut Input, quiet: bool) -> Result<Header> {
         Err(error) if luks_cause_of(&error) == Some(&Error::NotLuks) => {
             let start = input.peek(foreign::SAMPLE)?;
             Err(Failure::io(&input.name, error).hint(match foreign::identify(&start) {
-                _ if start.starts_with(b"QFI\xfb") => "it is a qcow2 image, so make it raw first with `qemu-img convert`".into(),
+                _ if start.starts_with(b"QFI\xfb") => qcow2_hint(&input.name, &start),
                 Some(what) => format!("it looks like {what}"),
-                None => "name the partition if this is a whole disk, and use --header if the header is detached".into(),
+                None => "if its header is detached, name that with --header".into(),
             }))
         }
         Err(error) => Err(Failure::io(&input.name, error)),
+    }
+}
+
+/// qcow2 can hold a LUKS disk as it holds any other, or use LUKS for its own encryption.
+fn qcow2_hint(name: &str, start: &[u8]) -> String {
+    let word = |text: &str| shlex::try_quote(text).map_or(text.into(), String::from);
+    // qemu takes a colon for a protocol, and a dash for an option.
+    let name = if name.contains(':') || name.starts_with('-') {
+        Path::new(".").join(name).display().to_string()
+    } else {
+        name.into()
+    };
+    let raw = word(&format!("{name}.raw"));
+    if start.get(32..36).is_none_or(|method| method == [0; 4]) {
+        return format!(
+            "it is a qcow2 image, so make it raw first: `qemu-img convert -f qcow2 -O raw {} {raw}`",
+            word(&name)
+        );
+    }
+    let options = word(&format!(
+        "driver=qcow2,encrypt.key-secret=s,file.filename={}",
+        name.replace(',', ",,")
+    ));
+    format!(
+        "it is a qcow2 image with qemu's own encryption, so with its passphrase, and no newline, in the file pw, this decrypts it: \
+         `qemu-img convert --object secret,id=s,file=pw --image-opts {options} -O raw {raw}`"
+    )
+}
+
+/// An image or a device that is to be changed where it lies.
+pub struct Changing {
+    /// It is read from here first, for the messages that reading gives.
+    pub input: Input,
+    path: PathBuf,
+    section: Option<Range<u64>>,
+}
+
+impl Changing {
+    pub fn find(path: &Path, choice: Option<&Choice>) -> Result<Self> {
+        let refusal = || {
+            Failure::file(name_of(path), "only a file or a block device can be changed in place")
+        };
+        // Opening a FIFO would wait for its writer.
+        if named(Some(path)).is_none()
+            || Facts::at(path).is_ok_and(|facts| facts.kind == Kind::Pipe)
+        {
+            return Err(refusal());
+        }
+        let mut input = Input::open(Some(path))?;
+        if !input.facts.kind.holds_data() {
+            return Err(refusal());
+        }
+        let chosen = choice.map(|choice| choice.for_changing(&mut input)).transpose()?.flatten();
+        if let Some((number, bytes)) = chosen.clone() {
+            input = input.partition(number, bytes)?;
+        }
+        Ok(Self { input, path: path.into(), section: chosen.map(|(_, bytes)| bytes) })
+    }
+
+    /// Opens it for writing, by [`Disk::open`] or [`Disk::claim`].
+    pub fn open(&self, how: fn(PathBuf) -> io::Result<Disk>) -> Result<Disk> {
+        let disk = how(self.path.clone()).about(&self.input.name)?;
+        match self.section.clone() {
+            Some(bytes) => disk.section(bytes).about(&self.input.name),
+            None => Ok(disk),
+        }
     }
 }

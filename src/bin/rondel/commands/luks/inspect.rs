@@ -4,6 +4,7 @@ use rondel::luks::{Header, Kdf, KeySlot, Token};
 use serde_json::{Value, json};
 
 use super::image;
+use super::partition::Choice;
 use crate::console::{is_unsafe, print};
 use crate::failure::Result;
 use crate::input::Input;
@@ -22,12 +23,17 @@ pub struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    choice: Choice,
 }
 
 impl Args {
     pub fn run(self) -> Result {
         let image = Input::open(Some(&self.image))?;
-        let mut input = self.header.map_or(Ok(image), |path| Input::open(Some(&path)))?;
+        let mut input = match &self.header {
+            Some(path) => Input::open(Some(path))?,
+            None => self.choice.for_reading(image, None, false)?,
+        };
         let header = image::header(&mut input, false)?;
         if self.json {
             // JSON escapes the first 32 characters, and lets the others through.

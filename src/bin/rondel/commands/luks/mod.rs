@@ -2,10 +2,13 @@ mod decrypt;
 mod encrypt;
 mod image;
 mod inspect;
+mod keys;
+mod new_header;
+mod partition;
 
 use crate::failure::Result;
 
-/// Open and create LUKS disks, without root
+/// Open, create and change LUKS disks, without root
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:
@@ -20,6 +23,8 @@ enum Command {
     Inspect(inspect::Args),
     Decrypt(decrypt::Args),
     Encrypt(encrypt::Args),
+    AddKey(keys::Add),
+    RemoveKey(keys::Remove),
 }
 
 impl Args {
@@ -28,6 +33,8 @@ impl Args {
             Command::Inspect(args) => args.run(),
             Command::Decrypt(args) => args.run(),
             Command::Encrypt(args) => args.run(),
+            Command::AddKey(args) => args.run(),
+            Command::RemoveKey(args) => args.run(),
         }
     }
 }

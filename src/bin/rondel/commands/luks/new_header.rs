@@ -1,0 +1,69 @@
+//! The options of a new header, and of a new key slot.
+
+use std::path::PathBuf;
+
+use rondel::luks::{Costs, Format, Pbkdf, Version};
+
+use crate::arguments::{bytes, one_of};
+use crate::failure::{Failure, Result};
+
+const VERSIONS: [(&str, Version); 2] = [("luks1", Version::Luks1), ("luks2", Version::Luks2)];
+const PBKDFS: [(&str, Pbkdf); 2] = [("argon2id", Pbkdf::Argon2id), ("pbkdf2", Pbkdf::Pbkdf2)];
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "A new header")]
+pub struct New {
+    /// The format
+    #[arg(long = "type", value_name = "TYPE", value_parser = one_of(&VERSIONS), default_value = "luks2")]
+    version: Version,
+    /// 512, 1024, 2048 or 4096, and no larger than the blocks of the file system inside
+    #[arg(long, value_name = "N", value_parser = bytes, default_value = "512")]
+    sector_size: u64,
+    /// Write the header to this file, and only the payload to the output
+    #[arg(long, value_name = "FILE")]
+    pub header: Option<PathBuf>,
+    /// At most 47 bytes
+    #[arg(long, value_name = "TEXT")]
+    label: Option<String>,
+    /// The disk's UUID [default: a random one]
+    #[arg(long)]
+    uuid: Option<String>,
+    #[command(flatten)]
+    cost: Cost,
+}
+
+impl New {
+    pub fn format(&self) -> Result<Format> {
+        let mut format = Format::new(self.version);
+        format.sector_size = self.sector_size.try_into().unwrap_or(0);
+        (format.label, format.uuid) = (self.label.clone().unwrap_or_default(), self.uuid.clone());
+        format.pbkdf = self.cost.pbkdf.unwrap_or(format.pbkdf);
+        (format.memory_kib, format.iterations) =
+            (self.cost.pbkdf_memory, self.cost.pbkdf_force_iterations);
+        format.detached = self.header.is_some();
+        format.check().map(|()| format).map_err(Failure::usage)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Cost {
+    /// The key derivation [default: argon2id, or for luks1 pbkdf2]
+    #[arg(long, value_parser = one_of(&PBKDFS))]
+    pbkdf: Option<Pbkdf>,
+    /// The most memory for argon2id [default: 1 GiB, or half of all there is]
+    #[arg(long, value_name = "KIB")]
+    pbkdf_memory: Option<u32>,
+    /// Use this many iterations or passes [default: those that take two seconds here]
+    #[arg(long, value_name = "N")]
+    pbkdf_force_iterations: Option<u32>,
+}
+
+impl Cost {
+    /// For a header of this version.
+    pub fn costs(&self, version: Version) -> Result<Costs> {
+        let mut costs = Costs::default();
+        (costs.pbkdf, costs.memory_kib) = (self.pbkdf, self.pbkdf_memory);
+        costs.iterations = self.pbkdf_force_iterations;
+        costs.check(version).map(|()| costs).map_err(Failure::usage)
+    }
+}

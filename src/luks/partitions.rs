@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::vec::Vec;
 use std::{format, vec};
 
-use gptman::GPTHeader;
+use gptman::{GPTHeader, GPTPartitionEntry};
 use mbrman::{MBRHeader, MBRPartitionEntry};
 
 use super::error::{Error, require};
@@ -154,7 +154,9 @@ impl PartitionTable {
             {
                 continue;
             }
-            let bytes = at(array.saturating_mul(size), (count * GPT_ENTRY) as usize)?;
+            let mut bytes = at(array.saturating_mul(size), (count * GPT_ENTRY) as usize)?;
+            // `gptman` reads as many bytes as an entry has in memory, which is more than on the disk.
+            bytes.extend([0; size_of::<GPTPartitionEntry>()]);
             header.partition_entry_lba = 0;
             let Ok(entries) = header.read_partitions(&mut Cursor::new(bytes), size) else {
                 continue;
@@ -168,7 +170,7 @@ impl PartitionTable {
                 header.backup_lba.max(sector).saturating_add(1),
             );
             self.own = vec![
-                sectors(0, header.first_usable_lba, size),
+                sectors(0, header.first_usable_lba.max(2), size),
                 sectors(after, end.saturating_sub(after), size),
             ];
             return Ok(Ok(()));

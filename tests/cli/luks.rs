@@ -4,13 +4,13 @@ use serde_json::json;
 
 use crate::place::Place;
 
-const DECRYPT: &str = "rondel luks decrypt --key-file pw";
-const ENCRYPT: &str = "rondel luks encrypt --key-file pw";
-const CHEAP: &str = "--pbkdf pbkdf2 --pbkdf-force-iterations 1000";
+pub const DECRYPT: &str = "rondel luks decrypt --key-file pw";
+pub const ENCRYPT: &str = "rondel luks encrypt --key-file pw";
+pub const CHEAP: &str = "--pbkdf pbkdf2 --pbkdf-force-iterations 1000";
 const LARGE_SECTORS: Image = Image { sector_size: 4096, ..Image::LUKS2 };
 
 /// A place with `image`, its passphrase in `pw`, and its plaintext in `plain`.
-fn with_image(kind: Image, len: usize) -> (Place, Vec<u8>) {
+pub fn with_image(kind: Image, len: usize) -> (Place, Vec<u8>) {
     let (place, plain) = (Place::new(), random(1, len));
     place.write("image", kind.build(&plain));
     place.write("plain", &plain);

@@ -13,6 +13,8 @@ mod input;
 mod job_control;
 mod keys;
 mod luks;
+mod luks_disks;
+mod luks_keys;
 mod output;
 mod place;
 #[cfg(target_os = "linux")]

@@ -1,5 +1,7 @@
 //! The LUKS library, against images that were written without it.
 
+mod keys;
+
 use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 
 use rondel::Backend;

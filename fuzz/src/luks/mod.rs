@@ -1,7 +1,10 @@
-//! LUKS images written without rondel, and hostile changes to them.
+//! LUKS images written without rondel, hostile changes to them, and drives that lose power.
 
 mod image;
+mod machine;
 mod mutation;
+pub mod tables;
 
 pub use image::{Image, edit_json, reseal};
+pub use machine::{Drive, Machine};
 pub use mutation::Mutation;

@@ -1,0 +1,204 @@
+//! Simulated drives, whose power can be cut after the fact.
+//!
+//! A machine logs each write and sync. Any start of that log then gives what the drives could hold had
+//! the power failed there: all that was synced, and a seeded subset of the other sectors.
+
+use std::io::{self, ErrorKind, Read};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
+use rondel::storage::Storage;
+
+/// What each drive holds. One that has not been created holds nothing.
+type Contents = Vec<Option<Vec<u8>>>;
+
+#[derive(Clone)]
+enum Event {
+    Write(usize, Arc<[u8]>),
+    Resize(usize),
+    Sync,
+    /// It is whole and lasting at once.
+    Create(Arc<[u8]>),
+}
+
+#[derive(Clone)]
+struct State {
+    first: Arc<Contents>,
+    log: Vec<(usize, Event)>,
+    now: Contents,
+    resizable: bool,
+    /// The length of the log from which on every change fails.
+    broken_from: usize,
+}
+
+pub struct Machine(Mutex<State>);
+
+pub struct Drive<'a>(&'a Machine, usize);
+
+impl Machine {
+    /// Drives that are files are `resizable`.
+    pub fn new(drives: Contents, resizable: bool) -> Self {
+        let first = Arc::new(drives.clone());
+        Self(Mutex::new(State {
+            first,
+            log: Vec::new(),
+            now: drives,
+            resizable,
+            broken_from: usize::MAX,
+        }))
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap()
+    }
+
+    pub fn drive(&self, index: usize) -> Drive<'_> {
+        Drive(self, index)
+    }
+
+    pub fn contents(&self, index: usize) -> Option<Vec<u8>> {
+        self.state().now[index].clone()
+    }
+
+    pub fn create(&self, index: usize, contents: &mut dyn Read) -> io::Result<Drive<'_>> {
+        if self.state().now[index].is_some() {
+            return Err(ErrorKind::AlreadyExists.into());
+        }
+        let mut bytes = Vec::new();
+        contents.read_to_end(&mut bytes)?;
+        self.drive(index).log(Event::Create(bytes.into())).map(|()| self.drive(index))
+    }
+
+    /// How many writes, syncs and changes of size there have been.
+    pub fn steps(&self) -> usize {
+        self.state().log.len()
+    }
+
+    /// Whether any step was more than a sync.
+    pub fn was_written(&self) -> bool {
+        self.state().log.iter().any(|(_, event)| !matches!(event, Event::Sync))
+    }
+
+    /// The steps that were syncs.
+    pub fn syncs(&self) -> Vec<usize> {
+        let state = self.state();
+        (0..state.log.len()).filter(|&step| matches!(state.log[step].1, Event::Sync)).collect()
+    }
+
+    /// Has every change fail from this step on.
+    pub fn break_from(&self, step: usize) {
+        self.state().broken_from = step;
+    }
+
+    /// The machine if its process had been killed before `step`: what was written shows, but need not last.
+    pub fn killed_at(&self, step: usize) -> Self {
+        let mut state = self.state().clone();
+        state.log.truncate(step);
+        (state.now, state.broken_from) = (Contents::clone(&state.first), usize::MAX);
+        state.log.iter().for_each(|(drive, event)| apply(&mut state.now[*drive], event));
+        Self(Mutex::new(state))
+    }
+
+    /// The machine if its power had failed before `step`, and if the sync at `omitted` had done nothing.
+    pub fn cut_at(&self, step: usize, omitted: Option<usize>, seed: u64) -> Self {
+        let (state, mut dice) =
+            (self.state(), ChaCha8Rng::seed_from_u64((seed << 20) ^ step as u64));
+        let mut drives = Contents::clone(&state.first);
+        for (index, drive) in drives.iter_mut().enumerate() {
+            let events: Vec<_> = (0..step).filter(|&step| state.log[step].0 == index).collect();
+            let lasts = |&step: &usize| {
+                matches!(state.log[step].1, Event::Sync | Event::Create(_)) && Some(step) != omitted
+            };
+            let (synced, unsynced) =
+                events.split_at(events.iter().rposition(lasts).map_or(0, |last| last + 1));
+            synced.iter().for_each(|&step| apply(drive, &state.log[step].1));
+            let Some(bytes) = drive else { continue };
+            let mut sizes = vec![bytes.len()];
+            for &step in unsynced {
+                let size = sizes[sizes.len() - 1];
+                match &state.log[step].1 {
+                    Event::Resize(size) => sizes.push(*size),
+                    Event::Write(at, data) => {
+                        sizes.push(size.max(at + data.len()));
+                        keep_some(bytes, *at, data, seed, &mut dice);
+                    }
+                    _ => {}
+                }
+            }
+            bytes.resize(sizes[dice.next_u32() as usize % sizes.len()], 0);
+        }
+        Self::new(drives, state.resizable)
+    }
+}
+
+/// An even seed tears every write. An odd one may also keep a write whole, or lose all of it.
+fn keep_some(bytes: &mut Vec<u8>, at: usize, data: &[u8], seed: u64, dice: &mut ChaCha8Rng) {
+    let eighths =
+        if seed.is_multiple_of(2) { 4 } else { [0, 0, 8, 8, 4, 7][dice.next_u32() as usize % 6] };
+    bytes.resize(bytes.len().max(at + data.len()), 0);
+    for sector in at / 512..(at + data.len()).div_ceil(512) {
+        let part = (sector * 512).max(at)..(sector * 512 + 512).min(at + data.len());
+        if dice.next_u32() % 8 < eighths {
+            bytes[part.clone()].copy_from_slice(&data[part.start - at..part.end - at]);
+        }
+    }
+}
+
+fn apply(drive: &mut Option<Vec<u8>>, event: &Event) {
+    match (event, drive) {
+        (Event::Create(contents), drive) => *drive = Some(contents.to_vec()),
+        (Event::Write(at, data), Some(bytes)) => {
+            bytes.resize(bytes.len().max(at + data.len()), 0);
+            bytes[*at..][..data.len()].copy_from_slice(data);
+        }
+        (Event::Resize(size), Some(bytes)) => bytes.resize(*size, 0),
+        _ => {}
+    }
+}
+
+impl Drive<'_> {
+    fn log(&self, event: Event) -> io::Result<()> {
+        let mut state = self.0.state();
+        if state.log.len() >= state.broken_from {
+            return Err(io::Error::other("the drive has failed"));
+        }
+        apply(&mut state.now[self.1], &event);
+        state.log.push((self.1, event));
+        Ok(())
+    }
+}
+
+impl Storage for Drive<'_> {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.0.state().now[self.1].as_ref().ok_or(ErrorKind::NotFound)?.len() as u64)
+    }
+
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let state = self.0.state();
+        let bytes = state.now[self.1].as_ref().ok_or(ErrorKind::NotFound)?;
+        bytes.get(offset as usize..).unwrap_or_default().read_exact(buffer)
+    }
+
+    fn write_at(&self, data: &[u8], offset: u64) -> io::Result<()> {
+        let end = offset + data.len() as u64;
+        assert!(
+            end <= self.size()? || self.can_resize(),
+            "a write past the end of a device, to {end}"
+        );
+        self.log(Event::Write(offset as usize, data.into()))
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.log(Event::Sync)
+    }
+
+    fn can_resize(&self) -> bool {
+        self.0.state().resizable
+    }
+
+    fn resize(&self, size: u64) -> io::Result<()> {
+        assert!(self.can_resize(), "a device was resized");
+        self.log(Event::Resize(size as usize))
+    }
+}

@@ -1,9 +1,10 @@
 //! Costs that take a given time on this machine, as cryptsetup chooses them.
 
 use std::time::{Duration, Instant};
-use std::{fs, io, vec};
+use std::{io, vec};
 
 use super::kdf::Kdf;
+use crate::storage::cache;
 
 pub(super) const LEAST_ITERATIONS: u32 = 1000;
 pub(super) const LEAST_PASSES: u32 = 4;
@@ -20,12 +21,7 @@ pub(super) fn argon2id(time: u32, memory_kib: u32) -> Kdf {
 
 /// 1 GiB, or half of the memory that the machine or the container has, where Linux tells.
 pub(super) fn usual_memory_kib() -> u32 {
-    let read = |path| fs::read_to_string(path).unwrap_or_default();
-    let machine =
-        read("/proc/meminfo").split_whitespace().nth(1).and_then(|kib| kib.parse::<u64>().ok());
-    let container =
-        read("/sys/fs/cgroup/memory.max").trim().parse::<u64>().ok().map(|bytes| bytes >> 10);
-    machine.into_iter().chain(container).map(|kib| kib / 2).fold(1 << 20, u64::min) as u32
+    cache::memory().map_or(1 << 20, |bytes| (bytes / 2048).min(1 << 20) as u32)
 }
 
 /// Raises an amount of work from `least` until deriving `len` bytes takes long enough to time, and

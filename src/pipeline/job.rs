@@ -6,6 +6,7 @@ use std::io::{self, BufReader, Read, Write};
 
 use super::source::Source;
 use super::workers::{self, Transform};
+use crate::storage::{Cache, Destination};
 
 /// Work that has been checked as far as it can be, and has written nothing yet.
 #[must_use = "a job does nothing until it is run"]
@@ -18,6 +19,7 @@ pub struct Job<'a> {
     pub(crate) limit: u64,
     pub(crate) output_len: Option<u64>,
     threads: Option<usize>,
+    cache: Cache,
     progress: Box<dyn Fn(u64) + Sync + Send + 'a>,
 }
 
@@ -31,6 +33,7 @@ impl<'a> Job<'a> {
             header: Box::new(io::empty()),
             limit: u64::MAX,
             threads: None,
+            cache: Cache::Auto,
             progress: Box::new(|_| ()),
         }
     }
@@ -46,9 +49,14 @@ impl<'a> Job<'a> {
     }
 
     /// Uses this many threads, from 1 to 32, or as many of them as the system can start. The default
-    /// is the size of the current rayon pool.
+    /// is the size of the current rayon pool. A job that reads around the cache has 4 to 8, which mostly wait.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
+    }
+
+    /// Sets how the cache is treated: for the input, and with [`run_into`](Self::run_into) for the output.
+    pub fn cache(self, cache: Cache) -> Self {
+        Self { cache, ..self }
     }
 
     /// Calls `progress` with a count of input bytes whenever so many more are done.
@@ -62,12 +70,40 @@ impl<'a> Job<'a> {
     /// Output is written in order, so after an error `writer` has a true beginning of it. The caller
     /// works too, and its helpers are threads of their own: they hold no thread of a rayon pool, and
     /// two jobs on two threads may feed each other through a pipe.
-    pub fn run(mut self, mut writer: impl Write + Send) -> io::Result<u64> {
-        let header_len =
-            io::copy(&mut BufReader::with_capacity(64 << 10, self.header), &mut writer)?;
+    pub fn run(self, mut writer: impl Write + Send) -> io::Result<u64> {
+        self.write_to(&mut writer, false)
+    }
+
+    /// [`run`](Self::run) into a file or a device, which it can then write around the cache, with 6 MiB
+    /// more. It finishes `destination`, even after an error.
+    ///
+    /// ```no_run
+    /// use rondel::pipeline::{Job, Source};
+    /// use rondel::storage::{Cache, Destination};
+    ///
+    /// let ctr = rondel::Ctr::new(&[7; 32])?;
+    /// let mut output = Destination::new(std::fs::File::create_new("disk.ctr")?);
+    /// Job::ctr(Source::open("disk.img")?, &ctr, &[9; 16], 0).cache(Cache::Bypass).run_into(&mut output)?;
+    /// output.get_ref().sync_all()?;
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn run_into(self, destination: &mut Destination) -> io::Result<u64> {
+        destination.plan(self.cache, self.output_len);
+        let synced = destination.synced;
+        let (written, has_failed) = (self.write_to(destination, synced), destination.has_failed());
+        // Whenever the destination has failed, the error is its first.
+        match destination.finish() {
+            Err(error) if !has_failed => Err(error),
+            _ => written,
+        }
+    }
+
+    fn write_to(mut self, writer: &mut (dyn Write + Send), synced: bool) -> io::Result<u64> {
+        self.source.choose(self.cache, self.limit, synced);
+        let header_len = io::copy(&mut BufReader::with_capacity(64 << 10, self.header), writer)?;
         let threads = self.threads.unwrap_or_else(rayon::current_num_threads);
         let (totals, outcome) = self.source.supply(self.limit, |supply| {
-            workers::run(supply, &*self.transform, &mut writer, threads, &*self.progress)
+            workers::run(supply, &*self.transform, writer, threads, &*self.progress)
         });
         outcome.map(|()| header_len + totals.written)
     }

@@ -10,7 +10,7 @@ use std::vec::Vec;
 use super::workers::{Supply, Totals};
 use crate::storage::positioned::Positioned;
 use crate::storage::records::{LONGEST_PACKET, LONGEST_RECORD, Records};
-use crate::storage::system;
+use crate::storage::{Cache, system};
 use crate::support::seek;
 
 /// The input of a [`Job`](super::Job).
@@ -140,6 +140,19 @@ impl<'a> Source<'a> {
         self.position
     }
 
+    /// Sets how the cache is treated when this is read as a `Read`. A job does so itself.
+    pub fn plan(&mut self, cache: Cache) {
+        self.choose(cache, u64::MAX, false);
+    }
+
+    /// Decides how the next `limit` bytes are read, for output that is `synced` or not.
+    pub(super) fn choose(&mut self, cache: Cache, limit: u64, synced: bool) {
+        if let Access::ByPosition(file) = &mut self.access {
+            let start = self.position.min(file.len);
+            file.choose(cache, start..file.len.min(start.saturating_add(limit)), synced);
+        }
+    }
+
     /// Hands at most `limit` bytes to a run.
     pub(super) fn supply(
         &mut self,
@@ -149,10 +162,14 @@ impl<'a> Source<'a> {
         let Access::ByPosition(file) = &self.access else {
             return run(Supply::InOrder(&mut self.take(limit)));
         };
-        let (totals, outcome) = run(Supply::ByPosition(&|buffer, offset| {
-            let len = limit.saturating_sub(offset).min(buffer.len() as u64);
-            file.read_at(&mut buffer[..len as usize], self.position + offset)
-        }));
+        let read = |buffer: &mut [u8], offset: u64, len: usize| {
+            file.read_span(
+                buffer,
+                self.position + offset,
+                limit.saturating_sub(offset).min(len as u64) as usize,
+            )
+        };
+        let (totals, outcome) = run(Supply::ByPosition { read: &read, direct: file.is_direct() });
         self.position += totals.read;
         (totals, outcome)
     }
@@ -180,7 +197,7 @@ fn ends_early() -> io::Error {
 impl Read for Source<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = match &mut self.access {
-            Access::ByPosition(file) => file.read_at(buffer, self.position)?,
+            Access::ByPosition(file) => file.read_alone(buffer, self.position)?,
             Access::InOrder(records) => records.read(buffer)?,
         };
         self.position += count as u64;

@@ -14,10 +14,13 @@ use std::borrow::ToOwned;
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind, Read, Write};
 use std::mem;
+use std::ops::{Range, RangeInclusive};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, Scope};
 use std::vec::Vec;
 
+use crate::storage::direct::Stagger;
+use crate::storage::positioned::span_buffer;
 use crate::support::buffer::Buffer;
 use crate::support::retry::uninterrupted;
 
@@ -25,14 +28,20 @@ use crate::support::retry::uninterrupted;
 const STRETCH: usize = 256 << 10;
 /// Also the most stretches in flight, which bounds the buffers to about 16 MiB.
 const MOST_THREADS: usize = 32;
+/// Reads around the cache have no read-ahead, so they are long, and there are always several.
+const DIRECT_THREADS: RangeInclusive<usize> = 4..=8;
+const DIRECT_BUFFERS: usize = 16 << 20;
 
 /// Where the input comes from.
 pub(super) enum Supply<'a> {
     /// One worker reads at a time. `Interrupted` makes it check whether the run has failed.
     InOrder(&'a mut (dyn Read + Send)),
     /// Workers read at once, each at its own offset.
-    ByPosition(&'a (dyn Fn(&mut [u8], u64) -> io::Result<usize> + Sync)),
+    ByPosition { read: &'a ReadSpan<'a>, direct: bool },
 }
+
+/// Reads so many bytes from an offset, or as many as there are, to somewhere in a [`span_buffer`].
+type ReadSpan<'a> = dyn Fn(&mut [u8], u64, usize) -> io::Result<Range<usize>> + Sync + 'a;
 
 /// A piece of the input, with room for its output.
 #[cfg_attr(not(feature = "stream"), expect(dead_code))]
@@ -78,24 +87,32 @@ pub(super) fn run(
     threads: usize,
     progress: &(dyn Fn(u64) + Sync),
 ) -> (Totals, io::Result<()>) {
-    let threads = threads.clamp(1, MOST_THREADS);
+    let (threads, buffers, stretch) = if let Supply::ByPosition { direct: true, .. } = source {
+        let threads = threads.clamp(*DIRECT_THREADS.start(), *DIRECT_THREADS.end());
+        let parts = if transform.room(STRETCH) > 0 { 2 } else { 1 };
+        (threads, threads, DIRECT_BUFFERS / threads / parts)
+    } else {
+        let threads = threads.clamp(1, MOST_THREADS);
+        (threads, (3 * threads).min(MOST_THREADS), STRETCH)
+    };
     let pipeline = Pipeline {
         transform,
         progress,
-        stretch: (STRETCH / transform.unit()).max(1) * transform.unit(),
+        stretch: (stretch / transform.unit()).max(1) * transform.unit(),
         inlet: Mutex::new(Inlet {
             source,
             ticket: 0,
             offset: 0,
             leftover: Vec::new(),
             ended: false,
+            stagger: Stagger::default(),
         }),
         outlet: Mutex::new(Outlet {
             sink: Some(sink),
             turn: 0,
             waiting: BTreeMap::new(),
             free: Vec::new(),
-            unmade: (3 * threads).min(MOST_THREADS),
+            unmade: buffers,
             totals: Totals::default(),
             outcome: None,
         }),
@@ -113,6 +130,7 @@ struct Inlet<'a> {
     /// The start of a unit that the last read cut through.
     leftover: Vec<u8>,
     ended: bool,
+    stagger: Stagger,
 }
 
 struct Outlet<'a> {
@@ -139,15 +157,16 @@ struct Buffers {
 struct Claim {
     ticket: u64,
     offset: u64,
-    len: usize,
-    /// Whether the input ended after `len` bytes, or why it could not be read.
+    /// Where it is in its buffer.
+    span: Range<usize>,
+    /// Whether the input ended after it, or why it could not be read.
     ended: io::Result<bool>,
 }
 
 /// A stretch that is ready to be written.
 struct Finished {
     buffers: Buffers,
-    read: usize,
+    read: Range<usize>,
     len: usize,
     verdict: io::Result<()>,
     last: bool,
@@ -172,7 +191,8 @@ impl Pipeline<'_, '_, '_> {
         let _guard = EndOnPanic(self);
         // Buffers come before the ticket, so the stretch whose turn it is never waits for any.
         while let Some(mut buffers) = self.buffers() {
-            let Some(Claim { ticket, offset, len, ended }) = self.claim(&mut buffers.input) else {
+            let Some(Claim { ticket, offset, span: read, ended }) = self.claim(&mut buffers.input)
+            else {
                 return;
             };
             let last = *ended.as_ref().unwrap_or(&true);
@@ -180,8 +200,7 @@ impl Pipeline<'_, '_, '_> {
                 // If the system has no thread to give, those that run will do the work.
                 _ = thread::Builder::new().spawn_scoped(scope, move || self.work(scope, further));
             }
-            let read = len;
-            let (input, room) = (&mut buffers.input[..len], &mut *buffers.room);
+            let (input, room) = (&mut buffers.input[read.clone()], &mut *buffers.room);
             let (len, verdict) = match ended {
                 Ok(_) => self.transform.apply(Stretch { offset, input, room, last }),
                 Err(error) => (0, Err(error)),
@@ -200,7 +219,7 @@ impl Pipeline<'_, '_, '_> {
         outlet.free.pop().or_else(|| {
             outlet.unmade -= 1;
             Some(Buffers {
-                input: Buffer::new(self.stretch),
+                input: span_buffer(self.stretch),
                 room: Buffer::new(self.transform.room(self.stretch)),
             })
         })
@@ -215,25 +234,32 @@ impl Pipeline<'_, '_, '_> {
         }
         let (ticket, offset) = (inlet.ticket, inlet.offset);
         inlet.ticket += 1;
-        let (len, ended) = match &mut inlet.source {
-            &mut Supply::ByPosition(read_at) => {
-                inlet.offset += buffer.len() as u64;
+        let (span, ended) = match &mut inlet.source {
+            &mut Supply::ByPosition { read, direct } => {
+                inlet.offset += self.stretch as u64;
+                if direct {
+                    inlet.stagger.wait();
+                }
                 drop(guard);
-                self.read(buffer, 0, self.stretch, |rest, at| read_at(rest, offset + at as u64))
+                match read(buffer, offset, self.stretch) {
+                    Ok(span) => (span.clone(), Ok(span.len() < self.stretch)),
+                    Err(error) => (0..0, Err(error)),
+                }
             }
             Supply::InOrder(reader) => {
+                let buffer = &mut buffer[..self.stretch];
                 // One unit is enough to go on with, so a slow pipe is passed on as it comes.
                 let (unit, kept) = (self.transform.unit(), inlet.leftover.len());
                 buffer[..kept].copy_from_slice(&inlet.leftover);
-                let (filled, ended) = self.read(buffer, kept, unit, |rest, _| reader.read(rest));
+                let (filled, ended) = self.read(buffer, kept, unit, reader);
                 inlet.ended = !matches!(ended, Ok(false));
                 let len = if inlet.ended { filled } else { filled / unit * unit };
                 buffer[len..filled].clone_into(&mut inlet.leftover);
                 inlet.offset += len as u64;
-                (len, ended)
+                (0..len, ended)
             }
         };
-        Some(Claim { ticket, offset, len, ended })
+        Some(Claim { ticket, offset, span, ended })
     }
 
     /// Reads until `buffer` has `enough` bytes. Returns how many it has, and whether the input ended.
@@ -242,10 +268,10 @@ impl Pipeline<'_, '_, '_> {
         buffer: &mut [u8],
         mut filled: usize,
         enough: usize,
-        mut read: impl FnMut(&mut [u8], usize) -> io::Result<usize>,
+        reader: &mut dyn Read,
     ) -> (usize, io::Result<bool>) {
         while filled < enough {
-            match read(&mut buffer[filled..], filled) {
+            match reader.read(&mut buffer[filled..]) {
                 Ok(0) => return (filled, Ok(true)),
                 Ok(count) => filled += count,
                 Err(error) if error.kind() == ErrorKind::Interrupted && !self.is_over() => {}
@@ -269,14 +295,15 @@ impl Pipeline<'_, '_, '_> {
                 outlet.waiting.remove(&turn)
         {
             drop(outlet);
-            let output = if buffers.room.is_empty() { &buffers.input } else { &buffers.room };
+            let output =
+                if buffers.room.is_empty() { &buffers.input[read.start..] } else { &buffers.room };
             let result = sink
                 .write_all(&output[..len])
                 .and_then(|()| uninterrupted(|| sink.flush()))
                 .and(verdict);
-            (self.progress)(read as u64);
+            (self.progress)(read.len() as u64);
             outlet = lock(&self.outlet);
-            outlet.totals.read += read as u64;
+            outlet.totals.read += read.len() as u64;
             outlet.totals.written += len as u64;
             outlet.turn += 1;
             outlet.free.push(buffers);

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use super::system;
 
@@ -27,6 +28,10 @@ impl Direct {
 
     pub fn alignment(&self) -> usize {
         self.alignment
+    }
+
+    pub fn was_refused(&self) -> bool {
+        self.refused.load(Ordering::Relaxed)
     }
 
     /// `None` if the read must be made by other means.
@@ -74,4 +79,22 @@ pub(crate) fn write_all_at(
         }
     }
     Ok(())
+}
+
+/// Keeps requests from several threads in the order in which they were dealt out, so that a spinning
+/// disk does not seek to and fro. Each gets a head start, and no more, so several are in flight.
+#[derive(Default)]
+pub(crate) struct Stagger(Option<Instant>);
+
+impl Stagger {
+    /// Ample for a thread to get from its lock into the kernel. At 1 MiB a request it allows 10 GB/s.
+    const HEAD_START: Duration = Duration::from_micros(100);
+
+    /// Call it under the lock that deals the requests, and make the request right after.
+    pub fn wait(&mut self) {
+        if let Some(left) = self.0.and_then(|last| Self::HEAD_START.checked_sub(last.elapsed())) {
+            std::thread::sleep(left);
+        }
+        self.0 = Some(Instant::now());
+    }
 }

@@ -2,9 +2,14 @@
 
 use std::format;
 use std::fs::File;
-use std::io::{self, ErrorKind, Seek, SeekFrom};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::ops::Range;
 
+use super::cache::{self, Cache};
+use super::direct::{BLOCK, Direct};
 use super::system;
+use crate::support::buffer::Buffer;
+use crate::support::retry::uninterrupted;
 
 /// The bytes of a file from where it stood when we got it.
 pub(crate) struct Positioned {
@@ -15,9 +20,22 @@ pub(crate) struct Positioned {
     bounded: bool,
     regular: bool,
     sparse: bool,
+    /// Set while reads are to go around the cache.
+    direct: Option<Direct>,
+    ahead: Option<Ahead>,
     #[cfg(windows)]
     pub handles: system::Handles,
 }
+
+/// What a lone reader has read ahead, since direct reads get none from the system.
+struct Ahead {
+    buffer: Buffer,
+    /// The offset of the bytes `span` of the buffer.
+    offset: u64,
+    span: Range<usize>,
+}
+
+const READ_AHEAD: usize = 2 << 20;
 
 impl Positioned {
     /// Gives the file back if it can only be read in order.
@@ -54,6 +72,8 @@ impl Positioned {
             bounded: false,
             regular,
             sparse,
+            direct: None,
+            ahead: None,
             #[cfg(windows)]
             handles: Default::default(),
         }))
@@ -62,6 +82,7 @@ impl Positioned {
     /// From now on it is only the `len` bytes from `offset`.
     pub fn narrow(&mut self, offset: u64, len: u64) {
         (self.start, self.len, self.bounded) = (self.start + offset, len, true);
+        self.ahead = None;
     }
 
     #[cfg(feature = "luks")]
@@ -69,9 +90,94 @@ impl Positioned {
         (!self.regular).then(|| system::logical_sector_size(&self.file)).flatten()
     }
 
-    pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        let most = if self.bounded { self.len.saturating_sub(offset) } else { u64::MAX };
-        let len = most.min(buffer.len() as u64) as usize;
+    /// Decides how the bytes in `wanted` are read, for output that is `synced` or not.
+    pub fn choose(&mut self, cache: Cache, wanted: Range<u64>, synced: bool) {
+        let len = wanted.end - wanted.start;
+        let is_cached =
+            || system::is_cached(&self.file, self.start + wanted.start..self.start + wanted.end);
+        let bypass = match cache {
+            Cache::Auto => {
+                !self.regular
+                    || (len > cache::SMALL && len > cache::most_cached(synced) && !is_cached())
+            }
+            _ => cache == Cache::Bypass,
+        };
+        self.direct = bypass.then(|| Direct::open(&self.file, false)).flatten();
+    }
+
+    pub fn is_direct(&self) -> bool {
+        self.direct.is_some()
+    }
+
+    /// How many of `len` bytes at `offset` may be read.
+    fn within(&self, offset: u64, len: usize) -> usize {
+        if self.bounded { self.len.saturating_sub(offset).min(len as u64) as usize } else { len }
+    }
+
+    /// Reads `len` bytes, or as many as there are, and returns where in `buffer` they are. If the reads
+    /// [are direct](Self::is_direct), that comes from [`span_buffer`].
+    pub fn read_span(
+        &self,
+        buffer: &mut [u8],
+        offset: u64,
+        len: usize,
+    ) -> io::Result<Range<usize>> {
+        let len = self.within(offset, len);
+        let at = self.start.saturating_add(offset);
+        let is_hole = || {
+            self.sparse && system::hole_at(&self.file, at).is_some_and(|hole| hole >= len as u64)
+        };
+        let direct = self.direct.as_ref().filter(|_| len > 0 && !is_hole());
+        let mut span =
+            direct.and_then(|direct| read_around(direct, buffer, at, len)).unwrap_or(Ok(0..0))?;
+        // Whatever is left is at the end of the file, or was refused.
+        while span.len() < len {
+            let (rest, offset) =
+                (&mut buffer[span.end..span.start + len], offset + span.len() as u64);
+            match uninterrupted(|| self.read_at(rest, offset))? {
+                0 => break,
+                count => span.end += count,
+            }
+        }
+        Ok(span)
+    }
+
+    /// A read of any size by the only reader. If it fails, its own bytes cannot be read.
+    pub fn read_alone(&mut self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        if self.direct.is_some() {
+            let new = || Ahead { buffer: span_buffer(READ_AHEAD), offset: u64::MAX, span: 0..0 };
+            let mut ahead = self.ahead.take().unwrap_or_else(new);
+            // After a failure the window is empty, and is not tried again for each read within it.
+            if offset.checked_sub(ahead.offset).is_none_or(|past| past >= READ_AHEAD as u64) {
+                let span = self.read_span(&mut ahead.buffer, offset, READ_AHEAD);
+                (ahead.offset, ahead.span) = (offset, span.unwrap_or(0..0));
+            }
+            let held = ahead.buffer[ahead.span.clone()].get((offset - ahead.offset) as usize..);
+            let count = held.unwrap_or_default().read(buffer)?;
+            self.ahead = Some(ahead);
+            if let Some(count) = Some(count)
+                .filter(|&count| count > 0)
+                .or_else(|| self.read_narrowly(buffer, offset))
+            {
+                return Ok(count);
+            }
+        }
+        self.read_at(buffer, offset)
+            .or_else(|error| self.read_narrowly(buffer, offset).ok_or(error))
+    }
+
+    /// Touches no sector but those that are wanted. The cache would fail a read for any bad sector on
+    /// one of its pages, which can be large.
+    fn read_narrowly(&self, buffer: &mut [u8], offset: u64) -> Option<usize> {
+        let (direct, len) = (Direct::open(&self.file, false)?, self.within(offset, buffer.len()));
+        let mut room = span_buffer(len);
+        let span = read_around(&direct, &mut room, self.start.saturating_add(offset), len)?.ok()?;
+        buffer[..span.len()].copy_from_slice(&room[span.clone()]);
+        Some(span.len()).filter(|&count| count > 0)
+    }
+
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let len = self.within(offset, buffer.len());
         let buffer = &mut buffer[..len];
         let at = self.start.saturating_add(offset);
         // Reading a hole would have the kernel fill its cache with zeros.
@@ -101,5 +207,25 @@ impl Positioned {
     /// be shared, as that of a redirected standard input is.
     pub fn leave_after(&self, count: u64) {
         _ = (&self.file).seek(SeekFrom::Start(self.start.saturating_add(count)));
+    }
+}
+
+/// Room for `len` bytes from any offset, and for the rest of their first and last blocks.
+pub(crate) fn span_buffer(len: usize) -> Buffer {
+    Buffer::aligned(len + 2 * BLOCK, BLOCK)
+}
+
+/// Reads the whole sectors that hold `len` bytes at `at`. `None` if that is refused.
+fn read_around(
+    direct: &Direct,
+    buffer: &mut [u8],
+    at: u64,
+    len: usize,
+) -> Option<io::Result<Range<usize>>> {
+    let skew = (at % direct.alignment() as u64) as usize;
+    let sectors = &mut buffer[..(skew + len).next_multiple_of(direct.alignment())];
+    match direct.read_at(sectors, at - skew as u64)? {
+        Err(error) if error.kind() == ErrorKind::Interrupted => None,
+        read => Some(read.map(|count| skew..count.clamp(skew, skew + len))),
     }
 }

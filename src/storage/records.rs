@@ -68,6 +68,10 @@ impl Read for Records<'_> {
         let count = (&self.held[self.start..self.end]).read(buffer)?;
         self.start += count;
         self.end_is_next &= count > 0;
+        // A long peek should not cost its memory for the whole job.
+        if self.start == self.end && self.held.len() > 2 * self.longest {
+            (self.held, self.start, self.end) = (Buffer::new(0), 0, 0);
+        }
         Ok(count)
     }
 }

@@ -2,15 +2,20 @@
 
 use std::format;
 use std::fs::File;
-use std::io::{self, ErrorKind};
+use std::hash::{BuildHasher, RandomState};
+use std::io::{self, ErrorKind, IoSliceMut};
+use std::num::NonZeroU64;
 use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
-use rustix::fs::{AtFlags, FallocateFlags, SeekFrom, StatxFlags, fallocate, fstatvfs, seek, statx};
-use rustix::io::Errno;
+use rustix::fs::{
+    Advice, AtFlags, FallocateFlags, SeekFrom, StatxFlags, fadvise, fallocate, fstatvfs, seek,
+    statx,
+};
+use rustix::io::{Errno, ReadWriteFlags, preadv2};
 
 /// A handle with a position and flags of its own.
 fn reopen(file: &File, write: bool, flags: i32) -> Option<File> {
@@ -27,6 +32,30 @@ pub fn uncached(file: &File, write: bool) -> Option<(File, usize)> {
         None => logical_sector_size(file).unwrap_or(4096),
     };
     Some((reopen(file, write, libc::O_DIRECT)?, alignment as usize))
+}
+
+/// Asks that these bytes leave the cache. Those that have not been written yet stay.
+pub fn forget(file: &File, bytes: Range<u64>) {
+    if let Some(len) = NonZeroU64::new(bytes.end.saturating_sub(bytes.start)) {
+        _ = fadvise(file, bytes.start, Some(len), Advice::DontNeed);
+    }
+}
+
+/// Whether nearly all of these bytes are in the cache, by a sample of pages. A read that may not wait
+/// shows whether one is, but also fetches it, so the sample differs from one call to the next.
+pub fn is_cached(file: &File, bytes: Range<u64>) -> bool {
+    const SAMPLES: u64 = 48;
+    let Some(file) = reopen(file, false, 0) else { return false };
+    // Otherwise each read would fetch its neighbours too.
+    _ = fadvise(&file, 0, None, Advice::Random);
+    let (step, dice) = (((bytes.end - bytes.start) / SAMPLES).max(1), RandomState::new());
+    let missing = |sample: &u64| {
+        let at = bytes.start + sample * step + dice.hash_one(sample) % step;
+        // A hole is always at hand, and says nothing.
+        let Ok(at) = seek(&file, SeekFrom::Data(at)) else { return false };
+        preadv2(&file, &mut [IoSliceMut::new(&mut [0])], at, ReadWriteFlags::NOWAIT).is_err()
+    };
+    (0..SAMPLES).filter(missing).nth(3).is_none()
 }
 
 pub fn logical_sector_size(device: &File) -> Option<u32> {

@@ -19,6 +19,12 @@ pub fn logical_sector_size(_: &File) -> Option<u32> {
     None
 }
 
+pub fn forget(_: &File, _: Range<u64>) {}
+
+pub fn is_cached(_: &File, _: Range<u64>) -> bool {
+    false
+}
+
 pub fn reserve(_: &File, _: Range<u64>) -> io::Result<()> {
     Ok(())
 }

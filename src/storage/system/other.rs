@@ -128,3 +128,12 @@ pub fn has_no_locks(error: &io::Error) -> bool {
 
 #[cfg(feature = "luks")]
 pub fn create_private_folder(_: &Path) {}
+
+/// With no way around the cache, it would gain nothing.
+pub fn can_write_behind(_: &File) -> bool {
+    false
+}
+
+pub fn is_nameless(_: &File) -> bool {
+    false
+}

@@ -104,3 +104,12 @@ pub fn has_no_locks(error: &io::Error) -> bool {
 pub fn create_private_folder(path: &Path) {
     _ = std::os::unix::fs::DirBuilderExt::mode(&mut std::fs::DirBuilder::new(), 0o700).create(path);
 }
+
+/// Whether writes to this handle can go by position, as they cannot if it appends.
+pub fn can_write_behind(file: &File) -> bool {
+    rustix::fs::fcntl_getfl(file).is_ok_and(|flags| !flags.contains(rustix::fs::OFlags::APPEND))
+}
+
+pub fn is_nameless(file: &File) -> bool {
+    file.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.nlink() == 0)
+}

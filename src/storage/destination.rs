@@ -1,0 +1,179 @@
+//! Where a job's output goes.
+
+use std::fmt;
+use std::fs::File;
+use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
+
+use super::cache::{self, Cache};
+use super::system;
+use super::write_behind::{WriteBehind, first_run};
+
+/// A file or a device that is written in order from its position, through the cache or around it.
+/// Anything else, such as a pipe, gets the bytes as they come.
+///
+/// **Call [`finish`](Self::finish)**, or [`Job::run_into`](crate::pipeline::Job::run_into), which
+/// does. Until then the last few MiB may be unwritten, whatever `flush` says.
+pub struct Destination {
+    file: File,
+    /// Where the output began, if it can go by position.
+    start: Option<u64>,
+    is_device: bool,
+    old_len: u64,
+    pub(crate) synced: bool,
+    holes: bool,
+    cache: Cache,
+    expected: Option<u64>,
+    /// The most bytes that go through the cache, once that has been worked out.
+    most_cached: Option<u64>,
+    written: u64,
+    behind: Option<WriteBehind>,
+    failed: bool,
+}
+
+impl Destination {
+    /// With [`Cache::Auto`].
+    pub fn new(mut file: File) -> Self {
+        let metadata =
+            file.metadata().ok().filter(|metadata| metadata.is_file() || system::is_disk(metadata));
+        let start = metadata
+            .as_ref()
+            .filter(|_| system::can_write_behind(&file))
+            .and_then(|_| file.stream_position().ok());
+        Self {
+            file,
+            start,
+            is_device: metadata.as_ref().is_some_and(system::is_disk),
+            old_len: metadata.map_or(0, |metadata| metadata.len()),
+            synced: false,
+            holes: false,
+            cache: Cache::Auto,
+            expected: None,
+            most_cached: None,
+            written: 0,
+            behind: None,
+            failed: false,
+        }
+    }
+
+    /// Says whether the caller will sync the file afterwards, which [`Cache::Auto`] takes into account.
+    #[must_use]
+    pub fn to_be_synced(self, synced: bool) -> Self {
+        Self { synced: synced && self.start.is_some(), ..self }
+    }
+
+    /// Has blocks of zeros become holes, if this is an empty file.
+    #[must_use]
+    pub fn with_holes(self, holes: bool) -> Self {
+        let is_empty =
+            self.file.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() == 0);
+        Self { holes: holes && is_empty && (self.start.is_some() || cfg!(windows)), ..self }
+    }
+
+    /// Sets how the cache is treated, for output of this length if that is known. A job does this itself.
+    pub fn plan(&mut self, cache: Cache, len: Option<u64>) {
+        (self.cache, self.expected) = (cache, len);
+    }
+
+    /// The file.
+    pub fn get_ref(&self) -> &File {
+        &self.file
+    }
+
+    /// Gives up the file.
+    pub fn into_inner(self) -> File {
+        self.file
+    }
+
+    /// Whether a write has failed, and so whether a job's error is the output's.
+    pub fn has_failed(&self) -> bool {
+        self.failed
+    }
+
+    /// Writes all that it has taken, and leaves the file's position after it. It does not sync.
+    pub fn finish(&mut self) -> io::Result<()> {
+        let outcome = self.write_rest();
+        self.failed |= outcome.is_err();
+        outcome
+    }
+
+    fn write_rest(&mut self) -> io::Result<()> {
+        let (Some(mut behind), Some(start)) = (self.behind.take(), self.start) else {
+            return if self.holes {
+                self.file.stream_position().and_then(|end| self.file.set_len(end))
+            } else {
+                Ok(())
+            };
+        };
+        let outcome = behind.finish();
+        // Requests after one that failed may have got through, and the file may have been sized ahead.
+        let end = behind.failed_at.unwrap_or(start + self.written);
+        let cut = match self.is_device || self.file.metadata()?.len() == end.max(self.old_len) {
+            true => Ok(()),
+            false => self.file.set_len(end.max(self.old_len)),
+        };
+        outcome.and(cut).and(self.file.seek(SeekFrom::Start(end)).map(drop))
+    }
+
+    fn should_bypass(&mut self) -> bool {
+        let len = self.expected.unwrap_or(0).max(self.written);
+        match self.cache {
+            Cache::Auto if !self.is_device => {
+                len > cache::SMALL
+                    && len
+                        > *self.most_cached.get_or_insert_with(|| cache::most_cached(self.synced))
+            }
+            cache => cache != Cache::Use,
+        }
+    }
+
+    fn write_some(&mut self, data: &[u8]) -> io::Result<usize> {
+        if let (Some(start), None) = (self.start, &self.behind)
+            && self.should_bypass()
+        {
+            // Writes that extend a file run one at a time. One with no name yet can mislead nobody.
+            if let Some(len) = self
+                .expected
+                .filter(|&len| start + len > self.old_len && system::is_nameless(&self.file))
+            {
+                self.file.set_len(start + len)?;
+            }
+            self.behind =
+                Some(WriteBehind::new(&self.file, start..start + self.written, self.holes)?);
+        }
+        if let Some(behind) = &mut self.behind {
+            return behind.write(data);
+        }
+        match self.holes.then(|| first_run(data)) {
+            Some((len, true)) => self.file.seek_relative(len as i64).map(|()| len),
+            Some((len, false)) => self.file.write(&data[..len]),
+            None => self.file.write(data),
+        }
+    }
+}
+
+impl Write for Destination {
+    fn write(&mut self, data: &[u8]) -> io::Result<usize> {
+        if self.failed && self.behind.is_some() {
+            return Err(io::Error::other("an earlier write has failed"));
+        }
+        let written = self.write_some(data);
+        match &written {
+            Ok(count) => self.written += *count as u64,
+            Err(error) => {
+                self.failed |=
+                    !matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock)
+            }
+        }
+        written
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Destination {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Destination").field("written", &self.written).finish_non_exhaustive()
+    }
+}

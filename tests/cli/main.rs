@@ -5,6 +5,7 @@
 
 mod algebra;
 mod authenticated;
+mod cache;
 mod ctr;
 mod foreign;
 mod general;

@@ -7,8 +7,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use rondel::Backend;
 use rondel::keyfile::Key;
+use rondel::storage::Cache;
 
 use crate::console;
+
+const CACHES: [(&str, Cache); 3] =
+    [("auto", Cache::Auto), ("use", Cache::Use), ("bypass", Cache::Bypass)];
 
 #[derive(clap::Args)]
 pub struct Files {
@@ -40,6 +44,9 @@ pub struct Manners {
     /// Wait until the output has reached its storage
     #[arg(long)]
     pub sync: bool,
+    /// Go through the page cache or around it; auto goes around for disks and large jobs
+    #[arg(long, value_name = "HOW", value_parser = one_of(&CACHES), default_value = "auto")]
+    pub cache: Cache,
     /// Show no progress and no warnings
     #[arg(short, long)]
     pub quiet: bool,

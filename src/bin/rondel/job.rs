@@ -1,6 +1,6 @@
 //! What the data commands share: an input, through the library's job, to an output.
 
-use std::io::{self, Write};
+use std::io;
 use std::path::Path;
 
 use rondel::pipeline;
@@ -100,12 +100,13 @@ pub fn run(
 ) -> Result<u64> {
     let shown = !manners.quiet && !output.as_ref().is_some_and(|output| output.terminal);
     let progress = Progress::new(shown, job.input_len());
-    let sink: &mut (dyn Write + Send) = match output {
-        Some(output) => output,
-        None => &mut io::sink(),
+    let job = job.threads(manners.threads()).cache(manners.cache);
+    let job = job.on_progress(move |bytes| progress.advance(bytes));
+    let written = match output {
+        Some(output) => output.receive(job),
+        None => job.run(io::sink()),
     };
-    let job = job.threads(manners.threads()).on_progress(move |bytes| progress.advance(bytes));
-    job.run(sink).about(input).inspect(|_| input.warn(manners))
+    written.about(input).inspect(|_| input.warn(manners))
 }
 
 /// [`run`], from opening the target to finishing it.

@@ -18,10 +18,12 @@ use crate::secrets::KeyOrPassphrase;
 
 pub fn run(input: Input, target: Target, secret: &KeyOrPassphrase, manners: &Manners) -> Result {
     let (total, shown) = (input.source.remaining(), !manners.quiet && !target.is_terminal());
-    let (input, mut salvager) = decrypt::open(input, secret, manners, |source, secret| {
+    let (input, mut salvager) = decrypt::open(input, secret, manners, |mut source, secret| {
+        source.plan(manners.cache);
         Salvager::seeking(Counted { source, progress: Some(Progress::new(shown, total)) }, secret)
     })?;
     let mut output = target.open(None)?;
+    output.plan(manners.cache);
     let (mut buffer, mut len) = (Zeroizing::new(vec![0; 16 << 10]), 0);
     // Only an input that cannot seek ends in an error. What came before it is kept.
     let read_error = loop {

@@ -39,13 +39,13 @@ impl Sealed {
     }
 }
 
-/// Finishes a payload and its detached header, neither of which is of use alone.
+/// Finishes a payload and its detached header, neither of which is of use alone. Both were opened
+/// to be synced.
 ///
 /// Two names cannot change at once. So the new header first gets a name that is free, and takes the
 /// old header's only once the old payload has gone. Whenever the power fails, the payload that is there
 /// has its header.
-pub fn finish_pair(mut payload: Output, header: Output) -> Result {
-    payload.sync = true;
+pub fn finish_pair(payload: Output, header: Output) -> Result {
     let (payload, header, held) = (payload.seal()?, header.seal()?, Held::signals());
     let Some(Pending { staged, path, replaces }) = header.pending else {
         return payload.publish(&held);

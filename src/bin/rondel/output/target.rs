@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, IsTerminal};
 use std::path::{Path, PathBuf, is_separator};
 
+use rondel::storage::Destination;
+
 use super::commit::Pending;
 use super::writer::{Content, Output, binary_to_terminal};
 use crate::arguments::named;
@@ -76,6 +78,11 @@ impl Target {
             _ => None,
         };
         Ok(Self { name, place, content, existing, path, sync })
+    }
+
+    /// Has it synced, whatever the options say.
+    pub fn synced(self) -> Self {
+        Self { sync: true, ..self }
     }
 
     pub fn name(&self) -> &str {
@@ -167,6 +174,7 @@ impl Target {
     /// Opens the output for `len` bytes, if that is known.
     pub fn open(self, len: Option<u64>) -> Result<Output> {
         let disk = self.existing.as_ref().is_some_and(|facts| facts.kind == Kind::Disk);
+        let holds_data = self.existing.as_ref().is_some_and(|facts| facts.kind.holds_data());
         let (file, staged, path) = match self.place {
             Place::Inherited(file) => (file, None, None),
             Place::Special(path, kind) => {
@@ -191,7 +199,9 @@ impl Target {
         if let (true, false, Some(len)) = (staged.is_some(), holes, len) {
             platform::reserve(&file, len).about(&name)?;
         }
-        Ok(Output { name, terminal: file.is_terminal(), file, staged, sync, holes, disk })
+        let (terminal, holds_data) = (file.is_terminal(), staged.is_some() || holds_data);
+        let destination = Destination::new(file).to_be_synced(sync).with_holes(holes);
+        Ok(Output { name, terminal, holds_data, destination, staged, sync, disk })
     }
 }
 

@@ -1,7 +1,9 @@
 //! Writing to an open output, and finishing it.
 
-use std::fs::File;
-use std::io::{self, ErrorKind, Seek, Write};
+use std::io::{self, ErrorKind, Write};
+
+use rondel::pipeline::Job;
+use rondel::storage::{Cache, Destination};
 
 use super::commit::{Pending, Sealed};
 use crate::failure::{About, Failure, Result};
@@ -27,14 +29,12 @@ pub struct Output {
     pub name: String,
     pub terminal: bool,
     pub disk: bool,
-    pub(super) file: File,
+    /// Whether it is a file or a disk.
+    pub(super) holds_data: bool,
+    pub(super) destination: Destination,
     pub(super) staged: Option<Pending>,
     pub(super) sync: bool,
-    pub(super) holes: bool,
 }
-
-/// The usual block of a file system.
-const HOLE: usize = 4096;
 
 pub(super) fn binary_to_terminal(name: &str) -> Failure {
     Failure::file(name, "refusing to write binary data to a terminal")
@@ -42,21 +42,34 @@ pub(super) fn binary_to_terminal(name: &str) -> Failure {
 }
 
 impl Output {
+    /// Takes all of a job's output. An error that is ours carries its [`Failure`].
+    pub fn receive(&mut self, job: Job<'_>) -> io::Result<u64> {
+        if !self.holds_data {
+            return job.run(self);
+        }
+        let written = job.run_into(&mut self.destination);
+        written.map_err(|error| {
+            if self.destination.has_failed() { self.explain(error).into() } else { error }
+        })
+    }
+
+    /// For output that does not come from a job.
+    pub fn plan(&mut self, cache: Cache) {
+        self.destination.plan(cache, None);
+    }
+
     pub fn finish(self) -> Result {
         self.seal()?.publish(&Held::signals())
     }
 
     /// Syncs it if that is wanted, and closes it.
     pub(super) fn seal(mut self) -> Result<Sealed> {
-        if self.holes {
-            self.file.stream_position().and_then(|end| self.file.set_len(end)).about(&self.name)?;
-        }
+        self.destination.finish().map_err(|error| self.explain(error))?;
+        let file = self.destination.into_inner();
         let closed = match &self.staged {
-            Some(pending) => pending.staged.seal(self.file, self.sync),
-            None if self.sync => {
-                platform::sync(&self.file).and_then(|()| platform::close(self.file))
-            }
-            None => platform::close(self.file),
+            Some(pending) => pending.staged.seal(file, self.sync),
+            None if self.sync => platform::sync(&file).and_then(|()| platform::close(file)),
+            None => platform::close(file),
         };
         closed.about(&self.name).map(|()| Sealed {
             name: self.name,
@@ -65,16 +78,13 @@ impl Output {
         })
     }
 
-    /// Writes, or seeks over, the first run of blocks that are all zeros or all not.
-    fn write_sparsely(&mut self, data: &[u8]) -> io::Result<usize> {
-        let is_zero = |block: &[u8]| block == &[0; HOLE][..block.len()];
-        let zeros = is_zero(&data[..data.len().min(HOLE)]);
-        let len =
-            data.chunks(HOLE).take_while(|block| is_zero(block) == zeros).map(<[u8]>::len).sum();
-        if zeros {
-            self.file.seek_relative(len as i64).map(|()| len)
-        } else {
-            self.file.write(&data[..len])
+    fn explain(&self, error: io::Error) -> Failure {
+        match error.kind() {
+            ErrorKind::StorageFull if self.disk => Failure::file(
+                &self.name,
+                "the device is too small, and now holds only the first part",
+            ),
+            _ => Failure::io(&self.name, error),
         }
     }
 }
@@ -84,24 +94,18 @@ impl Write for Output {
         if self.terminal && !is_text(data) {
             return Err(binary_to_terminal(&self.name).into());
         }
-        let written = match (self.terminal, self.holes) {
-            (true, _) => platform::write_text(&self.file, data),
-            (_, true) => self.write_sparsely(data),
-            _ => self.file.write(data),
+        let written = match self.terminal {
+            true => platform::write_text(self.destination.get_ref(), data),
+            false => self.destination.write(data),
         };
         written.or_else(|error| match error.kind() {
             ErrorKind::Interrupted => Err(error),
             // Another process made the pipe non-blocking.
             ErrorKind::WouldBlock => {
-                platform::wait_for_room(&self.file)?;
+                platform::wait_for_room(self.destination.get_ref())?;
                 Err(ErrorKind::Interrupted.into())
             }
-            ErrorKind::StorageFull if self.disk => Err(Failure::file(
-                &self.name,
-                "the device is too small, and now holds only the first part",
-            )
-            .into()),
-            _ => Err(Failure::io(&self.name, error).into()),
+            _ => Err(self.explain(error).into()),
         })
     }
 

@@ -86,6 +86,7 @@ impl Args {
             io::copy(&mut header, output).about(&output.name)?;
         }
         let job = disk.encrypt(header, input.source).about(&input.name)?;
+        let target = if header_output.is_some() { target.synced() } else { target };
         let mut output = target.open(job.output_len())?;
         job::run(job, &input.watch, Some(&mut output), manners)?;
         match header_output {

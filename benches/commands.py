@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
-"""Races the `rondel` command against openssl, age, cp, qemu-img and cryptsetup on 1 GiB, and prints a Markdown table.
+"""Races the `rondel` command against openssl, age, cp, dd, qemu-img and cryptsetup, and prints a Markdown table.
 
 Usage: commands.py RONDEL FOLDER [TEXT IN THE JOBS' NAMES]
 
-FOLDER needs 7 GiB free. The input comes from the page cache, and the output is not synced.
-Commands take turns, and a ratio is the median over the rounds of their time over ours.
+FOLDER needs 13 GiB free. Jobs called cold take 4 GiB from a cold cache to synced output. The others take
+1 GiB from the page cache, and do not sync. Commands take turns, and a ratio is the median over the rounds
+of their time over ours.
 """
 
 import os
@@ -14,8 +15,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from typing import NamedTuple
 
-ROUNDS, SLOW_ROUNDS = 9, 3
+ROUNDS, COLD_ROUNDS, SLOW_ROUNDS = 9, 5, 3
 OPENSSL = f"openssl enc -aes-256-ctr -K {'01' * 32} -iv {'02' * 16}"
 ENCRYPT, DECRYPT = (f'"$RONDEL" {verb} --key-file key' for verb in ("encrypt", "decrypt"))
 AGE, UNAGE = "age -R age.pub", "age -d -i age.key"
@@ -71,55 +73,107 @@ RACES = {
         for kdf in ("argon2id", "pbkdf2")
     },
 }
+DD = "dd bs=4M iflag=direct oflag=direct conv=fsync status=none"
+ON_LOOPS = 'a=$(losetup -f --show --direct-io big); b=$(losetup -f --show --direct-io out); {}; losetup -d "$a" "$b"'
+COLD_RACES = {
+    "cold encrypt": {
+        "rondel": f"{ENCRYPT} big -o out --sync",
+        "dd": f"{DD} if=big of=out",
+        "rondel --cache use": f"{ENCRYPT} big -o out --sync --cache use",
+    },
+    "cold decrypt": {"rondel": f"{DECRYPT} big.enc -o out --sync", "dd": f"{DD} if=big.enc of=out"},
+    "cold luks encrypt": {"rondel": f'"$RONDEL" luks encrypt {CHEAP} big -o out --sync', "dd": f"{DD} if=big of=out"},
+    "cold verify": {
+        "rondel": '"$RONDEL" verify -q --key-file key big.enc --cache bypass',
+        "dd": "dd bs=4M iflag=direct status=none if=big.enc of=/dev/null",
+    },
+    "cold xts, loop devices": {
+        "rondel": ON_LOOPS.format('"$RONDEL" xts encrypt --key-file key "$a" -o "$b" --force'),
+        "dd": ON_LOOPS.format(f'{DD} if="$a" of="$b"'),
+    },
+}
+CHILL = "sync; for name in big big.enc; do dd if=$name iflag=nocache count=0 status=none; done; "
 # A virtual machine's host takes back free memory while a slow command runs, and the next would pay for that.
 WARM = "cp plain out && rm out; "
 # These write into an image that exists, which is made before the clock starts.
 PREPARATIONS = {
     ("luks encrypt, file to file", "qemu-img"): "head -c 2M luks1 >out && truncate -r luks1 out",
     ("luks encrypt, file to file", "cryptsetup"): "rm -f h && cp plain out",
+    **{("cold xts, loop devices", name): "fallocate -l 4G out" for name in ("rondel", "dd")},
 }
 
 
-def run(command: str, preparation: str = "") -> tuple[float, float]:
-    """Wall and CPU seconds."""
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    memory_mib: float
+    cached_mib: float
 
+
+def shell(command: str) -> str:
+    return subprocess.run(["bash", "-eo", "pipefail", "-c", command], check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def run(command: str, preparation: str) -> Cost:
     def clocks() -> tuple[float, float]:
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return time.perf_counter(), usage.ru_utime + usage.ru_stime
 
-    subprocess.run(["bash", "-c", preparation], check=True)
+    shell(preparation)
     before = clocks()
-    subprocess.run(["bash", "-o", "pipefail", "-c", command], check=True)
+    subprocess.run(["/usr/bin/time", "-f", "%M", "-o", "memory", "bash", "-eo", "pipefail", "-c", command], check=True)
     after = clocks()
-    if os.path.exists("out"):
-        os.remove("out")
-    return after[0] - before[0], after[1] - before[1]
+    cached = sum(map(int, shell("fincore -nbo RES big big.enc out 2>/dev/null || true").split()))
+    memory = int(shell("cat memory; rm -f out"))
+    return Cost(after[0] - before[0], after[1] - before[1], memory / 2**10, cached / 2**20)
+
+
+def race(job: str, commands: dict[str, str], preparation: str, count: int) -> None:
+    turns = [(name, command, preparation + PREPARATIONS.get((job, name), "")) for name, command in commands.items()]
+    rounds = [{name: run(command, preparation) for name, command, preparation in turns} for _ in range(count)]
+    for name in commands:
+        cost = Cost(*map(statistics.median, zip(*(costs[name] for costs in rounds), strict=True)))
+        ratios = [costs[name].wall / costs["rondel"].wall for costs in rounds]
+        ratio = f"**{statistics.median(ratios):.2f}** ({min(ratios):.2f}–{max(ratios):.2f})"
+        first, last = (job, "") if name == "rondel" else ("", ratio)
+        cached = f"{cost.cached_mib:.0f}" if job.startswith("cold") else ""
+        print(f"| {first} | {name} | {cost.wall:.2f} | {cost.cpu:.2f} | {cost.memory_mib:.0f} | {cached} | {last} |", flush=True)
+
+
+def noise(size: str, name: str) -> str:
+    return f"head -c {size} /dev/zero | {OPENSSL} | dd of={name} bs=1M iflag=fullblock status=none"
+
+
+def race_cached(jobs: list[str]) -> None:
+    shell("age-keygen 2>/dev/null >age.key; age-keygen -y age.key >age.pub")
+    shell(f"{noise('1G', 'plain')}; {ENCRYPT} plain -o sealed; {AGE} -o aged plain")
+    shell(f'"$RONDEL" keygen --bits 512 -o disk.key; "$RONDEL" luks encrypt --type luks1 {CHEAP} plain -o luks1; sync')
+    for kdf, costs in ("argon2id", "4 --pbkdf-memory 262144"), ("pbkdf2", "2000000"):
+        options = f"--key-file key --pbkdf {kdf} --pbkdf-force-iterations {costs}"
+        shell(f"truncate -s 17M {kdf}; {CRYPTSETUP} luksFormat {options} {kdf}")
+    for job in jobs:
+        warm = WARM if job.startswith("luks") and "file to file" in job else ""
+        race(job, RACES[job], warm, SLOW_ROUNDS if "luks" in job else ROUNDS)
+    shell("rm plain sealed aged luks1")
+
+
+def race_cold(jobs: list[str]) -> None:
+    shell(f"{noise('4G', 'big')}; {ENCRYPT} big -o big.enc --sync")
+    for job in jobs:
+        race(job, COLD_RACES[job], CHILL, COLD_ROUNDS)
+    shell("rm big big.enc")
 
 
 def main(rondel: str, folder: str, only: str = "") -> None:
     os.environ["RONDEL"] = os.path.abspath(rondel)
     with tempfile.TemporaryDirectory(dir=os.path.abspath(folder)) as scratch:
         os.chdir(scratch)
-        run('"$RONDEL" keygen -o key && age-keygen 2>/dev/null >age.key && age-keygen -y age.key >age.pub')
-        run(f"head -c 1G /dev/zero | {OPENSSL} | dd of=plain bs=1M iflag=fullblock status=none")
-        run(f"{ENCRYPT} plain -o sealed && {AGE} -o aged plain && sync")
-        run(f'"$RONDEL" keygen --bits 512 -o disk.key && "$RONDEL" luks encrypt --type luks1 {CHEAP} plain -o luks1 && sync')
-        for kdf, costs in ("argon2id", "4 --pbkdf-memory 262144"), ("pbkdf2", "2000000"):
-            options = f"--key-file key --pbkdf {kdf} --pbkdf-force-iterations {costs}"
-            run(f"truncate -s 17M {kdf} && {CRYPTSETUP} luksFormat {options} {kdf}")
-        print("| Job | Command | Wall, s | CPU, s | rondel's speed over its |\n|---|---|--:|--:|--:|")
-        for job, commands in RACES.items():
-            if only not in job:
-                continue
-            warm = WARM if job.startswith("luks") and "file to file" in job else ""
-            turns = [(name, command, warm + PREPARATIONS.get((job, name), "")) for name, command in commands.items()]
-            count = SLOW_ROUNDS if "luks" in job else ROUNDS
-            rounds = [{name: run(command, preparation) for name, command, preparation in turns} for _ in range(count)]
-            for name in commands:
-                wall, cpu = (statistics.median(times[name][clock] for times in rounds) for clock in (0, 1))
-                ratio = statistics.median(times[name][0] / times["rondel"][0] for times in rounds)
-                first, last = (job, "") if name == "rondel" else ("", f"**{ratio:.2f}**")
-                print(f"| {first} | {name} | {wall:.2f} | {cpu:.2f} | {last} |", flush=True)
+        shell('"$RONDEL" keygen -o key')
+        print("| Job | Command | Wall, s | CPU, s | Memory, MiB | Cached, MiB | rondel's speed over its |")
+        print("|---|---|--:|--:|--:|--:|--:|")
+        for races, suite in (RACES, race_cached), (COLD_RACES, race_cold):
+            if jobs := [job for job in races if only in job]:
+                suite(jobs)
 
 
 if __name__ == "__main__":

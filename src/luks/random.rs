@@ -9,7 +9,6 @@ use zeroize::Zeroizing;
 
 use crate::mode::Ctr;
 use crate::storage::Storage;
-use crate::storage::direct::BLOCK;
 use crate::support::buffer::Buffer;
 
 pub(super) fn random(len: usize) -> io::Result<Zeroizing<Vec<u8>>> {
@@ -32,8 +31,8 @@ impl Noise {
 
     /// Overwrites these bytes of `storage`, and does not sync.
     pub fn cover(storage: &dyn Storage, bytes: Range<u64>) -> io::Result<()> {
-        const PIECE: usize = 1 << 20;
-        let (mut noise, mut buffer) = (Self::new()?, Buffer::aligned(PIECE, BLOCK));
+        const PIECE: usize = 256 << 10;
+        let (mut noise, mut buffer) = (Self::new()?, Buffer::for_device(PIECE));
         for start in bytes.clone().step_by(PIECE) {
             let piece = &mut buffer[..(bytes.end - start).min(PIECE as u64) as usize];
             noise.read_exact(piece)?;

@@ -216,7 +216,10 @@ impl Transform for Reading<'_> {
         self.disk.cipher.sector_size
     }
 
-    fn apply(&self, Stretch { offset, input, last, .. }: Stretch<'_>) -> (usize, io::Result<()>) {
+    fn apply(
+        &self,
+        Stretch { offset, bytes: input, last, .. }: Stretch<'_>,
+    ) -> (usize, io::Result<()>) {
         let (start, len) = (self.first + offset, input.len());
         let whole = &mut input[..len / self.unit() * self.unit()];
         if let Err(error) = self.disk.cipher.apply(Decrypt, start, whole) {
@@ -241,7 +244,10 @@ impl Transform for Writing<'_> {
         self.0.cipher.sector_size
     }
 
-    fn apply(&self, Stretch { offset, input, last, .. }: Stretch<'_>) -> (usize, io::Result<()>) {
+    fn apply(
+        &self,
+        Stretch { offset, bytes: input, last, .. }: Stretch<'_>,
+    ) -> (usize, io::Result<()>) {
         let checked = if last { self.0.check_input(offset + input.len() as u64) } else { Ok(()) };
         match checked.and_then(|()| Ok(self.0.cipher.apply(Encrypt, offset, input)?)) {
             Ok(()) => (input.len(), Ok(())),

@@ -4,8 +4,10 @@ use std::boxed::Box;
 use std::fmt;
 use std::io::{self, BufReader, Read, Write};
 
+use super::sink::Sink;
 use super::source::Source;
-use super::workers::{self, Transform};
+use super::transform::Transform;
+use super::workers;
 use crate::storage::{Cache, Destination};
 
 /// Work that has been checked as far as it can be, and has written nothing yet.
@@ -71,10 +73,10 @@ impl<'a> Job<'a> {
     /// works too, and its helpers are threads of their own: they hold no thread of a rayon pool, and
     /// two jobs on two threads may feed each other through a pipe.
     pub fn run(self, mut writer: impl Write + Send) -> io::Result<u64> {
-        self.write_to(&mut writer, false)
+        self.write_to(Sink::Writer(&mut writer))
     }
 
-    /// [`run`](Self::run) into a file or a device, which it can then write around the cache, with 6 MiB
+    /// [`run`](Self::run) into a file or a device, which it can then write around the cache, with 8 MiB
     /// more. It finishes `destination`, even after an error.
     ///
     /// ```no_run
@@ -89,8 +91,8 @@ impl<'a> Job<'a> {
     /// ```
     pub fn run_into(self, destination: &mut Destination) -> io::Result<u64> {
         destination.plan(self.cache, self.output_len);
-        let synced = destination.synced;
-        let (written, has_failed) = (self.write_to(destination, synced), destination.has_failed());
+        let (written, has_failed) =
+            (self.write_to(Sink::Storage(destination)), destination.has_failed());
         // Whenever the destination has failed, the error is its first.
         match destination.finish() {
             Err(error) if !has_failed => Err(error),
@@ -98,12 +100,14 @@ impl<'a> Job<'a> {
         }
     }
 
-    fn write_to(mut self, writer: &mut (dyn Write + Send), synced: bool) -> io::Result<u64> {
+    fn write_to(mut self, mut sink: Sink<'_>) -> io::Result<u64> {
+        let synced = matches!(&sink, Sink::Storage(destination) if destination.synced);
         self.source.choose(self.cache, self.limit, synced);
-        let header_len = io::copy(&mut BufReader::with_capacity(64 << 10, self.header), writer)?;
+        let header_len =
+            io::copy(&mut BufReader::with_capacity(64 << 10, self.header), sink.as_writer())?;
         let threads = self.threads.unwrap_or_else(rayon::current_num_threads);
         let (totals, outcome) = self.source.supply(self.limit, |supply| {
-            workers::run(supply, &*self.transform, writer, threads, &*self.progress)
+            workers::run(supply, &*self.transform, sink, threads, &*self.progress)
         });
         outcome.map(|()| header_len + totals.written)
     }

@@ -16,7 +16,9 @@
 
 mod job;
 mod modes;
+mod sink;
 mod source;
+mod transform;
 mod workers;
 
 pub use job::Job;
@@ -24,5 +26,5 @@ pub use source::Source;
 #[cfg(any(feature = "stream", feature = "luks"))]
 pub(crate) use {
     job::byte_range,
-    workers::{Stretch, Transform},
+    transform::{Stretch, Transform},
 };

@@ -4,7 +4,7 @@ use std::io;
 
 use super::job::Job;
 use super::source::Source;
-use super::workers::{Stretch, Transform};
+use super::transform::{Stretch, Transform};
 use crate::backend::{Buf, Direction};
 use crate::error::Error;
 use crate::mode::{Ctr, Sectors, Xts};
@@ -45,7 +45,7 @@ impl Transform for Keystream<'_> {
         1
     }
 
-    fn apply(&self, Stretch { offset, input, .. }: Stretch<'_>) -> (usize, io::Result<()>) {
+    fn apply(&self, Stretch { offset, bytes: input, .. }: Stretch<'_>) -> (usize, io::Result<()>) {
         let offset = u128::from(self.byte_offset) + u128::from(offset);
         self.ctr.run(self.iv, offset, Buf::in_place(input));
         (input.len(), Ok(()))
@@ -63,7 +63,7 @@ impl Transform for Disk<'_> {
         self.sectors.size()
     }
 
-    fn apply(&self, Stretch { offset, input, .. }: Stretch<'_>) -> (usize, io::Result<()>) {
+    fn apply(&self, Stretch { offset, bytes: input, .. }: Stretch<'_>) -> (usize, io::Result<()>) {
         let sectors = self.sectors.skip(offset / self.unit() as u64);
         match self.xts.sectors(self.direction, sectors, Buf::in_place(input)) {
             Ok(()) => (input.len(), Ok(())),

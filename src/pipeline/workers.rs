@@ -12,25 +12,25 @@
 
 use std::borrow::ToOwned;
 use std::collections::BTreeMap;
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{self, ErrorKind, Read};
 use std::mem;
 use std::ops::{Range, RangeInclusive};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, Scope};
 use std::vec::Vec;
 
-use crate::storage::direct::Stagger;
+use super::sink::Sink;
+use super::transform::{Stretch, Transform};
+use crate::storage::direct::{BLOCK, Stagger};
 use crate::storage::positioned::span_buffer;
-use crate::support::buffer::Buffer;
-use crate::support::retry::uninterrupted;
+use crate::support::buffer::{Buffer, HUGE_PAGE};
 
-/// Input and output together fit a 1 MiB L2 cache, with room for the kernel's side of the copy.
+/// It fits a 1 MiB L2 cache, with room for the kernel's side of the copy.
 const STRETCH: usize = 256 << 10;
-/// Also the most stretches in flight, which bounds the buffers to about 16 MiB.
+/// Also the most stretches in flight, which bounds the buffers to about 9 MiB.
 const MOST_THREADS: usize = 32;
-/// Reads around the cache have no read-ahead, so they are long, and there are always several.
+/// Reads around the cache have no read-ahead, so each fills a huge page, and there are always several.
 const DIRECT_THREADS: RangeInclusive<usize> = 4..=8;
-const DIRECT_BUFFERS: usize = 16 << 20;
 
 /// Where the input comes from.
 pub(super) enum Supply<'a> {
@@ -42,34 +42,6 @@ pub(super) enum Supply<'a> {
 
 /// Reads so many bytes from an offset, or as many as there are, to somewhere in a [`span_buffer`].
 type ReadSpan<'a> = dyn Fn(&mut [u8], u64, usize) -> io::Result<Range<usize>> + Sync + 'a;
-
-/// A piece of the input, with room for its output.
-#[cfg_attr(not(feature = "stream"), expect(dead_code))]
-pub(crate) struct Stretch<'a> {
-    /// Where it starts in the input: a whole number of units.
-    pub offset: u64,
-    /// Whole units, and in the last stretch whatever follows them. The last may be empty.
-    pub input: &'a mut [u8],
-    /// As many bytes as [`Transform::room`] asks for.
-    pub room: &'a mut [u8],
-    /// Whether the input ends here.
-    pub last: bool,
-}
-
-/// What a run does to the data.
-pub(crate) trait Transform: Send + Sync {
-    /// The input is cut only at multiples of this.
-    fn unit(&self) -> usize;
-
-    /// The room needed beside `len` bytes of input: none to work in place.
-    fn room(&self, _len: usize) -> usize {
-        0
-    }
-
-    /// Returns how many bytes to write, from the room or else in place, and whether the run may go
-    /// on after them.
-    fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>);
-}
 
 /// How many bytes a run has taken in and given out.
 #[derive(Clone, Copy, Default)]
@@ -83,22 +55,31 @@ pub(super) struct Totals {
 pub(super) fn run(
     source: Supply<'_>,
     transform: &dyn Transform,
-    sink: &mut (dyn Write + Send),
+    sink: Sink<'_>,
     threads: usize,
     progress: &(dyn Fn(u64) + Sync),
 ) -> (Totals, io::Result<()>) {
-    let (threads, buffers, stretch) = if let Supply::ByPosition { direct: true, .. } = source {
+    let direct = matches!(source, Supply::ByPosition { direct: true, .. });
+    let lead = transform.lead(if direct { HUGE_PAGE } else { STRETCH });
+    // Input goes so far into a buffer that its output can start anywhere in a block, with another
+    // block before it for the sink.
+    let margin = lead.next_multiple_of(BLOCK) + 2 * BLOCK;
+    let (threads, buffers, most) = if direct {
         let threads = threads.clamp(*DIRECT_THREADS.start(), *DIRECT_THREADS.end());
-        let parts = if transform.room(STRETCH) > 0 { 2 } else { 1 };
-        (threads, threads, DIRECT_BUFFERS / threads / parts)
+        (threads, threads, HUGE_PAGE - margin - 2 * BLOCK)
     } else {
         let threads = threads.clamp(1, MOST_THREADS);
         (threads, (3 * threads).min(MOST_THREADS), STRETCH)
     };
+    let stretch = (most / transform.unit()).max(1) * transform.unit();
     let pipeline = Pipeline {
         transform,
         progress,
-        stretch: (stretch / transform.unit()).max(1) * transform.unit(),
+        stretch,
+        in_place: lead == 0,
+        margin,
+        room: most.max(stretch),
+        first_position: sink.position(),
         inlet: Mutex::new(Inlet {
             source,
             ticket: 0,
@@ -135,22 +116,17 @@ struct Inlet<'a> {
 
 struct Outlet<'a> {
     /// Absent while a worker writes to it.
-    sink: Option<&'a mut (dyn Write + Send)>,
+    sink: Option<Sink<'a>>,
     /// The ticket to be written next.
     turn: u64,
     waiting: BTreeMap<u64, Finished>,
     /// The last one freed is taken first, since it is still in a cache.
-    free: Vec<Buffers>,
+    free: Vec<Buffer>,
     /// How many more buffers may be allocated.
     unmade: usize,
     totals: Totals,
     /// Set when the run is over.
     outcome: Option<io::Result<()>>,
-}
-
-struct Buffers {
-    input: Buffer,
-    room: Buffer,
 }
 
 /// A stretch that has been read.
@@ -165,9 +141,9 @@ struct Claim {
 
 /// A stretch that is ready to be written.
 struct Finished {
-    buffers: Buffers,
-    read: Range<usize>,
-    len: usize,
+    buffer: Buffer,
+    read: usize,
+    output: Range<usize>,
     verdict: io::Result<()>,
     last: bool,
 }
@@ -176,6 +152,12 @@ struct Pipeline<'a, 'b, 'c> {
     transform: &'a dyn Transform,
     progress: &'a (dyn Fn(u64) + Sync),
     stretch: usize,
+    in_place: bool,
+    /// The bytes of a buffer that come before the input's, and those that are there for it.
+    margin: usize,
+    room: usize,
+    /// Where in its file the output starts.
+    first_position: u64,
     inlet: Mutex<Inlet<'b>>,
     outlet: Mutex<Outlet<'c>>,
     outlet_changed: Condvar,
@@ -189,9 +171,10 @@ impl Pipeline<'_, '_, '_> {
     /// Each worker starts the next once it has seen that there is more input.
     fn work<'s>(&'s self, scope: &'s Scope<'s, '_>, mut helpers: usize) {
         let _guard = EndOnPanic(self);
-        // Buffers come before the ticket, so the stretch whose turn it is never waits for any.
-        while let Some(mut buffers) = self.buffers() {
-            let Some(Claim { ticket, offset, span: read, ended }) = self.claim(&mut buffers.input)
+        let margin = self.margin;
+        // A buffer comes before the ticket, so the stretch whose turn it is never waits for one.
+        while let Some(mut buffer) = self.buffer(margin + self.room) {
+            let Some(Claim { ticket, offset, span, ended }) = self.claim(&mut buffer[margin..])
             else {
                 return;
             };
@@ -200,17 +183,29 @@ impl Pipeline<'_, '_, '_> {
                 // If the system has no thread to give, those that run will do the work.
                 _ = thread::Builder::new().spawn_scoped(scope, move || self.work(scope, further));
             }
-            let (input, room) = (&mut buffers.input[read.clone()], &mut *buffers.room);
+            let input = margin + span.start..margin + span.end;
+            let start = match self.in_place {
+                true => input.start,
+                false => {
+                    BLOCK
+                        + (self.first_position.wrapping_add(self.transform.output_offset(offset))
+                            % BLOCK as u64) as usize
+                }
+            };
+            let (bytes, lead) = (&mut buffer[start..input.end], input.start - start);
             let (len, verdict) = match ended {
-                Ok(_) => self.transform.apply(Stretch { offset, input, room, last }),
+                Ok(_) => self.transform.apply(Stretch { offset, bytes, lead, last }),
                 Err(error) => (0, Err(error)),
             };
-            self.deliver(ticket, Finished { buffers, read, len, verdict, last });
+            self.deliver(
+                ticket,
+                Finished { buffer, read: span.len(), output: start..start + len, verdict, last },
+            );
         }
     }
 
-    /// Waits for free buffers. `None` if the run ends first.
-    fn buffers(&self) -> Option<Buffers> {
+    /// Waits for a free buffer. `None` if the run ends first.
+    fn buffer(&self, len: usize) -> Option<Buffer> {
         let starved = |outlet: &mut Outlet<'_>| {
             outlet.outcome.is_none() && outlet.free.is_empty() && outlet.unmade == 0
         };
@@ -218,10 +213,7 @@ impl Pipeline<'_, '_, '_> {
         let mut outlet = outlet.ok().filter(|outlet| outlet.outcome.is_none())?;
         outlet.free.pop().or_else(|| {
             outlet.unmade -= 1;
-            Some(Buffers {
-                input: span_buffer(self.stretch),
-                room: Buffer::new(self.transform.room(self.stretch)),
-            })
+            Some(span_buffer(len))
         })
     }
 
@@ -289,24 +281,19 @@ impl Pipeline<'_, '_, '_> {
     fn deliver(&self, ticket: u64, finished: Finished) {
         let mut outlet = lock(&self.outlet);
         outlet.waiting.insert(ticket, finished);
-        let Some(sink) = outlet.sink.take() else { return };
+        let Some(mut sink) = outlet.sink.take() else { return };
         while let (None, turn) = (&outlet.outcome, outlet.turn)
-            && let Some(Finished { buffers, read, len, verdict, last }) =
+            && let Some(Finished { mut buffer, read, output, verdict, last }) =
                 outlet.waiting.remove(&turn)
         {
             drop(outlet);
-            let output =
-                if buffers.room.is_empty() { &buffers.input[read.start..] } else { &buffers.room };
-            let result = sink
-                .write_all(&output[..len])
-                .and_then(|()| uninterrupted(|| sink.flush()))
-                .and(verdict);
-            (self.progress)(read.len() as u64);
+            let result = sink.write_from(&mut buffer, output.clone()).and(verdict);
+            (self.progress)(read as u64);
             outlet = lock(&self.outlet);
-            outlet.totals.read += read.len() as u64;
-            outlet.totals.written += len as u64;
+            outlet.totals.read += read as u64;
+            outlet.totals.written += output.len() as u64;
             outlet.turn += 1;
-            outlet.free.push(buffers);
+            outlet.free.push(buffer);
             if last || result.is_err() {
                 outlet.outcome = Some(result);
                 self.outlet_changed.notify_all();

@@ -3,10 +3,12 @@
 use std::fmt;
 use std::fs::File;
 use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
+use std::ops::Range;
 
 use super::cache::{self, Cache};
 use super::system;
 use super::write_behind::{WriteBehind, first_run};
+use crate::support::buffer::Buffer;
 
 /// A file or a device that is written in order from its position, through the cache or around it.
 /// Anything else, such as a pipe, gets the bytes as they come.
@@ -126,7 +128,28 @@ impl Destination {
         }
     }
 
-    fn write_some(&mut self, data: &[u8]) -> io::Result<usize> {
+    /// Where in the file the next byte belongs.
+    pub(crate) fn position(&self) -> u64 {
+        self.start.unwrap_or(0) + self.written
+    }
+
+    /// Writes the bytes `span` of `buffer`, which it may exchange for another like it.
+    pub(crate) fn write_from(&mut self, buffer: &mut Buffer, span: Range<usize>) -> io::Result<()> {
+        let taken = self.behind().and_then(|behind| {
+            behind.map_or(Ok(false), |behind| behind.take(buffer, span.clone()))
+        });
+        if !taken.inspect_err(|_| self.failed = true)? {
+            return self.write_all(&buffer[span]);
+        }
+        self.written += span.len() as u64;
+        Ok(())
+    }
+
+    /// What writes around the cache, from the moment when that is wanted.
+    fn behind(&mut self) -> io::Result<Option<&mut WriteBehind>> {
+        if self.failed && self.behind.is_some() {
+            return Err(io::Error::other("an earlier write has failed"));
+        }
         if let (Some(start), None) = (self.start, &self.behind)
             && self.should_bypass()
         {
@@ -140,7 +163,11 @@ impl Destination {
             self.behind =
                 Some(WriteBehind::new(&self.file, start..start + self.written, self.holes)?);
         }
-        if let Some(behind) = &mut self.behind {
+        Ok(self.behind.as_mut())
+    }
+
+    fn write_some(&mut self, data: &[u8]) -> io::Result<usize> {
+        if let Some(behind) = self.behind()? {
             return behind.write(data);
         }
         match self.holes.then(|| first_run(data)) {
@@ -153,9 +180,6 @@ impl Destination {
 
 impl Write for Destination {
     fn write(&mut self, data: &[u8]) -> io::Result<usize> {
-        if self.failed && self.behind.is_some() {
-            return Err(io::Error::other("an earlier write has failed"));
-        }
         let written = self.write_some(data);
         match &written {
             Ok(count) => self.written += *count as u64,

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::{fmt, format};
 
-use super::direct::{BLOCK, Direct, write_all_at};
+use super::direct::{Direct, write_all_at};
 use super::interface::Storage;
 use super::{lineage, system};
 use crate::support::buffer::Buffer;
@@ -39,7 +39,8 @@ impl Disk {
                 true => busy("it is mounted, or another program has it open"),
                 false => error,
             })?;
-        if lineage::is_locked(&disk.file) || !system::lock_for_good(&disk.file) {
+        // udev locks a device for a moment whenever it looks at one.
+        if disk.regular && (lineage::is_locked(&disk.file) || !system::lock_for_good(&disk.file)) {
             return Err(busy("another program has locked it"));
         }
         match lineage::loop_device_over(&disk.file.metadata()?) {
@@ -95,7 +96,7 @@ impl Disk {
         let alignment = self.direct.as_ref()?.alignment() as u64;
         ((at | memory.len() as u64).is_multiple_of(alignment)
             && !(memory.as_ptr().addr() as u64).is_multiple_of(alignment))
-        .then(|| Buffer::aligned(memory.len(), BLOCK))
+        .then(|| Buffer::for_device(memory.len()))
     }
 }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::cache::{self, Cache};
 use super::direct::{BLOCK, Direct};
 use super::system;
-use crate::support::buffer::Buffer;
+use crate::support::buffer::{Buffer, HUGE_PAGE};
 use crate::support::retry::uninterrupted;
 
 /// The bytes of a file from where it stood when we got it.
@@ -35,7 +35,7 @@ struct Ahead {
     span: Range<usize>,
 }
 
-const READ_AHEAD: usize = 2 << 20;
+const READ_AHEAD: usize = HUGE_PAGE - 2 * BLOCK;
 
 impl Positioned {
     /// Gives the file back if it can only be read in order.
@@ -212,7 +212,7 @@ impl Positioned {
 
 /// Room for `len` bytes from any offset, and for the rest of their first and last blocks.
 pub(crate) fn span_buffer(len: usize) -> Buffer {
-    Buffer::aligned(len + 2 * BLOCK, BLOCK)
+    Buffer::for_device(len + 2 * BLOCK)
 }
 
 /// Reads the whole sectors that hold `len` bytes at `at`. `None` if that is refused.

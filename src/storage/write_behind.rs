@@ -1,10 +1,13 @@
 //! Output that goes around the cache, on threads of its own.
 //!
 //! Bytes of any length are gathered into large, aligned requests, and several of those are in flight.
+//! A large buffer that is aligned already becomes a request as it is, since copying would cost as much
+//! as the cipher.
 //! Whatever cannot go direct goes through the cache, which is then emptied behind it.
 
 use std::fs::File;
 use std::io;
+use std::mem;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
@@ -14,9 +17,9 @@ use std::vec::Vec;
 
 use super::direct::{BLOCK, Direct, Stagger, write_all_at};
 use super::system;
-use crate::support::buffer::Buffer;
+use crate::support::buffer::{Buffer, HUGE_PAGE};
 
-const REQUEST: usize = 2 << 20;
+const REQUEST: usize = HUGE_PAGE;
 const THREADS: usize = 2;
 /// Shorter runs between holes go through the cache, since each direct write waits for the device.
 const SHORTEST_DIRECT: usize = 128 << 10;
@@ -33,11 +36,11 @@ pub(super) fn first_run(data: &[u8]) -> (usize, bool) {
     (data.chunks(HOLE).take_while(|block| is_zero(block) == zeros).map(<[u8]>::len).sum(), zeros)
 }
 
-/// The bytes `filled` of a buffer whose start belongs at `offset`, a multiple of [`BLOCK`].
 struct Request {
     buffer: Buffer,
-    offset: u64,
+    /// The bytes to write, and where in the file they belong.
     filled: Range<usize>,
+    offset: u64,
 }
 
 struct Shared {
@@ -112,8 +115,9 @@ impl WriteBehind {
         let mut request = match self.current.take() {
             Some(request) => request,
             None => {
-                let (buffer, skew) = (self.free_buffer()?, (self.position % BLOCK as u64) as usize);
-                Request { buffer, offset: self.position - skew as u64, filled: skew..skew }
+                let (buffer, skew) =
+                    (self.free_buffer(REQUEST, THREADS)?, (self.position % BLOCK as u64) as usize);
+                Request { buffer, filled: skew..skew, offset: self.position }
             }
         };
         let count = data.len().min(REQUEST - request.filled.end);
@@ -126,6 +130,48 @@ impl WriteBehind {
             self.current = Some(request);
         }
         Ok(count)
+    }
+
+    /// Takes the bytes `span` together with their buffer, and leaves another like it. False if they do not
+    /// lie as that needs, which is a block into the buffer at least, and aligned as in the file.
+    pub fn take(&mut self, buffer: &mut Buffer, span: Range<usize>) -> io::Result<bool> {
+        let alignment = self.shared.direct.as_ref().map_or(1, Direct::alignment);
+        let skew = (self.position % BLOCK as u64) as usize;
+        if span.len() < REQUEST / 4
+            || span.start < skew
+            || !(buffer[span.start - skew..].as_ptr().addr()).is_multiple_of(alignment)
+        {
+            return Ok(false);
+        }
+        // The start of the first block has been gathered, and the start of the last will be.
+        let mut filled = span.start..span.end - (skew + span.len()) % BLOCK;
+        let mut spare = None;
+        if let Some(mut gathered) = self.current.take() {
+            let carried = skew.min(gathered.filled.len());
+            (filled.start, gathered.filled.end) =
+                (filled.start - carried, gathered.filled.end - carried);
+            buffer[filled.start..span.start]
+                .copy_from_slice(&gathered.buffer[gathered.filled.end..][..carried]);
+            if gathered.filled.is_empty() {
+                spare = Some(gathered.buffer);
+            } else {
+                self.send(gathered)?;
+            }
+        }
+        let (offset, rest) =
+            (self.position - (span.start - filled.start) as u64, &buffer[filled.end..span.end]);
+        self.position += span.len() as u64;
+        if !rest.is_empty() {
+            let mut gathering = spare.unwrap_or_else(|| Buffer::for_device(REQUEST));
+            gathering[..rest.len()].copy_from_slice(rest);
+            self.current = Some(Request {
+                buffer: gathering,
+                filled: 0..rest.len(),
+                offset: self.position - rest.len() as u64,
+            });
+        }
+        let other = self.free_buffer(buffer.len(), THREADS - 1)?;
+        self.send(Request { buffer: mem::replace(buffer, other), filled, offset }).map(|()| true)
     }
 
     /// Writes all that it has taken, and leaves none of it in the cache.
@@ -146,22 +192,26 @@ impl WriteBehind {
             return self
                 .shared
                 .write(&request)
-                .inspect_err(|_| self.failed_at = Some(request.start()));
+                .inspect_err(|_| self.failed_at = Some(request.offset));
         };
         self.in_flight += 1;
         requests.send(request).map_err(|_| stopped())
     }
 
-    /// One more than there are threads, so that the next is filled while they all write.
-    fn free_buffer(&mut self) -> io::Result<Buffer> {
-        if self.in_flight > THREADS { self.collect() } else { Ok(Buffer::aligned(REQUEST, BLOCK)) }
+    /// Waits until no more than `in_flight` requests are, and gives the buffer of one if it fits.
+    fn free_buffer(&mut self, len: usize, in_flight: usize) -> io::Result<Buffer> {
+        let mut freed = None;
+        while self.in_flight > in_flight {
+            freed = Some(self.collect()?).filter(|buffer| buffer.len() == len);
+        }
+        Ok(freed.unwrap_or_else(|| Buffer::for_device(len)))
     }
 
     fn collect(&mut self) -> io::Result<Buffer> {
         self.in_flight -= 1;
         let (request, outcome) = self.done.recv().map_err(|_| stopped())?;
         if outcome.is_err() {
-            self.failed_at = Some(self.failed_at.unwrap_or(u64::MAX).min(request.start()));
+            self.failed_at = Some(self.failed_at.unwrap_or(u64::MAX).min(request.offset));
         }
         outcome.map(|()| request.buffer)
     }
@@ -178,35 +228,28 @@ impl Drop for WriteBehind {
     }
 }
 
-impl Request {
-    fn start(&self) -> u64 {
-        self.offset + self.filled.start as u64
-    }
-}
-
 impl Shared {
     fn write(&self, Request { buffer, offset, filled }: &Request) -> io::Result<()> {
-        let mut at = filled.start;
-        while at < filled.end {
+        let (mut data, mut at) = (&buffer[filled.clone()], *offset);
+        while !data.is_empty() {
             // Whole blocks, or else the part of one at either end.
-            let end = match at % BLOCK {
-                0 if filled.end - at >= BLOCK => filled.end / BLOCK * BLOCK,
-                skew => filled.end.min(at - skew + BLOCK),
+            let piece = match (at % BLOCK as u64) as usize {
+                0 if data.len() >= BLOCK => data.len() / BLOCK * BLOCK,
+                skew => data.len().min(BLOCK - skew),
             };
-            let (len, zeros) =
-                if self.sparse { first_run(&buffer[at..end]) } else { (end - at, false) };
+            let (len, zeros) = if self.sparse { first_run(&data[..piece]) } else { (piece, false) };
             if !zeros {
                 let shortest = if self.sparse { SHORTEST_DIRECT } else { BLOCK };
                 let direct = self.direct.as_ref().filter(|_| len >= shortest);
-                write_all_at(&self.file, direct, &buffer[at..at + len], offset + at as u64)?;
+                write_all_at(&self.file, direct, &data[..len], at)?;
                 if direct.is_none_or(Direct::was_refused) {
                     self.cached.fetch_add(len as u64, Ordering::Relaxed);
                 }
             }
-            at += len;
+            (data, at) = (&data[len..], at + len as u64);
         }
         if self.cached.load(Ordering::Relaxed) >= MOST_CACHED {
-            self.empty_cache(offset + filled.end as u64)?;
+            self.empty_cache(at)?;
         }
         Ok(())
     }

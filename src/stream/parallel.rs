@@ -98,11 +98,21 @@ fn opening<'a>(
     Ok(job)
 }
 
-/// The whole chunks of a stretch and, if it is the last, the short one that ends the stream.
-fn pieces(input: &[u8], size: usize, last: bool) -> impl Iterator<Item = &[u8]> {
-    let whole = input.chunks_exact(size);
-    let short = last.then(|| whole.remainder());
-    whole.chain(short)
+/// Has `work` take the whole chunks of a stretch and, if it is the last, the short one that ends the
+/// stream. It gets each with its number in the stretch and the room for its output, and says how much
+/// of that it has filled.
+fn each_chunk(
+    Stretch { bytes, lead, last, .. }: Stretch<'_>,
+    size: usize,
+    mut work: impl FnMut(u64, &[u8], &mut [u8]) -> io::Result<usize>,
+) -> (usize, io::Result<()>) {
+    let (mut len, count) = (0, (bytes.len() - lead) / size + usize::from(last));
+    let verdict = (0..count).try_for_each(|number| {
+        let (room, input) = bytes.split_at_mut(lead + number * size);
+        work(number as u64, &input[..size.min(input.len())], &mut room[len..])
+            .map(|filled| len += filled)
+    });
+    (len, verdict)
 }
 
 /// Encrypts what follows the header.
@@ -113,16 +123,19 @@ impl Transform for Seal {
         PLAIN
     }
 
-    fn room(&self, len: usize) -> usize {
-        len + (len / PLAIN + 1) * TAG
+    fn lead(&self, len: usize) -> usize {
+        SEALED + len / PLAIN * TAG
     }
 
-    fn apply(&self, Stretch { offset, input, room, last }: Stretch<'_>) -> (usize, io::Result<()>) {
-        let (mut len, mut run) = (0, self.0.several());
-        let verdict = (offset / PLAIN as u64..).zip(pieces(input, PLAIN, last)).try_for_each(
-            |(index, plain)| run.seal(index, plain, &mut room[len..]).map(|sealed| len += sealed),
-        );
-        (len, verdict.map_err(io::Error::from))
+    fn output_offset(&self, offset: u64) -> u64 {
+        (offset / PLAIN as u64).wrapping_mul(SEALED as u64)
+    }
+
+    fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>) {
+        let (first, mut run) = (stretch.offset / PLAIN as u64, self.0.several());
+        each_chunk(stretch, PLAIN, |number, plain, room| {
+            Ok(run.seal(first + number, plain, room)?)
+        })
     }
 }
 
@@ -179,16 +192,20 @@ impl Transform for Open {
         SEALED
     }
 
-    fn room(&self, len: usize) -> usize {
-        len
+    fn lead(&self, _: usize) -> usize {
+        PLAIN
     }
 
-    fn apply(&self, Stretch { offset, input, room, last }: Stretch<'_>) -> (usize, io::Result<()>) {
-        let (mut len, first) = (0, self.first_index + offset / SEALED as u64);
-        let mut run = self.chunks.several();
-        let verdict = (first..).zip(pieces(input, SEALED, last)).try_for_each(|(index, sealed)| {
-            self.chunk(&mut run, index, sealed, &mut room[len..]).map(|plain| len += plain)
-        });
-        (len, verdict)
+    fn output_offset(&self, offset: u64) -> u64 {
+        let index = self.first_index + offset / SEALED as u64;
+        index.saturating_mul(PLAIN as u64).saturating_sub(self.wanted.start)
+    }
+
+    fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>) {
+        let (first, mut run) =
+            (self.first_index + stretch.offset / SEALED as u64, self.chunks.several());
+        each_chunk(stretch, SEALED, |number, sealed, room| {
+            self.chunk(&mut run, first + number, sealed, room)
+        })
     }
 }

@@ -1,46 +1,80 @@
 //! Memory for plaintext on its way between a reader and a writer.
 
-use std::ops::{Deref, DerefMut};
-use std::vec::Vec;
+use std::boxed::Box;
+use std::ops::{Deref, DerefMut, Range};
 
-/// Room for plaintext: aligned, by default to a cache line, and wiped on drop.
+/// The usual size of a huge page.
+#[cfg(feature = "parallel")]
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
+
+/// Room for plaintext: aligned to a cache line at least, and wiped on drop.
 pub(crate) struct Buffer {
-    bytes: Vec<u8>,
-    start: usize,
+    memory: Memory,
+    used: Range<usize>,
+}
+
+enum Memory {
+    Heap(Box<[u8]>),
+    #[cfg(all(feature = "parallel", target_os = "linux"))]
+    Mapped(memmap2::MmapMut),
 }
 
 impl Buffer {
-    const LINE: usize = 64;
-
     pub fn new(len: usize) -> Self {
-        Self::aligned(len, Self::LINE)
+        Self::on_heap(len, 64)
     }
 
-    pub fn aligned(len: usize, alignment: usize) -> Self {
-        let mut bytes = std::vec![0; len + alignment];
-        let start = bytes.as_ptr().addr().wrapping_neg() % alignment;
-        bytes.truncate(start + len);
-        Self { bytes, start }
+    /// Aligned for direct I/O. A large one asks for huge pages: the kernel then pins one page where it
+    /// would pin 512, and the device gets one segment. On a virtual disk that has doubled the speed.
+    #[cfg(feature = "parallel")]
+    pub fn for_device(len: usize) -> Self {
+        #[cfg(target_os = "linux")]
+        if len >= HUGE_PAGE
+            && let Ok(map) = memmap2::MmapMut::map_anon(len + HUGE_PAGE)
+        {
+            let used = aligned_within(&map, len, HUGE_PAGE);
+            _ = map.advise_range(memmap2::Advice::HugePage, used.start, len);
+            return Self { memory: Memory::Mapped(map), used };
+        }
+        Self::on_heap(len, 4096)
     }
+
+    fn on_heap(len: usize, alignment: usize) -> Self {
+        let bytes = std::vec![0; len + alignment].into_boxed_slice();
+        Self { used: aligned_within(&bytes, len, alignment), memory: Memory::Heap(bytes) }
+    }
+}
+
+fn aligned_within(memory: &[u8], len: usize, alignment: usize) -> Range<usize> {
+    let start = memory.as_ptr().addr().wrapping_neg() % alignment;
+    start..start + len
 }
 
 impl Deref for Buffer {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        &self.bytes[self.start..]
+        match &self.memory {
+            Memory::Heap(bytes) => &bytes[self.used.clone()],
+            #[cfg(all(feature = "parallel", target_os = "linux"))]
+            Memory::Mapped(map) => &map[self.used.clone()],
+        }
     }
 }
 
 impl DerefMut for Buffer {
     fn deref_mut(&mut self) -> &mut [u8] {
-        &mut self.bytes[self.start..]
+        match &mut self.memory {
+            Memory::Heap(bytes) => &mut bytes[self.used.clone()],
+            #[cfg(all(feature = "parallel", target_os = "linux"))]
+            Memory::Mapped(map) => &mut map[self.used.clone()],
+        }
     }
 }
 
 impl Drop for Buffer {
     fn drop(&mut self) {
-        self.bytes.fill(0);
-        zeroize::optimization_barrier(self.bytes.as_slice());
+        self.fill(0);
+        zeroize::optimization_barrier::<[u8]>(self);
     }
 }

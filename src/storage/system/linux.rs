@@ -11,6 +11,7 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
+use nix::sys::resource::{UsageWho, getrusage};
 use rustix::fs::{
     Advice, AtFlags, FallocateFlags, SeekFrom, StatxFlags, fadvise, fallocate, fstatvfs, seek,
     statx,
@@ -49,11 +50,15 @@ pub fn is_cached(file: &File, bytes: Range<u64>) -> bool {
     // Otherwise each read would fetch its neighbours too.
     _ = fadvise(&file, 0, None, Advice::Random);
     let (step, dice) = (((bytes.end - bytes.start) / SAMPLES).max(1), RandomState::new());
+    let blocks_read = || getrusage(UsageWho::RUSAGE_THREAD).map(|usage| usage.block_reads());
     let missing = |sample: &u64| {
         let at = bytes.start + sample * step + dice.hash_one(sample) % step;
         // A hole is always at hand, and says nothing.
         let Ok(at) = seek(&file, SeekFrom::Data(at)) else { return false };
+        // A fast device can answer before the read would have had to wait.
+        let before = blocks_read();
         preadv2(&file, &mut [IoSliceMut::new(&mut [0])], at, ReadWriteFlags::NOWAIT).is_err()
+            || blocks_read() != before
     };
     (0..SAMPLES).filter(missing).nth(3).is_none()
 }

@@ -1,0 +1,37 @@
+//! What a job does to each piece of its input.
+
+use std::io;
+
+/// A piece of the input, with room for its output.
+#[cfg_attr(not(feature = "stream"), expect(dead_code))]
+pub(crate) struct Stretch<'a> {
+    /// Where it starts in the input: a whole number of units.
+    pub offset: u64,
+    /// The input is `bytes[lead..]`: whole units, and in the last stretch whatever follows them. The
+    /// last may be empty. The output goes to the start of `bytes`.
+    pub bytes: &'a mut [u8],
+    /// At least what [`Transform::lead`] asks for, and 0 if that is.
+    pub lead: usize,
+    /// Whether the input ends here.
+    pub last: bool,
+}
+
+/// What a run does to the data.
+pub(crate) trait Transform: Send + Sync {
+    /// The input is cut only at multiples of this.
+    fn unit(&self) -> usize;
+
+    /// How far `len` bytes of input must lie ahead of their output: 0 to work in place. Output that
+    /// trails its input goes to memory that has just been read, and so is in the CPU's cache.
+    fn lead(&self, _len: usize) -> usize {
+        0
+    }
+
+    /// Where the output of the stretch at `offset` starts, if it has a lead. Only speed depends on it.
+    fn output_offset(&self, offset: u64) -> u64 {
+        offset
+    }
+
+    /// Returns how many bytes to write, and whether the run may go on after them.
+    fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>);
+}

@@ -144,6 +144,8 @@ impl Format {
             tokens: Vec::new(),
             digest: Some(digest.clone()),
             obstacle: None,
+            job: None,
+            note: None,
             damaged_copy: false,
         };
         let mut bytes = match self.version {

@@ -1,6 +1,6 @@
 //! Adding and removing passphrases.
 
-use std::boxed::Box;
+use std::sync::Arc;
 use std::{fmt, format, io};
 
 use super::error::Error;
@@ -31,13 +31,13 @@ use crate::storage::Storage;
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Editor<'a> {
-    pub(super) document: Document<'a>,
+    document: Document<'a>,
 }
 
 impl<'a> Editor<'a> {
     /// Reads the header that `storage` starts with.
     pub fn open(storage: impl Storage + 'a) -> io::Result<Self> {
-        Ok(Self { document: Document::load(Box::new(storage))? })
+        Ok(Self { document: Document::load(Arc::new(storage))? })
     }
 
     /// The header, as of the last change.
@@ -54,6 +54,7 @@ impl<'a> Editor<'a> {
 
     /// Locks the key of `disk` under one more passphrase, and returns the number of the new slot.
     pub fn add_key(&mut self, disk: &Unlocked, passphrase: &[u8], costs: Costs) -> io::Result<u32> {
+        self.header().check_finished()?;
         let new = NewSlot::for_header(self.header(), &disk.key, passphrase, costs, disk.backend)?;
         let _lock = self.begin()?;
         if !disk.has_key_of(self.header())? {
@@ -125,7 +126,7 @@ impl<'a> Editor<'a> {
         if self.header().version != version {
             return Err(io::Error::other("another program has converted the header meanwhile"));
         }
-        self.header().check_supported()?;
+        self.header().check_finished()?;
         Ok(lock)
     }
 }

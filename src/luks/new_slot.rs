@@ -149,6 +149,7 @@ impl NewSlot {
             kdf,
             priority: 1,
             bound: true,
+            has_old_key: false,
             salt: random(32)?.to_vec(),
             key_len: key.len(),
             split_hash: hash.into(),

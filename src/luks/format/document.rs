@@ -1,7 +1,7 @@
 //! A header that is read, changed and committed as a whole.
 
-use std::boxed::Box;
 use std::io;
+use std::sync::Arc;
 use std::vec::Vec;
 
 use serde_json::Value;
@@ -15,7 +15,7 @@ use crate::storage::Storage;
 
 /// A header on its storage. Whoever writes to that storage holds [`locks::header`] meanwhile.
 pub struct Document<'a> {
-    pub storage: Box<dyn Storage + 'a>,
+    pub storage: Arc<dyn Storage + 'a>,
     found: Found,
 }
 
@@ -25,8 +25,15 @@ pub struct Draft {
     bytes: Vec<u8>,
 }
 
+impl Draft {
+    /// Both copies, for a new file.
+    pub fn copies(&self) -> io::Result<Vec<u8>> {
+        Ok([v2::sealed(&self.bytes, false)?, v2::sealed(&self.bytes, true)?].concat())
+    }
+}
+
 impl<'a> Document<'a> {
-    pub fn load(storage: Box<dyn Storage + 'a>) -> io::Result<Self> {
+    pub fn load(storage: Arc<dyn Storage + 'a>) -> io::Result<Self> {
         let _lock = locks::header(&*storage, locks::Access::Shared)?;
         let found = find(&mut |offset, len| bytes_at(&*storage, offset, len))??;
         Ok(Self { storage, found })
@@ -46,6 +53,20 @@ impl<'a> Document<'a> {
             (self.found.is_alone, self.found.header.damaged_copy) = (false, false);
         }
         Ok(())
+    }
+
+    /// Fails if the storage no longer has the LUKS2 header that was read or written last.
+    pub fn check_unchanged(&self) -> io::Result<()> {
+        let found = find(&mut |offset, len| bytes_at(&*self.storage, offset, len))??;
+        match v2::is_same_version(&found.bytes, &self.found.bytes) {
+            true => Ok(()),
+            false => Err(io::Error::other("another program has changed the header meanwhile")),
+        }
+    }
+
+    /// The bytes of both copies of a LUKS2 header.
+    pub fn copies_len(&self) -> u64 {
+        2 * self.found.bytes.len() as u64
     }
 
     /// That of a LUKS2 header.

@@ -1,10 +1,14 @@
 //! A header of either version, as data, and the rules that both share.
 
+use std::boxed::Box;
 use std::format;
 use std::ops::Range;
 use std::string::String;
 use std::vec::Vec;
 
+use super::job::{Job, Work};
+use super::metadata::DECRYPTED;
+use super::note::Note;
 use crate::luks::cipher::Spec;
 use crate::luks::error::{Error, require};
 use crate::luks::hash::{Hash, STRIPES};
@@ -40,6 +44,9 @@ pub struct Header {
     pub(in crate::luks) digest: Option<Digest>,
     /// A feature that rules out reading the payload.
     pub(in crate::luks) obstacle: Option<String>,
+    /// While there is one, the fields above are those of its new form, unless that is plaintext.
+    pub(in crate::luks) job: Option<Box<Job>>,
+    pub(in crate::luks) note: Option<Note>,
     pub(in crate::luks) damaged_copy: bool,
 }
 
@@ -50,6 +57,8 @@ pub struct KeySlot {
     pub(in crate::luks) kdf: Kdf,
     pub(in crate::luks) priority: u8,
     pub(in crate::luks) bound: bool,
+    /// Whether it holds the key that an unfinished re-key is leaving.
+    pub(in crate::luks) has_old_key: bool,
     pub(in crate::luks) salt: Vec<u8>,
     pub(in crate::luks) key_len: usize,
     pub(in crate::luks) split_hash: String,
@@ -134,6 +143,27 @@ impl Header {
         self.damaged_copy
     }
 
+    /// The conversion in place that has begun and not ended, if there is one.
+    pub fn unfinished(&self) -> Option<Work> {
+        self.job.as_ref().map(|job| job.work).or(self.note.as_ref().map(|note| note.work))
+    }
+
+    /// Whether its payload has been decrypted in place, so that it opens nothing.
+    pub fn is_spent(&self) -> bool {
+        self.obstacle.as_deref() == Some(DECRYPTED)
+    }
+
+    /// [`check_supported`](Self::check_supported), for work that needs all of the payload under one key.
+    pub fn check_finished(&self) -> Result<(), Error> {
+        match self.unfinished() {
+            Some(work) => Err(Error::Unsupported(format!(
+                "a disk with an unfinished re-encryption ({}), until `rondel luks resume` has finished it",
+                work.name()
+            ))),
+            None => self.check_supported(),
+        }
+    }
+
     /// Whether the payload is of a kind that this module can read.
     pub fn check_supported(&self) -> Result<(), Error> {
         self.spec().map(drop)
@@ -169,7 +199,7 @@ impl Header {
             slot.kdf.check()?;
             fits(&slot.area_cipher, slot.area_key_len)?;
             // An unbound slot may hold any data that fits the room for keys.
-            let most = if slot.bound { 512 } else { (128 << 20) / STRIPES };
+            let most = if slot.is_bound() { 512 } else { (128 << 20) / STRIPES };
             let sizes =
                 (1..=most).contains(&slot.key_len) && (1..=512).contains(&slot.area_key_len);
             require(
@@ -188,16 +218,20 @@ impl Header {
                 |other: &KeySlot| other.area.end <= area.start || area.end <= other.area.start;
             require(self.slots[..i].iter().all(apart), format_args!("{name} overlaps another"))?;
         }
-        if let Some(Digest { kdf, value, .. }) = &self.digest {
-            kdf.check()?;
-            let full =
-                if let Kdf::Pbkdf2 { hash, .. } = kdf { Hash::named(hash).ok() } else { None };
-            require(
-                full.is_none_or(|hash| [20, hash.len].contains(&value.len())),
-                "the digest has a wrong length",
-            )?;
-        }
+        self.digest.as_ref().map_or(Ok(()), Digest::check)?;
         Ok(self)
+    }
+}
+
+impl Digest {
+    pub fn check(&self) -> Result<(), Error> {
+        self.kdf.check()?;
+        let full =
+            if let Kdf::Pbkdf2 { hash, .. } = &self.kdf { Hash::named(hash).ok() } else { None };
+        require(
+            full.is_none_or(|hash| [20, hash.len].contains(&self.value.len())),
+            "the digest has a wrong length",
+        )
     }
 }
 
@@ -217,9 +251,9 @@ impl KeySlot {
         self.priority
     }
 
-    /// Whether its key is the payload's. Others are never tried.
+    /// Whether its key is the payload's, or in an unfinished re-key one of its two. Others are never tried.
     pub fn is_bound(&self) -> bool {
-        self.bound
+        self.bound || self.has_old_key
     }
 
     /// The bytes of the area that hold stripes, in whole sectors.

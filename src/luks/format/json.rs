@@ -66,6 +66,17 @@ pub fn members<'a>(
     json[section].as_object().into_iter().flatten()
 }
 
+/// Whether a digest or a token has this id in its `keyslots` or `segments`.
+pub fn lists(object: &Value, list: &str, id: &str) -> bool {
+    object[list].as_array().is_some_and(|ids| ids.iter().any(|listed| listed == id))
+}
+
+/// The slots that a digest lists.
+pub fn slots_of(json: &Value, digest: u32) -> Vec<u32> {
+    let ids = json["digests"][digest.to_string()]["keyslots"].as_array().into_iter().flatten();
+    ids.filter_map(|id| id.as_str()?.parse().ok()).collect()
+}
+
 /// The lowest id under `limit` that a section does not have.
 pub fn free_id(json: &Value, section: &str, limit: u32) -> Option<u32> {
     (0..limit).find(|id| json[section].get(id.to_string()).is_none())

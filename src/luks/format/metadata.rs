@@ -1,5 +1,6 @@
 //! The JSON of a LUKS2 header, understood.
 
+use std::boxed::Box;
 use std::collections::BTreeMap;
 use std::format;
 use std::string::{String, ToString};
@@ -8,15 +9,20 @@ use std::vec::Vec;
 use base64ct::{Base64, Encoding};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::header::{Digest, Fields, Header, KeySlot, Token, Version};
+use super::job::Job;
 use crate::luks::error::{Error, quoted, require};
 use crate::luks::hash::STRIPES;
 use crate::luks::kdf::Kdf;
 
 /// The bytes of each copy that come before its JSON.
 pub(in crate::luks) const BINARY: usize = 4096;
+
+/// The obstacle of a header whose payload is plaintext.
+pub(super) const DECRYPTED: &str = "a segment of type \"linear\": the disk has been decrypted";
 
 #[derive(Deserialize)]
 pub(super) struct Metadata {
@@ -132,6 +138,14 @@ pub(super) fn tokens(text: &[u8]) -> Vec<Token> {
     tokens
 }
 
+/// A digest that is not the payload's own.
+pub(super) fn digest(object: &Value) -> Result<Digest, Error> {
+    let digest = Verifier::deserialize(object)
+        .map_err(|_| Error::Damaged("a digest is malformed".into()))?
+        .parse()?;
+    digest.check().map(|()| digest)
+}
+
 fn number(text: &str, what: &str) -> Result<u64, Error> {
     let parsed = text.parse().ok().filter(|_| !text.starts_with('+'));
     parsed.ok_or_else(|| {
@@ -145,7 +159,21 @@ fn base64(text: &str, what: &str) -> Result<Vec<u8>, Error> {
 }
 
 impl Metadata {
-    pub fn into_header(self, fields: &Fields<'_>, size: u64) -> Result<Header, Error> {
+    pub fn requires_a_job(&self) -> bool {
+        self.config
+            .requirements
+            .iter()
+            .flat_map(|all| &all.mandatory)
+            .any(|name| name.contains("reencrypt"))
+    }
+
+    /// `job` is what [`Job::parse`] has made of a header that requires one.
+    pub fn into_header(
+        self,
+        fields: &Fields<'_>,
+        size: u64,
+        job: Option<Result<(Job, String), Error>>,
+    ) -> Result<Header, Error> {
         require(
             number(&self.config.json_size, "json_size")? == size - BINARY as u64,
             "json_size is wrong",
@@ -159,11 +187,21 @@ impl Metadata {
         )?;
 
         let mut segments = self.segments.iter();
-        let chosen =
-            segments.clone().find(|(_, segment)| segment.r#type == "crypt").or(segments.next());
+        let chosen = match &job {
+            Some(Ok((_, id))) => self.segments.get_key_value(id),
+            _ => {
+                segments.clone().find(|(_, segment)| segment.r#type == "crypt").or(segments.next())
+            }
+        };
         let (id, segment) = chosen.ok_or(Error::Damaged("there is no segment".into()))?;
-        let (data_offset, obstacle) =
-            (number(&segment.offset, "the payload's offset")?, self.obstacle(segment)?);
+        let data_offset = number(&segment.offset, "the payload's offset")?;
+        let (job, obstacle) = match job {
+            Some(Ok((job, _))) => (Some(Box::new(job)), None),
+            Some(Err(Error::Damaged(why) | Error::Unsupported(why))) => {
+                (None, Some(format!("an unfinished re-encryption that cannot be followed: {why}")))
+            }
+            _ => (None, self.obstacle(segment)?),
+        };
         let data_len = (segment.size != "dynamic")
             .then(|| number(&segment.size, "the payload's size"))
             .transpose()?;
@@ -193,8 +231,16 @@ impl Metadata {
         for (id, slot) in self.keyslots.iter().filter(|(_, slot)| slot.r#type == "luks2") {
             let digests =
                 self.digests.values().filter(|digest| digest.keyslots.contains(id)).count();
-            let slot =
+            let mut slot =
                 slot.parse(id, verifier.is_some_and(|digest| digest.keyslots.contains(id)))?;
+            let old_key = job
+                .as_ref()
+                .and_then(|job| job.old.crypt.as_ref())
+                .map(|crypt| crypt.digest_id.to_string());
+            slot.has_old_key = !slot.bound
+                && old_key
+                    .and_then(|old| self.digests.get(&old))
+                    .is_some_and(|old| old.keyslots.contains(id));
             require(
                 digests == 1,
                 format_args!("key slot {} is not in exactly one digest", slot.index),
@@ -214,6 +260,8 @@ impl Metadata {
             tokens: Vec::new(),
             digest: verifier.map(Verifier::parse).transpose()?,
             obstacle,
+            job,
+            note: None,
             damaged_copy: false,
         };
         header.checked(room)
@@ -223,16 +271,11 @@ impl Metadata {
         let requirement = self.config.requirements.as_ref().and_then(|all| all.mandatory.first());
         let odd_slot = self.keyslots.values().find(|slot| slot.r#type != "luks2");
         Ok(Some(match (requirement, odd_slot) {
-            (Some(name), _) if name.contains("reencrypt") => {
-                format!(
-                    "an unfinished re-encryption ({}), which `cryptsetup reencrypt` can finish",
-                    quoted(name)
-                )
-            }
             (Some(name), _) => format!("the requirement {}", quoted(name)),
             _ if self.segments.len() > 1 => {
                 "several segments, as in an unfinished re-encryption".into()
             }
+            _ if segment.r#type == "linear" => DECRYPTED.into(),
             _ if segment.r#type != "crypt" => {
                 format!("a segment of type {}", quoted(&segment.r#type))
             }
@@ -270,6 +313,7 @@ impl Slot {
             },
             priority: self.priority.unwrap_or(1),
             bound,
+            has_old_key: false,
             salt: base64(&kdf.salt, "a key slot's salt")?,
             key_len: self.key_size,
             split_hash: af.hash.clone(),

@@ -49,6 +49,7 @@ pub(in crate::luks) fn parse(bytes: &[u8]) -> Result<Header, Error> {
             kdf: pbkdf2(at + 4),
             priority: 1,
             bound: true,
+            has_old_key: false,
             salt: bytes[at + 8..at + 40].to_vec(),
             key_len: key_len as usize,
             split_hash: hash.clone(),
@@ -76,6 +77,8 @@ pub(in crate::luks) fn parse(bytes: &[u8]) -> Result<Header, Error> {
         tokens: Vec::new(),
         digest: Some(digest),
         obstacle: None,
+        job: None,
+        note: None,
         damaged_copy: false,
     };
     header.checked(

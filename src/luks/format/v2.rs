@@ -8,14 +8,17 @@ use std::{format, vec};
 use serde_json::{Value, json};
 
 use super::header::{Digest, Fields, Header, MAGIC, put};
+use super::job::Job;
 use super::json;
 use super::metadata::{BINARY, Metadata, tokens};
+use super::note::{self, Note};
 use crate::luks::error::{Error, quoted, require};
 use crate::luks::hash::Hash;
 use crate::luks::random::array;
 
 pub(in crate::luks) const SECOND_MAGIC: [u8; 6] = *b"SKUL\xba\xbe";
 const CHECKSUM: usize = 448;
+const LONGEST_WITH_A_JOB: usize = 256 << 10;
 
 /// The sizes that a copy can have.
 pub(in crate::luks) fn sizes() -> impl Iterator<Item = usize> {
@@ -50,8 +53,16 @@ pub(in crate::luks) fn parse(copy: &[u8], offset: usize) -> Result<(Header, u64)
     let metadata: Metadata = serde_json::from_slice(text).map_err(|error| {
         Error::Damaged(format!("the JSON is invalid: {}", quoted(&error.to_string())))
     })?;
-    let header = metadata.into_header(&fields, size as u64)?;
-    Ok((Header { tokens: tokens(text), ..header }, fields.number(16, 8)))
+    // As a tree, hostile JSON would take many times its length.
+    let tree = || match text.len() {
+        ..=LONGEST_WITH_A_JOB => json_of(&copy[..size]),
+        _ => Err(Error::Unsupported("its JSON is over 256 KiB".into())),
+    };
+    let job = metadata.requires_a_job().then(|| Job::parse(&tree()?));
+    let (header, tokens) = (metadata.into_header(&fields, size as u64, job)?, tokens(text));
+    let noted = header.job.is_none() && tokens.iter().any(|token| token.kind == note::TYPE);
+    let note = noted.then(|| Note::find(&tree().ok()?)).flatten();
+    Ok((Header { tokens, note, ..header }, fields.number(16, 8)))
 }
 
 /// The JSON of a copy that has been parsed, with every member that it has.
@@ -59,6 +70,11 @@ pub(super) fn json_of(copy: &[u8]) -> Result<Value, Error> {
     let text = copy[BINARY..].split(|&byte| byte == 0).next().unwrap_or_default();
     serde_json::from_slice(text)
         .map_err(|error| Error::Unsupported(format!("JSON with {}", quoted(&error.to_string()))))
+}
+
+/// Whether two copies have the same sequence number and JSON.
+pub(super) fn is_same_version(one: &[u8], other: &[u8]) -> bool {
+    one[16..24] == other[16..24] && one.get(BINARY..) == other.get(BINARY..)
 }
 
 /// What follows `copy`: the same, with the next sequence number and this JSON.

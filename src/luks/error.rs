@@ -27,6 +27,12 @@ pub enum Error {
     OtherHeader(String),
 }
 
+impl Error {
+    pub(super) fn past_the_end(offset: u64, len: u64) -> Self {
+        Self::Invalid(format!("offset {offset} is past the end of the {len} bytes of payload"))
+    }
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -1,8 +1,8 @@
 //! cryptsetup's locks, so that it and we never change one header at once.
 
 use std::format;
-use std::fs::{self, File};
-use std::io;
+use std::fs::{self, File, TryLockError};
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use crate::storage::system::{self, Identity};
@@ -47,6 +47,23 @@ pub fn header(storage: &dyn Storage, access: Access) -> io::Result<Option<Lock>>
         Err(error) if system::has_no_locks(&error) => Ok(None),
         Err(error) => Err(error),
     }
+}
+
+/// Takes the lock that a job on the disk with this UUID holds while it runs, or fails at once.
+pub fn job(disk: &dyn Storage, uuid: &str) -> io::Result<Option<Lock>> {
+    as_disk(disk).map_or(Ok(None), |_| job_by_name(uuid))
+}
+
+pub fn job_by_name(uuid: &str) -> io::Result<Option<Lock>> {
+    // The UUID is whatever the header's author chose.
+    let uuid = uuid.replace(|c: char| !c.is_ascii_hexdigit() && c != '-', "");
+    by_name(&format!("LN_LUKS2-reencryption-{uuid}"), |file| match file.try_lock() {
+        Err(TryLockError::WouldBlock) => Err(io::Error::new(
+            ErrorKind::ResourceBusy,
+            "is busy: another process is converting it",
+        )),
+        _ => Ok(()),
+    })
 }
 
 pub fn as_disk(storage: &dyn Storage) -> Option<&Disk> {

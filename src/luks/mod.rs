@@ -2,8 +2,8 @@
 //!
 //! A [`Header`] is data, and needs no secret. Its [`KeySlots`] turn a passphrase into an [`Unlocked`]
 //! disk, which gives jobs for whole payloads, or a [`Volume`] to read and write anywhere in.
-//! [`Format`] makes a new disk, an [`Editor`] changes its passphrases, and a [`PartitionTable`] finds
-//! it on a whole one.
+//! [`Format`] makes a new disk, an [`Editor`] changes its passphrases, [`InPlace`] converts it
+//! where it lies, and a [`PartitionTable`] finds it on a whole one.
 //!
 //! ```
 //! use std::io::{Cursor, Read, Seek, SeekFrom, Write};
@@ -26,11 +26,13 @@
 
 mod calibrate;
 mod cipher;
+mod contents;
 mod create;
 mod editor;
 mod error;
 mod format;
 mod hash;
+mod in_place;
 mod kdf;
 mod locks;
 mod new_slot;
@@ -40,10 +42,13 @@ mod slots;
 mod unlocked;
 mod volume;
 
+pub use contents::Contents;
 pub use create::Format;
 pub use editor::Editor;
 pub use error::Error;
 pub use format::header::{Header, KeySlot, Token, Version};
+pub use format::job::Work;
+pub use in_place::{Conversion, InPlace, Progress, Rekey, Room};
 pub use kdf::Kdf;
 pub use new_slot::{Costs, Pbkdf};
 pub use partitions::{Partition, PartitionTable};

@@ -8,10 +8,12 @@ use std::{format, vec};
 use gptman::{GPTHeader, GPTPartitionEntry};
 use mbrman::{MBRHeader, MBRPartitionEntry};
 
+use super::contents::{self, Contents};
 use super::error::{Error, require};
 use super::format::header::MAGIC;
 use super::format::read::At;
 use super::format::v2::SECOND_MAGIC;
+use super::in_place::staging::POINTER;
 use crate::pipeline::Source;
 
 /// Linux has no more than this on one disk.
@@ -227,15 +229,16 @@ impl PartitionTable {
     fn weigh(&mut self, at: &mut At<'_>) -> io::Result<[usize; 5]> {
         let (mut known, mut written) = (0, 0);
         for partition in self.partitions.iter_mut().take(MOST_PARTITIONS as usize) {
-            let len = (partition.bytes.end - partition.bytes.start).min(68 << 10);
+            let len = (partition.bytes.end - partition.bytes.start).min(contents::SAMPLE as u64);
             let start = match at(partition.bytes.start, len as usize) {
                 Err(error) if error.kind() == io::ErrorKind::NotSeekable => Vec::new(),
                 start => start?,
             };
             let has =
                 |at: usize, mark: &[u8]| start.get(at..).is_some_and(|rest| rest.starts_with(mark));
-            partition.holds_luks = has(0, &MAGIC) || has(16 << 10, &SECOND_MAGIC);
-            known += usize::from(partition.holds_luks);
+            partition.holds_luks =
+                has(0, &MAGIC) || has(0, POINTER) || has(16 << 10, &SECOND_MAGIC);
+            known += usize::from(partition.holds_luks || Contents::file_system(&start).is_some());
             written += usize::from(start.iter().any(|&byte| byte != 0));
         }
         let fits = self.disk_len.is_none_or(|len| self.end() <= len);

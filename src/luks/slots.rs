@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::io::{self, Read};
+use std::sync::Arc;
 use std::vec::Vec;
 use std::{fmt, format, vec};
 
@@ -13,6 +14,7 @@ use super::error::{Error, require};
 use super::format::header::{Digest, Header, KeySlot};
 use super::format::read::At;
 use super::hash::{Hash, STRIPES};
+use super::in_place::halfway::Halfway;
 use super::unlocked::Unlocked;
 use crate::backend::{Backend, Direction};
 use crate::pipeline::Source;
@@ -58,6 +60,8 @@ pub struct KeySlots<'a> {
     slots: Vec<(&'a KeySlot, Vec<u8>)>,
     /// Why another slot cannot be tried.
     passed_over: Option<Error>,
+    /// That of the zone that an unfinished job was converting.
+    record: Arc<Vec<u8>>,
 }
 
 impl Header {
@@ -77,10 +81,15 @@ impl Header {
     /// It asks `at` for ascending offsets.
     pub(super) fn key_slots_at(&self, at: &mut At<'_>, how: Unlocking) -> io::Result<KeySlots<'_>> {
         let digest_work = self.digest_work(how)?;
-        let wanted =
-            |slot: &&KeySlot| how.slot.map_or(slot.priority > 0, |index| slot.index == index);
+        // A number names a slot of one key. A re-key's other key may be in any of its own.
+        let named = self.slots.iter().find(|slot| Some(slot.index) == how.slot && slot.is_bound());
+        let wanted = |slot: &&KeySlot| match (how.slot, named) {
+            (None, _) => slot.priority > 0,
+            (_, Some(named)) => slot.index == named.index || slot.bound != named.bound,
+            (Some(_), None) => false,
+        };
         let (mut slots, mut passed_over, mut total) = (Vec::new(), None, 0u64);
-        for slot in self.slots.iter().filter(|slot| slot.bound).filter(wanted) {
+        for slot in self.slots.iter().filter(|slot| slot.is_bound()).filter(wanted) {
             match slot.work(how) {
                 Ok(work) => {
                     total = total.saturating_add(work + digest_work);
@@ -98,19 +107,33 @@ impl Header {
         how.allow(total, MOST_WORK_IN_ALL, "trying all the key slots")?;
 
         slots.sort_by_key(|(slot, _)| slot.area.start);
+        let (mut job, mut record) = (self.job.as_deref(), Vec::new());
         for (slot, stripes) in &mut slots {
+            if let Some(job) = job.take_if(|job| job.area.start < slot.area.start) {
+                record = job.read_record(at)?;
+            }
             *stripes = at(slot.area.start, slot.stripes_len())?;
             require(
                 stripes.len() == slot.stripes_len(),
                 format_args!("the file ends before key slot {} does", slot.index),
             )?;
         }
+        let record = job.map_or(Ok(record), |job| job.read_record(at))?;
         slots.sort_by_key(|(slot, _)| (Reverse(slot.priority), slot.index));
-        Ok(KeySlots { header: self, how, slots, passed_over })
+        Ok(KeySlots { header: self, how, slots, passed_over, record: record.into() })
     }
 
     /// Unlocks with the volume key itself, which is checked against the header's digest.
+    ///
+    /// A disk with an unfinished job needs a passphrase.
     pub fn with_volume_key(&self, key: &[u8], how: Unlocking) -> io::Result<Unlocked> {
+        if self.job.is_some() {
+            self.check_finished()?;
+        }
+        self.with_key(key, how)
+    }
+
+    fn with_key(&self, key: &[u8], how: Unlocking) -> io::Result<Unlocked> {
         self.digest_work(how)?;
         let (spec, digest) = self.spec()?;
         // HMAC pads a short key with zeros, so the digest alone does not fix the length.
@@ -124,16 +147,27 @@ impl Header {
     }
 
     pub(super) fn digest_work(&self, how: Unlocking) -> Result<u64, Error> {
-        let (_, digest) = self.spec()?;
-        how.allow(
-            digest.kdf.work(digest.value.len())?,
-            MOST_WORK,
-            format_args!("the digest, {},", digest.kdf),
-        )
+        let of_job = self
+            .job
+            .iter()
+            .flat_map(|job| job.old.crypt.iter().map(|old| &old.digest).chain(&job.verifier));
+        let work = |digest: &Digest| {
+            how.allow(
+                digest.kdf.work(digest.value.len())?,
+                MOST_WORK,
+                format_args!("the digest, {},", digest.kdf),
+            )
+        };
+        of_job.chain([self.spec()?.1]).try_fold(0, |most, digest| Ok(work(digest)?.max(most)))
     }
 }
 
 impl Digest {
+    /// Whether it is within the limit on time.
+    pub fn is_quick(&self) -> bool {
+        self.kdf.work(self.value.len()).is_ok_and(|work| work <= MOST_WORK)
+    }
+
     pub fn matches(&self, secret: &[u8]) -> io::Result<bool> {
         let mut value = vec![0; self.value.len()];
         self.kdf.derive(secret, &self.salt, &mut value)?;
@@ -179,22 +213,50 @@ impl KeySlots<'_> {
     /// If none opens, the error is [`Error::WrongSecret`], or [`Error::TooSlow`] if lifting the time
     /// limit would leave another slot to try.
     pub fn unlock(&self, passphrase: &[u8]) -> io::Result<Unlocked> {
+        let header = self.header;
+        let (slot, mut disk) =
+            self.first_to_open(passphrase, true, |key| header.with_key(key, self.how))?;
+        disk.slot = Some(slot);
+        let Some(job) = header.job.as_deref().filter(|_| !header.has_only_to_end()) else {
+            return Ok(disk);
+        };
+        let mut keys = vec![disk.key.clone()];
+        if let [old, _] = job.keys()[..] {
+            let check = |key: &[u8]| {
+                if old.digest.matches(key)? {
+                    Ok(key.to_vec().into())
+                } else {
+                    Err(Error::WrongSecret.into())
+                }
+            };
+            keys.insert(0, self.first_to_open(passphrase, false, check)?.1);
+        }
+        disk.halfway =
+            Some(Halfway::new(job.clone(), keys, self.record.clone(), self.how.backend)?.into());
+        Ok(disk)
+    }
+
+    /// The first slot, of those that are `bound` or of the others, whose key `check` takes.
+    fn first_to_open<T>(
+        &self,
+        passphrase: &[u8],
+        bound: bool,
+        check: impl Fn(&[u8]) -> io::Result<T>,
+    ) -> io::Result<(u32, T)> {
         let slow = self.passed_over.clone().filter(|why| matches!(why, Error::TooSlow(_)));
         let mut failure = slow.unwrap_or(Error::WrongSecret).into();
-        for (slot, stripes) in &self.slots {
+        for (slot, stripes) in self.slots.iter().filter(|(slot, _)| slot.bound == bound) {
             let mut stripes = Zeroizing::new(stripes.clone());
             let opened = slot
                 .transform(Direction::Decrypt, passphrase, self.how.backend, &mut stripes)
                 .and_then(|()| {
-                    let key =
-                        Hash::named(&slot.split_hash)?.merge(&stripes[..STRIPES * slot.key_len]);
-                    self.header.with_volume_key(&key, self.how)
+                    check(&Hash::named(&slot.split_hash)?.merge(&stripes[..STRIPES * slot.key_len]))
                 });
             match opened {
                 Err(error) if error.kind() == io::ErrorKind::InvalidData => {}
                 // Another slot may need less memory.
                 Err(error) => failure = error,
-                Ok(disk) => return Ok(Unlocked { slot: Some(slot.index), ..disk }),
+                Ok(opened) => return Ok((slot.index, opened)),
             }
         }
         Err(failure)

@@ -13,6 +13,8 @@ use zeroize::Zeroizing;
 use super::cipher::Cipher;
 use super::error::{Error, require};
 use super::format::header::{Digest, Header, MAGIC};
+use super::in_place::halfway::Halfway;
+use super::in_place::window;
 use super::slots::Unlocking;
 use crate::backend::Backend;
 use crate::backend::Direction::{Decrypt, Encrypt};
@@ -29,6 +31,8 @@ pub struct Unlocked {
     pub(super) digest: Digest,
     pub(super) slot: Option<u32>,
     pub(super) backend: Backend,
+    /// Set if the disk has an unfinished job. The fields above are then those of one of its forms.
+    pub(super) halfway: Option<Box<Halfway>>,
     /// For a new disk: whether its header has been dropped unread.
     pub(super) header_lost: Option<Arc<AtomicBool>>,
 }
@@ -45,6 +49,7 @@ impl Unlocked {
             digest: digest.clone(),
             slot: None,
             backend,
+            halfway: None,
             header_lost: None,
         })
     }
@@ -98,12 +103,17 @@ impl Unlocked {
     ///
     /// `source` is the one that the header came from or, for a detached header, that of the data.
     /// Data that starts with a header of its own must agree with ours, unless that has been skipped.
+    ///
+    /// A disk with an unfinished job is read as it stands, from a file or a device, by one thread.
     pub fn decrypt<'a>(
         &'a self,
         mut source: Source<'a>,
         range: impl RangeBounds<u64>,
     ) -> io::Result<Job<'a>> {
         let (mut wanted, size) = (byte_range(range), self.cipher.sector_size as u64);
+        if let Some(halfway) = &self.halfway {
+            return window::job(halfway, source, wanted);
+        }
         if source.position() == 0 {
             self.check_own_header(&mut source)?;
         }
@@ -121,7 +131,7 @@ impl Unlocked {
         let skipped = source.skip(first)?;
         if skipped < first || wanted.start > wanted.end {
             self.check_end(skipped, &wanted)?;
-            return Err(past_the_end(wanted.start, wanted.end).into());
+            return Err(Error::past_the_end(wanted.start, wanted.end).into());
         }
         let output_len = source.remaining().map(|_| wanted.end - wanted.start);
         let limit = wanted.end.checked_next_multiple_of(size).unwrap_or(u64::MAX) - first;
@@ -147,7 +157,11 @@ impl Unlocked {
                 ),
             )?;
         }
-        if wanted.start > available { Err(past_the_end(wanted.start, available)) } else { Ok(()) }
+        if wanted.start > available {
+            Err(Error::past_the_end(wanted.start, available))
+        } else {
+            Ok(())
+        }
     }
 
     /// The job that writes an image: `header`, cut or padded with zeros to where the payload starts,
@@ -160,6 +174,7 @@ impl Unlocked {
         header: impl Read + Send + 'a,
         source: Source<'a>,
     ) -> io::Result<Job<'a>> {
+        self.refuse_halfway()?;
         self.cipher.apply(Encrypt, 0, &mut [])?;
         let output_len = source
             .remaining()
@@ -179,6 +194,15 @@ impl Unlocked {
         Ok(job)
     }
 
+    pub(super) fn refuse_halfway(&self) -> Result<(), Error> {
+        match self.halfway {
+            Some(_) => {
+                Err(Error::Unsupported("writing to a disk with an unfinished re-encryption".into()))
+            }
+            None => Ok(()),
+        }
+    }
+
     fn check_input(&self, len: u64) -> io::Result<()> {
         let sector_size = self.cipher.sector_size;
         match ((len % sector_size as u64) as usize, self.len) {
@@ -192,10 +216,6 @@ impl Unlocked {
             _ => Ok(()),
         }
     }
-}
-
-fn past_the_end(offset: u64, len: u64) -> Error {
-    Error::Invalid(format!("offset {offset} is past the end of the {len} bytes of payload"))
 }
 
 impl fmt::Debug for Unlocked {

@@ -5,6 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::error::{Error, require};
 use super::format::header::Header;
+use super::in_place::window::Window;
 use super::slots::Unlocking;
 use super::unlocked::Unlocked;
 use crate::backend::Direction::{Decrypt, Encrypt};
@@ -18,7 +19,7 @@ const ROOM: usize = 64 << 10;
 /// The plaintext of a disk: `Read + Seek`, and `Write` when its file is, at any position and length.
 ///
 /// It is a disk, so it does not grow: at the end, a write takes 0 bytes. Writes go straight through
-/// to the file, as whole sectors. The header is never written.
+/// to the file, as whole sectors. The header is never written. A disk with an unfinished job is only read.
 pub struct Volume<F> {
     file: F,
     disk: Unlocked,
@@ -28,6 +29,8 @@ pub struct Volume<F> {
     sector: Buffer,
     held: Option<u64>,
     room: Buffer,
+    /// For a disk with an unfinished job.
+    window: Option<Window>,
 }
 
 impl<F: Read + Seek + Send> Volume<F> {
@@ -53,11 +56,17 @@ impl<F: Read + Seek> Volume<F> {
     /// The payload in `file`, which is the image or, for a detached header, the data.
     pub fn new(mut file: F, disk: Unlocked) -> io::Result<Self> {
         let end = file.seek(SeekFrom::End(0))?;
-        require(end >= disk.offset, "the image ends before its payload starts")?;
-        let len = disk.len.unwrap_or(end - disk.offset);
-        disk.check_end(end - disk.offset, &(0..len))?;
+        let window = disk.halfway.as_ref().map(|halfway| Window::new(halfway, end)).transpose()?;
+        let len = match &window {
+            Some(window) => window.len,
+            None => {
+                require(end >= disk.offset, "the image ends before its payload starts")?;
+                let len = disk.len.unwrap_or(end - disk.offset);
+                disk.check_end(end - disk.offset, &(0..len)).map(|()| len)?
+            }
+        };
         let (sector, room) = (Buffer::new(disk.cipher.sector_size), Buffer::new(ROOM));
-        Ok(Self { file, disk, len, position: 0, sector, held: None, room })
+        Ok(Self { file, disk, len, position: 0, sector, held: None, room, window })
     }
 
     /// The file.
@@ -103,6 +112,11 @@ fn load(
 
 impl<F: Read + Seek> Read for Volume<F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if let Some((window, halfway)) = self.window.as_mut().zip(self.disk.halfway.as_ref()) {
+            return window
+                .read(halfway, &mut self.file, self.position, buffer)
+                .inspect(|&count| self.position += count as u64);
+        }
         let count = match self.extent(buffer.len()) {
             (0, _) => 0,
             (len, 0) => self
@@ -118,6 +132,7 @@ impl<F: Read + Seek> Read for Volume<F> {
 
 impl<F: Read + Write + Seek> Write for Volume<F> {
     fn write(&mut self, data: &[u8]) -> io::Result<usize> {
+        self.disk.refuse_halfway()?;
         let (start, count, sectors) = match self.extent(data.len().min(ROOM)) {
             (0, _) => return Ok(0),
             (len, 0) => {

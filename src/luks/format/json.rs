@@ -123,7 +123,7 @@ pub fn number(value: &Value) -> Option<u64> {
 
 /// The stretches of the room for keys that no slot of any type has, in order and in whole blocks.
 pub fn gaps(json: &Value) -> Vec<Range<u64>> {
-    let size = |name: &str| number(&json["config"][name]).unwrap_or(0);
+    let size = |name: &str| number(&json["config"][name]).map_or(0, |size| size.min(128 << 20));
     let start = 2 * (BINARY as u64 + size("json_size"));
     let end = start + size("keyslots_size");
     let area = |(_, slot): (_, &Value)| {

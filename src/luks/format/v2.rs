@@ -68,8 +68,18 @@ pub(in crate::luks) fn parse(copy: &[u8], offset: usize) -> Result<(Header, u64)
 /// The JSON of a copy that has been parsed, with every member that it has.
 pub(super) fn json_of(copy: &[u8]) -> Result<Value, Error> {
     let text = copy[BINARY..].split(|&byte| byte == 0).next().unwrap_or_default();
-    serde_json::from_slice(text)
-        .map_err(|error| Error::Unsupported(format!("JSON with {}", quoted(&error.to_string()))))
+    let json: Value = serde_json::from_slice(text)
+        .map_err(|error| Error::Unsupported(format!("JSON with {}", quoted(&error.to_string()))))?;
+    // Parsing lets an array pass for an object, and changing would not.
+    let mut parts = ["keyslots", "segments", "digests"]
+        .into_iter()
+        .flat_map(|section| json::members(&json, section));
+    let requirements = &json["config"]["requirements"];
+    let are_objects = json["config"].is_object()
+        && !requirements.is_array()
+        && parts.all(|(_, part)| part.is_object());
+    drop(parts);
+    require(are_objects, "the JSON has an array in the place of an object").map(|()| json)
 }
 
 /// Whether two copies have the same sequence number and JSON.

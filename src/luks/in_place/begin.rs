@@ -1,0 +1,137 @@
+//! What the beginnings of all jobs share.
+
+use std::io::{self};
+use std::string::ToString;
+use std::sync::Arc;
+use std::vec::Vec;
+
+use serde_json::{Value, json};
+
+use super::disk::{InPlace, invalid};
+use super::halfway::{Halfway, Key};
+use super::place::witness_of;
+use super::plan::{Areas, State};
+use super::tidy;
+use crate::backend::Backend;
+use crate::luks::error::Error;
+use crate::luks::format::document::Document;
+use crate::luks::format::header::{Header, Version};
+use crate::luks::format::job::{Form, Job, MOST_DIGESTS, Record, Work};
+use crate::luks::format::json::{self, members};
+use crate::luks::unlocked::Unlocked;
+use crate::storage::Storage;
+
+/// A job that has not begun, and its header's JSON without it.
+pub(super) struct Outline {
+    pub json: Value,
+    pub work: Work,
+    pub old: Form,
+    pub new: Form,
+    pub moved: Option<Form>,
+    pub ours: Value,
+}
+
+impl Outline {
+    /// Puts the job into the JSON, at its first state on a disk of this size. Any state that it will have
+    /// must fit the header. A disk that the header is not on is tied to the job as its `witness`.
+    pub(super) fn complete(
+        self,
+        document: &Document<'_>,
+        size: u64,
+        keys: Vec<Key>,
+        backend: Backend,
+        witness: Option<&dyn Storage>,
+    ) -> io::Result<(Value, Halfway, State)> {
+        let Self { mut json, work, old, new, moved, ours } = self;
+        let full =
+            || Error::Invalid("the header has no number left for the job's slot or digest".into());
+        let mut job = Job {
+            work,
+            forward: new.offset <= old.offset,
+            exported: work == Work::Decrypt && moved.is_some(),
+            shift: Some(old.offset.abs_diff(new.offset)).filter(|&shift| shift > 0),
+            old,
+            new,
+            moved,
+            area: 0..0,
+            record: Record::Nothing,
+            live: Vec::new(),
+            slot: json::free_id(&json, "keyslots", 32).ok_or_else(full)?,
+            verifier_id: json::free_id(&json, "digests", MOST_DIGESTS).ok_or_else(full)?,
+            verifier: None,
+            ours,
+        };
+        let (state, areas) =
+            (job.first_state(size)?, Areas::new(&job, &json::gaps(&json), u64::MAX)?);
+        if let Some(disk) = witness {
+            (job.ours["size"], job.ours["witness"]) =
+                (json!(size.to_string()), witness_of(disk, &job, &state)?);
+        }
+        job.enter(&state);
+        let mut halfway = Halfway::new(job, keys, Arc::default(), backend)?;
+        halfway.job = halfway.sealed(areas.of(0), areas.record)?;
+        check_room_for_note(&json)?;
+        halfway.job.write(&mut json);
+        // Three more segments, or the note, take less than this.
+        let mut longest = json.clone();
+        longest["spare"] = json!(" ".repeat(700));
+        document.draft(&longest)?;
+        Ok((json, halfway, state))
+    }
+}
+
+pub(super) fn check_room_for_note(json: &Value) -> Result<(), Error> {
+    tidy::plain_note(Work::Encrypt)
+        .write(&mut json.clone())
+        .then_some(())
+        .ok_or_else(tidy::no_token)
+}
+
+pub(super) fn check_sectors(len: u64, sector_size: usize) -> io::Result<()> {
+    match (len % sector_size as u64) as usize {
+        0 if len == 0 => invalid("there is no data to convert"),
+        0 => Ok(()),
+        extra => Err(crate::error::Error::PartialSector { extra, sector_size }.into()),
+    }
+}
+
+/// The one segment of a header with no job.
+pub(super) fn only_form(json: &Value) -> Result<Form, Error> {
+    Form::of(json, members(json, "segments").next().map_or("0", |(id, _)| id))
+}
+
+impl<'a> InPlace<'a> {
+    /// Makes the refusals that decrypting and re-keying share, so call it before asking for a passphrase.
+    /// The payload is to have sectors of this size, or to keep its own.
+    pub fn check_encrypted(&self, sector_size: Option<usize>) -> io::Result<&Header> {
+        let header = self.header().ok_or(Error::NotLuks)?;
+        header.check_finished()?;
+        if header.version == Version::Luks1 {
+            return Err(Error::Unsupported("converting a LUKS1 disk in place; `cryptsetup convert --type luks2` makes it LUKS2".into()).into());
+        }
+        if !self.detached && header.data_offset == 0 {
+            return invalid("this is a detached header, and not the disk that it describes");
+        }
+        if self.detached && !self.trusting && self.own_header()?.is_some() {
+            return invalid(
+                "the disk has a header of its own, so the one that was given is a backup, or another disk's",
+            );
+        }
+        let (room, new_size) = (
+            self.disk.size()?.saturating_sub(header.data_offset),
+            sector_size.unwrap_or(header.sector_size),
+        );
+        let len = header.data_len.unwrap_or(room);
+        crate::mode::Sectors::dm_crypt(new_size, 0)?;
+        crate::luks::error::require(len <= room, "the disk ends before its payload does")?;
+        check_sectors(len, new_size.max(header.sector_size)).map(|()| header)
+    }
+
+    pub(super) fn check_key(&self, keys: &Unlocked, sector_size: Option<usize>) -> io::Result<()> {
+        if keys.has_key_of(self.check_encrypted(sector_size)?)? {
+            Ok(())
+        } else {
+            Err(Error::WrongSecret.into())
+        }
+    }
+}

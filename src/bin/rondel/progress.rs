@@ -21,6 +21,8 @@ pub struct Progress {
     /// When the job began, if a bar is wanted.
     start: Option<Instant>,
     total: Option<u64>,
+    /// What had been done before `start`.
+    earlier: u64,
     done: AtomicU64,
     bar: OnceLock<Bar>,
 }
@@ -28,7 +30,11 @@ pub struct Progress {
 impl Progress {
     pub fn new(wanted: bool, total: Option<u64>) -> Self {
         let start = (wanted && io::stderr().is_terminal()).then(Instant::now);
-        Self { start, total, done: AtomicU64::new(0), bar: OnceLock::new() }
+        Self { start, total, earlier: 0, done: AtomicU64::new(0), bar: OnceLock::new() }
+    }
+
+    pub fn resumed_at(self, earlier: u64) -> Self {
+        Self { earlier, done: AtomicU64::new(earlier), ..self }
     }
 
     pub fn advance(&self, bytes: u64) {
@@ -42,8 +48,9 @@ impl Progress {
     /// The rate is the average since `start`. The bar's own would count the bytes done before it
     /// appeared as done in no time.
     fn new_bar(&self, start: Instant) -> ProgressBar {
+        let earlier = self.earlier;
         let pace = move |state: &ProgressState, text: &mut dyn fmt::Write| {
-            let rate = state.pos() as f64 / start.elapsed().as_secs_f64();
+            let rate = state.pos().saturating_sub(earlier) as f64 / start.elapsed().as_secs_f64();
             let _ = write!(text, "{}/s", HumanBytes(rate as u64));
             let left = state.len().map(|len| len.saturating_sub(state.pos()) as f64 / rate);
             if let Some(Ok(left)) = left.map(Duration::try_from_secs_f64) {

@@ -40,6 +40,11 @@ impl Watch {
         }
     }
 
+    /// Whether another program has locked it.
+    pub fn is_locked(&self) -> bool {
+        self.kind == Kind::File && rondel::storage::is_locked(&self.file)
+    }
+
     /// After a job that succeeded, says why its output may not be what was meant.
     pub fn warn(&self, manners: &Manners) {
         if self.kind == Kind::File && stamp(&self.file) != self.opened {

@@ -78,6 +78,21 @@ impl<'a> Given<'a> {
         }
     }
 
+    /// For another command line. It has been [checked](Self::check), so its value is no secret.
+    pub fn as_options(self, word: impl Fn(&Path) -> String) -> String {
+        let (offset, size) = (Some(self.part.0).filter(|&offset| offset > 0), self.part.1);
+        let option = |name: &str, value: Option<u64>| {
+            value.map(|value| format!(" --keyfile-{name} {value}")).unwrap_or_default()
+        };
+        format!(
+            " {} {}{}{}",
+            self.option,
+            word(self.value.as_ref()),
+            option("offset", offset),
+            option("size", size)
+        )
+    }
+
     pub fn path(self) -> Option<&'a Path> {
         (self.holder != Holder::Variable).then(|| self.value.as_ref())
     }

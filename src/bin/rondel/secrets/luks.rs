@@ -5,7 +5,7 @@ use std::io;
 use std::path::PathBuf;
 
 use rondel::keyfile::{Key, Passphrase};
-use rondel::luks::{Error, Header, KeySlots, Unlocked, Unlocking};
+use rondel::luks::{Error, Header, KeySlot, KeySlots, Unlocked, Unlocking};
 
 use super::given::{Bytes, Given, Holder, vet_file};
 use super::prompt::{Prompt, Purpose, TERMINAL};
@@ -158,6 +158,57 @@ impl LuksSecret {
         let hints = hint.map(str::to_owned).into_iter().chain(untried);
         let wrong = hints.fold(Failure::data(name, Error::WrongSecret), Failure::hint);
         outcome.ok_or(wrong)?.about(name)
+    }
+
+    /// A passphrase for each key slot of the disk `name`: ours, one of `key_files`, or one that is typed.
+    /// With `--key-slot`, that slot's alone.
+    pub fn for_each_slot<'a>(
+        &self,
+        header: &Header,
+        slots: impl Fn(Unlocking) -> io::Result<KeySlots<'a>>,
+        key_files: &[PathBuf],
+        name: &str,
+        manners: &Manners,
+    ) -> Result<Vec<(u32, Bytes)>> {
+        let (first, passphrase) = self.open(header, &slots, "re-key", name, manners)?;
+        let (mut known, how) = (vec![passphrase.clone()], self.how(manners));
+        let mut kept = vec![(first.slot().expect("a passphrase has opened one"), passphrase)];
+        for path in key_files {
+            known.push(
+                Given::new("--other-key-file", Holder::WholeFile, path)
+                    .read(MOST_IN_A_FILE, Purpose::Existing("re-key", name))?
+                    .1,
+            );
+        }
+        let is_other = |index: &u32| self.key_slot.is_none() && Some(*index) != first.slot();
+        for index in header
+            .slots()
+            .iter()
+            .filter(|slot| slot.is_bound())
+            .map(KeySlot::index)
+            .filter(is_other)
+        {
+            let (mut only, label) = (how, format!("key slot {index} of {name}"));
+            only.slot = Some(index);
+            let lost = |failure: Failure| {
+                failure.hint("give its key with --other-key-file, or name the one slot to keep with --key-slot")
+            };
+            let slot = slots(only).about(&label).map_err(lost)?;
+            let opens = |secret: &Bytes| manners.deriving(|| slot.unlock(secret)).is_ok();
+            if let Some(secret) = known.iter().find(|secret| opens(secret)) {
+                kept.push((index, secret.clone()));
+                continue;
+            }
+            let prompt = Prompt::open(OPTIONS).map_err(|_| {
+                lost(Failure::file(&label, "it would be lost without its passphrase"))
+            })?;
+            let typed = prompt.passphrase(Purpose::Existing("keep", &label), |_| Ok(()))?.line();
+            if !opens(&typed) {
+                return Err(lost(Failure::data(&label, Error::WrongSecret)));
+            }
+            kept.push((index, typed));
+        }
+        Ok(kept)
     }
 
     /// The passphrase for a new disk, which a prompt calls `label`.

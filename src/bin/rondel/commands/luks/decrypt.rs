@@ -1,8 +1,9 @@
 use std::path::PathBuf;
 
-use rondel::luks::Error;
+use rondel::luks::{Error, Header, Work};
 
 use super::image;
+use super::in_place::{NEVER_OVERWRITTEN, Request, Steps};
 use super::partition::Choice;
 use crate::arguments::{Manners, bytes};
 use crate::failure::{About, Failure, Result, luks_cause_of};
@@ -14,6 +15,9 @@ use crate::secrets::LuksSecret;
 #[derive(clap::Args)]
 #[command(after_help = "\
 The image is only read. LUKS does not detect tampering with the payload.
+
+With --in-place, FILE is the disk's detached header, or else a new file to which its own is moved.
+After an interruption, use `rondel luks resume` with that file.
 
 Example:
   rondel luks decrypt disk.luks -o disk.img")]
@@ -35,8 +39,13 @@ pub struct Args {
     /// Use --header even if IMAGE has a header or a partition table of its own that disagrees
     #[arg(long, requires = "header")]
     trust_header: bool,
+    /// Decrypt IMAGE where it lies, so that a power cut loses nothing
+    #[arg(long, requires = "header", conflicts_with_all = ["output", "offset", "length"])]
+    in_place: bool,
     #[command(flatten)]
     choice: Choice,
+    #[command(flatten)]
+    steps: Steps,
     #[command(flatten)]
     secret: LuksSecret,
     #[command(flatten)]
@@ -45,6 +54,48 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
+        match (self.in_place, self.steps.hotzone_size) {
+            (true, _) => self.convert(),
+            (false, None) => self.copy(),
+            (false, Some(_)) => Err(Failure::usage("--hotzone-size needs --in-place")),
+        }
+    }
+
+    fn convert(&self) -> Result {
+        let Self { image, trust_header, choice, secret, steps, manners, .. } = self;
+        let (claimed, disk) = Request {
+            disk: image,
+            header: self.header.as_deref(),
+            trust_header: *trust_header,
+            choice,
+            secret,
+            steps,
+            manners,
+        }
+        .claim()?;
+        if claimed.has_begun(&disk, Work::Decrypt)? {
+            return claimed.resume(disk);
+        }
+        let name = &claimed.name;
+        if disk.header().is_some_and(Header::is_spent) {
+            return Err(Failure::file(name, "the disk of that header has been decrypted already")
+                .hint(NEVER_OVERWRITTEN));
+        }
+        let header = disk.check_encrypted(None).map_err(|error| claimed.refusal(error))?;
+        let save = claimed.header_is_new.then(|| claimed.header_saver()).transpose()?;
+        let (keys, _) = secret.open(header, |how| disk.key_slots(how), "decrypt", name, manners)?;
+        if let (None, offset @ 1..) = (&save, header.data_offset()) {
+            manners.note(format!(
+                "note: {name}: the plaintext will start at byte {offset}, where the payload does"
+            ));
+        }
+        claimed.begin(Work::Decrypt, || match save {
+            Some(save) => disk.decrypt_exporting(&keys, save),
+            None => disk.decrypt(&keys),
+        })
+    }
+
+    fn copy(&self) -> Result {
         let manners = &self.manners;
         let mut reading = Reading::open(Some(&self.image), self.secret.given())?;
         let mut detached =
@@ -67,6 +118,10 @@ impl Args {
             );
         }
         let disk = self.secret.unlock(&header, holder, manners)?;
+        if header.unfinished().is_some() && (header.is_being_converted() || image.watch.is_locked())
+        {
+            return Err(Failure::file(name, "is busy: another process is converting it"));
+        }
         if self.trust_header {
             image.source.skip(header.data_offset()).about(&name)?;
         }

@@ -1,13 +1,18 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use rondel::luks::{Format, Room, Version, Work};
+
 use super::image;
+use super::in_place::{NEVER_OVERWRITTEN, Request, Steps};
 use super::new_header::New;
-use crate::arguments::{Files, Manners, named};
-use crate::failure::{About, Failure, Result};
+use super::partition::Choice;
+use crate::arguments::{Files, Manners, bytes, named};
+use crate::failure::{About, Failure, Result, name_of};
 use crate::input::Input;
 use crate::job::{self, Reading};
 use crate::output::{Content, Target, finish_pair};
+use crate::platform::Kind;
 use crate::progress::Spinner;
 use crate::secrets::LuksSecret;
 
@@ -15,6 +20,9 @@ use crate::secrets::LuksSecret;
 #[derive(clap::Args)]
 #[command(after_help = "\
 The input is whole sectors. The cipher is aes-xts-plain64 with a 512-bit key.
+
+With --in-place, an image grows by its header. A device or a partition needs --header, or
+--reduce-device-size. After an interruption, use `rondel luks resume`.
 
 Example:
   rondel luks encrypt disk.img -o disk.luks")]
@@ -27,6 +35,16 @@ pub struct Args {
     /// With --like: leave zeros in the header's place, since OLD is a detached header
     #[arg(long, requires = "like")]
     no_header: bool,
+    /// Encrypt IN where it lies, so that a power cut loses nothing
+    #[arg(long, requires = "input", conflicts_with_all = ["output", "like"])]
+    in_place: bool,
+    /// With --in-place: give up so many bytes at the disk's end, usually 32MiB, to make room for the header
+    #[arg(long, value_name = "BYTES", value_parser = bytes, conflicts_with = "header")]
+    reduce_device_size: Option<u64>,
+    #[command(flatten)]
+    choice: Choice,
+    #[command(flatten)]
+    steps: Steps,
     #[command(flatten)]
     new: New,
     #[command(flatten)]
@@ -37,20 +55,81 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        match &self.like {
-            Some(old) => self.like(old),
-            None => self.create(),
+        if !self.in_place
+            && (self.reduce_device_size.is_some()
+                || self.choice.is_given()
+                || self.steps.hotzone_size.is_some())
+        {
+            return Err(Failure::usage(
+                "--reduce-device-size, --partition and --hotzone-size need --in-place",
+            ));
         }
-    }
-
-    fn create(&self) -> Result {
-        let (manners, mut format) = (&self.manners, self.new.format()?);
+        if let Some(old) = &self.like {
+            return self.like(old);
+        }
         if self.secret.volume_key_file.is_some() || self.secret.key_slot.is_some() {
             return Err(Failure::usage(
                 "--volume-key-file and --key-slot are for an existing header, as with --like",
             ));
         }
-        format.backend = manners.backend();
+        let mut format = self.new.format()?;
+        format.backend = self.manners.backend();
+        match self.files.input.as_deref().filter(|_| self.in_place) {
+            Some(disk) => self.convert(disk, &format),
+            None => self.create(&format),
+        }
+    }
+
+    fn convert(&self, disk: &Path, format: &Format) -> Result {
+        let Self { choice, secret, steps, manners, .. } = self;
+        if format.version != Version::Luks2 {
+            return Err(Failure::usage("only LUKS2 can be made in place"));
+        }
+        let header = self.new.header.as_deref();
+        let (claimed, disk) =
+            Request { disk, header, trust_header: false, choice, secret, steps, manners }
+                .claim()?;
+        if claimed.has_begun(&disk, Work::Encrypt)? {
+            return claimed.resume(disk);
+        }
+        let name = &claimed.name;
+        let room = match (header, self.reduce_device_size) {
+            (Some(path), _) if !claimed.header_is_new => {
+                return Err(Failure::file(name_of(path), "already exists").hint(NEVER_OVERWRITTEN));
+            }
+            (Some(_), _) => None,
+            (_, Some(bytes)) => Some(Room::GiveUp(bytes)),
+            _ if claimed.facts.kind == Kind::File && !choice.is_given() => {
+                Some(Room::Grow(16 << 20))
+            }
+            _ => {
+                return Err(Failure::file(name, "cannot grow to make room for a header")
+                    .hint("use --reduce-device-size 32M, or --header FILE"));
+            }
+        };
+        match (disk.check_encrypt(format, room).about(name)?, room) {
+            (None, Some(Room::GiveUp(bytes))) => {
+                manners.note(format!("warning: {name}: what it holds is unknown, so it could not be checked that its last {bytes} bytes are unused"));
+            }
+            (Some(contents), _) if contents.largest_sector < format.sector_size as u64 => {
+                manners.note(format!(
+                    "warning: {name} holds {}, which mounts only on sectors of up to {} bytes",
+                    contents.name, contents.largest_sector
+                ));
+            }
+            _ => {}
+        }
+        let Some(room) = room else {
+            let (save, passphrase) = (claimed.header_saver()?, secret.for_creating(name, manners)?);
+            return claimed
+                .begin(Work::Encrypt, || disk.encrypt_detached(format, &passphrase, save));
+        };
+        let passphrase = secret.for_creating(name, manners)?;
+        claimed.begin(Work::Encrypt, || disk.encrypt(format, &passphrase, room))
+    }
+
+    fn create(&self, format: &Format) -> Result {
+        let manners = &self.manners;
         let reading = Reading::open(self.files.input.as_deref(), self.secret.given())?;
         refuse_partial_sector(&reading.input, format.sector_size)?;
         let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, manners)?;
@@ -107,7 +186,7 @@ impl Args {
         };
         let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, manners)?;
         let (header, mut input) = (image::header(&mut old, manners.quiet)?, reading.input);
-        header.check_supported().about(&old.name)?;
+        header.check_finished().about(&old.name)?;
         // A detached header file may be shorter than its payload's offset, but not without bound.
         if header.data_offset() > available.max(1 << 30) {
             return Err(Failure::data(

@@ -4,13 +4,13 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use rondel::luks::{Error, Header};
+use rondel::luks::{Error, Header, InPlace};
 use rondel::storage::Disk;
 
 use super::partition::Choice;
 use crate::arguments::named;
 use crate::console;
-use crate::failure::{About, Failure, Result, luks_cause_of, name_of};
+use crate::failure::{Failure, Result, luks_cause_of, name_of};
 use crate::input::{Input, foreign};
 use crate::platform::{Facts, Kind};
 
@@ -28,6 +28,11 @@ pub fn header(input: &mut Input, quiet: bool) -> Result<Header> {
             }
             Ok(header)
         }
+        Err(_) if InPlace::has_begun(&mut input.source).unwrap_or(false) => Err(Failure::file(
+            &input.name,
+            "its encryption in place was cut short before it got its header",
+        )
+        .hint("nothing is lost, and `rondel luks resume` goes on")),
         Err(error) if luks_cause_of(&error) == Some(&Error::NotLuks) => {
             let start = input.peek(foreign::SAMPLE)?;
             Err(Failure::io(&input.name, error).hint(match foreign::identify(&start) {
@@ -70,6 +75,10 @@ fn qcow2_hint(name: &str, start: &[u8]) -> String {
 pub struct Changing {
     /// It is read from here first, for the messages that reading gives.
     pub input: Input,
+    pub spot: Spot,
+}
+
+pub struct Spot {
     path: PathBuf,
     section: Option<Range<u64>>,
 }
@@ -93,14 +102,19 @@ impl Changing {
         if let Some((number, bytes)) = chosen.clone() {
             input = input.partition(number, bytes)?;
         }
-        Ok(Self { input, path: path.into(), section: chosen.map(|(_, bytes)| bytes) })
+        Ok(Self {
+            input,
+            spot: Spot { path: path.into(), section: chosen.map(|(_, bytes)| bytes) },
+        })
     }
+}
 
+impl Spot {
     /// Opens it for writing, by [`Disk::open`] or [`Disk::claim`].
-    pub fn open(&self, how: fn(PathBuf) -> io::Result<Disk>) -> Result<Disk> {
-        let disk = how(self.path.clone()).about(&self.input.name)?;
+    pub fn open(&self, how: fn(PathBuf) -> io::Result<Disk>) -> io::Result<Disk> {
+        let disk = how(self.path.clone())?;
         match self.section.clone() {
-            Some(bytes) => disk.section(bytes).about(&self.input.name),
+            Some(bytes) => disk.section(bytes),
             None => Ok(disk),
         }
     }

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use rondel::luks::{Header, Kdf, KeySlot, Token};
+use rondel::luks::{Header, Kdf, KeySlot, Progress, Token};
 use serde_json::{Value, json};
 
 use super::image;
@@ -30,14 +30,22 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result {
         let image = Input::open(Some(&self.image))?;
-        let mut input = match &self.header {
-            Some(path) => Input::open(Some(path))?,
-            None => self.choice.for_reading(image, None, false)?,
+        let given = self
+            .header
+            .as_deref()
+            .map(|path| image::header(&mut Input::open(Some(path))?, false))
+            .transpose()?;
+        // Only the progress of a job depends on the data, so a detached header needs no more of it.
+        let mut image = match given.is_none() || self.choice.is_given() {
+            true => self.choice.for_reading(image, None, false)?,
+            false => image,
         };
-        let header = image::header(&mut input, false)?;
+        let size = image.source.remaining();
+        let header = given.map_or_else(|| image::header(&mut image, false), Ok)?;
+        let progress = size.and_then(|size| header.progress(size));
         if self.json {
             // JSON escapes the first 32 characters, and lets the others through.
-            let text = format!("{:#}", as_json(&header));
+            let text = format!("{:#}", as_json(&header, progress));
             return print(escaped(&text, |c| {
                 if c == '\n' { c.into() } else { format!("\\u{:04x}", c as u32) }
             }));
@@ -74,6 +82,22 @@ impl Args {
             };
             line(&format!("token {index}"), &format!("{kind}, for {owners}"))?;
         }
+        if let Some(work) = header.unfinished() {
+            let so_far = progress.map(|Progress { done, total, .. }| {
+                format!(
+                    ", {}% done ({done} of {total} bytes)",
+                    (100 * u128::from(done)).checked_div(total.into()).unwrap_or(100)
+                )
+            });
+            line(
+                "unfinished",
+                &format!(
+                    "{}{}; `rondel luks resume` goes on",
+                    work.name(),
+                    so_far.unwrap_or_default()
+                ),
+            )?;
+        }
         header.check_supported().map_or_else(|error| line("cannot open", &error), Ok)
     }
 }
@@ -82,7 +106,7 @@ fn escaped(text: &str, escape: fn(char) -> String) -> String {
     text.chars().map(|c| if is_unsafe(c) { escape(c) } else { c.into() }).collect()
 }
 
-fn as_json(header: &Header) -> Value {
+fn as_json(header: &Header, progress: Option<Progress>) -> Value {
     let slot = |slot: &KeySlot| {
         let mut object = match slot.kdf() {
             Kdf::Pbkdf2 { hash, iterations } => json!({"hash": hash, "iterations": iterations}),
@@ -108,6 +132,11 @@ fn as_json(header: &Header) -> Value {
         "data_size": header.data_len(),
         "keyslots": header.slots().iter().map(slot).collect::<Value>(),
         "tokens": header.tokens().iter().map(token).collect::<Value>(),
+        "unfinished": header.unfinished().map(|work| json!({
+            "mode": work.name(),
+            "done_bytes": progress.map(|progress| progress.done),
+            "total_bytes": progress.map(|progress| progress.total),
+        })),
         "damaged_copy": header.has_damaged_copy(),
         "unsupported": header.check_supported().err().map(|error| error.to_string()),
     })

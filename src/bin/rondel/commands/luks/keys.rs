@@ -35,9 +35,10 @@ impl Holder {
             None => Changing::find(&self.image, Some(&self.choice))?,
         };
         image::header(&mut holder.input, manners.quiet)?
-            .check_supported()
+            .check_finished()
             .about(&holder.input.name)?;
-        let editor = Editor::open(holder.open(Disk::open)?).about(&holder.input.name)?;
+        let editor =
+            holder.spot.open(Disk::open).and_then(Editor::open).about(&holder.input.name)?;
         Ok((holder.input.name, editor))
     }
 

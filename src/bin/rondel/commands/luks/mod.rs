@@ -1,10 +1,13 @@
 mod decrypt;
 mod encrypt;
 mod image;
+mod in_place;
 mod inspect;
 mod keys;
 mod new_header;
 mod partition;
+mod reencrypt;
+mod resume;
 
 use crate::failure::Result;
 
@@ -23,6 +26,8 @@ enum Command {
     Inspect(inspect::Args),
     Decrypt(decrypt::Args),
     Encrypt(encrypt::Args),
+    Reencrypt(reencrypt::Args),
+    Resume(resume::Args),
     AddKey(keys::Add),
     RemoveKey(keys::Remove),
 }
@@ -33,6 +38,8 @@ impl Args {
             Command::Inspect(args) => args.run(),
             Command::Decrypt(args) => args.run(),
             Command::Encrypt(args) => args.run(),
+            Command::Reencrypt(args) => args.run(),
+            Command::Resume(args) => args.run(),
             Command::AddKey(args) => args.run(),
             Command::RemoveKey(args) => args.run(),
         }

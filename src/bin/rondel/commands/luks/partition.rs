@@ -31,6 +31,15 @@ impl Choice {
         self.partition.is_some()
     }
 
+    /// For another command line.
+    pub fn as_options(&self) -> String {
+        let option = |name: &str, value: Option<u32>| {
+            value.map(|value| format!(" --{name} {value}")).unwrap_or_default()
+        };
+        option("partition", self.partition)
+            + &option("logical-sector-size", self.logical_sector_size)
+    }
+
     /// `input`, narrowed to the partition that was named, or to the only one with LUKS. A `detached`
     /// header may count its offset from the start of the disk.
     pub fn for_reading(
@@ -85,7 +94,7 @@ impl Choice {
     }
 
     /// Unless a partition was named, a table that cannot be read counts as none.
-    fn table(&self, input: &mut Input) -> Result<Option<PartitionTable>> {
+    pub fn table(&self, input: &mut Input) -> Result<Option<PartitionTable>> {
         if input.peek(MAGIC.len())? == MAGIC {
             return Ok(None);
         }

@@ -41,7 +41,7 @@ impl Claim<'_> {
         let cipher = header.cipher().split(':').next().unwrap_or_default();
         let short =
             cipher == "aes-xts-plain" && input.source.remaining().is_some_and(|len| len <= 2 << 40);
-        match header.check_supported() {
+        match header.check_finished() {
             _ if cipher != "aes-xts-plain64" && !short => {
                 return refusal(format!("has the cipher {:?}", header.cipher()));
             }

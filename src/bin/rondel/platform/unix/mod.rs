@@ -11,12 +11,12 @@ mod streams;
 mod terminal;
 
 pub use facts::Facts;
-pub use files::{close, disk_room, open_input, open_special, reserve, source, sync};
+pub use files::{close, disk_room, is_in_memory, open_input, open_special, reserve, source, sync};
 pub use job_control::is_in_background;
-pub use signals::Held;
+pub use signals::{Held, Interruptions};
 pub use staging::{Staged, sync_name};
 pub use streams::{
     Stream, descriptor, is_closed_pipe, prepare_output, standard_input, standard_output,
-    wait_for_input, wait_for_room, write_text,
+    survive_size_limit, wait_for_input, wait_for_room, write_text,
 };
 pub use terminal::Terminal;

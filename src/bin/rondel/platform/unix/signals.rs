@@ -3,7 +3,7 @@
 use std::fs;
 use std::io;
 use std::process::{Command, Stdio};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread;
 
@@ -17,6 +17,8 @@ use crate::platform::cleanup::temporaries;
 
 /// The fatal signal that has arrived, or zero. It is set once signals are being watched.
 static ARRIVED: OnceLock<Arc<AtomicUsize>> = OnceLock::new();
+
+static CAUGHT: AtomicBool = AtomicBool::new(false);
 
 /// The signals that end a process, but for those of [`FAULTS`].
 fn fatal() -> Vec<i32> {
@@ -55,7 +57,7 @@ pub fn watch() -> io::Result<()> {
             signal_hook::flag::register_usize(signal, Arc::clone(arrived), signal as usize)?;
         }
     }
-    spawn(move || _ = signals.forever().next().map(die))?;
+    spawn(move || _ = signals.forever().find(|_| !CAUGHT.load(Ordering::SeqCst)).map(die))?;
     spawn(move || _ = faults.wait().map(|signal| die(signal as i32)))
 }
 
@@ -95,6 +97,26 @@ fn heeded_by_shell(signals: &[i32]) -> Vec<i32> {
             String::from_utf8_lossy(&output.stdout).lines().flat_map(str::parse).collect()
         }
         Err(_) => vec![SIGINT, SIGQUIT, SIGTERM],
+    }
+}
+
+/// From its start, a signal does not end the process, so that a job can stop where it likes.
+pub struct Interruptions(());
+
+impl Interruptions {
+    pub fn catch() -> io::Result<Self> {
+        CAUGHT.store(true, Ordering::SeqCst);
+        watch().map(Self)
+    }
+
+    pub fn any(&self) -> bool {
+        ARRIVED.get().is_some_and(|arrived| arrived.load(Ordering::SeqCst) > 0)
+    }
+
+    /// Dies of the one that has come.
+    pub fn obey(self) -> ! {
+        die_if_signalled();
+        std::process::exit(1)
     }
 }
 

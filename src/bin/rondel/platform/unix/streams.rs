@@ -62,7 +62,11 @@ impl Read for Stream {
 
 pub fn prepare_output(file: &File) -> io::Result<()> {
     enlarge_pipe(file);
-    // With a handler, passing `ulimit -f` is a write error, and not sudden death.
+    survive_size_limit()
+}
+
+/// With a handler, passing `ulimit -f` is a write error, and not sudden death.
+pub fn survive_size_limit() -> io::Result<()> {
     signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default()).map(drop)
 }
 

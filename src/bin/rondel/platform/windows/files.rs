@@ -42,6 +42,10 @@ pub fn reserve(_: &File, _: u64) -> io::Result<()> {
     Ok(())
 }
 
+pub fn is_in_memory(_: &Path) -> bool {
+    false
+}
+
 /// Flushes to storage whatever has any.
 pub fn sync(file: &File) -> io::Result<()> {
     if Facts::of(file)?.kind == Kind::File { file.sync_all() } else { Ok(()) }

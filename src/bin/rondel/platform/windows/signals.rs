@@ -1,6 +1,7 @@
 //! Tidying up after Ctrl-C.
 
 use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::platform::cleanup::temporaries;
@@ -8,6 +9,8 @@ use crate::platform::cleanup::temporaries;
 const STATUS_CONTROL_C_EXIT: u32 = 0xc000_013a;
 
 static HELD: Mutex<()> = Mutex::new(());
+static CAUGHT: AtomicBool = AtomicBool::new(false);
+static ARRIVED: AtomicBool = AtomicBool::new(false);
 
 /// From now on, removes temporary files before dying.
 pub fn watch() -> io::Result<()> {
@@ -28,8 +31,34 @@ impl Held {
     }
 }
 
-/// The locks stay held, so that nothing is renamed afterwards.
+/// From its start, Ctrl-C does not end the process, so that a job can stop where it likes.
+pub struct Interruptions(());
+
+impl Interruptions {
+    pub fn catch() -> io::Result<Self> {
+        CAUGHT.store(true, Ordering::SeqCst);
+        watch().map(Self)
+    }
+
+    pub fn any(&self) -> bool {
+        ARRIVED.load(Ordering::SeqCst)
+    }
+
+    /// Dies of the one that has come.
+    pub fn obey(self) -> ! {
+        die()
+    }
+}
+
 fn interrupted() {
+    ARRIVED.store(true, Ordering::SeqCst);
+    if !CAUGHT.load(Ordering::SeqCst) {
+        die();
+    }
+}
+
+/// The locks stay held, so that nothing is renamed afterwards.
+fn die() -> ! {
     let (_held, mut temporaries) = (Held::signals(), temporaries());
     temporaries.fill_with(|| None);
     std::process::exit(STATUS_CONTROL_C_EXIT as i32);

@@ -76,6 +76,10 @@ pub fn prepare_output(_: &File) -> io::Result<()> {
     Ok(())
 }
 
+pub fn survive_size_limit() -> io::Result<()> {
+    Ok(())
+}
+
 /// Writes UTF-8, which may be cut within a character, to the console. The standard library turns it
 /// into UTF-16, where the bare handle would take it for the console's code page.
 pub fn write_text(mut console: &File, text: &[u8]) -> io::Result<usize> {

@@ -1,0 +1,75 @@
+use std::path::PathBuf;
+
+use rondel::luks::{Costs, Rekey, Version, Work};
+
+use super::new_header::Cost;
+use super::resume::Existing;
+use crate::arguments::bytes;
+use crate::failure::{Failure, Result};
+
+/// Give a LUKS2 disk a new volume key, and XTS, where it lies
+#[derive(clap::Args)]
+#[command(after_help = "\
+Every key slot needs its passphrase, and the terminal asks for those that were not given. With
+--key-slot N, that slot alone is kept. After an interruption, use `rondel luks resume`.
+
+Example:
+  rondel luks reencrypt disk.luks")]
+pub struct Args {
+    /// The key file of another slot; give this once for each
+    #[arg(long, value_name = "FILE", conflicts_with = "key_slot")]
+    other_key_file: Vec<PathBuf>,
+    /// 512, 1024, 2048 or 4096, and no larger than the blocks of the file system inside [default: as it is]
+    #[arg(long, value_name = "N", value_parser = bytes)]
+    sector_size: Option<u64>,
+    #[command(flatten)]
+    cost: Cost,
+    #[command(flatten)]
+    existing: Existing,
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        let (request, costs) = (self.existing.request()?, self.cost.costs(Version::Luks2)?);
+        let (secret, manners) = (request.secret, request.manners);
+        let sector_size = self.sector_size.map(|size| size.try_into().unwrap_or(0));
+        rondel::Sectors::dm_crypt(sector_size.unwrap_or(512), 0).map_err(Failure::usage)?;
+        if secret.volume_key_file.is_some() {
+            return Err(Failure::usage(
+                "the new key needs a passphrase to go under, so --volume-key-file will not do",
+            ));
+        }
+        let (claimed, disk) = request.claim()?;
+        if claimed.has_begun(&disk, Work::Reencrypt)? {
+            return claimed.resume(disk);
+        }
+        let (name, header) = (
+            &claimed.name,
+            disk.check_encrypted(sector_size).map_err(|error| claimed.refusal(error))?,
+        );
+        let kept = secret.for_each_slot(
+            header,
+            |how| disk.key_slots(how),
+            &self.other_key_file,
+            name,
+            manners,
+        )?;
+        for slot in header
+            .slots()
+            .iter()
+            .filter(|slot| slot.is_bound() && kept.iter().all(|(index, _)| *index != slot.index()))
+        {
+            manners.note(format!(
+                "warning: {name}: key slot {} goes, as --key-slot says",
+                slot.index()
+            ));
+        }
+        let (passphrases, mut rekey): (Vec<_>, _) =
+            (kept.iter().map(|(index, secret)| (*index, &secret[..])).collect(), Rekey::default());
+        (rekey.passphrases, rekey.drop_others) = (&passphrases, secret.key_slot.is_some());
+        (rekey.sector_size, rekey.costs) =
+            (sector_size, Some(costs).filter(|costs| *costs != Costs::default()));
+        let how = secret.how(manners);
+        claimed.begin(Work::Reencrypt, || disk.reencrypt(&rekey, how))
+    }
+}

@@ -31,6 +31,7 @@ seeded! {
     any_change_to_a_stream_is_rejected: 1000 of parsers::Stream;
     any_change_to_a_passphrase_header_is_rejected: 500 of parsers::PassphraseHeader;
     a_hostile_luks_header_is_read_or_refused: 1500 of rondel_fuzz::luks::Mutation;
+    a_forged_job_is_refused_before_any_write: 1000 of rondel_fuzz::luks::jobs::ForgedJob;
     a_hostile_partition_table_is_read_or_refused: 1000 of rondel_fuzz::luks::tables::HostileTable;
     key_files_are_read_exactly_or_refused: 3000 of parsers::KeyFile;
     sbox_text_is_read_exactly_or_refused: 500 of parsers::SboxText;

@@ -1,6 +1,7 @@
 //! The LUKS library, against images that were written without it.
 
 mod keys;
+mod power_cuts;
 
 use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 

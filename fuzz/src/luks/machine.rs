@@ -28,6 +28,8 @@ struct State {
     log: Vec<(usize, Event)>,
     now: Contents,
     resizable: bool,
+    /// What was in the blocks that a cut left freed.
+    freed: Vec<u8>,
     /// The length of the log from which on every change fails.
     broken_from: usize,
 }
@@ -45,6 +47,7 @@ impl Machine {
             log: Vec::new(),
             now: drives,
             resizable,
+            freed: Vec::new(),
             broken_from: usize::MAX,
         }))
     }
@@ -86,6 +89,31 @@ impl Machine {
         (0..state.log.len()).filter(|&step| matches!(state.log[step].1, Event::Sync)).collect()
     }
 
+    /// Where the changes begin that the sync at `step` makes last.
+    pub fn synced_by(&self, step: usize) -> Vec<usize> {
+        let state = self.state();
+        let earlier =
+            state.log[..step].iter().rev().filter(|(drive, _)| *drive == state.log[step].0);
+        earlier
+            .map_while(|(_, event)| {
+                if let Event::Write(at, _) | Event::Resize(at) = event { Some(*at) } else { None }
+            })
+            .collect()
+    }
+
+    /// What a shrinking that outlived a cut has left in free blocks.
+    pub fn freed(&self) -> Vec<u8> {
+        self.state().freed.clone()
+    }
+
+    /// Changes a drive behind the log's back, before any step.
+    pub fn tamper(&self, index: usize, change: impl FnOnce(&mut Vec<u8>)) {
+        let mut state = self.state();
+        assert!(state.log.is_empty());
+        state.now[index].as_mut().map(change);
+        state.first = Arc::new(state.now.clone());
+    }
+
     /// Has every change fail from this step on.
     pub fn break_from(&self, step: usize) {
         self.state().broken_from = step;
@@ -104,7 +132,7 @@ impl Machine {
     pub fn cut_at(&self, step: usize, omitted: Option<usize>, seed: u64) -> Self {
         let (state, mut dice) =
             (self.state(), ChaCha8Rng::seed_from_u64((seed << 20) ^ step as u64));
-        let mut drives = Contents::clone(&state.first);
+        let (mut drives, mut freed) = (Contents::clone(&state.first), Vec::new());
         for (index, drive) in drives.iter_mut().enumerate() {
             let events: Vec<_> = (0..step).filter(|&step| state.log[step].0 == index).collect();
             let lasts = |&step: &usize| {
@@ -126,9 +154,16 @@ impl Machine {
                     _ => {}
                 }
             }
-            bytes.resize(sizes[dice.next_u32() as usize % sizes.len()], 0);
+            sizes.dedup();
+            let size = sizes[dice.next_u32() as usize % sizes.len()];
+            if size < sizes[0] {
+                freed.extend_from_slice(&bytes[size..]);
+            }
+            bytes.resize(size, 0);
         }
-        Self::new(drives, state.resizable)
+        let machine = Self::new(drives, state.resizable);
+        machine.state().freed = freed;
+        machine
     }
 }
 

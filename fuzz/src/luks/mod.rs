@@ -1,6 +1,7 @@
 //! LUKS images written without rondel, hostile changes to them, and drives that lose power.
 
 mod image;
+pub mod jobs;
 mod machine;
 mod mutation;
 pub mod tables;

@@ -29,6 +29,8 @@ fn replacement(choice: u8) -> Value {
         null, 0, 1, 2, 16, 48, 64, 511, 4096, -1, 1.5, u32::MAX, u64::MAX, "", "0", "1", "31", "32", "512", "32768",
         "-1", "9223372036854775808", "18446744073709551104", "18446744073709551615", "dynamic", "argon2id", "linear",
         "sha1", "aes-cbc-plain", "cipher_null-ecb", "\u{1b}[2J\u{9b}", "AAAAAAAAAAA=", [], ["0", "0"], {}, {"0": {}},
+        "4096", "65536", "1048576", "crypt", "encrypt", "decrypt", "reencrypt", "forward", "backward", "none", "journal", true,
+        ["in-reencryption"], ["backup-final"], ["online-reencrypt-v3"],
     ]);
     values[usize::from(choice) % values.as_array().unwrap().len()].clone()
 }
@@ -38,6 +40,15 @@ fn pointers(value: &Value, here: &str, all: &mut Vec<String>) {
         all.push(format!("{here}/{name}"));
         pointers(inner, &format!("{here}/{name}"), all);
     }
+}
+
+/// Replaces one of the values in `metadata`, and says which.
+pub fn replace_value(metadata: &mut Value, place: u8, choice: u8) -> String {
+    let mut all = Vec::new();
+    pointers(metadata, "", &mut all);
+    let pointer = all.swap_remove(usize::from(place) % all.len());
+    *metadata.pointer_mut(&pointer).unwrap() = replacement(choice);
+    pointer
 }
 
 impl Mutation {
@@ -56,12 +67,7 @@ impl Mutation {
             &[]
         };
         for &(place, choice) in self.values.iter().take(2).filter(|_| !self.luks1) {
-            edit_json(&mut image, |metadata| {
-                let mut all = Vec::new();
-                pointers(metadata, "", &mut all);
-                *metadata.pointer_mut(&all[usize::from(place) % all.len()]).unwrap() =
-                    replacement(choice);
-            });
+            edit_json(&mut image, |metadata| _ = replace_value(metadata, place, choice));
         }
         for &(at, mask) in bytes {
             let at = usize::from(at) % if self.luks1 { 304 } else { 1300 };

@@ -15,6 +15,7 @@ mod job_control;
 mod keys;
 mod luks;
 mod luks_disks;
+mod luks_in_place;
 mod luks_keys;
 mod output;
 mod place;

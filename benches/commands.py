@@ -3,8 +3,8 @@
 
 Usage: commands.py RONDEL FOLDER [TEXT IN THE JOBS' NAMES]
 
-FOLDER needs 13 GiB free. Jobs called cold take 4 GiB from a cold cache to synced output. The others take
-1 GiB from the page cache, and do not sync. Commands take turns, and a ratio is the median over the rounds
+FOLDER needs 13 GiB free. Jobs called cold take 4 GiB from a cold cache to synced output, and those in place
+2 GiB. The others take 1 GiB from the page cache, and do not sync. Commands take turns, and a ratio is the median over the rounds
 of their time over ours.
 """
 
@@ -73,6 +73,7 @@ RACES = {
         for kdf in ("argon2id", "pbkdf2")
     },
 }
+SHIFT = "--reduce-device-size 32M"
 DD = "dd bs=4M iflag=direct oflag=direct conv=fsync status=none"
 ON_LOOPS = 'a=$(losetup -f --show --direct-io big); b=$(losetup -f --show --direct-io out); {}; losetup -d "$a" "$b"'
 COLD_RACES = {
@@ -91,6 +92,22 @@ COLD_RACES = {
         "rondel": ON_LOOPS.format('"$RONDEL" xts encrypt --key-file key "$a" -o "$b" --force'),
         "dd": ON_LOOPS.format(f'{DD} if="$a" of="$b"'),
     },
+}
+IN_PLACE, REENCRYPT = '"$RONDEL" luks {} -q out', CRYPTSETUP + " reencrypt --force-offline-reencrypt {} out"
+REWRITE = "dd bs=4M iflag=direct oflag=direct conv=notrunc,fsync status=none if=out of=out"
+IN_PLACE_RACES = {
+    f"in place, {job}": {"rondel": IN_PLACE.format(ours), "cryptsetup": REENCRYPT.format(theirs), "dd": REWRITE}
+    for job, ours, theirs in (
+        ("encrypt, detached", f"encrypt --in-place {CHEAP} --header h", f"--encrypt {CHEAP} --header h"),
+        ("encrypt by shift", f"encrypt --in-place {CHEAP} {SHIFT}", f"--encrypt {CHEAP} {SHIFT}"),
+        ("re-key", f"reencrypt {CHEAP}", CHEAP),
+        ("decrypt, detached", "decrypt --in-place --key-file key --header h", "--decrypt --key-file key --header h"),
+    )
+}
+# What makes the disk for each, and gives it the sectors that cryptsetup would choose.
+DISKS = {
+    "in place, re-key": f'"$RONDEL" luks encrypt {CHEAP} --sector-size 4096 big -o out --sync',
+    "in place, decrypt, detached": f'"$RONDEL" luks encrypt {CHEAP} --sector-size 4096 big -o out --header h',
 }
 CHILL = "sync; for name in big big.enc; do dd if=$name iflag=nocache count=0 status=none; done; "
 # A virtual machine's host takes back free memory while a slow command runs, and the next would pay for that.
@@ -164,6 +181,13 @@ def race_cold(jobs: list[str]) -> None:
     shell("rm big big.enc")
 
 
+def race_in_place(jobs: list[str]) -> None:
+    shell(noise("2G", "big"))
+    for job in jobs:
+        disk = DISKS.get(job, f"{DD} if=big of=out")
+        race(job, IN_PLACE_RACES[job], f"rm -f h; {disk}; sync; dd if=out iflag=nocache count=0 status=none; ", COLD_ROUNDS)
+
+
 def main(rondel: str, folder: str, only: str = "") -> None:
     os.environ["RONDEL"] = os.path.abspath(rondel)
     with tempfile.TemporaryDirectory(dir=os.path.abspath(folder)) as scratch:
@@ -171,7 +195,7 @@ def main(rondel: str, folder: str, only: str = "") -> None:
         shell('"$RONDEL" keygen -o key')
         print("| Job | Command | Wall, s | CPU, s | Memory, MiB | Cached, MiB | rondel's speed over its |")
         print("|---|---|--:|--:|--:|--:|--:|")
-        for races, suite in (RACES, race_cached), (COLD_RACES, race_cold):
+        for races, suite in (RACES, race_cached), (COLD_RACES, race_cold), (IN_PLACE_RACES, race_in_place):
             if jobs := [job for job in races if only in job]:
                 suite(jobs)
 

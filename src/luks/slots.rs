@@ -217,9 +217,7 @@ impl KeySlots<'_> {
         let (slot, mut disk) =
             self.first_to_open(passphrase, true, |key| header.with_key(key, self.how))?;
         disk.slot = Some(slot);
-        let Some(job) = header.job.as_deref().filter(|_| !header.has_only_to_end()) else {
-            return Ok(disk);
-        };
+        let Some(job) = header.job.as_deref() else { return Ok(disk) };
         let mut keys = vec![disk.key.clone()];
         if let [old, _] = job.keys()[..] {
             let check = |key: &[u8]| {
@@ -229,7 +227,10 @@ impl KeySlots<'_> {
                     Err(Error::WrongSecret.into())
                 }
             };
-            keys.insert(0, self.first_to_open(passphrase, false, check)?.1);
+            match self.first_to_open(passphrase, false, check) {
+                Err(_) if header.has_only_to_end() => return Ok(disk),
+                opened => keys.insert(0, opened?.1),
+            }
         }
         disk.halfway =
             Some(Halfway::new(job.clone(), keys, self.record.clone(), self.how.backend)?.into());

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::string::String;
 use std::vec::Vec;
 
-use super::job::{Job, Work};
+use super::job::{Job, Stage, Work};
 use super::metadata::DECRYPTED;
 use super::note::Note;
 use crate::luks::cipher::Spec;
@@ -151,6 +151,16 @@ impl Header {
     /// Whether its payload has been decrypted in place, so that it opens nothing.
     pub fn is_spent(&self) -> bool {
         self.obstacle.as_deref() == Some(DECRYPTED)
+            || (self.unfinished() == Some(Work::Decrypt) && self.has_only_to_end())
+    }
+
+    /// Whether a job that leaves a key has converted everything. cryptsetup may then have begun to
+    /// overwrite that key's slots.
+    pub(in crate::luks) fn has_only_to_end(&self) -> bool {
+        let leaves_a_key = |job: &Job| job.work == Work::Decrypt || job.keys().len() == 2;
+        self.job
+            .as_ref()
+            .is_some_and(|job| leaves_a_key(job) && matches!(job.live[..], [(Stage::New, _)]))
     }
 
     /// [`check_supported`](Self::check_supported), for work that needs all of the payload under one key.

@@ -12,7 +12,7 @@ use super::{begin, decrypt, staging, tidy};
 use crate::luks::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::header::Header;
-use crate::luks::format::job::{Job, Stage};
+use crate::luks::format::job::Job;
 use crate::luks::format::note::Step;
 use crate::luks::unlocked::Unlocked;
 
@@ -26,7 +26,13 @@ impl<'a> InPlace<'a> {
     pub fn resume(self, keys: Option<Unlocked>) -> io::Result<Conversion<'a>> {
         let header = self.header().ok_or(Error::NotLuks)?.clone();
         if let Some(job) = &header.job {
-            let keys = keys.ok_or(Error::WrongSecret)?;
+            let Some(keys) = keys else {
+                return if header.is_spent() && self.detached {
+                    self.end_job(job)
+                } else {
+                    Err(Error::WrongSecret.into())
+                };
+            };
             return match keys.halfway {
                 Some(halfway)
                     if halfway.job.live == job.live && halfway.job.verifier == job.verifier =>
@@ -130,13 +136,3 @@ impl<'a> InPlace<'a> {
 }
 
 const DETACHED: &str = "this is a detached header, and not the disk that it describes";
-
-impl Header {
-    /// Whether a re-key has converted everything, and no slot has its old key any more.
-    pub(in crate::luks) fn has_only_to_end(&self) -> bool {
-        self.job
-            .as_ref()
-            .is_some_and(|job| job.keys().len() == 2 && matches!(job.live[..], [(Stage::New, _)]))
-            && !self.slots.iter().any(|slot| slot.has_old_key)
-    }
-}

@@ -1,5 +1,6 @@
 //! The LUKS library, against images that were written without it.
 
+mod fixtures;
 mod keys;
 mod power_cuts;
 

@@ -1,7 +1,8 @@
 //! The fuzz targets' comparisons, on a fixed set of seeded cases.
 
 use arbitrary::{Arbitrary, Unstructured};
-use rondel_fuzz::{Rondel, parsers, soak};
+use rondel::{Backend, Ctr, Gcm};
+use rondel_fuzz::{Implementation, Rondel, Subject, oracle, parsers, soak};
 
 #[test]
 fn every_backend_and_mode_matches_the_oracles() {
@@ -43,5 +44,115 @@ fn no_case_has_much_more_data_than_it_asks_for() {
         let case: rondel_fuzz::Case =
             format!("mode={mode},units={units},len=4194309").parse().unwrap();
         assert!(case.data_len().abs_diff(4_194_309) <= 4096, "{case}");
+    }
+}
+
+/// Decrypts whatever the tag is, and only then compares it.
+struct LeavesPlaintext;
+
+impl Implementation for LeavesPlaintext {
+    fn gcm_decrypt(
+        &self,
+        key: &[u8],
+        nonce: &[u8],
+        aad: &[u8],
+        data: &mut [u8],
+        tag: &[u8; 16],
+    ) -> Option<bool> {
+        data.copy_from_slice(&oracle::gcm_keystream(key, nonce, data).0);
+        Some(oracle::gcm_encrypt(key, nonce, aad, data).1 == *tag)
+    }
+}
+
+/// Each is right but for one way of being called.
+struct Careless(&'static str);
+
+impl Implementation for Careless {
+    fn ctr(&self, key: &[u8], iv: &[u8; 16], data: &mut [u8]) -> Option<()> {
+        if self.0 != "misaligned" || data.as_ptr().addr().is_multiple_of(8) {
+            data.copy_from_slice(&oracle::ctr(key, iv, 0, data));
+        }
+        Some(())
+    }
+
+    fn ctr_to(&self, key: &[u8], iv: &[u8; 16], input: &[u8], output: &mut [u8]) -> Option<()> {
+        output.copy_from_slice(&oracle::ctr(
+            key,
+            iv,
+            0,
+            if self.0 == "apart" { output } else { input },
+        ));
+        Some(())
+    }
+
+    fn ctr_in_pieces(&self, key: &[u8], iv: &[u8; 16], pieces: &mut [&mut [u8]]) -> Option<()> {
+        let mut offset = 0;
+        for piece in pieces {
+            piece.copy_from_slice(&oracle::ctr(key, iv, offset as u64, piece));
+            offset +=
+                if self.0 == "split" { piece.len().next_multiple_of(16) } else { piece.len() };
+        }
+        Some(())
+    }
+}
+
+#[test]
+fn an_aes_of_ones_own_gets_every_way_of_calling() {
+    let options =
+        soak::Options { seconds: None, cases: Some(5000), seed: 1, threads: None, replay: None };
+    let finding = |subject: &dyn Subject| {
+        soak::run(subject, &options, |_, _| ()).1.map(|found| found.to_string())
+    };
+    assert!(finding(&LeavesPlaintext).is_some_and(|report| report.contains("plaintext stays")));
+    assert_eq!(finding(&Careless("nothing")), None);
+    for fault in ["misaligned", "apart", "split"] {
+        assert!(finding(&Careless(fault)).is_some(), "{fault}");
+    }
+}
+
+/// Zeros, with noise at the start, the end and either side of 2³² bits and 2³² bytes.
+fn vast(len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    for at in
+        [0, (1 << 29) - 50, (1 << 32) - 50, len - 100].into_iter().filter(|at| at + 100 <= len)
+    {
+        bytes[at..at + 100].copy_from_slice(&rondel_fuzz::random(at as u64, 100));
+    }
+    bytes
+}
+
+#[test]
+#[ignore = "needs 9 GiB of memory; .ci/differential runs it"]
+fn lengths_past_32_bits_match_the_oracles() {
+    let (key, nonce) = (rondel_fuzz::random(1, 32), [3; 12]);
+    let software = "bitsliced-avx2".parse().or("bitsliced".parse()).unwrap();
+    for (len, backends) in [
+        ((1 << 29) + 117, Backend::available().collect()),
+        ((1 << 32) + 117, vec![Backend::best(), software]),
+    ] {
+        let mut data = vast(len);
+        let (aad_tag, (text, tag)) = (
+            oracle::gcm_encrypt(&key, &nonce, &data, &[]).1,
+            oracle::gcm_encrypt(&key, &nonce, &[], &data),
+        );
+        for backend in backends {
+            let gcm = Gcm::with_backend(&key, backend).unwrap();
+            assert_eq!(
+                gcm.encrypt(&nonce, &data, &mut []),
+                Ok(aad_tag),
+                "{backend}, {len} bytes of AAD"
+            );
+            assert!(
+                gcm.encrypt(&nonce, &[], &mut data) == Ok(tag) && data == text,
+                "{backend}, {len} bytes"
+            );
+            // The counter's low 32 bits do not wrap here, so CTR has the same keystream.
+            let iv = [&nonce[..], &[0, 0, 0, 2]].concat().try_into().unwrap();
+            Ctr::with_backend(&key, backend).unwrap().apply(&iv, 0, &mut data);
+            assert!(
+                data.chunks(1 << 20).eq(vast(len).chunks(1 << 20)),
+                "{backend}, CTR on {len} bytes"
+            );
+        }
     }
 }

@@ -32,7 +32,10 @@ pub(crate) enum Units {
     DmCrypt,
 }
 
-const MOST_BYTES: u128 = 5 << 20;
+pub(crate) const MOST_BYTES: u128 = 5 << 20;
+/// The bytes from which a length in bits needs more than 32 bits.
+pub(crate) const HUGE: usize = 1 << 29;
+const TAG_LENGTHS: [usize; 7] = [16, 15, 14, 13, 12, 8, 4];
 
 macro_rules! case {
     ($($(#[$doc:meta])* $field:ident,)+) => {
@@ -78,6 +81,20 @@ case! {
     parallel,
     /// Whether the ring reference is an oracle too.
     reference,
+    /// Unless it is 0, the nonce's length, whatever `nonce` says.
+    nonce_len,
+    /// Which of the lengths that a tag can have.
+    tag,
+    /// Which structure these have. 0 is noise.
+    key_shape,
+    data_shape,
+    aad_shape,
+    /// Whether it is the ciphertext that has the data's shape, and the plaintext that follows from it.
+    from_ciphertext,
+    /// 1 puts 512 MiB of zeros before the AAD, and 2 before the data.
+    huge,
+    /// Which of rondel's interfaces: 0 its own, 1 `compat`, and 2 a stream too.
+    interface,
 }
 
 impl Case {
@@ -93,11 +110,18 @@ impl Case {
         let (chosen, backend, class, len) =
             (below(Mode::ALL.len() as u64), below(240), below(8), below(1 << 16));
         let reference = one_in(1024, 1);
+        // A long tail: each doubling, from 2 KiB to 4 MiB, is less than half as likely as the one before.
+        let tail = |odds: u64, salt: u64| {
+            let doublings =
+                (1..12).take_while(|&step| mix(luck ^ salt ^ (step << 8)) % 100 < 48).count();
+            one_in(odds, salt).then(|| u128::from(mix(luck ^ !salt)) % (2048 << doublings))
+        };
         let (len, parallel) = match class {
             _ if reference => (len % 80, 0),
-            // Long enough for every backend to go parallel, and for the software ones.
-            _ if one_in(1 << 16, 2) => ((4 << 20) + len, 1),
+            // Long enough for every backend to go parallel, and for a stream's nonce to carry.
+            _ if one_in(1 << 16, 2) => ((4 << 20) + 8 * len, 1),
             _ if one_in(1 << 12, 3) => ((256 << 10) + len, 1),
+            _ if let Some(len) = tail(128, 6) => (len, below(2)),
             // Either side of the lengths from which counters are cached.
             _ if one_in(64, 4) => (3500 + len % 18_000, below(2)),
             0..4 => (len % 160, below(2)),
@@ -118,7 +142,9 @@ impl Case {
             units: below(3),
             unit_len: below(600),
             nonce: if one_in(32, 5) { 5 } else { below(10).saturating_sub(5) },
-            aad_len: [0, 0, below(40), below(1200)][below(4) as usize],
+            aad_len: tail(16, 7)
+                .filter(|_| !reference)
+                .unwrap_or([0, 0, below(40), below(1200)][below(4) as usize]),
             forge: below(512).saturating_sub(383),
             offset: [0, 0, below(256), below(u64::MAX)][below(4) as usize],
             seed: below(1 << 24),
@@ -132,13 +158,32 @@ impl Case {
         let ones = u128::MAX.checked_shr(128 - 8 * below(17) as u32).unwrap_or(0);
         let distance = below(1 << 16) % (len / 12 + 2);
         case.iv = ((below(u64::MAX) << 64 | below(u64::MAX)) | ones).wrapping_sub(distance);
+        case.nonce_len =
+            tail(64, 8).filter(|_| !reference).unwrap_or(below(1024).saturating_sub(863));
+        case.tag = below(14).saturating_sub(7);
+        [case.key_shape, case.data_shape, case.aad_shape] =
+            [40, 16, 16].map(|odds| below(odds).saturating_sub(u128::from(odds) - 6));
+        case.from_ciphertext = below(2);
+        case.interface = if len >= 4 << 20 || one_in(512, 9) { 2 } else { below(8) / 7 };
         case
     }
 
     /// Case number `index` of the sequence that `seed` names.
     pub fn seeded(seed: u64, index: u64) -> Self {
+        // These take a large part of a second each, so they come at fixed places, early and then rarely.
+        if let Some(huge) = [(700, 1 << 21), (300_000, 1 << 24)]
+            .iter()
+            .position(|(first, period)| index % period == *first)
+        {
+            return Self {
+                mode: Mode::Gcm as u128,
+                huge: 1 + huge as u128,
+                backend: (index >> 21).into(),
+                ..Self::default()
+            };
+        }
         let start = mix(mix(seed) ^ index);
-        let words: [_; 9] =
+        let words: [_; 11] =
             std::array::from_fn(|i| mix(start.wrapping_add(i as u64)).to_le_bytes());
         Self::from_bytes(words.as_flattened(), None)
     }
@@ -154,11 +199,13 @@ impl Case {
             Mode::Blocks => len / 16 * 16,
             Mode::Xts => len.max(1).next_multiple_of(self.unit_len()),
             Mode::Cbc => (len / 16 * 16).max(1).next_multiple_of(self.unit_len()),
+            Mode::Gcm if self.huge == 2 => len + HUGE,
             Mode::Ctr | Mode::Gcm => len,
         }
     }
 
-    pub(crate) fn decrypts(&self) -> bool {
+    /// Whether the question has ciphertext, and wants the plaintext.
+    pub fn decrypts(&self) -> bool {
         self.decrypt != 0
     }
 
@@ -169,24 +216,44 @@ impl Case {
         }
     }
 
-    pub(crate) fn offset(&self) -> u64 {
+    /// The first counter block of CTR.
+    pub fn iv(&self) -> u128 {
+        self.iv
+    }
+
+    /// How many bytes into CTR's keystream the data starts.
+    pub fn offset(&self) -> u64 {
         (self.offset as u64).min(u64::MAX - MOST_BYTES as u64)
     }
 
+    /// The counter block in which CTR's data starts, and how many bytes into it.
+    pub(crate) fn whole_blocks_of_offset(&self) -> (u128, usize) {
+        (self.iv.wrapping_add((self.offset() / 16).into()), self.offset() as usize % 16)
+    }
+
     pub(crate) fn aad_len(&self) -> usize {
-        self.aad_len.min(1 << 16) as usize
+        self.aad_len.min(MOST_BYTES) as usize + if self.huge == 1 { HUGE } else { 0 }
     }
 
     /// `None` for the solved nonce.
     pub(crate) fn nonce_len(&self) -> Option<usize> {
-        NONCE_LENGTHS.get(self.nonce as usize).copied()
+        match self.nonce_len {
+            0 => NONCE_LENGTHS.get(self.nonce as usize).copied(),
+            len => Some(len.min(MOST_BYTES) as usize),
+        }
+    }
+
+    /// The bytes of GCM's tag that count.
+    pub fn tag_len(&self) -> usize {
+        TAG_LENGTHS[self.tag as usize % TAG_LENGTHS.len()]
     }
 
     pub(crate) fn units(&self) -> Units {
         [Units::Single, Units::Sequential, Units::DmCrypt][self.units as usize % 3]
     }
 
-    pub(crate) fn unit_len(&self) -> usize {
+    /// The bytes in each of the units that XTS and CBC cut the data into.
+    pub fn unit_len(&self) -> usize {
         let len = match self.units() {
             Units::Single => self.len.clamp(16, MOST_BYTES) as usize,
             // Most are whole blocks, since those go through the kernel in runs.
@@ -204,8 +271,8 @@ impl Case {
         self.iv as u64 / 8 * 8
     }
 
-    /// Also the IV of a CBC chain, as a little-endian integer.
-    pub(crate) fn tweak(&self, index: u128) -> u128 {
+    /// That of the XTS unit with this index, or the IV of a CBC chain, as a little-endian integer.
+    pub fn tweak(&self, index: u128) -> u128 {
         let first = u128::from(self.first_sector());
         match self.units() {
             Units::Single => self.iv,

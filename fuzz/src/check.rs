@@ -1,54 +1,159 @@
 //! A case's inputs, its right answer, and the comparison with what an implementation gives.
 
-use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::LazyLock;
 
-use crate::case::{Case, Mode, mix};
-use crate::support::{gcm_nonce_for, random};
+use crate::case::{Case, HUGE, Mode};
+use crate::difference::Difference;
+use crate::shapes::{make_dense, noise, shaped};
+use crate::support::gcm_nonce_for;
 use crate::{oracle, plain};
 
-/// What cases run on: [`Rondel`](crate::Rondel), or any [`Implementation`](crate::Implementation).
+/// What cases run on: rondel, a wrapper, or any [`Implementation`](crate::Implementation), which is the
+/// easier trait to write.
 pub trait Subject: Sync {
     /// What runs this case, for reports.
     fn name(&self, case: &Case) -> String;
 
-    /// `None` if it does not have the case's mode.
+    /// `None` if it does not have the case's mode. A panic is a finding.
     fn run(&self, case: &Case, question: &Question) -> Option<Answer>;
+
+    /// Its version and its backends, for the head of a report.
+    fn description(&self) -> String {
+        self.name(&Case::default())
+    }
+
+    /// Whether it is fast enough for the few cases of over 512 MiB.
+    fn takes_huge_cases(&self) -> bool {
+        false
+    }
+
+    /// What it has skipped, for the end of a report.
+    fn skipped(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// False once trying again has become too slow, as after a hang.
+    fn may_shrink(&self) -> bool {
+        true
+    }
 }
 
-/// The inputs of a case.
+/// The inputs of a case. The case itself has the direction, and the IV or the tweaks.
+#[non_exhaustive]
 pub struct Question {
-    pub(crate) key: &'static [u8],
-    pub(crate) nonce: Vec<u8>,
-    pub(crate) aad: &'static [u8],
-    pub(crate) data: Vec<u8>,
+    pub key: Vec<u8>,
+    pub nonce: Vec<u8>,
+    pub aad: Vec<u8>,
+    pub data: Vec<u8>,
     /// For GCM decryption.
-    pub(crate) tag: [u8; 16],
+    pub tag: Vec<u8>,
+    /// If the tag is forged: what must not be left in the output.
+    pub(crate) withheld: Vec<u8>,
 }
+
+impl Question {
+    /// Panics if `output`, after a tag has been rejected, has a block of the plaintext. One of equal bytes
+    /// may be from wiping.
+    pub fn check_withheld(&self, output: &[u8]) {
+        let telling = |block: &[u8]| block.len() >= 8 && block.iter().any(|byte| *byte != block[0]);
+        let stays = self
+            .withheld
+            .chunks(16)
+            .zip(output.chunks(16))
+            .any(|(plain, found)| plain == found && telling(plain));
+        assert!(!stays, "plaintext stays after a bad tag");
+    }
+}
+
+/// What a subject unwinds with to report a failure that is not a panic of its own.
+pub(crate) struct Finding(pub String);
 
 /// The output, with any tag after it. `None` if the tag was rejected.
 pub type Answer = Option<Vec<u8>>;
 
-/// Seeded bytes. Copying them is much faster than making them, above all under a sanitizer.
-fn noise(seed: u128, salt: u64, len: usize) -> &'static [u8] {
-    const STARTS: usize = 1 << 20;
-    static POOL: LazyLock<Vec<u8>> = LazyLock::new(|| random(0, STARTS + (6 << 20)));
-    &POOL[mix(seed as u64 ^ salt << 32) as usize % STARTS..][..len]
+/// Runs the case that a fuzzer's bytes describe, and panics on a difference, as a fuzz target must.
+///
+/// ```ignore
+/// libfuzzer_sys::fuzz_target!(|bytes: &[u8]| rondel_fuzz::check_bytes(&MyAes, bytes));
+/// ```
+pub fn check_bytes(subject: &dyn Subject, bytes: &[u8]) {
+    if let Err(difference) = Case::from_bytes(bytes, None).check(subject) {
+        panic!("{difference}\n  --replay {}", difference.case);
+    }
 }
 
 /// From a key, a tweak or an IV, and the plaintext.
 type EncryptUnit = fn(&[u8], &[u8; 16], &[u8]) -> Vec<u8>;
 
 impl Case {
-    fn key(&self) -> &'static [u8] {
-        noise(self.seed, 1, self.key_len())
+    pub(crate) fn key(&self) -> Vec<u8> {
+        let mut key = shaped(self.key_shape, self.seed, 1, self.key_len());
+        // Many libraries refuse an XTS key with equal halves.
+        if self.mode() == Mode::Xts && key[..key.len() / 2] == key[key.len() / 2..] {
+            key[0] ^= 1;
+        }
+        key
+    }
+
+    /// The inputs, with the plaintext as the data, and the ciphertext if that was chosen.
+    fn question(&self) -> (Question, Option<Vec<u8>>) {
+        let (key, gcm) = (self.key(), self.mode() == Mode::Gcm);
+        let nonce = match self.nonce_len() {
+            _ if !gcm => Vec::new(),
+            Some(len) => noise(self.seed, 2, len).to_vec(),
+            None => gcm_nonce_for(&key, self.iv).to_vec(),
+        };
+        let after_zeros = |shape, salt, len: usize| {
+            if len < HUGE {
+                return shaped(shape, self.seed, salt, len);
+            }
+            let mut bytes = vec![0; len];
+            bytes[HUGE..].copy_from_slice(&shaped(shape, self.seed, salt, len - HUGE));
+            bytes
+        };
+        let shape = if self.data_shape == 0 && self.seed % 16 < 2 {
+            1 + self.seed % 16
+        } else {
+            self.data_shape
+        };
+        let (mut data, mut aad) = (
+            after_zeros(shape, 3, self.data_len()),
+            after_zeros(self.aad_shape, 4, if gcm { self.aad_len() } else { 0 }),
+        );
+        if gcm {
+            make_dense(self.aad_shape, &key, &[], &mut aad);
+            make_dense(self.data_shape, &key, &aad, &mut data);
+        }
+        let mut ciphertext = None;
+        if self.from_ciphertext != 0 {
+            let plain = self.decrypt(&key, &nonce, &data);
+            ciphertext = Some(std::mem::replace(&mut data, plain));
+        }
+        (Question { key, nonce, aad, data, tag: Vec::new(), withheld: Vec::new() }, ciphertext)
+    }
+
+    /// By RustCrypto.
+    fn decrypt(&self, key: &[u8], nonce: &[u8], data: &[u8]) -> Vec<u8> {
+        match self.mode() {
+            Mode::Blocks => oracle::decrypt_blocks(key, data),
+            Mode::Ctr => oracle::ctr(key, &self.iv.to_be_bytes(), self.offset(), data),
+            Mode::Xts => oracle::xts_decrypt(key, self.unit_len(), |i| self.tweak(i), data),
+            Mode::Cbc => {
+                let chains = (0..).zip(data.chunks(self.unit_len()));
+                chains
+                    .map(|(i, chain)| oracle::cbc_decrypt(key, &self.tweak(i).to_le_bytes(), chain))
+                    .collect::<Vec<_>>()
+                    .concat()
+            }
+            Mode::Gcm => oracle::gcm_keystream(key, nonce, data).0,
+        }
     }
 
     /// The ciphertext and any tag, by RustCrypto or by the ring reference.
     fn encrypt(&self, question: &Question, by_reference: bool) -> Vec<u8> {
         let (Question { key, nonce, aad, data, .. }, iv) = (question, &self.iv.to_be_bytes());
-        let joined = |(text, tag): (Vec<u8>, [u8; 16])| [&text[..], &tag].concat();
+        let joined =
+            |(text, tag): (Vec<u8>, [u8; 16])| [&text[..], &tag[..self.tag_len()]].concat();
         let each_unit = |encrypt: EncryptUnit| {
             let units = (0..).zip(data.chunks(self.unit_len()));
             units
@@ -74,22 +179,20 @@ impl Case {
 
     /// Runs the case, and returns whether the subject has its mode.
     pub fn check(&self, subject: &dyn Subject) -> Result<bool, Box<Difference>> {
-        let (key, len, gcm) = (self.key(), self.data_len(), self.mode() == Mode::Gcm);
-        let nonce = match self.nonce_len() {
-            _ if !gcm => Vec::new(),
-            Some(len) => noise(self.seed, 2, len).to_vec(),
-            None => gcm_nonce_for(key, self.iv).to_vec(),
-        };
-        let data = match self.seed % 16 {
-            0 => vec![0; len],
-            1 => vec![0xff; len],
-            _ => noise(self.seed, 3, len).to_vec(),
-        };
-        let aad = noise(self.seed, 4, if gcm { self.aad_len() } else { 0 });
-        let mut question = Question { key, nonce, aad, data, tag: [0; 16] };
+        if self.huge != 0 && !subject.takes_huge_cases() {
+            return Ok(false);
+        }
+        let ((mut question, chosen), len, gcm) =
+            (self.question(), self.data_len(), self.mode() == Mode::Gcm);
         let differ = |who: String, what: String| Box::new(Difference { case: *self, who, what });
 
         let mut expected = self.encrypt(&question, false);
+        if chosen.is_some_and(|chosen| chosen != expected[..len]) {
+            return Err(differ(
+                "RustCrypto".into(),
+                "its decryption is not the inverse of its encryption".into(),
+            ));
+        }
         if self.reference != 0 {
             let by_reference = Some(self.encrypt(&question, true));
             compare(&by_reference, &Some(expected.clone()))
@@ -97,9 +200,13 @@ impl Case {
         }
         let forged = self.decrypts() && gcm && self.forge != 0;
         if self.decrypts() {
-            let tag = expected.split_off(len).try_into().map_or(0, u128::from_be_bytes);
-            question.tag = (tag ^ u128::from(forged) << (self.forge % 128)).to_be_bytes();
+            question.tag = expected.split_off(len);
             std::mem::swap(&mut question.data, &mut expected);
+        }
+        if forged {
+            let bit = self.forge as usize % (8 * question.tag.len());
+            question.tag[self.tag_len() - 1 - bit / 8] ^= 1 << (bit % 8);
+            question.withheld = std::mem::take(&mut expected);
         }
         let verdict = match catch_unwind(AssertUnwindSafe(|| subject.run(self, &question))) {
             Ok(None) => return Ok(false),
@@ -109,7 +216,10 @@ impl Case {
                     .downcast_ref::<String>()
                     .map(String::as_str)
                     .or(panic.downcast_ref().copied());
-                Err(format!("it panics: {}", text.unwrap_or("no message")))
+                Err(match panic.downcast_ref::<Finding>() {
+                    Some(Finding(what)) => what.clone(),
+                    None => format!("it panics: {}", text.unwrap_or("no message")),
+                })
             }
         };
         verdict.map(|()| true).map_err(|what| differ(subject.name(self), what))
@@ -130,80 +240,6 @@ fn compare(found: &Answer, expected: &Answer) -> Result<(), String> {
     }
 }
 
-fn hex(bytes: &[u8]) -> String {
+pub(crate) fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
-/// A case on which something disagrees with RustCrypto.
-#[derive(Debug)]
-pub struct Difference {
-    pub case: Case,
-    who: String,
-    what: String,
-}
-
-impl Difference {
-    /// Makes each number of the case as small as it can, for as long as there is a difference.
-    pub fn shrink(mut self: Box<Self>, subject: &dyn Subject) -> Box<Self> {
-        loop {
-            let before = self.case;
-            // The mode and the backend stay, so that it remains the same fault.
-            for field in 2..self.case.fields().len() {
-                while let Some(smaller) = self.step(field, subject) {
-                    self = smaller;
-                }
-            }
-            let case = self.case;
-            let iv = case.iv.wrapping_add((case.offset() / 16).into());
-            self =
-                Case { iv, offset: case.offset % 16, ..case }.check(subject).err().unwrap_or(self);
-            // Blocks before the fault can go if the counter moves up to match.
-            for blocks in (0..20).rev().map(|bit| 1 << bit) {
-                let case = self.case;
-                let Some(len) = case.len.checked_sub(16 * blocks) else { continue };
-                self = Case { len, iv: case.iv.wrapping_add(blocks), ..case }
-                    .check(subject)
-                    .err()
-                    .unwrap_or(self);
-            }
-            if self.case == before {
-                return self;
-            }
-        }
-    }
-
-    fn step(&self, field: usize, subject: &dyn Subject) -> Option<Box<Self>> {
-        let value = *{ self.case }.fields()[field].1;
-        let powers = (0..128).rev().map(|bit| 1 << bit);
-        let smaller = powers.filter_map(|power| value.checked_sub(power));
-        (value > 0).then_some(0).into_iter().chain(smaller).find_map(|value| {
-            let mut case = self.case;
-            *case.fields()[field].1 = value;
-            case.check(subject).err()
-        })
-    }
-}
-
-impl fmt::Display for Difference {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { case, who, what } = self;
-        let direction = if case.decrypts() { "decryption" } else { "encryption" };
-        writeln!(f, "difference in {:?} {direction} on {who}", case.mode())?;
-        writeln!(f, "  key      {}", hex(case.key()))?;
-        write!(f, "  lengths  {} bytes of data", case.data_len())?;
-        match case.mode() {
-            Mode::Blocks => Ok(()),
-            Mode::Ctr => write!(f, " at offset {}\n  iv       {:032x}", case.offset(), case.iv),
-            Mode::Xts | Mode::Cbc => {
-                write!(f, " in units of {}\n  tweak    {:#x}", case.unit_len(), case.tweak(0))
-            }
-            Mode::Gcm => write!(
-                f,
-                ", {} of AAD and {} of nonce",
-                case.aad_len(),
-                case.nonce_len().unwrap_or(16)
-            ),
-        }?;
-        write!(f, "\n  {what}")
-    }
 }

@@ -1,19 +1,31 @@
 //! Cases and oracles for AES. The libFuzzer targets, the seeded runner in [`soak`] and rondel's own
 //! tests all run these. To run them on another AES, give it the trait [`Implementation`].
 
+mod calls;
 mod case;
 mod check;
+mod difference;
+#[cfg(feature = "engine")]
 mod engine;
 mod implementation;
+#[cfg(feature = "containers")]
 pub mod luks;
 pub mod oracle;
+#[cfg(feature = "containers")]
 pub mod parsers;
 pub mod plain;
+mod shapes;
 pub mod soak;
+#[cfg(feature = "containers")]
+pub mod streams;
 mod support;
+#[cfg(feature = "wrapper")]
+mod wrapper;
 
 pub use case::{Case, InMode, Mode};
-pub use check::{Difference, Subject};
+pub use check::{Answer, Question, Subject, check_bytes};
+pub use difference::Difference;
+#[cfg(feature = "engine")]
 pub use engine::Rondel;
 pub use implementation::{Direction, Implementation};
 pub use support::*;

@@ -2,9 +2,13 @@
 
 use aes::cipher::consts::{U1, U12, U13, U16, U60};
 use aes::cipher::{
-    BlockCipherEncrypt, BlockModeEncrypt, KeyInit, KeyIvInit, StreamCipher, StreamCipherSeek,
+    BlockCipherDecrypt, BlockCipherEncBackend, BlockCipherEncClosure, BlockCipherEncrypt,
+    BlockModeDecrypt, BlockModeEncrypt, BlockSizeUser, KeyInit, KeyIvInit, StreamCipher,
+    StreamCipherSeek,
 };
 use aes_gcm::{AeadInOut, AesGcm};
+use ghash::GHash;
+use ghash::universal_hash::UniversalHash;
 
 macro_rules! with_aes {
     ($key_len:expr, $aes:ident => $body:expr) => {
@@ -49,17 +53,108 @@ pub fn ctr(key: &[u8], iv: &[u8; 16], offset: u64, data: &[u8]) -> Vec<u8> {
     data
 }
 
+pub fn decrypt_blocks(key: &[u8], data: &[u8]) -> Vec<u8> {
+    let mut data = data.to_vec();
+    let blocks = aes::Block::slice_as_chunks_mut(&mut data).0;
+    with_aes!(key.len(), Aes => Aes::new_from_slice(key).unwrap().decrypt_blocks(blocks));
+    data
+}
+
+pub fn cbc_decrypt(key: &[u8], iv: &[u8; 16], data: &[u8]) -> Vec<u8> {
+    let mut data = data.to_vec();
+    let blocks = aes::Block::slice_as_chunks_mut(&mut data).0;
+    with_aes!(key.len(), Aes => cbc::Decryptor::<Aes>::new_from_slices(key, iv).unwrap().decrypt_blocks(blocks));
+    data
+}
+
 /// Encrypts sectors of `size` bytes, whose tweaks `tweak` gives by index.
 pub fn xts_encrypt(key: &[u8], size: usize, tweak: impl Fn(u128) -> u128, data: &[u8]) -> Vec<u8> {
+    xts(key, size, &tweak, data, true)
+}
+
+pub fn xts_decrypt(key: &[u8], size: usize, tweak: impl Fn(u128) -> u128, data: &[u8]) -> Vec<u8> {
+    xts(key, size, &tweak, data, false)
+}
+
+fn xts(
+    key: &[u8],
+    size: usize,
+    tweak: &dyn Fn(u128) -> u128,
+    data: &[u8],
+    encrypt: bool,
+) -> Vec<u8> {
     let (mut data, (first, second)) = (data.to_vec(), key.split_at(key.len() / 2));
+    let tweak = |index| tweak(index).to_le_bytes().into();
     with_aes!(first.len(), Aes => {
         let xts = xts_mode::Xts128::new(Aes::new_from_slice(first).unwrap(), Aes::new_from_slice(second).unwrap());
-        xts.encrypt_area(&mut data, size, 0, |index| tweak(index).to_le_bytes().into());
+        if encrypt { xts.encrypt_area(&mut data, size, 0, tweak) } else { xts.decrypt_area(&mut data, size, 0, tweak) }
     });
     data
 }
 
-/// `aes-gcm` has the nonce's length in its type.
+/// GHASH under the hash key of an AES key.
+pub struct Ghash(GHash);
+
+impl Ghash {
+    pub fn new(key: &[u8]) -> Self {
+        Self(GHash::new_from_slice(&encrypt_blocks(key, &[0; 16])).unwrap())
+    }
+
+    /// Pads `data` with zeros to whole blocks.
+    pub fn absorb(&mut self, data: &[u8]) {
+        self.0.update_padded(data);
+    }
+
+    pub fn value(&self) -> u128 {
+        u128::from_be_bytes(self.0.clone().finalize().0)
+    }
+
+    /// Of two strings and their lengths.
+    fn of(key: &[u8], first: &[u8], second: &[u8]) -> u128 {
+        let (mut hash, bits) =
+            (Self::new(key), [first, second].map(|bytes| (8 * bytes.len() as u64).to_be_bytes()));
+        [first, second, bits.as_flattened()].into_iter().for_each(|bytes| hash.absorb(bytes));
+        hash.value()
+    }
+}
+
+/// GCM's keystream on `data`, which encrypts and decrypts, and the mask of the tag.
+pub fn gcm_keystream(key: &[u8], nonce: &[u8], data: &[u8]) -> (Vec<u8>, u128) {
+    let first = if nonce.len() == 12 {
+        [nonce, &[0, 0, 0, 1]].concat()
+    } else {
+        Ghash::of(key, &[], nonce).to_be_bytes().into()
+    };
+    let (mut data, mut mask) = (data.to_vec(), [0; 16]);
+    with_aes!(key.len(), Aes => {
+        let mut cipher = ctr::Ctr32BE::<Aes>::new_from_slices(key, &first).unwrap();
+        cipher.apply_keystream(&mut mask);
+        cipher.apply_keystream(&mut data);
+    });
+    (data, u128::from_be_bytes(mask))
+}
+
+/// The versions of the oracles, and the backends that they really use.
+pub fn description() -> String {
+    struct Probe<'a>(&'a mut &'static str);
+    impl BlockSizeUser for Probe<'_> {
+        type BlockSize = U16;
+    }
+    impl BlockCipherEncClosure for Probe<'_> {
+        fn call<B: BlockCipherEncBackend<BlockSize = U16>>(self, _: &B) {
+            *self.0 = std::any::type_name::<B>();
+        }
+    }
+    let mut name = "";
+    aes::Aes128::new(&Default::default()).encrypt_with_backend(Probe(&mut name));
+    let backend =
+        name.split("backends::").nth(1).and_then(|rest| rest.split("::").next()).unwrap_or(name);
+    let hash = if cfg!(polyval_backend = "soft") { "soft" } else { "its own choice" };
+    format!("{}; aes backend {backend}, polyval backend {hash}", env!("ORACLE_VERSIONS"))
+}
+
+/// `aes-gcm` has the nonce's length in its type. For the other lengths, GCM is put together here from
+/// `ctr` and `ghash`.
 pub const NONCE_LENGTHS: [usize; 5] = [12, 1, 13, 16, 60];
 
 pub fn gcm_encrypt(key: &[u8], nonce: &[u8], aad: &[u8], data: &[u8]) -> (Vec<u8>, [u8; 16]) {
@@ -71,6 +166,11 @@ pub fn gcm_encrypt(key: &[u8], nonce: &[u8], aad: &[u8], data: &[u8]) -> (Vec<u8
     ) -> [u8; 16] {
         let aead = A::new_from_slice(key).unwrap();
         aead.encrypt_inout_detached(nonce.try_into().unwrap(), aad, data.into()).unwrap().0
+    }
+    if !NONCE_LENGTHS.contains(&nonce.len()) {
+        let (text, mask) = gcm_keystream(key, nonce, data);
+        let tag = Ghash::of(key, aad, &text) ^ mask;
+        return (text, tag.to_be_bytes());
     }
     let seal = with_aes!(key.len(), Aes => match nonce.len() {
         1 => seal::<AesGcm<Aes, U1>>,

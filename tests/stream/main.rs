@@ -8,30 +8,13 @@ use std::io::{self, Cursor, ErrorKind, Read, Seek, SeekFrom, Write};
 
 use rondel::stream::{Decryptor, Encryptor, Secret, par_decrypt, par_encrypt};
 use rondel::{Backend, Error};
-use rondel_fuzz::{assert_bytes, on_threads, oracle, random};
+use rondel_fuzz::streams::cobblestone;
+use rondel_fuzz::{assert_bytes, on_threads, random};
 
 const CHUNK: usize = 16_384;
 const SEALED: usize = 16_400;
 const HEADER: usize = 56;
 const KEY: [u8; 32] = [7; 32];
-
-fn cobblestone(key: &[u8], context: &[u8], salt: &[u8], plain: &[u8]) -> Vec<u8> {
-    let name = format!("c2sp.org/chunked-encryption@v1+AEAD_AES_{}_GCM\0", 8 * key.len());
-    let mut derived = vec![0; key.len() + 44];
-    let hkdf =
-        hkdf::Hkdf::<sha2::Sha512>::from_prk(&[key, &[0; 64][key.len()..]].concat()).unwrap();
-    hkdf.expand(&[name.as_bytes(), salt, context].concat(), &mut derived).unwrap();
-    let (message_key, rest) = derived.split_at(key.len());
-    let mut file = [salt, &rest[12..]].concat();
-    for index in 0..=plain.len() / CHUNK {
-        let nonce: Vec<u8> =
-            rest.iter().zip(&(index as u128).to_be_bytes()[4..]).map(|(a, b)| a ^ b).collect();
-        let chunk = &plain[index * CHUNK..plain.len().min((index + 1) * CHUNK)];
-        let (cipher, tag) = oracle::gcm_encrypt(message_key, &nonce, &[], chunk);
-        file.extend(cipher.into_iter().chain(tag));
-    }
-    file
-}
 
 fn secret() -> Secret<'static> {
     Secret::key(&KEY).unwrap()

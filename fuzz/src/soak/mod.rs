@@ -1,40 +1,24 @@
 //! The seeded runner: cases on all cores, on stable Rust, with no tool to install.
 
+mod options;
+mod supervisor;
+
 use std::io::{IsTerminal, stderr};
-use std::num::NonZeroUsize;
 use std::process::ExitCode;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use clap::Parser;
-
 use crate::case::Case;
-use crate::check::{Difference, Subject};
-
-/// Compares an AES with RustCrypto and the ring reference, on seeded cases
-#[derive(Parser)]
-pub struct Options {
-    /// Stop after this long [default: 10, unless --cases is given]
-    #[arg(long, value_name = "N")]
-    pub seconds: Option<u32>,
-    /// Stop after this many cases, those in modes that are missing included
-    #[arg(long, value_name = "N")]
-    pub cases: Option<u64>,
-    /// Which sequence of cases to run
-    #[arg(long, value_name = "S", default_value = "0")]
-    pub seed: u64,
-    /// Use this many threads [default: one for each core]
-    #[arg(long, value_name = "N")]
-    pub threads: Option<NonZeroUsize>,
-    /// Run only this case, as a report gave it
-    #[arg(long, value_name = "CASE", conflicts_with_all = ["seconds", "cases", "seed"])]
-    pub replay: Option<Case>,
-}
+use crate::check::Subject;
+use crate::difference::Difference;
+use crate::oracle;
+pub use options::Options;
+use supervisor::Journal;
 
 /// How many cases a thread takes at a time.
-const BATCH: u64 = 256;
+const BATCH: u64 = 64;
 
 /// Runs cases until the time or the count is up, or until one differs. Returns how many ran, and
 /// that difference, shrunk. `progress` hears the count about once a second.
@@ -42,6 +26,16 @@ pub fn run(
     subject: &dyn Subject,
     options: &Options,
     progress: impl Fn(u64, Duration),
+) -> (u64, Option<Box<Difference>>) {
+    run_noting(subject, options, progress, None)
+}
+
+/// [`run`], which writes down each batch before it takes it.
+fn run_noting(
+    subject: &dyn Subject,
+    options: &Options,
+    progress: impl Fn(u64, Duration),
+    journal: Option<&Journal>,
 ) -> (u64, Option<Box<Difference>>) {
     if let Some(case) = options.replay {
         return case.check(subject).map_or_else(|found| (1, Some(found)), |ran| (ran.into(), None));
@@ -51,8 +45,9 @@ pub fn run(
         (Instant::now(), Duration::from_secs(seconds.into()), options.cases.unwrap_or(u64::MAX));
     let (next, ran, stop, found) =
         (AtomicU64::new(0), AtomicU64::new(0), AtomicBool::new(false), Mutex::new(None));
-    let batch = || {
+    let batch = |thread: usize| {
         let first = next.fetch_add(BATCH, Relaxed);
+        journal.inspect(|journal| journal.note(thread, first));
         let mut count = 0;
         for index in first..most.min(first + BATCH) {
             let verdict = Case::seeded(options.seed, index).check(subject);
@@ -67,12 +62,13 @@ pub fn run(
         first + BATCH < most && !stop.load(Relaxed) && start.elapsed() < limit
     };
     thread::scope(|scope| {
-        for _ in 1..options.threads.or(thread::available_parallelism().ok()).map_or(1, usize::from)
+        for thread in
+            1..options.threads.or(thread::available_parallelism().ok()).map_or(1, usize::from)
         {
-            scope.spawn(|| while batch() {});
+            scope.spawn(move || while batch(thread) {});
         }
         let mut shown = 0;
-        while batch() {
+        while batch(0) {
             if start.elapsed().as_secs() > shown {
                 shown = start.elapsed().as_secs();
                 progress(ran.load(Relaxed), start.elapsed());
@@ -84,12 +80,50 @@ pub fn run(
 
 /// A whole program: reads the [`Options`], runs, and reports. `command` is how the program is
 /// started, up to its own arguments.
+///
+/// The cases run in a second process of the same program, so that even an abort gets its replay line.
 pub fn main(subject: &dyn Subject, command: &str) -> ExitCode {
-    let (options, terminal) = (Options::parse(), stderr().is_terminal());
+    let outcome =
+        options::parse().and_then(|(options, wrapper)| match (wrapper, Journal::inherited()) {
+            #[cfg(feature = "wrapper")]
+            (Some(wrapper), _) => {
+                let command = format!(
+                    "{command} --wrapper {}",
+                    shlex::try_quote(&wrapper).map_err(|error| error.to_string())?
+                );
+                Ok(run_and_report(
+                    &crate::wrapper::Wrapper::start(&wrapper)?,
+                    &options,
+                    &command,
+                    None,
+                ))
+            }
+            #[cfg(not(feature = "wrapper"))]
+            (Some(_), _) => Err("--wrapper needs the feature `wrapper` of rondel-fuzz".into()),
+            (None, Some(journal)) => Ok(journal
+                .retrace(subject, &options)
+                .unwrap_or_else(|| run_and_report(subject, &options, command, Some(&journal)))),
+            (None, None) => supervisor::supervise(subject, &options, command)
+                .map_err(|error| format!("cannot run the cases: {error}")),
+        });
+    outcome.unwrap_or_else(|message| {
+        eprintln!("{message}");
+        ExitCode::from(2)
+    })
+}
+
+fn run_and_report(
+    subject: &dyn Subject,
+    options: &Options,
+    command: &str,
+    journal: Option<&Journal>,
+) -> ExitCode {
+    println!("subject  {}\noracle   {}", subject.description(), oracle::description());
     // A panic is shown once, and not at every step of shrinking.
-    let (show, once) = (std::panic::take_hook(), std::sync::Once::new());
+    let (show, once, terminal) =
+        (std::panic::take_hook(), std::sync::Once::new(), stderr().is_terminal());
     std::panic::set_hook(Box::new(move |panic| once.call_once(|| show(panic))));
-    let (count, difference) = run(subject, &options, |count, time| {
+    let progress = |count: u64, time: Duration| {
         let line = format!(
             "{} s: {count} cases, {:.0} a second",
             time.as_secs(),
@@ -100,12 +134,14 @@ pub fn main(subject: &dyn Subject, command: &str) -> ExitCode {
         } else if time.as_secs() <= 10 || time.as_secs().is_multiple_of(10) {
             eprintln!("{line}");
         }
-    });
+    };
+    let (count, difference) = run_noting(subject, options, progress, journal);
     if terminal {
         eprintln!();
     }
+    subject.skipped().iter().for_each(|what| println!("skipped  {what}"));
     if let Some(difference) = &difference {
-        println!("{difference}\n  replay   {command} --replay {}", difference.case);
+        report(difference, command);
     } else if count == 0 {
         eprintln!("nothing was checked: the implementation has none of the modes that came up");
         return ExitCode::from(2);
@@ -115,4 +151,8 @@ pub fn main(subject: &dyn Subject, command: &str) -> ExitCode {
         if difference.is_some() { "1 difference" } else { "0 differences" }
     );
     ExitCode::from(u8::from(difference.is_some()))
+}
+
+fn report(difference: &Difference, command: &str) {
+    println!("{difference}\n  replay   {command} --replay {}", difference.case);
 }

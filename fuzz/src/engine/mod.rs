@@ -1,12 +1,15 @@
 //! rondel as the subject: each case picks a backend, and one of the ways to make its call.
 
+mod compat;
+
 use std::sync::LazyLock;
 
 use rondel::{Aes, Backend, Cbc, Ctr, Error, Gcm, Sectors, Xts};
 
+use crate::calls::Buffers::{Between, InPlace};
+use crate::calls::in_pieces;
 use crate::case::{Case, InMode, Mode, Units};
 use crate::check::{Answer, Question, Subject};
-use Buffers::{Between, InPlace};
 
 /// Every backend that this CPU has.
 pub struct Rondel;
@@ -14,25 +17,39 @@ pub struct Rondel;
 static POOL: LazyLock<rayon::ThreadPool> =
     LazyLock::new(|| rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap());
 
-enum Buffers<'a> {
-    InPlace(&'a mut [u8]),
-    Between(&'a [u8], &'a mut [u8]),
-}
-
 /// For megabytes, only the first three, which are the fastest.
 fn backend(case: &Case) -> Backend {
     static ALL: LazyLock<Vec<Backend>> = LazyLock::new(|| Backend::available().collect());
-    ALL[case.backend as usize % ALL.len().min(if case.len >= 1 << 20 { 3 } else { usize::MAX })]
+    ALL[case.backend as usize
+        % ALL.len().min(if case.len.max(case.aad_len) >= 1 << 20 || case.huge != 0 {
+            3
+        } else {
+            usize::MAX
+        })]
 }
 
 impl Subject for Rondel {
     fn name(&self, case: &Case) -> String {
-        format!("backend {}", backend(case))
+        if compat::takes(case) { "compat".into() } else { format!("backend {}", backend(case)) }
+    }
+
+    fn description(&self) -> String {
+        let names: Vec<_> = Backend::available().map(Backend::name).collect();
+        format!("{}; backends {}", env!("RONDEL_VERSION"), names.join(", "))
+    }
+
+    fn takes_huge_cases(&self) -> bool {
+        true
     }
 
     fn run(&self, case: &Case, question: &Question) -> Option<Answer> {
         let run = || {
+            #[cfg(feature = "containers")]
+            if case.interface == 2 {
+                crate::streams::check(case, backend(case));
+            }
             match case.mode() {
+                _ if compat::takes(case) => Ok(compat::run(case, question)),
                 Mode::Blocks => blocks(case, question).map(Some),
                 Mode::Ctr => ctr(case, question).map(Some),
                 Mode::Xts => xts(case, question).map(Some),
@@ -54,38 +71,8 @@ impl<const MODE: usize> InMode<MODE> {
     }
 }
 
-/// Calls `work` with the offset and the buffers of each piece, cut at multiples of `unit` if there
-/// is one, and returns the output. Each buffer ends where its allocation does, for AddressSanitizer.
-fn in_pieces(
-    case: &Case,
-    data: &[u8],
-    unit: Option<usize>,
-    mut work: impl FnMut(usize, Buffers<'_>) -> Result<(), Error>,
-) -> Result<Vec<u8>, Error> {
-    const CANARIES: [u8; 64] = [0xa5; 64];
-    let (from, to) = (case.input_shift as usize % 64, case.output_shift as usize % 64);
-    let shifted = |shift: usize| [&CANARIES[..shift], data].concat();
-    let (input, mut output) = match case.two_buffers {
-        0 => (None, shifted(to)),
-        _ => (Some(shifted(from)), vec![0xa5; to + data.len()]),
-    };
-    let cut = |at: u128| unit.map_or(0, |unit| (at as usize).min(data.len()) / unit * unit);
-    let mut edges = [0, cut(case.first_cut), cut(case.second_cut), data.len()];
-    edges.sort_unstable();
-    let skipped = if edges[2] == 0 { 2 } else { 0 };
-    for &[start, end] in edges[skipped..].array_windows() {
-        let output = &mut output[to + start..to + end];
-        match &input {
-            Some(input) => work(start, Between(&input[from + start..from + end], output)),
-            None => work(start, InPlace(output)),
-        }?;
-    }
-    assert!(output.drain(..to).as_slice() == &CANARIES[..to], "it wrote before its output");
-    Ok(output)
-}
-
 fn blocks(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
-    let aes = Aes::with_backend(question.key, backend(case))?;
+    let aes = Aes::with_backend(&question.key, backend(case))?;
     in_pieces(case, &question.data, Some(16), |_, buffers| {
         match (buffers, case.decrypts()) {
             (InPlace(data), false) => aes.encrypt_blocks(data.as_chunks_mut().0),
@@ -102,7 +89,7 @@ fn blocks(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
 }
 
 fn ctr(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
-    let (ctr, iv) = (Ctr::with_backend(question.key, backend(case))?, &case.iv.to_be_bytes());
+    let (ctr, iv) = (Ctr::with_backend(&question.key, backend(case))?, &case.iv.to_be_bytes());
     in_pieces(case, &question.data, Some(1), |at, buffers| {
         let offset = case.offset() + at as u64;
         match (buffers, case.parallel != 0) {
@@ -116,7 +103,7 @@ fn ctr(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
 }
 
 fn xts(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
-    let (xts, size) = (Xts::with_backend(question.key, backend(case))?, case.unit_len());
+    let (xts, size) = (Xts::with_backend(&question.key, backend(case))?, case.unit_len());
     let (tweak, decrypt) = (&case.iv.to_le_bytes(), case.decrypts());
     let sectors = match case.units() {
         Units::Single => None,
@@ -143,7 +130,7 @@ fn xts(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
 }
 
 fn cbc(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
-    let (cbc, size) = (Cbc::with_backend(question.key, backend(case))?, case.unit_len());
+    let (cbc, size) = (Cbc::with_backend(&question.key, backend(case))?, case.unit_len());
     let ivs: Vec<_> =
         (0..question.data.len() / size).map(|i| case.tweak(i as u128).to_le_bytes()).collect();
     in_pieces(case, &question.data, Some(size), |at, buffers| {
@@ -164,8 +151,9 @@ fn cbc(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
 }
 
 fn gcm(case: &Case, question: &Question) -> Result<Answer, Error> {
-    let Question { key, nonce, aad, data, tag } = question;
-    let (gcm, mut made, mut verdict) = (Gcm::with_backend(key, backend(case))?, [0; 16], Ok(()));
+    let Question { key, nonce, aad, data, tag, .. } = question;
+    let (gcm, mut made, mut verdict) =
+        (Gcm::with_backend(key, backend(case))?.with_tag_len(case.tag_len())?, [0; 16], Ok(()));
     let mut aad_pieces = aad.chunks(case.first_cut as usize % 256 + 1);
     let mut output;
     match (case.first_cut | case.second_cut != 0, case.decrypts()) {
@@ -179,7 +167,7 @@ fn gcm(case: &Case, question: &Question) -> Result<Answer, Error> {
                         verdict = gcm.decrypt_to(nonce, aad, from, to, tag)
                     }
                 }
-                Ok(())
+                Ok::<_, Error>(())
             })?;
             assert!(verdict.is_ok() || output == *data, "plaintext stays after a bad tag");
         }
@@ -203,7 +191,7 @@ fn gcm(case: &Case, question: &Question) -> Result<Answer, Error> {
         }
     }
     if !case.decrypts() {
-        output.extend(made);
+        output.extend(gcm.cut_tag(&made));
     }
     match verdict {
         Err(Error::Authentication) => Ok(None),

@@ -45,7 +45,7 @@ enum Command {
     Encrypt(encrypt::Args),
     Decrypt(decrypt::Args),
     Verify(verify::Args),
-    Luks(luks::Args),
+    Luks(Box<luks::Args>),
     Ctr(ctr::Args),
     Xts(xts::Args),
     Backends(backends::Args),

@@ -70,12 +70,14 @@ impl<'a> Given<'a> {
             };
             (facts.kind != Kind::Other).then_some(facts)
         };
-        match (stream(self), other.and_then(stream)) {
-            (Some(ours), Some(theirs)) if ours.is_same_as(&theirs) => {
-                Err(Failure::file(self.option, "two secrets cannot come from one stream"))
-            }
-            _ => Ok(()),
+        // Not every system can tell that two handles lead to one file.
+        let is_stdin = |given: Self| given.path().is_some_and(|path| named(Some(path)).is_none());
+        let by_name = is_stdin(self) && other.is_some_and(is_stdin) && !io::stdin().is_terminal();
+        let both = stream(self).zip(other.and_then(stream));
+        if by_name || both.is_some_and(|(ours, theirs)| ours.is_same_as(&theirs)) {
+            return Err(Failure::file(self.option, "two secrets cannot come from one stream"));
         }
+        Ok(())
     }
 
     /// For another command line. It has been [checked](Self::check), so its value is no secret.

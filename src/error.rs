@@ -78,7 +78,7 @@ pub enum Error {
     EmptyPassphrase,
     /// The Argon2id costs are outside the limits.
     PassphraseCost,
-    /// The passphrase header has this version, which this release does not know.
+    /// The stream's header has this version, which this release does not know.
     UnknownVersion(u8),
     /// The stream was encrypted with a passphrase, and a key was given.
     NeedsPassphrase,
@@ -110,6 +110,19 @@ pub enum Error {
     },
     /// The stream would exceed 2³⁸ chunks (4 PiB).
     StreamTooLong,
+
+    /// The stream has a wrapped key, and another kind of secret was given.
+    NeedsUnwrapping,
+    /// The stream has no wrapped key to unwrap.
+    NotWrapped,
+    /// Wrapping a key gave this many bytes, and not 1 to 65,536.
+    WrappedLength(usize),
+    /// Wrapping a key gave it back as it was, in hex or in base64.
+    KeyInTheClear,
+    /// Unwrapping a key gave this many bytes, and not 32.
+    UnwrappedLength(usize),
+    /// The header gives its wrapped key a length that none can have.
+    DamagedHeader,
 }
 
 #[cfg(feature = "std")]
@@ -131,6 +144,10 @@ impl Error {
                 | Self::UnknownVersion(_)
                 | Self::NeedsPassphrase
                 | Self::NeedsKey
+                | Self::NeedsUnwrapping
+                | Self::NotWrapped
+                | Self::UnwrappedLength(_)
+                | Self::DamagedHeader
                 | Self::WrongKey
                 | Self::Damaged { .. }
                 | Self::DamagedEnd { .. }

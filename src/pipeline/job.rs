@@ -104,7 +104,7 @@ impl<'a> Job<'a> {
         let synced = matches!(&sink, Sink::Storage(destination) if destination.synced);
         self.source.choose(self.cache, self.limit, synced);
         let header_len =
-            io::copy(&mut BufReader::with_capacity(64 << 10, self.header), sink.as_writer())?;
+            io::copy(&mut BufReader::with_capacity(16 << 10, self.header), sink.as_writer())?;
         let threads = self.threads.unwrap_or_else(rayon::current_num_threads);
         let (totals, outcome) = self.source.supply(self.limit, |supply| {
             workers::run(supply, &*self.transform, sink, threads, &*self.progress)

@@ -169,7 +169,11 @@ impl<'a> Source<'a> {
                 limit.saturating_sub(offset).min(len as u64) as usize,
             )
         };
-        let (totals, outcome) = run(Supply::ByPosition { read: &read, direct: file.is_direct() });
+        let (totals, outcome) = run(Supply::ByPosition {
+            read: &read,
+            direct: file.is_direct(),
+            expected: file.len.saturating_sub(self.position).min(limit),
+        });
         self.position += totals.read;
         (totals, outcome)
     }

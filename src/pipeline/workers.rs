@@ -37,7 +37,7 @@ pub(super) enum Supply<'a> {
     /// One worker reads at a time. `Interrupted` makes it check whether the run has failed.
     InOrder(&'a mut (dyn Read + Send)),
     /// Workers read at once, each at its own offset.
-    ByPosition { read: &'a ReadSpan<'a>, direct: bool },
+    ByPosition { read: &'a ReadSpan<'a>, direct: bool, expected: u64 },
 }
 
 /// Reads so many bytes from an offset, or as many as there are, to somewhere in a [`span_buffer`].
@@ -70,6 +70,13 @@ pub(super) fn run(
     } else {
         let threads = threads.clamp(1, MOST_THREADS);
         (threads, (3 * threads).min(MOST_THREADS), STRETCH)
+    };
+    // Wiping a buffer costs more than all else for a small file. One that has grown takes more turns.
+    let most = match source {
+        Supply::ByPosition { expected, .. } if expected < (most / 2) as u64 => {
+            (expected as usize + 1).next_multiple_of(transform.unit().max(BLOCK))
+        }
+        _ => most,
     };
     let stretch = (most / transform.unit()).max(1) * transform.unit();
     let pipeline = Pipeline {
@@ -227,7 +234,7 @@ impl Pipeline<'_, '_, '_> {
         let (ticket, offset) = (inlet.ticket, inlet.offset);
         inlet.ticket += 1;
         let (span, ended) = match &mut inlet.source {
-            &mut Supply::ByPosition { read, direct } => {
+            &mut Supply::ByPosition { read, direct, .. } => {
                 inlet.offset += self.stretch as u64;
                 if direct {
                     inlet.stagger.wait();

@@ -13,6 +13,7 @@ use super::layout::{COMMITMENT, HEADER, MOST_CHUNKS, PLAIN, SALT, SEALED, TAG};
 use super::passphrase::{Header, MAGIC};
 use super::secret::{Kind, Secret};
 use super::support::fill;
+use super::wrapped;
 use crate::backend::Direction::{Decrypt, Encrypt};
 use crate::backend::{Buf, CounterTable, Wiped};
 use crate::error::Error;
@@ -49,6 +50,16 @@ impl Chunks {
         reader: &mut (impl Read + ?Sized),
     ) -> io::Result<(Self, Option<Error>)> {
         let (key, prefix) = stream_key(secret, || Header::read(reader))?;
+        if let Kind::AfterHeader { .. } = secret.kind {
+            let mut found = std::vec![0; prefix.len()];
+            match fill(reader, &mut found)? {
+                length if found[..length] != prefix[..length] => return Err(Error::WrongKey.into()),
+                length if length < prefix.len() => {
+                    return Err(Error::Truncated { length: length as u64 }.into());
+                }
+                _ => {}
+            }
+        }
         let mut header = [0; HEADER];
         let length = fill(reader, &mut header)?;
         if length < header.len() {
@@ -60,6 +71,9 @@ impl Chunks {
             true => None,
             false if prefix.is_empty() && header.starts_with(&MAGIC) => {
                 Some(Error::NeedsPassphrase)
+            }
+            false if prefix.is_empty() && header.starts_with(&wrapped::MAGIC) => {
+                Some(Error::NeedsUnwrapping)
             }
             false => Some(Error::WrongKey),
         };
@@ -167,13 +181,14 @@ impl Run<'_> {
     }
 }
 
-/// The Cobblestone key, and the passphrase header that precedes the stream, if there is one.
+/// The Cobblestone key, and the header that precedes the stream, if there is one.
 fn stream_key(
     secret: &Secret<'_>,
     header: impl FnOnce() -> io::Result<Header>,
 ) -> io::Result<(Zeroizing<Vec<u8>>, Vec<u8>)> {
     match secret.kind {
         Kind::Key(key) => Ok((key.to_vec().into(), Vec::new())),
+        Kind::AfterHeader { key, header } => Ok((key.to_vec().into(), header.into())),
         Kind::Passphrase(passphrase) => {
             let header = header()?;
             Ok((header.derive_key(passphrase)?.to_vec().into(), header.to_bytes()))

@@ -47,7 +47,7 @@ impl<W: Write> Encryptor<W> {
             index: 0,
             plain: Buffer::new(PLAIN),
             filled: 0,
-            sealed: Buffer::new(SEALED),
+            sealed: Buffer::new(SEALED.max(header.len())),
             unwritten: 0..header.len(),
             ended: false,
             fuse: Fuse::default(),

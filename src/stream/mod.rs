@@ -27,19 +27,24 @@ mod chunks;
 mod decryptor;
 mod detached;
 mod encryptor;
+mod file_key;
 mod layout;
 #[cfg(feature = "parallel")]
 mod parallel;
 mod passphrase;
+mod prefix;
 mod salvage;
 mod secret;
 mod support;
+mod wrapped;
 
 pub use decryptor::Decryptor;
 pub use detached::{ChunkDecryptor, ChunkEncryptor};
 pub use encryptor::Encryptor;
+pub use file_key::FileKey;
 #[cfg(feature = "parallel")]
 pub use parallel::{decrypt, encrypt, par_decrypt, par_encrypt};
 pub use passphrase::may_have_passphrase;
+pub use prefix::Prefix;
 pub use salvage::Salvager;
 pub use secret::Secret;

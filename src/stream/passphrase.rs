@@ -8,7 +8,9 @@ use argon2::Algorithm;
 use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
+use super::prefix::Prefix;
 use super::support::fill;
+use super::wrapped;
 use crate::error::Error;
 use crate::support::argon;
 
@@ -62,9 +64,18 @@ impl Header {
         Ok(Self::parse(&bytes[..length])?)
     }
 
-    fn parse(bytes: &[u8]) -> Result<Self, Error> {
+    pub fn prefix(&self) -> Prefix {
+        let Cost { memory_kib, passes, lanes } = self.cost;
+        Prefix::Passphrase { memory_kib, passes, lanes }
+    }
+
+    pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         if !may_have_passphrase(bytes) {
-            return Err(Error::NeedsKey);
+            return Err(if bytes.starts_with(&wrapped::MAGIC) {
+                Error::NeedsUnwrapping
+            } else {
+                Error::NeedsKey
+            });
         }
         let bytes: [u8; LEN] =
             bytes.try_into().or(Err(Error::Truncated { length: bytes.len() as u64 }))?;

@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use super::layout::{HEADER, MOST_CHUNKS, PLAIN, SEALED, TAG};
+use super::layout::{self, HEADER, MOST_CHUNKS, PLAIN, TAG};
 use super::passphrase::{self, Cost};
 use crate::backend::Backend;
 use crate::error::Error;
@@ -20,6 +20,7 @@ pub struct Secret<'a> {
 pub(super) enum Kind<'a> {
     Key(&'a [u8]),
     Passphrase(&'a str),
+    AfterHeader { key: &'a [u8], header: &'a [u8] },
 }
 
 impl<'a> Secret<'a> {
@@ -41,7 +42,7 @@ impl<'a> Secret<'a> {
         }
     }
 
-    fn of(kind: Kind<'a>) -> Self {
+    pub(super) fn of(kind: Kind<'a>) -> Self {
         Self { kind, context: &[], backend: Backend::best(), cost: Cost::DEFAULT }
     }
 
@@ -63,12 +64,13 @@ impl<'a> Secret<'a> {
         Ok(Self { cost: Cost::new(memory_kib, passes, Cost::LANES)?, ..self })
     }
 
-    /// The length of a stream's header under this kind of secret: 56 bytes for a key, and 93 for a
-    /// passphrase.
+    /// The length of a stream's header under this kind of secret: 56 bytes for a key, 93 for a
+    /// passphrase, and 69 more than a wrapped key has.
     pub fn header_len(&self) -> usize {
         match self.kind {
             Kind::Key(_) => HEADER,
             Kind::Passphrase(_) => passphrase::LEN + HEADER,
+            Kind::AfterHeader { header, .. } => header.len() + HEADER,
         }
     }
 
@@ -89,9 +91,7 @@ impl<'a> Secret<'a> {
     /// The length of the plaintext in a stream of this length. `None` if no stream has that length.
     /// It verifies nothing.
     pub fn plaintext_len(&self, encrypted_len: u64) -> Option<u64> {
-        let body = encrypted_len.checked_sub(self.header_len() as u64)?;
-        let (whole, last) = (body / SEALED as u64, (body % SEALED as u64).checked_sub(TAG as u64)?);
-        (whole < MOST_CHUNKS).then(|| whole * PLAIN as u64 + last)
+        layout::plaintext_len(encrypted_len.checked_sub(self.header_len() as u64)?)
     }
 }
 

@@ -65,7 +65,7 @@ impl fmt::Display for Error {
             ),
             Self::UnknownVersion(version) => write!(
                 f,
-                "the passphrase header has version {version}: it is damaged, or from a newer rondel"
+                "the header has version {version}: it is damaged, or from a newer rondel"
             ),
             Self::NeedsPassphrase => f.write_str("encrypted with a passphrase, not with a key"),
             Self::NeedsKey => f.write_str(
@@ -85,6 +85,13 @@ impl fmt::Display for Error {
                 write!(f, "the encrypted stream has {length} bytes, and other bytes follow it")
             }
             Self::Truncated { length } => write!(f, "truncated: the data stops after {length} bytes"),
+            Self::NeedsUnwrapping => f.write_str("encrypted with a wrapped key, not with a key file or a passphrase"),
+            Self::NotWrapped => f.write_str("no wrapped key: encrypted with a key file, damaged, or not an encrypted file"),
+            Self::WrappedLength(0) => f.write_str("wrapping the key gave nothing"),
+            Self::WrappedLength(_) => f.write_str("wrapping the key gave over 64 KiB"),
+            Self::KeyInTheClear => f.write_str("wrapping the key gave it back in the clear, or in hex or base64"),
+            Self::UnwrappedLength(len) => write!(f, "unwrapping gave {len} bytes, and the key has 32"),
+            Self::DamagedHeader => f.write_str("damaged: the header's wrapped key is not 1 byte to 64 KiB long"),
             Self::StreamTooLong => f.write_str("a stream has at most 2^38 chunks (4 PiB)"),
         }
     }

@@ -1,0 +1,84 @@
+//! A stream's key, with the header from which it can be had again.
+
+use std::vec::Vec;
+use std::{fmt, io};
+
+use zeroize::Zeroizing;
+
+use super::passphrase::Header;
+use super::secret::{Kind, Secret};
+use super::wrapped;
+use crate::error::Error;
+
+/// A key for streams that start with a header: one that another program has wrapped, or one from a
+/// passphrase. It is wiped on drop.
+///
+/// With [`wrap`](Self::wrap), a machine can write streams that it cannot read:
+///
+/// ```
+/// use rondel::stream::{FileKey, par_decrypt, par_encrypt};
+///
+/// # let seal = |key: &[u8]| Ok(key.iter().map(|byte| !byte).collect::<Vec<u8>>());
+/// # let open = seal;
+/// let (mut file, mut back) = (Vec::new(), Vec::new());
+/// par_encrypt(&b"attack at dawn"[..], &mut file, &FileKey::wrap(seal)?.secret())?;
+/// par_decrypt(&file[..], &mut back, &FileKey::unwrap(&file, open)?.secret())?;
+/// assert_eq!(back, b"attack at dawn");
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub struct FileKey {
+    key: Zeroizing<[u8; 32]>,
+    header: Vec<u8>,
+}
+
+impl FileKey {
+    /// Draws a key of 32 bytes, and has `wrap` make what the header is to hold of it.
+    ///
+    /// That must be 1 byte to 64 KiB, and must not show the key as it is, in hex or in base64.
+    pub fn wrap(wrap: impl FnOnce(&[u8]) -> io::Result<Vec<u8>>) -> io::Result<Self> {
+        let mut key = Zeroizing::new([0; 32]);
+        getrandom::fill(&mut *key)?;
+        let header = wrapped::header(&key, &Zeroizing::new(wrap(&*key)?))?;
+        Ok(Self { key, header })
+    }
+
+    /// Has `unwrap` turn what a header holds back into the key. `start` is the stream's first
+    /// [`Prefix::header_len`](super::Prefix::header_len) bytes, or more.
+    pub fn unwrap(
+        start: &[u8],
+        unwrap: impl FnOnce(&[u8]) -> io::Result<Vec<u8>>,
+    ) -> io::Result<Self> {
+        let len = wrapped::FIXED + wrapped::parse(start)?;
+        let header = start.get(..len).ok_or(Error::Truncated { length: start.len() as u64 })?;
+        let key = Zeroizing::new(unwrap(&header[wrapped::FIXED..])?);
+        let key =
+            Zeroizing::new(key[..].try_into().map_err(|_| Error::UnwrappedLength(key.len()))?);
+        Ok(Self { key, header: header.into() })
+    }
+
+    /// Runs Argon2id once for many streams. They are ordinary streams under that passphrase, and their
+    /// equal headers show that they share it.
+    ///
+    /// For existing streams, `start` is the first bytes of one, and the key opens those with its header.
+    pub fn stretch(passphrase: &Secret<'_>, start: Option<&[u8]>) -> io::Result<Self> {
+        let Kind::Passphrase(text) = passphrase.kind else {
+            return Err(Error::NeedsPassphrase.into());
+        };
+        let header = start.map_or_else(
+            || Header::generate(passphrase.cost),
+            |mut start| Header::read(&mut start),
+        )?;
+        Ok(Self { key: header.derive_key(text)?, header: header.to_bytes() })
+    }
+
+    /// The secret that writes this header before each stream, and expects it before each that it reads.
+    pub fn secret(&self) -> Secret<'_> {
+        Secret::of(Kind::AfterHeader { key: &*self.key, header: &self.header })
+    }
+}
+
+impl fmt::Debug for FileKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FileKey").finish_non_exhaustive()
+    }
+}

@@ -30,7 +30,8 @@ fn discreet(mut error: clap::Error) -> clap::Error {
     let Some(ContextValue::String(stray)) = error.get(ContextKind::InvalidArg) else {
         return error;
     };
-    let names_a_secret = |word: &str| word.contains("key-file") || word.contains("passphrase-");
+    let names_a_secret =
+        |word: &str| word == "-k" || word.contains("key-file") || word.contains("passphrase-");
     let words = std::env::args_os().map(|word| word.to_string_lossy().into_owned());
     let options = words.take_while(|word| word != stray).filter(|word| word.starts_with('-'));
     if error.kind() == ErrorKind::UnknownArgument

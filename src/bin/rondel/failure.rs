@@ -7,10 +7,11 @@ use std::process::ExitCode;
 
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// From the mildest to the worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Kind {
-    File,
     ClosedPipe,
+    File,
     Usage,
     Data,
 }
@@ -53,9 +54,10 @@ impl Failure {
             Self { kind, ..Self::file(name, text.split(" (os error").next().unwrap_or(&text)) };
         match ours {
             Some(rondel::Error::NeedsPassphrase) => {
-                failure.hint("leave out --key-file to be asked for it, or use --passphrase-file")
+                failure.hint("leave out --key-file or --unwrap-with to be asked for it, or use --passphrase-file")
             }
-            Some(rondel::Error::NeedsKey) => failure.hint("if it has a key, use --key-file"),
+            Some(rondel::Error::NeedsUnwrapping) => failure.hint("use --unwrap-with"),
+            Some(rondel::Error::NeedsKey | rondel::Error::NotWrapped) => failure.hint("if it has a key, use --key-file"),
             Some(rondel::Error::TrailingData { length }) => failure
                 .hint(format!("pipe it through `head -c {length}`, or use `decrypt --salvage`")),
             Some(rondel::Error::Damaged { .. } | rondel::Error::DamagedEnd { .. }) => {
@@ -70,6 +72,11 @@ impl Failure {
 
     pub fn hint(self, hint: impl Display) -> Self {
         Self { message: format!("{}; {hint}", self.message), ..self }
+    }
+
+    /// This message, with the worse of the two exit codes.
+    pub fn at_least(self, other: &Self) -> Self {
+        Self { kind: self.kind.max(other.kind), ..self }
     }
 
     /// Whoever closed the pipe knows about it.

@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 mod arguments;
+mod batch;
 mod command_line;
 mod commands;
 mod console;
@@ -18,8 +19,8 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use commands::{
-    algebra, backends, bench, completions, ctr, decrypt, encrypt, keygen, luks, selftest, verify,
-    xts,
+    algebra, backends, bench, completions, ctr, decrypt, encrypt, inspect, keygen, luks, man,
+    selftest, verify, xts,
 };
 
 /// Fast AES for files, pipes and disks
@@ -45,6 +46,7 @@ enum Command {
     Encrypt(encrypt::Args),
     Decrypt(decrypt::Args),
     Verify(verify::Args),
+    Inspect(inspect::Args),
     Luks(Box<luks::Args>),
     Ctr(ctr::Args),
     Xts(xts::Args),
@@ -53,6 +55,7 @@ enum Command {
     Selftest(selftest::Args),
     Algebra(algebra::Args),
     Completions(completions::Args),
+    Man(man::Args),
 }
 
 fn main() -> ExitCode {
@@ -61,6 +64,8 @@ fn main() -> ExitCode {
         Command::Encrypt(args) => args.run(),
         Command::Decrypt(args) => args.run(),
         Command::Verify(args) => args.run(),
+        Command::Inspect(args) => args.run(),
+        Command::Man(args) => args.run::<Rondel>(),
         Command::Luks(args) => args.run(),
         Command::Ctr(args) => args.run(),
         Command::Xts(args) => args.run(),

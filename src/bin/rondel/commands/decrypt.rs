@@ -1,16 +1,18 @@
 use std::io;
 use std::ops::Range;
+use std::path::Path;
 
 use rondel::pipeline::{Job, Source};
-use rondel::stream::{self, Secret};
+use rondel::stream::{self, Prefix, Secret};
 
 use super::salvage;
-use crate::arguments::{Files, Manners, bytes};
+use crate::arguments::{Manners, bytes};
+use crate::batch::{self, Batch};
 use crate::failure::{Failure, Result, cause_of};
 use crate::input::{Input, Watch, foreign};
 use crate::job::{self, Reading};
 use crate::output::Content;
-use crate::secrets::KeyOrPassphrase;
+use crate::secrets::{KeyOrPassphrase, Keyring};
 
 /// Decrypt what `encrypt` wrote, releasing only verified bytes
 #[derive(clap::Args)]
@@ -21,7 +23,7 @@ Example:
   rondel decrypt --key-file backup.key photos.tar.enc -o photos.tar")]
 pub struct Args {
     #[command(flatten)]
-    files: Files,
+    files: Batch,
     /// Start at this byte of the plaintext; only the chunks needed are read and verified
     #[arg(long, value_name = "BYTES", value_parser = bytes, default_value = "0")]
     offset: u64,
@@ -39,47 +41,66 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let reading = Reading::open(self.files.input.as_deref(), self.secret.given())?;
-        let target =
-            reading.target(self.files.output.as_deref(), Content::Plaintext, &self.manners)?;
-        if self.salvage {
-            return salvage::run(reading.input, target, &self.secret, &self.manners);
-        }
-        let end = self.offset.saturating_add(self.length.unwrap_or(u64::MAX));
-        let (input, job) = job(reading.input, &self.secret, &self.manners, self.offset..end)?;
-        job::complete(job, &input, target, &self.manners)
+        let wanted = (!self.salvage)
+            .then(|| self.offset..self.offset.saturating_add(self.length.unwrap_or(u64::MAX)));
+        let (pairs, keyring) = (
+            self.files.pairs(false, self.secret.given())?,
+            self.secret.keyring(false, &self.manners)?,
+        );
+        batch::run(&pairs, keyring, |input, output, keyring| {
+            one(input, output, keyring, &self.manners, wanted.clone())
+        })
     }
+}
+
+/// Decrypts the `wanted` part of one input, or with none salvages it.
+pub fn one(
+    input: Option<&Path>,
+    output: Option<&Path>,
+    keyring: &mut Keyring<'_>,
+    manners: &Manners,
+    wanted: Option<Range<u64>>,
+) -> Result {
+    let reading = Reading::open(input, keyring.options().given())?;
+    let target = reading.target(output, Content::Plaintext, manners)?;
+    let Some(wanted) = wanted else { return salvage::run(reading.input, target, keyring, manners) };
+    let (input, job) = job(reading.input, keyring, wanted)?;
+    job::complete(job, &input, target, manners)
 }
 
 /// The input's watch, and the job that decrypts the `wanted` part of the plaintext.
 pub fn job(
     input: Input,
-    secret: &KeyOrPassphrase,
-    manners: &Manners,
+    keyring: &mut Keyring<'_>,
     wanted: Range<u64>,
 ) -> Result<(Watch, Job<'static>)> {
-    open(input, secret, manners, |source, secret| stream::decrypt(source, secret, wanted))
+    open(input, keyring, |source, secret| stream::decrypt(source, secret, wanted))
 }
 
 /// Fetches the secret and has `read_header` try it. Says what the input is if it is not ours.
-pub fn open<T: Send>(
+pub fn open<T>(
     mut input: Input,
-    secret: &KeyOrPassphrase,
-    manners: &Manners,
-    read_header: impl FnOnce(Source<'static>, &Secret<'_>) -> io::Result<T> + Send,
+    keyring: &mut Keyring<'_>,
+    read_header: impl FnOnce(Source<'static>, &Secret<'_>) -> io::Result<T>,
 ) -> Result<(Watch, T)> {
-    use rondel::Error::{NeedsKey, Truncated, WrongKey};
+    use rondel::Error::{NeedsKey, NeedsUnwrapping, NotWrapped, Truncated, WrongKey};
     let (start, name) = (input.peek(foreign::SAMPLE)?, input.name.clone());
+    let prefix = Prefix::parse(&start);
     let explain = |error: io::Error| match (cause_of(&error), foreign::identify(&start)) {
-        (Some(NeedsKey | WrongKey | Truncated { .. }), Some(what)) => {
-            Failure::data(&name, format!("not a rondel file: it looks like {what}"))
+        (Some(NeedsKey | NotWrapped | WrongKey | Truncated { .. }), Some(what))
+            if prefix == Ok(Prefix::None) =>
+        {
+            foreign::refusal(&name, &what)
         }
         _ => Failure::io(&name, error),
     };
-    if secret.will_prompt() && !stream::may_have_passphrase(&start) {
-        return Err(explain(NeedsKey.into()));
+    if keyring.options().will_prompt() && !stream::may_have_passphrase(&start) {
+        return Err(explain(
+            if prefix == Ok(Prefix::None) { NeedsKey } else { NeedsUnwrapping }.into(),
+        ));
     }
-    let fetched = secret.for_decrypting(&mut input, manners)?;
-    let opened = fetched.deriving(|| read_header(input.source, &fetched.secret()));
+    let opened = keyring
+        .for_decrypting(&mut input)?
+        .and_then(|fetched| read_header(input.source, &fetched.secret()));
     Ok((input.watch, opened.map_err(explain)?))
 }

@@ -1,10 +1,14 @@
+use std::path::Path;
+
 use rondel::stream::{self, Secret};
 
-use crate::arguments::{Files, Manners, bytes};
+use super::decrypt;
+use crate::arguments::{Manners, bytes};
+use crate::batch::{self, Batch};
 use crate::failure::{About, Failure, Result};
 use crate::job::{self, Reading};
 use crate::output::Content;
-use crate::secrets::KeyOrPassphrase;
+use crate::secrets::{KeyOrPassphrase, Keyring};
 
 /// Encrypt a file or a pipe, so that any tampering shows
 #[derive(clap::Args)]
@@ -13,14 +17,17 @@ Example:
   rondel encrypt --key-file backup.key photos.tar -o photos.tar.enc")]
 pub struct Args {
     #[command(flatten)]
-    files: Files,
+    files: Batch,
+    /// Decrypt instead, so that `tar -I 'rondel encrypt -k KEY'` works both ways
+    #[arg(short, long)]
+    decrypt: bool,
     #[command(flatten)]
     secret: KeyOrPassphrase,
     /// The memory that each guess at the passphrase costs: 32KiB to 1GiB
-    #[arg(long, value_name = "BYTES", value_parser = kibibytes, default_value = "64MiB", conflicts_with = "key_file")]
+    #[arg(long, value_name = "BYTES", value_parser = kibibytes, default_value = "64MiB", conflicts_with_all = ["key_file", "wrap_with"])]
     argon2_memory: u32,
     /// The passes over that memory: 1 to 16
-    #[arg(long, value_name = "N", default_value = "3", conflicts_with = "key_file")]
+    #[arg(long, value_name = "N", default_value = "3", conflicts_with_all = ["key_file", "wrap_with"])]
     argon2_passes: u32,
     #[command(flatten)]
     manners: Manners,
@@ -39,18 +46,36 @@ impl Args {
         Secret::passphrase("any").and_then(|secret| secret.with_cost(memory, passes)).map_err(|_| {
             Failure::usage("the limits are 32KiB to 1GiB for --argon2-memory, and 1 to 16 for --argon2-passes")
         })?;
-        let reading = Reading::open(self.files.input.as_deref(), self.secret.given())?;
-        let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, manners)?;
-        let input = reading.input;
-        let label = if self.files.output.is_some() { target.name() } else { &input.name };
-        if self.secret.will_prompt() {
+        let (pairs, keyring) = (
+            self.files.pairs(!self.decrypt, self.secret.given())?,
+            self.secret.keyring(!self.decrypt, manners)?,
+        );
+        batch::run(&pairs, keyring, |input, output, keyring| match self.decrypt {
+            true => decrypt::one(input, output, keyring, manners, Some(0..u64::MAX)),
+            false => self.one(input, output, keyring),
+        })
+    }
+
+    fn one(
+        &self,
+        input: Option<&Path>,
+        output: Option<&Path>,
+        keyring: &mut Keyring<'_>,
+    ) -> Result {
+        let (manners, reading) = (&self.manners, Reading::open(input, self.secret.given())?);
+        let (target, input) =
+            (reading.target(output, Content::Ciphertext, manners)?, reading.input);
+        let label = match (&self.files.output_dir, output) {
+            (Some(_), _) => "these files",
+            (_, Some(_)) => target.name(),
+            _ => &input.name,
+        };
+        if keyring.will_prompt() {
             input.watch.wait_for_writer();
         }
-        let fetched = self.secret.for_encrypting(label, manners)?;
-        let secret = fetched.secret().with_cost(memory, passes).map_err(Failure::usage)?;
-        let job = fetched
-            .deriving(|| stream::encrypt(input.source, &secret))
-            .about("cannot set up the key")?;
+        let fetched = keyring.for_encrypting(label, (self.argon2_memory, self.argon2_passes))?;
+        let job =
+            stream::encrypt(input.source, &fetched.secret()).about("cannot set up the key")?;
 
         let mut output = target.open(job.output_len())?;
         let length = job::run(job, &input.watch, Some(&mut output), manners)?;

@@ -14,11 +14,11 @@ use crate::failure::{About, Failure, Result};
 use crate::input::Input;
 use crate::output::Target;
 use crate::progress::Progress;
-use crate::secrets::KeyOrPassphrase;
+use crate::secrets::Keyring;
 
-pub fn run(input: Input, target: Target, secret: &KeyOrPassphrase, manners: &Manners) -> Result {
+pub fn run(input: Input, target: Target, keyring: &mut Keyring<'_>, manners: &Manners) -> Result {
     let (total, shown) = (input.source.remaining(), !manners.quiet && !target.is_terminal());
-    let (input, mut salvager) = decrypt::open(input, secret, manners, |mut source, secret| {
+    let (input, mut salvager) = decrypt::open(input, keyring, |mut source, secret| {
         source.plan(manners.cache);
         Salvager::seeking(Counted { source, progress: Some(Progress::new(shown, total)) }, secret)
     })?;

@@ -2,6 +2,7 @@ use std::path::PathBuf;
 
 use super::decrypt;
 use crate::arguments::Manners;
+use crate::batch;
 use crate::failure::Result;
 use crate::job::{self, Reading};
 use crate::secrets::KeyOrPassphrase;
@@ -9,12 +10,14 @@ use crate::secrets::KeyOrPassphrase;
 /// Check that an encrypted file is whole and opens with this key, writing no plaintext
 #[derive(clap::Args)]
 #[command(after_help = "\
+Of several files, each that fails is named, and the exit code is the worst.
+
 Example:
   rondel verify --key-file backup.key photos.tar.enc")]
 pub struct Args {
-    /// The file or device to read [default: standard input]
+    /// The files or devices to read [default: standard input]
     #[arg(value_name = "IN")]
-    input: Option<PathBuf>,
+    inputs: Vec<PathBuf>,
     #[command(flatten)]
     secret: KeyOrPassphrase,
     #[command(flatten)]
@@ -23,10 +26,18 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let input = Reading::open(self.input.as_deref(), self.secret.given())?.input;
-        let (input, job) = decrypt::job(input, &self.secret, &self.manners, 0..u64::MAX)?;
-        job::run(job, &input, None, &self.manners)?;
-        self.manners.note(format!("{input}: verified"));
-        Ok(())
+        let mut pairs: Vec<_> =
+            self.inputs.iter().map(|input| (Some(input.clone()), None)).collect();
+        pairs.resize(pairs.len().max(1), (None, None));
+        batch::run(&pairs, self.secret.keyring(false, &self.manners)?, |input, _, keyring| {
+            let (input, job) = decrypt::job(
+                Reading::open(input, self.secret.given())?.input,
+                keyring,
+                0..u64::MAX,
+            )?;
+            job::run(job, &input, None, &self.manners)?;
+            self.manners.note(format!("{input}: verified"));
+            Ok(())
+        })
     }
 }

@@ -1,6 +1,8 @@
 //! Naming input that is not ours. Our files with a key look random, so this is asked only once a
 //! file has failed to open.
 
+use crate::failure::Failure;
+
 /// How much [`identify`] looks at: a header's worth, which has been read in any case.
 pub const SAMPLE: usize = 56;
 /// How `openssl enc` begins a file when it is given a password.
@@ -42,6 +44,10 @@ const MARKS: [(&[u8], &str); 24] = [
     (b"\xfd7zXZ\0", "xz data; unpack it first"),
     (b"\x28\xb5\x2f\xfd", "zstd data; unpack it first"),
 ];
+
+pub fn refusal(name: &str, what: &str) -> Failure {
+    Failure::data(name, format!("not a rondel file: it looks like {what}"))
+}
 
 /// What a file that begins so looks like, and what to do about it.
 pub fn identify(start: &[u8]) -> Option<String> {

@@ -38,7 +38,7 @@ pub(super) fn load_key<T>(
 #[derive(clap::Args)]
 pub struct KeyFile {
     /// The file with the key, as hex text or raw bytes; - is standard input
-    #[arg(long, value_name = "FILE")]
+    #[arg(short, long, value_name = "FILE")]
     key_file: PathBuf,
     /// Read the key file as this, whatever it looks like
     #[arg(long, value_name = "FORMAT", value_parser = one_of(&FORMATS))]

@@ -29,7 +29,7 @@ pub struct LuksSecret {
     #[arg(long, value_name = "NAME", group = "secret")]
     passphrase_env: Option<OsString>,
     /// The file whose every byte, a last newline too, is the passphrase, as for cryptsetup
-    #[arg(long, value_name = "FILE", group = "secret")]
+    #[arg(short, long, value_name = "FILE", group = "secret")]
     key_file: Option<PathBuf>,
     /// Pass over this much of the key file
     #[arg(long, value_name = "BYTES", value_parser = bytes, requires = "key_file", conflicts_with_all = ["passphrase_file", "passphrase_env", "volume_key_file"])]

@@ -6,8 +6,9 @@ mod keystrokes;
 mod luks;
 mod prompt;
 mod stream;
+mod wrapping;
 
 pub use given::Given;
 pub use key::KeyFile;
 pub use luks::{LuksSecret, NewSecret};
-pub use stream::KeyOrPassphrase;
+pub use stream::{KeyOrPassphrase, Keyring};

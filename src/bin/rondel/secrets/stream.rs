@@ -1,16 +1,21 @@
 //! The secret of an authenticated file.
 
+use std::collections::HashMap;
 use std::ffi::OsString;
+use std::io;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use rondel::Backend;
 use rondel::keyfile::{Format, Passphrase};
-use rondel::stream::{Decryptor, Secret};
+use rondel::stream::{Decryptor, FileKey, Prefix, Secret};
 use zeroize::Zeroizing;
 
 use super::given::{Given, Holder, vet_file};
 use super::key::{FORMATS, MOST_BYTES, load_key};
+use super::keystrokes::Keystrokes;
 use super::prompt::{Prompt, Purpose, TERMINAL};
+use super::wrapping::Program;
 use crate::arguments::{Manners, one_of};
 use crate::failure::{About, Failure, Result, cause_of};
 use crate::input::Input;
@@ -19,10 +24,10 @@ use crate::input::Input;
 #[command(next_help_heading = "Key or passphrase (with none, the terminal asks for a passphrase)")]
 pub struct KeyOrPassphrase {
     /// The file with a 128- or 256-bit key, as hex text or raw bytes; - is standard input
-    #[arg(long, value_name = "FILE", group = "secret")]
+    #[arg(short, long, value_name = "FILE", group = "secret")]
     key_file: Option<PathBuf>,
     /// Read the key file as this, whatever it looks like
-    #[arg(long, value_name = "FORMAT", value_parser = one_of(&FORMATS), requires = "key_file", conflicts_with_all = ["passphrase_file", "passphrase_env"])]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(&FORMATS), requires = "key_file", conflicts_with_all = ["passphrase_file", "passphrase_env", "wrap_with", "unwrap_with"])]
     key_format: Option<Format>,
     /// The file whose first line is the passphrase; - is standard input
     #[arg(long, value_name = "FILE", group = "secret")]
@@ -30,22 +35,42 @@ pub struct KeyOrPassphrase {
     /// The environment variable that holds the passphrase
     #[arg(long, value_name = "NAME", group = "secret")]
     passphrase_env: Option<OsString>,
+    /// For encrypting: give a new key to this command, and store what it prints
+    #[arg(long, value_name = "COMMAND", value_parser = Program::parse, conflicts_with = "secret")]
+    pub wrap_with: Option<Program>,
+    /// For decrypting: give what was stored to this command, which prints the key
+    #[arg(long, value_name = "COMMAND", value_parser = Program::parse, conflicts_with = "secret")]
+    pub unwrap_with: Option<Program>,
     /// Bind the file to this text, which is not stored; decryption needs the same
     #[arg(long, value_name = "TEXT")]
     context: Option<String>,
 }
 
-/// A valid key or passphrase, with its settings. It is wiped on drop.
+/// The secret of a command, which is read or asked for once, however many files there are.
+pub struct Keyring<'a> {
+    options: &'a KeyOrPassphrase,
+    manners: &'a Manners,
+    backend: Backend,
+    given: Option<Material>,
+    typed: Option<Keystrokes>,
+    /// What a passphrase gave for a header, or with an empty one for new files.
+    stretched: HashMap<Vec<u8>, Arc<FileKey>>,
+    /// Whether the secret could not be had, so that no other file need be tried.
+    pub is_lacking: bool,
+}
+
+/// A valid secret, with its settings. It is wiped on drop.
 pub struct Fetched<'a> {
     material: Material,
     context: &'a [u8],
     backend: Backend,
-    manners: &'a Manners,
 }
 
+#[derive(Clone)]
 enum Material {
     Key(Zeroizing<Vec<u8>>),
     Passphrase(Zeroizing<String>),
+    File(Arc<FileKey>),
 }
 
 const NOT_UTF8: &str = "what was typed is not UTF-8, so the terminal's encoding is another one";
@@ -60,80 +85,23 @@ impl KeyOrPassphrase {
     }
 
     pub fn will_prompt(&self) -> bool {
-        self.given().is_none()
+        self.given().is_none() && self.wrap_with.is_none() && self.unwrap_with.is_none()
     }
 
-    /// The secret for a new file, which a prompt calls `label`.
-    pub fn for_encrypting<'a>(&'a self, label: &str, manners: &'a Manners) -> Result<Fetched<'a>> {
-        let purpose = Purpose::New("encrypt", label);
-        let material = match self.read(manners, purpose)? {
-            Some(material) => material,
-            None => {
-                let check = |typed: &[u8]| match str::from_utf8(typed) {
-                    Ok(_) => Ok(()),
-                    Err(_) => Err(Failure::file(TERMINAL, NOT_UTF8)
-                        .hint("set the terminal to UTF-8, or use --passphrase-file")),
-                };
-                let typed = Prompt::open(OPTIONS)?.passphrase(purpose, check)?.line();
-                passphrase(TERMINAL, &String::from_utf8_lossy(&typed))?
-            }
-        };
-        if matches!(&material, Material::Passphrase(text) if text.contains('\u{fffd}')) {
-            manners.note(
-                "warning: the passphrase has U+FFFD, which stands for text that was lost".into(),
-            );
+    pub fn keyring<'a>(&'a self, encrypting: bool, manners: &'a Manners) -> Result<Keyring<'a>> {
+        match (encrypting, &self.wrap_with, &self.unwrap_with) {
+            (true, None, Some(_)) => Err(Failure::usage("to encrypt, use --wrap-with")),
+            (false, Some(_), None) => Err(Failure::usage("to decrypt, use --unwrap-with")),
+            _ => Ok(Keyring {
+                options: self,
+                manners,
+                backend: manners.backend(),
+                given: None,
+                typed: None,
+                stretched: HashMap::new(),
+                is_lacking: false,
+            }),
         }
-        Ok(self.fetched(material, manners))
-    }
-
-    /// The secret for `input`, which stays unread.
-    pub fn for_decrypting<'a>(
-        &'a self,
-        input: &mut Input,
-        manners: &'a Manners,
-    ) -> Result<Fetched<'a>> {
-        let purpose = Purpose::Existing("decrypt", &input.name);
-        if let Some(material) = self.read(manners, purpose)? {
-            return Ok(self.fetched(material, manners));
-        }
-        let keystrokes = Prompt::open(OPTIONS)?.passphrase(purpose, |_| Ok(()))?;
-        let (typed, garbled) = (keystrokes.line(), keystrokes.garbled_line());
-        let exact = str::from_utf8(&typed).ok();
-        let mut fetched = self.fetched(passphrase(TERMINAL, exact.unwrap_or(&garbled))?, manners);
-        if exact == Some(&garbled) || garbled.is_empty() {
-            return Ok(fetched);
-        }
-        // The prompt once read these keystrokes differently, and only the header knows which it was.
-        let header = input.peek(fetched.secret().header_len())?;
-        let fits = |fetched: &Fetched<'_>| {
-            let opened =
-                fetched.deriving(|| Decryptor::new(&header[..], &fetched.secret()).map(drop));
-            match opened {
-                Err(error) if cause_of(&error) == Some(rondel::Error::WrongKey) => Ok(false),
-                opened => opened.map(|()| true).about(&input.name),
-            }
-        };
-        if exact.is_some() && fits(&fetched)? {
-            return Ok(fetched);
-        }
-        let as_typed = std::mem::replace(&mut fetched.material, passphrase(TERMINAL, &garbled)?);
-        if fits(&fetched)? {
-            manners.note(format!(
-                "warning: {} was encrypted through an earlier prompt that lost part of this passphrase, \
-                 so other passphrases open it too; it should be encrypted again",
-                input.name
-            ));
-        } else if exact.is_none() {
-            return Err(Failure::data(&input.name, rondel::Error::WrongKey).hint(NOT_UTF8));
-        } else {
-            fetched.material = as_typed;
-        }
-        Ok(fetched)
-    }
-
-    fn fetched<'a>(&'a self, material: Material, manners: &'a Manners) -> Fetched<'a> {
-        let context = self.context.as_deref().unwrap_or_default().as_bytes();
-        Fetched { material, context, backend: manners.backend(), manners }
     }
 
     /// The secret, if an option gives it.
@@ -161,6 +129,146 @@ impl KeyOrPassphrase {
     }
 }
 
+impl<'a> Keyring<'a> {
+    pub fn options(&self) -> &'a KeyOrPassphrase {
+        self.options
+    }
+
+    /// Whether the terminal has yet to be asked.
+    pub fn will_prompt(&self) -> bool {
+        self.options.will_prompt() && self.given.is_none() && self.typed.is_none()
+    }
+
+    /// The secret for a new file, which a prompt calls `label`. A passphrase gets these costs.
+    pub fn for_encrypting(
+        &mut self,
+        label: &str,
+        (memory_kib, passes): (u32, u32),
+    ) -> Result<Fetched<'a>> {
+        self.is_lacking = true;
+        let material = match (&self.options.wrap_with, self.stretched.get(&[][..])) {
+            (Some(program), _) => Material::File(
+                FileKey::wrap(|key| program.run(key, Failure::file)).about(program.name())?.into(),
+            ),
+            (_, Some(key)) => Material::File(Arc::clone(key)),
+            _ => self.new_secret(label)?,
+        };
+        let mut fetched = self.fetched(material);
+        if let Material::Passphrase(_) = fetched.material {
+            let secret = fetched.secret().with_cost(memory_kib, passes).map_err(Failure::usage)?;
+            fetched.material = self.stretch(&secret, &[]).about("cannot set up the key")?;
+        }
+        self.is_lacking = false;
+        Ok(fetched)
+    }
+
+    fn new_secret(&mut self, label: &str) -> Result<Material> {
+        let purpose = Purpose::New("encrypt", label);
+        let material = match self.read_once(purpose)? {
+            Some(material) => material,
+            None => {
+                let check = |typed: &[u8]| match str::from_utf8(typed) {
+                    Ok(_) => Ok(()),
+                    Err(_) => Err(Failure::file(TERMINAL, NOT_UTF8)
+                        .hint("set the terminal to UTF-8, or use --passphrase-file")),
+                };
+                let typed = Prompt::open(OPTIONS)?.passphrase(purpose, check)?.line();
+                self.given.insert(passphrase(TERMINAL, &String::from_utf8_lossy(&typed))?).clone()
+            }
+        };
+        if matches!(&material, Material::Passphrase(text) if text.contains('\u{fffd}')) {
+            self.manners.note(
+                "warning: the passphrase has U+FFFD, which stands for text that was lost".into(),
+            );
+        }
+        Ok(material)
+    }
+
+    /// The secret for `input`, which stays unread. The inner error is about its header.
+    pub fn for_decrypting(&mut self, input: &mut Input) -> Result<io::Result<Fetched<'a>>> {
+        let prefix = Prefix::parse(&input.peek(Prefix::None.header_len())?).unwrap_or(Prefix::None);
+        let start = input.peek(prefix.header_len())?;
+        if let Some(program) = &self.options.unwrap_with {
+            let key = FileKey::unwrap(&start, |wrapped| program.run(wrapped, Failure::data));
+            return Ok(key.map(|key| self.fetched(Material::File(key.into()))));
+        }
+        let header = &start[..start.len().min(prefix.header_len() - Prefix::None.header_len())];
+        if let (Prefix::Passphrase { .. }, Some(key)) = (prefix, self.stretched.get(header)) {
+            return Ok(Ok(self.fetched(Material::File(Arc::clone(key)))));
+        }
+        self.is_lacking = true;
+        let purpose = Purpose::Existing("decrypt", &input.name);
+        let given = self.read_once(purpose)?;
+        if given.is_none() && self.typed.is_none() {
+            self.typed = Some(Prompt::open(OPTIONS)?.passphrase(purpose, |_| Ok(()))?);
+        }
+        self.is_lacking = false;
+        let mut fetched =
+            self.fetched(given.map_or_else(|| self.as_typed(&start, &input.name), Ok)?);
+        if let (Prefix::Passphrase { .. }, Material::Passphrase(_)) = (prefix, &fetched.material) {
+            fetched.material = self.stretch(&fetched.secret(), header).about(&input.name)?;
+        }
+        Ok(Ok(fetched))
+    }
+
+    /// The passphrase that the keystrokes stand for in the file `name`, which begins with `start`.
+    fn as_typed(&self, start: &[u8], name: &str) -> Result<Material> {
+        let keystrokes = self.typed.as_ref().expect("the terminal has been asked");
+        let (typed, garbled) = (keystrokes.line(), keystrokes.garbled_line());
+        let exact = str::from_utf8(&typed).ok();
+        let material = passphrase(TERMINAL, exact.unwrap_or(&garbled))?;
+        if exact == Some(&garbled) || garbled.is_empty() {
+            return Ok(material);
+        }
+        // The prompt once read these keystrokes differently, and only the header knows which it was.
+        let fits = |material: &Material| {
+            let fetched = self.fetched(material.clone());
+            match self.manners.deriving(|| Decryptor::new(start, &fetched.secret()).map(drop)) {
+                Err(error) if cause_of(&error) == Some(rondel::Error::WrongKey) => Ok(false),
+                opened => opened.map(|()| true).about(name),
+            }
+        };
+        if exact.is_some() && fits(&material)? {
+            return Ok(material);
+        }
+        let earlier = passphrase(TERMINAL, &garbled)?;
+        if fits(&earlier)? {
+            self.manners.note(format!(
+                "warning: {name} was encrypted through an earlier prompt that lost part of this passphrase, \
+                 so other passphrases open it too; it should be encrypted again"
+            ));
+            return Ok(earlier);
+        }
+        exact
+            .map(|_| material)
+            .ok_or_else(|| Failure::data(name, rondel::Error::WrongKey).hint(NOT_UTF8))
+    }
+
+    /// Derives the key for files with this `header`, or for new ones if it is empty, and keeps it.
+    fn stretch(&mut self, passphrase: &Secret<'_>, header: &[u8]) -> io::Result<Material> {
+        let key = Arc::new(self.manners.deriving(|| {
+            FileKey::stretch(passphrase, Some(header).filter(|header| !header.is_empty()))
+        })?);
+        self.stretched.insert(header.into(), Arc::clone(&key));
+        Ok(Material::File(key))
+    }
+
+    fn fetched(&self, material: Material) -> Fetched<'a> {
+        Fetched {
+            material,
+            context: self.options.context.as_deref().unwrap_or_default().as_bytes(),
+            backend: self.backend,
+        }
+    }
+
+    fn read_once(&mut self, purpose: Purpose<'_>) -> Result<Option<Material>> {
+        if self.given.is_none() {
+            self.given = self.options.read(self.manners, purpose)?;
+        }
+        Ok(self.given.clone())
+    }
+}
+
 fn passphrase(origin: &str, text: &str) -> Result<Material> {
     Secret::passphrase(text).map(|_| Material::Passphrase(text.to_owned().into())).about(origin)
 }
@@ -170,18 +278,11 @@ impl Fetched<'_> {
         let secret = match &self.material {
             Material::Key(key) => Secret::key(key),
             Material::Passphrase(text) => Secret::passphrase(text),
+            Material::File(key) => Ok(key.secret()),
         };
         secret
             .expect("it was checked when it was fetched")
             .with_backend(self.backend)
             .with_context(self.context)
-    }
-
-    /// Runs the call that turns this secret into a stream's keys.
-    pub fn deriving<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        match self.material {
-            Material::Key(_) => work(),
-            Material::Passphrase(_) => self.manners.deriving(work),
-        }
     }
 }

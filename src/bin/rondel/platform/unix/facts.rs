@@ -75,7 +75,9 @@ fn may_be_storage(device: &Path) -> bool {
 }
 
 #[cfg(target_os = "linux")]
-fn read_acl(get: impl FnOnce(&mut [u8]) -> rustix::io::Result<usize>) -> Option<Vec<u8>> {
+fn read_acl(get: impl Fn(&mut [u8]) -> rustix::io::Result<usize>) -> Option<Vec<u8>> {
+    // Most files have none, and asking for no bytes shows that.
+    get(&mut []).ok()?;
     let mut acl = vec![0; 64 << 10];
     let len = get(&mut acl).ok()?;
     acl.truncate(len);

@@ -1,0 +1,62 @@
+//! Handing a key to another program, and getting it back.
+
+use std::io::{self, Read, Write};
+use std::process::{Command, Stdio};
+use std::thread;
+
+use zeroize::Zeroizing;
+
+use crate::failure::{Failure, name_of};
+
+/// More than this shows that the output is too long.
+const MOST_READ: usize = (64 << 10) + 1;
+
+/// A program and its arguments.
+#[derive(Clone)]
+pub struct Program(Vec<String>);
+
+impl Program {
+    /// Splits a command into words as a shell would, with nothing expanded.
+    pub fn parse(text: &str) -> Result<Self, &'static str> {
+        match shlex::split(text) {
+            Some(words) if !words.is_empty() => Ok(Self(words)),
+            Some(_) => Err("the command is empty"),
+            None => Err("the command's quotes do not match"),
+        }
+    }
+
+    pub fn name(&self) -> String {
+        name_of(self.0[0].as_ref())
+    }
+
+    /// Its output for `input`. It keeps the terminal and standard error, so that it can ask for a PIN.
+    /// If it fails, `failure` makes the error from its name and the cause.
+    pub fn run(&self, input: &[u8], failure: fn(String, String) -> Failure) -> io::Result<Vec<u8>> {
+        let started = Command::new(&self.0[0])
+            .args(&self.0[1..])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn();
+        let mut child =
+            started.map_err(|error| Failure::io(format!("cannot run {}", self.name()), error))?;
+        let (mut stdin, stdout) =
+            (child.stdin.take().expect("it is piped"), child.stdout.take().expect("it is piped"));
+        // It never moves in memory, so that it can be wiped.
+        let mut output = Zeroizing::new(Vec::with_capacity(MOST_READ + 32));
+        thread::scope(|scope| {
+            // A program that does not read its input shows by its output.
+            thread::Builder::new().spawn_scoped(scope, move || _ = stdin.write_all(input))?;
+            let read = stdout.take(MOST_READ as u64).read_to_end(&mut output);
+            if !matches!(read, Ok(..MOST_READ)) {
+                _ = child.kill();
+            }
+            read
+        })?;
+        match child.wait()? {
+            status if status.success() || output.len() == MOST_READ => {
+                Ok(std::mem::take(&mut *output))
+            }
+            status => Err(failure(self.name(), format!("failed ({status})")).into()),
+        }
+    }
+}

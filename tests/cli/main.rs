@@ -5,6 +5,7 @@
 
 mod algebra;
 mod authenticated;
+mod batch;
 mod cache;
 mod ctr;
 mod foreign;
@@ -25,4 +26,5 @@ mod salvage;
 #[cfg(target_os = "linux")]
 mod terminal;
 mod windows;
+mod wrapped;
 mod xts;

@@ -20,7 +20,7 @@ CONFIG = [
         "tagLen": [32, 64, {"min": 96, "max": 128, "increment": 8}],
     },
 ]
-MODES: dict[str, Callable[[bytes], modes.Mode]] = {
+MODES: dict[str, Callable[[bytes], modes.ECB | modes.CBC | modes.CTR | modes.XTS]] = {
     "AES": lambda _: modes.ECB(),
     "AES-CBC": modes.CBC,
     "AES-CTR": modes.CTR,

@@ -1,6 +1,6 @@
 //! What the beginnings of all jobs share.
 
-use std::io::{self};
+use std::io;
 use std::string::ToString;
 use std::sync::Arc;
 use std::vec::Vec;

@@ -16,7 +16,7 @@ use super::plan::{Areas, State};
 use super::staging::MIB;
 use crate::luks::format::document::Document;
 use crate::luks::format::job::{Form, Work};
-use crate::luks::format::json::{self};
+use crate::luks::format::json;
 use crate::luks::format::note::{Note, Step};
 use crate::luks::locks::{self, Access};
 use crate::luks::unlocked::Unlocked;

@@ -17,7 +17,7 @@ use crate::luks::format::document::Document;
 use crate::luks::format::header::Version;
 use crate::luks::format::job::{Form, Work};
 use crate::luks::format::read::bytes_at;
-use crate::luks::locks::{self};
+use crate::luks::locks;
 use crate::luks::random::Noise;
 use crate::storage::{Storage, system};
 

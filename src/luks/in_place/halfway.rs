@@ -50,6 +50,19 @@ impl Job {
         Ok(record)
     }
 
+    /// What its digest is made of.
+    fn signed(&self, keys: &[Key]) -> Key {
+        let (version, parameters) = (if self.exported { b"v3" } else { b"v2" }, self.parameters());
+        let keys = keys.iter().map(|key| &key[..]);
+        [&version[..]]
+            .into_iter()
+            .chain(keys)
+            .chain([&parameters[..]])
+            .collect::<Vec<_>>()
+            .concat()
+            .into()
+    }
+
     fn hot_zone(&self) -> Option<Range<u64>> {
         let index = self.live.iter().position(|&(stage, _)| stage == Stage::Hot)?;
         let start: u64 = self.live[..index].iter().flat_map(|(_, size)| size).sum();
@@ -77,33 +90,17 @@ impl Halfway {
         let this = Self { job, keys, old, new, record };
         if let Some(verifier) = &this.job.verifier {
             require(
-                verifier.matches(&this.signed())?,
+                verifier.matches(&this.job.signed(&this.keys))?,
                 "its unfinished job has been forged or changed: the digest does not match",
             )?;
         }
         Ok(this)
     }
 
-    /// What the job's digest is made of.
-    fn signed(&self) -> Key {
-        let (version, parameters) =
-            (if self.job.exported { b"v3" } else { b"v2" }, self.job.parameters());
-        let keys = self.keys.iter().map(|key| &key[..]);
-        [&version[..]]
-            .into_iter()
-            .chain(keys)
-            .chain([&parameters[..]])
-            .collect::<Vec<_>>()
-            .concat()
-            .into()
-    }
-
     /// The job with this area and record, and the digest that vouches for them.
     pub fn sealed(&self, area: Range<u64>, record: Record) -> io::Result<Job> {
         let job = Job { area, record, verifier: None, ..self.job.clone() };
-        let changed =
-            Self { job, keys: self.keys.clone(), old: None, new: None, record: Arc::default() };
-        Ok(Job { verifier: Some(seal(&[&changed.signed()])?), ..changed.job })
+        Ok(Job { verifier: Some(seal(&[&job.signed(&self.keys)])?), ..job })
     }
 
     /// The key that is left at the end, if one is.

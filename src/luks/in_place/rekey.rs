@@ -1,6 +1,6 @@
 //! Beginning to re-key.
 
-use std::io::{self};
+use std::io;
 use std::string::ToString;
 use std::vec::Vec;
 use std::{format, vec};
@@ -13,7 +13,7 @@ use super::disk::{InPlace, invalid};
 use crate::luks::error::Error;
 use crate::luks::format::header::Version;
 use crate::luks::format::job::{Crypt, Form, MOST_DIGESTS, Work};
-use crate::luks::format::json::{self};
+use crate::luks::format::json;
 use crate::luks::locks::{self, Access};
 use crate::luks::new_slot::{CIPHER, Costs, HASH, KEY_LEN, NewSlot};
 use crate::luks::random::random;

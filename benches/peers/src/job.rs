@@ -4,6 +4,8 @@ use std::fmt;
 
 pub const IV: [u8; 16] = *b"twelve bytes\0\0\0\x01";
 pub const NONCE: [u8; 12] = *b"twelve bytes";
+/// As long as the header of a TLS 1.2 record.
+pub const AAD: &[u8] = b"record header";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
@@ -13,8 +15,12 @@ pub enum Mode {
     XtsDecrypt(usize),
     GcmEncrypt,
     GcmDecrypt,
-    /// These two are raced through the RustCrypto traits only.
-    CbcEncrypt,
+    /// Sets up the key, encrypts, and drops the key.
+    GcmNewKey,
+    /// Chains of this size, each from the same IV.
+    CbcEncrypt(usize),
+    CbcDecrypt,
+    /// It is raced through the RustCrypto traits only.
     Cmac,
 }
 
@@ -23,6 +29,8 @@ pub struct Job {
     pub mode: Mode,
     pub bits: usize,
     pub len: usize,
+    /// For GCM.
+    pub aad: &'static [u8],
 }
 
 /// Every job works in place on `data`, but GCM decryption, which could not be repeated in place.
@@ -58,9 +66,15 @@ impl fmt::Display for Job {
             Mode::XtsDecrypt(sector) => write!(f, "XTS/{sector} decrypt"),
             Mode::GcmEncrypt => write!(f, "GCM encrypt"),
             Mode::GcmDecrypt => write!(f, "GCM decrypt"),
-            Mode::CbcEncrypt => write!(f, "CBC encrypt"),
+            Mode::GcmNewKey => write!(f, "new key and GCM"),
+            Mode::CbcEncrypt(chain) if chain < self.len => write!(f, "CBC/{chain} encrypt"),
+            Mode::CbcEncrypt(_) => write!(f, "CBC encrypt"),
+            Mode::CbcDecrypt => write!(f, "CBC decrypt"),
             Mode::Cmac => write!(f, "CMAC"),
         }?;
+        if !self.aad.is_empty() {
+            write!(f, " with AAD")?;
+        }
         match self.len {
             len if len % (1 << 20) == 0 => write!(f, ", {} MiB", len >> 20),
             len if len % (1 << 10) == 0 => write!(f, ", {} KiB", len >> 10),

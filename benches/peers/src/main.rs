@@ -13,7 +13,7 @@ mod timing;
 
 use rondel::Backend;
 
-use job::{Job, Mode, Work};
+use job::{AAD, Job, Mode, Work};
 use race::{Entrant, Role, table};
 
 const KIB: usize = 1 << 10;
@@ -32,7 +32,7 @@ fn ours(role: Role, backend: Backend) -> Entrant {
 }
 
 fn jobs(modes: &[Mode], bits: &[usize], lens: &[usize]) -> Vec<Job> {
-    let of = |mode, len| bits.iter().map(move |&bits| Job { mode, bits, len });
+    let of = |mode, len| bits.iter().map(move |&bits| Job { mode, bits, len, aad: &[] });
     modes.iter().flat_map(|&mode| lens.iter().flat_map(move |&len| of(mode, len))).collect()
 }
 
@@ -61,6 +61,20 @@ fn all_jobs() -> Vec<Job> {
         xts(512, &[512, 256 * KIB]),
         xts(4096, &[4096, 256 * KIB]),
         jobs(&[Mode::GcmEncrypt, Mode::GcmDecrypt], &both, &sizes),
+    ]
+    .concat()
+}
+
+/// CBC, a key for each message, and packets. They are raced on the backends with AES instructions.
+fn everyday_jobs() -> Vec<Job> {
+    let (both, gcm) = ([128, 256], [Mode::GcmEncrypt, Mode::GcmDecrypt]);
+    let packets = jobs(&gcm, &both, &[333, 576, KIB, 1420]);
+    [
+        jobs(&[Mode::CbcEncrypt(16 * KIB), Mode::CbcEncrypt(512)], &both, &[16 * KIB]),
+        jobs(&[Mode::CbcDecrypt], &both, &[16 * KIB]),
+        jobs(&[Mode::GcmNewKey], &both, &[64, 1420, 16 * KIB]),
+        jobs(&gcm, &both, &[333, 576]),
+        packets.into_iter().map(|job| Job { aad: AAD, ..job }).collect(),
     ]
     .concat()
 }
@@ -96,7 +110,8 @@ fn against_all(name: &str) {
     entrants.extend(
         (bits > 0).then(|| entrant("Mix", Role::Ceiling, move |job| native::ceiling(job, bits))),
     );
-    table(name, &entrants, all_jobs());
+    let everyday = if bits > 0 { everyday_jobs() } else { Vec::new() };
+    table(name, &entrants, [all_jobs(), everyday].concat());
 }
 
 fn parallel() {
@@ -147,11 +162,11 @@ fn main() {
                     entrant("rondel", Role::Subject, rust::rondel_traits),
                     entrant("aes", Role::Peer, rust::rustcrypto),
                 ];
-                table(
-                    "Chained blocks",
-                    &entrants,
-                    jobs(&[Mode::CbcEncrypt, Mode::Cmac], &[128, 256], &[16 * KIB]),
-                );
+                let chains = [
+                    jobs(&[Mode::CbcEncrypt(16 * KIB), Mode::Cmac], &[128, 256], &[16 * KIB]),
+                    jobs(&[Mode::CbcDecrypt], &[128, 256], &[256, KIB, 4080, 4 * KIB, 16 * KIB]),
+                ];
+                table("Chained blocks", &entrants, chains.concat());
             }
             _ => panic!("no suite {suite} in this build"),
         }

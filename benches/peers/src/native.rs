@@ -1,5 +1,5 @@
-//! The candidates written in C and assembly. Each sets up its key once, and never frees it. CTR
-//! continues one stream where the API allows, which spares it the cost of setting an IV.
+//! The candidates written in C and assembly. Each sets up its context once, and never frees or wipes
+//! it. CTR and CBC continue one stream where the API allows, which spares them the cost of setting an IV.
 
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{null, null_mut};
@@ -15,6 +15,13 @@ unsafe extern "C" {
         iv: *const u8,
         encrypt: c_int,
     ) -> *mut c_void;
+    fn shim_openssl_begin_gcm(
+        context: *mut c_void,
+        key: *const u8,
+        nonce: *const u8,
+        aad: *const u8,
+        aad_len: usize,
+    );
     fn shim_openssl_update(
         context: *mut c_void,
         iv: *const u8,
@@ -25,9 +32,19 @@ unsafe extern "C" {
     fn shim_openssl_finish_gcm(context: *mut c_void, tag: *mut u8, encrypt: c_int);
     fn shim_ipsec_new(key: *const u8, key_len: usize, level: c_int) -> *mut c_void;
     fn shim_ipsec_ctr(state: *mut c_void, iv: *const u8, data: *mut u8, len: usize);
+    fn shim_ipsec_cbc(
+        state: *mut c_void,
+        iv: *const u8,
+        data: *mut u8,
+        len: usize,
+        chain: usize,
+        encrypt: c_int,
+    );
     fn shim_ipsec_gcm(
         state: *mut c_void,
         nonce: *const u8,
+        aad: *const u8,
+        aad_len: usize,
         input: *const u8,
         output: *mut u8,
         len: usize,
@@ -44,22 +61,26 @@ unsafe extern "C" {
         key_len: usize,
         iv: *const u8,
     ) -> *mut c_void;
+    fn shim_gcrypt_rekey(handle: *mut c_void, key: *const u8, key_len: usize);
     fn shim_gcrypt_run(
         handle: *mut c_void,
         iv: *const u8,
+        aad: *const u8,
+        aad_len: usize,
         input: *const u8,
         output: *mut u8,
         len: usize,
         tag: *mut u8,
         encrypt: c_int,
     );
+    fn shim_ceiling_chain(len: usize, bits: c_int);
     fn shim_ceiling_128(len: usize, bits: c_int, gcm: c_int);
     fn shim_ceiling_256(len: usize, bits: c_int, gcm: c_int);
     fn shim_ceiling_512(len: usize, bits: c_int, gcm: c_int);
 }
 
 fn encrypts(job: Job) -> c_int {
-    (!matches!(job.mode, Mode::XtsDecrypt(_) | Mode::GcmDecrypt)).into()
+    (!matches!(job.mode, Mode::XtsDecrypt(_) | Mode::GcmDecrypt | Mode::CbcDecrypt)).into()
 }
 
 /// The input, the output and their length.
@@ -68,13 +89,16 @@ fn pointers(job: Job, b: &mut Buffers<'_>) -> (*const u8, *mut u8, usize) {
     (if job.mode == Mode::GcmDecrypt { b.sealed.as_ptr() } else { output }, output, b.data.len())
 }
 
-/// CTR or XTS from a function that takes an IV or null, and a range to transform in place.
+/// CTR, CBC or XTS from a function that takes an IV or null, and a range to transform in place.
 fn unauthenticated(job: Job, update: impl Fn(*const u8, *mut u8, usize) + 'static) -> Option<Work> {
     match job.mode {
         Mode::XtsEncrypt(size) | Mode::XtsDecrypt(size) => work(move |b| {
             for (index, sector) in (0u128..).zip(b.data.chunks_mut(size)) {
                 update(index.to_le_bytes().as_ptr(), sector.as_mut_ptr(), sector.len());
             }
+        }),
+        Mode::CbcEncrypt(chain) if chain < job.len => work(move |b| {
+            b.data.chunks_mut(chain).for_each(|data| update(IV.as_ptr(), data.as_mut_ptr(), chain));
         }),
         _ => work(move |b| update(null(), b.data.as_mut_ptr(), b.data.len())),
     }
@@ -84,8 +108,9 @@ pub fn openssl(job: Job) -> Option<Work> {
     let mode = match job.mode {
         Mode::Ctr => "CTR",
         Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_) => "XTS",
-        Mode::GcmEncrypt | Mode::GcmDecrypt => "GCM",
-        Mode::CbcEncrypt | Mode::Cmac => return None,
+        Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey => "GCM",
+        Mode::CbcEncrypt(_) | Mode::CbcDecrypt => "CBC",
+        Mode::Cmac => return None,
     };
     let name = CString::new(format!("AES-{}-{mode}", job.bits)).ok()?;
     // SAFETY: the key and the IV are as long as the named cipher takes.
@@ -97,11 +122,14 @@ pub fn openssl(job: Job) -> Option<Work> {
             shim_openssl_update(context, iv, data, data, len)
         });
     }
+    let key = job.key();
     work(move |b| {
         let (input, output, len) = pointers(job, b);
-        // SAFETY: the ranges come from slices of one length.
+        let key = if job.mode == Mode::GcmNewKey { key.as_ptr() } else { null() };
+        // SAFETY: the ranges come from slices, and those of the data have one length.
         unsafe {
-            shim_openssl_update(context, NONCE.as_ptr(), input, output, len);
+            shim_openssl_begin_gcm(context, key, NONCE.as_ptr(), job.aad.as_ptr(), job.aad.len());
+            shim_openssl_update(context, null(), input, output, len);
             shim_openssl_finish_gcm(context, b.tag.as_mut_ptr(), encrypts(job));
         }
     })
@@ -109,7 +137,9 @@ pub fn openssl(job: Job) -> Option<Work> {
 
 pub fn aws_lc(job: Job) -> Option<Work> {
     let cipher = match (job.mode, job.bits) {
-        (Mode::GcmEncrypt | Mode::GcmDecrypt, _) => return aws_lc_gcm(job),
+        (Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey, _) => return aws_lc_gcm(job),
+        (Mode::CbcEncrypt(_) | Mode::CbcDecrypt, 128) => aws::EVP_aes_128_cbc,
+        (Mode::CbcEncrypt(_) | Mode::CbcDecrypt, _) => aws::EVP_aes_256_cbc,
         (Mode::Ctr, 128) => aws::EVP_aes_128_ctr,
         (Mode::Ctr, _) => aws::EVP_aes_256_ctr,
         (_, 128) => return None,
@@ -130,6 +160,7 @@ pub fn aws_lc(job: Job) -> Option<Work> {
             ),
             1
         );
+        aws::EVP_CIPHER_CTX_set_padding(context, 0);
         context
     };
     // SAFETY: `unauthenticated` passes valid ranges.
@@ -149,13 +180,22 @@ fn aws_lc_gcm(job: Job) -> Option<Work> {
         aws::CRYPTO_library_init();
         aws::EVP_AEAD_CTX_new(aead(), job.key().as_ptr(), job.bits / 8, 16)
     };
+    let (key, aad) = (job.key(), job.aad);
     work(move |b| {
         let ((input, output, len), nonce, tag) =
             (pointers(job, b), NONCE.as_ptr(), b.tag.as_mut_ptr());
+        if job.mode == Mode::GcmNewKey {
+            // SAFETY: the context was set up before, and the key has the length that is passed.
+            let ok = unsafe {
+                aws::EVP_AEAD_CTX_cleanup(context);
+                aws::EVP_AEAD_CTX_init(context, aead(), key.as_ptr(), key.len(), 16, null_mut())
+            };
+            assert_eq!(ok, 1);
+        }
         // SAFETY: each pointer is valid for the length that follows it.
         let ok = unsafe {
             match job.mode {
-                Mode::GcmEncrypt => aws::EVP_AEAD_CTX_seal_scatter(
+                Mode::GcmEncrypt | Mode::GcmNewKey => aws::EVP_AEAD_CTX_seal_scatter(
                     context,
                     output,
                     tag,
@@ -167,8 +207,8 @@ fn aws_lc_gcm(job: Job) -> Option<Work> {
                     len,
                     null(),
                     0,
-                    null(),
-                    0,
+                    aad.as_ptr(),
+                    aad.len(),
                 ),
                 _ => aws::EVP_AEAD_CTX_open_gather(
                     context,
@@ -179,8 +219,8 @@ fn aws_lc_gcm(job: Job) -> Option<Work> {
                     len,
                     tag,
                     16,
-                    null(),
-                    0,
+                    aad.as_ptr(),
+                    aad.len(),
                 ),
             }
         };
@@ -201,19 +241,27 @@ pub fn ipsec_mb(job: Job, level: Level) -> Option<Work> {
     if matches!(job.mode, Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_)) {
         return None;
     }
+    let key = job.key();
     // SAFETY: the key has the length that is passed.
-    let state = unsafe { shim_ipsec_new(job.key().as_ptr(), job.bits / 8, level as c_int) };
+    let state = unsafe { shim_ipsec_new(key.as_ptr(), key.len(), level as c_int) };
     work(move |b| {
         let ((input, output, len), mut tag) = (pointers(job, b), [0; 16]);
-        if job.mode == Mode::Ctr {
-            // SAFETY: the range comes from a slice.
-            return unsafe { shim_ipsec_ctr(state, IV.as_ptr(), output, len) };
-        }
-        // SAFETY: the ranges come from slices of one length.
+        // SAFETY: the ranges come from slices, and those of the data have one length.
         unsafe {
+            match job.mode {
+                Mode::Ctr => return shim_ipsec_ctr(state, IV.as_ptr(), output, len),
+                Mode::CbcEncrypt(chain) => {
+                    return shim_ipsec_cbc(state, IV.as_ptr(), output, len, chain, 1);
+                }
+                Mode::CbcDecrypt => return shim_ipsec_cbc(state, IV.as_ptr(), output, len, len, 0),
+                Mode::GcmNewKey => shim_ipsec_rekey(state, key.as_ptr()),
+                _ => {}
+            }
             shim_ipsec_gcm(
                 state,
                 NONCE.as_ptr(),
+                job.aad.as_ptr(),
+                job.aad.len(),
                 input,
                 output,
                 len,
@@ -221,7 +269,7 @@ pub fn ipsec_mb(job: Job, level: Level) -> Option<Work> {
                 encrypts(job),
             )
         };
-        if job.mode == Mode::GcmEncrypt { b.tag = tag } else { assert!(b.tag == tag) }
+        if job.mode == Mode::GcmDecrypt { assert!(b.tag == tag) } else { b.tag = tag }
     })
 }
 
@@ -235,7 +283,17 @@ pub fn ipsec_mb_keying() -> Keyed {
         unsafe {
             shim_ipsec_rekey(state, key[..32].as_ptr());
             if len > 0 {
-                shim_ipsec_gcm(state, NONCE.as_ptr(), data, data, len, tag.as_mut_ptr(), 1);
+                shim_ipsec_gcm(
+                    state,
+                    NONCE.as_ptr(),
+                    null(),
+                    0,
+                    data,
+                    data,
+                    len,
+                    tag.as_mut_ptr(),
+                    1,
+                );
             }
         }
     })
@@ -264,8 +322,9 @@ pub fn gcrypt(job: Job) -> Option<Work> {
     let mode = match job.mode {
         Mode::Ctr => 0,
         Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_) => 1,
-        Mode::GcmEncrypt | Mode::GcmDecrypt => 2,
-        Mode::CbcEncrypt | Mode::Cmac => return None,
+        Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey => 2,
+        Mode::CbcEncrypt(_) | Mode::CbcDecrypt => 3,
+        Mode::Cmac => return None,
     };
     let (key, encrypt) = (job.key(), encrypts(job));
     // SAFETY: the key has the length that is passed, and the IV 16 bytes.
@@ -274,14 +333,28 @@ pub fn gcrypt(job: Job) -> Option<Work> {
     if mode != 2 {
         // SAFETY: `unauthenticated` passes valid ranges.
         return unauthenticated(job, move |iv, data, len| unsafe {
-            shim_gcrypt_run(handle, iv, data, data, len, null_mut(), encrypt)
+            shim_gcrypt_run(handle, iv, null(), 0, data, data, len, null_mut(), encrypt)
         });
     }
     work(move |b| {
         let (input, output, len) = pointers(job, b);
-        // SAFETY: the ranges come from slices of one length.
+        let (aad, tag) = (job.aad, b.tag.as_mut_ptr());
+        // SAFETY: the ranges come from slices, and those of the data have one length.
         unsafe {
-            shim_gcrypt_run(handle, NONCE.as_ptr(), input, output, len, b.tag.as_mut_ptr(), encrypt)
+            if job.mode == Mode::GcmNewKey {
+                shim_gcrypt_rekey(handle, key.as_ptr(), key.len());
+            }
+            shim_gcrypt_run(
+                handle,
+                NONCE.as_ptr(),
+                aad.as_ptr(),
+                aad.len(),
+                input,
+                output,
+                len,
+                tag,
+                encrypt,
+            )
         }
     })
 }
@@ -290,19 +363,23 @@ pub fn gcrypt(job: Job) -> Option<Work> {
 pub fn ring(job: Job) -> Option<Work> {
     use ring::aead::{AES_128_GCM, AES_256_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
     let algorithm = if job.bits == 128 { &AES_128_GCM } else { &AES_256_GCM };
-    let key = LessSafeKey::new(UnboundKey::new(algorithm, &job.key()).ok()?);
-    let nonce = || Nonce::assume_unique_for_key(NONCE);
+    let bytes = job.key();
+    let set_up = move || LessSafeKey::new(UnboundKey::new(algorithm, &bytes).unwrap());
+    let (nonce, aad) = (|| Nonce::assume_unique_for_key(NONCE), Aad::from(job.aad));
+    let seal = move |key: &LessSafeKey, b: &mut Buffers<'_>| {
+        let tag = key.seal_in_place_separate_tag(nonce(), aad, b.data).unwrap();
+        b.tag.copy_from_slice(tag.as_ref());
+    };
+    if job.mode == Mode::GcmNewKey {
+        return work(move |b| seal(&set_up(), b));
+    }
+    let key = matches!(job.mode, Mode::GcmEncrypt | Mode::GcmDecrypt).then(set_up)?;
     match job.mode {
-        Mode::GcmEncrypt => work(move |b| {
-            let tag = key.seal_in_place_separate_tag(nonce(), Aad::empty(), b.data).unwrap();
-            b.tag.copy_from_slice(tag.as_ref());
-        }),
         Mode::GcmDecrypt => work(move |b| {
             b.data.copy_from_slice(b.sealed);
-            key.open_in_place_separate_tag(nonce(), Aad::empty(), b.tag.into(), b.data, 0..)
-                .unwrap();
+            key.open_in_place_separate_tag(nonce(), aad, b.tag.into(), b.data, 0..).unwrap();
         }),
-        _ => None,
+        _ => work(move |b| seal(&key, b)),
     }
 }
 
@@ -315,7 +392,11 @@ pub fn ceiling(job: Job, vector_bits: usize) -> Option<Work> {
         256 => shim_ceiling_256,
         _ => shim_ceiling_512,
     };
-    let gcm = matches!(job.mode, Mode::GcmEncrypt | Mode::GcmDecrypt);
+    if job.mode == Mode::CbcEncrypt(job.len) {
+        // SAFETY: the CPU has AVX and AES-NI.
+        return work(move |b| unsafe { shim_ceiling_chain(b.data.len(), job.bits as c_int) });
+    }
+    let gcm = matches!(job.mode, Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey);
     // SAFETY: the width is that of a backend which the CPU has.
     work(move |b| unsafe { mix(b.data.len(), job.bits as c_int, gcm.into()) })
 }

@@ -67,9 +67,10 @@ fn race(job: Job, entrants: &[Entrant]) -> Vec<Vec<f64>> {
     let (data, sealed) = memory[aligned..].split_at_mut(stride);
     let (data, sealed) = (&mut data[..job.len], &mut sealed[..job.len]);
     let tag = match job.mode {
-        Mode::GcmDecrypt => {
-            rondel::Gcm::new(&job.key()).unwrap().encrypt_to(&NONCE, &[], &plain, sealed).unwrap()
-        }
+        Mode::GcmDecrypt => rondel::Gcm::new(&job.key())
+            .unwrap()
+            .encrypt_to(&NONCE, job.aad, &plain, sealed)
+            .unwrap(),
         _ => [0; 16],
     };
     let mut buffers = Buffers { data, sealed, tag };

@@ -7,9 +7,9 @@ use aes::cipher::{
 };
 use aes_gcm::AeadInOut;
 use cmac::Mac;
-use rondel::cipher::{Array, BlockModeEncrypt};
+use rondel::cipher::{Array, BlockModeDecrypt, BlockModeEncrypt};
 use rondel::compat;
-use rondel::{Backend, Ctr, Gcm, Sectors, Xts};
+use rondel::{Backend, Cbc, Ctr, Gcm, Sectors, Xts};
 use xts_mode::get_tweak_default;
 
 use crate::job::{IV, Job, Mode, NONCE, Work, work};
@@ -33,15 +33,30 @@ pub fn rondel(job: Job, backend: Backend) -> Option<Work> {
         }
         Mode::GcmEncrypt => {
             let gcm = Gcm::with_backend(&key, backend).ok()?;
-            work(move |b| b.tag = gcm.encrypt(std::hint::black_box(&NONCE), &[], b.data).unwrap())
+            work(move |b| {
+                b.tag = gcm.encrypt(std::hint::black_box(&NONCE), job.aad, b.data).unwrap()
+            })
         }
         Mode::GcmDecrypt => {
             let gcm = Gcm::with_backend(&key, backend).ok()?;
             work(move |b| {
-                gcm.decrypt_to(std::hint::black_box(&NONCE), &[], b.sealed, b.data, &b.tag).unwrap()
+                gcm.decrypt_to(std::hint::black_box(&NONCE), job.aad, b.sealed, b.data, &b.tag)
+                    .unwrap()
             })
         }
-        Mode::CbcEncrypt | Mode::Cmac => None,
+        Mode::GcmNewKey => work(move |b| {
+            let gcm = Gcm::with_backend(&key, backend).unwrap();
+            b.tag = gcm.encrypt(std::hint::black_box(&NONCE), job.aad, b.data).unwrap();
+        }),
+        Mode::CbcEncrypt(chain) => {
+            let (cbc, ivs) = (Cbc::with_backend(&key, backend).ok()?, vec![IV; job.len / chain]);
+            work(move |b| cbc.encrypt_sectors(&ivs, b.data).unwrap())
+        }
+        Mode::CbcDecrypt => {
+            let cbc = Cbc::with_backend(&key, backend).ok()?;
+            work(move |b| cbc.decrypt(std::hint::black_box(&IV), b.data).unwrap())
+        }
+        Mode::Cmac => None,
     }
 }
 
@@ -87,7 +102,16 @@ where
         Some(xts_mode::Xts128::new(A::new_from_slice(first).ok()?, A::new_from_slice(second).ok()?))
     };
     match job.mode {
-        Mode::CbcEncrypt => {
+        Mode::GcmNewKey => work(move |b| {
+            let gcm = G::new_from_slice(&key).unwrap();
+            b.tag = gcm.encrypt_inout_detached(&NONCE.into(), job.aad, b.data.into()).unwrap().0
+        }),
+        Mode::CbcEncrypt(chain) if chain < job.len => None,
+        Mode::CbcDecrypt => {
+            let mut cbc = cbc::Decryptor::<A>::new_from_slices(&key, &IV).ok()?;
+            work(move |b| cbc.decrypt_blocks(Array::slice_as_chunks_mut(b.data).0))
+        }
+        Mode::CbcEncrypt(_) => {
             let mut cbc = cbc::Encryptor::<A>::new_from_slices(&key, &IV).ok()?;
             work(move |b| cbc.encrypt_blocks(Array::slice_as_chunks_mut(b.data).0))
         }
@@ -113,14 +137,14 @@ where
         Mode::GcmEncrypt => {
             let gcm = G::new_from_slice(&key).ok()?;
             work(move |b| {
-                b.tag = gcm.encrypt_inout_detached(&NONCE.into(), &[], b.data.into()).unwrap().0
+                b.tag = gcm.encrypt_inout_detached(&NONCE.into(), job.aad, b.data.into()).unwrap().0
             })
         }
         Mode::GcmDecrypt => {
             let gcm = G::new_from_slice(&key).ok()?;
             work(move |b| {
                 let buffer = InOutBuf::new(b.sealed, b.data).unwrap();
-                gcm.decrypt_inout_detached(&NONCE.into(), &[], buffer, &b.tag.into()).unwrap();
+                gcm.decrypt_inout_detached(&NONCE.into(), job.aad, buffer, &b.tag.into()).unwrap();
             })
         }
     }

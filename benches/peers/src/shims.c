@@ -15,7 +15,16 @@ EVP_CIPHER_CTX *shim_openssl_new(const char *name, const uint8_t *key, const uin
     check(OPENSSL_version_major() >= 4);
     EVP_CIPHER_CTX *context = EVP_CIPHER_CTX_new();
     check(EVP_CipherInit_ex2(context, EVP_CIPHER_fetch(NULL, name, NULL), key, iv, encrypt, NULL));
+    /* The setting is applied again with each IV, which would slow the other modes. */
+    if (!encrypt && strstr(name, "CBC")) check(EVP_CIPHER_CTX_set_padding(context, 0));
     return context;
+}
+
+/* A null key keeps the last one. */
+void shim_openssl_begin_gcm(EVP_CIPHER_CTX *context, const uint8_t *key, const uint8_t *nonce, const uint8_t *aad, size_t aad_len) {
+    int written;
+    check(EVP_CipherInit_ex2(context, NULL, key, nonce, -1, NULL));
+    if (aad_len) check(EVP_CipherUpdate(context, NULL, &written, aad, aad_len));
 }
 
 /* A null IV continues the stream. */
@@ -35,7 +44,7 @@ void shim_openssl_finish_gcm(EVP_CIPHER_CTX *context, uint8_t *tag, int encrypt)
 struct ipsec {
     struct gcm_key_data gcm;
     _Alignas(16) uint32_t encryption[60], decryption[60];
-    IMB_JOB job;
+    IMB_JOB jobs[32];
     IMB_MGR *manager;
     size_t key_len;
 };
@@ -55,29 +64,41 @@ struct ipsec *shim_ipsec_new(const uint8_t *key, size_t key_len, int level) {
         IMB_AES_KEYEXP_256(s->manager, key, s->encryption, s->decryption);
         IMB_AES256_GCM_PRE(s->manager, key, &s->gcm);
     }
-    s->job.enc_keys = s->encryption;
-    s->job.iv_len_in_bytes = 16;
+    for (int i = 0; i < 32; i++) s->jobs[i] = (IMB_JOB){.enc_keys = s->encryption, .dec_keys = s->decryption, .key_len_in_bytes = key_len, .iv_len_in_bytes = 16};
     return s;
 }
 
 /* The unchecked burst call, which has the least overhead. */
 void shim_ipsec_ctr(struct ipsec *s, const uint8_t *iv, uint8_t *data, size_t len) {
-    s->job.iv = iv;
-    s->job.src = s->job.dst = data;
-    s->job.msg_len_to_cipher_in_bytes = len;
-    check(IMB_SUBMIT_CIPHER_BURST_NOCHECK(s->manager, &s->job, 1, IMB_CIPHER_CNTR, IMB_DIR_ENCRYPT, s->key_len));
+    s->jobs->iv = iv;
+    s->jobs->src = s->jobs->dst = data;
+    s->jobs->msg_len_to_cipher_in_bytes = len;
+    check(IMB_SUBMIT_CIPHER_BURST_NOCHECK(s->manager, s->jobs, 1, IMB_CIPHER_CNTR, IMB_DIR_ENCRYPT, s->key_len));
 }
 
-void shim_ipsec_gcm(struct ipsec *s, const uint8_t *nonce, const uint8_t *in, uint8_t *out, size_t len, uint8_t *tag, int encrypt) {
+/* Up to 32 chains, in one burst so that they run side by side. */
+void shim_ipsec_cbc(struct ipsec *s, const uint8_t *iv, uint8_t *data, size_t len, size_t chain, int encrypt) {
+    size_t count = len / chain;
+    check(count <= 32);
+    for (size_t i = 0; i < count; i++) {
+        s->jobs[i].iv = iv;
+        s->jobs[i].src = s->jobs[i].dst = data + i * chain;
+        s->jobs[i].msg_len_to_cipher_in_bytes = chain;
+    }
+    check(IMB_SUBMIT_CIPHER_BURST_NOCHECK(s->manager, s->jobs, count, IMB_CIPHER_CBC, encrypt ? IMB_DIR_ENCRYPT : IMB_DIR_DECRYPT, s->key_len) == count);
+}
+
+void shim_ipsec_gcm(struct ipsec *s, const uint8_t *nonce, const uint8_t *aad, size_t aad_len, const uint8_t *in, uint8_t *out, size_t len, uint8_t *tag, int encrypt) {
     struct gcm_context_data context;
     IMB_MGR *m = s->manager;
     aes_gcm_enc_dec_t pass = s->key_len == 16 ? (encrypt ? m->gcm128_enc : m->gcm128_dec)
                                               : (encrypt ? m->gcm256_enc : m->gcm256_dec);
-    pass(&s->gcm, &context, out, in, len, nonce, NULL, 0, tag, 16);
+    pass(&s->gcm, &context, out, in, len, nonce, aad, aad_len, tag, 16);
 }
 
 void shim_ipsec_rekey(struct ipsec *s, const uint8_t *key) {
-    IMB_AES256_GCM_PRE(s->manager, key, &s->gcm);
+    if (s->key_len == 16) IMB_AES128_GCM_PRE(s->manager, key, &s->gcm);
+    else IMB_AES256_GCM_PRE(s->manager, key, &s->gcm);
 }
 
 #define REPEAT(text) \
@@ -97,22 +118,34 @@ void shim_gcrypt_disable(const char *feature) {
     check(!gcry_control(GCRYCTL_DISABLE_HWF, feature, NULL) || !strcmp(feature, "intel-avx512"));
 }
 
-/* `mode` is CTR, XTS or GCM. */
+/* `mode` is CTR, XTS, GCM or CBC. */
 gcry_cipher_hd_t shim_gcrypt_new(int bits, int mode, const uint8_t *key, size_t key_len, const uint8_t *iv) {
-    static const int modes[] = {GCRY_CIPHER_MODE_CTR, GCRY_CIPHER_MODE_XTS, GCRY_CIPHER_MODE_GCM};
+    static const int modes[] = {GCRY_CIPHER_MODE_CTR, GCRY_CIPHER_MODE_XTS, GCRY_CIPHER_MODE_GCM, GCRY_CIPHER_MODE_CBC};
     gcry_cipher_hd_t handle;
     check(gcry_check_version(NULL) != NULL);
     check(!gcry_cipher_open(&handle, bits == 128 ? GCRY_CIPHER_AES128 : GCRY_CIPHER_AES256, modes[mode], 0));
     check(!gcry_cipher_setkey(handle, key, key_len));
     if (mode == 0) check(!gcry_cipher_setctr(handle, iv, 16));
+    if (mode == 3) check(!gcry_cipher_setiv(handle, iv, 16));
     return handle;
 }
 
+void shim_gcrypt_rekey(gcry_cipher_hd_t handle, const uint8_t *key, size_t key_len) {
+    check(!gcry_cipher_setkey(handle, key, key_len));
+}
+
 /* A null IV continues the stream, and a null tag is not GCM. */
-void shim_gcrypt_run(gcry_cipher_hd_t handle, const uint8_t *iv, const uint8_t *in, uint8_t *out, size_t len, uint8_t *tag, int encrypt) {
+void shim_gcrypt_run(gcry_cipher_hd_t handle, const uint8_t *iv, const uint8_t *aad, size_t aad_len, const uint8_t *in, uint8_t *out, size_t len, uint8_t *tag, int encrypt) {
     if (iv) check(!gcry_cipher_setiv(handle, iv, tag ? 12 : 16));
+    if (aad_len) check(!gcry_cipher_authenticate(handle, aad, aad_len));
     check(!(encrypt ? gcry_cipher_encrypt : gcry_cipher_decrypt)(handle, out, len, in, len));
     if (tag) check(!(encrypt ? gcry_cipher_gettag(handle, tag, 16) : gcry_cipher_checktag(handle, tag, 16)));
+}
+
+/* The rounds of one chain, each waiting for the last. */
+__attribute__((target("avx,aes"))) void shim_ceiling_chain(size_t len, int bits) {
+    __m128i key = {0}, state = {0};
+    for (size_t left = len / 16 * (6 + bits / 32); left > 0; left--) __asm__ volatile("vaesenc %1, %0, %0" : "+x"(state) : "x"(key));
 }
 
 /* As many AES instructions as `len` bytes take with every round, on registers alone, and beside each

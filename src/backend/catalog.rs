@@ -4,66 +4,69 @@ use core::fmt;
 use core::hash::{Hash, Hasher};
 use core::str::FromStr;
 
-use super::bitsliced;
-use super::engine::Engine;
-#[cfg(vectors)]
-use super::hardware;
-#[cfg(all(vectors, target_arch = "aarch64"))]
-use super::simd::arm;
-#[cfg(all(vectors, target_arch = "x86_64"))]
-use super::simd::x86;
 use crate::error::Error;
-
-/// Gives an engine, if this CPU can run it.
-type Detect = fn() -> Option<&'static dyn Engine>;
-
-/// The engines of a backend that exists on one architecture.
-macro_rules! on {
-    ($architecture:literal: $($detect:expr),+) => {
-        &[$(#[cfg(all(vectors, target_arch = $architecture))] $detect),+]
-    };
-}
 
 /// In order of preference.
 static BACKENDS: [BackendInfo; 9] = [
-    row("vaes512", on!("x86_64": hardware::detect::<x86::Vaes512, x86::Vaes512>)),
-    row("vaes256", on!("x86_64": hardware::detect::<x86::Vaes256, x86::Vaes256>)),
-    row(
-        "aesni",
-        on!("x86_64":
-            hardware::detect::<x86::AesNiAvx, x86::AesNiAlone>,
-            hardware::detect::<x86::AesNi, x86::AesNiAlone>,
-            hardware::detect_rounds_only::<x86::AesNiAlone>
-        ),
-    ),
-    row(
-        "armv8",
-        on!("aarch64": hardware::detect::<arm::Armv8Sha3, arm::Armv8>, hardware::detect::<arm::Armv8, arm::Armv8>),
-    ),
-    row("bitsliced-avx2", on!("x86_64": bitsliced::detect::<x86::Avx2>)),
-    row("bitsliced-ssse3", on!("x86_64": bitsliced::detect::<x86::Ssse3>)),
-    row("bitsliced-neon", on!("aarch64": bitsliced::detect::<arm::AdvancedSimd>)),
-    row("bitsliced", &[|| Some(bitsliced::portable())]),
-    BackendInfo {
-        name: "table",
-        constant_time: false,
-        engines: &[
-            #[cfg(feature = "table")]
-            || Some(super::table::engine()),
-        ],
-    },
+    row("vaes512"),
+    row("vaes256"),
+    row("aesni"),
+    row("armv8"),
+    row("bitsliced-avx2"),
+    row("bitsliced-ssse3"),
+    row("bitsliced-neon"),
+    row("bitsliced"),
+    BackendInfo { name: "table", constant_time: false },
 ];
 
-const fn row(name: &'static str, engines: &'static [Detect]) -> BackendInfo {
-    BackendInfo { name, constant_time: true, engines }
+const fn row(name: &'static str) -> BackendInfo {
+    BackendInfo { name, constant_time: true }
 }
+
+/// An array with an entry for each engine of this build, given its backend's name and its type.
+/// They are in order of preference. Those of one name are the same kernels for different CPUs.
+macro_rules! each_engine {
+    (|$name:pat_param, $engine:ident| $entry:expr) => {
+        each_engine!($name, $engine, $entry;
+            all(vectors, target_arch = "x86_64"): [
+                "vaes512" = hardware::Hardware<simd::x86::Vaes512, simd::x86::Vaes512>,
+                "vaes256" = hardware::Hardware<simd::x86::Vaes256, simd::x86::Vaes256>,
+                "aesni" = hardware::Hardware<simd::x86::AesNiAvx, simd::x86::AesNiAlone>,
+                "aesni" = hardware::Hardware<simd::x86::AesNi, simd::x86::AesNiAlone>,
+                "aesni" = hardware::RoundsOnly<simd::x86::AesNiAlone>,
+                "bitsliced-avx2" = bitsliced::Bitsliced<simd::x86::Avx2>,
+                "bitsliced-ssse3" = bitsliced::Bitsliced<simd::x86::Ssse3>
+            ]
+            all(vectors, target_arch = "aarch64"): [
+                "armv8" = hardware::Hardware<simd::arm::Armv8Sha3, simd::arm::Armv8>,
+                "armv8" = hardware::Hardware<simd::arm::Armv8, simd::arm::Armv8>,
+                "bitsliced-neon" = bitsliced::Bitsliced<simd::arm::AdvancedSimd>
+            ]
+            all(): ["bitsliced" = bitsliced::Bitsliced<bitsliced::Portable>]
+            feature = "table": ["table" = table::Table]
+        )
+    };
+    ($name:pat_param, $engine:ident, $entry:expr; $($cfg:meta: [$($text:literal = $type:ty),+])+) => {[$($(
+        #[cfg($cfg)]
+        {
+            #[allow(unused_imports)]
+            use crate::backend::*;
+            #[allow(dead_code)]
+            type $engine = $type;
+            let $name = $text;
+            $entry
+        },
+    )+)+]};
+}
+pub(super) use each_engine;
+
+const NAMES: &[&str] = &each_engine!(|name, E| name);
+pub(super) const ENGINES: usize = NAMES.len();
 
 /// A backend that this CPU, or this build, may or may not have. [`Backend::all`] lists them.
 pub struct BackendInfo {
     name: &'static str,
     constant_time: bool,
-    /// The same kernels for different sets of CPU features, the best first.
-    engines: &'static [Detect],
 }
 
 impl BackendInfo {
@@ -79,8 +82,7 @@ impl BackendInfo {
 
     /// The backend, if it can run here.
     pub fn detect(&'static self) -> Option<Backend> {
-        let engine = self.engines.iter().find_map(|detect| detect())?;
-        Some(Backend { info: self, engine })
+        Backend::variants().find(|backend| backend.name() == self.name)
     }
 }
 
@@ -105,14 +107,14 @@ impl fmt::Debug for BackendInfo {
 /// ```
 #[derive(Clone, Copy)]
 pub struct Backend {
-    info: &'static BackendInfo,
-    engine: &'static dyn Engine,
+    /// The place of an engine that is present, in the arrays of `each_engine`.
+    engine: u8,
 }
 
 impl Backend {
     /// The fastest constant-time backend here. It is never `table`.
     pub fn best() -> Self {
-        Self::available().next().expect("`bitsliced` runs everywhere and precedes `table`")
+        Self::variants().next().expect("`bitsliced` runs everywhere and precedes `table`")
     }
 
     /// Every backend that this build has and this CPU can run, the best first.
@@ -127,24 +129,24 @@ impl Backend {
 
     /// The name, which [`FromStr`] accepts.
     pub fn name(self) -> &'static str {
-        self.info.name
+        self.pick(NAMES)
     }
 
     /// Whether no branch or memory address depends on a key or on data. False only for `table`.
     pub fn is_constant_time(self) -> bool {
-        self.info.constant_time
+        Self::all().any(|info| info.name == self.name() && info.constant_time)
     }
 
     /// [`available`](Self::available), and the variants for lesser CPUs that this one passes over.
-    #[cfg(all(test, unix))]
     pub(super) fn variants() -> impl Iterator<Item = Self> {
-        Self::all().flat_map(|info| {
-            info.engines.iter().filter_map(move |detect| Some(Self { info, engine: detect()? }))
-        })
+        static PRESENT: [fn() -> bool; ENGINES] = each_engine!(|_, E| E::present);
+        (0..).zip(&PRESENT).filter(|(_, present)| present()).map(|(engine, _)| Self { engine })
     }
 
-    pub(crate) fn engine(self) -> &'static dyn Engine {
-        self.engine
+    /// This backend's entry in an array from `each_engine`.
+    #[inline(always)]
+    pub(super) fn pick<T: Copy>(self, entries: &[T]) -> T {
+        entries[usize::from(self.engine)]
     }
 }
 
@@ -159,19 +161,19 @@ impl FromStr for Backend {
 
 impl fmt::Display for Backend {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.info.name)
+        f.pad(self.name())
     }
 }
 
 impl fmt::Debug for Backend {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.info.name)
+        f.pad(self.name())
     }
 }
 
 impl PartialEq for Backend {
     fn eq(&self, other: &Self) -> bool {
-        self.info.name == other.info.name
+        self.name() == other.name()
     }
 }
 
@@ -179,6 +181,6 @@ impl Eq for Backend {}
 
 impl Hash for Backend {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.info.name.hash(state);
+        self.name().hash(state);
     }
 }

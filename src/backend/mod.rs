@@ -15,6 +15,7 @@ mod catalog;
 #[cfg(all(test, unix))]
 mod checks;
 mod counter;
+mod dispatch;
 mod engine;
 mod ghash;
 #[cfg(vectors)]
@@ -30,7 +31,7 @@ mod wipe;
 pub(crate) use buf::{Buf, xor};
 pub use catalog::{Backend, BackendInfo};
 pub(crate) use counter::{Counter, CounterTable, WORTH_CACHING};
-pub(crate) use engine::Engine;
+use engine::Engine;
 #[cfg(all(vectors, feature = "rustcrypto"))]
 pub(crate) use hardware::chained::Chained;
 pub(crate) use keys::{AesKey, Block, HashKey, RoundKeys};

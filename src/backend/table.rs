@@ -70,19 +70,19 @@ fn columns(block: &Block) -> [u32; 4] {
 static ENCRYPT: Tables = Tables::new(Direction::Encrypt);
 static DECRYPT: Tables = Tables::new(Direction::Decrypt);
 
-struct Table;
-
-pub(super) fn engine() -> &'static dyn Engine {
-    &Table
-}
+pub(super) struct Table;
 
 impl Engine for Table {
-    fn expand(&self, key: AesKey<'_>) -> RoundKeys {
+    fn present() -> bool {
+        true
+    }
+
+    fn expand(key: AesKey<'_>) -> RoundKeys {
         let substitute = |u: u8| ENCRYPT.sbox[usize::from(u)];
         RoundKeys::expand(key, |word| u32::from_le_bytes(word.to_le_bytes().map(substitute)))
     }
 
-    fn invert(&self, keys: &RoundKeys) -> RoundKeys {
+    fn invert(keys: &RoundKeys) -> RoundKeys {
         // The forward S-box cancels the inverse one that the tables have built in.
         let mix = |row: usize, u: u8| DECRYPT.mixed[row][usize::from(ENCRYPT.sbox[usize::from(u)])];
         keys.inverted(|key| {
@@ -91,7 +91,7 @@ impl Engine for Table {
         })
     }
 
-    fn blocks(&self, keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
+    fn blocks(keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
         let blocks = buf.into_copy().as_chunks_mut().0.iter_mut();
         match direction {
             Direction::Encrypt => blocks.for_each(|block| ENCRYPT.transform::<1>(keys, block)),

@@ -31,8 +31,8 @@ pub(super) struct BothWays {
 
 impl BothWays {
     pub fn new(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        let encryption = backend.engine().expand(AesKey::new(key)?);
-        Ok(Self { backend, decryption: backend.engine().invert(&encryption), encryption })
+        let encryption = backend.expand(AesKey::new(key)?);
+        Ok(Self { backend, decryption: backend.invert(&encryption), encryption })
     }
 
     #[inline]
@@ -89,7 +89,7 @@ impl Aes {
 
     #[inline]
     pub(crate) fn run(&self, direction: Direction, buf: Buf<'_>) {
-        self.0.backend.engine().blocks(self.0.keys(direction), direction, buf);
+        self.0.backend.blocks(self.0.keys(direction), direction, buf);
     }
 }
 

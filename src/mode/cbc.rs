@@ -63,7 +63,7 @@ impl Cbc {
     /// Cuts `data` into as many equal chains of whole blocks as there are `ivs`, and encrypts them.
     pub fn encrypt_sectors(&self, ivs: &[[u8; 16]], data: &mut [u8]) -> Result<(), Error> {
         let len @ 1.. = chain_len(ivs.len(), data.len())? else { return Ok(()) };
-        let (engine, keys) = (self.0.backend.engine(), self.0.keys(Encrypt));
+        let (backend, keys) = (self.0.backend, self.0.keys(Encrypt));
         for (ivs, chains) in
             ivs.chunks(ABREAST).zip(data.as_chunks_mut().0.chunks_mut(len.saturating_mul(ABREAST)))
         {
@@ -73,7 +73,7 @@ impl Cbc {
                 for (state, chain) in front.iter_mut().zip(chains.chunks_exact(len)) {
                     xor(state, &chain[at]);
                 }
-                engine.blocks(keys, Encrypt, Buf::in_place(front.as_flattened_mut()));
+                backend.blocks(keys, Encrypt, Buf::in_place(front.as_flattened_mut()));
                 for (state, chain) in front.iter().zip(chains.chunks_exact_mut(len)) {
                     chain[at] = *state;
                 }
@@ -118,7 +118,7 @@ impl Cbc {
                 (previous, at, left_in_chain) =
                     (ciphertext[at + run - 1], at + run, left_in_chain - run);
             }
-            self.0.backend.engine().blocks(self.0.keys(Decrypt), Decrypt, piece.reborrow());
+            self.0.backend.blocks(self.0.keys(Decrypt), Decrypt, piece.reborrow());
             xor(piece.output(), masks.as_flattened());
         }
     }

@@ -4,9 +4,7 @@ use core::fmt;
 
 use super::Schedule;
 use crate::backend::Backend;
-use crate::backend::{
-    Buf, Counter, CounterTable, Engine, RoundKeys, WORTH_CACHING, Wiped, without_copies,
-};
+use crate::backend::{Buf, Counter, CounterTable, RoundKeys, WORTH_CACHING, Wiped, without_copies};
 use crate::error::Error;
 
 /// AES-CTR with a 128-bit big-endian counter that wraps, as in `openssl enc -aes-N-ctr`.
@@ -94,7 +92,7 @@ impl Schedule {
     pub(crate) fn ctr(&self, iv: u128, byte_offset: u128, buf: Buf<'_>) {
         let (block, skip) = (iv.wrapping_add(byte_offset / 16), (byte_offset % 16) as usize);
         if skip == 0 && buf.len() < WORTH_CACHING && buf.len() as u64 <= bytes_before_carry(block) {
-            self.backend.engine().ctr(&self.keys, Counter { block, secret: false }, buf);
+            self.backend.ctr(&self.keys, Counter { block, secret: false }, buf);
         } else {
             self.ctr_in_pieces(block, skip, buf);
         }
@@ -103,10 +101,10 @@ impl Schedule {
     /// For a long run, a start within a block, or a counter that carries out of its low 32 bits.
     #[inline(never)]
     fn ctr_in_pieces(&self, mut block: u128, skip: usize, mut buf: Buf<'_>) {
-        let engine = self.backend.engine();
+        let backend = self.backend;
         if skip > 0 {
             within_block(
-                engine,
+                backend,
                 &self.keys,
                 Counter { block, secret: false },
                 skip,
@@ -119,9 +117,9 @@ impl Schedule {
             let piece = buf.take(usize::try_from(room).unwrap_or(usize::MAX));
             let counter = Counter { block, secret: false };
             if piece.len() < WORTH_CACHING {
-                engine.ctr(&self.keys, counter, piece);
+                backend.ctr(&self.keys, counter, piece);
             } else {
-                engine.ctr_cached(&self.keys, counter, &mut CounterTable::new(false), piece);
+                backend.ctr_cached(&self.keys, counter, &mut CounterTable::new(false), piece);
             }
             block = block.wrapping_add((room / 16).into());
         }
@@ -136,14 +134,14 @@ pub(crate) fn bytes_before_carry(block: u128) -> u64 {
 
 /// Applies one block of keystream, from its byte `skip` on.
 pub(super) fn within_block(
-    engine: &dyn Engine,
+    backend: Backend,
     keys: &RoundKeys,
     counter: Counter,
     skip: usize,
     buf: Buf<'_>,
 ) {
     let mut keystream = Wiped::new([0; 16]);
-    engine.ctr(keys, counter, Buf::in_place(&mut *keystream));
+    backend.ctr(keys, counter, Buf::in_place(&mut *keystream));
     buf.xor(&keystream[skip..]);
 }
 

@@ -57,7 +57,7 @@ impl Gcm {
     pub(crate) fn from_schedule(Schedule { backend, keys }: Schedule, tag_len: usize) -> Self {
         let mut gcm = Self(Wiped::new(Keys { backend, keys, hash_key: HashKey::EMPTY, tag_len }));
         let Keys { keys, hash_key, .. } = &mut *gcm.0;
-        backend.engine().hash_key(keys, hash_key);
+        backend.hash_key(keys, hash_key);
         gcm
     }
 
@@ -154,7 +154,7 @@ impl Gcm {
         let (j0, tag) = (self.j0(nonce)?, self.read_tag(tag)?);
         let computed = self.message(Decrypt, j0, aad, buf.reborrow())?;
         self.compare_tags(computed, tag).inspect_err(|_| {
-            self.0.backend.engine().ctr(&self.0.keys, j0.plus(1), Buf::in_place(buf.output()));
+            self.0.backend.ctr(&self.0.keys, j0.plus(1), Buf::in_place(buf.output()));
         })
     }
 
@@ -173,7 +173,7 @@ impl Gcm {
     #[inline]
     pub(super) fn pass(&self, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
         if buf.len() < WORTH_CACHING || pass.j0.secret {
-            self.0.backend.engine().gcm(&self.0.keys, &self.0.hash_key, pass, buf)
+            self.0.backend.gcm(&self.0.keys, &self.0.hash_key, pass, buf)
         } else {
             self.long_pass(pass, buf)
         }
@@ -183,12 +183,12 @@ impl Gcm {
     #[inline(never)]
     fn long_pass(&self, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
         let Keys { backend, keys, hash_key, .. } = &*self.0;
-        backend.engine().gcm_cached(keys, hash_key, pass, &mut CounterTable::new(false), buf)
+        backend.gcm_cached(keys, hash_key, pass, &mut CounterTable::new(false), buf)
     }
 
     /// Hashes `data`, padded to whole blocks, on top of `hash`.
     pub(super) fn absorb(&self, hash: u128, data: &[u8]) -> u128 {
-        self.0.backend.engine().hash(&self.0.hash_key, hash, data)
+        self.0.backend.hash(&self.0.hash_key, hash, data)
     }
 
     /// Encrypts or decrypts one of a run of messages whose nonces mostly differ in their last byte
@@ -206,7 +206,7 @@ impl Gcm {
         if buf.len() < WORTH_CACHING {
             return Ok(self.pass(&pass, buf));
         }
-        Ok(self.0.backend.engine().gcm_cached(&self.0.keys, &self.0.hash_key, &pass, table, buf))
+        Ok(self.0.backend.gcm_cached(&self.0.keys, &self.0.hash_key, &pass, table, buf))
     }
 
     /// The length of the shortest start of `text` that is ciphertext whose 16-byte tag follows it.

@@ -183,7 +183,7 @@ impl<'a> Message<'a> {
         if self.state.direction == Decrypt {
             self.hold(buf.input());
         }
-        within_block(self.gcm.0.backend.engine(), &self.gcm.0.keys, counter, skip, buf.reborrow());
+        within_block(self.gcm.0.backend, &self.gcm.0.keys, counter, skip, buf.reborrow());
         if self.state.direction == Encrypt {
             self.hold(buf.output());
         }

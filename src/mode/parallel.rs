@@ -13,7 +13,7 @@ pub(super) fn share(
     buf: Buf<'_>,
     work: impl Fn(usize, Buf<'_>) + Sync,
 ) {
-    let threshold = backend.engine().parallel_from();
+    let threshold = backend.parallel_from();
     if buf.len() < threshold {
         return work(0, buf);
     }

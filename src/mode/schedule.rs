@@ -14,12 +14,12 @@ impl Schedule {
     /// For encryption.
     #[inline]
     pub(crate) fn new(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        Ok(Self { backend, keys: backend.engine().expand(AesKey::new(key)?) })
+        Ok(Self { backend, keys: backend.expand(AesKey::new(key)?) })
     }
 
     /// For decryption, given the one for encryption.
     #[cfg(feature = "rustcrypto")]
     pub(crate) fn inverted(&self) -> Self {
-        Self { backend: self.backend, keys: self.backend.engine().invert(&self.keys) }
+        Self { backend: self.backend, keys: self.backend.invert(&self.keys) }
     }
 }

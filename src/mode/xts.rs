@@ -61,7 +61,7 @@ impl Xts {
         without_copies(|| {
             Ok(Self(Wiped::new(Keys {
                 data: BothWays::new(data_key, backend)?,
-                tweak_keys: backend.engine().expand(AesKey::new(tweak_key)?),
+                tweak_keys: backend.expand(AesKey::new(tweak_key)?),
                 equal_halves: super::secrets_equal(difference.into(), 0),
             })))
         })
@@ -198,7 +198,7 @@ impl Xts {
         let (Keys { data, tweak_keys, .. }, len) = (&*self.0, buf.len());
         if len.is_multiple_of(16) {
             let tweak = Tweaks::One(u128::from_le_bytes(*tweak), tweak_keys);
-            data.backend.engine().xts(data.keys(direction), direction, &tweak, len, buf);
+            data.backend.xts(data.keys(direction), direction, &tweak, len, buf);
         } else {
             self.units(direction, &mut *Wiped::new([*tweak]), len, buf);
         }
@@ -248,13 +248,13 @@ impl Xts {
 
     /// Transforms one unit of `size` bytes for each of the `tweaks`, which it encrypts in place.
     fn units(&self, direction: Direction, tweaks: &mut [Block], size: usize, mut buf: Buf<'_>) {
-        self.0.data.backend.engine().blocks(
+        self.0.data.backend.blocks(
             &self.0.tweak_keys,
             Encrypt,
             Buf::in_place(tweaks.as_flattened_mut()),
         );
         if size.is_multiple_of(16) {
-            self.0.data.backend.engine().xts(
+            self.0.data.backend.xts(
                 self.0.data.keys(direction),
                 direction,
                 &Tweaks::Encrypted(tweaks),
@@ -270,7 +270,7 @@ impl Xts {
     fn steal(&self, direction: Direction, tweak: &Block, mut buf: Buf<'_>) {
         let whole_blocks = |mask: u128, buf: Buf<'_>| {
             let masks = Wiped::new([mask.to_le_bytes()]);
-            self.0.data.backend.engine().xts(
+            self.0.data.backend.xts(
                 self.0.data.keys(direction),
                 direction,
                 &Tweaks::Encrypted(&*masks),

@@ -14,11 +14,13 @@ use crate::backend::{
 };
 
 /// A word, the way into code that may use it, and what its instructions do better than the circuits.
-pub(super) trait Target: 'static {
+pub(in crate::backend) trait Target: 'static {
     type Word: Word;
 
     /// Below this many bytes, [`few`](Self::few) beats slicing the keys.
     const FEW: usize;
+
+    fn present() -> bool;
 
     fn enter(work: impl FnOnce());
 
@@ -32,7 +34,7 @@ pub(super) trait Target: 'static {
     }
 }
 
-pub(super) struct Bitsliced<T>(pub PhantomData<fn() -> T>);
+pub(in crate::backend) struct Bitsliced<T>(PhantomData<fn() -> T>);
 
 impl<T: Target> Bitsliced<T> {
     /// Takes the part of `buf` that is for the circuits: all of it, if the target has nothing better.
@@ -83,7 +85,6 @@ impl<T: Target> Bitsliced<T> {
     }
 
     fn keystream(
-        &self,
         keys: &RoundKeys,
         first: Counter,
         table: Option<&mut CounterTable>,
@@ -94,7 +95,7 @@ impl<T: Target> Bitsliced<T> {
         if !batches.is_empty() {
             Self::sliced_keystream(keys, first, table, batches);
         }
-        composed_ctr(self, keys, after, buf);
+        composed_ctr::<Self>(keys, after, buf);
     }
 
     /// It stands apart so that an unoptimised build has left its frame before the rest is done.
@@ -114,15 +115,19 @@ impl<T: Target> Bitsliced<T> {
 }
 
 impl<T: Target> Engine for Bitsliced<T> {
-    fn expand(&self, key: AesKey<'_>) -> RoundKeys {
+    fn present() -> bool {
+        T::present()
+    }
+
+    fn expand(key: AesKey<'_>) -> RoundKeys {
         RoundKeys::expand(key, sub_word)
     }
 
-    fn invert(&self, keys: &RoundKeys) -> RoundKeys {
+    fn invert(keys: &RoundKeys) -> RoundKeys {
         keys.inverted(inverse_mix)
     }
 
-    fn blocks(&self, keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
+    fn blocks(keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
         if buf.len() < T::FEW {
             T::few(keys, direction, buf)
         } else {
@@ -130,37 +135,24 @@ impl<T: Target> Engine for Bitsliced<T> {
         }
     }
 
-    fn ctr(&self, keys: &RoundKeys, counter: Counter, buf: Buf<'_>) {
-        self.keystream(keys, counter, None, buf);
+    fn ctr(keys: &RoundKeys, counter: Counter, buf: Buf<'_>) {
+        Self::keystream(keys, counter, None, buf);
     }
 
-    fn ctr_cached(
-        &self,
-        keys: &RoundKeys,
-        counter: Counter,
-        table: &mut CounterTable,
-        buf: Buf<'_>,
-    ) {
-        self.keystream(keys, counter, Some(table), buf);
+    fn ctr_cached(keys: &RoundKeys, counter: Counter, table: &mut CounterTable, buf: Buf<'_>) {
+        Self::keystream(keys, counter, Some(table), buf);
     }
 
-    fn xts(
-        &self,
-        keys: &RoundKeys,
-        direction: Direction,
-        tweaks: &Tweaks<'_>,
-        unit: usize,
-        buf: Buf,
-    ) {
-        Self::masked(keys, direction, Some(&mut Masks::new(self, tweaks, unit)), buf);
+    fn xts(keys: &RoundKeys, direction: Direction, tweaks: &Tweaks<'_>, unit: usize, buf: Buf) {
+        Self::masked(keys, direction, Some(&mut Masks::new::<Self>(tweaks, unit)), buf);
     }
 
-    fn hash_key(&self, keys: &RoundKeys, hash_key: &mut HashKey) {
-        first_power(self, keys, hash_key);
+    fn hash_key(keys: &RoundKeys, hash_key: &mut HashKey) {
+        first_power::<Self>(keys, hash_key);
         T::extend_powers(hash_key);
     }
 
-    fn hash(&self, hash_key: &HashKey, hash: u128, data: &[u8]) -> u128 {
+    fn hash(hash_key: &HashKey, hash: u128, data: &[u8]) -> u128 {
         T::hash(hash_key, hash, data)
     }
 }

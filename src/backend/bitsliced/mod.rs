@@ -16,9 +16,8 @@ mod sbox;
 mod vector;
 mod word;
 
-pub(super) use portable::engine as portable;
-#[cfg(vectors)]
-pub(super) use vector::detect;
+pub(super) use engine::Bitsliced;
+pub(super) use portable::Portable;
 
 #[cfg(test)]
 mod tests {

@@ -1,18 +1,21 @@
 //! `u64` as a word of four blocks. Bit 16i + 4j + b belongs to row i, column j of block b.
 
 use core::array::from_fn;
-use core::marker::PhantomData;
 
 use super::engine::{Bitsliced, Target};
 use super::word::{Word, exchange, slice};
 use crate::backend::{Block, Buf, Direction, Engine, RoundKeys};
 
-struct Portable;
+pub(in crate::backend) struct Portable;
 
 impl Target for Portable {
     type Word = u64;
 
     const FEW: usize = 0;
+
+    fn present() -> bool {
+        true
+    }
 
     #[inline(never)]
     fn enter(work: impl FnOnce()) {
@@ -20,12 +23,8 @@ impl Target for Portable {
     }
 
     fn few(keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
-        engine().blocks(keys, direction, buf);
+        Bitsliced::<Self>::blocks(keys, direction, buf);
     }
-}
-
-pub(in crate::backend) fn engine() -> &'static dyn Engine {
-    &Bitsliced::<Portable>(PhantomData)
 }
 
 const EACH_ROW: u64 = 0x0001_0001_0001_0001;

@@ -1,18 +1,20 @@
 //! Any vector as a word of eight blocks a lane (Käsper and Schwabe, 2009). Each byte of a lane
 //! belongs to one position of the state, so moving positions is one byte shuffle.
 
-use core::marker::PhantomData;
-
-use super::engine::{Bitsliced, Target, run};
+use super::engine::{Target, run};
 use super::word::{Bits, Word};
 use super::{ghash, permute};
 use crate::backend::simd::{Isa, Vector, from_memory};
-use crate::backend::{Block, Buf, Direction, Engine, HashKey, RoundKeys, Wiped};
+use crate::backend::{Block, Buf, Direction, HashKey, RoundKeys, Wiped};
 
 impl<I: Isa> Target for I {
     type Word = I::Vector;
 
     const FEW: usize = 2 * I::Vector::BATCH;
+
+    fn present() -> bool {
+        <I as Isa>::present()
+    }
 
     #[inline(always)]
     fn enter(work: impl FnOnce()) {
@@ -59,10 +61,6 @@ fn by_shuffles<V: Vector, const DECRYPT: bool>(keys: &RoundKeys, mut buf: Buf<'_
             vector.store_up_to(&mut piece.output()[i * V::BYTES..]);
         }
     }
-}
-
-pub(in crate::backend) fn detect<I: Isa>() -> Option<&'static dyn Engine> {
-    I::present().then_some(&Bitsliced::<I>(PhantomData))
 }
 
 /// The shuffle by which position (i, j) takes position (i + rows, j + columns + slant·i).

@@ -6,7 +6,7 @@ use crate::backend::keys::Block;
 use crate::backend::wipe::Plain;
 
 /// What a Boolean circuit needs.
-pub(super) trait Bits:
+pub(in crate::backend) trait Bits:
     Copy + BitXor<Output = Self> + BitAnd<Output = Self> + BitOr<Output = Self>
 {
     /// The same value, computed at this point. With `reloaded`, it keeps a schedule that was made for
@@ -27,7 +27,7 @@ impl Bits for u32 {}
 impl Bits for u64 {}
 
 /// One bit of each byte of several blocks.
-pub(super) trait Word: Bits + Plain {
+pub(in crate::backend) trait Word: Bits + Plain {
     /// The bytes in a batch.
     const BATCH: usize = 8 * size_of::<Self>();
 

@@ -135,9 +135,9 @@ fn no_byte_of_a_type_with_rustcrypto_traits_survives_its_drop() {
 #[test]
 fn ghash_powers_are_wiped_on_drop() {
     for backend in Backend::variants() {
-        let keys = backend.engine().expand(crate::backend::AesKey::new(&key()[..16]).unwrap());
+        let keys = backend.expand(crate::backend::AesKey::new(&key()[..16]).unwrap());
         let mut hash_key = crate::backend::HashKey::EMPTY;
-        backend.engine().hash_key(&keys, &mut hash_key);
+        backend.hash_key(&keys, &mut hash_key);
         let entries = hash_key.powers.iter().chain(hash_key.folded.iter());
         let powers: Vec<Block> = entries.copied().filter(|&entry| entry != [0; 16]).collect();
         assert!(!powers.is_empty(), "{backend}");

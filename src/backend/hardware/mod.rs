@@ -24,20 +24,11 @@ use rounds::Cipher;
 
 /// The kernels for the features `I`. Key set-up and plain blocks take those of `Basic`, which are
 /// among them, so that variants which would gain nothing there share that code.
-struct Hardware<I, Basic>(PhantomData<fn() -> (I, Basic)>);
-
-pub(super) fn detect<I: Isa, Basic: Isa>() -> Option<&'static dyn Engine> {
-    (I::present() && Basic::present()).then_some(&Hardware::<I, Basic>(PhantomData))
-}
+pub(super) struct Hardware<I, Basic>(PhantomData<fn() -> (I, Basic)>);
 
 /// For a CPU, or more likely an emulator, with AES rounds and no carry-less multiply. Its modes are
 /// the composed ones.
-struct RoundsOnly<I>(PhantomData<fn() -> I>);
-
-#[cfg(target_arch = "x86_64")]
-pub(super) fn detect_rounds_only<I: Isa>() -> Option<&'static dyn Engine> {
-    I::present().then_some(&RoundsOnly::<I>(PhantomData))
-}
+pub(super) struct RoundsOnly<I>(PhantomData<fn() -> I>);
 
 /// Runs a kernel under the CPU features `I`, inlined into the function that enables them.
 ///
@@ -60,16 +51,20 @@ macro_rules! enter {
 }
 
 impl<I: Isa> Engine for RoundsOnly<I> {
-    fn expand(&self, key: AesKey<'_>) -> RoundKeys {
+    fn present() -> bool {
+        I::present()
+    }
+
+    fn expand(key: AesKey<'_>) -> RoundKeys {
         enter!(rounds::expand::<I::Vector>(key))
     }
 
-    fn invert(&self, keys: &RoundKeys) -> RoundKeys {
+    fn invert(keys: &RoundKeys) -> RoundKeys {
         enter!(rounds::invert::<I::Vector>(keys))
     }
 
     #[inline]
-    fn blocks(&self, keys: &RoundKeys, direction: Direction, mut buf: Buf<'_>) {
+    fn blocks(keys: &RoundKeys, direction: Direction, mut buf: Buf<'_>) {
         match direction {
             Encrypt => enter!(buf, Cipher::<I::Vector, false>::held(keys).run(buf)),
             Decrypt => enter!(buf, Cipher::<I::Vector, true>::held(keys).run(buf)),
@@ -83,8 +78,6 @@ const fn worth_packing<V: Vector>() -> usize {
 }
 
 impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
-    const BASIC: RoundsOnly<Basic> = RoundsOnly(PhantomData);
-
     #[inline(always)]
     fn ctr_plain(keys: &RoundKeys, first: &u128, buf: &mut Buf<'_>) {
         enter!(ctr::plain::<I::Vector>(keys, *first, buf.reborrow()));
@@ -104,7 +97,6 @@ impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
 
     #[inline(never)]
     fn gcm_of_any_length(
-        &self,
         keys: &RoundKeys,
         hash_key: &HashKey,
         pass: &GcmPass<'_>,
@@ -115,7 +107,7 @@ impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
         let pass = if pass.aad.len() < batch_bytes::<I::Vector>() {
             pass
         } else {
-            whole = pass.after(self.hash(hash_key, pass.hash(), pass.aad), 0, buf.len());
+            whole = pass.after(Self::hash(hash_key, pass.hash(), pass.aad), 0, buf.len());
             rest = GcmPass { aad: &[], part: Some(&whole), ..*pass };
             &rest
         };
@@ -131,19 +123,26 @@ impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
 }
 
 impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
-    fn expand(&self, key: AesKey<'_>) -> RoundKeys {
-        Self::BASIC.expand(key)
+    #[cfg(feature = "parallel")]
+    const PARALLEL_FROM: usize = 4 << 20;
+
+    fn present() -> bool {
+        I::present() && Basic::present()
     }
 
-    fn invert(&self, keys: &RoundKeys) -> RoundKeys {
-        Self::BASIC.invert(keys)
+    fn expand(key: AesKey<'_>) -> RoundKeys {
+        RoundsOnly::<Basic>::expand(key)
     }
 
-    fn blocks(&self, keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
-        Self::BASIC.blocks(keys, direction, buf);
+    fn invert(keys: &RoundKeys) -> RoundKeys {
+        RoundsOnly::<Basic>::invert(keys)
     }
 
-    fn ctr(&self, keys: &RoundKeys, counter: Counter, mut buf: Buf<'_>) {
+    fn blocks(keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
+        RoundsOnly::<Basic>::blocks(keys, direction, buf);
+    }
+
+    fn ctr(keys: &RoundKeys, counter: Counter, mut buf: Buf<'_>) {
         let counter = &counter;
         if buf.len() < worth_packing::<I::Vector>() {
             return Self::ctr_plain(keys, &counter.block, &mut buf);
@@ -151,49 +150,30 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
         Self::ctr_packed(keys, counter, &mut buf);
     }
 
-    fn ctr_cached(
-        &self,
-        keys: &RoundKeys,
-        counter: Counter,
-        table: &mut CounterTable,
-        mut buf: Buf<'_>,
-    ) {
+    fn ctr_cached(keys: &RoundKeys, counter: Counter, table: &mut CounterTable, mut buf: Buf<'_>) {
         let len = buf.len();
         let mut whole = buf.take(len - len % batch_bytes::<I::Vector>());
         enter!(whole, ctr::from_table::<I::Vector>(keys, counter, table, whole));
         Self::ctr_plain(keys, &ctr::after_batches::<I::Vector>(counter, len).block, &mut buf);
     }
 
-    fn xts(
-        &self,
-        keys: &RoundKeys,
-        direction: Direction,
-        tweaks: &Tweaks<'_>,
-        unit: usize,
-        mut buf: Buf,
-    ) {
+    fn xts(keys: &RoundKeys, direction: Direction, tweaks: &Tweaks<'_>, unit: usize, mut buf: Buf) {
         match direction {
             Encrypt => enter!(buf, xts::units::<I::Vector, false>(keys, tweaks, unit, buf)),
             Decrypt => enter!(buf, xts::units::<I::Vector, true>(keys, tweaks, unit, buf)),
         }
     }
 
-    fn hash_key(&self, keys: &RoundKeys, hash_key: &mut HashKey) {
-        first_power(self, keys, hash_key);
+    fn hash_key(keys: &RoundKeys, hash_key: &mut HashKey) {
+        first_power::<Self>(keys, hash_key);
         enter!(ghash::extend_powers::<I::Vector>(hash_key));
     }
 
-    fn hash(&self, hash_key: &HashKey, hash: u128, data: &[u8]) -> u128 {
+    fn hash(hash_key: &HashKey, hash: u128, data: &[u8]) -> u128 {
         enter!(ghash::absorb::<I::Vector>(hash_key, hash, data))
     }
 
-    fn gcm(
-        &self,
-        keys: &RoundKeys,
-        hash_key: &HashKey,
-        pass: &GcmPass<'_>,
-        mut buf: Buf<'_>,
-    ) -> u128 {
+    fn gcm(keys: &RoundKeys, hash_key: &HashKey, pass: &GcmPass<'_>, mut buf: Buf<'_>) -> u128 {
         if pass.part.is_none() && buf.len().max(pass.aad.len()) < batch_bytes::<I::Vector>() {
             return match pass.direction {
                 Encrypt => {
@@ -204,11 +184,10 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
                 }
             };
         }
-        self.gcm_of_any_length(keys, hash_key, pass, &mut buf)
+        Self::gcm_of_any_length(keys, hash_key, pass, &mut buf)
     }
 
     fn gcm_cached(
-        &self,
         keys: &RoundKeys,
         hash_key: &HashKey,
         pass: &GcmPass<'_>,
@@ -219,7 +198,7 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
         let hash = if pass.aad.is_empty() {
             pass.hash()
         } else {
-            self.hash(hash_key, pass.hash(), pass.aad)
+            Self::hash(hash_key, pass.hash(), pass.aad)
         };
         let mut whole = buf.take(len - len % batch_bytes::<I::Vector>());
         let hash = match pass.direction {
@@ -233,11 +212,6 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
             ),
         };
         let part = pass.after(hash, len - buf.len(), len);
-        self.gcm(keys, hash_key, &GcmPass { aad: &[], part: Some(&part), ..*pass }, buf)
-    }
-
-    #[cfg(feature = "parallel")]
-    fn parallel_from(&self) -> usize {
-        4 << 20
+        Self::gcm(keys, hash_key, &GcmPass { aad: &[], part: Some(&part), ..*pass }, buf)
     }
 }

@@ -5,10 +5,10 @@ use core::arch::asm;
 
 use super::{Block, REVERSED, Vector, binary, isa, operators, read_partial, write_partial};
 
-isa!(AdvancedSimd, Neon, ["neon"], cfg!(target_feature = "neon"));
-isa!(Armv8, Neon, ["neon", "aes"], has_aes());
+isa!(advanced_simd::AdvancedSimd, Neon, ["neon"], cfg!(target_feature = "neon"));
+isa!(armv8::Armv8, Neon, ["neon", "aes"], has_aes());
 // With `sha3`, the compiler merges two XORs into an EOR3.
-isa!(Armv8Sha3, Neon, ["neon", "aes", "sha3"], has_aes() && has_sha3());
+isa!(armv8_sha3::Armv8Sha3, Neon, ["neon", "aes", "sha3"], has_aes() && has_sha3());
 
 /// Rust's feature `aes` includes PMULL. `cpufeatures` detects it on Linux, Android and Apple
 /// systems; elsewhere, as on Windows, only the standard library can.

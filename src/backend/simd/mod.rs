@@ -4,8 +4,8 @@
 //!
 //! A vector's methods are safe functions that run instructions which the CPU may lack. What rules
 //! that out is the shape of `backend`: kernels are private to it, name a vector only as
-//! `I::Vector` inside `I::enter`, and are reached only through an engine that `detect::<I>`
-//! hands out after `I::present()`. `SAFETY` comments call this "the feature rule".
+//! `I::Vector` inside `I::enter`, and are reached only through a `Backend`, which detection
+//! makes after `I::present()`. `SAFETY` comments call this "the feature rule".
 //!
 //! # Inlining
 //!
@@ -45,33 +45,39 @@ pub(super) trait Isa: 'static {
     fn enter<R>(work: impl FnOnce() -> R) -> R;
 }
 
-/// Defines an [`Isa`]. A macro, because attributes take only literals.
+/// Defines an [`Isa`]. A macro, because attributes take only literals. Each has a module of its own,
+/// which lets the compiler build their kernels side by side.
 macro_rules! isa {
-    ($name:ident, $vector:ty, [$($feature:tt),+], $present:expr) => {
-        pub(in crate::backend) struct $name;
+    ($module:ident::$name:ident, $vector:ty, [$($feature:tt),+], $present:expr) => {
+        pub(in crate::backend) use $module::$name;
+        mod $module {
+            use super::*;
 
-        impl super::Isa for $name {
-            type Vector = $vector;
+            pub(in crate::backend) struct $name;
 
-            #[inline]
-            fn present() -> bool {
-                $present
-            }
+            impl crate::backend::simd::Isa for $name {
+                type Vector = $vector;
 
-            #[inline(always)]
-            fn enter<R>(work: impl FnOnce() -> R) -> R {
-                #[inline(never)]
-                $(#[target_feature(enable = $feature)])+
-                fn kernel<R>(work: impl FnOnce() -> R) -> R {
-                    work()
+                #[inline]
+                fn present() -> bool {
+                    $present
                 }
-                // SAFETY: the feature rule.
-                unsafe { kernel(work) }
+
+                #[inline(always)]
+                fn enter<R>(work: impl FnOnce() -> R) -> R {
+                    #[inline(never)]
+                    $(#[target_feature(enable = $feature)])+
+                    fn kernel<R>(work: impl FnOnce() -> R) -> R {
+                        work()
+                    }
+                    // SAFETY: the feature rule.
+                    unsafe { kernel(work) }
+                }
             }
         }
     };
-    ($name:ident, $vector:ty, [$($feature:tt),+]) => {
-        super::isa!($name, $vector, [$($feature),+], {
+    ($module:ident::$name:ident, $vector:ty, [$($feature:tt),+]) => {
+        super::isa!($module::$name, $vector, [$($feature),+], {
             cpufeatures::new!(features, $($feature),+);
             features::get()
         });

@@ -5,13 +5,13 @@ use core::arch::x86_64::*;
 
 use super::{Block, Vector, binary, isa, operators, read_partial, write_partial};
 
-isa!(Ssse3, Xmm, ["ssse3"]);
-isa!(Avx2, Ymm, ["avx2"]);
-isa!(AesNiAlone, Xmm, ["ssse3", "aes"]);
-isa!(AesNi, Xmm, ["sse4.1", "aes", "pclmulqdq"]);
-isa!(AesNiAvx, Xmm, ["avx", "aes", "pclmulqdq"]);
-isa!(Vaes256, Ymm, ["avx2", "vaes", "vpclmulqdq"]);
-isa!(Vaes512, Zmm, ["avx512f", "avx512bw", "avx512vl", "vaes", "vpclmulqdq"]);
+isa!(ssse3::Ssse3, Xmm, ["ssse3"]);
+isa!(avx2::Avx2, Ymm, ["avx2"]);
+isa!(aes_ni_alone::AesNiAlone, Xmm, ["ssse3", "aes"]);
+isa!(aes_ni::AesNi, Xmm, ["sse4.1", "aes", "pclmulqdq"]);
+isa!(aes_ni_avx::AesNiAvx, Xmm, ["avx", "aes", "pclmulqdq"]);
+isa!(vaes256::Vaes256, Ymm, ["avx2", "vaes", "vpclmulqdq"]);
+isa!(vaes512::Vaes512, Zmm, ["avx512f", "avx512bw", "avx512vl", "vaes", "vpclmulqdq"]);
 
 #[derive(Clone, Copy)]
 pub(in crate::backend) struct Xmm(__m128i);

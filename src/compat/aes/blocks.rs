@@ -38,7 +38,7 @@ impl Single for Chained {
 
 #[inline]
 fn many<const DECRYPT: bool>(schedule: &Schedule, buf: Buf<'_>) {
-    schedule.backend.engine().blocks(&schedule.keys, if DECRYPT { Decrypt } else { Encrypt }, buf);
+    schedule.backend.blocks(&schedule.keys, if DECRYPT { Decrypt } else { Encrypt }, buf);
 }
 
 struct Blocks<'a, S>(&'a Schedule, S);

@@ -1,0 +1,39 @@
+//! The calls from a [`Backend`] into its engine.
+//!
+//! Each method has an array of functions of its own, where a trait object would have one for each
+//! engine. So the linker drops the kernels of the methods that a program never calls.
+
+use super::catalog::{Backend, ENGINES, each_engine};
+use super::{AesKey, Buf, Counter, CounterTable, Direction, GcmPass, HashKey, RoundKeys, Tweaks};
+
+/// Defines methods that call those of `Engine` with the same names.
+macro_rules! forward {
+    ($($(#[$cfg:meta])? fn $method:ident($($argument:ident: $type:ty),*) $(-> $result:ty)?;)+) => {$(
+        $(#[$cfg])?
+        #[inline]
+        pub(crate) fn $method(self, $($argument: $type),*) $(-> $result)? {
+            static EACH: [fn($($type),*) $(-> $result)?; ENGINES] = each_engine!(|_, E| E::$method);
+            self.pick(&EACH)($($argument),*)
+        }
+    )+};
+}
+
+impl Backend {
+    forward! {
+        fn expand(key: AesKey<'_>) -> RoundKeys;
+        fn invert(keys: &RoundKeys) -> RoundKeys;
+        fn blocks(keys: &RoundKeys, direction: Direction, buf: Buf<'_>);
+        fn ctr(keys: &RoundKeys, counter: Counter, buf: Buf<'_>);
+        fn ctr_cached(keys: &RoundKeys, counter: Counter, table: &mut CounterTable, buf: Buf<'_>);
+        fn xts(keys: &RoundKeys, direction: Direction, tweaks: &Tweaks<'_>, unit: usize, buf: Buf<'_>);
+        fn hash_key(keys: &RoundKeys, hash_key: &mut HashKey);
+        fn hash(hash_key: &HashKey, hash: u128, data: &[u8]) -> u128;
+        fn gcm(keys: &RoundKeys, hash_key: &HashKey, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128;
+        fn gcm_cached(keys: &RoundKeys, hash_key: &HashKey, pass: &GcmPass<'_>, table: &mut CounterTable, buf: Buf<'_>) -> u128;
+    }
+
+    #[cfg(feature = "parallel")]
+    pub(crate) fn parallel_from(self) -> usize {
+        self.pick(&each_engine!(|_, E| E::PARALLEL_FROM))
+    }
+}

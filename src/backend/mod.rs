@@ -7,6 +7,22 @@ macro_rules! unroll {
         let $index = $value;
         $body
     })+};
+    ($index:ident in [$($value:literal)+] below $end:expr, $body:block) => {$(
+        if const { $value < $end } {
+            let $index = core::convert::identity($value);
+            $body
+        }
+    )+};
+}
+
+/// Runs a small part of a kernel through one of the `_step` methods of `simd::Vector`.
+macro_rules! step {
+    ($method:path, $body:expr) => {
+        $method(
+            #[inline(always)]
+            || $body,
+        )
+    };
 }
 
 mod bitsliced;

@@ -149,6 +149,8 @@ pub(super) unsafe trait Plain: Copy {}
 
 // SAFETY: an integer.
 unsafe impl Plain for u64 {}
+// SAFETY: an array has no padding of its own.
+unsafe impl<T: Plain, const N: usize> Plain for [T; N] {}
 
 /// Words of a type that only the engine knows, on their way through code that does not.
 impl Scratch<u8> {

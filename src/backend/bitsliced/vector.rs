@@ -54,11 +54,11 @@ fn by_shuffles<V: Vector, const DECRYPT: bool>(keys: &RoundKeys, mut buf: Buf<'_
         let mut piece = buf.take(permute::GROUP * V::BYTES);
         let group = &mut group[..piece.len().div_ceil(V::BYTES)];
         for (i, vector) in group.iter_mut().enumerate() {
-            *vector = V::load_up_to(&piece.input()[i * V::BYTES..]);
+            *vector = V::load_blocks(&piece.input()[i * V::BYTES..]);
         }
         permute::transform::<V, DECRYPT>(keys, group);
         for (i, vector) in group.iter().enumerate() {
-            vector.store_up_to(&mut piece.output()[i * V::BYTES..]);
+            vector.store_blocks(&mut piece.output()[i * V::BYTES..]);
         }
     }
 }

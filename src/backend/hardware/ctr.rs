@@ -1,7 +1,7 @@
 //! The CTR kernel, and the keystream that GCM shares with it.
 
 use super::counters::{Counters, Packed, cached, two_rounds};
-use super::groups::{BATCH, Kernel, batch_blocks, batch_bytes};
+use super::groups::{BATCH, Group, Kernel, batch_blocks, batch_bytes};
 use super::rounds::Cipher;
 use crate::backend::simd::Vector;
 use crate::backend::{Buf, Counter, CounterTable, RoundKeys, Wiped};
@@ -33,10 +33,12 @@ impl<'a, V: Vector> Keystream<'a, V> {
 }
 
 impl<V: Vector> Kernel<V> for Keystream<'_, V> {
+    const ANY_LENGTH: bool = true;
+
     #[cfg_attr(optimised, inline(always))]
-    fn group<const N: usize>(&mut self, mut buf: Buf<'_>) {
-        let output = self.apply::<N>(V::load_group(buf.input()));
-        V::store_group(output, buf.output());
+    fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V {
+        let output = self.apply(text.inputs());
+        text.output(output)
     }
 }
 

@@ -6,7 +6,7 @@
 use super::counters::{Counters, Packed, cached};
 use super::ctr::{Keystream, finish_batch};
 use super::ghash::Ghash;
-use super::groups::{BATCH, Kernel, batch_blocks, batch_bytes};
+use super::groups::{BATCH, Group, Kernel, batch_blocks, batch_bytes};
 use super::rounds::Cipher;
 use crate::backend::simd::{Vector, opaque_slice};
 use crate::backend::{Buf, Counter, CounterTable, GcmPass, HashKey, RoundKeys, Wiped};
@@ -72,16 +72,21 @@ fn rounds_and_hash<V: Vector>(
 struct Tail<'a, V, const DECRYPT: bool> {
     keystream: Keystream<'a, V>,
     ghash: Ghash<'a, V>,
+    left: usize,
 }
 
 impl<V: Vector, const DECRYPT: bool> Kernel<V> for Tail<'_, V, DECRYPT> {
+    const ANY_LENGTH: bool = true;
+
     #[cfg_attr(optimised, inline(always))]
-    fn group<const N: usize>(&mut self, mut buf: Buf<'_>) {
-        let input = V::load_group::<N>(buf.input());
+    fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V {
+        let input = text.inputs();
         let mut output = self.keystream.apply(input);
-        V::store_group(output, buf.output());
-        output[N - 1] = output[N - 1].truncate(buf.len() - (N - 1) * V::BYTES);
+        let last = text.output(output);
+        output[N - 1] = last.truncate(self.left - (N - 1) * V::BYTES);
+        self.left = self.left.saturating_sub(N * V::BYTES);
         self.ghash.add(if DECRYPT { input } else { output });
+        last
     }
 }
 
@@ -118,8 +123,10 @@ pub(super) fn pass<V: Vector, const DECRYPT: bool, const SHORT: bool>(
         None if rest.is_empty() => return ghash.value().first_lane(),
         None => ghash.begin(rest.len().div_ceil(16)),
     }
-    let mut tail = Tail::<V, DECRYPT> { keystream, ghash };
-    tail.tail(rest);
+    let mut tail = Tail::<V, DECRYPT> { keystream, ghash, left: rest.len() };
+    if !rest.is_empty() {
+        tail.tail(rest);
+    }
     tail.ghash.end();
     let mask = if lengths.is_some() { tag_mask.reverse_bytes() } else { V::Lane::zero() };
     (tail.ghash.value() ^ mask).first_lane()

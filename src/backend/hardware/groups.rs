@@ -15,33 +15,84 @@ pub(super) const fn batch_blocks<V: Vector>() -> usize {
     BATCH * V::LANES
 }
 
-pub(super) trait Kernel<V: Vector> {
-    /// Transforms `N` vectors. The last may be partial, and then ends the buffer.
-    fn group<const N: usize>(&mut self, buf: Buf<'_>);
+/// The input and the output of `N` vectors. The last may be partial and so comes by value, which
+/// keeps the code for a partial vector out of each size of group.
+pub(super) struct Group<'a, V, const N: usize> {
+    others: Buf<'a>,
+    last: V,
+}
 
-    /// Transforms less than a batch, in at most two groups, which the CPU overlaps.
+impl<V: Vector, const N: usize> Group<'_, V, N> {
     #[inline(always)]
-    fn tail(&mut self, mut buf: Buf<'_>) {
+    pub fn input(&self, i: usize) -> V {
+        if i + 1 < N { V::load(&self.others.input()[i * V::BYTES..]) } else { self.last }
+    }
+
+    #[inline(always)]
+    pub fn inputs(&self) -> [V; N] {
+        let mut group = [self.last; N];
+        unroll!(i in [0 1 2 3 4 5 6] below N - 1, { group[i] = self.input(i) });
+        group
+    }
+
+    /// Returns the last vector, for the caller of [`Kernel::group`].
+    #[inline(always)]
+    pub fn output(mut self, group: [V; N]) -> V {
+        let bytes = self.others.output();
+        unroll!(i in [0 1 2 3 4 5 6] below N - 1, { group[i].store(&mut bytes[i * V::BYTES..]) });
+        group[N - 1]
+    }
+}
+
+pub(super) trait Kernel<V: Vector> {
+    /// Whether the text may end within a block.
+    const ANY_LENGTH: bool = false;
+
+    fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V;
+
+    /// Transforms `N` whole vectors, and takes them off `buf`.
+    #[inline(always)]
+    fn whole<const N: usize>(&mut self, buf: &mut Buf<'_>) {
+        let (others, mut last) = (buf.take((N - 1) * V::BYTES), buf.take(V::BYTES));
+        self.group::<N>(Group { others, last: V::load(last.input()) }).store(last.output());
+    }
+
+    /// Transforms a batch or less, but not nothing, in at most two groups, which the CPU overlaps.
+    /// Returns the last vector of the output, with anything after the end of the text.
+    #[inline(always)]
+    fn tail(&mut self, mut buf: Buf<'_>) -> V {
         if buf.len() > 4 * V::BYTES {
-            self.group::<4>(buf.take(4 * V::BYTES));
+            self.whole::<4>(&mut buf);
         }
-        if buf.len() > 3 * V::BYTES {
-            self.group::<4>(buf.take(4 * V::BYTES));
-        } else if buf.len() > 2 * V::BYTES {
-            self.group::<3>(buf);
-        } else if buf.len() > V::BYTES {
-            self.group::<2>(buf);
-        } else if !buf.is_empty() {
-            self.group::<1>(buf);
+        let len = buf.len();
+        let (others, mut end) = (buf.take((len - 1) / V::BYTES * V::BYTES), buf);
+        let last =
+            if Self::ANY_LENGTH { V::load_up_to(end.input()) } else { V::load_blocks(end.input()) };
+        let last = if len <= V::BYTES {
+            self.group::<1>(Group { others, last })
+        } else if len <= 2 * V::BYTES {
+            self.group::<2>(Group { others, last })
+        } else if len <= 3 * V::BYTES {
+            self.group::<3>(Group { others, last })
+        } else {
+            self.group::<4>(Group { others, last })
+        };
+        if Self::ANY_LENGTH {
+            last.store_up_to(end.output())
+        } else {
+            last.store_blocks(end.output())
         }
+        last
     }
 
     /// Transforms any length.
     #[inline(always)]
     fn run(&mut self, mut buf: Buf<'_>) {
         while buf.len() >= batch_bytes::<V>() {
-            self.group::<BATCH>(buf.take(batch_bytes::<V>()));
+            self.whole::<BATCH>(&mut buf);
         }
-        self.tail(buf);
+        if !buf.is_empty() {
+            self.tail(buf);
+        }
     }
 }

@@ -38,10 +38,13 @@ fn times_x<V: Vector>(tweak: V, first: usize, step: u128) -> V {
     const BOTH_HALVES: u128 = 1 << 64 | 1;
     let left = V::from_lanes(|lane| (first as u128 + step * lane) * BOTH_HALVES);
     let right = V::from_lanes(|lane| (64 - first as u128 - step * lane) * BOTH_HALVES);
-    // The high half of `carries` is what the low half shifts out. The low half is the overflow,
-    // which comes back times 0x87: once as it stands, and 0x86 times by multiplication.
-    let carries = tweak.swap_halves().shift_right(right);
-    tweak.shift_left(left) ^ carries ^ carries.multiply_low(V::from_lanes(|_| 0x86))
+    let factor = V::from_lanes(|_| 0x86);
+    step!(V::multiply_step, {
+        // The high half of `carries` is what the low half shifts out. The low half is the overflow,
+        // which comes back times 0x87: once as it stands, and 0x86 times by multiplication.
+        let carries = tweak.swap_halves().shift_right(right);
+        tweak.shift_left(left) ^ carries ^ carries.multiply_low(factor)
+    })
 }
 
 impl<V: Vector> Masks<V> for Shifted<V> {

@@ -3,9 +3,9 @@
 //! x86 adds key r at the end of round r. Arm adds key r - 1 at its start, so its state lags by one
 //! key. [`Cipher`] hides that: a block goes through `start`, `rounds` and `finish_all`.
 
-use super::groups::Kernel;
+use super::groups::{Group, Kernel};
 use crate::backend::simd::{Vector, opaque};
-use crate::backend::{AesKey, Buf, RoundKeys};
+use crate::backend::{AesKey, RoundKeys};
 
 #[derive(Clone, Copy)]
 pub(super) struct Cipher<'a, V, const DECRYPT: bool> {
@@ -53,28 +53,31 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
     #[cfg_attr(optimised, inline(always))]
     pub fn round<const N: usize>(&self, r: usize, state: &mut [V; N]) {
         let key = self.key(r - usize::from(V::KEY_FIRST));
-        for vector in state {
-            *vector = if DECRYPT { vector.decrypt_round(key) } else { vector.encrypt_round(key) };
-        }
+        step!(
+            V::aes_step,
+            for vector in state {
+                *vector =
+                    if DECRYPT { vector.decrypt_round(key) } else { vector.encrypt_round(key) };
+            }
+        );
     }
 
     /// A round that stays where it is written, among other work that it should overlap.
     #[inline(always)]
     pub fn pinned_round<const N: usize>(&self, r: usize, state: &mut [V; N]) {
         self.round(r, state);
-        for vector in state {
-            *vector = vector.pin();
-        }
+        step!(
+            V::plain_step,
+            for vector in state {
+                *vector = vector.pin();
+            }
+        );
     }
 
     /// Round `FIRST`, at most 10, and all later ones but the last.
     #[cfg_attr(optimised, inline(always))]
     pub fn rounds<const FIRST: usize, const N: usize>(&self, state: &mut [V; N]) {
-        unroll!(r in [1 2 3 4 5 6 7 8 9] {
-            if FIRST <= r {
-                self.round(r, state);
-            }
-        });
+        unroll!(i in [0 1 2 3 4 5 6 7 8] below 10 - FIRST, { self.round(FIRST + i, state) });
         if self.keys.rounds() > 10 {
             unroll!(r in [10 11] { self.round(r, state) });
             if self.keys.rounds() > 12 {
@@ -111,17 +114,21 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
     /// The last round on a whole group, XOR `masks`.
     #[cfg_attr(optimised, inline(always))]
     pub fn finish_all<const N: usize>(&self, state: &mut [V; N], masks: [V; N]) {
-        for i in 0..N {
-            state[i] = self.finish_with(state[i], self.last_key() ^ masks[i]);
-        }
+        step!(
+            V::aes_step,
+            for i in 0..N {
+                state[i] = self.finish_with(state[i], self.last_key() ^ masks[i]);
+            }
+        );
     }
 }
 
 /// Plain blocks.
 impl<V: Vector, const DECRYPT: bool> Kernel<V> for Cipher<'_, V, DECRYPT> {
     #[cfg_attr(optimised, inline(always))]
-    fn group<const N: usize>(&mut self, mut buf: Buf<'_>) {
-        V::store_group(self.afresh().transform::<N>(V::load_group(buf.input())), buf.output());
+    fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V {
+        let output = self.afresh().transform(text.inputs());
+        text.output(output)
     }
 }
 

@@ -5,7 +5,7 @@
 
 use core::slice;
 
-use super::groups::{BATCH, Kernel};
+use super::groups::{BATCH, Group, Kernel};
 use super::masks::{Batch, Doubled, Masks, Shifted};
 use super::rounds::Cipher;
 use crate::backend::simd::Vector;
@@ -21,18 +21,18 @@ struct Units<'a, V, M, const DECRYPT: bool> {
 
 impl<V: Vector, M: Masks<V>, const DECRYPT: bool> Kernel<V> for Units<'_, V, M, DECRYPT> {
     #[cfg_attr(optimised, inline(always))]
-    fn group<const N: usize>(&mut self, mut buf: Buf<'_>) {
+    fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V {
         let cipher = self.cipher.afresh();
         let (mut state, mut last_keys) = ([V::zero(); N], [V::zero(); N]);
-        for i in 0..N {
+        unroll!(i in [0 1 2 3 4 5 6 7] below N, {
             let mask = self.masks.get(i);
             if self.masks.previous(i).is_none() {
                 // Now, which frees the mask's place for the next one.
                 last_keys[i] = (cipher.last_key() ^ mask).pin();
             }
-            state[i] = cipher.start(V::load_member::<N>(buf.input(), i) ^ mask).pin();
-        }
-        self.left -= buf.len();
+            state[i] = cipher.start(text.input(i) ^ mask).pin();
+        });
+        self.left = self.left.saturating_sub(N * V::BYTES);
         if self.left > 0 {
             self.masks.follow(N);
         } else {
@@ -43,13 +43,13 @@ impl<V: Vector, M: Masks<V>, const DECRYPT: bool> Kernel<V> for Units<'_, V, M, 
             self.masks.prepare(i);
         });
         cipher.rounds::<9, N>(&mut state);
-        for i in 0..N {
+        unroll!(i in [0 1 2 3 4 5 6 7] below N, {
             if let Some(mask) = self.masks.previous(i) {
                 last_keys[i] = cipher.last_key() ^ mask;
             }
             state[i] = cipher.finish_with(state[i], last_keys[i]);
-        }
-        V::store_group(state, buf.output());
+        });
+        text.output(state)
     }
 }
 

@@ -3,7 +3,7 @@
 use core::arch::aarch64::*;
 use core::arch::asm;
 
-use super::{Block, REVERSED, Vector, binary, isa, operators, read_partial, write_partial};
+use super::{Block, REVERSED, Vector, binary, isa, operators, read_partial, steps, write_partial};
 
 isa!(advanced_simd::AdvancedSimd, Neon, ["neon"], cfg!(target_feature = "neon"));
 isa!(armv8::Armv8, Neon, ["neon", "aes"], has_aes());
@@ -75,6 +75,8 @@ impl Vector for Neon {
     const REGISTERS: usize = 32;
     const KEY_FIRST: bool = true;
 
+    steps!(plain_step: "neon", aes_step: "neon,aes", multiply_step: "neon,aes");
+
     binary! {
         shuffle = vqtbl1q_u8;
         equal_bytes = vceqq_u8;
@@ -84,20 +86,6 @@ impl Vector for Neon {
         decrypt_round = decrypt_round;
         encrypt_last = encrypt_last;
         decrypt_last = decrypt_last;
-    }
-
-    #[inline(always)]
-    fn load(bytes: &[u8]) -> Self {
-        let bytes = &bytes[..16];
-        // SAFETY: the feature rule; the slice is a vector long, and any alignment will do.
-        Self(unsafe { vld1q_u8(bytes.as_ptr()) })
-    }
-
-    #[inline(always)]
-    fn store(self, bytes: &mut [u8]) {
-        let bytes = &mut bytes[..16];
-        // SAFETY: the feature rule; the slice is a vector long, and any alignment will do.
-        unsafe { vst1q_u8(bytes.as_mut_ptr(), self.0) }
     }
 
     #[inline(always)]

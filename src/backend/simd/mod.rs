@@ -13,8 +13,14 @@
 //! only code inlined into `enter` may use its features. Iterator adapters and `array::from_fn`
 //! carry no such promise, so kernels use plain loops. `.ci/disassembly.py` checks the result.
 //!
-//! An unoptimised build gives every inlined value a stack slot of its own. There the larger steps
+//! An unoptimised build gives every inlined value a stack slot of its own. There the larger helpers
 //! stay functions, by `cfg_attr(optimised, …)`, which is slow but sound: each intrinsic is a call.
+//!
+//! # Steps
+//!
+//! The compiler expands `#[inline(always)]` before it simplifies anything, so it would unroll each
+//! copy of a helper's loop anew, inside a huge function. A step is a function that has the features
+//! itself, and is simplified once. It must be small and without branches, or it is not inlined.
 #![allow(unsafe_code)]
 
 #[cfg(target_arch = "aarch64")]
@@ -85,6 +91,23 @@ macro_rules! isa {
 }
 use isa;
 
+/// Defines the `_step` methods, each with the features that it needs.
+macro_rules! steps {
+    ($($method:ident: $features:literal),+) => {$(
+        #[inline(always)]
+        fn $method<R>(work: impl FnOnce() -> R) -> R {
+            #[inline]
+            #[target_feature(enable = $features)]
+            fn step<R>(work: impl FnOnce() -> R) -> R {
+                work()
+            }
+            // SAFETY: the feature rule.
+            unsafe { step(work) }
+        }
+    )+};
+}
+use steps;
+
 /// Defines methods that are one register-only intrinsic on two vectors.
 macro_rules! binary {
     ($($method:ident = $intrinsic:expr;)+) => {$(
@@ -131,9 +154,12 @@ pub(super) trait Vector:
     /// Whether a round adds its key before the S-box (Arm), and not at its end (x86).
     const KEY_FIRST: bool;
 
-    /// The first `BYTES` bytes, which must exist.
-    fn load(bytes: &[u8]) -> Self;
-    fn store(self, bytes: &mut [u8]);
+    /// Runs `work` as a [step](self#steps) that moves and combines bits.
+    fn plain_step<R>(work: impl FnOnce() -> R) -> R;
+    /// The same for one that has AES rounds too, or carry-less multiplications.
+    fn aes_step<R>(work: impl FnOnce() -> R) -> R;
+    fn multiply_step<R>(work: impl FnOnce() -> R) -> R;
+
     /// Fewer than `BYTES` bytes, and zeros after them.
     fn load_partial(bytes: &[u8]) -> Self;
     fn store_partial(self, bytes: &mut [u8]);
@@ -182,7 +208,29 @@ pub(super) trait Vector:
 
     #[inline(always)]
     fn zero() -> Self {
-        Self::splat(&[0; 16])
+        // SAFETY: any bytes are a `Plain` value.
+        unsafe { core::mem::zeroed() }
+    }
+
+    /// The first `BYTES` bytes, which must exist.
+    #[inline(always)]
+    fn load(bytes: &[u8]) -> Self {
+        read(bytes)
+    }
+
+    #[inline(always)]
+    fn store(self, bytes: &mut [u8]) {
+        write(self, bytes);
+    }
+
+    #[inline(always)]
+    fn load_group<const N: usize>(bytes: &[u8]) -> [Self; N] {
+        read(bytes)
+    }
+
+    #[inline(always)]
+    fn store_group<const N: usize>(group: [Self; N], bytes: &mut [u8]) {
+        write(group, bytes);
     }
 
     #[inline(always)]
@@ -208,35 +256,36 @@ pub(super) trait Vector:
         if bytes.len() >= Self::BYTES { self.store(bytes) } else { self.store_partial(bytes) }
     }
 
-    /// Vector `i` of [`load_group`](Self::load_group).
+    /// [`load_up_to`](Self::load_up_to) for one or more whole blocks, in less code.
     #[inline(always)]
-    fn load_member<const N: usize>(bytes: &[u8], i: usize) -> Self {
-        let bytes = &bytes[i * Self::BYTES..];
-        if i + 1 < N { Self::load(bytes) } else { Self::load_up_to(bytes) }
+    fn load_blocks(bytes: &[u8]) -> Self {
+        if const { Self::LANES > 2 } {
+            Self::load_up_to(bytes)
+        } else if const { Self::LANES == 1 } || bytes.len() >= Self::BYTES {
+            Self::load(bytes)
+        } else {
+            Self::widen(Self::Lane::load(bytes))
+        }
     }
 
-    /// `N` vectors, of which the last may be partial.
-    #[cfg_attr(optimised, inline(always))]
-    fn load_group<const N: usize>(bytes: &[u8]) -> [Self; N] {
-        let mut group = [Self::zero(); N];
-        for (i, vector) in group.iter_mut().enumerate() {
-            *vector = Self::load_member::<N>(bytes, i);
+    #[inline(always)]
+    fn store_blocks(self, bytes: &mut [u8]) {
+        if const { Self::LANES > 2 } {
+            self.store_up_to(bytes);
+        } else if const { Self::LANES == 1 } || bytes.len() >= Self::BYTES {
+            self.store(bytes);
+        } else {
+            self.narrow().store(bytes);
         }
-        group
-    }
-
-    #[cfg_attr(optimised, inline(always))]
-    fn store_group<const N: usize>(group: [Self; N], bytes: &mut [u8]) {
-        for (i, vector) in group[..N - 1].iter().enumerate() {
-            vector.store(&mut bytes[i * Self::BYTES..]);
-        }
-        group[N - 1].store_up_to(&mut bytes[(N - 1) * Self::BYTES..]);
     }
 
     /// The vector with `lane(l)` in lane l. Given constants, it is a constant.
     #[inline(always)]
     fn from_lanes(lane: impl Fn(u128) -> u128) -> Self {
-        Self::load([lane(0), lane(1), lane(2), lane(3)].map(u128::to_le_bytes).as_flattened())
+        const { assert!(cfg!(target_endian = "little") && Self::LANES <= 4) };
+        let lanes = [lane(0), lane(1), lane(2), lane(3)];
+        // SAFETY: the array is at least a vector long, and any bytes are a `Plain` value.
+        unsafe { lanes.as_ptr().cast::<Self>().read_unaligned() }
     }
 
     /// `n` in both halves of every lane, as the shifts take it.
@@ -251,6 +300,20 @@ pub(super) trait Vector:
         const WINDOW: &[u8] = [[0xff; 64], [0; 64]].as_flattened();
         if len >= Self::BYTES { self } else { self & Self::load(&WINDOW[64 - len..]) }
     }
+}
+
+#[inline(always)]
+fn read<T: Plain>(bytes: &[u8]) -> T {
+    assert!(bytes.len() >= size_of::<T>());
+    // SAFETY: the slice is long enough, and any bytes are a `Plain` value.
+    unsafe { bytes.as_ptr().cast::<T>().read_unaligned() }
+}
+
+#[inline(always)]
+fn write<T: Plain>(value: T, bytes: &mut [u8]) {
+    assert!(bytes.len() >= size_of::<T>());
+    // SAFETY: the slice is long enough, and every byte of a `Plain` value is initialised.
+    unsafe { bytes.as_mut_ptr().cast::<T>().write_unaligned(value) }
 }
 
 /// The same reference, with its origin hidden. The compiler then loads from it at each use, where

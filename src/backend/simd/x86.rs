@@ -3,7 +3,7 @@
 use core::arch::asm;
 use core::arch::x86_64::*;
 
-use super::{Block, Vector, binary, isa, operators, read_partial, write_partial};
+use super::{Block, Vector, binary, isa, operators, read_partial, steps, write_partial};
 
 isa!(ssse3::Ssse3, Xmm, ["ssse3"]);
 isa!(avx2::Avx2, Ymm, ["avx2"]);
@@ -26,21 +26,7 @@ operators!(Zmm, _mm512_xor_si512, _mm512_and_si512, _mm512_or_si512);
 
 /// The methods that differ between the widths only in names.
 macro_rules! common {
-    ($load:ident, $store:ident, $shuffle_32:ident, $multiply_32:ident) => {
-        #[inline(always)]
-        fn load(bytes: &[u8]) -> Self {
-            let bytes = &bytes[..Self::BYTES];
-            // SAFETY: the feature rule; the slice is a vector long, and any alignment will do.
-            Self(unsafe { $load(bytes.as_ptr().cast()) })
-        }
-
-        #[inline(always)]
-        fn store(self, bytes: &mut [u8]) {
-            let bytes = &mut bytes[..Self::BYTES];
-            // SAFETY: the feature rule; the slice is a vector long, and any alignment will do.
-            unsafe { $store(bytes.as_mut_ptr().cast(), self.0) }
-        }
-
+    ($shuffle_32:ident, $multiply_32:ident) => {
         #[inline(always)]
         fn swap_halves(self) -> Self {
             // SAFETY: the feature rule.
@@ -101,7 +87,8 @@ impl Vector for Xmm {
     const REGISTERS: usize = 16;
     const KEY_FIRST: bool = false;
 
-    common!(_mm_loadu_si128, _mm_storeu_si128, _mm_shuffle_epi32, _mm_mul_epu32);
+    steps!(plain_step: "ssse3", aes_step: "ssse3,aes", multiply_step: "ssse3,pclmulqdq");
+    common!(_mm_shuffle_epi32, _mm_mul_epu32);
 
     #[inline(always)]
     fn with_first_word(self, other: Self, word: usize) -> Self {
@@ -196,7 +183,8 @@ impl Vector for Ymm {
     const REGISTERS: usize = 16;
     const KEY_FIRST: bool = false;
 
-    common!(_mm256_loadu_si256, _mm256_storeu_si256, _mm256_shuffle_epi32, _mm256_mul_epu32);
+    steps!(plain_step: "avx2", aes_step: "vaes", multiply_step: "avx2,vpclmulqdq");
+    common!(_mm256_shuffle_epi32, _mm256_mul_epu32);
 
     #[inline(always)]
     fn with_first_word(self, other: Self, word: usize) -> Self {
@@ -287,7 +275,8 @@ impl Vector for Zmm {
     const REGISTERS: usize = 32;
     const KEY_FIRST: bool = false;
 
-    common!(_mm512_loadu_si512, _mm512_storeu_si512, _mm512_shuffle_epi32, _mm512_mul_epu32);
+    steps!(plain_step: "avx512bw,avx512vl", aes_step: "avx512bw,avx512vl,vaes", multiply_step: "avx512bw,avx512vl,vpclmulqdq");
+    common!(_mm512_shuffle_epi32, _mm512_mul_epu32);
 
     #[inline(always)]
     fn with_first_word(self, other: Self, word: usize) -> Self {

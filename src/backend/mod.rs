@@ -25,6 +25,17 @@ macro_rules! step {
     };
 }
 
+/// Runs the body through [`without_copies`].
+macro_rules! set_up {
+    ($body:expr) => {
+        crate::backend::without_copies(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use set_up;
+
 mod bitsliced;
 mod buf;
 mod catalog;

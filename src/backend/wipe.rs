@@ -186,22 +186,39 @@ pub(super) fn below_caller<const BYTES: usize>() {
     core::hint::black_box(&mut [0u8; BYTES]);
 }
 
+/// An address just below the caller's frame.
+#[inline(never)]
+fn end_of_frame() -> usize {
+    core::ptr::from_mut(core::hint::black_box(&mut 0u8)).addr()
+}
+
+/// The most stack that an engine takes to expand or invert a key.
+const ENGINE_FRAMES: usize = 768;
+
 /// Runs key set-up, and zeroes the copies of the key that its moves leave on the stack. The next call
 /// reuses those slots, and a load that overtakes a store there would read them by speculation.
+///
+/// The frame of `set_up` is measured, so it and all that it calls, but for the engine, must be inlined.
 #[inline(always)]
 pub(crate) fn without_copies<T>(set_up: impl FnOnce() -> T) -> T {
     #[inline(never)]
-    fn below<T>(set_up: impl FnOnce() -> T) -> T {
+    fn below<T>(set_up: impl FnOnce() -> T, end: &mut usize) -> T {
+        *end = end_of_frame();
         set_up()
     }
-    struct Wipe<T>(PhantomData<T>);
-    impl<T> Drop for Wipe<T> {
+    struct Wipe(usize);
+    impl Drop for Wipe {
         #[inline(always)]
         fn drop(&mut self) {
-            if size_of::<T>() < 2048 { below_caller::<3072>() } else { below_caller::<5120>() }
+            match end_of_frame().abs_diff(self.0) + ENGINE_FRAMES {
+                ..=1280 => below_caller::<1280>(),
+                1281..=2560 => below_caller::<2560>(),
+                2561..=5120 => below_caller::<5120>(),
+                _ => below_caller::<10240>(),
+            }
         }
     }
     // As a guard, so that the result is written straight to its place.
-    let _wipe = Wipe::<T>(PhantomData);
-    below(set_up)
+    let mut wipe = Wipe(0);
+    below(set_up, &mut wipe.0)
 }

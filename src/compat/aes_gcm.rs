@@ -11,7 +11,7 @@ pub use aead::{self, AeadCore, AeadInOut, Error, Key, KeyInit, KeySizeUser};
 
 pub use super::aes;
 use super::{AesCipher, KEY_FITS};
-use crate::backend::{Backend, Buf, without_copies};
+use crate::backend::{Backend, Buf, set_up};
 use crate::mode::{Gcm, Schedule};
 
 /// The most bytes of associated data.
@@ -54,7 +54,7 @@ mod sealed {
 pub struct AesGcm<A, N, T: TagSize = U16>(Gcm, PhantomData<(A, N, T)>);
 
 impl<A, N, T: TagSize> AesGcm<A, N, T> {
-    #[inline]
+    #[inline(always)]
     fn of(schedule: Schedule) -> Self {
         Self(Gcm::from_schedule(schedule, T::USIZE), PhantomData)
     }
@@ -66,13 +66,13 @@ impl<A: KeySizeUser, N, T: TagSize> KeySizeUser for AesGcm<A, N, T> {
 
 impl<A: AesCipher + KeyInit, N, T: TagSize> KeyInit for AesGcm<A, N, T> {
     fn new(key: &Key<Self>) -> Self {
-        without_copies(|| Self::of(Schedule::new(key, Backend::best()).expect(KEY_FITS)))
+        set_up!(Self::of(Schedule::new(key, Backend::best()).expect(KEY_FITS)))
     }
 }
 
 impl<A: AesCipher, N, T: TagSize> From<A> for AesGcm<A, N, T> {
     fn from(cipher: A) -> Self {
-        without_copies(|| Self::of(cipher.schedule().clone()))
+        set_up!(Self::of(cipher.schedule().clone()))
     }
 }
 

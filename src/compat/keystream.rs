@@ -1,5 +1,7 @@
 //! The CTR types at the crate's root. They keep a position and no buffer.
 
+use core::fmt;
+
 use cipher::consts::{U16, U24, U32};
 use cipher::{
     InOutBuf, Iv, IvSizeUser, Key, KeyIvInit, KeySizeUser, OverflowError, SeekNum, StreamCipher,
@@ -7,12 +9,12 @@ use cipher::{
 };
 
 use super::KEY_FITS;
-use crate::backend::{Buf, Wiped, without_copies};
-use crate::mode::Ctr;
+use crate::backend::{Backend, Buf, Wiped, set_up};
+use crate::mode::{Schedule, describe};
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 struct Keystream {
-    ctr: Ctr,
+    schedule: Schedule,
     iv: u128,
     /// In bytes. It ends at 2¹²⁸ − 1, long before the counter could repeat.
     position: u128,
@@ -22,7 +24,7 @@ impl Keystream {
     #[inline]
     fn apply(&mut self, buf: Buf<'_>) {
         let len = buf.len() as u128;
-        self.ctr.run(self.iv, self.position, buf);
+        self.schedule.ctr(self.iv, self.position, buf);
         self.position = self.position.wrapping_add(len);
     }
 }
@@ -30,8 +32,14 @@ impl Keystream {
 macro_rules! stream_cipher {
     ($(#[$doc:meta])* $name:ident, $key_size:ty) => {
         $(#[$doc])*
-        #[derive(Clone, Debug)]
+        #[derive(Clone)]
         pub struct $name(Wiped<Keystream>);
+
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                describe(f, stringify!($name), self.0.schedule.backend, &self.0.schedule.keys)
+            }
+        }
 
         impl zeroize::ZeroizeOnDrop for $name {}
 
@@ -45,9 +53,9 @@ macro_rules! stream_cipher {
 
         impl KeyIvInit for $name {
             fn new(key: &Key<Self>, iv: &Iv<Self>) -> Self {
-                without_copies(|| {
-                    let ctr = Ctr::new(key).expect(KEY_FITS);
-                    Self(Wiped::new(Keystream { ctr, iv: u128::from_be_bytes(iv.0), position: 0 }))
+                set_up!({
+                    let schedule = Schedule::new(key, Backend::best()).expect(KEY_FITS);
+                    Self(Wiped::new(Keystream { schedule, iv: u128::from_be_bytes(iv.0), position: 0 }))
                 })
             }
         }

@@ -3,7 +3,7 @@
 use core::fmt;
 
 use crate::backend::Backend;
-use crate::backend::{AesKey, Buf, Direction, RoundKeys, Wiped, without_copies};
+use crate::backend::{AesKey, Buf, Direction, RoundKeys, Wiped, set_up};
 use crate::error::Error;
 
 /// AES-128, -192 or -256 on single blocks: a part to build modes from.
@@ -30,6 +30,7 @@ pub(super) struct BothWays {
 }
 
 impl BothWays {
+    #[inline(always)]
     pub fn new(key: &[u8], backend: Backend) -> Result<Self, Error> {
         let encryption = backend.expand(AesKey::new(key)?);
         Ok(Self { backend, decryption: backend.invert(&encryption), encryption })
@@ -52,7 +53,7 @@ impl Aes {
 
     /// Expands a key of 16, 24 or 32 bytes for `backend`.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        without_copies(|| Ok(Self(Wiped::new(BothWays::new(key, backend)?))))
+        set_up!(Ok(Self(Wiped::new(BothWays::new(key, backend)?))))
     }
 
     /// Encrypts each block in place.

@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::aes::BothWays;
 use crate::backend::Direction::{Decrypt, Encrypt};
-use crate::backend::{Backend, Block, Buf, Scratch, Wiped, without_copies, xor};
+use crate::backend::{Backend, Block, Buf, Scratch, Wiped, set_up, xor};
 use crate::error::Error;
 
 /// How many chains are encrypted side by side: a batch of the widest backend.
@@ -35,7 +35,7 @@ impl Cbc {
 
     /// Expands a key of 16, 24 or 32 bytes for `backend`.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        without_copies(|| Ok(Self(Wiped::new(BothWays::new(key, backend)?))))
+        set_up!(Ok(Self(Wiped::new(BothWays::new(key, backend)?))))
     }
 
     /// Encrypts one chain of whole blocks in place.

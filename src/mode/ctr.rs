@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::Schedule;
 use crate::backend::Backend;
-use crate::backend::{Buf, Counter, CounterTable, RoundKeys, WORTH_CACHING, Wiped, without_copies};
+use crate::backend::{Buf, Counter, CounterTable, RoundKeys, WORTH_CACHING, Wiped, set_up};
 use crate::error::Error;
 
 /// AES-CTR with a 128-bit big-endian counter that wraps, as in `openssl enc -aes-N-ctr`.
@@ -33,7 +33,7 @@ impl Ctr {
 
     /// Expands a key of 16, 24 or 32 bytes for `backend`.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        without_copies(|| Ok(Self(Wiped::new(Schedule::new(key, backend)?))))
+        set_up!(Ok(Self(Wiped::new(Schedule::new(key, backend)?))))
     }
 
     /// XORs into `data` the keystream that starts at the counter block `iv`, from `byte_offset` on.

@@ -6,7 +6,7 @@ use super::Schedule;
 use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{
-    Buf, Counter, CounterTable, GcmPass, HashKey, RoundKeys, WORTH_CACHING, Wiped, without_copies,
+    Buf, Counter, CounterTable, GcmPass, HashKey, RoundKeys, WORTH_CACHING, Wiped, set_up,
 };
 use crate::error::Error;
 
@@ -50,10 +50,10 @@ impl Gcm {
 
     /// [`new`](Self::new), for `backend`.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        without_copies(|| Ok(Self::from_schedule(Schedule::new(key, backend)?, 16)))
+        set_up!(Ok(Self::from_schedule(Schedule::new(key, backend)?, 16)))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn from_schedule(Schedule { backend, keys }: Schedule, tag_len: usize) -> Self {
         let mut gcm = Self(Wiped::new(Keys { backend, keys, hash_key: HashKey::EMPTY, tag_len }));
         let Keys { keys, hash_key, .. } = &mut *gcm.0;

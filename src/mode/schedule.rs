@@ -12,13 +12,14 @@ pub struct Schedule {
 
 impl Schedule {
     /// For encryption.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(key: &[u8], backend: Backend) -> Result<Self, Error> {
         Ok(Self { backend, keys: backend.expand(AesKey::new(key)?) })
     }
 
     /// For decryption, given the one for encryption.
     #[cfg(feature = "rustcrypto")]
+    #[inline(always)]
     pub(crate) fn inverted(&self) -> Self {
         Self { backend: self.backend, keys: self.backend.invert(&self.keys) }
     }

@@ -6,9 +6,7 @@ use super::aes::BothWays;
 use super::sectors::{Sectors, check_unit};
 use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::backend::{
-    AesKey, Block, Buf, RoundKeys, Scratch, Tweaks, Wiped, times_x, without_copies,
-};
+use crate::backend::{AesKey, Block, Buf, RoundKeys, Scratch, Tweaks, Wiped, set_up, times_x};
 use crate::error::Error;
 
 /// XTS-AES-128 and XTS-AES-256, the mode of disk encryption.
@@ -58,7 +56,7 @@ impl Xts {
     pub(crate) fn of_any_size(key: &[u8], backend: Backend) -> Result<Self, Error> {
         let (data_key, tweak_key) = key.split_at(key.len() / 2);
         let difference = data_key.iter().zip(tweak_key).fold(0, |all, (a, b)| all | (a ^ b));
-        without_copies(|| {
+        set_up!({
             Ok(Self(Wiped::new(Keys {
                 data: BothWays::new(data_key, backend)?,
                 tweak_keys: backend.expand(AesKey::new(tweak_key)?),

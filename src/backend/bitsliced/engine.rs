@@ -162,8 +162,10 @@ impl<T: Target> Engine for Bitsliced<T> {
 /// own whatever is large.
 #[inline(always)]
 pub(super) fn run<T: Target>(kernel: impl FnOnce()) {
+    /// The largest frame of a kernel, with room to spare. The tests of wiping would show more.
+    const SPILLS: usize = 3072;
     T::enter(kernel);
-    wipe::below_caller::<3072>();
+    wipe::below_caller::<SPILLS>();
 }
 
 /// The S-box on four bytes, by the same circuit.

@@ -193,6 +193,26 @@ fn key_set_up_leaves_no_round_key_on_the_stack() {
     }
 }
 
+#[test]
+#[cfg(feature = "rustcrypto")]
+#[cfg_attr(not(optimised), ignore = "unoptimised frames go deeper than the wiping")]
+fn set_up_through_the_traits_leaves_no_round_key_on_the_stack() {
+    use cipher::{KeyInit, KeyIvInit};
+
+    use crate::compat::aes::{Aes256, Aes256Dec, Aes256Enc};
+    let key = &key()[..32].try_into().unwrap();
+    let (secrets, forward) = (round_keys(key as &cipher::Key<Aes256>), Aes256Enc::new(key));
+    let assert_clean = |what: &str, set_up: &mut dyn FnMut()| {
+        assert_eq!(count(&residue(set_up), &secrets), 0, "{what}");
+    };
+    assert_clean("Aes256", &mut || _ = black_box(&Aes256::new(key)));
+    assert_clean("Aes256Enc", &mut || _ = black_box(&Aes256Enc::new(key)));
+    assert_clean("Aes256Dec", &mut || _ = black_box(&Aes256Dec::new(key)));
+    assert_clean("from", &mut || _ = black_box(&Aes256::from(&forward)));
+    assert_clean("Aes256Ctr", &mut || _ = black_box(&crate::Aes256Ctr::new(key, &[0; 16].into())));
+    assert_clean("Aes256Gcm", &mut || _ = black_box(&crate::Aes256Gcm::new(key)));
+}
+
 /// The table of `counter.rs` for the counters 0 to 255, from the ring.
 fn counter_table(key: &[u8]) -> Vec<Block> {
     let reference = Reference::new(key).unwrap();

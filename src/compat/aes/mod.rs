@@ -21,7 +21,7 @@ use cipher::{
 
 use super::sealed::Keyed;
 use super::{AesCipher, KEY_FITS};
-use crate::backend::{Backend, Wiped, without_copies};
+use crate::backend::{Backend, Wiped, set_up};
 use crate::mode::{Schedule, describe};
 
 /// Sixteen bytes.
@@ -43,7 +43,7 @@ macro_rules! cipher {
         pub struct $name(Wiped<[Schedule; [$(stringify!($direction)),+].len()]>);
 
         impl $name {
-            #[inline]
+            #[inline(always)]
             fn from_schedule($forward: Schedule) -> Self {
                 Self(Wiped::new($schedules))
             }
@@ -55,7 +55,7 @@ macro_rules! cipher {
 
         impl KeyInit for $name {
             fn new(key: &Key<Self>) -> Self {
-                without_copies(|| Self::from_schedule(Schedule::new(key, Backend::best()).expect(KEY_FITS)))
+                set_up!(Self::from_schedule(Schedule::new(key, Backend::best()).expect(KEY_FITS)))
             }
         }
 
@@ -116,7 +116,7 @@ macro_rules! made_from {
     ($source:ident: $($name:ident),+) => {$(
         impl From<&$source> for $name {
             fn from(cipher: &$source) -> Self {
-                without_copies(|| Self::from_schedule(cipher.schedule().clone()))
+                set_up!(Self::from_schedule(cipher.schedule().clone()))
             }
         }
 

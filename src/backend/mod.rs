@@ -41,6 +41,7 @@ mod buf;
 mod catalog;
 #[cfg(all(test, unix))]
 mod checks;
+mod composed;
 mod counter;
 mod dispatch;
 mod engine;
@@ -53,6 +54,7 @@ mod request;
 mod simd;
 #[cfg(feature = "table")]
 mod table;
+mod tweak;
 mod wipe;
 
 pub(crate) use buf::{Buf, xor};
@@ -62,5 +64,6 @@ use engine::Engine;
 #[cfg(all(vectors, feature = "rustcrypto"))]
 pub(crate) use hardware::chained::Chained;
 pub(crate) use keys::{AesKey, Block, HashKey, RoundKeys};
-pub(crate) use request::{Direction, GcmPart, GcmPass, Tweaks, times_x};
+pub(crate) use request::{Direction, GcmPart, GcmPass, Tweaks};
+pub(crate) use tweak::times_x;
 pub(crate) use wipe::{Scratch, Wiped, without_copies};

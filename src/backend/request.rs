@@ -73,10 +73,3 @@ pub(crate) enum Tweaks<'a> {
     /// That of a single unit, as a little-endian integer, and the keys to encrypt it with.
     One(u128, &'a RoundKeys),
 }
-
-/// An XTS tweak, as a little-endian integer, times xⁿ, for n from 1 to 120.
-#[inline]
-pub(crate) fn times_x(tweak: u128, n: u32) -> u128 {
-    let overflow = tweak >> (128 - n);
-    (tweak << n) ^ overflow ^ (overflow << 1) ^ (overflow << 2) ^ (overflow << 7)
-}

@@ -6,8 +6,9 @@ use super::cipher::{Cipher, add};
 use super::counters::SharedSboxes;
 use super::sbox;
 use super::word::{Word, slice, unslice};
+use crate::backend::composed::{self, first_power};
 use crate::backend::counter::{CounterCache, TwoRounds};
-use crate::backend::engine::{Masks, composed_ctr, first_power};
+use crate::backend::tweak::MaskSequence;
 use crate::backend::{
     AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, HashKey, RoundKeys, Scratch,
     Tweaks, Wiped, ghash, wipe, xor,
@@ -52,7 +53,7 @@ impl<T: Target> Bitsliced<T> {
     fn masked(
         keys: &RoundKeys,
         direction: Direction,
-        mut masks: Option<&mut Masks<'_>>,
+        mut masks: Option<&mut MaskSequence<'_>>,
         mut buf: Buf<'_>,
     ) {
         let (batches, mut spare) =
@@ -95,7 +96,7 @@ impl<T: Target> Bitsliced<T> {
         if !batches.is_empty() {
             Self::sliced_keystream(keys, first, table, batches);
         }
-        composed_ctr::<Self>(keys, after, buf);
+        composed::ctr::<Self>(keys, after, buf);
     }
 
     /// It stands apart so that an unoptimised build has left its frame before the rest is done.
@@ -144,7 +145,7 @@ impl<T: Target> Engine for Bitsliced<T> {
     }
 
     fn xts(keys: &RoundKeys, direction: Direction, tweaks: &Tweaks<'_>, unit: usize, buf: Buf) {
-        Self::masked(keys, direction, Some(&mut Masks::new::<Self>(tweaks, unit)), buf);
+        Self::masked(keys, direction, Some(&mut MaskSequence::new::<Self>(tweaks, unit)), buf);
     }
 
     fn hash_key(keys: &RoundKeys, hash_key: &mut HashKey) {
@@ -215,7 +216,7 @@ fn each_batch<W: Word>(mut buf: Buf<'_>, spare: &mut Spare, mut transform: impl 
 fn blocks<W: Word, const DECRYPT: bool>(
     keys: &RoundKeys,
     sliced_keys: &mut Scratch<[W; 8]>,
-    mut masks: Option<&mut Masks<'_>>,
+    mut masks: Option<&mut MaskSequence<'_>>,
     [spare, current, next]: &mut [Spare; 3],
     buf: Buf<'_>,
 ) {

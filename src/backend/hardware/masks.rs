@@ -2,7 +2,8 @@
 
 use super::groups::BATCH;
 use crate::backend::Block;
-use crate::backend::simd::{Vector, doubled};
+use crate::backend::simd::Vector;
+use crate::backend::tweak::doubled;
 
 pub(super) trait Masks<V> {
     /// Mask `i` of the batch that was last prepared.

@@ -13,7 +13,7 @@ mod xts;
 
 use core::marker::PhantomData;
 
-use super::engine::first_power;
+use super::composed::first_power;
 use super::request::Direction::{Decrypt, Encrypt};
 use super::simd::{Isa, Vector};
 use super::{

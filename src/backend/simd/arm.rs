@@ -217,19 +217,3 @@ impl Vector for Neon {
         self
     }
 }
-
-/// An XTS mask times x.
-#[inline(always)]
-pub(in crate::backend) fn doubled(mask: u128) -> u128 {
-    let (mut low, mut high) = (mask as u64, (mask >> 64) as u64);
-    // SAFETY: it touches only these registers.
-    unsafe {
-        asm!(
-            "and {carry}, {modulus}, {high}, asr #63", "extr {high}, {high}, {low}, #63",
-            "eor {low}, {carry}, {low}, lsl #1",
-            low = inout(reg) low, high = inout(reg) high, carry = out(reg) _,
-            modulus = in(reg) 0x87u64, options(nomem, nostack, preserves_flags),
-        );
-    }
-    u128::from(high) << 64 | u128::from(low)
-}

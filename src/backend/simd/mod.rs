@@ -32,11 +32,6 @@ pub(super) mod x86;
 use core::arch::asm;
 use core::ops::{BitAnd, BitOr, BitXor};
 
-#[cfg(target_arch = "aarch64")]
-pub(super) use arm::doubled;
-#[cfg(target_arch = "x86_64")]
-pub(super) use x86::doubled;
-
 use super::keys::Block;
 use super::wipe::Plain;
 

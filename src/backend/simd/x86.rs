@@ -358,18 +358,3 @@ fn in_register(mut value: u64) -> u64 {
     unsafe { asm!("/* {} */", inout(reg) value, options(nomem, nostack, preserves_flags)) };
     value
 }
-
-/// An XTS mask times x. The compiler would use SHLD, which is slow on AMD, or else could branch.
-#[inline(always)]
-pub(in crate::backend) fn doubled(mask: u128) -> u128 {
-    let (mut low, mut high) = (mask as u64, (mask >> 64) as u64);
-    // SAFETY: it touches only these registers and the flags.
-    unsafe {
-        asm!(
-            "cqo", "and edx, 0x87", "add {low}, {low}", "adc rax, rax", "xor {low}, rdx",
-            low = inout(reg) low, inout("rax") high, out("rdx") _,
-            options(nomem, nostack),
-        );
-    }
-    u128::from(high) << 64 | u128::from(low)
-}

@@ -1,0 +1,114 @@
+//! The modes, composed from an engine's block function.
+
+use super::buf::{Buf, xor};
+use super::counter::{Counter, CounterTable};
+use super::engine::Engine;
+use super::ghash;
+use super::keys::{Block, HashKey, RoundKeys};
+use super::request::{Direction, GcmPass, Tweaks};
+use super::tweak::MaskSequence;
+use super::wipe::{Scratch, Wiped};
+
+const STRETCH: usize = 16 * Scratch::<Block>::CAPACITY;
+
+pub(super) fn ctr<E: Engine>(keys: &RoundKeys, mut counter: Counter, mut buf: Buf) {
+    while !buf.is_empty() {
+        let piece = buf.take(STRETCH);
+        let mut keystream = Scratch::<Block>::new();
+        for _ in 0..piece.len().div_ceil(16) {
+            keystream.push(counter.block.to_be_bytes());
+            counter = counter.plus(1);
+        }
+        E::blocks(keys, Direction::Encrypt, Buf::in_place(keystream.as_flattened_mut()));
+        piece.xor(keystream.as_flattened());
+    }
+}
+
+pub(super) fn xts<E: Engine>(
+    keys: &RoundKeys,
+    direction: Direction,
+    tweaks: &Tweaks<'_>,
+    unit: usize,
+    mut buf: Buf<'_>,
+) {
+    let mut all = MaskSequence::new::<E>(tweaks, unit);
+    while !buf.is_empty() {
+        let piece = buf.take(STRETCH);
+        let mut masks = Scratch::<Block>::new();
+        (0..piece.len() / 16).for_each(|_| masks.push([0; 16]));
+        all.fill(&mut masks);
+        let data = piece.xor(masks.as_flattened());
+        E::blocks(keys, direction, Buf::in_place(data));
+        xor(data, masks.as_flattened());
+    }
+}
+
+/// Fills in H.
+pub(super) fn first_power<E: Engine>(keys: &RoundKeys, hash_key: &mut HashKey) {
+    let h = &mut hash_key.powers[HashKey::MOST - 1];
+    *h = [0; 16];
+    E::blocks(keys, Direction::Encrypt, Buf::in_place(h));
+    *h = ghash::prepare(u128::from_be_bytes(*h)).to_le_bytes();
+}
+
+pub(super) fn gcm<E: Engine>(
+    keys: &RoundKeys,
+    hash_key: &HashKey,
+    pass: &GcmPass<'_>,
+    table: Option<&mut CounterTable>,
+    mut buf: Buf<'_>,
+) -> u128 {
+    if pass.part.is_none() && pass.aad.len().div_ceil(16) + buf.len().div_ceil(16) < SHORT_MESSAGE {
+        return short_gcm::<E>(keys, hash_key, pass, buf);
+    }
+    let absorb =
+        |hash, data: &[u8]| if data.is_empty() { hash } else { E::hash(hash_key, hash, data) };
+    let mut hash = absorb(pass.hash(), pass.aad);
+    if pass.direction == Direction::Decrypt {
+        hash = absorb(hash, buf.input());
+    }
+    let counter = pass.j0.plus(pass.distance());
+    match table {
+        Some(table) => E::ctr_cached(keys, counter, table, buf.reborrow()),
+        None if buf.is_empty() => {}
+        None => E::ctr(keys, counter, buf.reborrow()),
+    }
+    if pass.direction == Direction::Encrypt {
+        hash = absorb(hash, buf.output());
+    }
+    let Some(lengths) = pass.lengths(buf.len()) else { return hash };
+    let mut mask = Wiped::new(pass.j0.block.to_be_bytes());
+    E::blocks(keys, Direction::Encrypt, Buf::in_place(&mut *mask));
+    absorb(hash, &lengths.to_be_bytes()) ^ u128::from_be_bytes(*mask)
+}
+
+/// In blocks, with that of the lengths.
+const SHORT_MESSAGE: usize = 16;
+
+/// A whole message in one call of the cipher and one of the hash, whose fixed costs outweigh it.
+fn short_gcm<E: Engine>(
+    keys: &RoundKeys,
+    hash_key: &HashKey,
+    pass: &GcmPass<'_>,
+    mut buf: Buf<'_>,
+) -> u128 {
+    let (start, len) = (pass.aad.len().next_multiple_of(16), buf.len());
+    let mut keystream = Scratch::<Block>::new();
+    for i in 0..=len.div_ceil(16) {
+        keystream.push(pass.j0.plus(i as u32).block.to_be_bytes());
+    }
+    E::blocks(keys, Direction::Encrypt, Buf::in_place(keystream.as_flattened_mut()));
+
+    let (mut text, end) = ([0; 16 * SHORT_MESSAGE], start + len.next_multiple_of(16));
+    text[..pass.aad.len()].copy_from_slice(pass.aad);
+    if pass.direction == Direction::Decrypt {
+        text[start..][..len].copy_from_slice(buf.input());
+    }
+    let output = buf.reborrow().xor(keystream[1..].as_flattened());
+    if pass.direction == Direction::Encrypt {
+        text[start..][..len].copy_from_slice(output);
+    }
+    let lengths = pass.lengths(len).expect("the pass is the whole message");
+    text[end..][..16].copy_from_slice(&lengths.to_be_bytes());
+    E::hash(hash_key, 0, &text[..end + 16]) ^ u128::from_be_bytes(keystream[0])
+}

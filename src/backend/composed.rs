@@ -11,16 +11,26 @@ use super::wipe::{Scratch, Wiped};
 
 const STRETCH: usize = 16 * Scratch::<Block>::CAPACITY;
 
+/// Puts so many `blocks` of keystream `into` empty space.
+#[inline(always)]
+fn keystream<E: Engine>(
+    keys: &RoundKeys,
+    first: Counter,
+    blocks: usize,
+    into: &mut Scratch<Block>,
+) {
+    for i in 0..blocks {
+        into.push(first.plus(i as u32).block.to_be_bytes());
+    }
+    E::blocks(keys, Direction::Encrypt, Buf::in_place(into.as_flattened_mut()));
+}
+
 pub(super) fn ctr<E: Engine>(keys: &RoundKeys, mut counter: Counter, mut buf: Buf) {
     while !buf.is_empty() {
-        let piece = buf.take(STRETCH);
-        let mut keystream = Scratch::<Block>::new();
-        for _ in 0..piece.len().div_ceil(16) {
-            keystream.push(counter.block.to_be_bytes());
-            counter = counter.plus(1);
-        }
-        E::blocks(keys, Direction::Encrypt, Buf::in_place(keystream.as_flattened_mut()));
-        piece.xor(keystream.as_flattened());
+        let (piece, mut stream) = (buf.take(STRETCH), Scratch::new());
+        keystream::<E>(keys, counter, piece.len().div_ceil(16), &mut stream);
+        counter = counter.plus(stream.len() as u32);
+        piece.xor(stream.as_flattened());
     }
 }
 
@@ -93,22 +103,19 @@ fn short_gcm<E: Engine>(
     mut buf: Buf<'_>,
 ) -> u128 {
     let (start, len) = (pass.aad.len().next_multiple_of(16), buf.len());
-    let mut keystream = Scratch::<Block>::new();
-    for i in 0..=len.div_ceil(16) {
-        keystream.push(pass.j0.plus(i as u32).block.to_be_bytes());
-    }
-    E::blocks(keys, Direction::Encrypt, Buf::in_place(keystream.as_flattened_mut()));
+    let mut stream = Scratch::new();
+    keystream::<E>(keys, pass.j0, 1 + len.div_ceil(16), &mut stream);
 
     let (mut text, end) = ([0; 16 * SHORT_MESSAGE], start + len.next_multiple_of(16));
     text[..pass.aad.len()].copy_from_slice(pass.aad);
     if pass.direction == Direction::Decrypt {
         text[start..][..len].copy_from_slice(buf.input());
     }
-    let output = buf.reborrow().xor(keystream[1..].as_flattened());
+    let output = buf.reborrow().xor(stream[1..].as_flattened());
     if pass.direction == Direction::Encrypt {
         text[start..][..len].copy_from_slice(output);
     }
     let lengths = pass.lengths(len).expect("the pass is the whole message");
     text[end..][..16].copy_from_slice(&lengths.to_be_bytes());
-    E::hash(hash_key, 0, &text[..end + 16]) ^ u128::from_be_bytes(keystream[0])
+    E::hash(hash_key, 0, &text[..end + 16]) ^ u128::from_be_bytes(stream[0])
 }

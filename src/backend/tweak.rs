@@ -47,6 +47,13 @@ pub(super) fn doubled(mask: u128) -> u128 {
     u128::from(high) << 64 | u128::from(low)
 }
 
+/// An XTS mask times x.
+#[cfg(not(vectors))]
+#[inline(always)]
+fn doubled(mask: u128) -> u128 {
+    times_x(mask, 1)
+}
+
 /// The XTS mask of each block of a run, in turn.
 pub(super) struct MaskSequence<'a> {
     later: core::slice::Iter<'a, Block>,
@@ -88,7 +95,7 @@ impl<'a> MaskSequence<'a> {
             (mask, self.left_in_unit) = (*self.next, self.left_in_unit - 16 * run.len());
             for slot in run {
                 *slot = mask.to_le_bytes();
-                mask = mask << 1 ^ (mask.cast_signed() >> 127).cast_unsigned() & 0x87;
+                mask = doubled(mask);
             }
             *self.next = mask;
         }

@@ -53,6 +53,47 @@ pub(super) fn xts<E: Engine>(
     }
 }
 
+pub(super) fn cbc_encrypt<E: Engine>(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>) {
+    /// How many chains are encrypted side by side: two batches of the widest bit-sliced engine.
+    const ABREAST: usize = 32;
+    let (len, blocks) = (len / 16, buf.into_copy().as_chunks_mut().0);
+    for (ivs, chains) in ivs.chunks(ABREAST).zip(blocks.chunks_mut(len.saturating_mul(ABREAST))) {
+        let mut front = Scratch::<Block>::new();
+        ivs.iter().for_each(|&iv| front.push(iv));
+        for at in 0..len {
+            for (state, chain) in front.iter_mut().zip(chains.chunks_exact(len)) {
+                xor(state, &chain[at]);
+            }
+            E::blocks(keys, Direction::Encrypt, Buf::in_place(front.as_flattened_mut()));
+            for (state, chain) in front.iter().zip(chains.chunks_exact_mut(len)) {
+                chain[at] = *state;
+            }
+        }
+    }
+}
+
+/// A page at a time, whatever the length of the chains.
+pub(super) fn cbc_decrypt<E: Engine>(keys: &RoundKeys, ivs: &[Block], len: usize, mut buf: Buf) {
+    let (mut ivs, mut previous, mut left_in_chain) = (ivs.iter(), [0; 16], 0);
+    let mut masks = [[0; 16]; STRETCH / 16];
+    while !buf.is_empty() {
+        let mut piece = buf.take(STRETCH);
+        let (ciphertext, mut at) = (piece.input().as_chunks().0, 0);
+        while at < ciphertext.len() {
+            if left_in_chain == 0 {
+                (previous, left_in_chain) = (*ivs.next().expect("each chain has an IV"), len / 16);
+            }
+            let run = left_in_chain.min(ciphertext.len() - at);
+            masks[at] = previous;
+            masks[at + 1..at + run].copy_from_slice(&ciphertext[at..at + run - 1]);
+            (previous, at, left_in_chain) =
+                (ciphertext[at + run - 1], at + run, left_in_chain - run);
+        }
+        E::blocks(keys, Direction::Decrypt, piece.reborrow());
+        xor(piece.output(), masks.as_flattened());
+    }
+}
+
 /// Fills in H.
 pub(super) fn first_power<E: Engine>(keys: &RoundKeys, hash_key: &mut HashKey) {
     let h = &mut hash_key.powers[HashKey::MOST - 1];

@@ -4,7 +4,9 @@
 //! engine. So the linker drops the kernels of the methods that a program never calls.
 
 use super::catalog::{Backend, ENGINES, each_engine};
-use super::{AesKey, Buf, Counter, CounterTable, Direction, GcmPass, HashKey, RoundKeys, Tweaks};
+use super::{
+    AesKey, Block, Buf, Counter, CounterTable, Direction, GcmPass, HashKey, RoundKeys, Tweaks,
+};
 
 /// Defines methods that call those of `Engine` with the same names.
 macro_rules! forward {
@@ -26,6 +28,8 @@ impl Backend {
         fn ctr(keys: &RoundKeys, counter: Counter, buf: Buf<'_>);
         fn ctr_cached(keys: &RoundKeys, counter: Counter, table: &mut CounterTable, buf: Buf<'_>);
         fn xts(keys: &RoundKeys, direction: Direction, tweaks: &Tweaks<'_>, unit: usize, buf: Buf<'_>);
+        fn cbc_encrypt(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>);
+        fn cbc_decrypt(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>);
         fn hash_key(keys: &RoundKeys, hash_key: &mut HashKey);
         fn hash(hash_key: &HashKey, hash: u128, data: &[u8]) -> u128;
         fn gcm(keys: &RoundKeys, hash_key: &HashKey, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128;

@@ -2,7 +2,7 @@
 
 use super::buf::Buf;
 use super::counter::{Counter, CounterTable};
-use super::keys::{AesKey, HashKey, RoundKeys};
+use super::keys::{AesKey, Block, HashKey, RoundKeys};
 use super::request::{Direction, GcmPass, Tweaks};
 use super::{composed, ghash};
 
@@ -41,6 +41,15 @@ pub(super) trait Engine: Sized {
     /// Transforms one XTS unit of `unit` bytes, a multiple of 16, for each tweak.
     fn xts(keys: &RoundKeys, direction: Direction, tweaks: &Tweaks<'_>, unit: usize, buf: Buf) {
         composed::xts::<Self>(keys, direction, tweaks, unit, buf);
+    }
+
+    /// Transforms one CBC chain of `len` bytes, a multiple of 16 but not 0, for each IV.
+    fn cbc_encrypt(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>) {
+        composed::cbc_encrypt::<Self>(keys, ivs, len, buf);
+    }
+
+    fn cbc_decrypt(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>) {
+        composed::cbc_decrypt::<Self>(keys, ivs, len, buf);
     }
 
     /// Fills in what [`hash`](Self::hash) and [`gcm`](Self::gcm) need of the hash key.

@@ -4,11 +4,8 @@ use core::fmt;
 
 use super::aes::BothWays;
 use crate::backend::Direction::{Decrypt, Encrypt};
-use crate::backend::{Backend, Block, Buf, Scratch, Wiped, set_up, xor};
+use crate::backend::{Backend, Block, Buf, Wiped, set_up};
 use crate::error::Error;
-
-/// How many chains are encrypted side by side: a batch of the widest backend.
-const ABREAST: usize = 32;
 
 /// AES-CBC without padding, for older disks and formats.
 ///
@@ -45,8 +42,8 @@ impl Cbc {
 
     /// [`encrypt`](Self::encrypt), from `input` into an `output` of the same length.
     pub fn encrypt_to(&self, iv: &[u8; 16], input: &[u8], output: &mut [u8]) -> Result<(), Error> {
-        chain_len(1, input.len())?;
-        self.encrypt(iv, Buf::between(input, output)?.into_copy())
+        let len = chain_len(1, input.len())?;
+        Buf::between(input, output).map(|buf| self.chain(&[*iv], len, buf))
     }
 
     /// Decrypts one chain of whole blocks in place.
@@ -56,30 +53,13 @@ impl Cbc {
 
     /// [`decrypt`](Self::decrypt), from `input` into an `output` of the same length.
     pub fn decrypt_to(&self, iv: &[u8; 16], input: &[u8], output: &mut [u8]) -> Result<(), Error> {
-        let blocks = chain_len(1, input.len())?;
-        Buf::between(input, output).map(|buf| self.unchain(&[*iv], blocks, buf))
+        let len = chain_len(1, input.len())?;
+        Buf::between(input, output).map(|buf| self.unchain(&[*iv], len, buf))
     }
 
     /// Cuts `data` into as many equal chains of whole blocks as there are `ivs`, and encrypts them.
     pub fn encrypt_sectors(&self, ivs: &[[u8; 16]], data: &mut [u8]) -> Result<(), Error> {
-        let len @ 1.. = chain_len(ivs.len(), data.len())? else { return Ok(()) };
-        let (backend, keys) = (self.0.backend, self.0.keys(Encrypt));
-        for (ivs, chains) in
-            ivs.chunks(ABREAST).zip(data.as_chunks_mut().0.chunks_mut(len.saturating_mul(ABREAST)))
-        {
-            let mut front = Scratch::<Block>::new();
-            ivs.iter().for_each(|&iv| front.push(iv));
-            for at in 0..len {
-                for (state, chain) in front.iter_mut().zip(chains.chunks_exact(len)) {
-                    xor(state, &chain[at]);
-                }
-                backend.blocks(keys, Encrypt, Buf::in_place(front.as_flattened_mut()));
-                for (state, chain) in front.iter().zip(chains.chunks_exact_mut(len)) {
-                    chain[at] = *state;
-                }
-            }
-        }
-        Ok(())
+        chain_len(ivs.len(), data.len()).map(|len| self.chain(ivs, len, Buf::in_place(data)))
     }
 
     /// The inverse of [`encrypt_sectors`](Self::encrypt_sectors).
@@ -96,38 +76,28 @@ impl Cbc {
         let before = data.chunks(UNIT).filter_map(|piece| piece.last_chunk().copied());
         let ivs: std::vec::Vec<Block> = [*iv].into_iter().chain(before).collect();
         super::parallel::share(self.0.backend, UNIT, Buf::in_place(data), |at, piece| {
-            self.unchain(&[ivs[at / UNIT]], piece.len() / 16, piece);
+            self.unchain(&[ivs[at / UNIT]], piece.len(), piece);
         });
         Ok(())
     }
 
-    /// Decrypts chains of `len` blocks, a page at a time whatever their length.
-    fn unchain(&self, ivs: &[Block], len: usize, mut buf: Buf<'_>) {
-        let (mut ivs, mut previous, mut left_in_chain) = (ivs.iter(), [0; 16], 0);
-        let mut masks = [[0; 16]; 256];
-        while !buf.is_empty() {
-            let mut piece = buf.take(size_of_val(&masks));
-            let (ciphertext, mut at) = (piece.input().as_chunks().0, 0);
-            while at < ciphertext.len() {
-                if left_in_chain == 0 {
-                    (previous, left_in_chain) = (*ivs.next().expect("each chain has an IV"), len);
-                }
-                let run = left_in_chain.min(ciphertext.len() - at);
-                masks[at] = previous;
-                masks[at + 1..at + run].copy_from_slice(&ciphertext[at..at + run - 1]);
-                (previous, at, left_in_chain) =
-                    (ciphertext[at + run - 1], at + run, left_in_chain - run);
-            }
-            self.0.backend.blocks(self.0.keys(Decrypt), Decrypt, piece.reborrow());
-            xor(piece.output(), masks.as_flattened());
+    fn chain(&self, ivs: &[Block], len: usize, buf: Buf<'_>) {
+        if len > 0 {
+            self.0.backend.cbc_encrypt(self.0.keys(Encrypt), ivs, len, buf);
+        }
+    }
+
+    fn unchain(&self, ivs: &[Block], len: usize, buf: Buf<'_>) {
+        if len > 0 {
+            self.0.backend.cbc_decrypt(self.0.keys(Decrypt), ivs, len, buf);
         }
     }
 }
 
-/// The blocks in each chain.
+/// The bytes in each chain.
 fn chain_len(chains: usize, len: usize) -> Result<usize, Error> {
     let whole = len.is_multiple_of(16 * chains);
-    whole.then(|| len / 16 / chains.max(1)).ok_or(Error::CbcLength { len, chains })
+    whole.then(|| len / chains.max(1)).ok_or(Error::CbcLength { len, chains })
 }
 
 impl fmt::Debug for Cbc {

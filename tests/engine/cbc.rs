@@ -36,8 +36,10 @@ fn every_length_matches_the_cbc_crate_and_the_ring_reference() {
 
 #[test]
 fn sectors_side_by_side_are_chains_of_their_own() {
-    for (size, count) in [(16, 300), (48, 100), (512, 31), (512, 33), (4096, 65), (4112, 2)] {
-        let (key, data) = (random(1, 32), random(2, size * count));
+    let large = [(16, 300), (48, 100), (512, 31), (512, 33), (4096, 65), (4112, 2)];
+    let shapes = (1..=35).map(|count| (16 * (36 - count), count)).chain(large);
+    for ((size, count), key_len) in shapes.zip(KEY_LENGTHS.into_iter().cycle()) {
+        let (key, data) = (random(1, key_len), random(2, size * count));
         let ivs: Vec<_> = (0..count as u64).map(random_block).collect();
         let chains = ivs.iter().zip(data.chunks(size));
         let expected: Vec<u8> =

@@ -3,7 +3,7 @@
 use std::vec::Vec;
 use std::{ptr, slice, vec};
 
-use crate::{Aes, Backend, Ctr, Gcm, Xts};
+use crate::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
 
 /// Memory with an inaccessible page on both sides. It lives as long as the process.
 fn guarded(at_least: usize) -> &'static mut [u8] {
@@ -22,7 +22,7 @@ fn guarded(at_least: usize) -> &'static mut [u8] {
     unsafe { slice::from_raw_parts_mut(start.cast(), len) }
 }
 
-struct Modes(Aes, Ctr, Xts, Gcm);
+struct Modes(Aes, Ctr, Xts, Gcm, Cbc);
 
 impl Modes {
     fn new(backend: Backend) -> Self {
@@ -32,12 +32,13 @@ impl Modes {
             Ctr::with_backend(&key[..16], backend).unwrap(),
             Xts::with_backend(&key, backend).unwrap(),
             Gcm::with_backend(&key[..16], backend).unwrap(),
+            Cbc::with_backend(&key[..16], backend).unwrap(),
         )
     }
 
     /// Every kernel, both from `input` and in place. Returns a digest of the outputs.
     fn exercise(&self, input: &[u8], output: &mut [u8]) -> [u8; 16] {
-        let Self(aes, ctr, xts, gcm) = self;
+        let Self(aes, ctr, xts, gcm, cbc) = self;
         let mut digest = gcm.encryptor(&[9; 12]).unwrap();
         let skip = input.len() % 16;
         let (blocks_in, blocks_out) =
@@ -45,6 +46,11 @@ impl Modes {
         aes.encrypt_blocks_to(blocks_in, blocks_out).unwrap();
         aes.decrypt_blocks(blocks_out);
         assert_eq!(blocks_in, blocks_out);
+        cbc.encrypt_to(&[6; 16], &input[skip..], &mut output[skip..]).unwrap();
+        digest.update_aad(&output[skip..]).unwrap();
+        cbc.decrypt_to(&[7; 16], &input[skip..], &mut output[skip..]).unwrap();
+        cbc.encrypt_sectors(&[[8; 16]; 3], &mut output[input.len() % 48..]).unwrap();
+        digest.update_aad(&output[skip..]).unwrap();
         ctr.apply_to(&[1; 16], 0, input, output).unwrap();
         ctr.apply(&[2; 16], 3, output);
         digest.update_aad(output).unwrap();

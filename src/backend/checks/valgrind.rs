@@ -69,6 +69,8 @@ fn xts(backend: Backend) {
 fn cbc(backend: Backend) {
     let (cbc, ivs) = (Cbc::with_backend(&secret(32), backend).unwrap(), secret(16 * 9));
     cbc.encrypt_sectors(ivs.as_chunks().0, &mut secret(9 * 512)).unwrap();
+    cbc.encrypt(&ivs.as_chunks().0[0], &mut secret(208)).unwrap();
+    cbc.decrypt(&ivs.as_chunks().0[0], &mut secret(208)).unwrap();
     cbc.decrypt_sectors(ivs.as_chunks().0, &mut secret(9 * 512)).unwrap();
 }
 

@@ -1,7 +1,7 @@
 //! Cuts a buffer into the groups of vectors that kernels work on.
 
 use crate::backend::Buf;
-use crate::backend::simd::Vector;
+use crate::backend::simd::{Vector, opaque_slice};
 
 /// Vectors in a full batch. Zen 5 starts two rounds a cycle at a latency of four, so it takes
 /// eight to keep it busy; that also suits the Arm cores.
@@ -32,6 +32,21 @@ impl<V: Vector, const N: usize> Group<'_, V, N> {
     pub fn inputs(&self) -> [V; N] {
         let mut group = [self.last; N];
         unroll!(i in [0 1 2 3 4 5 6] below N - 1, { group[i] = self.input(i) });
+        group
+    }
+
+    /// The input as it would be if the block `first` came before it. It is loaded anew, so that no
+    /// registers need keep it.
+    #[inline(always)]
+    pub fn inputs_after(&self, first: V::Lane) -> [V; N] {
+        let (bytes, mut group) = (opaque_slice(self.others.input()), [self.last; N]);
+        if const { N == 1 } {
+            group[0] = self.last.after(first);
+        } else {
+            group[0] = V::load(bytes).after(first);
+            unroll!(i in [1 2 3 4 5 6] below N - 1, { group[i] = V::load(&bytes[i * V::BYTES - 16..]) });
+            group[N - 1] = self.last.after(V::Lane::load(&bytes[(N - 1) * V::BYTES - 16..]));
+        }
         group
     }
 

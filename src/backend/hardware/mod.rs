@@ -1,5 +1,6 @@
 //! The backends with AES instructions: one kernel per mode, generic over the vector.
 
+mod cbc;
 #[cfg(feature = "rustcrypto")]
 pub(super) mod chained;
 mod counters;
@@ -17,17 +18,18 @@ use super::composed::first_power;
 use super::request::Direction::{Decrypt, Encrypt};
 use super::simd::{Isa, Vector};
 use super::{
-    AesKey, Buf, Counter, CounterTable, Direction, Engine, GcmPass, HashKey, RoundKeys, Tweaks,
+    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, GcmPass, HashKey, RoundKeys,
+    Tweaks,
 };
 use groups::{Kernel, batch_bytes};
 use rounds::Cipher;
 
-/// The kernels for the features `I`. Key set-up and plain blocks take those of `Basic`, which are
+/// The kernels for the features `I`. Key set-up, plain blocks and CBC encryption take those of `Basic`, which are
 /// among them, so that variants which would gain nothing there share that code.
 pub(super) struct Hardware<I, Basic>(PhantomData<fn() -> (I, Basic)>);
 
-/// For a CPU, or more likely an emulator, with AES rounds and no carry-less multiply. Its modes are
-/// the composed ones.
+/// For a CPU, or more likely an emulator, with AES rounds and no carry-less multiply. Its CTR, XTS
+/// and GCM are the composed ones.
 pub(super) struct RoundsOnly<I>(PhantomData<fn() -> I>);
 
 /// Runs a kernel under the CPU features `I`, inlined into the function that enables them.
@@ -69,6 +71,20 @@ impl<I: Isa> Engine for RoundsOnly<I> {
             Encrypt => enter!(buf, Cipher::<I::Vector, false>::held(keys).run(buf)),
             Decrypt => enter!(buf, Cipher::<I::Vector, true>::held(keys).run(buf)),
         }
+    }
+
+    fn cbc_encrypt(keys: &RoundKeys, ivs: &[Block], len: usize, mut buf: Buf<'_>) {
+        match ivs {
+            [iv] => enter!(buf, cbc::encrypt_one::<<I::Vector as Vector>::Lane>(keys, iv, buf)),
+            _ => {
+                let data = buf.into_copy();
+                enter!(cbc::encrypt_many::<I::Vector>(keys, ivs, len, data));
+            }
+        }
+    }
+
+    fn cbc_decrypt(keys: &RoundKeys, ivs: &[Block], len: usize, mut buf: Buf<'_>) {
+        enter!(buf, cbc::decrypt::<I::Vector>(keys, ivs, len, buf));
     }
 }
 
@@ -162,6 +178,14 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
             Encrypt => enter!(buf, xts::units::<I::Vector, false>(keys, tweaks, unit, buf)),
             Decrypt => enter!(buf, xts::units::<I::Vector, true>(keys, tweaks, unit, buf)),
         }
+    }
+
+    fn cbc_encrypt(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>) {
+        RoundsOnly::<Basic>::cbc_encrypt(keys, ivs, len, buf);
+    }
+
+    fn cbc_decrypt(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>) {
+        RoundsOnly::<I>::cbc_decrypt(keys, ivs, len, buf);
     }
 
     fn hash_key(keys: &RoundKeys, hash_key: &mut HashKey) {

@@ -100,13 +100,35 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
         if V::KEY_FIRST { state ^ masked_key } else { state }
     }
 
+    /// The last round of one block of a chain, and the first of the next, whose plaintext is `next`.
+    /// Returns the ciphertext.
+    #[inline(always)]
+    pub fn finish_and_restart(&self, state: &mut V, next: V) -> V {
+        const { assert!(!DECRYPT) };
+        let (last_key, whitened) = (self.last_key(), next ^ self.key(0));
+        // Pinned, or the compiler moves an XOR onto the path of the rounds.
+        let both_keys = (last_key ^ whitened).pin();
+        if V::KEY_FIRST {
+            let unkeyed = state.encrypt_last(V::splat(&self.keys.keys[self.keys.rounds() - 1]));
+            *state = unkeyed.encrypt_round(both_keys);
+            unkeyed ^ last_key
+        } else {
+            let started = state.encrypt_last(both_keys);
+            *state = started.encrypt_round(self.key(1));
+            started ^ whitened
+        }
+    }
+
+    #[inline(always)]
+    pub fn all_but_the_last<const N: usize>(&self, state: &mut [V; N]) {
+        unroll!(i in [0 1 2 3 4 5 6 7] below N, { state[i] = self.start(state[i]) });
+        self.rounds::<1, N>(state);
+    }
+
     /// All the rounds.
     #[inline(always)]
     pub fn transform<const N: usize>(&self, mut state: [V; N]) -> [V; N] {
-        for vector in &mut state {
-            *vector = self.start(*vector);
-        }
-        self.rounds::<1, N>(&mut state);
+        self.all_but_the_last(&mut state);
         self.finish_all(&mut state, [V::zero(); N]);
         state
     }

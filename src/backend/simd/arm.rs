@@ -3,7 +3,9 @@
 use core::arch::aarch64::*;
 use core::arch::asm;
 
-use super::{Block, REVERSED, Vector, binary, isa, operators, read_partial, steps, write_partial};
+use super::{
+    Block, REVERSED, Vector, binary, isa, one_lane, operators, read_partial, steps, write_partial,
+};
 
 isa!(advanced_simd::AdvancedSimd, Neon, ["neon"], cfg!(target_feature = "neon"));
 isa!(armv8::Armv8, Neon, ["neon", "aes"], has_aes());
@@ -108,20 +110,7 @@ impl Vector for Neon {
         Self::load(&value.to_le_bytes())
     }
 
-    #[inline(always)]
-    fn narrow(self) -> Self {
-        self
-    }
-
-    #[inline(always)]
-    fn widen(lane: Self) -> Self {
-        lane
-    }
-
-    #[inline(always)]
-    fn sum_lanes(self) -> Self {
-        self
-    }
+    one_lane!();
 
     #[inline(always)]
     fn add_32(self, other: Self) -> Self {

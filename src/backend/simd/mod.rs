@@ -103,6 +103,42 @@ macro_rules! steps {
 }
 use steps;
 
+/// Defines the methods that move lanes, for a vector of one.
+macro_rules! one_lane {
+    () => {
+        #[inline(always)]
+        fn narrow(self) -> Self {
+            self
+        }
+
+        #[inline(always)]
+        fn widen(lane: Self) -> Self {
+            lane
+        }
+
+        #[inline(always)]
+        fn join(lane: impl Fn(usize) -> Self) -> Self {
+            lane(0)
+        }
+
+        #[inline(always)]
+        fn lane(self, _: usize) -> Self {
+            self
+        }
+
+        #[inline(always)]
+        fn after(self, first: Self) -> Self {
+            first
+        }
+
+        #[inline(always)]
+        fn sum_lanes(self) -> Self {
+            self
+        }
+    };
+}
+use one_lane;
+
 /// Defines methods that are one register-only intrinsic on two vectors.
 macro_rules! binary {
     ($($method:ident = $intrinsic:expr;)+) => {$(
@@ -165,6 +201,12 @@ pub(super) trait Vector:
     fn narrow(self) -> Self::Lane;
     /// `lane` in the first lane, and zero in the others.
     fn widen(lane: Self::Lane) -> Self;
+    /// The vector with `lane(l)` in lane l.
+    fn join(lane: impl Fn(usize) -> Self::Lane) -> Self;
+    /// `index` is a constant.
+    fn lane(self, index: usize) -> Self::Lane;
+    /// `first` in the first lane, and in each other lane what the one before it had.
+    fn after(self, first: Self::Lane) -> Self;
     /// The XOR of all lanes in the first, and zero in the others.
     fn sum_lanes(self) -> Self;
 

@@ -3,7 +3,7 @@
 use core::arch::asm;
 use core::arch::x86_64::*;
 
-use super::{Block, Vector, binary, isa, operators, read_partial, steps, write_partial};
+use super::{Block, Vector, binary, isa, one_lane, operators, read_partial, steps, write_partial};
 
 isa!(ssse3::Ssse3, Xmm, ["ssse3"]);
 isa!(avx2::Avx2, Ymm, ["avx2"]);
@@ -139,20 +139,7 @@ impl Vector for Xmm {
         Self(unsafe { _mm_set_epi64x(high as i64, low as i64) })
     }
 
-    #[inline(always)]
-    fn narrow(self) -> Self {
-        self
-    }
-
-    #[inline(always)]
-    fn widen(lane: Xmm) -> Self {
-        lane
-    }
-
-    #[inline(always)]
-    fn sum_lanes(self) -> Self {
-        self
-    }
+    one_lane!();
 }
 
 impl Ymm {
@@ -165,7 +152,7 @@ impl Ymm {
     }
 
     #[inline(always)]
-    fn join(low: Xmm, high: Xmm) -> Self {
+    fn pair(low: Xmm, high: Xmm) -> Self {
         // SAFETY: the feature rule.
         Self(unsafe { _mm256_set_m128i(high.0, low.0) })
     }
@@ -213,7 +200,7 @@ impl Vector for Ymm {
     #[inline(always)]
     fn load_partial(bytes: &[u8]) -> Self {
         match bytes.split_at_checked(16) {
-            Some((low, high)) => Self::join(Xmm::load(low), Xmm::load_partial(high)),
+            Some((low, high)) => Self::pair(Xmm::load(low), Xmm::load_partial(high)),
             None => Self::widen(Xmm::load_partial(bytes)),
         }
     }
@@ -244,7 +231,22 @@ impl Vector for Ymm {
 
     #[inline(always)]
     fn widen(lane: Xmm) -> Self {
-        Self::join(lane, Xmm::zero())
+        Self::pair(lane, Xmm::zero())
+    }
+
+    #[inline(always)]
+    fn join(lane: impl Fn(usize) -> Xmm) -> Self {
+        Self::pair(lane(0), lane(1))
+    }
+
+    #[inline(always)]
+    fn lane(self, index: usize) -> Xmm {
+        if index == 0 { self.narrow() } else { self.high() }
+    }
+
+    #[inline(always)]
+    fn after(self, first: Xmm) -> Self {
+        Self::pair(first, self.narrow())
     }
 
     #[inline(always)]
@@ -340,6 +342,32 @@ impl Vector for Zmm {
     fn widen(lane: Xmm) -> Self {
         // SAFETY: the feature rule.
         Self(unsafe { _mm512_zextsi128_si512(lane.0) })
+    }
+
+    #[inline(always)]
+    fn join(lane: impl Fn(usize) -> Xmm) -> Self {
+        let (low, high) = (Ymm::pair(lane(0), lane(1)), Ymm::pair(lane(2), lane(3)));
+        // SAFETY: the feature rule.
+        Self(unsafe { _mm512_inserti64x4::<1>(_mm512_castsi256_si512(low.0), high.0) })
+    }
+
+    #[inline(always)]
+    fn lane(self, index: usize) -> Xmm {
+        // SAFETY: the feature rule.
+        Xmm(unsafe {
+            match index {
+                0 => _mm512_castsi512_si128(self.0),
+                1 => _mm512_extracti32x4_epi32::<1>(self.0),
+                2 => _mm512_extracti32x4_epi32::<2>(self.0),
+                _ => _mm512_extracti32x4_epi32::<3>(self.0),
+            }
+        })
+    }
+
+    #[inline(always)]
+    fn after(self, first: Xmm) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { _mm512_alignr_epi64::<6>(self.0, Self::repeat(first).0) })
     }
 
     #[inline(always)]

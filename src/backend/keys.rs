@@ -38,6 +38,16 @@ pub(crate) struct RoundKeys {
 }
 
 impl RoundKeys {
+    /// The keys of AES-128, or with `LONG` of AES-256, given a way to fill them in.
+    #[cfg(vectors)]
+    #[inline(always)]
+    pub(super) fn filled<const LONG: bool>(fill: impl FnOnce(&mut [Block; 15])) -> Self {
+        let rounds = if LONG { Rounds::Fourteen } else { Rounds::Ten };
+        let mut expanded = Self { keys: [[0; 16]; 15], rounds };
+        fill(&mut expanded.keys);
+        expanded
+    }
+
     /// FIPS 197, 5.2, given the S-box on the four bytes of a word.
     #[inline(always)]
     pub(super) fn expand(key: AesKey<'_>, sub_word: impl Fn(u32) -> u32) -> Self {

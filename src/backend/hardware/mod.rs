@@ -10,6 +10,7 @@ mod ghash;
 mod groups;
 mod masks;
 mod rounds;
+mod schedule;
 mod xts;
 
 use core::marker::PhantomData;
@@ -23,6 +24,8 @@ use super::{
 };
 use groups::{Kernel, batch_bytes};
 use rounds::Cipher;
+
+type Lane<I> = <<I as Isa>::Vector as Vector>::Lane;
 
 /// The kernels for the features `I`. Key set-up, plain blocks and CBC encryption take those of `Basic`, which are
 /// among them, so that variants which would gain nothing there share that code.
@@ -58,11 +61,11 @@ impl<I: Isa> Engine for RoundsOnly<I> {
     }
 
     fn expand(key: AesKey<'_>) -> RoundKeys {
-        enter!(rounds::expand::<I::Vector>(key))
+        enter!(schedule::expand::<Lane<I>>(key))
     }
 
     fn invert(keys: &RoundKeys) -> RoundKeys {
-        enter!(rounds::invert::<I::Vector>(keys))
+        enter!(schedule::invert::<Lane<I>>(keys))
     }
 
     #[inline]
@@ -75,7 +78,7 @@ impl<I: Isa> Engine for RoundsOnly<I> {
 
     fn cbc_encrypt(keys: &RoundKeys, ivs: &[Block], len: usize, mut buf: Buf<'_>) {
         match ivs {
-            [iv] => enter!(buf, cbc::encrypt_one::<<I::Vector as Vector>::Lane>(keys, iv, buf)),
+            [iv] => enter!(buf, cbc::encrypt_one::<Lane<I>>(keys, iv, buf)),
             _ => {
                 let data = buf.into_copy();
                 enter!(cbc::encrypt_many::<I::Vector>(keys, ivs, len, data));

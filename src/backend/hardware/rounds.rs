@@ -4,8 +4,8 @@
 //! key. [`Cipher`] hides that: a block goes through `start`, `rounds` and `finish_all`.
 
 use super::groups::{Group, Kernel};
+use crate::backend::RoundKeys;
 use crate::backend::simd::{Vector, opaque};
-use crate::backend::{AesKey, RoundKeys};
 
 #[derive(Clone, Copy)]
 pub(super) struct Cipher<'a, V, const DECRYPT: bool> {
@@ -152,33 +152,4 @@ impl<V: Vector, const DECRYPT: bool> Kernel<V> for Cipher<'_, V, DECRYPT> {
         let output = self.afresh().transform(text.inputs());
         text.output(output)
     }
-}
-
-#[inline(always)]
-pub(super) fn expand<V: Vector>(key: AesKey<'_>) -> RoundKeys {
-    RoundKeys::expand(
-        key,
-        // With four equal columns, ShiftRows does nothing and the last round is the S-box alone.
-        #[inline(always)]
-        |word| {
-            let mut block = [0; 16];
-            block.as_chunks_mut().0.fill(word.to_le_bytes());
-            V::splat(&block).encrypt_last(V::zero()).first_lane() as u32
-        },
-    )
-}
-
-#[inline(always)]
-pub(super) fn invert<V: Vector>(keys: &RoundKeys) -> RoundKeys {
-    keys.inverted(
-        // The two rounds cancel, all but InvMixColumns.
-        #[inline(always)]
-        |key| {
-            V::splat(key)
-                .encrypt_last(V::zero())
-                .decrypt_round(V::zero())
-                .first_lane()
-                .to_le_bytes()
-        },
-    )
 }

@@ -4,7 +4,7 @@ use core::arch::aarch64::*;
 use core::arch::asm;
 
 use super::{
-    Block, REVERSED, Vector, binary, isa, one_lane, operators, read_partial, steps, write_partial,
+    REVERSED, Vector, binary, isa, one_lane, operators, read_partial, steps, write_partial,
 };
 
 isa!(advanced_simd::AdvancedSimd, Neon, ["neon"], cfg!(target_feature = "neon"));
@@ -98,11 +98,6 @@ impl Vector for Neon {
     #[inline(always)]
     fn store_partial(self, bytes: &mut [u8]) {
         write_partial(self.first_lane(), bytes);
-    }
-
-    #[inline(always)]
-    fn splat(block: &Block) -> Self {
-        Self::load(block)
     }
 
     #[inline(always)]

@@ -117,6 +117,11 @@ macro_rules! one_lane {
         }
 
         #[inline(always)]
+        fn repeat(lane: Self) -> Self {
+            lane
+        }
+
+        #[inline(always)]
         fn join(lane: impl Fn(usize) -> Self) -> Self {
             lane(0)
         }
@@ -194,13 +199,12 @@ pub(super) trait Vector:
     /// Fewer than `BYTES` bytes, and zeros after them.
     fn load_partial(bytes: &[u8]) -> Self;
     fn store_partial(self, bytes: &mut [u8]);
-    /// A block from memory in every lane.
-    fn splat(block: &Block) -> Self;
     /// An integer from general registers in every lane.
     fn splat_integer(value: u128) -> Self;
     fn narrow(self) -> Self::Lane;
     /// `lane` in the first lane, and zero in the others.
     fn widen(lane: Self::Lane) -> Self;
+    fn repeat(lane: Self::Lane) -> Self;
     /// The vector with `lane(l)` in lane l.
     fn join(lane: impl Fn(usize) -> Self::Lane) -> Self;
     /// `index` is a constant.
@@ -270,6 +274,12 @@ pub(super) trait Vector:
         write(group, bytes);
     }
 
+    /// A block from memory in every lane.
+    #[inline(always)]
+    fn splat(block: &Block) -> Self {
+        Self::repeat(Self::Lane::load(block))
+    }
+
     #[inline(always)]
     fn first_lane(self) -> u128 {
         let mut block = [0; 16];
@@ -331,11 +341,11 @@ pub(super) trait Vector:
         Self::splat(&((n as u128) << 64 | n as u128).to_le_bytes())
     }
 
-    /// The first `len` bytes of the whole vector, and zeros after them.
+    /// The first `len` bytes of the whole vector, at most all, and zeros after them.
     #[inline(always)]
     fn truncate(self, len: usize) -> Self {
         const WINDOW: &[u8] = [[0xff; 64], [0; 64]].as_flattened();
-        if len >= Self::BYTES { self } else { self & Self::load(&WINDOW[64 - len..]) }
+        self & Self::load(&WINDOW[64 - len..])
     }
 }
 

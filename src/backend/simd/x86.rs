@@ -3,7 +3,7 @@
 use core::arch::asm;
 use core::arch::x86_64::*;
 
-use super::{Block, Vector, binary, isa, one_lane, operators, read_partial, steps, write_partial};
+use super::{Vector, binary, isa, one_lane, operators, read_partial, steps, write_partial};
 
 isa!(ssse3::Ssse3, Xmm, ["ssse3"]);
 isa!(avx2::Avx2, Ymm, ["avx2"]);
@@ -126,11 +126,6 @@ impl Vector for Xmm {
     }
 
     #[inline(always)]
-    fn splat(block: &Block) -> Self {
-        Self::load(block)
-    }
-
-    #[inline(always)]
     fn splat_integer(value: u128) -> Self {
         // Left alone, the compiler merges the halves into one load, which stalls behind the two
         // stores that wrote them.
@@ -144,12 +139,6 @@ impl Vector for Xmm {
 
 impl Ymm {
     through_register!(ymm_reg, "avx");
-
-    #[inline(always)]
-    fn repeat(lane: Xmm) -> Self {
-        // SAFETY: the feature rule.
-        Self(unsafe { _mm256_broadcastsi128_si256(lane.0) })
-    }
 
     #[inline(always)]
     fn pair(low: Xmm, high: Xmm) -> Self {
@@ -214,8 +203,9 @@ impl Vector for Ymm {
     }
 
     #[inline(always)]
-    fn splat(block: &Block) -> Self {
-        Self::repeat(Xmm::load(block))
+    fn repeat(lane: Xmm) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { _mm256_broadcastsi128_si256(lane.0) })
     }
 
     #[inline(always)]
@@ -257,12 +247,6 @@ impl Vector for Ymm {
 
 impl Zmm {
     through_register!(zmm_reg, "avx512f");
-
-    #[inline(always)]
-    fn repeat(lane: Xmm) -> Self {
-        // SAFETY: the feature rule.
-        Self(unsafe { _mm512_broadcast_i32x4(lane.0) })
-    }
 }
 
 /// Selects the first `len` bytes, and never more than `len`.
@@ -323,8 +307,9 @@ impl Vector for Zmm {
     }
 
     #[inline(always)]
-    fn splat(block: &Block) -> Self {
-        Self::repeat(Xmm::load(block))
+    fn repeat(lane: Xmm) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe { _mm512_broadcast_i32x4(lane.0) })
     }
 
     #[inline(always)]

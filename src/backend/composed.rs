@@ -4,7 +4,8 @@ use super::buf::{Buf, xor};
 use super::counter::{Counter, CounterTable};
 use super::engine::Engine;
 use super::ghash;
-use super::keys::{Block, HashKey, RoundKeys};
+use super::keys::{Block, RoundKeys};
+use super::powers::Powers;
 use super::request::{Direction, GcmPass, Tweaks};
 use super::tweak::MaskSequence;
 use super::wipe::{Scratch, Wiped};
@@ -94,26 +95,25 @@ pub(super) fn cbc_decrypt<E: Engine>(keys: &RoundKeys, ivs: &[Block], len: usize
     }
 }
 
-/// Fills in H.
-pub(super) fn first_power<E: Engine>(keys: &RoundKeys, hash_key: &mut HashKey) {
-    let h = &mut hash_key.powers[HashKey::MOST - 1];
-    *h = [0; 16];
-    E::blocks(keys, Direction::Encrypt, Buf::in_place(h));
-    *h = ghash::prepare(u128::from_be_bytes(*h)).to_le_bytes();
+/// Pushes H.
+pub(super) fn first_power<E: Engine>(keys: &RoundKeys, powers: &mut Powers) {
+    let mut h = Wiped::new([0; 16]);
+    E::blocks(keys, Direction::Encrypt, Buf::in_place(&mut *h));
+    powers.push(ghash::prepare(u128::from_be_bytes(*h)).to_le(), 0);
 }
 
 pub(super) fn gcm<E: Engine>(
     keys: &RoundKeys,
-    hash_key: &HashKey,
+    powers: &Powers,
     pass: &GcmPass<'_>,
     table: Option<&mut CounterTable>,
     mut buf: Buf<'_>,
 ) -> u128 {
     if pass.part.is_none() && pass.aad.len().div_ceil(16) + buf.len().div_ceil(16) < SHORT_MESSAGE {
-        return short_gcm::<E>(keys, hash_key, pass, buf);
+        return short_gcm::<E>(keys, powers, pass, buf);
     }
     let absorb =
-        |hash, data: &[u8]| if data.is_empty() { hash } else { E::hash(hash_key, hash, data) };
+        |hash, data: &[u8]| if data.is_empty() { hash } else { E::hash(powers, hash, data) };
     let mut hash = absorb(pass.hash(), pass.aad);
     if pass.direction == Direction::Decrypt {
         hash = absorb(hash, buf.input());
@@ -139,7 +139,7 @@ const SHORT_MESSAGE: usize = 16;
 /// A whole message in one call of the cipher and one of the hash, whose fixed costs outweigh it.
 fn short_gcm<E: Engine>(
     keys: &RoundKeys,
-    hash_key: &HashKey,
+    powers: &Powers,
     pass: &GcmPass<'_>,
     mut buf: Buf<'_>,
 ) -> u128 {
@@ -158,5 +158,5 @@ fn short_gcm<E: Engine>(
     }
     let lengths = pass.lengths(len).expect("the pass is the whole message");
     text[end..][..16].copy_from_slice(&lengths.to_be_bytes());
-    E::hash(hash_key, 0, &text[..end + 16]) ^ u128::from_be_bytes(stream[0])
+    E::hash(powers, 0, &text[..end + 16]) ^ u128::from_be_bytes(stream[0])
 }

@@ -11,6 +11,8 @@
 
 use core::ops::{BitAnd, BitXor};
 
+#[cfg(vectors)]
+use super::keys::Block;
 use super::wipe::{Plain, Scratch};
 
 /// A counter block, as a big-endian integer.
@@ -34,6 +36,37 @@ impl Counter {
     #[inline(always)]
     pub(super) fn blocks_before_wrap(self) -> usize {
         256 - usize::from(self.block as u8)
+    }
+}
+
+/// The counters that differ from one another only in their low 9 bits.
+#[cfg(vectors)]
+const WINDOW: usize = 512;
+
+#[cfg(vectors)]
+impl Counter {
+    /// How many blocks, from this one on, [`listed`](Self::listed) can cover.
+    pub(super) fn blocks_in_window(self) -> usize {
+        WINDOW - self.block as usize % WINDOW
+    }
+
+    /// Blocks that differ from the first of them as the counter blocks for `len` bytes differ from
+    /// this one, and a few more. So one XOR makes a counter block. A secret must not index the list.
+    #[inline(always)]
+    pub(super) fn listed(self, len: usize) -> Option<&'static [u8]> {
+        /// GCM's data starts at 2, which this puts on a cache line.
+        #[repr(C, align(64))]
+        struct List([Block; 2], [Block; WINDOW + 3]);
+        static LIST: List = {
+            let (mut list, mut n) = ([[0; 16]; WINDOW + 3], 0);
+            while n < WINDOW {
+                list[n] = (n as u128).to_be_bytes();
+                n += 1;
+            }
+            List([[0; 16]; 2], list)
+        };
+        (!self.secret && len <= 16 * self.blocks_in_window())
+            .then(|| LIST.1[self.block as usize % WINDOW..].as_flattened())
     }
 }
 

@@ -2,7 +2,8 @@
 
 use super::buf::Buf;
 use super::counter::{Counter, CounterTable};
-use super::keys::{AesKey, Block, HashKey, RoundKeys};
+use super::keys::{AesKey, Block, RoundKeys};
+use super::powers::Powers;
 use super::request::{Direction, GcmPass, Tweaks};
 use super::{composed, ghash};
 
@@ -52,29 +53,30 @@ pub(super) trait Engine: Sized {
         composed::cbc_decrypt::<Self>(keys, ivs, len, buf);
     }
 
-    /// Fills in what [`hash`](Self::hash) and [`gcm`](Self::gcm) need of the hash key.
-    fn hash_key(keys: &RoundKeys, hash_key: &mut HashKey) {
-        composed::first_power::<Self>(keys, hash_key);
+    /// Fills the empty `powers` with H, and as many of its powers as pay for a message of so many
+    /// `blocks` in all. They serve that message and any shorter one; those for `usize::MAX` serve all.
+    fn powers(keys: &RoundKeys, _blocks: usize, powers: &mut Powers) {
+        composed::first_power::<Self>(keys, powers);
     }
 
     /// GHASH of `data`, padded with zeros to whole blocks, on top of `hash`.
-    fn hash(hash_key: &HashKey, hash: u128, data: &[u8]) -> u128 {
-        ghash::absorb(u128::from_le_bytes(hash_key.powers[HashKey::MOST - 1]), hash, data)
+    fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
+        ghash::absorb(powers.get(1), hash, data)
     }
 
     /// Returns the hash so far or, when the pass finishes the message, the tag.
-    fn gcm(keys: &RoundKeys, hash_key: &HashKey, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
-        composed::gcm::<Self>(keys, hash_key, pass, None, buf)
+    fn gcm(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
+        composed::gcm::<Self>(keys, powers, pass, None, buf)
     }
 
     /// [`gcm`](Self::gcm) for a long run from a public counter.
     fn gcm_cached(
         keys: &RoundKeys,
-        hash_key: &HashKey,
+        powers: &Powers,
         pass: &GcmPass<'_>,
         table: &mut CounterTable,
         buf: Buf<'_>,
     ) -> u128 {
-        composed::gcm::<Self>(keys, hash_key, pass, Some(table), buf)
+        composed::gcm::<Self>(keys, powers, pass, Some(table), buf)
     }
 }

@@ -103,22 +103,3 @@ impl RoundKeys {
         self.rounds as usize
     }
 }
-
-/// Powers of the GHASH key H, in the form that `ghash` describes. An engine fills as many as it
-/// uses, from the end.
-#[derive(Clone)]
-#[repr(C, align(64))]
-pub(crate) struct HashKey {
-    /// Entry `MOST - n` is Hⁿ. The spare entries let a vector that starts at H¹ be loaded whole.
-    pub(super) powers: [Block; Self::MOST + 4],
-    /// For Karatsuba: the XOR of the halves of that power, then the same for the power that
-    /// stands one vector further on.
-    #[cfg_attr(not(vectors), allow(dead_code))]
-    pub(super) folded: [Block; Self::MOST + 4],
-}
-
-impl HashKey {
-    /// Two batches of the widest vectors and one more block, rounded up to keep vectors aligned.
-    pub(super) const MOST: usize = 68;
-    pub const EMPTY: Self = Self { powers: [[0; 16]; _], folded: [[0; 16]; _] };
-}

@@ -30,7 +30,7 @@ macro_rules! set_up {
     ($body:expr) => {
         crate::backend::without_copies(
             #[inline(always)]
-            || $body,
+            move || $body,
         )
     };
 }
@@ -48,7 +48,9 @@ mod engine;
 mod ghash;
 #[cfg(vectors)]
 mod hardware;
+mod hash_key;
 mod keys;
+mod powers;
 mod request;
 #[cfg(vectors)]
 mod simd;
@@ -63,7 +65,9 @@ pub(crate) use counter::{Counter, CounterTable, WORTH_CACHING};
 use engine::Engine;
 #[cfg(all(vectors, feature = "rustcrypto"))]
 pub(crate) use hardware::chained::Chained;
-pub(crate) use keys::{AesKey, Block, HashKey, RoundKeys};
+pub(crate) use hash_key::HashKey;
+pub(crate) use keys::{AesKey, Block, RoundKeys};
+pub(crate) use powers::Powers;
 pub(crate) use request::{Direction, GcmPart, GcmPass, Tweaks};
 pub(crate) use tweak::times_x;
 pub(crate) use wipe::{Scratch, Wiped, without_copies};

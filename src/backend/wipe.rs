@@ -149,6 +149,8 @@ pub(super) unsafe trait Plain: Copy {}
 
 // SAFETY: an integer.
 unsafe impl Plain for u64 {}
+// SAFETY: an integer.
+unsafe impl Plain for u128 {}
 // SAFETY: an array has no padding of its own.
 unsafe impl<T: Plain, const N: usize> Plain for [T; N] {}
 
@@ -189,11 +191,13 @@ pub(super) fn below_caller<const BYTES: usize>() {
 /// An address just below the caller's frame.
 #[inline(never)]
 fn end_of_frame() -> usize {
-    core::ptr::from_mut(core::hint::black_box(&mut 0u8)).addr()
+    let local = MaybeUninit::<u8>::uninit();
+    optimization_barrier(&local);
+    local.as_ptr().addr()
 }
 
 /// The most stack that an engine takes to expand or invert a key.
-const ENGINE_FRAMES: usize = 768;
+const ENGINE_FRAMES: usize = 512;
 
 /// Runs key set-up, and zeroes the copies of the key that its moves leave on the stack. The next call
 /// reuses those slots, and a load that overtakes a store there would read them by speculation.
@@ -211,7 +215,8 @@ pub(crate) fn without_copies<T>(set_up: impl FnOnce() -> T) -> T {
         #[inline(always)]
         fn drop(&mut self) {
             match end_of_frame().abs_diff(self.0) + ENGINE_FRAMES {
-                ..=1280 => below_caller::<1280>(),
+                ..=640 => below_caller::<640>(),
+                641..=1280 => below_caller::<1280>(),
                 1281..=2560 => below_caller::<2560>(),
                 2561..=5120 => below_caller::<5120>(),
                 _ => below_caller::<10240>(),

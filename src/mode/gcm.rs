@@ -6,7 +6,8 @@ use super::Schedule;
 use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{
-    Buf, Counter, CounterTable, GcmPass, HashKey, RoundKeys, WORTH_CACHING, Wiped, set_up,
+    AesKey, Buf, Counter, CounterTable, GcmPass, HashKey, Powers, RoundKeys, WORTH_CACHING, Wiped,
+    set_up,
 };
 use crate::error::Error;
 
@@ -44,21 +45,25 @@ pub(super) struct Keys {
 
 impl Gcm {
     /// Expands a key of 16, 24 or 32 bytes for the best backend. Tags have 16 bytes.
+    #[inline]
     pub fn new(key: &[u8]) -> Result<Self, Error> {
         Self::with_backend(key, Backend::best())
     }
 
     /// [`new`](Self::new), for `backend`.
+    #[inline]
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        set_up!(Ok(Self::from_schedule(Schedule::new(key, backend)?, 16)))
+        Ok(Self::expand(AesKey::new(key)?, backend, 16))
+    }
+
+    /// It cannot fail, which lets the engine write the keys straight into the result.
+    pub(crate) fn expand(key: AesKey<'_>, backend: Backend, tag_len: usize) -> Self {
+        set_up!(Self::from_schedule(Schedule { backend, keys: backend.expand(key) }, tag_len))
     }
 
     #[inline(always)]
     pub(crate) fn from_schedule(Schedule { backend, keys }: Schedule, tag_len: usize) -> Self {
-        let mut gcm = Self(Wiped::new(Keys { backend, keys, hash_key: HashKey::EMPTY, tag_len }));
-        let Keys { keys, hash_key, .. } = &mut *gcm.0;
-        backend.hash_key(keys, hash_key);
-        gcm
+        Self(Wiped::new(Keys { backend, keys, hash_key: HashKey::new(), tag_len }))
     }
 
     /// Chooses a tag of 4, 8, or 12 to 16 bytes. Decryption then takes tags of that length and no
@@ -140,7 +145,7 @@ impl Gcm {
 
     #[inline]
     pub(crate) fn seal(&self, nonce: &[u8], aad: &[u8], buf: Buf<'_>) -> Result<[u8; 16], Error> {
-        self.message(Encrypt, self.j0(nonce)?, aad, buf).map(u128::to_be_bytes)
+        self.message(Encrypt, nonce, aad, buf).map(u128::to_be_bytes)
     }
 
     #[inline]
@@ -151,44 +156,72 @@ impl Gcm {
         mut buf: Buf<'_>,
         tag: &[u8],
     ) -> Result<(), Error> {
-        let (j0, tag) = (self.j0(nonce)?, self.read_tag(tag)?);
-        let computed = self.message(Decrypt, j0, aad, buf.reborrow())?;
-        self.compare_tags(computed, tag).inspect_err(|_| {
-            self.0.backend.ctr(&self.0.keys, j0.plus(1), Buf::in_place(buf.output()));
-        })
+        let tag = self.read_tag(tag).or_else(|error| check_nonce(nonce).and(Err(error)))?;
+        let computed = self.message(Decrypt, nonce, aad, buf.reborrow())?;
+        self.compare_tags(computed, tag).inspect_err(|_| self.restore(nonce, buf.output()))
     }
 
-    #[inline]
+    /// Turns plaintext back into its ciphertext.
+    #[cold]
+    fn restore(&self, nonce: &[u8], data: &mut [u8]) {
+        self.0.backend.ctr(&self.0.keys, self.j0(nonce).plus(1), Buf::in_place(data));
+    }
+
+    /// Returns the tag.
+    #[inline(always)]
     fn message(
         &self,
         direction: Direction,
-        j0: Counter,
+        nonce: &[u8],
         aad: &[u8],
         buf: Buf<'_>,
     ) -> Result<u128, Error> {
+        if let (Some(powers), Ok(nonce)) = (self.0.hash_key.ready(), nonce.try_into())
+            && buf.len() < WORTH_CACHING
+            && aad.len() < WORTH_CACHING
+        {
+            let pass = GcmPass { direction, j0: usual_j0(nonce), aad, part: None };
+            return Ok(self.0.backend.gcm(&self.0.keys, powers, &pass, buf));
+        }
+        check_nonce(nonce)?;
         check_lengths(aad.len() as u64, buf.len() as u64)?;
-        Ok(self.pass(&GcmPass { direction, j0, aad, part: None }, buf))
+        Ok(self.any_message(direction, nonce, aad, buf))
     }
 
-    #[inline]
+    /// It stands apart so that the usual message is spared its stack frame.
+    #[inline(never)]
+    fn any_message(&self, direction: Direction, nonce: &[u8], aad: &[u8], buf: Buf<'_>) -> u128 {
+        self.pass(&GcmPass { direction, j0: self.j0(nonce), aad, part: None }, buf)
+    }
+
+    /// The powers of the hash key for so many bytes of AAD and of data, perhaps in the empty `spare`.
+    #[inline(always)]
+    fn powers<'a>(&'a self, aad: usize, data: usize, spare: &'a mut Powers) -> &'a Powers {
+        let Keys { backend, keys, hash_key, .. } = &*self.0;
+        let blocks = aad.div_ceil(16) + data.div_ceil(16) + 1;
+        hash_key.powers(blocks, spare, |blocks, powers| backend.powers(keys, blocks, powers))
+    }
+
+    #[inline(always)]
     pub(super) fn pass(&self, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
+        let spare = &mut Powers::new();
+        let powers = self.powers(pass.aad.len(), buf.len(), spare);
         if buf.len() < WORTH_CACHING || pass.j0.secret {
-            self.0.backend.gcm(&self.0.keys, &self.0.hash_key, pass, buf)
+            self.0.backend.gcm(&self.0.keys, powers, pass, buf)
         } else {
-            self.long_pass(pass, buf)
+            self.long_pass(powers, pass, buf)
         }
     }
 
     /// It stands apart so that short passes are spared the table's stack frame.
     #[inline(never)]
-    fn long_pass(&self, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
-        let Keys { backend, keys, hash_key, .. } = &*self.0;
-        backend.gcm_cached(keys, hash_key, pass, &mut CounterTable::new(false), buf)
+    fn long_pass(&self, powers: &Powers, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
+        self.0.backend.gcm_cached(&self.0.keys, powers, pass, &mut CounterTable::new(false), buf)
     }
 
     /// Hashes `data`, padded to whole blocks, on top of `hash`.
     pub(super) fn absorb(&self, hash: u128, data: &[u8]) -> u128 {
-        self.0.backend.hash(&self.0.hash_key, hash, data)
+        self.0.backend.hash(self.powers(data.len(), 0, &mut Powers::new()), hash, data)
     }
 
     /// Encrypts or decrypts one of a run of messages whose nonces mostly differ in their last byte
@@ -202,18 +235,20 @@ impl Gcm {
         buf: Buf<'_>,
     ) -> Result<u128, Error> {
         check_lengths(0, buf.len() as u64)?;
-        let pass = GcmPass { direction, j0: self.j0(nonce)?, aad: &[], part: None };
+        let pass = GcmPass { direction, j0: usual_j0(nonce), aad: &[], part: None };
         if buf.len() < WORTH_CACHING {
             return Ok(self.pass(&pass, buf));
         }
-        Ok(self.0.backend.gcm_cached(&self.0.keys, &self.0.hash_key, &pass, table, buf))
+        let spare = &mut Powers::new();
+        let powers = self.powers(0, buf.len(), spare);
+        Ok(self.0.backend.gcm_cached(&self.0.keys, powers, &pass, table, buf))
     }
 
     /// The length of the shortest start of `text` that is ciphertext whose 16-byte tag follows it.
     /// Each length takes one short pass, since the hash of the whole blocks is carried along.
     #[cfg(feature = "stream")]
     pub(crate) fn find_tag(&self, nonce: &[u8; 12], text: &[u8]) -> Option<usize> {
-        let (j0, mut hash, mut hashed) = (self.j0(nonce).ok()?, Wiped::new(0), 0);
+        let (j0, mut hash, mut hashed) = (usual_j0(nonce), Wiped::new(0), 0);
         text.array_windows().enumerate().position(|(len, &tag)| {
             // Blank media are long runs of one byte, and no tag will ever look like that.
             if tag == [tag[0]; 16] {
@@ -231,19 +266,16 @@ impl Gcm {
         })
     }
 
-    /// The counter block that masks the tag (SP 800-38D, 7.1, step 2).
+    /// The counter block that masks the tag (SP 800-38D, 7.1, step 2), for a checked nonce.
     #[inline]
-    pub(super) fn j0(&self, nonce: &[u8]) -> Result<Counter, Error> {
-        if let ([a, b, c], []) = nonce.as_chunks() {
-            let word = |bytes: &[u8; 4]| u128::from(u32::from_be_bytes(*bytes));
-            let block = word(a) << 96 | word(b) << 64 | word(c) << 32 | 1;
-            return Ok(Counter { block, secret: false });
-        }
-        if !(1..=MOST_HASHED).contains(&(nonce.len() as u64)) {
-            return Err(Error::NonceLength);
-        }
+    pub(super) fn j0(&self, nonce: &[u8]) -> Counter {
+        nonce.try_into().map_or_else(|_| self.hashed_j0(nonce), usual_j0)
+    }
+
+    #[inline(never)]
+    fn hashed_j0(&self, nonce: &[u8]) -> Counter {
         let bits = 8 * nonce.len() as u128;
-        Ok(Counter { block: self.absorb(self.absorb(0, nonce), &bits.to_be_bytes()), secret: true })
+        Counter { block: self.absorb(self.absorb(0, nonce), &bits.to_be_bytes()), secret: true }
     }
 
     /// A given tag as an integer.
@@ -258,9 +290,26 @@ impl Gcm {
 
     #[inline]
     pub(crate) fn compare_tags(&self, computed: u128, given: u128) -> Result<(), Error> {
-        let computed = computed >> (8 * (16 - self.0.tag_len));
+        let computed = match self.0.tag_len {
+            16 => computed,
+            len => {
+                core::hint::cold_path();
+                computed >> (8 * (16 - len))
+            }
+        };
         if super::secrets_equal(computed, given) { Ok(()) } else { Err(Error::Authentication) }
     }
+}
+
+#[inline(always)]
+fn usual_j0(nonce: &[u8; 12]) -> Counter {
+    let word = |i: usize| u128::from(u32::from_be_bytes(nonce.as_chunks().0[i]));
+    Counter { block: word(0) << 96 | word(1) << 64 | word(2) << 32 | 1, secret: false }
+}
+
+#[inline]
+pub(super) fn check_nonce(nonce: &[u8]) -> Result<(), Error> {
+    if (1..=MOST_HASHED).contains(&(nonce.len() as u64)) { Ok(()) } else { Err(Error::NonceLength) }
 }
 
 /// The limits of SP 800-38D, 5.2.1.1.

@@ -3,7 +3,7 @@
 use core::fmt;
 
 use super::ctr::within_block;
-use super::gcm::{Gcm, check_lengths};
+use super::gcm::{Gcm, check_lengths, check_nonce};
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{Block, Buf, Counter, GcmPart, GcmPass, Wiped};
 use crate::error::Error;
@@ -114,7 +114,8 @@ struct State {
 
 impl<'a> Message<'a> {
     fn new(gcm: &'a Gcm, direction: Direction, nonce: &[u8]) -> Result<Self, Error> {
-        let (j0, pending) = (gcm.j0(nonce)?, [0; 16]);
+        check_nonce(nonce)?;
+        let (j0, pending) = (gcm.j0(nonce), [0; 16]);
         let state =
             State { direction, j0, hash: 0, aad_len: 0, data_len: 0, pending, pending_len: 0 };
         Ok(Self { gcm, state: Wiped::new(state) })

@@ -10,7 +10,7 @@ use crate::backend::composed::{self, first_power};
 use crate::backend::counter::{CounterCache, TwoRounds};
 use crate::backend::tweak::MaskSequence;
 use crate::backend::{
-    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, HashKey, RoundKeys, Scratch,
+    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, Powers, RoundKeys, Scratch,
     Tweaks, Wiped, ghash, wipe, xor,
 };
 
@@ -28,10 +28,10 @@ pub(in crate::backend) trait Target: 'static {
     /// Transforms whole blocks, less than a batch or than [`FEW`](Self::FEW) bytes of them.
     fn few(keys: &RoundKeys, direction: Direction, buf: Buf<'_>);
 
-    fn extend_powers(_: &mut HashKey) {}
+    fn extend_powers(_blocks: usize, _: &mut Powers) {}
 
-    fn hash(key: &HashKey, hash: u128, data: &[u8]) -> u128 {
-        ghash::absorb(u128::from_le_bytes(key.powers[HashKey::MOST - 1]), hash, data)
+    fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
+        ghash::absorb(powers.get(1), hash, data)
     }
 }
 
@@ -148,13 +148,13 @@ impl<T: Target> Engine for Bitsliced<T> {
         Self::masked(keys, direction, Some(&mut MaskSequence::new::<Self>(tweaks, unit)), buf);
     }
 
-    fn hash_key(keys: &RoundKeys, hash_key: &mut HashKey) {
-        first_power::<Self>(keys, hash_key);
-        T::extend_powers(hash_key);
+    fn powers(keys: &RoundKeys, blocks: usize, powers: &mut Powers) {
+        first_power::<Self>(keys, powers);
+        T::extend_powers(blocks, powers);
     }
 
-    fn hash(hash_key: &HashKey, hash: u128, data: &[u8]) -> u128 {
-        T::hash(hash_key, hash, data)
+    fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
+        T::hash(powers, hash, data)
     }
 }
 

@@ -4,17 +4,15 @@
 //! sums of 64-bit products of that, which is what [`Vector::sum_of_products`] computes.
 
 use crate::backend::ghash::{multiply, reduce};
-use crate::backend::keys::HashKey;
+use crate::backend::powers::Powers;
 use crate::backend::simd::Vector;
 
 /// The blocks in a run.
 const RUN: usize = 16;
 
-pub(super) fn extend_powers(key: &mut HashKey) {
-    let power = |key: &HashKey, n: usize| u128::from_le_bytes(key.powers[HashKey::MOST - n]);
-    for n in 2..=RUN {
-        key.powers[HashKey::MOST - n] =
-            multiply(power(key, n / 2), power(key, n - n / 2)).to_le_bytes();
+pub(super) fn extend_powers(blocks: usize, powers: &mut Powers) {
+    for n in 2..=blocks.min(RUN) {
+        powers.push(multiply(powers.get(n / 2), powers.get(n - n / 2)), 0);
     }
 }
 
@@ -27,7 +25,7 @@ fn split<V: Vector>(parts: &mut [[V; RUN / 2]; 3], at: usize, a: V, b: V) {
 
 /// Hashes `data`, padded with zeros to whole blocks, on top of `hash`. It leaves powers on the stack.
 #[inline(always)]
-pub(super) fn absorb<V: Vector>(key: &HashKey, mut hash: u128, mut data: &[u8]) -> u128 {
+pub(super) fn absorb<V: Vector>(key: &Powers, mut hash: u128, mut data: &[u8]) -> u128 {
     let (mut text, mut powers, mut powers_for) =
         ([[V::zero(); RUN / 2]; 3], [[V::zero(); RUN / 2]; 3], 0);
     while !data.is_empty() {
@@ -43,7 +41,7 @@ pub(super) fn absorb<V: Vector>(key: &HashKey, mut hash: u128, mut data: &[u8]) 
             carried = V::zero();
             if powers_for != blocks {
                 // The entries after H¹ meet blocks of zeros.
-                let entries = &key.powers[HashKey::MOST - blocks..].as_flattened()[at..];
+                let entries = &key.run(blocks).entries(at + 2 * V::BYTES)[0][at..];
                 split(&mut powers, pair, V::load(entries), V::load(&entries[V::BYTES..]));
             }
         }

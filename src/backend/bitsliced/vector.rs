@@ -5,7 +5,7 @@ use super::engine::{Target, run};
 use super::word::{Bits, Word};
 use super::{ghash, permute};
 use crate::backend::simd::{Isa, Vector, from_memory};
-use crate::backend::{Block, Buf, Direction, HashKey, RoundKeys, Wiped};
+use crate::backend::{Block, Buf, Direction, Powers, RoundKeys, Wiped};
 
 impl<I: Isa> Target for I {
     type Word = I::Vector;
@@ -34,14 +34,14 @@ impl<I: Isa> Target for I {
         }
     }
 
-    fn extend_powers(key: &mut HashKey) {
-        ghash::extend_powers(key);
+    fn extend_powers(blocks: usize, powers: &mut Powers) {
+        ghash::extend_powers(blocks, powers);
     }
 
-    fn hash(key: &HashKey, mut hash: u128, data: &[u8]) -> u128 {
+    fn hash(powers: &Powers, mut hash: u128, data: &[u8]) -> u128 {
         run::<I>(
             #[inline(always)]
-            || hash = ghash::absorb::<I::Vector>(key, hash, data),
+            || hash = ghash::absorb::<I::Vector>(powers, hash, data),
         );
         hash
     }

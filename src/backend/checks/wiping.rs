@@ -1,13 +1,15 @@
 //! Keys, GHASH powers and cached counter state are gone after a drop. Each test first shows that
 //! it can see them before.
 
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
 use std::hint::black_box;
 use std::mem::MaybeUninit;
 use std::vec::Vec;
 use std::{format, vec};
 
 use crate::algebra::{GAMMA, Reference, Ring, phi};
-use crate::backend::{Block, Scratch};
+use crate::backend::{AesKey, Block, Powers, Scratch};
 use crate::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
 
 /// What is in memory now, whatever the compiler believes about it.
@@ -132,16 +134,85 @@ fn no_byte_of_a_type_with_rustcrypto_traits_survives_its_drop() {
     assert_blank_with_clones("Aes128Gcm", || crate::Aes128Gcm::new(key));
 }
 
+/// The powers that `backend` computes for a message of so many `blocks`.
+fn powers(backend: Backend, key: &[u8], blocks: usize) -> Vec<Block> {
+    let mut powers = Powers::new();
+    backend.powers(&backend.expand(AesKey::new(key).unwrap()), blocks, &mut powers);
+    let [plain, folded] = powers.run(powers.count()).entries(16 * powers.count());
+    let entries = plain.as_chunks().0.iter().chain(folded.as_chunks().0);
+    let found: Vec<Block> = entries.copied().filter(|&entry| entry != [0; 16]).collect();
+    assert!(!found.is_empty(), "{backend}");
+    assert_wiped("Powers", powers, &found);
+    found
+}
+
+/// Looks for secrets in each block of memory as it is freed, on the thread that asks.
+struct Inspecting;
+
+std::thread_local! {
+    static SOUGHT: Cell<&'static [Block]> = const { Cell::new(&[]) };
+    /// The bytes freed, and the secrets found in them.
+    static FREED: Cell<[usize; 2]> = const { Cell::new([0; 2]) };
+}
+
+// SAFETY: the system does the work.
+unsafe impl GlobalAlloc for Inspecting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promises carry over.
+        unsafe { System.alloc_zeroed(layout) }
+    }
+
+    unsafe fn dealloc(&self, start: *mut u8, layout: Layout) {
+        if let sought @ [_, ..] = SOUGHT.get() {
+            // SAFETY: the block is still allocated, and `black_box` makes the compiler take it as written.
+            let block = unsafe { std::slice::from_raw_parts(black_box(start), layout.size()) };
+            let [bytes, found] = FREED.get();
+            FREED.set([bytes + block.len(), found + count(block, sought)]);
+        }
+        // SAFETY: the caller's promises carry over.
+        unsafe { System.dealloc(start, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Inspecting = Inspecting;
+
+/// The bytes that dropping `value` frees, and how many of the `secrets` are left in them.
+fn freed<T>(value: T, secrets: &'static [Block]) -> [usize; 2] {
+    SOUGHT.set(secrets);
+    drop(value);
+    SOUGHT.set(&[]);
+    FREED.take()
+}
+
 #[test]
 fn ghash_powers_are_wiped_on_drop() {
     for backend in Backend::variants() {
-        let keys = backend.expand(crate::backend::AesKey::new(&key()[..16]).unwrap());
-        let mut hash_key = crate::backend::HashKey::EMPTY;
-        backend.hash_key(&keys, &mut hash_key);
-        let entries = hash_key.powers.iter().chain(hash_key.folded.iter());
-        let powers: Vec<Block> = entries.copied().filter(|&entry| entry != [0; 16]).collect();
-        assert!(!powers.is_empty(), "{backend}");
-        assert_wiped(backend.name(), Gcm::with_backend(&key()[..16], backend).unwrap(), &powers);
+        let gcm = Gcm::with_backend(&key()[..16], backend).unwrap();
+        for nonce in [[0; 12], [1; 12]] {
+            gcm.encrypt(&nonce, &[], &mut []).unwrap();
+        }
+        let powers = &*powers(backend, &key()[..16], usize::MAX).leak();
+        for gcm in [gcm.clone(), gcm] {
+            if cfg!(feature = "std") {
+                assert_eq!(freed(black_box(powers.to_vec()), powers)[1], powers.len(), "control");
+                assert_eq!(freed(gcm, powers), [size_of::<Powers>(), 0], "{backend}");
+            } else {
+                assert_wiped(backend.name(), gcm, powers);
+            }
+        }
+    }
+}
+
+#[test]
+#[cfg_attr(not(optimised), ignore = "unoptimised code copies each value to the stack")]
+fn a_first_message_leaves_no_ghash_power_on_the_stack() {
+    let backends = Backend::variants().filter(|backend| backend.is_constant_time());
+    for (backend, len) in backends.flat_map(|backend| [(backend, 64), (backend, 1420)]) {
+        let gcm = Gcm::with_backend(&key()[..16], backend).unwrap();
+        let powers = powers(backend, &key()[..16], len / 16 + 2);
+        let left = residue(&mut || _ = gcm.encrypt(&[0; 12], &[], &mut vec![0; len]));
+        assert_eq!(count(&left, &powers), 0, "{backend}, {len} bytes");
     }
 }
 

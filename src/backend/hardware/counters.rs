@@ -1,7 +1,8 @@
 //! The first two rounds of consecutive counter blocks, at less than their cost.
 
-use super::groups::{BATCH, batch_blocks};
+use super::groups::{BATCH, batch_blocks, batch_bytes};
 use super::rounds::Cipher;
+use crate::backend::Scratch;
 use crate::backend::counter::{Counter, CounterCache, CounterTable, TwoRounds};
 use crate::backend::simd::{Vector, opaque};
 
@@ -28,6 +29,56 @@ pub(super) fn two_rounds<V: Vector, const N: usize>(
     cipher.round(1, &mut state);
     cipher.round(2, &mut state);
     state
+}
+
+/// From a list such as `Counter::listed` gives. It saves no round, but needs no set-up or wiping.
+#[derive(Clone, Copy)]
+pub(super) struct Listed<'a, V> {
+    /// What turns an entry into the state before round 1.
+    base: V,
+    list: &'a [u8],
+}
+
+impl<'a, V: Vector> Listed<'a, V> {
+    /// `first` is the first counter block, in every lane.
+    #[inline(always)]
+    pub fn new(cipher: &Cipher<'_, V, false>, first: V, list: &'a [u8]) -> Self {
+        let entry = V::splat(list.first_chunk().expect("a list has spare entries"));
+        Self { base: cipher.start(first ^ entry).pin(), list }
+    }
+
+    /// The state before round 1 for the next `N` vectors.
+    #[inline(always)]
+    pub fn next<const N: usize>(&mut self) -> [V; N] {
+        let mut state = V::load_group::<N>(self.list);
+        self.list = &self.list[N * V::BYTES..];
+        unroll!(i in [0 1 2 3 4 5 6 7] below N, { state[i] = state[i] ^ self.base });
+        state
+    }
+}
+
+impl<V: Vector> Counters<V> for Listed<'_, V> {
+    #[inline(always)]
+    fn next_batch(&mut self, cipher: &Cipher<'_, V, false>) -> [V; BATCH] {
+        let mut state = self.next();
+        cipher.round(1, &mut state);
+        cipher.round(2, &mut state);
+        state
+    }
+}
+
+/// Makes a list for a counter that is secret, in the empty `list`.
+#[inline(always)]
+pub(super) fn make_list<V: Vector>(first: Counter, len: usize, list: &mut Scratch<u8>) {
+    let mut counters = V::splat_integer(first.block).add_32(V::from_lanes(|lane| lane));
+    for _ in 0..len.div_ceil(batch_bytes::<V>()).max(1) {
+        let mut batch = [counters; BATCH];
+        unroll!(i in [0 1 2 3 4 5 6 7] {
+            batch[i] = counters.reverse_bytes();
+            counters = counters.add_32(V::from_lanes(|_| V::LANES as u128));
+        });
+        list.push_words(batch);
+    }
 }
 
 /// Until its low byte wraps, a counter changes only the first column of round 1, which comes from

@@ -1,4 +1,4 @@
-//! The CTR kernel, and the keystream that GCM shares with it.
+//! The CTR kernel.
 
 use super::counters::{Counters, Packed, cached, two_rounds};
 use super::groups::{BATCH, Group, Kernel, batch_blocks, batch_bytes};
@@ -7,7 +7,7 @@ use crate::backend::simd::Vector;
 use crate::backend::{Buf, Counter, CounterTable, RoundKeys, Wiped};
 
 /// For short runs, where every round is computed.
-pub(super) struct Keystream<'a, V> {
+struct Keystream<'a, V> {
     cipher: Cipher<'a, V, false>,
     /// The next counter blocks, as integers, so that 32-bit addition steps them.
     counters: V,
@@ -16,13 +16,13 @@ pub(super) struct Keystream<'a, V> {
 impl<'a, V: Vector> Keystream<'a, V> {
     /// `first` has the first counter block, as an integer, in every lane.
     #[inline(always)]
-    pub fn new(keys: &'a RoundKeys, first: V) -> Self {
+    fn new(keys: &'a RoundKeys, first: V) -> Self {
         Self { cipher: Cipher::new(keys), counters: first.add_32(V::from_lanes(|lane| lane)) }
     }
 
     /// The next `N` vectors of keystream, XOR `data`.
     #[cfg_attr(optimised, inline(always))]
-    pub fn apply<const N: usize>(&mut self, data: [V; N]) -> [V; N] {
+    fn apply<const N: usize>(&mut self, data: [V; N]) -> [V; N] {
         let cipher = self.cipher.afresh();
         let mut state = two_rounds(&cipher, self.counters);
         self.counters = self.counters.add_32(V::from_lanes(|_| (N * V::LANES) as u128));

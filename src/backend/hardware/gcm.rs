@@ -3,24 +3,29 @@
 //! Multiplications go between the rounds, so that both units stay busy. Decryption hashes the
 //! batch that it is decrypting. Encryption hashes the one before, which it has just written.
 
-use super::counters::{Counters, Packed, cached};
-use super::ctr::{Keystream, finish_batch};
-use super::ghash::Ghash;
-use super::groups::{BATCH, Group, Kernel, batch_blocks, batch_bytes};
+use super::counters::{Counters, Listed, cached};
+use super::ctr::finish_batch;
+use super::ghash::{Ghash, blocks_in};
+use super::groups::{BATCH, Group, Kernel, batch_bytes, last_vector};
 use super::rounds::Cipher;
 use crate::backend::simd::{Vector, opaque_slice};
-use crate::backend::{Buf, Counter, CounterTable, GcmPass, HashKey, RoundKeys, Wiped};
+use crate::backend::{Buf, Counter, CounterTable, GcmPass, Powers, RoundKeys, Wiped};
 
-/// Transforms and hashes the whole batches, of which there is at least one. The rest stays in `buf`.
+#[inline(always)]
+fn cipher<V: Vector>(keys: &RoundKeys) -> Cipher<'_, V, false> {
+    // Arm's loop has no registers to spare for keys.
+    if V::KEY_FIRST { Cipher::new(keys) } else { Cipher::held(keys) }
+}
+
+/// Transforms and hashes whole batches, at least one. Encryption returns the last, which it leaves
+/// unhashed.
 #[cfg_attr(optimised, inline(always))]
-fn batches<V: Vector, const DECRYPT: bool>(
+fn batches<'a, V: Vector, const DECRYPT: bool>(
     cipher: Cipher<'_, V, false>,
-    mut counters: impl Counters<V>,
+    counters: &mut impl Counters<V>,
     ghash: &mut Ghash<'_, V>,
-    buf: &mut Buf<'_>,
-) {
-    // This also spares the first batch the code for a partial vector.
-    assert!(buf.len() >= batch_bytes::<V>());
+    mut buf: Buf<'a>,
+) -> &'a [u8] {
     let mut unhashed: &[u8] = &[];
     if !DECRYPT {
         let (mut batch, mut state) = (buf.take(batch_bytes::<V>()), counters.next_batch(&cipher));
@@ -34,14 +39,12 @@ fn batches<V: Vector, const DECRYPT: bool>(
         // Loaded twice, since there are no registers to keep it in.
         let ciphertext =
             opaque_slice(&(if DECRYPT { batch.input() } else { unhashed })[..batch_bytes::<V>()]);
-        let later = buf.len() / batch_bytes::<V>() + usize::from(!DECRYPT);
+        let later = if DECRYPT { buf.len() } else { buf.len() + batch_bytes::<V>() };
         rounds_and_hash(&cipher, &mut state, ghash, ciphertext, later);
         finish_batch(&cipher, state, &mut batch);
         unhashed = &batch.into_output()[..batch_bytes::<V>()];
     }
-    if !DECRYPT {
-        ghash.add_batch(&unhashed[..batch_bytes::<V>()], 0);
-    }
+    unhashed
 }
 
 /// Rounds 3 to the last but one on `state`, and a batch of `ciphertext` into the hash.
@@ -53,7 +56,7 @@ fn rounds_and_hash<V: Vector>(
     ciphertext: &[u8],
     later: usize,
 ) {
-    let powers = ghash.batch_powers(later);
+    let powers = ghash.begin_batch();
     ghash.add_pair(powers, ciphertext, 0);
     cipher.pinned_round(3, state);
     ghash.add_pair(powers, ciphertext, 1);
@@ -64,90 +67,101 @@ fn rounds_and_hash<V: Vector>(
     cipher.pinned_round(7, state);
     ghash.add_pair(powers, ciphertext, 3);
     cipher.pinned_round(8, state);
-    ghash.end_batch(later);
+    ghash.end_part(later);
     cipher.rounds::<9, BATCH>(state);
 }
 
-/// Less than a batch, which is hashed from registers as one run.
-struct Tail<'a, V, const DECRYPT: bool> {
-    keystream: Keystream<'a, V>,
-    ghash: Ghash<'a, V>,
-    left: usize,
+/// The keystream for less than a batch.
+struct Tail<'a, V> {
+    cipher: Cipher<'a, V, false>,
+    counters: Listed<'a, V>,
 }
 
-impl<V: Vector, const DECRYPT: bool> Kernel<V> for Tail<'_, V, DECRYPT> {
+impl<V: Vector> Kernel<V> for Tail<'_, V> {
     const ANY_LENGTH: bool = true;
 
     #[cfg_attr(optimised, inline(always))]
     fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V {
-        let input = text.inputs();
-        let mut output = self.keystream.apply(input);
-        let last = text.output(output);
-        output[N - 1] = last.truncate(self.left - (N - 1) * V::BYTES);
-        self.left = self.left.saturating_sub(N * V::BYTES);
-        self.ghash.add(if DECRYPT { input } else { output });
-        last
+        let (cipher, mut state) = (self.cipher.afresh(), self.counters.next());
+        cipher.rounds::<1, N>(&mut state);
+        cipher.finish_all(&mut state, text.inputs());
+        text.output(state)
     }
 }
 
-/// A pass with less than a batch of AAD. `SHORT` says that it is a whole message with less than a
-/// batch of data, which spares it a stack frame and most branches.
+/// A pass with less than a batch of AAD, whose counters are in `list`.
 #[inline(always)]
-pub(super) fn pass<V: Vector, const DECRYPT: bool, const SHORT: bool>(
+pub(super) fn pass<V: Vector, const DECRYPT: bool>(
     keys: &RoundKeys,
-    hash_key: &HashKey,
+    powers: &Powers,
     pass: &GcmPass<'_>,
+    list: &[u8],
     mut buf: Buf<'_>,
 ) -> u128 {
-    let pass = &GcmPass { part: if SHORT { None } else { pass.part }, ..*pass };
-    let (lengths, first) = (pass.lengths(buf.len()), pass.j0.plus(pass.distance()));
-    let j0 = V::splat_integer(pass.j0.block);
-    let [tag_mask] = Keystream::new(keys, j0.narrow()).apply([V::Lane::zero()]);
-    let mut ghash = Ghash::new(hash_key, pass.part.map(|part| part.hash));
-    ghash.absorb_tail(pass.aad);
-    let skipped = if SHORT { 0 } else { buf.len() / batch_bytes::<V>() * batch_blocks::<V>() };
-    let distance = pass.distance().wrapping_add(skipped as u32);
-    let keystream = Keystream::new(keys, j0.add_32(V::from_lanes(|_| distance.into())));
-    if !SHORT && buf.len() >= batch_bytes::<V>() {
-        let (cipher, mut secrets) = (Cipher::new(keys), Wiped::new([V::zero(); 3]));
-        batches::<V, DECRYPT>(
-            cipher,
-            Packed::new(&cipher, &mut secrets, first),
-            &mut ghash,
-            &mut buf,
-        );
+    let (cipher, len) = (cipher::<V>(keys), buf.len());
+    let (whole, mut tail) =
+        (buf.take(len - len % batch_bytes::<V>()), buf.take(len % batch_bytes::<V>()));
+    let j0 = V::Lane::splat_integer(pass.j0.block);
+    let (distance, hash, closing) = match pass.part {
+        None => (V::Lane::from_lanes(|_| 1), V::Lane::zero(), 1),
+        Some(part) => (
+            V::Lane::splat_integer(pass.distance().into()),
+            V::Lane::splat_integer(part.hash),
+            usize::from(part.totals.is_some()),
+        ),
+    };
+    let first = j0.add_32(distance).reverse_bytes();
+    let mut counters = Listed::new(&cipher, V::repeat(first), list);
+    let mut ghash =
+        Ghash::new(powers, hash, pass.aad, whole.len(), blocks_in(tail.len()) + closing);
+    let mut unhashed = None;
+    if !whole.is_empty() {
+        unhashed = Some(batches::<V, DECRYPT>(cipher, &mut counters, &mut ghash, whole));
     }
-    let rest = buf.take(batch_bytes::<V>() - 1);
-    match lengths {
-        Some(lengths) => ghash.begin_before(rest.len().div_ceil(16), lengths),
-        None if rest.is_empty() => return ghash.value().first_lane(),
-        None => ghash.begin(rest.len().div_ceil(16)),
+
+    // What is left are chains that wait for their own results. Rounds go first, where they can, so
+    // that the hash fills the gaps in them.
+    let [tag_mask] = Cipher::<V::Lane, false>::new(keys).afresh().transform([j0.reverse_bytes()]);
+    let mut last = V::zero();
+    if !tail.is_empty() {
+        last = V::load_up_to(last_vector::<V>(tail.input()));
+        if DECRYPT {
+            ghash.add_tail(tail.input(), last);
+        }
+        last = Tail { cipher, counters }.tail(tail.reborrow(), last);
     }
-    let mut tail = Tail::<V, DECRYPT> { keystream, ghash, left: rest.len() };
-    if !rest.is_empty() {
-        tail.tail(rest);
+    if !DECRYPT {
+        if let Some(batch) = unhashed {
+            ghash.add_batch(&batch[..batch_bytes::<V>()], 0);
+        }
+        if !tail.is_empty() {
+            let last = last.truncate(last_vector::<V>(tail.input()).len());
+            ghash.add_tail(tail.output(), last);
+        }
     }
-    tail.ghash.end();
+    let lengths = pass.lengths(len);
     let mask = if lengths.is_some() { tag_mask.reverse_bytes() } else { V::Lane::zero() };
-    (tail.ghash.value() ^ mask).first_lane()
+    (ghash.finish(lengths) ^ mask).first_lane()
 }
 
 /// The whole batches of a long pass. Returns the hash.
 #[inline(always)]
 pub(super) fn from_table<V: Vector, const DECRYPT: bool>(
     keys: &RoundKeys,
-    hash_key: &HashKey,
+    powers: &Powers,
     hash: u128,
     first: Counter,
     table: &mut CounterTable,
-    mut buf: Buf<'_>,
+    buf: Buf<'_>,
 ) -> u128 {
-    let mut ghash = Ghash::new(hash_key, Some(hash));
-    // Arm's loop has no registers to spare for keys.
-    let cipher = if V::KEY_FIRST { Cipher::new(keys) } else { Cipher::held(keys) };
+    let (cipher, mut ghash) =
+        (cipher::<V>(keys), Ghash::new(powers, V::Lane::splat_integer(hash), &[], buf.len(), 0));
     let mut secrets = Wiped::new(([V::zero(); 3], [V::zero()]));
-    let counters = cached(&cipher, table, &mut secrets, first);
-    batches::<V, DECRYPT>(cipher, counters, &mut ghash, &mut buf);
+    let mut counters = cached(&cipher, table, &mut secrets, first);
+    let unhashed = batches::<V, DECRYPT>(cipher, &mut counters, &mut ghash, buf);
+    if !DECRYPT {
+        ghash.add_batch(&unhashed[..batch_bytes::<V>()], 0);
+    }
     table.done();
-    ghash.value().first_lane()
+    ghash.finish(None).first_lane()
 }

@@ -15,6 +15,12 @@ pub(super) const fn batch_blocks<V: Vector>() -> usize {
     BATCH * V::LANES
 }
 
+/// The bytes of the vector in which the `text` ends.
+#[inline(always)]
+pub(super) fn last_vector<V: Vector>(text: &[u8]) -> &[u8] {
+    &text[text.len() - ((text.len() - 1) % V::BYTES + 1)..]
+}
+
 /// The input and the output of `N` vectors. The last may be partial and so comes by value, which
 /// keeps the code for a partial vector out of each size of group.
 pub(super) struct Group<'a, V, const N: usize> {
@@ -73,16 +79,15 @@ pub(super) trait Kernel<V: Vector> {
     }
 
     /// Transforms a batch or less, but not nothing, in at most two groups, which the CPU overlaps.
-    /// Returns the last vector of the output, with anything after the end of the text.
+    /// It takes the [`last_vector`] of the input, and returns that of the output, with anything after
+    /// the end of the text.
     #[inline(always)]
-    fn tail(&mut self, mut buf: Buf<'_>) -> V {
+    fn tail(&mut self, mut buf: Buf<'_>, last: V) -> V {
         if buf.len() > 4 * V::BYTES {
             self.whole::<4>(&mut buf);
         }
         let len = buf.len();
-        let (others, mut end) = (buf.take((len - 1) / V::BYTES * V::BYTES), buf);
-        let last =
-            if Self::ANY_LENGTH { V::load_up_to(end.input()) } else { V::load_blocks(end.input()) };
+        let (others, mut end) = (buf.take(len - last_vector::<V>(buf.input()).len()), buf);
         let last = if len <= V::BYTES {
             self.group::<1>(Group { others, last })
         } else if len <= 2 * V::BYTES {
@@ -107,7 +112,9 @@ pub(super) trait Kernel<V: Vector> {
             self.whole::<BATCH>(&mut buf);
         }
         if !buf.is_empty() {
-            self.tail(buf);
+            let last = last_vector::<V>(buf.input());
+            let last = if Self::ANY_LENGTH { V::load_up_to(last) } else { V::load_blocks(last) };
+            self.tail(buf, last);
         }
     }
 }

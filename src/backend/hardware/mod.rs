@@ -9,18 +9,18 @@ mod gcm;
 mod ghash;
 mod groups;
 mod masks;
+mod powers;
 mod rounds;
 mod schedule;
 mod xts;
 
 use core::marker::PhantomData;
 
-use super::composed::first_power;
 use super::request::Direction::{Decrypt, Encrypt};
 use super::simd::{Isa, Vector};
 use super::{
-    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, GcmPass, HashKey, RoundKeys,
-    Tweaks,
+    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, GcmPass, Powers, RoundKeys,
+    Scratch, Tweaks,
 };
 use groups::{Kernel, batch_bytes};
 use rounds::Cipher;
@@ -102,8 +102,7 @@ impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
         enter!(ctr::plain::<I::Vector>(keys, *first, buf.reborrow()));
     }
 
-    // These two stand apart so that short calls are spared their stack frames.
-
+    /// It stands apart so that short calls are spared its stack frame.
     #[inline(never)]
     fn ctr_packed(keys: &RoundKeys, counter: &Counter, buf: &mut Buf<'_>) {
         let len = buf.len();
@@ -114,29 +113,65 @@ impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
         }
     }
 
-    #[inline(never)]
-    fn gcm_of_any_length(
+    #[inline(always)]
+    fn gcm_listed(
         keys: &RoundKeys,
-        hash_key: &HashKey,
+        powers: &Powers,
+        pass: &GcmPass<'_>,
+        list: &[u8],
+        buf: &mut Buf<'_>,
+    ) -> u128 {
+        match pass.direction {
+            Encrypt => {
+                enter!(gcm::pass::<I::Vector, false>(keys, powers, pass, list, buf.reborrow()))
+            }
+            Decrypt => {
+                enter!(gcm::pass::<I::Vector, true>(keys, powers, pass, list, buf.reborrow()))
+            }
+        }
+    }
+
+    /// Any pass, in pieces whose counters are each in one list.
+    #[inline(never)]
+    fn gcm_in_pieces(
+        keys: &RoundKeys,
+        powers: &Powers,
         pass: &GcmPass<'_>,
         buf: &mut Buf<'_>,
     ) -> u128 {
-        // Hashing a batch or more of AAD on its own keeps that loop out of every kernel.
-        let (whole, rest);
-        let pass = if pass.aad.len() < batch_bytes::<I::Vector>() {
-            pass
-        } else {
-            whole = pass.after(Self::hash(hash_key, pass.hash(), pass.aad), 0, buf.len());
-            rest = GcmPass { aad: &[], part: Some(&whole), ..*pass };
-            &rest
-        };
-        match pass.direction {
-            Encrypt => {
-                enter!(gcm::pass::<I::Vector, false, false>(keys, hash_key, pass, buf.reborrow()))
+        let (len, mut hash, mut aad) = (buf.len(), pass.hash(), pass.aad);
+        if aad.len() >= batch_bytes::<I::Vector>() {
+            (hash, aad) = (Self::hash(powers, hash, aad), &[]);
+        }
+        loop {
+            let mut part = pass.after(hash, len - buf.len(), len);
+            let (first, own) = (pass.j0.plus(part.blocks.wrapping_add(1)), &mut Scratch::new());
+            let most =
+                if first.secret { Scratch::<u8>::CAPACITY } else { 16 * first.blocks_in_window() };
+            let mut piece = buf.take(most);
+            if !buf.is_empty() {
+                part.totals = None;
             }
-            Decrypt => {
-                enter!(gcm::pass::<I::Vector, true, false>(keys, hash_key, pass, buf.reborrow()))
+            let list = first.listed(piece.len()).unwrap_or_else(|| {
+                let (len, list) = (piece.len(), &mut *own);
+                enter!(counters::make_list::<I::Vector>(first, len, list));
+                own
+            });
+            hash = Self::gcm_listed(
+                keys,
+                powers,
+                &GcmPass { aad, part: Some(&part), ..*pass },
+                list,
+                &mut piece,
+            );
+            if first.secret {
+                // Here, where the stores are wider than those of the drop.
+                enter!(own.clear());
             }
+            if buf.is_empty() {
+                return hash;
+            }
+            aad = &[];
         }
     }
 }
@@ -191,32 +226,28 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
         RoundsOnly::<I>::cbc_decrypt(keys, ivs, len, buf);
     }
 
-    fn hash_key(keys: &RoundKeys, hash_key: &mut HashKey) {
-        first_power::<Self>(keys, hash_key);
-        enter!(ghash::extend_powers::<I::Vector>(hash_key));
+    fn powers(keys: &RoundKeys, blocks: usize, powers: &mut Powers) {
+        enter!(powers::fill::<I::Vector>(keys, blocks, powers));
     }
 
-    fn hash(hash_key: &HashKey, hash: u128, data: &[u8]) -> u128 {
-        enter!(ghash::absorb::<I::Vector>(hash_key, hash, data))
+    fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
+        enter!(ghash::absorb::<I::Vector>(powers, hash, data))
     }
 
-    fn gcm(keys: &RoundKeys, hash_key: &HashKey, pass: &GcmPass<'_>, mut buf: Buf<'_>) -> u128 {
-        if pass.part.is_none() && buf.len().max(pass.aad.len()) < batch_bytes::<I::Vector>() {
-            return match pass.direction {
-                Encrypt => {
-                    enter!(buf, gcm::pass::<I::Vector, false, true>(keys, hash_key, pass, buf))
-                }
-                Decrypt => {
-                    enter!(buf, gcm::pass::<I::Vector, true, true>(keys, hash_key, pass, buf))
-                }
-            };
+    fn gcm(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, mut buf: Buf<'_>) -> u128 {
+        // The usual message has a 12-byte nonce, and so a list that is a constant.
+        let usual = pass.part.is_none() && !pass.j0.secret && pass.j0.block as u32 == 1;
+        match (Counter { block: 2, secret: false }).listed(buf.len()) {
+            Some(list) if usual && pass.aad.len() < batch_bytes::<I::Vector>() => {
+                Self::gcm_listed(keys, powers, pass, list, &mut buf)
+            }
+            _ => Self::gcm_in_pieces(keys, powers, pass, &mut buf),
         }
-        Self::gcm_of_any_length(keys, hash_key, pass, &mut buf)
     }
 
     fn gcm_cached(
         keys: &RoundKeys,
-        hash_key: &HashKey,
+        powers: &Powers,
         pass: &GcmPass<'_>,
         table: &mut CounterTable,
         mut buf: Buf<'_>,
@@ -225,20 +256,20 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
         let hash = if pass.aad.is_empty() {
             pass.hash()
         } else {
-            Self::hash(hash_key, pass.hash(), pass.aad)
+            Self::hash(powers, pass.hash(), pass.aad)
         };
         let mut whole = buf.take(len - len % batch_bytes::<I::Vector>());
         let hash = match pass.direction {
             Encrypt => enter!(
                 whole,
-                gcm::from_table::<I::Vector, false>(keys, hash_key, hash, first, table, whole)
+                gcm::from_table::<I::Vector, false>(keys, powers, hash, first, table, whole)
             ),
             Decrypt => enter!(
                 whole,
-                gcm::from_table::<I::Vector, true>(keys, hash_key, hash, first, table, whole)
+                gcm::from_table::<I::Vector, true>(keys, powers, hash, first, table, whole)
             ),
         };
         let part = pass.after(hash, len - buf.len(), len);
-        Self::gcm(keys, hash_key, &GcmPass { aad: &[], part: Some(&part), ..*pass }, buf)
+        Self::gcm(keys, powers, &GcmPass { aad: &[], part: Some(&part), ..*pass }, buf)
     }
 }

@@ -1,0 +1,99 @@
+//! Computes the powers of the GHASH key, a vector at a time.
+
+use super::groups::batch_blocks;
+use super::rounds::Cipher;
+use crate::backend::ghash::MODULUS;
+use crate::backend::powers::MOST;
+use crate::backend::simd::Vector;
+use crate::backend::{Powers, RoundKeys};
+
+/// How many powers pay for a message of so many `blocks`. Each doubling of the batches that share a
+/// reduction gains half as much as the one before.
+#[inline(always)]
+fn wanted<V: Vector>(blocks: usize) -> usize {
+    match blocks {
+        ..256 => blocks.min(batch_blocks::<V>() + 1),
+        // For good, so that a whole Ethernet packet is reduced once.
+        usize::MAX => MOST.min(if V::LANES == 1 { 100 } else { 132 }),
+        _ => {
+            if V::LANES == 4 {
+                68
+            } else {
+                36
+            }
+        }
+    }
+}
+
+/// What `ghash::prepare` gives, in every lane.
+#[inline(always)]
+fn first<V: Vector>(keys: &RoundKeys) -> V {
+    let [h] = Cipher::<V, false>::new(keys).transform([V::zero()]);
+    let h = h.reverse_bytes();
+    // The low half is the overflow, which comes back as it stands, and times the modulus.
+    let carries = h.swap_halves().shift_right(V::count(63));
+    let overflow = carries.multiply_low(V::from_lanes(|_| MODULUS.into()));
+    h.shift_left(V::count(1)) ^ carries ^ overflow.swap_halves()
+}
+
+/// A factor k, as the halves of k·x⁻⁶⁴ beside its own. Products with it need one step of reduction,
+/// where others need two, which shortens the chain from each power to the next.
+#[derive(Clone, Copy)]
+struct Factor<V> {
+    low: V,
+    high: V,
+}
+
+/// The value times x⁻⁶⁴.
+#[inline(always)]
+fn reduced<V: Vector>(value: V) -> V {
+    value.swap_halves() ^ value.multiply_low(V::from_lanes(|_| MODULUS.into()))
+}
+
+impl<V: Vector> Factor<V> {
+    /// The first of the `powers`, which is the highest, for every lane.
+    #[inline(always)]
+    fn highest(powers: V) -> Self {
+        let k = V::repeat(powers.narrow());
+        let shifted = reduced(k);
+        Self { low: shifted.zip_low(k), high: shifted.zip_high(k) }
+    }
+
+    #[inline(always)]
+    fn times(self, a: V) -> V {
+        step!(V::multiply_step, {
+            let low = a.multiply_low(self.low) ^ a.multiply_high(self.low);
+            a.multiply_low(self.high) ^ a.multiply_high(self.high) ^ reduced(low)
+        })
+    }
+}
+
+/// `previous` is what was pushed last.
+#[inline(always)]
+fn push<V: Vector>(powers: &mut Powers, next: V, previous: V) {
+    powers.push(next, next.zip_low(previous) ^ next.zip_high(previous));
+}
+
+#[inline(always)]
+pub(super) fn fill<V: Vector>(keys: &RoundKeys, blocks: usize, powers: &mut Powers) {
+    assert!(powers.count() == 0);
+    // Lane l is to have the power LANES - l. Each bit of l that is clear multiplies it once more.
+    let mut lower = first::<V>(keys);
+    unroll!(bit in [0 1] below V::LANES.ilog2(), {
+        let mask = V::from_lanes(|lane| if lane >> bit & 1 == 0 { u128::MAX } else { 0 });
+        lower = lower ^ (lower ^ Factor::highest(lower).times(lower)) & mask;
+    });
+    let mut higher = Factor::highest(lower).times(lower);
+    push(powers, lower, V::zero());
+    push(powers, higher, lower);
+    // Two chains of products take turns, which hides the latency of each.
+    let (stride, wanted) = (Factor::highest(higher), wanted::<V>(blocks));
+    while powers.count() < wanted {
+        lower = stride.times(lower);
+        push(powers, lower, higher);
+        if powers.count() < wanted {
+            higher = stride.times(higher);
+            push(powers, higher, lower);
+        }
+    }
+}

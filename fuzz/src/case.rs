@@ -95,6 +95,8 @@ case! {
     huge,
     /// Which of rondel's interfaces: 0 its own, 1 `compat`, and 2 a stream too.
     interface,
+    /// Whether a GCM key has had a message before, after which it keeps more powers of its hash key.
+    used_key,
 }
 
 impl Case {
@@ -165,6 +167,7 @@ impl Case {
             [40, 16, 16].map(|odds| below(odds).saturating_sub(u128::from(odds) - 6));
         case.from_ciphertext = below(2);
         case.interface = if len >= 4 << 20 || one_in(512, 9) { 2 } else { below(8) / 7 };
+        case.used_key = one_in(2, 10).into();
         case
     }
 

@@ -22,6 +22,10 @@ pub fn assert_gcm(key: &[u8], nonce: &[u8], aad: &[u8], plain: &[u8], cipher: &[
             |data| check(gcm.encrypt(nonce, aad, data).unwrap()),
             |input, output| check(gcm.encrypt_to(nonce, aad, input, output).unwrap()),
         );
+        // That key has its own powers of H by now. A new one gets fewer, for its first message.
+        let (new, mut data) = (Gcm::with_backend(key, backend).unwrap(), cipher.to_vec());
+        let verdict = new.with_tag_len(tag.len()).unwrap().decrypt(nonce, aad, &mut data, tag);
+        assert_eq!(verdict, Ok(()), "{backend}, a new key, {case}");
         assert_both_forms(
             cipher,
             plain,
@@ -68,6 +72,45 @@ fn assert_matches(oracle: Oracle, key_len: usize, nonce_len: usize, aad_len: usi
 fn every_length_matches_aes_gcm() {
     for key_len in KEY_LENGTHS {
         lengths().for_each(|len| assert_matches(oracle::gcm_encrypt, key_len, 12, len % 23, len));
+    }
+}
+
+/// Whether the AAD, the data and the lengths share a reduction depends on the sum of their blocks.
+#[test]
+fn every_split_of_the_blocks_between_aad_and_data_matches_aes_gcm() {
+    for (aad_blocks, blocks) in [0, 1, 3, 4, 5, 7, 15, 31, 32]
+        .into_iter()
+        .flat_map(|aad| (0..170).map(move |data| (aad, data)))
+    {
+        assert_matches(oracle::gcm_encrypt, 16, 12, 16 * aad_blocks, 16 * blocks + blocks % 2);
+    }
+}
+
+/// The kernels take 512 counters at a time from a list, or 256 if the nonce makes them secret.
+#[test]
+fn messages_that_end_near_the_end_of_a_list_of_counters_match_aes_gcm() {
+    for (nonce_len, edge) in [(12, 8160), (12, 16_352), (16, 4096), (16, 8192)] {
+        for len in [edge - 16, edge - 1, edge, edge + 1, edge + 16, edge + 17] {
+            assert_matches(oracle::gcm_encrypt, 32, nonce_len, 13, len);
+        }
+    }
+}
+
+#[test]
+fn threads_that_share_a_new_key_all_get_the_right_tag() {
+    let (key, data) = (random(1, 16), random(2, 3000));
+    let (_, expected) = oracle::gcm_encrypt(&key, &[3; 12], &[], &data);
+    for backend in Backend::available().cycle().take(100) {
+        let (gcm, start) = (Gcm::with_backend(&key, backend).unwrap(), std::sync::Barrier::new(3));
+        std::thread::scope(|scope| {
+            for _ in 0..3 {
+                scope.spawn(|| {
+                    start.wait();
+                    let tags = [(); 2].map(|()| gcm.encrypt(&[3; 12], &[], &mut data.clone()));
+                    assert_eq!(tags, [Ok(expected); 2], "{backend}");
+                });
+            }
+        });
     }
 }
 

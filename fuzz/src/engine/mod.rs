@@ -154,6 +154,9 @@ fn gcm(case: &Case, question: &Question) -> Result<Answer, Error> {
     let Question { key, nonce, aad, data, tag, .. } = question;
     let (gcm, mut made, mut verdict) =
         (Gcm::with_backend(key, backend(case))?.with_tag_len(case.tag_len())?, [0; 16], Ok(()));
+    if case.used_key != 0 {
+        gcm.encrypt(&[0; 12], &[], &mut [])?;
+    }
     let mut aad_pieces = aad.chunks(case.first_cut as usize % 256 + 1);
     let mut output;
     match (case.first_cut | case.second_cut != 0, case.decrypts()) {

@@ -9,10 +9,10 @@ use aead::consts::{U12, U13, U14, U15, U16};
 use aead::inout::InOutBuf;
 pub use aead::{self, AeadCore, AeadInOut, Error, Key, KeyInit, KeySizeUser};
 
+use super::AesCipher;
 pub use super::aes;
-use super::{AesCipher, KEY_FITS};
-use crate::backend::{Backend, Buf, set_up};
-use crate::mode::{Gcm, Schedule};
+use crate::backend::{Buf, HashKey, Wiped, set_up};
+use crate::mode::GcmKeys;
 
 /// The most bytes of associated data.
 pub const A_MAX: u64 = crate::mode::MOST_HASHED;
@@ -51,12 +51,16 @@ mod sealed {
 /// GCM over the cipher `A`, with nonces of `N` bytes and tags of `T`. With an empty nonce, which
 /// would give away the hash key, every call fails.
 #[derive(Clone)]
-pub struct AesGcm<A, N, T: TagSize = U16>(Gcm, PhantomData<(A, N, T)>);
+pub struct AesGcm<A, N, T: TagSize = U16> {
+    cipher: A,
+    hash_key: Wiped<HashKey>,
+    sizes: PhantomData<(N, T)>,
+}
 
-impl<A, N, T: TagSize> AesGcm<A, N, T> {
+impl<A: AesCipher, N, T: TagSize> AesGcm<A, N, T> {
     #[inline(always)]
-    fn of(schedule: Schedule) -> Self {
-        Self(Gcm::from_schedule(schedule, T::USIZE), PhantomData)
+    fn keys(&self) -> GcmKeys<'_> {
+        GcmKeys { schedule: self.cipher.schedule(), hash_key: &self.hash_key, tag_len: T::USIZE }
     }
 }
 
@@ -66,13 +70,14 @@ impl<A: KeySizeUser, N, T: TagSize> KeySizeUser for AesGcm<A, N, T> {
 
 impl<A: AesCipher + KeyInit, N, T: TagSize> KeyInit for AesGcm<A, N, T> {
     fn new(key: &Key<Self>) -> Self {
-        set_up!(Self::of(Schedule::new(key, Backend::best()).expect(KEY_FITS)))
+        set_up!(Self::from(A::new(key)))
     }
 }
 
 impl<A: AesCipher, N, T: TagSize> From<A> for AesGcm<A, N, T> {
+    #[inline(always)]
     fn from(cipher: A) -> Self {
-        set_up!(Self::of(cipher.schedule().clone()))
+        Self { cipher, hash_key: Wiped::new(HashKey::new()), sizes: PhantomData }
     }
 }
 
@@ -90,7 +95,7 @@ impl<A: AesCipher, N: ArraySize, T: TagSize> AeadInOut for AesGcm<A, N, T> {
         aad: &[u8],
         buf: InOutBuf<'_, '_, u8>,
     ) -> aead::Result<Tag<T>> {
-        let full = self.0.seal(nonce, aad, Buf::from_bytes(buf)).or(Err(Error))?;
+        let full = self.keys().seal(nonce, aad, Buf::from_bytes(buf)).or(Err(Error))?;
         Tag::try_from(&full[..T::USIZE]).or(Err(Error))
     }
 
@@ -102,13 +107,13 @@ impl<A: AesCipher, N: ArraySize, T: TagSize> AeadInOut for AesGcm<A, N, T> {
         buf: InOutBuf<'_, '_, u8>,
         tag: &Tag<T>,
     ) -> aead::Result<()> {
-        self.0.open(nonce, aad, Buf::from_bytes(buf), tag).or(Err(Error))
+        self.keys().open(nonce, aad, Buf::from_bytes(buf), tag).or(Err(Error))
     }
 }
 
 impl<A, N, T: TagSize> fmt::Debug for AesGcm<A, N, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("AesGcm").field(&self.0).finish()
+        f.debug_struct("AesGcm").finish_non_exhaustive()
     }
 }
 

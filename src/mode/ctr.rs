@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::Schedule;
 use crate::backend::Backend;
-use crate::backend::{Buf, Counter, CounterTable, RoundKeys, WORTH_CACHING, Wiped, set_up};
+use crate::backend::{Buf, Counter, CounterTable, WORTH_CACHING, Wiped, set_up};
 use crate::error::Error;
 
 /// AES-CTR with a 128-bit big-endian counter that wraps, as in `openssl enc -aes-N-ctr`.
@@ -103,13 +103,7 @@ impl Schedule {
     fn ctr_in_pieces(&self, mut block: u128, skip: usize, mut buf: Buf<'_>) {
         let backend = self.backend;
         if skip > 0 {
-            within_block(
-                backend,
-                &self.keys,
-                Counter { block, secret: false },
-                skip,
-                buf.take(16 - skip),
-            );
+            within_block(self, Counter { block, secret: false }, skip, buf.take(16 - skip));
             block = block.wrapping_add(1);
         }
         while !buf.is_empty() {
@@ -134,8 +128,7 @@ pub(crate) fn bytes_before_carry(block: u128) -> u64 {
 
 /// Applies one block of keystream, from its byte `skip` on.
 pub(super) fn within_block(
-    backend: Backend,
-    keys: &RoundKeys,
+    Schedule { backend, keys }: &Schedule,
     counter: Counter,
     skip: usize,
     buf: Buf<'_>,

@@ -3,7 +3,8 @@
 use core::fmt;
 
 use super::ctr::within_block;
-use super::gcm::{Gcm, check_lengths, check_nonce};
+use super::gcm::Gcm;
+use super::gcm_keys::{check_lengths, check_nonce};
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{Block, Buf, Counter, GcmPart, GcmPass, Wiped};
 use crate::error::Error;
@@ -89,7 +90,7 @@ impl GcmUnverifiedDecryptor<'_> {
 
     /// Ends the message, and checks its tag.
     pub fn verify(self, tag: &[u8]) -> Result<(), Error> {
-        self.0.gcm.compare_tags(self.0.tag(), self.0.gcm.read_tag(tag)?)
+        self.0.gcm.keys().compare_tags(self.0.tag(), self.0.gcm.keys().read_tag(tag)?)
     }
 }
 
@@ -115,7 +116,7 @@ struct State {
 impl<'a> Message<'a> {
     fn new(gcm: &'a Gcm, direction: Direction, nonce: &[u8]) -> Result<Self, Error> {
         check_nonce(nonce)?;
-        let (j0, pending) = (gcm.j0(nonce), [0; 16]);
+        let (j0, pending) = (gcm.keys().j0(nonce), [0; 16]);
         let state =
             State { direction, j0, hash: 0, aad_len: 0, data_len: 0, pending, pending_len: 0 };
         Ok(Self { gcm, state: Wiped::new(state) })
@@ -131,7 +132,7 @@ impl<'a> Message<'a> {
         let (head, rest) = aad.split_at(self.room_in_block().min(aad.len()));
         let (blocks, tail) = rest.as_chunks::<16>();
         self.hold(head);
-        self.state.hash = self.gcm.absorb(self.state.hash, blocks.as_flattened());
+        self.state.hash = self.gcm.keys().absorb(self.state.hash, blocks.as_flattened());
         self.hold(tail);
         Ok(())
     }
@@ -159,7 +160,7 @@ impl<'a> Message<'a> {
 
     fn pass(&self, aad: &[u8], totals: Option<(u64, u64)>, buf: Buf<'_>) -> u128 {
         let part = GcmPart { hash: self.state.hash, blocks: self.blocks(), totals };
-        self.gcm.pass(
+        self.gcm.keys().pass(
             &GcmPass { direction: self.state.direction, j0: self.state.j0, aad, part: Some(&part) },
             buf,
         )
@@ -184,7 +185,7 @@ impl<'a> Message<'a> {
         if self.state.direction == Decrypt {
             self.hold(buf.input());
         }
-        within_block(self.gcm.0.backend, &self.gcm.0.keys, counter, skip, buf.reborrow());
+        within_block(self.gcm.keys().schedule, counter, skip, buf.reborrow());
         if self.state.direction == Encrypt {
             self.hold(buf.output());
         }
@@ -201,7 +202,7 @@ impl<'a> Message<'a> {
 
     fn flush(&mut self) {
         self.state.hash =
-            self.gcm.absorb(self.state.hash, &self.state.pending[..self.state.pending_len]);
+            self.gcm.keys().absorb(self.state.hash, &self.state.pending[..self.state.pending_len]);
         self.state.pending_len = 0;
     }
 }

@@ -5,6 +5,7 @@ mod cbc;
 mod ctr;
 mod gcm;
 mod gcm_incremental;
+mod gcm_keys;
 #[cfg(feature = "parallel")]
 mod parallel;
 mod schedule;
@@ -19,9 +20,10 @@ pub use ctr::Ctr;
 #[cfg(feature = "rustcrypto")]
 pub(crate) use ctr::bytes_before_carry;
 pub use gcm::Gcm;
-#[cfg(feature = "rustcrypto")]
-pub(crate) use gcm::{MOST_DATA, MOST_HASHED};
 pub use gcm_incremental::{GcmEncryptor, GcmUnverifiedDecryptor};
+pub(crate) use gcm_keys::GcmKeys;
+#[cfg(feature = "rustcrypto")]
+pub(crate) use gcm_keys::{MOST_DATA, MOST_HASHED};
 pub(crate) use schedule::Schedule;
 pub use sectors::Sectors;
 pub use xts::Xts;

@@ -139,7 +139,7 @@ impl Chunks {
     /// If `sealed` begins with the stream's last chunk and goes on, the length of that chunk.
     pub fn find_end(&self, index: u64, sealed: &[u8]) -> Option<usize> {
         let candidates = &sealed[..sealed.len().min(SEALED).checked_sub(1)?];
-        self.0.gcm.find_tag(&self.nonce(index).ok()?, candidates).map(|len| len + TAG)
+        self.0.gcm.keys().find_tag(&self.nonce(index).ok()?, candidates).map(|len| len + TAG)
     }
 }
 
@@ -153,8 +153,12 @@ impl Run<'_> {
     pub fn seal(&mut self, index: u64, plain: &[u8], output: &mut [u8]) -> Result<usize, Error> {
         let (body, tag) = output[..plain.len() + TAG].split_at_mut(plain.len());
         let (gcm, nonce) = (&self.chunks.0.gcm, self.chunks.nonce(index)?);
-        let computed =
-            gcm.one_of_a_run(Encrypt, &nonce, &mut self.table, Buf::between(plain, body)?)?;
+        let computed = gcm.keys().one_of_a_run(
+            Encrypt,
+            &nonce,
+            &mut self.table,
+            Buf::between(plain, body)?,
+        )?;
         tag.copy_from_slice(&computed.to_be_bytes());
         Ok(plain.len() + TAG)
     }
@@ -167,9 +171,13 @@ impl Run<'_> {
         };
         let (gcm, nonce, output) =
             (&self.chunks.0.gcm, self.chunks.nonce(index)?, &mut output[..body.len()]);
-        let computed =
-            gcm.one_of_a_run(Decrypt, &nonce, &mut self.table, Buf::between(body, output)?)?;
-        if gcm.compare_tags(computed, u128::from_be_bytes(tag)).is_ok() {
+        let computed = gcm.keys().one_of_a_run(
+            Decrypt,
+            &nonce,
+            &mut self.table,
+            Buf::between(body, output)?,
+        )?;
+        if gcm.keys().compare_tags(computed, u128::from_be_bytes(tag)).is_ok() {
             return Ok(body.len());
         }
         output.fill(0);

@@ -1,0 +1,204 @@
+//! The steps of GCM, on keys that `Gcm` or a type of `compat` holds.
+
+use super::Schedule;
+use crate::backend::Direction::{self, Decrypt, Encrypt};
+use crate::backend::{Buf, Counter, CounterTable, GcmPass, HashKey, Powers, WORTH_CACHING};
+use crate::error::Error;
+
+pub(crate) const MOST_DATA: u64 = (1 << 36) - 32;
+/// For associated data and nonces, whose length in bits must fit 64.
+pub(crate) const MOST_HASHED: u64 = (1 << 61) - 1;
+
+#[derive(Clone, Copy)]
+pub(crate) struct GcmKeys<'a> {
+    pub schedule: &'a Schedule,
+    /// That of this schedule, and of no other.
+    pub hash_key: &'a HashKey,
+    pub tag_len: usize,
+}
+
+impl GcmKeys<'_> {
+    #[inline]
+    pub(crate) fn seal(&self, nonce: &[u8], aad: &[u8], buf: Buf<'_>) -> Result<[u8; 16], Error> {
+        self.message(Encrypt, nonce, aad, buf).map(u128::to_be_bytes)
+    }
+
+    #[inline]
+    pub(crate) fn open(
+        &self,
+        nonce: &[u8],
+        aad: &[u8],
+        mut buf: Buf<'_>,
+        tag: &[u8],
+    ) -> Result<(), Error> {
+        let tag = self.read_tag(tag).or_else(|error| check_nonce(nonce).and(Err(error)))?;
+        let computed = self.message(Decrypt, nonce, aad, buf.reborrow())?;
+        self.compare_tags(computed, tag).inspect_err(|_| self.restore(nonce, buf.output()))
+    }
+
+    /// Turns plaintext back into its ciphertext.
+    #[cold]
+    fn restore(&self, nonce: &[u8], data: &mut [u8]) {
+        self.schedule.backend.ctr(&self.schedule.keys, self.j0(nonce).plus(1), Buf::in_place(data));
+    }
+
+    /// Returns the tag.
+    #[inline(always)]
+    fn message(
+        &self,
+        direction: Direction,
+        nonce: &[u8],
+        aad: &[u8],
+        buf: Buf<'_>,
+    ) -> Result<u128, Error> {
+        if let (Some(powers), Ok(nonce)) = (self.hash_key.ready(), nonce.try_into())
+            && buf.len() < WORTH_CACHING
+            && aad.len() < WORTH_CACHING
+        {
+            let pass = GcmPass { direction, j0: usual_j0(nonce), aad, part: None };
+            return Ok(self.schedule.backend.gcm(&self.schedule.keys, powers, &pass, buf));
+        }
+        check_nonce(nonce)?;
+        check_lengths(aad.len() as u64, buf.len() as u64)?;
+        Ok(self.any_message(direction, nonce, aad, buf))
+    }
+
+    /// It stands apart so that the usual message is spared its stack frame.
+    #[inline(never)]
+    fn any_message(&self, direction: Direction, nonce: &[u8], aad: &[u8], buf: Buf<'_>) -> u128 {
+        self.pass(&GcmPass { direction, j0: self.j0(nonce), aad, part: None }, buf)
+    }
+
+    /// The powers of the hash key for so many bytes of AAD and of data, perhaps in the empty `spare`.
+    #[inline(always)]
+    fn powers<'a>(&'a self, aad: usize, data: usize, spare: &'a mut Powers) -> &'a Powers {
+        let (Schedule { backend, keys }, hash_key) = (self.schedule, self.hash_key);
+        let blocks = aad.div_ceil(16) + data.div_ceil(16) + 1;
+        hash_key.powers(blocks, spare, |blocks, powers| backend.powers(keys, blocks, powers))
+    }
+
+    #[inline(always)]
+    pub(super) fn pass(&self, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
+        let spare = &mut Powers::new();
+        let powers = self.powers(pass.aad.len(), buf.len(), spare);
+        if buf.len() < WORTH_CACHING || pass.j0.secret {
+            self.schedule.backend.gcm(&self.schedule.keys, powers, pass, buf)
+        } else {
+            self.long_pass(powers, pass, buf)
+        }
+    }
+
+    /// It stands apart so that short passes are spared the table's stack frame.
+    #[inline(never)]
+    fn long_pass(&self, powers: &Powers, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
+        self.schedule.backend.gcm_cached(
+            &self.schedule.keys,
+            powers,
+            pass,
+            &mut CounterTable::new(false),
+            buf,
+        )
+    }
+
+    /// Hashes `data`, padded to whole blocks, on top of `hash`.
+    pub(super) fn absorb(&self, hash: u128, data: &[u8]) -> u128 {
+        self.schedule.backend.hash(self.powers(data.len(), 0, &mut Powers::new()), hash, data)
+    }
+
+    /// Encrypts or decrypts one of a run of messages whose nonces mostly differ in their last byte
+    /// only, which lets them share `table`. Returns the tag, and does not check it.
+    #[cfg(feature = "stream")]
+    pub(crate) fn one_of_a_run(
+        &self,
+        direction: Direction,
+        nonce: &[u8; 12],
+        table: &mut CounterTable,
+        buf: Buf<'_>,
+    ) -> Result<u128, Error> {
+        check_lengths(0, buf.len() as u64)?;
+        let pass = GcmPass { direction, j0: usual_j0(nonce), aad: &[], part: None };
+        if buf.len() < WORTH_CACHING {
+            return Ok(self.pass(&pass, buf));
+        }
+        let spare = &mut Powers::new();
+        let powers = self.powers(0, buf.len(), spare);
+        Ok(self.schedule.backend.gcm_cached(&self.schedule.keys, powers, &pass, table, buf))
+    }
+
+    /// The length of the shortest start of `text` that is ciphertext whose 16-byte tag follows it.
+    /// Each length takes one short pass, since the hash of the whole blocks is carried along.
+    #[cfg(feature = "stream")]
+    pub(crate) fn find_tag(&self, nonce: &[u8; 12], text: &[u8]) -> Option<usize> {
+        let (j0, mut hash, mut hashed) = (usual_j0(nonce), crate::backend::Wiped::new(0), 0);
+        text.array_windows().enumerate().position(|(len, &tag)| {
+            // Blank media are long runs of one byte, and no tag will ever look like that.
+            if tag == [tag[0]; 16] {
+                return false;
+            }
+            if hashed < len / 16 * 16 {
+                *hash = self.absorb(*hash, &text[hashed..len / 16 * 16]);
+                hashed = len / 16 * 16;
+            }
+            let part =
+                crate::backend::GcmPart { hash: *hash, blocks: 0, totals: Some((0, len as u64)) };
+            let pass =
+                GcmPass { direction: Encrypt, j0, aad: &text[hashed..len], part: Some(&part) };
+            super::secrets_equal(self.pass(&pass, Buf::in_place(&mut [])), u128::from_be_bytes(tag))
+        })
+    }
+
+    /// The counter block that masks the tag (SP 800-38D, 7.1, step 2), for a checked nonce.
+    #[inline]
+    pub(super) fn j0(&self, nonce: &[u8]) -> Counter {
+        nonce.try_into().map_or_else(|_| self.hashed_j0(nonce), usual_j0)
+    }
+
+    #[inline(never)]
+    fn hashed_j0(&self, nonce: &[u8]) -> Counter {
+        let bits = 8 * nonce.len() as u128;
+        Counter { block: self.absorb(self.absorb(0, nonce), &bits.to_be_bytes()), secret: true }
+    }
+
+    /// A given tag as an integer.
+    #[inline]
+    pub(super) fn read_tag(&self, tag: &[u8]) -> Result<u128, Error> {
+        if tag.len() != self.tag_len {
+            return Err(Error::TagLengthMismatch { expected: self.tag_len, found: tag.len() });
+        }
+        let short = |_| tag.iter().fold(0, |value, &byte| value << 8 | u128::from(byte));
+        Ok(tag.try_into().map_or_else(short, u128::from_be_bytes))
+    }
+
+    #[inline]
+    pub(crate) fn compare_tags(&self, computed: u128, given: u128) -> Result<(), Error> {
+        let computed = match self.tag_len {
+            16 => computed,
+            len => {
+                core::hint::cold_path();
+                computed >> (8 * (16 - len))
+            }
+        };
+        if super::secrets_equal(computed, given) { Ok(()) } else { Err(Error::Authentication) }
+    }
+}
+
+#[inline(always)]
+fn usual_j0(nonce: &[u8; 12]) -> Counter {
+    let word = |i: usize| u128::from(u32::from_be_bytes(nonce.as_chunks().0[i]));
+    Counter { block: word(0) << 96 | word(1) << 64 | word(2) << 32 | 1, secret: false }
+}
+
+#[inline]
+pub(super) fn check_nonce(nonce: &[u8]) -> Result<(), Error> {
+    if (1..=MOST_HASHED).contains(&(nonce.len() as u64)) { Ok(()) } else { Err(Error::NonceLength) }
+}
+
+/// The limits of SP 800-38D, 5.2.1.1.
+#[inline]
+pub(super) fn check_lengths(aad: u64, data: u64) -> Result<(), Error> {
+    match (aad, data) {
+        (..=MOST_HASHED, ..=MOST_DATA) => Ok(()),
+        (..=MOST_HASHED, _) => Err(Error::MessageTooLong),
+        _ => Err(Error::AadTooLong),
+    }
+}

@@ -1,12 +1,13 @@
 //! Sets `cfg(optimised)` unless the optimisation level is 0.
 //!
 //! Sets `cfg(vectors)` for the targets that have vector backends. Those without SSE2 or NEON are
-//! kernels and firmware, which may not touch the vector registers.
+//! kernels and firmware, which may not touch the vector registers. Miri cannot run their assembly.
 
 fn main() {
     let cfg = |name: &str| std::env::var(format!("CARGO_CFG_TARGET_{name}")).unwrap_or_default();
     let has = |feature: &str| cfg("FEATURE").split(',').any(|enabled| enabled == feature);
     let vectors = match cfg("ARCH").as_str() {
+        _ if std::env::var_os("CARGO_CFG_MIRI").is_some() => false,
         "x86_64" => has("sse2"),
         "aarch64" => has("neon") && cfg("ENDIAN") == "little",
         _ => false,

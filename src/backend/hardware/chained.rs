@@ -27,6 +27,7 @@ impl Chained {
     pub fn enter(self, work: impl FnOnce()) {
         #[inline]
         #[target_feature(enable = "aes")]
+        #[cfg_attr(target_arch = "x86_64", target_feature(enable = "ssse3"))]
         fn with_aes(work: impl FnOnce()) {
             work();
         }
@@ -38,6 +39,7 @@ impl Chained {
     pub fn block<const DECRYPT: bool>(self, keys: &RoundKeys, mut block: Block) -> Block {
         #[inline]
         #[target_feature(enable = "aes")]
+        #[cfg_attr(target_arch = "x86_64", target_feature(enable = "ssse3"))]
         fn rounds<const DECRYPT: bool>(keys: &RoundKeys, block: &mut Block) {
             let [state] = Cipher::<Lane, DECRYPT>::new(keys).transform([Lane::load(block)]);
             state.store(block);

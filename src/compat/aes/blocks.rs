@@ -1,6 +1,6 @@
 //! What `cipher` calls a backend.
 
-use cipher::consts::{U16, U256};
+use cipher::consts::{U16, U64, U256};
 use cipher::{
     Block, BlockCipherDecBackend, BlockCipherDecClosure, BlockCipherEncBackend,
     BlockCipherEncClosure, BlockSizeUser, InOut, InOutBuf, ParBlocks, ParBlocksSizeUser,
@@ -37,19 +37,24 @@ impl Single for Chained {
 }
 
 #[inline]
-fn many<const DECRYPT: bool>(schedule: &Schedule, buf: Buf<'_>) {
+pub(super) fn many<const DECRYPT: bool>(schedule: &Schedule, buf: Buf<'_>) {
     schedule.backend.blocks(&schedule.keys, if DECRYPT { Decrypt } else { Encrypt }, buf);
 }
 
-struct Blocks<'a, S>(&'a Schedule, S);
+struct Blocks<'a, S, const DECRYPT: bool>(&'a Schedule, S);
 
-impl<S> BlockSizeUser for Blocks<'_, S> {
+impl<S, const DECRYPT: bool> BlockSizeUser for Blocks<'_, S, DECRYPT> {
     type BlockSize = U16;
 }
 
-impl<S> ParBlocksSizeUser for Blocks<'_, S> {
+impl<S> ParBlocksSizeUser for Blocks<'_, S, false> {
     /// Enough to hide the cost of a call into the kernel.
     type ParBlocksSize = U256;
+}
+
+impl<S> ParBlocksSizeUser for Blocks<'_, S, true> {
+    /// Two batches of the widest kernel, since `cbc` takes what is left over a block at a time.
+    type ParBlocksSize = U64;
 }
 
 /// `cipher` has the same traits for each direction, under different names.
@@ -61,13 +66,13 @@ macro_rules! direction {
             if let Some(chained) = Chained::detect() {
                 return chained.enter(
                     #[inline(always)]
-                    move || work.call(&Blocks(schedule, chained)),
+                    move || work.call(&Blocks::<_, $decrypt>(schedule, chained)),
                 );
             }
-            work.call(&Blocks(schedule, ByEngine));
+            work.call(&Blocks::<_, $decrypt>(schedule, ByEngine));
         }
 
-        impl<S: Single> $backend for Blocks<'_, S> {
+        impl<S: Single> $backend for Blocks<'_, S, $decrypt> {
             #[inline(always)]
             fn $one(&self, mut block: InOut<'_, '_, Block<Self>>) {
                 block.get_out().0 = self.1.one::<$decrypt>(self.0, block.get_in().0);

@@ -132,6 +132,49 @@ fn the_gcm_types_give_what_aes_gcm_gives() {
     check_gcm::<rondel::Aes256Gcm>();
 }
 
+/// With no bound but those that `aes-gcm` has.
+fn generic_gcm<C, N, T>(cipher: C, len: usize) -> Vec<u8>
+where
+    C: BlockCipherEncrypt + BlockSizeUser<BlockSize = U16>,
+    N: rondel::cipher::array::ArraySize,
+    T: compat::aes_gcm::TagSize,
+{
+    let (gcm, nonce) = (AesGcm::<C, N, T>::from(cipher), Array::from_fn(|i| i as u8));
+    let (msg, aad) = (&random(2, len)[..], &random(3, len / 3)[..]);
+    let sealed = gcm.encrypt(&nonce, Payload { msg, aad }).unwrap();
+    assert_eq!(gcm.decrypt(&nonce, Payload { msg: &sealed, aad }).unwrap(), msg);
+    let mut forged = sealed.clone();
+    *forged.last_mut().unwrap() ^= 1;
+    let mut buffer = forged.clone();
+    assert!(gcm.decrypt_in_place(&nonce, aad, &mut buffer).is_err());
+    assert_eq!(buffer, forged);
+    sealed
+}
+
+#[test]
+fn gcm_over_any_cipher_gives_what_aes_gcm_gives() {
+    let key = random_block(1).into();
+    let (ours, theirs) = (Aes128Enc::new(&key), aes::Aes128::new(&key));
+    for len in (0..600).step_by(7).chain([1420, 17_000]) {
+        let payload = || Payload { msg: random(2, len).leak(), aad: random(3, len / 3).leak() };
+        let nonce: Array<u8, U12> = Array::from_fn(|i| i as u8);
+        let usual = aes_gcm::AesGcm::<_, U12>::from(&theirs).encrypt(&nonce, payload()).unwrap();
+        assert_eq!(generic_gcm::<_, U12, U16>(&theirs, len), usual, "{len}");
+        assert_eq!(generic_gcm::<_, U12, U16>(&ours, len), usual, "{len}");
+        assert_eq!(generic_gcm::<_, U12, U16>(&&ours, len), usual, "{len}");
+        let odd = aes_gcm::AesGcm::<_, U7, U13>::from(&theirs);
+        let odd = odd.encrypt(&Array::from_fn(|i| i as u8), payload()).unwrap();
+        assert_eq!(generic_gcm::<_, U7, U13>(theirs.clone(), len), odd, "{len}");
+    }
+    assert!(AesGcm::<_, U0>::from(theirs).encrypt(&[].into(), &[][..]).is_err());
+}
+
+#[test]
+fn ctr_over_another_crates_cipher_matches_the_ctr_crate() {
+    check_flavour::<compat::ctr::Ctr32BE<aes::Aes128>, ctr::Ctr32BE<aes::Aes128>>();
+    check_flavour::<compat::ctr::Ctr128LE<aes::Aes256>, ctr::Ctr128LE<aes::Aes256>>();
+}
+
 /// Across each counter's wrap, at its end, and in pieces that leave a part of a block.
 fn check_flavour<Ours, Theirs>()
 where

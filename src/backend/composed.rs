@@ -6,7 +6,7 @@ use super::engine::Engine;
 use super::ghash;
 use super::keys::{Block, RoundKeys};
 use super::powers::Powers;
-use super::request::{Direction, GcmPass, Tweaks};
+use super::request::{Direction, GcmPass, HashSeed, Tweaks};
 use super::tweak::MaskSequence;
 use super::wipe::{Scratch, Wiped};
 
@@ -96,9 +96,12 @@ pub(super) fn cbc_decrypt<E: Engine>(keys: &RoundKeys, ivs: &[Block], len: usize
 }
 
 /// Pushes H.
-pub(super) fn first_power<E: Engine>(keys: &RoundKeys, powers: &mut Powers) {
+pub(super) fn first_power<E: Engine>(seed: HashSeed<'_>, powers: &mut Powers) {
     let mut h = Wiped::new([0; 16]);
-    E::blocks(keys, Direction::Encrypt, Buf::in_place(&mut *h));
+    match seed {
+        HashSeed::Keys(keys) => E::blocks(keys, Direction::Encrypt, Buf::in_place(&mut *h)),
+        HashSeed::Given(block) => *h = *block,
+    }
     powers.push(ghash::prepare(u128::from_be_bytes(*h)).to_le(), 0);
 }
 

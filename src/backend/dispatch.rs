@@ -5,7 +5,8 @@
 
 use super::catalog::{Backend, ENGINES, each_engine};
 use super::{
-    AesKey, Block, Buf, Counter, CounterTable, Direction, GcmPass, Powers, RoundKeys, Tweaks,
+    AesKey, Block, Buf, Counter, CounterTable, Direction, GcmPass, HashSeed, Powers, RoundKeys,
+    Tweaks,
 };
 
 /// Defines methods that call those of `Engine` with the same names.
@@ -30,7 +31,7 @@ impl Backend {
         fn xts(keys: &RoundKeys, direction: Direction, tweaks: &Tweaks<'_>, unit: usize, buf: Buf<'_>);
         fn cbc_encrypt(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>);
         fn cbc_decrypt(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>);
-        fn powers(keys: &RoundKeys, blocks: usize, powers: &mut Powers);
+        fn powers(seed: HashSeed<'_>, blocks: usize, powers: &mut Powers);
         fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128;
         fn gcm(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128;
         fn gcm_cached(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, table: &mut CounterTable, buf: Buf<'_>) -> u128;

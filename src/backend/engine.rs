@@ -4,7 +4,7 @@ use super::buf::Buf;
 use super::counter::{Counter, CounterTable};
 use super::keys::{AesKey, Block, RoundKeys};
 use super::powers::Powers;
-use super::request::{Direction, GcmPass, Tweaks};
+use super::request::{Direction, GcmPass, HashSeed, Tweaks};
 use super::{composed, ghash};
 
 /// Bulk work on expanded keys. The modes have defaults built on [`blocks`](Self::blocks).
@@ -55,8 +55,8 @@ pub(super) trait Engine: Sized {
 
     /// Fills the empty `powers` with H, and as many of its powers as pay for a message of so many
     /// `blocks` in all. They serve that message and any shorter one; those for `usize::MAX` serve all.
-    fn powers(keys: &RoundKeys, _blocks: usize, powers: &mut Powers) {
-        composed::first_power::<Self>(keys, powers);
+    fn powers(seed: HashSeed<'_>, _blocks: usize, powers: &mut Powers) {
+        composed::first_power::<Self>(seed, powers);
     }
 
     /// GHASH of `data`, padded with zeros to whole blocks, on top of `hash`.

@@ -44,6 +44,8 @@ mod checks;
 mod composed;
 mod counter;
 mod dispatch;
+#[cfg(feature = "rustcrypto")]
+mod downcast;
 mod engine;
 mod ghash;
 #[cfg(vectors)]
@@ -62,12 +64,14 @@ mod wipe;
 pub(crate) use buf::{Buf, xor};
 pub use catalog::{Backend, BackendInfo};
 pub(crate) use counter::{Counter, CounterTable, WORTH_CACHING};
+#[cfg(feature = "rustcrypto")]
+pub(crate) use downcast::{Concrete, concrete, downcast};
 use engine::Engine;
 #[cfg(all(vectors, feature = "rustcrypto"))]
 pub(crate) use hardware::chained::Chained;
 pub(crate) use hash_key::HashKey;
 pub(crate) use keys::{AesKey, Block, RoundKeys};
 pub(crate) use powers::Powers;
-pub(crate) use request::{Direction, GcmPart, GcmPass, Tweaks};
+pub(crate) use request::{Direction, GcmPart, GcmPass, HashSeed, Tweaks};
 pub(crate) use tweak::times_x;
 pub(crate) use wipe::{Scratch, Wiped, without_copies};

@@ -65,6 +65,16 @@ impl GcmPass<'_> {
     }
 }
 
+/// Where GHASH's key H comes from.
+#[derive(Clone, Copy)]
+pub(crate) enum HashSeed<'a> {
+    /// It is the encryption of the zero block under these.
+    Keys(&'a RoundKeys),
+    /// Another cipher has encrypted that block.
+    #[cfg_attr(not(feature = "rustcrypto"), expect(dead_code))]
+    Given(&'a Block),
+}
+
 /// The tweaks of a run of XTS units.
 #[derive(Clone, Copy)]
 pub(crate) enum Tweaks<'a> {

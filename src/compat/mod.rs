@@ -12,7 +12,8 @@
 //! # Ok::<(), rondel::compat::aes_gcm::Error>(())
 //! ```
 //!
-//! Their `hazmat` parts are left out, and the modes take only an [`AesCipher`].
+//! Their `hazmat` parts are left out. The modes take any cipher with 16-byte blocks, and are fastest
+//! on an [`AesCipher`].
 
 pub mod aes;
 pub mod aes_gcm;
@@ -22,30 +23,16 @@ pub(crate) mod keystream;
 use cipher::consts::U16;
 use cipher::{BlockCipherEncrypt, BlockSizeUser};
 
-/// The types of [`aes`] that encrypt, and references to them. The modes run on their round keys, so
-/// any other cipher is a compile error:
-///
-/// ```compile_fail,E0277
-/// fn switch(_: rondel::compat::ctr::Ctr64BE<aes::Aes128>) {}
-/// ```
-#[diagnostic::on_unimplemented(note = "rondel's modes take the types of `rondel::compat::aes`")]
-pub trait AesCipher: BlockCipherEncrypt + BlockSizeUser<BlockSize = U16> + sealed::Keyed {}
+/// The types of [`aes`] that encrypt, and references to them. The modes run their fused kernels on
+/// these, even in generic code that lacks this bound.
+pub trait AesCipher: BlockCipherEncrypt + BlockSizeUser<BlockSize = U16> + sealed::Sealed {}
 
 impl<T: AesCipher> AesCipher for &T {}
 
 mod sealed {
-    use crate::mode::Schedule;
+    pub trait Sealed {}
 
-    pub trait Keyed {
-        fn schedule(&self) -> &Schedule;
-    }
-
-    impl<T: Keyed> Keyed for &T {
-        #[inline]
-        fn schedule(&self) -> &Schedule {
-            T::schedule(self)
-        }
-    }
+    impl<T: Sealed> Sealed for &T {}
 }
 
 const KEY_FITS: &str = "the type fixes a valid key length";

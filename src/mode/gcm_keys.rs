@@ -2,7 +2,9 @@
 
 use super::Schedule;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::backend::{Buf, Counter, CounterTable, GcmPass, HashKey, Powers, WORTH_CACHING};
+use crate::backend::{
+    Buf, Counter, CounterTable, GcmPass, HashKey, HashSeed, Powers, WORTH_CACHING,
+};
 use crate::error::Error;
 
 pub(crate) const MOST_DATA: u64 = (1 << 36) - 32;
@@ -74,7 +76,9 @@ impl GcmKeys<'_> {
     fn powers<'a>(&'a self, aad: usize, data: usize, spare: &'a mut Powers) -> &'a Powers {
         let (Schedule { backend, keys }, hash_key) = (self.schedule, self.hash_key);
         let blocks = aad.div_ceil(16) + data.div_ceil(16) + 1;
-        hash_key.powers(blocks, spare, |blocks, powers| backend.powers(keys, blocks, powers))
+        hash_key.powers(blocks, spare, |blocks, powers| {
+            backend.powers(HashSeed::Keys(keys), blocks, powers)
+        })
     }
 
     #[inline(always)]
@@ -189,13 +193,13 @@ fn usual_j0(nonce: &[u8; 12]) -> Counter {
 }
 
 #[inline]
-pub(super) fn check_nonce(nonce: &[u8]) -> Result<(), Error> {
+pub(crate) fn check_nonce(nonce: &[u8]) -> Result<(), Error> {
     if (1..=MOST_HASHED).contains(&(nonce.len() as u64)) { Ok(()) } else { Err(Error::NonceLength) }
 }
 
 /// The limits of SP 800-38D, 5.2.1.1.
 #[inline]
-pub(super) fn check_lengths(aad: u64, data: u64) -> Result<(), Error> {
+pub(crate) fn check_lengths(aad: u64, data: u64) -> Result<(), Error> {
     match (aad, data) {
         (..=MOST_HASHED, ..=MOST_DATA) => Ok(()),
         (..=MOST_HASHED, _) => Err(Error::MessageTooLong),

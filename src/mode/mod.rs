@@ -23,7 +23,7 @@ pub use gcm::Gcm;
 pub use gcm_incremental::{GcmEncryptor, GcmUnverifiedDecryptor};
 pub(crate) use gcm_keys::GcmKeys;
 #[cfg(feature = "rustcrypto")]
-pub(crate) use gcm_keys::{MOST_DATA, MOST_HASHED};
+pub(crate) use gcm_keys::{MOST_DATA, MOST_HASHED, check_lengths, check_nonce};
 pub(crate) use schedule::Schedule;
 pub use sectors::Sectors;
 pub use xts::Xts;
@@ -47,7 +47,7 @@ pub(crate) fn describe(
 
 /// Compares in constant time. Only the verdict becomes public.
 #[inline]
-fn secrets_equal(a: u128, b: u128) -> bool {
+pub(crate) fn secrets_equal(a: u128, b: u128) -> bool {
     use subtle::ConstantTimeEq;
     let difference = a ^ b;
     declassify((difference as u64 | (difference >> 64) as u64).ct_eq(&0))

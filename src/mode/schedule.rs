@@ -3,9 +3,9 @@
 use crate::backend::{AesKey, Backend, RoundKeys};
 use crate::error::Error;
 
-/// Whatever holds it wipes it. It is `pub` only because a sealed trait names it.
+/// Whatever holds it wipes it.
 #[derive(Clone)]
-pub struct Schedule {
+pub(crate) struct Schedule {
     pub(crate) backend: Backend,
     pub(crate) keys: RoundKeys,
 }

@@ -10,8 +10,8 @@ use crate::backend::composed::{self, first_power};
 use crate::backend::counter::{CounterCache, TwoRounds};
 use crate::backend::tweak::MaskSequence;
 use crate::backend::{
-    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, Powers, RoundKeys, Scratch,
-    Tweaks, Wiped, ghash, wipe, xor,
+    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, HashSeed, Powers, RoundKeys,
+    Scratch, Tweaks, Wiped, ghash, wipe, xor,
 };
 
 /// A word, the way into code that may use it, and what its instructions do better than the circuits.
@@ -148,8 +148,8 @@ impl<T: Target> Engine for Bitsliced<T> {
         Self::masked(keys, direction, Some(&mut MaskSequence::new::<Self>(tweaks, unit)), buf);
     }
 
-    fn powers(keys: &RoundKeys, blocks: usize, powers: &mut Powers) {
-        first_power::<Self>(keys, powers);
+    fn powers(seed: HashSeed<'_>, blocks: usize, powers: &mut Powers) {
+        first_power::<Self>(seed, powers);
         T::extend_powers(blocks, powers);
     }
 

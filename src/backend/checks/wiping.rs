@@ -9,7 +9,7 @@ use std::vec::Vec;
 use std::{format, vec};
 
 use crate::algebra::{GAMMA, Reference, Ring, phi};
-use crate::backend::{AesKey, Block, Powers, Scratch};
+use crate::backend::{AesKey, Block, HashSeed, Powers, Scratch};
 use crate::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
 
 /// What is in memory now, whatever the compiler believes about it.
@@ -137,7 +137,7 @@ fn no_byte_of_a_type_with_rustcrypto_traits_survives_its_drop() {
 /// The powers that `backend` computes for a message of so many `blocks`.
 fn powers(backend: Backend, key: &[u8], blocks: usize) -> Vec<Block> {
     let mut powers = Powers::new();
-    backend.powers(&backend.expand(AesKey::new(key).unwrap()), blocks, &mut powers);
+    backend.powers(HashSeed::Keys(&backend.expand(AesKey::new(key).unwrap())), blocks, &mut powers);
     let [plain, folded] = powers.run(powers.count()).entries(16 * powers.count());
     let entries = plain.as_chunks().0.iter().chain(folded.as_chunks().0);
     let found: Vec<Block> = entries.copied().filter(|&entry| entry != [0; 16]).collect();

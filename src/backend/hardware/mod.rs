@@ -19,8 +19,8 @@ use core::marker::PhantomData;
 use super::request::Direction::{Decrypt, Encrypt};
 use super::simd::{Isa, Vector};
 use super::{
-    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, GcmPass, Powers, RoundKeys,
-    Scratch, Tweaks,
+    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, GcmPass, HashSeed, Powers,
+    RoundKeys, Scratch, Tweaks,
 };
 use groups::{Kernel, batch_bytes};
 use rounds::Cipher;
@@ -226,8 +226,8 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
         RoundsOnly::<I>::cbc_decrypt(keys, ivs, len, buf);
     }
 
-    fn powers(keys: &RoundKeys, blocks: usize, powers: &mut Powers) {
-        enter!(powers::fill::<I::Vector>(keys, blocks, powers));
+    fn powers(seed: HashSeed<'_>, blocks: usize, powers: &mut Powers) {
+        enter!(powers::fill::<I::Vector>(seed, blocks, powers));
     }
 
     fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128 {

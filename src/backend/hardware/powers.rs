@@ -5,7 +5,7 @@ use super::rounds::Cipher;
 use crate::backend::ghash::MODULUS;
 use crate::backend::powers::MOST;
 use crate::backend::simd::Vector;
-use crate::backend::{Powers, RoundKeys};
+use crate::backend::{HashSeed, Powers};
 
 /// How many powers pay for a message of so many `blocks`. Each doubling of the batches that share a
 /// reduction gains half as much as the one before.
@@ -27,8 +27,11 @@ fn wanted<V: Vector>(blocks: usize) -> usize {
 
 /// What `ghash::prepare` gives, in every lane.
 #[inline(always)]
-fn first<V: Vector>(keys: &RoundKeys) -> V {
-    let [h] = Cipher::<V, false>::new(keys).transform([V::zero()]);
+fn first<V: Vector>(seed: HashSeed<'_>) -> V {
+    let [h] = match seed {
+        HashSeed::Keys(keys) => Cipher::<V, false>::new(keys).transform([V::zero()]),
+        HashSeed::Given(block) => [V::splat(block)],
+    };
     let h = h.reverse_bytes();
     // The low half is the overflow, which comes back as it stands, and times the modulus.
     let carries = h.swap_halves().shift_right(V::count(63));
@@ -75,10 +78,10 @@ fn push<V: Vector>(powers: &mut Powers, next: V, previous: V) {
 }
 
 #[inline(always)]
-pub(super) fn fill<V: Vector>(keys: &RoundKeys, blocks: usize, powers: &mut Powers) {
+pub(super) fn fill<V: Vector>(seed: HashSeed<'_>, blocks: usize, powers: &mut Powers) {
     assert!(powers.count() == 0);
     // Lane l is to have the power LANES - l. Each bit of l that is clear multiplies it once more.
-    let mut lower = first::<V>(keys);
+    let mut lower = first::<V>(seed);
     unroll!(bit in [0 1] below V::LANES.ilog2(), {
         let mask = V::from_lanes(|lane| if lane >> bit & 1 == 0 { u128::MAX } else { 0 });
         lower = lower ^ (lower ^ Factor::highest(lower).times(lower)) & mask;

@@ -14,14 +14,15 @@ use core::fmt;
 
 pub use cipher;
 use cipher::consts::{U16, U24, U32};
+use cipher::inout::NotEqualError;
 use cipher::{
     AlgorithmName, BlockCipherDecClosure, BlockCipherDecrypt, BlockCipherEncClosure,
-    BlockCipherEncrypt, BlockSizeUser, Key, KeyInit, KeySizeUser,
+    BlockCipherEncrypt, BlockSizeUser, InOutBuf, Key, KeyInit, KeySizeUser,
 };
 
-use super::sealed::Keyed;
+use super::sealed::Sealed;
 use super::{AesCipher, KEY_FITS};
-use crate::backend::{Backend, Wiped, set_up};
+use crate::backend::{Backend, Buf, Wiped, concrete, downcast, set_up};
 use crate::mode::{Schedule, describe};
 
 /// Sixteen bytes.
@@ -38,9 +39,11 @@ pub fn hardware_accelerated() -> bool {
 /// A type with a schedule for each of its directions, that for encryption first.
 macro_rules! cipher {
     ($doc:expr, $name:ident, $key_size:ty, [$($direction:ident),+], |$forward:ident| $schedules:expr) => {
-        #[doc = $doc]
-        #[derive(Clone)]
-        pub struct $name(Wiped<[Schedule; [$(stringify!($direction)),+].len()]>);
+        concrete! {
+            #[doc = $doc]
+            #[derive(Clone)]
+            pub struct $name(Wiped<[Schedule; [$(stringify!($direction)),+].len()]>);
+        }
 
         impl $name {
             #[inline(always)]
@@ -86,17 +89,11 @@ macro_rules! encrypts {
         impl BlockCipherEncrypt for $name {
             #[inline]
             fn encrypt_with_backend(&self, work: impl BlockCipherEncClosure<BlockSize = U16>) {
-                blocks::encrypt(self.schedule(), work);
+                blocks::encrypt(&self.0[0], work);
             }
         }
 
-        impl Keyed for $name {
-            #[inline]
-            fn schedule(&self) -> &Schedule {
-                &self.0[0]
-            }
-        }
-
+        impl Sealed for $name {}
         impl AesCipher for $name {}
     };
 }
@@ -108,6 +105,27 @@ macro_rules! decrypts {
             fn decrypt_with_backend(&self, work: impl BlockCipherDecClosure<BlockSize = U16>) {
                 blocks::decrypt(&self.0[self.0.len() - 1], work);
             }
+
+            // These spare bare blocks the short batches that suit a mode.
+
+            #[inline]
+            fn decrypt_blocks_inout(&self, blocks: InOutBuf<'_, '_, Block>) {
+                blocks::many::<true>(&self.0[self.0.len() - 1], Buf::from_blocks(blocks));
+            }
+
+            #[inline]
+            fn decrypt_blocks(&self, blocks: &mut [Block]) {
+                self.decrypt_blocks_inout(blocks.into());
+            }
+
+            #[inline]
+            fn decrypt_blocks_b2b(
+                &self,
+                input: &[Block],
+                output: &mut [Block],
+            ) -> Result<(), NotEqualError> {
+                InOutBuf::new(input, output).map(|blocks| self.decrypt_blocks_inout(blocks))
+            }
         }
     };
 }
@@ -116,7 +134,7 @@ macro_rules! made_from {
     ($source:ident: $($name:ident),+) => {$(
         impl From<&$source> for $name {
             fn from(cipher: &$source) -> Self {
-                set_up!(Self::from_schedule(cipher.schedule().clone()))
+                set_up!(Self::from_schedule(cipher.0[0].clone()))
             }
         }
 
@@ -144,3 +162,32 @@ macro_rules! family {
 family!("AES-128", U16, Aes128, Aes128Enc, Aes128Dec);
 family!("AES-192", U24, Aes192, Aes192Enc, Aes192Dec);
 family!("AES-256", U32, Aes256, Aes256Enc, Aes256Dec);
+
+/// The keys for encryption, if the `cipher` is one of these types or a reference to one.
+#[inline(always)]
+pub(super) fn schedule_of<C>(cipher: &C) -> Option<&Schedule> {
+    macro_rules! any_of {
+        ($($name:ident),+) => {
+            None$(.or(downcast::<C, $name>(cipher).map(|ours| &ours.0[0])))+
+        };
+    }
+    any_of!(Aes128, Aes192, Aes256, Aes128Enc, Aes192Enc, Aes256Enc)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Nothing else would show that a mode had lost its fused kernel.
+    #[test]
+    fn generic_code_finds_the_keys_of_our_types_only() {
+        fn rounds<C: KeyInit>() -> [Option<usize>; 2] {
+            let cipher = C::new(&Default::default());
+            [schedule_of(&cipher), schedule_of(&&cipher)].map(|found| Some(found?.keys.rounds()))
+        }
+        assert_eq!([rounds::<Aes128>(), rounds::<Aes128Enc>()], [[Some(10); 2]; 2]);
+        assert_eq!([rounds::<Aes192>(), rounds::<Aes192Enc>()], [[Some(12); 2]; 2]);
+        assert_eq!([rounds::<Aes256>(), rounds::<Aes256Enc>()], [[Some(14); 2]; 2]);
+        assert_eq!([rounds::<Aes128Dec>(), rounds::<::aes::Aes128>()], [[None; 2]; 2]);
+    }
+}

@@ -1,4 +1,6 @@
-//! In place of the `aes-gcm` crate, on the fused kernels.
+//! In place of the `aes-gcm` crate, on the fused kernels if the cipher is rondel's AES.
+
+mod composed;
 
 use core::fmt;
 use core::marker::PhantomData;
@@ -8,9 +10,10 @@ use aead::array::{Array, ArraySize};
 use aead::consts::{U12, U13, U14, U15, U16};
 use aead::inout::InOutBuf;
 pub use aead::{self, AeadCore, AeadInOut, Error, Key, KeyInit, KeySizeUser};
+use cipher::BlockCipherEncrypt;
 
-use super::AesCipher;
 pub use super::aes;
+use super::aes::schedule_of;
 use crate::backend::{Buf, HashKey, Wiped, set_up};
 use crate::mode::GcmKeys;
 
@@ -57,10 +60,11 @@ pub struct AesGcm<A, N, T: TagSize = U16> {
     sizes: PhantomData<(N, T)>,
 }
 
-impl<A: AesCipher, N, T: TagSize> AesGcm<A, N, T> {
+impl<A: BlockCipherEncrypt<BlockSize = U16>, N, T: TagSize> AesGcm<A, N, T> {
     #[inline(always)]
-    fn keys(&self) -> GcmKeys<'_> {
-        GcmKeys { schedule: self.cipher.schedule(), hash_key: &self.hash_key, tag_len: T::USIZE }
+    fn fused(&self) -> Option<GcmKeys<'_>> {
+        let schedule = schedule_of(&self.cipher)?;
+        Some(GcmKeys { schedule, hash_key: &self.hash_key, tag_len: T::USIZE })
     }
 }
 
@@ -68,13 +72,13 @@ impl<A: KeySizeUser, N, T: TagSize> KeySizeUser for AesGcm<A, N, T> {
     type KeySize = A::KeySize;
 }
 
-impl<A: AesCipher + KeyInit, N, T: TagSize> KeyInit for AesGcm<A, N, T> {
+impl<A: BlockCipherEncrypt<BlockSize = U16> + KeyInit, N, T: TagSize> KeyInit for AesGcm<A, N, T> {
     fn new(key: &Key<Self>) -> Self {
         set_up!(Self::from(A::new(key)))
     }
 }
 
-impl<A: AesCipher, N, T: TagSize> From<A> for AesGcm<A, N, T> {
+impl<A: BlockCipherEncrypt<BlockSize = U16>, N, T: TagSize> From<A> for AesGcm<A, N, T> {
     #[inline(always)]
     fn from(cipher: A) -> Self {
         Self { cipher, hash_key: Wiped::new(HashKey::new()), sizes: PhantomData }
@@ -87,7 +91,9 @@ impl<A, N: ArraySize, T: TagSize> AeadCore for AesGcm<A, N, T> {
     const TAG_POSITION: TagPosition = TagPosition::Postfix;
 }
 
-impl<A: AesCipher, N: ArraySize, T: TagSize> AeadInOut for AesGcm<A, N, T> {
+impl<A: BlockCipherEncrypt<BlockSize = U16>, N: ArraySize, T: TagSize> AeadInOut
+    for AesGcm<A, N, T>
+{
     #[inline]
     fn encrypt_inout_detached(
         &self,
@@ -95,7 +101,11 @@ impl<A: AesCipher, N: ArraySize, T: TagSize> AeadInOut for AesGcm<A, N, T> {
         aad: &[u8],
         buf: InOutBuf<'_, '_, u8>,
     ) -> aead::Result<Tag<T>> {
-        let full = self.keys().seal(nonce, aad, Buf::from_bytes(buf)).or(Err(Error))?;
+        let full = match self.fused() {
+            Some(keys) => keys.seal(nonce, aad, Buf::from_bytes(buf)),
+            None => composed::seal(&self.cipher, &self.hash_key, nonce, aad, buf),
+        }
+        .or(Err(Error))?;
         Tag::try_from(&full[..T::USIZE]).or(Err(Error))
     }
 
@@ -107,7 +117,11 @@ impl<A: AesCipher, N: ArraySize, T: TagSize> AeadInOut for AesGcm<A, N, T> {
         buf: InOutBuf<'_, '_, u8>,
         tag: &Tag<T>,
     ) -> aead::Result<()> {
-        self.keys().open(nonce, aad, Buf::from_bytes(buf), tag).or(Err(Error))
+        match self.fused() {
+            Some(keys) => keys.open(nonce, aad, Buf::from_bytes(buf), tag),
+            None => composed::open(&self.cipher, &self.hash_key, nonce, aad, buf, tag),
+        }
+        .or(Err(Error))
     }
 }
 
@@ -117,4 +131,5 @@ impl<A, N, T: TagSize> fmt::Debug for AesGcm<A, N, T> {
     }
 }
 
+/// Its hash key is always wiped. A cipher from another crate is wiped only if that crate does it.
 impl<A, N, T: TagSize> zeroize::ZeroizeOnDrop for AesGcm<A, N, T> {}

@@ -1,4 +1,4 @@
-//! In place of the `ctr` crate. The big-endian flavours run on the fused kernels.
+//! In place of the `ctr` crate. Over rondel's AES, the big-endian flavours run on the fused kernels.
 //!
 //! ```
 //! use rondel::compat::aes::Aes128;
@@ -21,15 +21,14 @@ pub use cipher;
 use cipher::common::InnerUser;
 use cipher::consts::{U16, U64};
 use cipher::{
-    AlgorithmName, BlockSizeUser, InOutBuf, InnerIvInit, IvSizeUser, IvState, ParBlocks,
-    ParBlocksSizeUser, SetIvState, StreamCipherBackend, StreamCipherClosure, StreamCipherCore,
-    StreamCipherCoreWrapper, StreamCipherSeekCore,
+    AlgorithmName, BlockCipherEncrypt, BlockSizeUser, InOutBuf, InnerIvInit, IvSizeUser, IvState,
+    ParBlocks, ParBlocksSizeUser, SetIvState, StreamCipherBackend, StreamCipherClosure,
+    StreamCipherCore, StreamCipherCoreWrapper, StreamCipherSeekCore,
 };
 pub use flavors::CtrFlavor;
 use zeroize::ZeroizeOnDrop;
 
-use super::AesCipher;
-use super::aes::Block;
+use super::aes::{Block, schedule_of};
 use crate::backend::Buf;
 
 /// CTR with a 32-bit big-endian counter.
@@ -46,12 +45,12 @@ pub type Ctr128BE<C> = StreamCipherCoreWrapper<CtrCore<C, flavors::Ctr128BE>>;
 pub type Ctr128LE<C> = StreamCipherCoreWrapper<CtrCore<C, flavors::Ctr128LE>>;
 
 /// CTR on whole blocks.
-pub struct CtrCore<C: AesCipher, F: CtrFlavor<U16>> {
+pub struct CtrCore<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> {
     cipher: C,
     state: F::CtrNonce,
 }
 
-impl<C: AesCipher, F: CtrFlavor<U16>> StreamCipherCore for CtrCore<C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> StreamCipherCore for CtrCore<C, F> {
     #[inline]
     fn remaining_blocks(&self) -> Option<usize> {
         F::remaining(&self.state)
@@ -80,8 +79,9 @@ impl<C: AesCipher, F: CtrFlavor<U16>> StreamCipherCore for CtrCore<C, F> {
         if blocks == 0 {
             return;
         }
+        let Some(schedule) = schedule_of(&self.cipher) else { return self.apply_unfused(buf) };
         match F::next_run(&mut self.state, blocks) {
-            Some((first, count)) if count == blocks => self.cipher.schedule().ctr(first, 0, buf),
+            Some((first, count)) if count == blocks => schedule.ctr(first, 0, buf),
             run => self.apply_in_pieces(run, buf),
         }
     }
@@ -93,12 +93,12 @@ impl<C: AesCipher, F: CtrFlavor<U16>> StreamCipherCore for CtrCore<C, F> {
     }
 }
 
-impl<C: AesCipher, F: CtrFlavor<U16>> CtrCore<C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> CtrCore<C, F> {
     /// For a counter that carries, or has no runs. `run` is the first, if there is one.
     #[inline(never)]
     fn apply_in_pieces(&mut self, mut run: Option<(u128, usize)>, mut buf: Buf<'_>) {
-        while let Some((first, count)) = run {
-            self.cipher.schedule().ctr(first, 0, buf.take(16 * count));
+        while let (Some((first, count)), Some(schedule)) = (run, schedule_of(&self.cipher)) {
+            schedule.ctr(first, 0, buf.take(16 * count));
             if buf.is_empty() {
                 return;
             }
@@ -119,17 +119,25 @@ impl<C: AesCipher, F: CtrFlavor<U16>> CtrCore<C, F> {
 }
 
 /// What `cipher` calls a backend.
-struct Keystream<'a, C: AesCipher, F: CtrFlavor<U16>>(&'a mut CtrCore<C, F>);
+struct Keystream<'a, C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>>(
+    &'a mut CtrCore<C, F>,
+);
 
-impl<C: AesCipher, F: CtrFlavor<U16>> BlockSizeUser for Keystream<'_, C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> BlockSizeUser
+    for Keystream<'_, C, F>
+{
     type BlockSize = U16;
 }
 
-impl<C: AesCipher, F: CtrFlavor<U16>> ParBlocksSizeUser for Keystream<'_, C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> ParBlocksSizeUser
+    for Keystream<'_, C, F>
+{
     type ParBlocksSize = U64;
 }
 
-impl<C: AesCipher, F: CtrFlavor<U16>> StreamCipherBackend for Keystream<'_, C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> StreamCipherBackend
+    for Keystream<'_, C, F>
+{
     #[inline]
     fn gen_ks_block(&mut self, block: &mut Block) {
         self.0.cipher.encrypt_block_b2b(&F::next_block(&mut self.0.state), block);
@@ -147,7 +155,9 @@ impl<C: AesCipher, F: CtrFlavor<U16>> StreamCipherBackend for Keystream<'_, C, F
     }
 }
 
-impl<C: AesCipher, F: CtrFlavor<U16>> StreamCipherSeekCore for CtrCore<C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> StreamCipherSeekCore
+    for CtrCore<C, F>
+{
     type Counter = F::Backend;
 
     fn get_block_pos(&self) -> F::Backend {
@@ -159,50 +169,54 @@ impl<C: AesCipher, F: CtrFlavor<U16>> StreamCipherSeekCore for CtrCore<C, F> {
     }
 }
 
-impl<C: AesCipher, F: CtrFlavor<U16>> BlockSizeUser for CtrCore<C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> BlockSizeUser for CtrCore<C, F> {
     type BlockSize = U16;
 }
 
-impl<C: AesCipher, F: CtrFlavor<U16>> IvSizeUser for CtrCore<C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> IvSizeUser for CtrCore<C, F> {
     type IvSize = U16;
 }
 
-impl<C: AesCipher, F: CtrFlavor<U16>> InnerUser for CtrCore<C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> InnerUser for CtrCore<C, F> {
     type Inner = C;
 }
 
-impl<C: AesCipher, F: CtrFlavor<U16>> InnerIvInit for CtrCore<C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> InnerIvInit for CtrCore<C, F> {
     #[inline]
     fn inner_iv_init(cipher: C, iv: &Block) -> Self {
         Self { cipher, state: F::from_nonce(iv) }
     }
 }
 
-impl<C: AesCipher, F: CtrFlavor<U16>> IvState for CtrCore<C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> IvState for CtrCore<C, F> {
     fn iv_state(&self) -> Block {
         F::current_block(&self.state)
     }
 }
 
-impl<C: AesCipher, F: CtrFlavor<U16>> SetIvState for CtrCore<C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> SetIvState for CtrCore<C, F> {
     fn set_iv(&mut self, iv: &Block) {
         self.state = F::from_nonce(iv);
     }
 }
 
-impl<C: AesCipher + Clone, F: CtrFlavor<U16>> Clone for CtrCore<C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16> + Clone, F: CtrFlavor<U16>> Clone for CtrCore<C, F> {
     fn clone(&self) -> Self {
         Self { cipher: self.cipher.clone(), state: self.state.clone() }
     }
 }
 
-impl<C: AesCipher + AlgorithmName, F: CtrFlavor<U16>> AlgorithmName for CtrCore<C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16> + AlgorithmName, F: CtrFlavor<U16>> AlgorithmName
+    for CtrCore<C, F>
+{
     fn write_alg_name(f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Ctr{}<{}>", F::NAME, fmt::from_fn(C::write_alg_name))
     }
 }
 
-impl<C: AesCipher + AlgorithmName, F: CtrFlavor<U16>> fmt::Debug for CtrCore<C, F> {
+impl<C: BlockCipherEncrypt<BlockSize = U16> + AlgorithmName, F: CtrFlavor<U16>> fmt::Debug
+    for CtrCore<C, F>
+{
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {{ ... }}", fmt::from_fn(Self::write_alg_name))
     }
@@ -210,7 +224,7 @@ impl<C: AesCipher + AlgorithmName, F: CtrFlavor<U16>> fmt::Debug for CtrCore<C, 
 
 impl<C, F> ZeroizeOnDrop for CtrCore<C, F>
 where
-    C: AesCipher + ZeroizeOnDrop,
+    C: BlockCipherEncrypt<BlockSize = U16> + ZeroizeOnDrop,
     F: CtrFlavor<U16, CtrNonce: ZeroizeOnDrop>,
 {
 }

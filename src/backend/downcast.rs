@@ -1,0 +1,40 @@
+//! Recognises a type in generic code, which has no `'static` bound for `Any`.
+#![allow(unsafe_code)]
+
+use core::any::TypeId;
+
+/// A type that has no lifetime in it, so that no other type shares its [`TypeId`] once lifetimes
+/// are erased.
+///
+/// # Safety
+///
+/// It must be that.
+pub(crate) unsafe trait Concrete: 'static {}
+
+/// Defines a tuple struct without parameters, which is therefore [`Concrete`].
+macro_rules! concrete {
+    ($(#[$attribute:meta])* pub struct $name:ident($field:ty);) => {
+        $(#[$attribute])*
+        pub struct $name($field);
+
+        #[allow(unsafe_code)]
+        // SAFETY: it is defined just above, without parameters.
+        unsafe impl crate::backend::Concrete for $name {}
+    };
+}
+pub(crate) use concrete;
+
+/// The value, if it is a `U` or a reference to one. An optimised build decides that as it compiles.
+#[inline(always)]
+pub(crate) fn downcast<T, U: Concrete>(value: &T) -> Option<&U> {
+    let pointer = core::ptr::from_ref(value);
+    if typeid::of::<T>() == TypeId::of::<U>() {
+        // SAFETY: `T` is `U` but for lifetimes, of which `U` has none.
+        Some(unsafe { &*pointer.cast::<U>() })
+    } else if typeid::of::<T>() == TypeId::of::<&U>() {
+        // SAFETY: `T` is `&U` for some lifetime, which outlasts the borrow of `value`.
+        Some(unsafe { *pointer.cast::<&U>() })
+    } else {
+        None
+    }
+}

@@ -16,6 +16,7 @@ macro_rules! unroll {
 }
 
 /// Runs a small part of a kernel through one of the `_step` methods of `simd::Vector`.
+#[cfg(vectors)]
 macro_rules! step {
     ($method:path, $body:expr) => {
         $method(

@@ -38,10 +38,11 @@ impl GcmKeys<'_> {
         self.compare_tags(computed, tag).inspect_err(|_| self.restore(nonce, buf.output()))
     }
 
-    /// Turns plaintext back into its ciphertext.
+    /// Turns plaintext back into its ciphertext. CTR alone would do, but a program that uses only GCM
+    /// would then carry those kernels too.
     #[cold]
     fn restore(&self, nonce: &[u8], data: &mut [u8]) {
-        self.schedule.backend.ctr(&self.schedule.keys, self.j0(nonce).plus(1), Buf::in_place(data));
+        self.any_message(Encrypt, nonce, &[], Buf::in_place(data));
     }
 
     /// Returns the tag.

@@ -181,3 +181,18 @@ fn a_permutation_attains_the_largest_order() {
     assert_eq!(Sbox(table.try_into().unwrap()).order(), Some(largest_permutation_order()));
     assert_eq!(largest_permutation_order(), 4_243_057_729_190_280);
 }
+
+/// The k for which ShiftRows takes each xⁱyʲ to (xyᵏ)ⁱyʲ, and whether it then respects products.
+fn shift_rows_as_a_substitution<const N: usize>() -> Option<(usize, bool)> {
+    let term = |i, j| rondel::algebra::RingOf::<N>::monomial(Gf::ONE, i, j);
+    let k = (0..N / 4).find(|&k| (0..4).all(|i| term(i, 1).shift_rows() == term(i, k * i + 1)))?;
+    let product = term(1, 0).shift_rows() * term(3, 0).shift_rows();
+    Some((k, product == (term(1, 0) * term(3, 0)).shift_rows()))
+}
+
+#[test]
+fn shift_rows_is_an_automorphism_only_for_four_columns() {
+    assert_eq!(shift_rows_as_a_substitution::<16>(), Some((3, true)));
+    assert_eq!(shift_rows_as_a_substitution::<24>(), Some((5, false)));
+    assert_eq!(shift_rows_as_a_substitution::<32>(), None);
+}

@@ -4,10 +4,10 @@ use core::fmt;
 
 use zeroize::Zeroizing;
 
-use super::{Gf, Ring};
+use super::{Gf, Ring, RingOf};
 
 /// γ = (z + 1)x³ + x² + x + z. Multiplication by it is MixColumns.
-pub const GAMMA: Ring = Ring::in_x([0b10, 1, 1, 0b11]);
+pub const GAMMA: Ring = Reference::GAMMA;
 
 /// The S-box: the paper's permutation polynomial φ, evaluated at `u`.
 pub fn phi(u: Gf) -> Gf {
@@ -78,13 +78,18 @@ pub enum Step {
 /// assert_eq!(u128::from_be_bytes(ciphertext), 0x69c4e0d8_6a7b0430_d8cdb780_70b4c55a);
 /// # Ok::<(), rondel::algebra::KeyLengthError>(())
 /// ```
+pub type Reference = ReferenceOf<16>;
+
+/// The [`Reference`] for Rijndael with blocks of `N` bytes: 16, which is AES, or 24 or 32.
 #[derive(Clone)]
-pub struct Reference {
-    k: Zeroizing<[Ring; 15]>,
+pub struct ReferenceOf<const N: usize> {
+    k: Zeroizing<[RingOf<N>; 15]>,
     rounds: usize,
 }
 
-impl Reference {
+impl<const N: usize> ReferenceOf<N> {
+    const GAMMA: RingOf<N> = RingOf::in_x([0b10, 1, 1, 0b11]);
+
     /// Expands a key of 16, 24 or 32 bytes.
     ///
     /// The paper's recursion runs over four columns. Longer keys run it over six or eight, and
@@ -93,48 +98,48 @@ impl Reference {
         if !matches!(key.len(), 16 | 24 | 32) {
             return Err(KeyLengthError(key.len()));
         }
-        let width = key.len() / 4;
-        let rounds = width + 6;
-        let phi_of = |column: Ring| -> Ring {
-            (0..4).map(|i| Ring::monomial(phi(column.coefficient(i, 0)), i, 0)).sum()
+        let (width, nb) = (key.len() / 4, N / 4);
+        let rounds = 6 + width.max(nb);
+        let phi_of = |column: RingOf<N>| -> RingOf<N> {
+            (0..4).map(|i| RingOf::monomial(phi(column.coefficient(i, 0)), i, 0)).sum()
         };
-        let x_cubed = Ring::monomial(Gf::ONE, 3, 0);
-        let z_to = |t: usize| Ring::monomial(Gf::Z.pow(t as u32), 0, 0);
+        let x_cubed = RingOf::monomial(Gf::ONE, 3, 0);
+        let z_to = |t: usize| RingOf::monomial(Gf::Z.pow(t as u32), 0, 0);
 
-        let mut columns = Zeroizing::new([Ring::ZERO; 60]);
-        let mut k = Zeroizing::new([Ring::ZERO; 15]);
-        for n in 0..4 * (rounds + 1) {
+        let mut columns = Zeroizing::new([RingOf::ZERO; 8 * 15]);
+        let mut k = Zeroizing::new([RingOf::ZERO; 15]);
+        for n in 0..nb * (rounds + 1) {
             columns[n] = match n % width {
-                _ if n < width => Ring::in_x(key.as_chunks().0[n]),
+                _ if n < width => RingOf::in_x(key.as_chunks().0[n]),
                 0 => phi_of(columns[n - 1]) * x_cubed + z_to(n / width - 1) + columns[n - width],
                 4 if width == 8 => phi_of(columns[n - 1]) + columns[n - width],
                 _ => columns[n - 1] + columns[n - width],
             };
-            k[n / 4] = k[n / 4] + columns[n] * Ring::monomial(Gf::ONE, 0, n % 4);
+            k[n / nb] = k[n / nb] + columns[n] * RingOf::monomial(Gf::ONE, 0, n % nb);
         }
         Ok(Self { k, rounds })
     }
 
     /// k⁽⁰⁾ to k⁽¹⁰⁾, k⁽¹²⁾ or k⁽¹⁴⁾.
-    pub fn round_keys(&self) -> &[Ring] {
+    pub fn round_keys(&self) -> &[RingOf<N>] {
         &self.k[..=self.rounds]
     }
 
     /// Encrypts one block.
-    pub fn encrypt(&self, block: [u8; 16]) -> [u8; 16] {
+    pub fn encrypt(&self, block: [u8; N]) -> [u8; N] {
         let (k, last) = (&self.k, self.rounds);
-        let mut m = Ring::from_block(block) + k[0];
+        let mut m = RingOf::from_block(block) + k[0];
         for &key in &k[1..last] {
-            m = GAMMA * m.substitute(phi).shift_rows() + key;
+            m = Self::GAMMA * m.substitute(phi).shift_rows() + key;
         }
         (m.substitute(phi).shift_rows() + k[last]).to_block()
     }
 
     /// Decrypts one block by the same schedule, with ψ for φ, γ⁻¹ = γ³ for γ, and keys γ⁻¹k⁽ᵗ⁾.
-    pub fn decrypt(&self, block: [u8; 16]) -> [u8; 16] {
+    pub fn decrypt(&self, block: [u8; N]) -> [u8; N] {
         let (k, last) = (&self.k, self.rounds);
-        let gamma_inverse = GAMMA.pow(3);
-        let mut c = Ring::from_block(block) + k[last];
+        let gamma_inverse = Self::GAMMA.pow(3);
+        let mut c = RingOf::from_block(block) + k[last];
         for &key in k[1..last].iter().rev() {
             c = gamma_inverse * c.substitute(psi).unshift_rows() + gamma_inverse * key;
         }
@@ -142,31 +147,39 @@ impl Reference {
     }
 
     /// [`encrypt`](Self::encrypt), reporting the round, the step and its result as it goes.
-    pub fn trace_encrypt(&self, block: [u8; 16], see: impl FnMut(usize, Step, Ring)) -> [u8; 16] {
-        self.trace(block, phi, Ring::shift_rows, GAMMA, |t| self.k[t], see)
+    pub fn trace_encrypt(
+        &self,
+        block: [u8; N],
+        see: impl FnMut(usize, Step, RingOf<N>),
+    ) -> [u8; N] {
+        self.trace(block, phi, RingOf::shift_rows, Self::GAMMA, |t| self.k[t], see)
     }
 
     /// [`decrypt`](Self::decrypt), reporting the round, the step and its result as it goes. This
     /// is the "equivalent inverse cipher" of FIPS 197, 5.3.5.
-    pub fn trace_decrypt(&self, block: [u8; 16], see: impl FnMut(usize, Step, Ring)) -> [u8; 16] {
-        let gamma_inverse = GAMMA.pow(3);
+    pub fn trace_decrypt(
+        &self,
+        block: [u8; N],
+        see: impl FnMut(usize, Step, RingOf<N>),
+    ) -> [u8; N] {
+        let gamma_inverse = Self::GAMMA.pow(3);
         let key = |t| match self.k[self.rounds - t] {
             outer if t == 0 || t == self.rounds => outer,
             inner => gamma_inverse * inner,
         };
-        self.trace(block, psi, Ring::unshift_rows, gamma_inverse, key, see)
+        self.trace(block, psi, RingOf::unshift_rows, gamma_inverse, key, see)
     }
 
     fn trace(
         &self,
-        block: [u8; 16],
+        block: [u8; N],
         sbox: fn(Gf) -> Gf,
-        shift: fn(Ring) -> Ring,
-        mix: Ring,
-        key: impl Fn(usize) -> Ring,
-        mut see: impl FnMut(usize, Step, Ring),
-    ) -> [u8; 16] {
-        let mut state = Ring::from_block(block);
+        shift: fn(RingOf<N>) -> RingOf<N>,
+        mix: RingOf<N>,
+        key: impl Fn(usize) -> RingOf<N>,
+        mut see: impl FnMut(usize, Step, RingOf<N>),
+    ) -> [u8; N] {
+        let mut state = RingOf::from_block(block);
         for t in 0..=self.rounds {
             let mut seen = |step, value| {
                 see(t, step, value);
@@ -186,7 +199,7 @@ impl Reference {
     }
 }
 
-impl fmt::Debug for Reference {
+impl<const N: usize> fmt::Debug for ReferenceOf<N> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Reference").field("rounds", &self.rounds).finish_non_exhaustive()
     }

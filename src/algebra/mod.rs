@@ -28,11 +28,11 @@ mod sbox;
 mod sbox_text;
 
 pub use basis::Basis;
-pub use cipher::{GAMMA, KeyLengthError, Reference, Step, phi, psi, rho};
+pub use cipher::{GAMMA, KeyLengthError, Reference, ReferenceOf, Step, phi, psi, rho};
 pub use field::Gf;
 pub use matrix::BitMatrix;
 pub use polynomial::Polynomial;
-pub use ring::Ring;
+pub use ring::{Ring, RingOf};
 pub use sbox::{Sbox, largest_permutation_order};
 #[cfg(feature = "std")]
 pub use sbox_text::SboxFormat;

@@ -1,4 +1,4 @@
-//! The ring R = F\[x, y\]/(x⁴ + 1, y⁴ + 1).
+//! The ring R = F\[x, y\]/(x⁴ + 1, y⁴ + 1), and those of Rijndael's wider blocks.
 
 use core::fmt;
 use core::iter::Sum;
@@ -14,45 +14,58 @@ use super::field::{Gf, write_sum};
 /// assert_eq!(GAMMA.to_string(), "(z + 1)x^3 + x^2 + x + z");
 /// assert_eq!(GAMMA.pow(4), Ring::ONE);
 /// ```
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Ring([u8; 16]);
+pub type Ring = RingOf<16>;
 
-impl Ring {
+/// A [`Ring`] element for blocks of `N` bytes: 16, 24 or 32. With Nb = N/4 columns, the ring is
+/// F\[x, y\]/(x⁴ + 1, y^Nb + 1).
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct RingOf<const N: usize>([u8; N]);
+
+impl<const N: usize> RingOf<N> {
+    /// How far ShiftRows moves each row to the left.
+    const SHIFTS: [usize; 4] = match N {
+        16 | 24 => [0, 1, 2, 3],
+        32 => [0, 1, 3, 4],
+        _ => panic!("a block has 16, 24 or 32 bytes"),
+    };
+
     /// The additive identity.
-    pub const ZERO: Self = Self([0; 16]);
+    pub const ZERO: Self = Self([0; N]);
     /// The multiplicative identity.
     pub const ONE: Self = Self::monomial(Gf::ONE, 0, 0);
 
     /// The element that a block stands for.
-    pub const fn from_block(block: [u8; 16]) -> Self {
+    pub const fn from_block(block: [u8; N]) -> Self {
         Self(block)
     }
 
     /// The block that this element stands for.
-    pub const fn to_block(self) -> [u8; 16] {
+    pub const fn to_block(self) -> [u8; N] {
         self.0
     }
 
-    /// c·xⁱyʲ. Exponents count modulo 4, since x⁴ = y⁴ = 1.
+    /// c·xⁱyʲ. Exponents count modulo 4 and Nb, since x⁴ = y^Nb = 1.
     pub const fn monomial(c: Gf, i: usize, j: usize) -> Self {
-        let mut block = [0; 16];
-        block[4 * (j % 4) + i % 4] = c.0;
+        let mut block = [0; N];
+        block[4 * (j % (N / 4)) + i % 4] = c.0;
         Self(block)
     }
 
     /// The polynomial in x alone with these coefficients, the constant first.
     pub const fn in_x([a, b, c, d]: [u8; 4]) -> Self {
-        Self([a, b, c, d, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0])
+        let mut block = [0; N];
+        [block[0], block[1], block[2], block[3]] = [a, b, c, d];
+        Self(block)
     }
 
     /// rᵢⱼ, the coefficient of xⁱyʲ.
     pub const fn coefficient(self, i: usize, j: usize) -> Gf {
-        Gf(self.0[4 * (j % 4) + i % 4])
+        Gf(self.0[4 * (j % (N / 4)) + i % 4])
     }
 
     /// Every (rᵢⱼ, i, j), zeros included.
     fn terms(self) -> impl DoubleEndedIterator<Item = (Gf, usize, usize)> {
-        (0..16).map(move |n| (Gf(self.0[n]), n % 4, n / 4))
+        (0..N).map(move |n| (Gf(self.0[n]), n % 4, n / 4))
     }
 
     fn nonzero_terms(self) -> impl DoubleEndedIterator<Item = (Gf, usize, usize)> {
@@ -64,14 +77,14 @@ impl Ring {
         self.terms().map(|(c, i, j)| Self::monomial(f(c), i, j)).sum()
     }
 
-    /// r(x, y) ↦ r(xy³, y).
+    /// Divides each row by a power of y. For AES this is r(x, y) ↦ r(xy³, y).
     pub fn shift_rows(self) -> Self {
-        self.terms().map(|(c, i, j)| Self::monomial(c, i, 3 * i + j)).sum()
+        self.terms().map(|(c, i, j)| Self::monomial(c, i, j + N / 4 - Self::SHIFTS[i])).sum()
     }
 
-    /// r(x, y) ↦ r(xy, y), the inverse of [`shift_rows`](Self::shift_rows).
+    /// The inverse of [`shift_rows`](Self::shift_rows). For AES this is r(x, y) ↦ r(xy, y).
     pub fn unshift_rows(self) -> Self {
-        self.terms().map(|(c, i, j)| Self::monomial(c, i, i + j)).sum()
+        self.terms().map(|(c, i, j)| Self::monomial(c, i, j + Self::SHIFTS[i])).sum()
     }
 
     /// This element to a power.
@@ -80,7 +93,9 @@ impl Ring {
             if exponent >> bit & 1 == 1 { power * power * self } else { power * power }
         })
     }
+}
 
+impl Ring {
     /// The inverse, if this is a unit. In characteristic 2, r⁴ = Σ rᵢⱼ⁴ lies in F, so r⁻¹ = r³/r⁴.
     pub fn inverse(self) -> Option<Self> {
         let scalar = self.pow(4).coefficient(0, 0).inverse()?;
@@ -107,7 +122,7 @@ impl Ring {
     }
 }
 
-impl Add for Ring {
+impl<const N: usize> Add for RingOf<N> {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -115,7 +130,7 @@ impl Add for Ring {
     }
 }
 
-impl Mul for Ring {
+impl<const N: usize> Mul for RingOf<N> {
     type Output = Self;
 
     fn mul(self, other: Self) -> Self {
@@ -124,16 +139,28 @@ impl Mul for Ring {
     }
 }
 
-impl Sum for Ring {
+impl<const N: usize> Sum for RingOf<N> {
     fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
         terms.fold(Self::ZERO, Add::add)
     }
 }
 
-impl zeroize::DefaultIsZeroes for Ring {}
+impl<const N: usize> zeroize::DefaultIsZeroes for RingOf<N> {}
 
-impl fmt::Display for Ring {
+impl<const N: usize> fmt::Display for RingOf<N> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write_sum(f, self.nonzero_terms().rev().map(|(c, i, j)| (c, [('x', i), ('y', j)])))
+    }
+}
+
+impl<const N: usize> fmt::Debug for RingOf<N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Ring").field(&self.0).finish()
+    }
+}
+
+impl<const N: usize> Default for RingOf<N> {
+    fn default() -> Self {
+        Self::ZERO
     }
 }

@@ -31,6 +31,12 @@ impl Backend {
         fn xts(keys: &RoundKeys, direction: Direction, tweaks: &Tweaks<'_>, unit: usize, buf: Buf<'_>);
         fn cbc_encrypt(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>);
         fn cbc_decrypt(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>);
+        #[cfg(feature = "wide")]
+        fn sub_word(word: u32) -> u32;
+        #[cfg(feature = "wide")]
+        fn wide_blocks(keys: &super::WideKeys, direction: Direction, buf: Buf<'_>);
+        #[cfg(feature = "wide")]
+        fn wide_ctr(keys: &super::WideKeys, first: &super::WideBlock, buf: Buf<'_>);
         fn powers(seed: HashSeed<'_>, blocks: usize, powers: &mut Powers);
         fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128;
         fn gcm(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128;

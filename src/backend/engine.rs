@@ -5,6 +5,8 @@ use super::counter::{Counter, CounterTable};
 use super::keys::{AesKey, Block, RoundKeys};
 use super::powers::Powers;
 use super::request::{Direction, GcmPass, HashSeed, Tweaks};
+#[cfg(feature = "wide")]
+use super::wide::{self, WideBlock, WideKeys};
 use super::{composed, ghash};
 
 /// Bulk work on expanded keys. The modes have defaults built on [`blocks`](Self::blocks).
@@ -51,6 +53,20 @@ pub(super) trait Engine: Sized {
 
     fn cbc_decrypt(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>) {
         composed::cbc_decrypt::<Self>(keys, ivs, len, buf);
+    }
+
+    /// The S-box on four bytes.
+    #[cfg(feature = "wide")]
+    fn sub_word(word: u32) -> u32;
+
+    /// [`blocks`](Self::blocks) for Rijndael's wider ones, laid out as `wide` says.
+    #[cfg(feature = "wide")]
+    fn wide_blocks(keys: &WideKeys, direction: Direction, buf: Buf<'_>);
+
+    /// [`ctr`](Self::ctr) for those. The counter is the last four bytes.
+    #[cfg(feature = "wide")]
+    fn wide_ctr(keys: &WideKeys, first: &WideBlock, buf: Buf<'_>) {
+        wide::ctr::<Self>(keys, first, buf);
     }
 
     /// Fills the empty `powers` with H, and as many of its powers as pay for a message of so many

@@ -19,6 +19,16 @@ impl<'a> AesKey<'a> {
             .or_else(|_| key.try_into().map(Self::Bits256))
             .map_err(|_| Error::KeyLength(key.len()))
     }
+
+    #[cfg(feature = "wide")]
+    #[inline(always)]
+    pub(super) fn bytes(self) -> &'a [u8] {
+        match self {
+            Self::Bits128(key) => key,
+            Self::Bits192(key) => key,
+            Self::Bits256(key) => key,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -38,34 +48,31 @@ pub(crate) struct RoundKeys {
 }
 
 impl RoundKeys {
-    /// The keys of AES-128, or with `LONG` of AES-256, given a way to fill them in.
-    #[cfg(vectors)]
+    /// Zeros, for as many rounds as a key of 4, 6 or 8 `words` has.
     #[inline(always)]
-    pub(super) fn filled<const LONG: bool>(fill: impl FnOnce(&mut [Block; 15])) -> Self {
-        let rounds = if LONG { Rounds::Fourteen } else { Rounds::Ten };
-        let mut expanded = Self { keys: [[0; 16]; 15], rounds };
-        fill(&mut expanded.keys);
-        expanded
+    pub(super) fn blank(words: usize) -> Self {
+        let rounds = match words {
+            4 => Rounds::Ten,
+            6 => Rounds::Twelve,
+            _ => Rounds::Fourteen,
+        };
+        Self { keys: [[0; 16]; 15], rounds }
     }
 
     /// FIPS 197, 5.2, given the S-box on the four bytes of a word.
     #[inline(always)]
     pub(super) fn expand(key: AesKey<'_>, sub_word: impl Fn(u32) -> u32) -> Self {
         match key {
-            AesKey::Bits128(key) => Self::expand_words::<4>(key, Rounds::Ten, sub_word),
-            AesKey::Bits192(key) => Self::expand_words::<6>(key, Rounds::Twelve, sub_word),
-            AesKey::Bits256(key) => Self::expand_words::<8>(key, Rounds::Fourteen, sub_word),
+            AesKey::Bits128(key) => Self::expand_words::<4>(key, sub_word),
+            AesKey::Bits192(key) => Self::expand_words::<6>(key, sub_word),
+            AesKey::Bits256(key) => Self::expand_words::<8>(key, sub_word),
         }
     }
 
     #[inline(always)]
-    fn expand_words<const WIDTH: usize>(
-        key: &[u8],
-        rounds: Rounds,
-        sub_word: impl Fn(u32) -> u32,
-    ) -> Self {
-        let mut expanded = Self { keys: [[0; 16]; 15], rounds };
-        let (words, _) = expanded.keys[..=rounds as usize].as_flattened_mut().as_chunks_mut::<4>();
+    fn expand_words<const WIDTH: usize>(key: &[u8], sub_word: impl Fn(u32) -> u32) -> Self {
+        let mut expanded = Self::blank(WIDTH);
+        let (words, _) = expanded.keys[..=WIDTH + 6].as_flattened_mut().as_chunks_mut::<4>();
         let mut group = [0; WIDTH];
         for i in 0..WIDTH {
             words[i] = key.as_chunks().0[i];

@@ -60,6 +60,8 @@ mod simd;
 #[cfg(feature = "table")]
 mod table;
 mod tweak;
+#[cfg(feature = "wide")]
+mod wide;
 mod wipe;
 
 pub(crate) use buf::{Buf, xor};
@@ -75,4 +77,6 @@ pub(crate) use keys::{AesKey, Block, RoundKeys};
 pub(crate) use powers::Powers;
 pub(crate) use request::{Direction, GcmPart, GcmPass, HashSeed, Tweaks};
 pub(crate) use tweak::times_x;
+#[cfg(feature = "wide")]
+pub(crate) use wide::{WideBlock, WideKeys, Width};
 pub(crate) use wipe::{Scratch, Wiped, without_copies};

@@ -2,6 +2,8 @@
 
 use core::array::from_fn;
 
+#[cfg(feature = "wide")]
+use super::wide::{Permutation, WideKeys};
 use super::{AesKey, Block, Buf, Direction, Engine, RoundKeys};
 use crate::algebra::Gf;
 
@@ -70,6 +72,10 @@ fn columns(block: &Block) -> [u32; 4] {
 static ENCRYPT: Tables = Tables::new(Direction::Encrypt);
 static DECRYPT: Tables = Tables::new(Direction::Decrypt);
 
+fn sub_word(word: u32) -> u32 {
+    u32::from_le_bytes(word.to_le_bytes().map(|u| ENCRYPT.sbox[usize::from(u)]))
+}
+
 pub(super) struct Table;
 
 impl Engine for Table {
@@ -78,8 +84,35 @@ impl Engine for Table {
     }
 
     fn expand(key: AesKey<'_>) -> RoundKeys {
-        let substitute = |u: u8| ENCRYPT.sbox[usize::from(u)];
-        RoundKeys::expand(key, |word| u32::from_le_bytes(word.to_le_bytes().map(substitute)))
+        RoundKeys::expand(key, sub_word)
+    }
+
+    #[cfg(feature = "wide")]
+    fn sub_word(word: u32) -> u32 {
+        sub_word(word)
+    }
+
+    #[cfg(feature = "wide")]
+    fn wide_blocks(keys: &WideKeys, direction: Direction, buf: Buf<'_>) {
+        let tables = if direction == Direction::Encrypt { &ENCRYPT } else { &DECRYPT };
+        let sources = &Permutation::of::<false>(keys.width, direction).sources;
+        let last = keys.halves[0].rounds();
+        let key = |r: usize, j: usize| columns(&keys.halves[j / 4].keys[r])[j % 4];
+        for block in buf.into_copy().as_chunks_mut::<32>().0 {
+            let mut state: [_; 8] =
+                from_fn(|j| (u32::from_le_bytes(block.as_chunks().0[j]) ^ key(0, j)).to_le_bytes());
+            for r in 1..=last {
+                let byte = |i: usize, j: usize| {
+                    usize::from(state.as_flattened()[usize::from(sources[4 * j + i] % 32)])
+                };
+                let mixed = |j: usize| (0..4).fold(0, |sum, i| sum ^ tables.mixed[i][byte(i, j)]);
+                let unmixed = |j: usize| u32::from_le_bytes(from_fn(|i| tables.sbox[byte(i, j)]));
+                state = from_fn(|j| {
+                    (if r < last { mixed(j) } else { unmixed(j) } ^ key(r, j)).to_le_bytes()
+                });
+            }
+            block.copy_from_slice(state.as_flattened());
+        }
     }
 
     fn invert(keys: &RoundKeys) -> RoundKeys {

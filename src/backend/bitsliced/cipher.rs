@@ -116,7 +116,11 @@ fn mix_for_round<W: Word, const INVERSE: bool>(state: [W; 8], r: usize, key: &[W
 /// MixColumns, where the next row is `slant` columns across, and then the key. Planes go from the top
 /// down, so that each value is overwritten by its last use. z⁸ = z⁴ + z³ + z + 1.
 #[cfg_attr(optimised, inline(always))]
-fn mix<W: Word, const INVERSE: bool>(mut a: [W; 8], slant: usize, key: &[W; 8]) -> [W; 8] {
+pub(super) fn mix<W: Word, const INVERSE: bool>(
+    mut a: [W; 8],
+    slant: usize,
+    key: &[W; 8],
+) -> [W; 8] {
     if INVERSE {
         // γ⁻¹ = (z²x² + z² + 1)·γ.
         let top = (a[7] ^ a[7].rotate(2, slant)).now();

@@ -148,6 +148,27 @@ impl<T: Target> Engine for Bitsliced<T> {
         Self::masked(keys, direction, Some(&mut MaskSequence::new::<Self>(tweaks, unit)), buf);
     }
 
+    #[cfg(feature = "wide")]
+    fn sub_word(word: u32) -> u32 {
+        sub_word(word)
+    }
+
+    #[cfg(feature = "wide")]
+    fn wide_blocks(keys: &crate::backend::WideKeys, direction: Direction, buf: Buf<'_>) {
+        let (sliced, halves) =
+            (&mut [Scratch::new(), Scratch::new()], &mut *Wiped::new([[[0; 16]; _]; 2]));
+        match direction {
+            Direction::Encrypt => run::<T>(
+                #[inline(always)]
+                || super::wide::blocks::<T::Word, false>(keys, sliced, halves, buf),
+            ),
+            Direction::Decrypt => run::<T>(
+                #[inline(always)]
+                || super::wide::blocks::<T::Word, true>(keys, sliced, halves, buf),
+            ),
+        }
+    }
+
     fn powers(seed: HashSeed<'_>, blocks: usize, powers: &mut Powers) {
         first_power::<Self>(seed, powers);
         T::extend_powers(blocks, powers);

@@ -14,6 +14,8 @@ mod portable;
 mod sbox;
 #[cfg(vectors)]
 mod vector;
+#[cfg(feature = "wide")]
+mod wide;
 mod word;
 
 pub(super) use engine::Bitsliced;

@@ -112,4 +112,20 @@ impl Word for u64 {
         let differ = (self ^ self >> 8) & 0x00ff_0000_00ff_0000;
         self ^ differ ^ differ << 8
     }
+
+    /// Entry d selects the positions whose bits come from d - 3 columns further on.
+    #[cfg(feature = "wide")]
+    fn along_rows(order: &Block) -> [Self; 8] {
+        let mut masks = [0; 8];
+        for (n, &from) in order.iter().enumerate() {
+            masks[usize::from(from) / 4 + 3 - n / 4] |= 15 << (16 * (n % 4) + 4 * (n / 4));
+        }
+        masks
+    }
+
+    #[cfg(feature = "wide")]
+    #[inline(always)]
+    fn moved(self, masks: &[Self; 8]) -> Self {
+        (0..7).fold(0, |all, d| all | self.rotate_right(4 * d as u32 + 52) & masks[d])
+    }
 }

@@ -166,4 +166,16 @@ impl<V: Vector> Word for V {
     fn shift_rows_twice(self) -> Self {
         self.shuffle(Self::splat(&const { order(0, 0, 2) }))
     }
+
+    #[cfg(feature = "wide")]
+    #[inline(always)]
+    fn along_rows(order: &Block) -> [Self; 8] {
+        [Self::splat(order); 8]
+    }
+
+    #[cfg(feature = "wide")]
+    #[inline(always)]
+    fn moved(self, order: &[Self; 8]) -> Self {
+        self.shuffle(order[0])
+    }
 }

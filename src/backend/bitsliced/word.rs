@@ -56,6 +56,12 @@ pub(in crate::backend) trait Word: Bits + Plain {
     fn as_last(self, position: usize) -> Self;
     /// Position (i, j) takes the bits of (i, j + 2i).
     fn shift_rows_twice(self) -> Self;
+
+    /// What [`moved`](Self::moved) takes so that position n takes position `order[n]`, of the same row.
+    #[cfg(feature = "wide")]
+    fn along_rows(order: &Block) -> [Self; 8];
+    #[cfg(feature = "wide")]
+    fn moved(self, order: &[Self; 8]) -> Self;
 }
 
 #[inline(always)]

@@ -12,6 +12,8 @@ mod masks;
 mod powers;
 mod rounds;
 mod schedule;
+#[cfg(feature = "wide")]
+mod wide;
 mod xts;
 
 use core::marker::PhantomData;
@@ -22,6 +24,8 @@ use super::{
     AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, GcmPass, HashSeed, Powers,
     RoundKeys, Scratch, Tweaks,
 };
+#[cfg(feature = "wide")]
+use super::{WideBlock, WideKeys};
 use groups::{Kernel, batch_bytes};
 use rounds::Cipher;
 
@@ -88,6 +92,19 @@ impl<I: Isa> Engine for RoundsOnly<I> {
 
     fn cbc_decrypt(keys: &RoundKeys, ivs: &[Block], len: usize, mut buf: Buf<'_>) {
         enter!(buf, cbc::decrypt::<I::Vector>(keys, ivs, len, buf));
+    }
+
+    #[cfg(feature = "wide")]
+    fn sub_word(word: u32) -> u32 {
+        enter!(schedule::sub_word::<Lane<I>>(word))
+    }
+
+    #[cfg(feature = "wide")]
+    fn wide_blocks(keys: &WideKeys, direction: Direction, mut buf: Buf<'_>) {
+        match direction {
+            Encrypt => enter!(buf, wide::blocks::<I::Vector, false>(keys, buf)),
+            Decrypt => enter!(buf, wide::blocks::<I::Vector, true>(keys, buf)),
+        }
     }
 }
 
@@ -224,6 +241,21 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
 
     fn cbc_decrypt(keys: &RoundKeys, ivs: &[Block], len: usize, buf: Buf<'_>) {
         RoundsOnly::<I>::cbc_decrypt(keys, ivs, len, buf);
+    }
+
+    #[cfg(feature = "wide")]
+    fn sub_word(word: u32) -> u32 {
+        RoundsOnly::<Basic>::sub_word(word)
+    }
+
+    #[cfg(feature = "wide")]
+    fn wide_blocks(keys: &WideKeys, direction: Direction, buf: Buf<'_>) {
+        RoundsOnly::<Basic>::wide_blocks(keys, direction, buf);
+    }
+
+    #[cfg(feature = "wide")]
+    fn wide_ctr(keys: &WideKeys, first: &WideBlock, mut buf: Buf<'_>) {
+        enter!(buf, wide::ctr::<I::Vector>(keys, first, buf));
     }
 
     fn powers(seed: HashSeed<'_>, blocks: usize, powers: &mut Powers) {

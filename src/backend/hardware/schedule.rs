@@ -1,7 +1,7 @@
 //! Key expansion, on a vector of one lane.
 
 use crate::backend::simd::Vector;
-use crate::backend::{AesKey, Block, RoundKeys};
+use crate::backend::{AesKey, RoundKeys};
 
 /// The S-box on the bytes that `order` picks for each of four columns, XOR `sum`. With equal columns
 /// ShiftRows does nothing, and the last round is the S-box alone.
@@ -35,21 +35,24 @@ fn next_key<V: Vector, const LONG: bool>(r: usize, earlier: V, last: V) -> V {
 
 #[inline(always)]
 fn by_blocks<V: Vector, const LONG: bool>(key: &[u8]) -> RoundKeys {
-    RoundKeys::filled::<LONG>(
-        #[inline(always)]
-        |keys: &mut [Block; 15]| {
-            let (mut earlier, mut last) = (V::load(key), V::load(&key[key.len() - 16..]));
-            earlier.store(&mut keys[0]);
-            last.store(&mut keys[1]);
-            unroll!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12] below if LONG { 13 } else { 10 }, {
-                let r = i + 1 + usize::from(LONG);
-                let next = next_key::<V, LONG>(r, earlier, last);
-                next.store(&mut keys[r]);
-                (earlier, last) = (if LONG { last } else { next }, next);
-            });
-            _ = (earlier, last);
-        },
-    )
+    let mut expanded = RoundKeys::blank(key.len() / 4);
+    let (mut earlier, mut last) = (V::load(key), V::load(&key[key.len() - 16..]));
+    earlier.store(&mut expanded.keys[0]);
+    last.store(&mut expanded.keys[1]);
+    unroll!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12] below if LONG { 13 } else { 10 }, {
+        let r = i + 1 + usize::from(LONG);
+        let next = next_key::<V, LONG>(r, earlier, last);
+        next.store(&mut expanded.keys[r]);
+        (earlier, last) = (if LONG { last } else { next }, next);
+    });
+    // The last turn's values are not needed.
+    _ = (earlier, last);
+    expanded
+}
+
+#[inline(always)]
+pub(super) fn sub_word<V: Vector>(word: u32) -> u32 {
+    substituted(V::splat_integer(word.into()), [0, 1, 2, 3], V::zero()).first_lane() as u32
 }
 
 #[inline(always)]
@@ -61,10 +64,7 @@ pub(super) fn expand<V: Vector>(key: AesKey<'_>) -> RoundKeys {
         AesKey::Bits192(key) => RoundKeys::expand(
             AesKey::Bits192(key),
             #[inline(always)]
-            |word| {
-                substituted(V::splat_integer(word.into()), [0, 1, 2, 3], V::zero()).first_lane()
-                    as u32
-            },
+            |word| sub_word::<V>(word),
         ),
     }
 }

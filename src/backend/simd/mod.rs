@@ -243,6 +243,17 @@ pub(super) trait Vector:
     /// the same half of `b[i]`.
     fn sum_of_products(a: &[Self], b: &[Self]) -> Self;
 
+    /// For two lanes: the first lanes of both vectors, and their second lanes.
+    #[cfg(feature = "wide")]
+    fn transposed(_: [Self; 2]) -> [Self; 2] {
+        unreachable!("only vectors of two lanes have it")
+    }
+    /// For four lanes: byte i of the whole vector becomes its byte `order[i]`.
+    #[cfg(feature = "wide")]
+    fn permute(self, _order: Self) -> Self {
+        unreachable!("only vectors of four lanes have it")
+    }
+
     /// The same value, which the compiler must have in a register at this point. It keeps a
     /// chosen order of instructions, where the compiler's own would spill or starve a unit.
     fn pin(self) -> Self;

@@ -11,7 +11,11 @@ isa!(aes_ni_alone::AesNiAlone, Xmm, ["ssse3", "aes"]);
 isa!(aes_ni::AesNi, Xmm, ["sse4.1", "aes", "pclmulqdq"]);
 isa!(aes_ni_avx::AesNiAvx, Xmm, ["avx", "aes", "pclmulqdq"]);
 isa!(vaes256::Vaes256, Ymm, ["avx2", "vaes", "vpclmulqdq"]);
-isa!(vaes512::Vaes512, Zmm, ["avx512f", "avx512bw", "avx512vl", "vaes", "vpclmulqdq"]);
+isa!(
+    vaes512::Vaes512,
+    Zmm,
+    ["avx512f", "avx512bw", "avx512vl", "avx512vbmi", "vaes", "vpclmulqdq"]
+);
 
 #[derive(Clone, Copy)]
 pub(in crate::backend) struct Xmm(__m128i);
@@ -170,6 +174,12 @@ impl Vector for Ymm {
         })
     }
 
+    #[cfg(feature = "wide")]
+    #[inline(always)]
+    fn transposed([a, b]: [Self; 2]) -> [Self; 2] {
+        [Self::pair(a.narrow(), b.narrow()), Self::pair(a.high(), b.high())]
+    }
+
     binary! {
         shuffle = _mm256_shuffle_epi8;
         equal_bytes = _mm256_cmpeq_epi8;
@@ -269,6 +279,9 @@ impl Vector for Zmm {
         // SAFETY: the feature rule.
         Self(unsafe { from_word!(_mm512_mask_shuffle_epi32, word, self.0, 0x1111, other.0) })
     }
+
+    #[cfg(feature = "wide")]
+    binary!(permute = |bytes, order| _mm512_permutexvar_epi8(order, bytes););
 
     binary! {
         shuffle = _mm512_shuffle_epi8;

@@ -1,0 +1,180 @@
+//! Rijndael's wider blocks, by AES rounds with a permutation of the bytes before each.
+//!
+//! The unit of work is a pair of vectors, which holds a block for each lane of one. With one or two
+//! lanes, the first vector has the first halves. With four, blocks stay whole, since one instruction
+//! permutes across lanes.
+
+use crate::backend::simd::{Vector, opaque};
+use crate::backend::wide::{Permutation, WideBlock, WideKeys};
+use crate::backend::{Block, Buf, Direction, Wiped};
+
+type Pair<V> = [V; 2];
+
+/// From the order in memory to that of a pair, or back.
+#[inline(always)]
+fn arranged<V: Vector>(pair: Pair<V>) -> Pair<V> {
+    if const { V::LANES == 2 } { V::transposed(pair) } else { pair }
+}
+
+/// The pair in which every block has these halves.
+#[inline(always)]
+fn repeated<V: Vector>(first: &Block, second: &Block) -> Pair<V> {
+    if const { V::LANES == 4 } {
+        let (first, second) = (V::splat(first), V::splat(second));
+        [first ^ (first ^ second) & V::from_lanes(|lane| lane % 2 * u128::MAX); 2]
+    } else {
+        [V::splat(first), V::splat(second)]
+    }
+}
+
+struct Cipher<'a, V, const DECRYPT: bool> {
+    keys: &'a WideKeys,
+    exchanged: V,
+    order: V,
+}
+
+impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
+    #[inline(always)]
+    fn new(keys: &'a WideKeys) -> Self {
+        let direction = if DECRYPT { Direction::Decrypt } else { Direction::Encrypt };
+        let shift = Permutation::of::<true>(keys.width, direction);
+        let order = if const { V::LANES == 4 } {
+            let halves = shift.sources.as_chunks().0;
+            let later_block = V::from_lanes(|lane| lane / 2 * u128::from_le_bytes([32; 16]));
+            repeated::<V>(&halves[0], &halves[1])[0] | later_block
+        } else {
+            V::splat(&shift.order)
+        };
+        Self { keys, exchanged: V::splat(&shift.exchanged), order }
+    }
+
+    #[inline(always)]
+    fn key(&self, r: usize) -> Pair<V> {
+        let [first, second] = &opaque(self.keys).halves;
+        repeated(&first.keys[r], &second.keys[r])
+    }
+
+    #[inline(always)]
+    fn permuted(&self, [a, b]: Pair<V>) -> Pair<V> {
+        if const { V::LANES == 4 } {
+            return [a.permute(self.order), b.permute(self.order)];
+        }
+        // Two byte blends would be slower than this on Zen 4, and need SSE4.1.
+        let differ = ((a ^ b) & self.exchanged).pin();
+        [(a ^ differ).shuffle(self.order), (b ^ differ).shuffle(self.order)]
+    }
+
+    #[cfg_attr(optimised, inline(always))]
+    fn round<const LAST: bool>(&self, state: Pair<V>, keys: Pair<V>) -> Pair<V> {
+        let mut state = self.permuted(state);
+        unroll!(i in [0 1] {
+            // Arm would add the key before ShiftRows is complete, so there it is added apart.
+            let key = if V::KEY_FIRST { V::zero() } else { keys[i] };
+            state[i] = match (LAST, DECRYPT) {
+                (false, false) => state[i].encrypt_round(key),
+                (false, true) => state[i].decrypt_round(key),
+                (true, false) => state[i].encrypt_last(key),
+                (true, true) => state[i].decrypt_last(key),
+            };
+            if V::KEY_FIRST {
+                state[i] = state[i] ^ keys[i];
+            }
+        });
+        state
+    }
+
+    /// Transforms `N` pairs of `buf`. With `counters`, it adds their encryption to it instead.
+    #[cfg_attr(optimised, inline(always))]
+    fn group<const N: usize>(&self, counters: &mut Option<Counters<V>>, mut buf: Buf<'_>) {
+        let (mut state, key, last) =
+            ([[V::zero(); 2]; N], self.key(0), self.keys.halves[0].rounds());
+        unroll!(i in [0 1 2 3 4 5 6 7] below N, {
+            let [a, b] = match counters {
+                Some(counters) => counters.next(),
+                None => arranged(V::load_group(&buf.input()[2 * i * V::BYTES..])),
+            };
+            state[i] = [a ^ key[0], b ^ key[1]];
+        });
+        for r in 1..last {
+            let key = self.key(r);
+            unroll!(i in [0 1 2 3 4 5 6 7] below N, { state[i] = self.round::<false>(state[i], key) });
+        }
+        let key = self.key(last);
+        unroll!(i in [0 1 2 3 4 5 6 7] below N, {
+            let (mut output, at) = (arranged(self.round::<true>(state[i], key)), 2 * i * V::BYTES);
+            if counters.is_some() {
+                let input = V::load_group::<2>(&buf.input()[at..]);
+                output = [output[0] ^ input[0], output[1] ^ input[1]];
+            }
+            V::store_group(output, &mut buf.output()[at..]);
+        });
+    }
+
+    #[inline(always)]
+    fn groups<const N: usize>(&self, counters: &mut Option<Counters<V>>, buf: &mut Buf<'_>) {
+        while buf.len() >= 2 * N * V::BYTES {
+            self.group::<N>(counters, buf.take(2 * N * V::BYTES));
+        }
+    }
+
+    #[inline(always)]
+    fn run(&self, mut counters: Option<Counters<V>>, mut buf: Buf<'_>) {
+        // The permutation lengthens each round, so it takes more pairs to fill the units.
+        if const { V::LANES == 4 } {
+            self.groups::<8>(&mut counters, &mut buf);
+        } else {
+            self.groups::<5>(&mut counters, &mut buf);
+        }
+        // The CPU overlaps these. Each goes through a buffer, since the last may be partial.
+        let mut spare = Wiped::new([0; 128]);
+        while !buf.is_empty() {
+            let mut piece = buf.take(2 * V::BYTES);
+            let len = piece.len();
+            unroll!(i in [0 1] {
+                let bytes = piece.input().get(i * V::BYTES..).unwrap_or_default();
+                V::load_up_to(bytes).store(&mut spare[i * V::BYTES..]);
+            });
+            self.group::<1>(&mut counters, Buf::in_place(&mut spare[..2 * V::BYTES]));
+            unroll!(i in [0 1] {
+                V::load(&spare[i * V::BYTES..]).store_up_to(&mut piece.output()[len.min(i * V::BYTES)..]);
+            });
+        }
+    }
+}
+
+/// Counter blocks, with each half as an integer so that 32-bit addition steps them.
+struct Counters<V>(Pair<V>);
+
+impl<V: Vector> Counters<V> {
+    /// Adds `steps(n)` to block n of the pair.
+    #[inline(always)]
+    fn add(&mut self, steps: impl Fn(u128) -> u128) {
+        if const { V::LANES == 4 } {
+            unroll!(i in [0 1] {
+                self.0[i] = self.0[i].add_32(V::from_lanes(|lane| lane % 2 * steps(2 * i as u128 + lane / 2)));
+            });
+        } else {
+            self.0[1] = self.0[1].add_32(V::from_lanes(steps)).pin();
+        }
+    }
+
+    #[inline(always)]
+    fn next(&mut self) -> Pair<V> {
+        let [a, b] = self.0;
+        self.add(|_| V::LANES as u128);
+        [a.reverse_bytes(), b.reverse_bytes()]
+    }
+}
+
+#[inline(always)]
+pub(super) fn blocks<V: Vector, const DECRYPT: bool>(keys: &WideKeys, buf: Buf<'_>) {
+    Cipher::<V, DECRYPT>::new(keys).run(None, buf);
+}
+
+#[inline(always)]
+pub(super) fn ctr<V: Vector>(keys: &WideKeys, first: &WideBlock, buf: Buf<'_>) {
+    let [a, b] = repeated::<V>(&first.as_chunks().0[0], &first.as_chunks().0[1]);
+    let mut counters = Counters([a.reverse_bytes(), b.reverse_bytes()]);
+    counters.add(|block| block);
+    Cipher::<V, false>::new(keys).run(Some(counters), buf);
+}

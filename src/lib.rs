@@ -37,6 +37,7 @@
 //! | `rustcrypto` | the `compat` module, and the types at the root with the `cipher` 0.5 and `aead` 0.6 traits |
 //! | `alloc` | the methods of those traits that return a `Vec`, without `std` |
 //! | `getrandom` | `Generate::generate` beyond Unix and Windows, where it is always there |
+//! | `wide` | `Rijndael`, with blocks of 192 and 256 bits |
 //! | `table` | the `table` backend, which is not constant-time |
 //! | `cli` (default) | all of the above, and the `rondel` command |
 #![no_std]
@@ -65,6 +66,8 @@ mod support;
 
 pub use backend::{Backend, BackendInfo};
 pub use error::Error;
+#[cfg(feature = "wide")]
+pub use mode::Rijndael;
 pub use mode::{Aes, Cbc, Ctr, Gcm, GcmEncryptor, GcmUnverifiedDecryptor, Sectors, Xts};
 #[cfg(feature = "std")]
 pub use support::text::ParseError;

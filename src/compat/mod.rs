@@ -19,6 +19,8 @@ pub mod aes;
 pub mod aes_gcm;
 pub mod ctr;
 pub(crate) mod keystream;
+#[cfg(feature = "wide")]
+mod rijndael;
 
 use cipher::consts::U16;
 use cipher::{BlockCipherEncrypt, BlockSizeUser};

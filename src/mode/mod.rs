@@ -8,6 +8,8 @@ mod gcm_incremental;
 mod gcm_keys;
 #[cfg(feature = "parallel")]
 mod parallel;
+#[cfg(feature = "wide")]
+mod rijndael;
 mod schedule;
 mod sectors;
 mod xts;
@@ -24,6 +26,8 @@ pub use gcm_incremental::{GcmEncryptor, GcmUnverifiedDecryptor};
 pub(crate) use gcm_keys::GcmKeys;
 #[cfg(feature = "rustcrypto")]
 pub(crate) use gcm_keys::{MOST_DATA, MOST_HASHED, check_lengths, check_nonce};
+#[cfg(feature = "wide")]
+pub use rijndael::Rijndael;
 pub(crate) use schedule::Schedule;
 pub use sectors::Sectors;
 pub use xts::Xts;

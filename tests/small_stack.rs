@@ -7,7 +7,7 @@ use rondel::aead::{Aead, KeyInit};
 use rondel::cipher::{KeyIvInit, StreamCipher};
 use rondel::compat::{aes::Aes256, ctr};
 use rondel::stream::{ChunkEncryptor, Decryptor, Encryptor, Secret};
-use rondel::{Aes, Aes256Gcm, Backend, Cbc, Ctr, Gcm, Sectors, Xts};
+use rondel::{Aes, Aes256Gcm, Backend, Cbc, Ctr, Gcm, Rijndael, Sectors, Xts};
 
 /// Each takes another path through the kernels.
 const LENGTHS: [usize; 6] = [17, 100, 511, 1420, 4096, 40_001];
@@ -28,6 +28,9 @@ fn every_mode(backend: Backend, len: usize) -> Vec<u8> {
     let cbc = Cbc::with_backend(&key[..16], backend).unwrap();
     cbc.encrypt(&[1; 16], &mut data[..whole]).unwrap();
     cbc.decrypt(&[2; 16], &mut data[..whole]).unwrap();
+    let wide = Rijndael::<32>::with_backend(&key[..16], backend).unwrap();
+    wide.decrypt_blocks(data.as_chunks_mut().0);
+    Rijndael::with_backend(&key[..32], backend).unwrap().apply_ctr(&[0xff; 24], 5, &mut data);
     let xts = Xts::with_backend(&key, backend).unwrap();
     xts.encrypt_unit(&[1; 16], &mut data).unwrap();
     xts.decrypt_unit(&[2; 16], &mut data).unwrap();

@@ -97,6 +97,8 @@ case! {
     interface,
     /// Whether a GCM key has had a message before, after which it keeps more powers of its hash key.
     used_key,
+    /// For blocks and CTR: 1 checks Rijndael with 24-byte blocks too, and 2 with 32.
+    wide,
 }
 
 impl Case {
@@ -168,6 +170,7 @@ impl Case {
         case.from_ciphertext = below(2);
         case.interface = if len >= 4 << 20 || one_in(512, 9) { 2 } else { below(8) / 7 };
         case.used_key = one_in(2, 10).into();
+        case.wide = if one_in(8, 11) { 1 + u128::from(one_in(2, 12)) } else { 0 };
         case
     }
 

@@ -19,6 +19,7 @@ pub mod soak;
 #[cfg(feature = "containers")]
 pub mod streams;
 mod support;
+pub mod wide;
 #[cfg(feature = "wrapper")]
 mod wrapper;
 

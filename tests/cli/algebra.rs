@@ -151,3 +151,19 @@ fn traces_match_the_worked_examples_of_fips_197() {
     );
     Place::new().run(&format!("rondel algebra trace --key 0011 {block}")).fails(2, "2 bytes");
 }
+
+#[test]
+fn traces_of_wider_blocks_end_in_what_a_plain_rijndael_gives() {
+    fn check<const N: usize>(rounds: usize) {
+        let (key, block) = ([3; 16], [5; N]);
+        let sealed = hex::encode(rondel_fuzz::wide::encrypt_blocks(&key, &[block])[0]);
+        let (key, block) = (hex::encode(key), hex::encode(block));
+        let last_step = format!("round {rounds} add_round_key {sealed}");
+        assert_trace(&format!("--key {key} --block {block}"), &[&last_step, &format!("output {sealed}")]);
+        assert_trace(&format!("--key {key} --block {sealed} --decrypt"), &[&format!("output {block}")]);
+    }
+    check::<24>(12);
+    check::<32>(14);
+    let odd = format!("rondel algebra trace --key {0} --block {0}00", "00".repeat(16));
+    Place::new().run(&odd).fails(2, "expected 32, 48 or 64 hex digits, found 34");
+}

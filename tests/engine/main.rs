@@ -5,6 +5,7 @@ mod blocks;
 mod cbc;
 mod ctr;
 mod gcm;
+mod rijndael;
 mod vector_files;
 mod vectors;
 mod xts;

@@ -1,6 +1,7 @@
 //! rondel as the subject: each case picks a backend, and one of the ways to make its call.
 
 mod compat;
+mod rijndael;
 
 use std::sync::LazyLock;
 
@@ -47,6 +48,15 @@ impl Subject for Rondel {
             #[cfg(feature = "containers")]
             if case.interface == 2 {
                 crate::streams::check(case, backend(case));
+            }
+            match (case.mode(), case.wide) {
+                (Mode::Blocks | Mode::Ctr, 1) => {
+                    rijndael::check::<24>(case, question, backend(case))
+                }
+                (Mode::Blocks | Mode::Ctr, 2..) => {
+                    rijndael::check::<32>(case, question, backend(case))
+                }
+                _ => {}
             }
             match case.mode() {
                 _ if compat::takes(case) => Ok(compat::run(case, question)),

@@ -74,12 +74,29 @@ fn cbc(backend: Backend) {
     cbc.decrypt_sectors(ivs.as_chunks().0, &mut secret(9 * 512)).unwrap();
 }
 
+fn rijndael<const N: usize>(backend: Backend) {
+    for (key_len, len) in [16, 24, 32].into_iter().zip([47, 1100, 5000]) {
+        let (cipher, mut data) =
+            (crate::Rijndael::<N>::with_backend(&secret(key_len), backend).unwrap(), secret(len));
+        cipher.encrypt_blocks(data.as_chunks_mut().0);
+        cipher.decrypt_blocks(data.as_chunks_mut().0);
+        cipher.apply_ctr(&[0xff; N], 5, &mut data);
+    }
+}
+
 /// A nonce of 16 bytes makes the counter secret too.
 fn gcm(backend: Backend) {
     for (key_len, nonce) in [(16, &[7; 12][..]), (24, &[7; 16]), (32, &[7; 12]), (32, &[7; 1])] {
         let gcm = Gcm::with_backend(&secret(key_len), backend).unwrap();
         for len in LENGTHS {
             let (aad, mut data) = (secret(len), secret(len));
+            // A key's first message takes another path.
+            black_box(
+                Gcm::with_backend(&secret(key_len), backend)
+                    .unwrap()
+                    .encrypt(nonce, &aad, &mut data)
+                    .unwrap(),
+            );
             let tag = gcm.encrypt(nonce, &aad, &mut data).unwrap();
             assert!(gcm.decrypt(nonce, &aad, &mut data, &tag).is_ok());
             let mut encryptor = gcm.encryptor(nonce).unwrap();
@@ -111,6 +128,8 @@ fn only_table_branches_or_indexes_on_a_secret() {
         ("CTR", ctr),
         ("XTS", xts),
         ("CBC", cbc),
+        ("Rijndael, 24", rijndael::<24>),
+        ("Rijndael, 32", rijndael::<32>),
         ("GCM", gcm),
         ("tag comparison", tag_comparison),
     ];

@@ -10,7 +10,7 @@ use std::{format, vec};
 
 use crate::algebra::{GAMMA, Reference, Ring, phi};
 use crate::backend::{AesKey, Block, HashSeed, Powers, Scratch};
-use crate::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
+use crate::{Aes, Backend, Cbc, Ctr, Gcm, Rijndael, Xts};
 
 /// What is in memory now, whatever the compiler believes about it.
 fn peek<T>(place: &MaybeUninit<T>) -> Vec<u8> {
@@ -107,6 +107,9 @@ fn no_byte_of_a_keyed_type_survives_its_drop() {
             assert_blank_with_clones(&name("Aes"), || Aes::with_backend(key, backend).unwrap());
             assert_blank_with_clones(&name("Cbc"), || Cbc::with_backend(key, backend).unwrap());
             assert_blank_with_clones(&name("Ctr"), || Ctr::with_backend(key, backend).unwrap());
+            assert_blank_with_clones(&name("Rijndael"), || {
+                Rijndael::<24>::with_backend(key, backend).unwrap()
+            });
             assert_blank_with_clones(&name("Gcm"), || Gcm::with_backend(key, backend).unwrap());
         }
         assert_blank_with_clones(&name("Xts"), || Xts::with_backend(&key, backend).unwrap());
@@ -261,6 +264,10 @@ fn key_set_up_leaves_no_round_key_on_the_stack() {
         assert_clean("Ctr", &mut || _ = black_box(&Ctr::with_backend(&key[..32], backend)));
         assert_clean("Gcm", &mut || _ = black_box(&Gcm::with_backend(&key[..32], backend)));
         assert_clean("Xts", &mut || _ = black_box(&Xts::with_backend(&key, backend)));
+        // With a key as wide as the block, the schedule starts as AES's does.
+        assert_clean("Rijndael", &mut || {
+            _ = black_box(&Rijndael::<32>::with_backend(&key[..32], backend))
+        });
     }
 }
 

@@ -16,7 +16,7 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 TARGET, BLOCKS = "aarch64-unknown-linux-gnu", 1024
-MODES = ["ctr", "xts", "gcm-encrypt", "gcm-decrypt"]
+MODES = ["ctr", "xts", "gcm-encrypt", "gcm-decrypt", "cbc-encrypt", "cbc-decrypt"]
 # Our backend, their variant, qemu's CPU, the model, and the jobs.
 ROWS = [
     ("armv8", "plain", "cortex-a72", "neoverse-n1", MODES),

@@ -24,10 +24,18 @@ GROUPS = {
     "XTS, 256 KiB of 512 B sectors": r"XTS/512 .*, 256 KiB",
     "XTS, one 4,096 B sector": r"XTS/4096 .*, 4 KiB",
     "XTS, one unit of 64 or 512 B": r"XTS/.*, \d+ B",
-    "GCM, 256 KiB": r"GCM .*, 256 KiB",
-    "GCM, 16 KiB": r"GCM .*, 16 KiB",
-    "GCM, 1 to 4 KiB": r"GCM .*, (1 KiB|1420 B|4 KiB)",
-    "GCM, 64 to 511 B": r"GCM .*, \d\d\d? B",
+    "GCM, 256 KiB": r"GCM ..crypt, 256 KiB",
+    "GCM, 16 KiB": r"GCM ..crypt, 16 KiB",
+    "GCM, 1 to 4 KiB": r"GCM ..crypt, (1 KiB|1420 B|4 KiB)",
+    "GCM, 64 to 511 B": r"GCM ..crypt, (64|256|511) B",
+    "GCM, packets of 333 to 1,420 B": r"GCM ..crypt, (333 B|511 B|576 B|1 KiB|1420 B)",
+    "GCM, such packets with 13 B of AAD": r"GCM .* with AAD, .*",
+    "A new key and GCM, 64 B": r"new key and GCM, 64 B",
+    "A new key and GCM, 1,420 B": r"new key and GCM, 1420 B",
+    "A new key and GCM, 16 KiB": r"new key and GCM, 16 KiB",
+    "CBC encryption, one chain of 16 KiB": r"CBC encrypt, 16 KiB",
+    "CBC encryption, 32 sectors of 512 B": r"CBC/512 encrypt, 16 KiB",
+    "CBC decryption, 16 KiB": r"CBC decrypt, 16 KiB",
 }
 CHARTED = ["AES-256 CTR, 256 KiB", "AES-256 XTS/4096 encrypt, 256 KiB", "AES-256 GCM encrypt, 16 KiB"]
 WIDTH, LEFT, BAR, LONGEST = 720, 120, 14, 440
@@ -66,6 +74,8 @@ def read(lines: Iterable[str]) -> Results:
 def table(found: Results) -> None:
     def span(jobs: dict[str, list[Cell]], pattern: str) -> str:
         ratios = [cell.ratio for job, runs in jobs.items() if re.search(pattern + "$", job) for cell in runs]
+        if not ratios:
+            return ""
         return "–".join(f"**{ratio:.2f}**" if ratio < 1 else f"{ratio:.2f}" for ratio in (min(ratios), max(ratios)))
 
     print("| Job |", " | ".join(f"`{name}`" for name in found), "|\n|---|" + "--:|" * len(found))

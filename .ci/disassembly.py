@@ -16,7 +16,7 @@ from machine_code import CALLS, KERNEL, Instruction, functions, successors
 
 HELPER = re.compile(
     r"core_arch::|^<?rondel::backend::"
-    r"(simd|counter|hardware::\w+::|bitsliced::(cipher|sbox|word|permute|ghash::(absorb|split)|vector))"
+    r"(simd|counter|hardware::\w+::|bitsliced::(cipher|sbox|word|permute|wide|ghash::(absorb|split)|vector))"
 )
 # Detection, and the functions that lead into a kernel.
 OUTSIDE = re.compile(r"::present|::features::|::detect$|has_(aes|sha3)|cpuid|xgetbv|Target for I>::|hardware::chained::")

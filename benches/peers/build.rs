@@ -23,4 +23,5 @@ fn main() {
     println!("cargo::rustc-link-lib=static=crypto");
     println!("cargo::rustc-link-lib=IPSec_MB");
     println!("cargo::rustc-link-lib=gcrypt");
+    println!("cargo::rustc-link-lib=mcrypt");
 }

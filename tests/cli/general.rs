@@ -48,7 +48,7 @@ fn bench_reports_each_mode_key_size_and_thread_count() {
 #[test]
 fn bench_measures_what_it_is_asked_for() {
     let (place, bench) = (Place::new(), "rondel bench --seconds 0.01");
-    for mode in ["ctr", "xts", "gcm"] {
+    for mode in ["ctr", "xts", "gcm", "rijndael-ctr"] {
         let cells =
             place.run(&format!("{bench} --json --mode {mode} --size 1000 --decrypt")).json();
         assert_eq!(cells.as_array().unwrap().len(), 2 * Backend::available().count());
@@ -65,6 +65,7 @@ fn bench_measures_what_it_is_asked_for() {
             && text.contains(&format!("Default backend: {}", Backend::best()))
     );
     assert!(text.contains("aes-256-gcm") && !text.contains("xts") && !text.contains('█'));
+    assert!(!text.contains("rijndael"));
     for bad in ["--mode xts --size 5", "--size 0", "--size 2G", "--mode ecb"] {
         place.run(&format!("{bench} {bad}")).fails(2, "");
     }

@@ -3,6 +3,7 @@
 use std::fmt;
 
 pub const IV: [u8; 16] = *b"twelve bytes\0\0\0\x01";
+pub const WIDE_IV: [u8; 32] = [1; 32];
 pub const NONCE: [u8; 12] = *b"twelve bytes";
 /// As long as the header of a TLS 1.2 record.
 pub const AAD: &[u8] = b"record header";

@@ -129,6 +129,23 @@ fn parallel() {
     }
 }
 
+/// Rijndael's CTR with 256-bit blocks, against our own AES-256. libmcrypt checks the output.
+#[cfg(feature = "native")]
+fn wide() {
+    for backend in Backend::available() {
+        let entrants = [
+            entrant("Rijndael", Role::Subject, move |job| rust::rondel_wide(job, backend)),
+            entrant("AES", Role::Yardstick, move |job| rust::rondel(job, backend)),
+            entrant("libmcrypt", Role::Peer, native::mcrypt),
+        ];
+        table(
+            &format!("256-bit blocks on `{backend}`"),
+            &entrants,
+            jobs(&[Mode::Ctr], &[256], &[8 * KIB]),
+        );
+    }
+}
+
 fn main() {
     for suite in std::env::args().skip(1) {
         match suite.as_str() {
@@ -147,6 +164,8 @@ fn main() {
             }
             #[cfg(feature = "native")]
             "timing" => timing::table(),
+            #[cfg(feature = "native")]
+            "wide" => wide(),
             "parallel" => parallel(),
             "traits" => {
                 let entrants = [

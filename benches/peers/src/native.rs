@@ -6,7 +6,7 @@ use std::ptr::{null, null_mut};
 
 use aws_lc_sys as aws;
 
-use crate::job::{Buffers, IV, Job, Keyed, Mode, NONCE, Work, work};
+use crate::job::{Buffers, IV, Job, Keyed, Mode, NONCE, WIDE_IV, Work, work};
 
 unsafe extern "C" {
     fn shim_openssl_new(
@@ -73,6 +73,8 @@ unsafe extern "C" {
         tag: *mut u8,
         encrypt: c_int,
     );
+    fn shim_mcrypt_new(key: *mut u8, key_len: usize, iv: *mut u8) -> *mut c_void;
+    fn mcrypt_generic(handle: *mut c_void, data: *mut u8, len: c_int) -> c_int;
     fn shim_ceiling_chain(len: usize, bits: c_int);
     fn shim_ceiling_128(len: usize, bits: c_int, gcm: c_int);
     fn shim_ceiling_256(len: usize, bits: c_int, gcm: c_int);
@@ -357,6 +359,15 @@ pub fn gcrypt(job: Job) -> Option<Work> {
             )
         }
     })
+}
+
+/// CTR with 256-bit blocks.
+pub fn mcrypt(job: Job) -> Option<Work> {
+    let (mut key, mut iv) = (job.key(), WIDE_IV);
+    // SAFETY: the key has the length that is passed, and the IV 32 bytes.
+    let handle = unsafe { shim_mcrypt_new(key.as_mut_ptr(), key.len(), iv.as_mut_ptr()) };
+    // SAFETY: the range comes from a slice.
+    work(move |b| _ = unsafe { mcrypt_generic(handle, b.data.as_mut_ptr(), b.data.len() as c_int) })
 }
 
 /// It decrypts only in place, so that job includes a copy.

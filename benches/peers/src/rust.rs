@@ -12,7 +12,7 @@ use rondel::compat;
 use rondel::{Backend, Cbc, Ctr, Gcm, Sectors, Xts};
 use xts_mode::get_tweak_default;
 
-use crate::job::{IV, Job, Mode, NONCE, Work, work};
+use crate::job::{IV, Job, Mode, NONCE, WIDE_IV, Work, work};
 
 pub fn rondel(job: Job, backend: Backend) -> Option<Work> {
     let key = job.key();
@@ -58,6 +58,12 @@ pub fn rondel(job: Job, backend: Backend) -> Option<Work> {
         }
         Mode::Cmac => None,
     }
+}
+
+/// CTR with 256-bit blocks.
+pub fn rondel_wide(job: Job, backend: Backend) -> Option<Work> {
+    let cipher = rondel::Rijndael::with_backend(&job.key(), backend).ok()?;
+    work(move |b| cipher.apply_ctr(std::hint::black_box(&WIDE_IV), 0, b.data))
 }
 
 pub fn rondel_parallel(job: Job, backend: Backend) -> Option<Work> {

@@ -1,7 +1,8 @@
-/* OpenSSL, libgcrypt and Intel ipsec-mb behind plain functions, since much of their API is macros. */
+/* OpenSSL, libgcrypt, libmcrypt and Intel ipsec-mb behind plain functions, since much of their API is macros. */
 #include <gcrypt.h>
 #include <immintrin.h>
 #include <intel-ipsec-mb.h>
+#include <mcrypt.h>
 #include <openssl/evp.h>
 #include <stdlib.h>
 #include <string.h>
@@ -140,6 +141,13 @@ void shim_gcrypt_run(gcry_cipher_hd_t handle, const uint8_t *iv, const uint8_t *
     if (aad_len) check(!gcry_cipher_authenticate(handle, aad, aad_len));
     check(!(encrypt ? gcry_cipher_encrypt : gcry_cipher_decrypt)(handle, out, len, in, len));
     if (tag) check(!(encrypt ? gcry_cipher_gettag(handle, tag, 16) : gcry_cipher_checktag(handle, tag, 16)));
+}
+
+/* CTR with 256-bit blocks. */
+MCRYPT shim_mcrypt_new(uint8_t *key, size_t key_len, uint8_t *iv) {
+    MCRYPT handle = mcrypt_module_open("rijndael-256", NULL, "ctr", NULL);
+    check(handle != MCRYPT_FAILED && !mcrypt_generic_init(handle, key, key_len, iv));
+    return handle;
 }
 
 /* The rounds of one chain, each waiting for the last. */

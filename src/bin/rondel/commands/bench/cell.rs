@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use rondel::{Backend, Ctr, Error, Gcm, Sectors, Xts};
+use rondel::{Backend, Ctr, Error, Gcm, Rijndael, Sectors, Xts};
 
 /// Short, so that neighbours meet the same machine.
 const TURN: Duration = Duration::from_micros(150);
@@ -15,13 +15,23 @@ pub enum Mode {
     Ctr,
     Xts,
     Gcm,
+    /// CTR over Rijndael with 256-bit blocks, which is not AES
+    RijndaelCtr,
 }
 
 impl Mode {
-    pub const ALL: [Self; 3] = [Self::Ctr, Self::Xts, Self::Gcm];
+    /// Those that are measured unless one is asked for.
+    pub const AES: [Self; 3] = [Self::Ctr, Self::Xts, Self::Gcm];
 
     pub fn name(self) -> &'static str {
-        ["ctr", "xts", "gcm"][self as usize]
+        ["ctr", "xts", "gcm", "rijndael-ctr"][self as usize]
+    }
+
+    pub fn title(self, key_bits: usize) -> String {
+        match self {
+            Self::RijndaelCtr => format!("rijndael-{key_bits}-ctr"),
+            _ => format!("aes-{key_bits}-{}", self.name()),
+        }
     }
 
     pub fn takes(self, size: usize) -> bool {
@@ -65,6 +75,7 @@ enum Keyed {
     Ctr(Box<Ctr>),
     Xts(Box<Xts>, Sectors),
     Gcm(Box<Gcm>),
+    Rijndael(Box<Rijndael<32>>),
 }
 
 pub struct Cell {
@@ -85,6 +96,9 @@ impl Cell {
                 Xts::with_backend(&bytes[..2 * len], job.backend)?.into(),
                 sectors(job.size)?,
             ),
+            Mode::RijndaelCtr => {
+                Keyed::Rijndael(Rijndael::with_backend(&bytes[..len], job.backend)?.into())
+            }
             Mode::Gcm => Keyed::Gcm(Gcm::with_backend(&bytes[..len], job.backend)?.into()),
         };
         if job.mode == Mode::Gcm
@@ -133,6 +147,11 @@ impl Cell {
                 } else {
                     ctr.apply(iv, 0, data)
                 }
+                Ok(())
+            }),
+            (Keyed::Rijndael(cipher), _, parallel) => repeat(calls, data, |data| {
+                let call = if parallel { Rijndael::par_apply_ctr } else { Rijndael::apply_ctr };
+                call(cipher, black_box(&[0; 32]), 0, data);
                 Ok(())
             }),
             (Keyed::Xts(xts, run), false, false) => {

@@ -24,7 +24,7 @@ pub struct Args {
     /// Measure only this backend [default: all that are available]
     #[arg(long, value_name = "NAME")]
     backend: Option<Backend>,
-    /// Measure only this mode [default: all]
+    /// Measure only this mode [default: all of AES]
     #[arg(long)]
     mode: Option<Mode>,
     /// Measure only messages of this size, up to 1GiB [default: 64 bytes to 16MiB]
@@ -103,9 +103,7 @@ impl Args {
         for (rank, backend) in backends.enumerate() {
             let usual = SIZES.into_iter().chain((rank == 0).then_some(LARGE));
             let sizes = self.size.map_or(usual.collect(), |size| vec![size]);
-            for mode in
-                Mode::ALL.into_iter().filter(|&mode| self.mode.is_none_or(|only| only == mode))
-            {
+            for mode in self.mode.map_or(Mode::AES.to_vec(), |only| vec![only]) {
                 for &size in sizes.iter().filter(|&&size| mode.takes(size)) {
                     // One GCM message is serial. `encrypt` runs many side by side.
                     let parallel = size >= PARALLEL && threads > 1 && mode != Mode::Gcm;

@@ -70,7 +70,7 @@ fn table(cells: &[&Cell]) -> Result {
     };
     let width = BAR + 11 * 4usize.saturating_sub(columns.len());
     for (mode, bits) in blocks {
-        let title = format!("aes-{bits}-{}", mode.name());
+        let title = mode.title(bits);
         print(format_args!("\n{title:17}{}", columns.iter().map(heading).collect::<String>()))?;
         let block: Vec<_> =
             cells.iter().filter(|cell| (cell.job.mode, cell.job.bits) == (mode, bits)).collect();

@@ -13,6 +13,8 @@ pub enum Role {
     /// The ratio is this one's speed over the fastest peer's.
     Subject,
     Peer,
+    /// A peer that runs another cipher, so that its output is not compared.
+    Yardstick,
     /// Timed, but it computes nothing.
     Ceiling,
 }
@@ -34,10 +36,9 @@ pub fn table(title: &str, entrants: &[Entrant], jobs: impl IntoIterator<Item = J
     {
         let rates = race(job, entrants);
         let median = |rates: &Vec<f64>| quartiles(rates.clone())[1];
-        let peers = entrants
-            .iter()
-            .zip(&rates)
-            .filter(|(entrant, rates)| entrant.role == Role::Peer && !rates.is_empty());
+        let peers = entrants.iter().zip(&rates).filter(|(entrant, rates)| {
+            matches!(entrant.role, Role::Peer | Role::Yardstick) && !rates.is_empty()
+        });
         let fastest = peers
             .map(|(_, rates)| rates)
             .max_by(|a, b| median(a).total_cmp(&median(b)))
@@ -79,7 +80,9 @@ fn race(job: Job, entrants: &[Entrant]) -> Vec<Vec<f64>> {
         entrants.iter().map(|entrant| (entrant.set_up)(job)).collect();
     let mut expected = None;
     for (entrant, work) in entrants.iter().zip(&mut works) {
-        if let Some(work) = work.as_mut().filter(|_| entrant.role != Role::Ceiling) {
+        if let Some(work) =
+            work.as_mut().filter(|_| matches!(entrant.role, Role::Subject | Role::Peer))
+        {
             buffers.data.copy_from_slice(&plain);
             buffers.data[0] ^= 1;
             buffers.tag = tag;

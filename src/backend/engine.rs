@@ -19,7 +19,7 @@ pub(super) trait Engine: Sized {
     #[cfg(feature = "parallel")]
     const PARALLEL_FROM: usize = 256 << 10;
 
-    /// Whether this CPU can run the E:: Nothing else may be called unless it can.
+    /// Whether this CPU can run the engine. Nothing else may be called unless it can.
     fn present() -> bool;
 
     /// The round keys of FIPS 197, 5.2.

@@ -159,8 +159,14 @@ fn traces_of_wider_blocks_end_in_what_a_plain_rijndael_gives() {
         let sealed = hex::encode(rondel_fuzz::wide::encrypt_blocks(&key, &[block])[0]);
         let (key, block) = (hex::encode(key), hex::encode(block));
         let last_step = format!("round {rounds} add_round_key {sealed}");
-        assert_trace(&format!("--key {key} --block {block}"), &[&last_step, &format!("output {sealed}")]);
-        assert_trace(&format!("--key {key} --block {sealed} --decrypt"), &[&format!("output {block}")]);
+        assert_trace(
+            &format!("--key {key} --block {block}"),
+            &[&last_step, &format!("output {sealed}")],
+        );
+        assert_trace(
+            &format!("--key {key} --block {sealed} --decrypt"),
+            &[&format!("output {block}")],
+        );
     }
     check::<24>(12);
     check::<32>(14);

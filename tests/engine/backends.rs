@@ -105,3 +105,11 @@ fn keyed_types_are_shareable_and_their_debug_output_does_not_depend_on_the_key()
     });
     assert_eq!(first, second);
 }
+
+#[test]
+fn debug_output_gives_the_size_of_the_aes_key() {
+    for len in [16, 24, 32] {
+        let shown = format!("{:?}", Aes::new(&[7; 32][..len]).unwrap());
+        assert!(shown.contains(&format!("aes_bits: {},", 8 * len)), "{shown}");
+    }
+}

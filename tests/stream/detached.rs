@@ -37,6 +37,17 @@ fn pieces_of_any_size_make_and_open_the_same_format() {
     }
 }
 
+/// Growing by doubling would leave copies of the plaintext in freed memory.
+#[test]
+fn one_update_makes_room_in_its_output_once() {
+    let secret = Secret::key(&[7; 32]).unwrap();
+    let (stream, mut opened) = (sealed(&secret, &random(1, 9 * 16_384)), Vec::new());
+    let (header, body) = stream.split_at(secret.header_len());
+    ChunkDecryptor::new(&secret, header).unwrap().update(body, &mut opened).unwrap();
+    assert_eq!(opened.len(), 9 * 16_384);
+    assert!(opened.capacity() < 10 * 16_384, "{}", opened.capacity());
+}
+
 #[test]
 fn damage_and_truncation_release_only_verified_chunks() {
     let (secret, plain) = (Secret::key(&[7; 32]).unwrap(), random(1, 40_000));

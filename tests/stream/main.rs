@@ -74,6 +74,22 @@ fn both_writers_and_both_readers_follow_the_specification_on_every_backend() {
 }
 
 #[test]
+fn each_length_follows_from_the_other() {
+    for len in edge_lengths() {
+        let (encrypted, plain) = (sample(len).0.len() as u64, len as u64);
+        assert_eq!(secret().encrypted_len(plain), Some(encrypted));
+        assert_eq!(secret().plaintext_len(encrypted), Some(plain));
+    }
+    let (plain, encrypted) = (((CHUNK as u64) << 38) - 1, ((SEALED as u64) << 38) + 55);
+    assert_eq!(secret().encrypted_len(plain), Some(encrypted));
+    assert_eq!(secret().plaintext_len(encrypted), Some(plain));
+    assert_eq!(secret().encrypted_len(plain + 1), None);
+    for impossible in [0, HEADER as u64 + 15, (HEADER + SEALED) as u64, encrypted + 17] {
+        assert_eq!(secret().plaintext_len(impossible), None, "{impossible}");
+    }
+}
+
+#[test]
 fn any_number_of_threads_follows_the_specification() {
     let plain = random(1, 5 << 20);
     for threads in [1, 2, 3, 7] {

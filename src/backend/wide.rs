@@ -26,7 +26,7 @@ impl Width {
     }
 
     /// For each byte of a [`WideBlock`], the one that ShiftRows or its inverse puts there.
-    const fn sources(self, direction: Direction) -> WideBlock {
+    pub const fn sources(self, direction: Direction) -> WideBlock {
         let columns = self as usize;
         let shifts = if columns == 8 { [0, 1, 3, 4] } else { [0, 1, 2, 3] };
         let (mut sources, mut n) = ([0; 32], 0);

@@ -1,5 +1,7 @@
 //! The backends with AES instructions: one kernel per mode, generic over the vector.
 
+#[cfg(feature = "wide")]
+mod alternate;
 mod cbc;
 #[cfg(feature = "rustcrypto")]
 pub(super) mod chained;
@@ -25,7 +27,7 @@ use super::{
     RoundKeys, Scratch, Tweaks,
 };
 #[cfg(feature = "wide")]
-use super::{WideBlock, WideKeys};
+use super::{WideBlock, WideKeys, Width};
 use groups::{Kernel, batch_bytes};
 use rounds::Cipher;
 
@@ -255,6 +257,9 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
 
     #[cfg(feature = "wide")]
     fn wide_ctr(keys: &WideKeys, first: &WideBlock, mut buf: Buf<'_>) {
+        if const { I::Vector::LANES < 4 } && matches!(keys.width, Width::Bits192) {
+            return super::wide::ctr::<Self>(keys, first, buf);
+        }
         enter!(buf, wide::ctr::<I::Vector>(keys, first, buf));
     }
 

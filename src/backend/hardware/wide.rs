@@ -1,9 +1,10 @@
 //! Rijndael's wider blocks, by AES rounds with a permutation of the bytes before each.
 //!
 //! The unit of work is a pair of vectors, which holds a block for each lane of one. With one or two
-//! lanes, the first vector has the first halves. With four, blocks stay whole, since one instruction
-//! permutes across lanes.
+//! lanes, the first vector has the first halves, or in CTR the [even columns](alternate). With four,
+//! blocks stay whole, since one instruction permutes across lanes.
 
+use super::alternate;
 use crate::backend::simd::{Vector, opaque};
 use crate::backend::wide::{Permutation, WideBlock, WideKeys};
 use crate::backend::{Block, Buf, Direction, Wiped};
@@ -27,13 +28,15 @@ fn repeated<V: Vector>(first: &Block, second: &Block) -> Pair<V> {
     }
 }
 
-struct Cipher<'a, V, const DECRYPT: bool> {
+struct Cipher<'a, V, const DECRYPT: bool, const CTR: bool> {
     keys: &'a WideKeys,
     exchanged: V,
     order: V,
 }
 
-impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
+impl<'a, V: Vector, const DECRYPT: bool, const CTR: bool> Cipher<'a, V, DECRYPT, CTR> {
+    const ALTERNATE: bool = CTR && V::LANES < 4;
+
     #[inline(always)]
     fn new(keys: &'a WideKeys) -> Self {
         let direction = if DECRYPT { Direction::Decrypt } else { Direction::Encrypt };
@@ -58,6 +61,9 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
     fn permuted(&self, [a, b]: Pair<V>) -> Pair<V> {
         if const { V::LANES == 4 } {
             return [a.permute(self.order), b.permute(self.order)];
+        }
+        if Self::ALTERNATE {
+            return alternate::shifted([a, b]);
         }
         // Two byte blends would be slower than this on Zen 4, and need SSE4.1.
         let differ = ((a ^ b) & self.exchanged).pin();
@@ -101,7 +107,8 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
         }
         let key = self.key(last);
         unroll!(i in [0 1 2 3 4 5 6 7] below N, {
-            let (mut output, at) = (arranged(self.round::<true>(state[i], key)), 2 * i * V::BYTES);
+            let (output, at) = (self.round::<true>(state[i], key), 2 * i * V::BYTES);
+            let mut output = arranged(if Self::ALTERNATE { alternate::joined(output) } else { output });
             if counters.is_some() {
                 let input = V::load_group::<2>(&buf.input()[at..]);
                 output = [output[0] ^ input[0], output[1] ^ input[1]];
@@ -162,19 +169,37 @@ impl<V: Vector> Counters<V> {
     fn next(&mut self) -> Pair<V> {
         let [a, b] = self.0;
         self.add(|_| V::LANES as u128);
-        [a.reverse_bytes(), b.reverse_bytes()]
+        Self::reversed([a, b])
+    }
+
+    /// From integers to the cipher's order of bytes, and back.
+    #[inline(always)]
+    fn reversed([a, b]: Pair<V>) -> Pair<V> {
+        if const { V::LANES == 4 } {
+            [a.reverse_bytes(), b.reverse_bytes()]
+        } else {
+            [a, alternate::reversed(b)]
+        }
     }
 }
 
 #[inline(always)]
 pub(super) fn blocks<V: Vector, const DECRYPT: bool>(keys: &WideKeys, buf: Buf<'_>) {
-    Cipher::<V, DECRYPT>::new(keys).run(None, buf);
+    Cipher::<V, DECRYPT, false>::new(keys).run(None, buf);
 }
 
+/// With fewer than four lanes, the blocks must have 256 bits.
 #[inline(always)]
 pub(super) fn ctr<V: Vector>(keys: &WideKeys, first: &WideBlock, buf: Buf<'_>) {
-    let [a, b] = repeated::<V>(&first.as_chunks().0[0], &first.as_chunks().0[1]);
-    let mut counters = Counters([a.reverse_bytes(), b.reverse_bytes()]);
+    let (first, mut own) = (repeated::<V>(&first.as_chunks().0[0], &first.as_chunks().0[1]), None);
+    let (keys, first) = if const { V::LANES == 4 } {
+        (keys, first)
+    } else {
+        let own = own.insert(Wiped::new(keys.clone()));
+        alternate::split_keys::<V::Lane>(own);
+        (&**own, alternate::split(first))
+    };
+    let mut counters = Counters(Counters::reversed(first));
     counters.add(|block| block);
-    Cipher::<V, false>::new(keys).run(Some(counters), buf);
+    Cipher::<V, false, true>::new(keys).run(Some(counters), buf);
 }

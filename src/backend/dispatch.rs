@@ -36,6 +36,8 @@ impl Backend {
         #[cfg(feature = "wide")]
         fn wide_blocks(keys: &super::WideKeys, direction: Direction, buf: Buf<'_>);
         #[cfg(feature = "wide")]
+        fn arrange_for_wide_ctr(keys: &mut super::WideKeys);
+        #[cfg(feature = "wide")]
         fn wide_ctr(keys: &super::WideKeys, first: &super::WideBlock, buf: Buf<'_>);
         fn powers(seed: HashSeed<'_>, blocks: usize, powers: &mut Powers);
         fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128;

@@ -63,7 +63,11 @@ pub(super) trait Engine: Sized {
     #[cfg(feature = "wide")]
     fn wide_blocks(keys: &WideKeys, direction: Direction, buf: Buf<'_>);
 
-    /// [`ctr`](Self::ctr) for those. The counter is the last four bytes.
+    /// Turns encryption keys into those that [`wide_ctr`](Self::wide_ctr) takes.
+    #[cfg(feature = "wide")]
+    fn arrange_for_wide_ctr(_keys: &mut WideKeys) {}
+
+    /// [`ctr`](Self::ctr) for those blocks. The counter is the last four bytes.
     #[cfg(feature = "wide")]
     fn wide_ctr(keys: &WideKeys, first: &WideBlock, buf: Buf<'_>) {
         wide::ctr::<Self>(keys, first, buf);

@@ -36,6 +36,7 @@ struct Keys {
     backend: Backend,
     encryption: WideKeys,
     decryption: WideKeys,
+    ctr: WideKeys,
 }
 
 impl Keys {
@@ -44,7 +45,9 @@ impl Keys {
             let encryption = WideKeys::expand(key, width, |word| backend.sub_word(word));
             let [first, second] = &encryption.halves;
             let halves = [backend.invert(first), backend.invert(second)];
-            Wiped::new(Self { backend, decryption: WideKeys { halves, width }, encryption })
+            let mut ctr = encryption.clone();
+            backend.arrange_for_wide_ctr(&mut ctr);
+            Wiped::new(Self { backend, decryption: WideKeys { halves, width }, encryption, ctr })
         })
     }
 }
@@ -106,7 +109,7 @@ impl<const N: usize> Rijndael<N> {
     }
 
     pub(crate) fn run(&self, direction: Direction, mut buf: Buf<'_>) {
-        let Keys { backend, encryption, decryption } = &*self.0;
+        let Keys { backend, encryption, decryption, .. } = &*self.0;
         let keys = if direction == Encrypt { encryption } else { decryption };
         if N == 32 {
             return backend.wide_blocks(keys, direction, buf);
@@ -143,15 +146,15 @@ impl<const N: usize> Rijndael<N> {
 
     /// CTR while only the low 32 bits count.
     fn without_carry(&self, first: &[u8; N], mut buf: Buf<'_>) {
-        let (Keys { backend, encryption, .. }, mut counter) = (&*self.0, *first);
+        let (Keys { backend, ctr: keys, .. }, mut counter) = (&*self.0, *first);
         if N == 32 {
-            return backend.wide_ctr(encryption, &Self::padded(first), buf);
+            return backend.wide_ctr(keys, &Self::padded(first), buf);
         }
         while !buf.is_empty() {
             let (data, mut stream) = (buf.take(Self::STRETCH).into_copy(), Scratch::new());
             (0..data.len().div_ceil(N)).for_each(|_| stream.push([0; 32]));
             backend.wide_ctr(
-                encryption,
+                keys,
                 &Self::padded(&counter),
                 Buf::in_place(stream.as_flattened_mut()),
             );

@@ -291,6 +291,19 @@ fn set_up_through_the_traits_leaves_no_round_key_on_the_stack() {
     assert_clean("Aes256Gcm", &mut || _ = black_box(&crate::Aes256Gcm::new(key)));
 }
 
+#[test]
+#[cfg_attr(not(optimised), ignore = "unoptimised code keeps its vectors on the stack")]
+fn wide_ctr_leaves_no_copy_of_its_keys_on_the_stack() {
+    let (key, mut data) = (key(), vec![0; 1000]);
+    let secrets = round_keys(&key[..32]);
+    for backend in Backend::variants() {
+        let cipher = Rijndael::<32>::with_backend(&key[..32], backend).unwrap();
+        let left = residue(&mut || cipher.apply_ctr(&[0; 32], 0, &mut data));
+        // A spilled register or two may stay.
+        assert!(count(&left, &secrets) <= 2, "{backend}");
+    }
+}
+
 /// The table of `counter.rs` for the counters 0 to 255, from the ring.
 fn counter_table(key: &[u8]) -> Vec<Block> {
     let reference = Reference::new(key).unwrap();

@@ -8,68 +8,57 @@ use crate::backend::simd::Vector;
 use crate::backend::wide::{WideBlock, WideKeys, Width};
 use crate::backend::{Block, Direction};
 
-/// Where byte `n` of the block stands in the two vectors.
-const fn place(n: usize) -> usize {
+/// Where byte `n` of the block stands in the two vectors. The `last` round turns the columns back to
+/// start at row 0, so that interleaving the vectors gives the block.
+const fn place(n: usize, last: bool) -> usize {
     let (row, column) = (n % 4, n / 4);
-    16 * (column % 2) + 4 * (column / 2) + (row + 3) % 4
+    16 * (column % 2) + 4 * (column / 2) + if last { row } else { (row + 3) % 4 }
 }
 
-/// The shuffle that puts a half's even columns before its odd ones, and its inverse.
-const SORTING: [Block; 2] = {
-    let (mut orders, mut n) = ([[0; 16]; 2], 0);
-    while n < 16 {
-        let to = place(n) / 16 * 8 + place(n) % 16;
-        (orders[0][to], orders[1][n]) = (n as u8, to as u8);
-        n += 1;
-    }
-    orders
-};
-
 /// For each vector, the shuffle that AES's ShiftRows completes to Rijndael's, after the exchange.
-const SHIFTING: [Block; 2] = {
+const fn shifting(last: bool) -> [Block; 2] {
     let sources: WideBlock = Width::Bits256.sources(Direction::Encrypt);
     let (mut orders, mut n) = ([[0; 16]; 2], 0);
     while n < 32 {
-        let to = place(n);
-        orders[to / 16][(to + 4 * (to % 4)) % 16] = place(sources[n] as usize) as u8 % 16;
+        let (to, from) = (place(n, last), place(sources[n] as usize, false));
+        orders[to / 16][(to + 4 * (to % 4)) % 16] = from as u8 % 16;
         n += 1;
     }
     orders
-};
+}
 
 /// From a block's halves to this layout.
 #[inline(always)]
-pub(super) fn split<V: Vector>([a, b]: [V; 2]) -> [V; 2] {
-    let (a, b) = (a.shuffle(V::splat(&SORTING[0])), b.shuffle(V::splat(&SORTING[0])));
-    [a.zip_low(b), a.zip_high(b)]
+pub(super) fn split(halves: [&Block; 2], last: bool) -> [Block; 2] {
+    let mut vectors = [[0; 16]; 2];
+    (0..32).for_each(|n| vectors.as_flattened_mut()[place(n, last)] = halves[n / 16][n % 16]);
+    vectors
 }
 
-#[inline(always)]
-pub(super) fn joined<V: Vector>([even, odd]: [V; 2]) -> [V; 2] {
-    let order = V::splat(&SORTING[1]);
-    [even.zip_low(odd).shuffle(order), even.zip_high(odd).shuffle(order)]
+pub(super) fn split_keys(keys: &mut WideKeys) {
+    let last = keys.halves[0].rounds();
+    let [first, second] = &mut keys.halves;
+    for (r, (first, second)) in first.keys.iter_mut().zip(&mut second.keys).enumerate() {
+        [*first, *second] = split([first, second], r == last);
+    }
 }
 
 /// What comes before each AES round.
 #[inline(always)]
-pub(super) fn shifted<V: Vector>([even, odd]: [V; 2]) -> [V; 2] {
+pub(super) fn shifted<V: Vector, const LAST: bool>([even, odd]: [V; 2]) -> [V; 2] {
     const MOVING: u128 = u128::MAX / 0x1_0001;
     let (moving, staying) = (V::from_lanes(|_| MOVING), V::from_lanes(|_| !MOVING));
+    let orders = const { &shifting(LAST) };
     [
-        (even & staying | odd & moving).pin().shuffle(V::splat(&SHIFTING[0])),
-        (odd & staying | even & moving).pin().shuffle(V::splat(&SHIFTING[1])),
+        (even & staying | odd & moving).pin().shuffle(V::splat(&orders[0])),
+        (odd & staying | even & moving).pin().shuffle(V::splat(&orders[1])),
     ]
 }
 
-/// Brings round keys from halves to this layout.
+/// From the last round's output to a block's halves.
 #[inline(always)]
-pub(super) fn split_keys<V: Vector>(keys: &mut WideKeys) {
-    let [first, second] = &mut keys.halves;
-    for r in 0..first.keys.len() {
-        let [even, odd] = split([V::splat(&first.keys[r]), V::splat(&second.keys[r])]);
-        even.store(&mut first.keys[r]);
-        odd.store(&mut second.keys[r]);
-    }
+pub(super) fn joined<V: Vector>([even, odd]: [V; 2]) -> [V; 2] {
+    [even.zip_low_32(odd), even.zip_high_32(odd)]
 }
 
 /// From a column of this layout to a little-endian integer, and back, with the last column first.

@@ -256,6 +256,13 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
     }
 
     #[cfg(feature = "wide")]
+    fn arrange_for_wide_ctr(keys: &mut WideKeys) {
+        if const { I::Vector::LANES < 4 } && matches!(keys.width, Width::Bits256) {
+            alternate::split_keys(keys);
+        }
+    }
+
+    #[cfg(feature = "wide")]
     fn wide_ctr(keys: &WideKeys, first: &WideBlock, mut buf: Buf<'_>) {
         if const { I::Vector::LANES < 4 } && matches!(keys.width, Width::Bits192) {
             return super::wide::ctr::<Self>(keys, first, buf);

@@ -7,7 +7,7 @@
 use super::alternate;
 use crate::backend::simd::{Vector, opaque};
 use crate::backend::wide::{Permutation, WideBlock, WideKeys};
-use crate::backend::{Block, Buf, Direction, Wiped};
+use crate::backend::{Block, Buf, Direction};
 
 type Pair<V> = [V; 2];
 
@@ -58,12 +58,12 @@ impl<'a, V: Vector, const DECRYPT: bool, const CTR: bool> Cipher<'a, V, DECRYPT,
     }
 
     #[inline(always)]
-    fn permuted(&self, [a, b]: Pair<V>) -> Pair<V> {
+    fn permuted<const LAST: bool>(&self, [a, b]: Pair<V>) -> Pair<V> {
         if const { V::LANES == 4 } {
             return [a.permute(self.order), b.permute(self.order)];
         }
         if Self::ALTERNATE {
-            return alternate::shifted([a, b]);
+            return alternate::shifted::<V, LAST>([a, b]);
         }
         // Two byte blends would be slower than this on Zen 4, and need SSE4.1.
         let differ = ((a ^ b) & self.exchanged).pin();
@@ -72,7 +72,7 @@ impl<'a, V: Vector, const DECRYPT: bool, const CTR: bool> Cipher<'a, V, DECRYPT,
 
     #[cfg_attr(optimised, inline(always))]
     fn round<const LAST: bool>(&self, state: Pair<V>, keys: Pair<V>) -> Pair<V> {
-        let mut state = self.permuted(state);
+        let mut state = self.permuted::<LAST>(state);
         unroll!(i in [0 1] {
             // Arm would add the key before ShiftRows is complete, so there it is added apart.
             let key = if V::KEY_FIRST { V::zero() } else { keys[i] };
@@ -89,38 +89,48 @@ impl<'a, V: Vector, const DECRYPT: bool, const CTR: bool> Cipher<'a, V, DECRYPT,
         state
     }
 
-    /// Transforms `N` pairs of `buf`. With `counters`, it adds their encryption to it instead.
     #[cfg_attr(optimised, inline(always))]
-    fn group<const N: usize>(&self, counters: &mut Option<Counters<V>>, mut buf: Buf<'_>) {
-        let (mut state, key, last) =
-            ([[V::zero(); 2]; N], self.key(0), self.keys.halves[0].rounds());
-        unroll!(i in [0 1 2 3 4 5 6 7] below N, {
-            let [a, b] = match counters {
-                Some(counters) => counters.next(),
-                None => arranged(V::load_group(&buf.input()[2 * i * V::BYTES..])),
-            };
-            state[i] = [a ^ key[0], b ^ key[1]];
-        });
+    fn rounds<const N: usize>(&self, mut state: [Pair<V>; N]) -> [Pair<V>; N] {
+        let (key, last) = (self.key(0), self.keys.halves[0].rounds());
+        unroll!(i in [0 1 2 3 4 5 6 7] below N, { state[i] = [state[i][0] ^ key[0], state[i][1] ^ key[1]] });
         for r in 1..last {
             let key = self.key(r);
             unroll!(i in [0 1 2 3 4 5 6 7] below N, { state[i] = self.round::<false>(state[i], key) });
         }
         let key = self.key(last);
-        unroll!(i in [0 1 2 3 4 5 6 7] below N, {
-            let (output, at) = (self.round::<true>(state[i], key), 2 * i * V::BYTES);
-            let mut output = arranged(if Self::ALTERNATE { alternate::joined(output) } else { output });
-            if counters.is_some() {
-                let input = V::load_group::<2>(&buf.input()[at..]);
-                output = [output[0] ^ input[0], output[1] ^ input[1]];
-            }
-            V::store_group(output, &mut buf.output()[at..]);
-        });
+        unroll!(i in [0 1 2 3 4 5 6 7] below N, { state[i] = self.round::<true>(state[i], key) });
+        state
     }
 
+    /// What goes into the rounds for this `input`.
+    #[inline(always)]
+    fn start(counters: &mut Option<Counters<V>>, input: Pair<V>) -> Pair<V> {
+        match counters {
+            Some(counters) => counters.next(),
+            None => arranged(input),
+        }
+    }
+
+    /// The output for this `input`, from the `state` after the rounds.
+    #[inline(always)]
+    fn finish(state: Pair<V>, input: Pair<V>) -> Pair<V> {
+        let [a, b] = arranged(if Self::ALTERNATE { alternate::joined(state) } else { state });
+        if CTR { [a ^ input[0], b ^ input[1]] } else { [a, b] }
+    }
+
+    /// Takes `N` pairs at a time off `buf`, for as long as it has them.
     #[inline(always)]
     fn groups<const N: usize>(&self, counters: &mut Option<Counters<V>>, buf: &mut Buf<'_>) {
         while buf.len() >= 2 * N * V::BYTES {
-            self.group::<N>(counters, buf.take(2 * N * V::BYTES));
+            let (mut group, mut state) = (buf.take(2 * N * V::BYTES), [[V::zero(); 2]; N]);
+            unroll!(i in [0 1 2 3 4 5 6 7] below N, {
+                state[i] = Self::start(counters, V::load_group(&group.input()[2 * i * V::BYTES..]));
+            });
+            state = self.rounds(state);
+            unroll!(i in [0 1 2 3 4 5 6 7] below N, {
+                let output = Self::finish(state[i], V::load_group(&group.input()[2 * i * V::BYTES..]));
+                V::store_group(output, &mut group.output()[2 * i * V::BYTES..]);
+            });
         }
     }
 
@@ -132,19 +142,14 @@ impl<'a, V: Vector, const DECRYPT: bool, const CTR: bool> Cipher<'a, V, DECRYPT,
         } else {
             self.groups::<5>(&mut counters, &mut buf);
         }
-        // The CPU overlaps these. Each goes through a buffer, since the last may be partial.
-        let mut spare = Wiped::new([0; 128]);
+        // The CPU overlaps these. The last may be partial.
         while !buf.is_empty() {
-            let mut piece = buf.take(2 * V::BYTES);
-            let len = piece.len();
-            unroll!(i in [0 1] {
-                let bytes = piece.input().get(i * V::BYTES..).unwrap_or_default();
-                V::load_up_to(bytes).store(&mut spare[i * V::BYTES..]);
-            });
-            self.group::<1>(&mut counters, Buf::in_place(&mut spare[..2 * V::BYTES]));
-            unroll!(i in [0 1] {
-                V::load(&spare[i * V::BYTES..]).store_up_to(&mut piece.output()[len.min(i * V::BYTES)..]);
-            });
+            let (mut first, mut second) = (buf.take(V::BYTES), buf.take(V::BYTES));
+            let input = [V::load_up_to(first.input()), V::load_up_to(second.input())];
+            let [state] = self.rounds([Self::start(&mut counters, input)]);
+            let [a, b] = Self::finish(state, input);
+            a.store_up_to(first.output());
+            b.store_up_to(second.output());
         }
     }
 }
@@ -188,18 +193,12 @@ pub(super) fn blocks<V: Vector, const DECRYPT: bool>(keys: &WideKeys, buf: Buf<'
     Cipher::<V, DECRYPT, false>::new(keys).run(None, buf);
 }
 
-/// With fewer than four lanes, the blocks must have 256 bits.
+/// With fewer than four lanes, the blocks must have 256 bits, and the keys be [split](alternate::split_keys).
 #[inline(always)]
 pub(super) fn ctr<V: Vector>(keys: &WideKeys, first: &WideBlock, buf: Buf<'_>) {
-    let (first, mut own) = (repeated::<V>(&first.as_chunks().0[0], &first.as_chunks().0[1]), None);
-    let (keys, first) = if const { V::LANES == 4 } {
-        (keys, first)
-    } else {
-        let own = own.insert(Wiped::new(keys.clone()));
-        alternate::split_keys::<V::Lane>(own);
-        (&**own, alternate::split(first))
-    };
-    let mut counters = Counters(Counters::reversed(first));
+    let [a, b] = [first.as_chunks().0[0], first.as_chunks().0[1]];
+    let [a, b] = if const { V::LANES == 4 } { [a, b] } else { alternate::split([&a, &b], false) };
+    let mut counters = Counters(Counters::reversed(repeated::<V>(&a, &b)));
     counters.add(|block| block);
     Cipher::<V, false, true>::new(keys).run(Some(counters), buf);
 }

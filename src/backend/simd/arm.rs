@@ -194,6 +194,30 @@ impl Vector for Neon {
         Self::from_halves(unsafe { vzip2q_u64(self.halves(), other.halves()) })
     }
 
+    #[cfg(feature = "wide")]
+    #[inline(always)]
+    fn zip_low_32(self, other: Self) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe {
+            vreinterpretq_u8_u32(vzip1q_u32(
+                vreinterpretq_u32_u8(self.0),
+                vreinterpretq_u32_u8(other.0),
+            ))
+        })
+    }
+
+    #[cfg(feature = "wide")]
+    #[inline(always)]
+    fn zip_high_32(self, other: Self) -> Self {
+        // SAFETY: the feature rule.
+        Self(unsafe {
+            vreinterpretq_u8_u32(vzip2q_u32(
+                vreinterpretq_u32_u8(self.0),
+                vreinterpretq_u32_u8(other.0),
+            ))
+        })
+    }
+
     #[inline(always)]
     fn pin(mut self) -> Self {
         // SAFETY: the template is a comment.

@@ -228,6 +228,11 @@ pub(super) trait Vector:
     /// The low halves of both, or the high ones, with that of `self` first.
     fn zip_low(self, other: Self) -> Self;
     fn zip_high(self, other: Self) -> Self;
+    /// The same halves, with their 32-bit words in turns.
+    #[cfg(feature = "wide")]
+    fn zip_low_32(self, other: Self) -> Self;
+    #[cfg(feature = "wide")]
+    fn zip_high_32(self, other: Self) -> Self;
 
     /// The carry-less product of the low halves, or of the high ones.
     fn multiply_low(self, other: Self) -> Self;

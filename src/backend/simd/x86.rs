@@ -103,6 +103,12 @@ impl Vector for Xmm {
         })
     }
 
+    #[cfg(feature = "wide")]
+    binary! {
+        zip_low_32 = _mm_unpacklo_epi32;
+        zip_high_32 = _mm_unpackhi_epi32;
+    }
+
     binary! {
         shuffle = _mm_shuffle_epi8;
         equal_bytes = _mm_cmpeq_epi8;
@@ -178,6 +184,12 @@ impl Vector for Ymm {
     #[inline(always)]
     fn transposed([a, b]: [Self; 2]) -> [Self; 2] {
         [Self::pair(a.narrow(), b.narrow()), Self::pair(a.high(), b.high())]
+    }
+
+    #[cfg(feature = "wide")]
+    binary! {
+        zip_low_32 = _mm256_unpacklo_epi32;
+        zip_high_32 = _mm256_unpackhi_epi32;
     }
 
     binary! {
@@ -281,7 +293,11 @@ impl Vector for Zmm {
     }
 
     #[cfg(feature = "wide")]
-    binary!(permute = |bytes, order| _mm512_permutexvar_epi8(order, bytes););
+    binary! {
+        permute = |bytes, order| _mm512_permutexvar_epi8(order, bytes);
+        zip_low_32 = _mm512_unpacklo_epi32;
+        zip_high_32 = _mm512_unpackhi_epi32;
+    }
 
     binary! {
         shuffle = _mm512_shuffle_epi8;

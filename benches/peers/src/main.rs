@@ -137,6 +137,7 @@ fn wide() {
             entrant("Rijndael", Role::Subject, move |job| rust::rondel_wide(job, backend)),
             entrant("AES", Role::Yardstick, move |job| rust::rondel(job, backend)),
             entrant("libmcrypt", Role::Peer, native::mcrypt),
+            entrant("Mix", Role::Ceiling, move |_| native::wide_ceiling(backend.name())),
         ];
         table(
             &format!("256-bit blocks on `{backend}`"),

@@ -75,6 +75,8 @@ unsafe extern "C" {
     );
     fn shim_mcrypt_new(key: *mut u8, key_len: usize, iv: *mut u8) -> *mut c_void;
     fn mcrypt_generic(handle: *mut c_void, data: *mut u8, len: c_int) -> c_int;
+    fn shim_wide_ceiling_128(len: usize);
+    fn shim_wide_ceiling_256(len: usize);
     fn shim_ceiling_chain(len: usize, bits: c_int);
     fn shim_ceiling_128(len: usize, bits: c_int, gcm: c_int);
     fn shim_ceiling_256(len: usize, bits: c_int, gcm: c_int);
@@ -410,4 +412,15 @@ pub fn ceiling(job: Job, vector_bits: usize) -> Option<Work> {
     let gcm = matches!(job.mode, Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey);
     // SAFETY: the width is that of a backend which the CPU has.
     work(move |b| unsafe { mix(b.data.len(), job.bits as c_int, gcm.into()) })
+}
+
+/// [`ceiling`] for Rijndael's 256-bit blocks, on a backend that the CPU has.
+pub fn wide_ceiling(backend: &str) -> Option<Work> {
+    let mix = match backend {
+        "aesni" if is_x86_feature_detected!("avx") => shim_wide_ceiling_128,
+        "vaes256" => shim_wide_ceiling_256,
+        _ => return None,
+    };
+    // SAFETY: the CPU has that backend's instructions.
+    work(move |b| unsafe { mix(b.data.len()) })
 }

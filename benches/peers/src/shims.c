@@ -180,3 +180,18 @@ __attribute__((target("avx,aes"))) void shim_ceiling_chain(size_t len, int bits)
 CEILING(shim_ceiling_128, "avx,aes,pclmul", __m128i)
 CEILING(shim_ceiling_256, "avx2,vaes,vpclmulqdq", __m256i)
 CEILING(shim_ceiling_512, "avx512f,vaes,vpclmulqdq", __m512i)
+
+/* The same for Rijndael's 256-bit blocks: fourteen rounds, each with a blend and a shuffle for a vector. */
+#define WIDE_CEILING(name, features, type) \
+    __attribute__((target(features))) void name(size_t len) { \
+        type key = {0}, state[10] = {0}, spare; \
+        for (size_t left = 14 * len / sizeof state; left > 0; left--) { \
+            _Pragma("GCC unroll 5") for (int i = 0; i < 10; i += 2) \
+                __asm__ volatile("vpblendw $0xaa, %0, %1, %2; vpblendw $0xaa, %1, %0, %1;" \
+                                 "vpshufb %3, %2, %0; vpshufb %3, %1, %1; vaesenc %3, %0, %0; vaesenc %3, %1, %1" \
+                                 : "+x"(state[i]), "+x"(state[i + 1]), "=&x"(spare) : "x"(key)); \
+        } \
+    }
+
+WIDE_CEILING(shim_wide_ceiling_128, "avx,aes", __m128i)
+WIDE_CEILING(shim_wide_ceiling_256, "avx2,vaes", __m256i)

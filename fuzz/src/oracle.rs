@@ -118,6 +118,13 @@ impl Ghash {
     }
 }
 
+/// The product in GHASH's field: the hash of one block under the other.
+pub fn ghash_product(a: u128, b: u128) -> u128 {
+    let mut hash = Ghash(GHash::new(&a.to_be_bytes().into()));
+    hash.absorb(&b.to_be_bytes());
+    hash.value()
+}
+
 /// GCM's keystream on `data`, which encrypts and decrypts, and the mask of the tag.
 pub fn gcm_keystream(key: &[u8], nonce: &[u8], data: &[u8]) -> (Vec<u8>, u128) {
     let first = if nonce.len() == 12 {

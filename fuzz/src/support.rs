@@ -2,9 +2,8 @@
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
-use rondel::algebra::modes::ghash_product;
 
-use crate::oracle;
+use crate::oracle::{self, ghash_product};
 
 pub fn random(seed: u64, len: usize) -> Vec<u8> {
     let mut bytes = vec![0; len];

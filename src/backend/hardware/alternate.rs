@@ -10,12 +10,14 @@ use crate::backend::{Block, Direction};
 
 /// Where byte `n` of the block stands in the two vectors. The `last` round turns the columns back to
 /// start at row 0, so that interleaving the vectors gives the block.
+#[inline(always)]
 const fn place(n: usize, last: bool) -> usize {
     let (row, column) = (n % 4, n / 4);
     16 * (column % 2) + 4 * (column / 2) + if last { row } else { (row + 3) % 4 }
 }
 
 /// For each vector, the shuffle that AES's ShiftRows completes to Rijndael's, after the exchange.
+#[inline(always)]
 const fn shifting(last: bool) -> [Block; 2] {
     let sources: WideBlock = Width::Bits256.sources(Direction::Encrypt);
     let (mut orders, mut n) = ([[0; 16]; 2], 0);
@@ -35,6 +37,7 @@ pub(super) fn split(halves: [&Block; 2], last: bool) -> [Block; 2] {
     vectors
 }
 
+#[inline(always)]
 pub(super) fn split_keys(keys: &mut WideKeys) {
     let last = keys.halves[0].rounds();
     let [first, second] = &mut keys.halves;

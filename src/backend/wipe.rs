@@ -82,7 +82,8 @@ pub(crate) struct Scratch<T: Copy> {
 impl<T: Copy> Scratch<T> {
     pub const CAPACITY: usize = size_of::<Page>() / size_of::<T>();
 
-    #[inline(always)]
+    /// Without optimisation it makes several copies of the page, which must not stay in the caller's frame.
+    #[cfg_attr(optimised, inline(always))]
     pub fn new() -> Self {
         const { assert!(align_of::<T>() <= align_of::<Page>()) };
         // A struct literal would become a constant, and the compiler would zero all of its page.

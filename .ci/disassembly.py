@@ -4,7 +4,8 @@
 Usage: disassembly.py OBJDUMP BINARY
 
 Everywhere: no intrinsic or kernel helper is a function of its own, and no loop with AES rounds
-holds a call. On aarch64 also: each AESMC directly follows its AESE, and those loops spill no vector.
+holds a call. On x86 also: a kernel whose loops spill many wide vectors aligns its frame for them.
+On aarch64 also: each AESMC directly follows its AESE, and those loops spill no vector.
 """
 
 import re
@@ -55,6 +56,9 @@ def faults(code: list[Instruction], hot: list[Instruction]) -> Iterator[str]:
     stores = [i for i in hot if i.mnemonic in ("str", "stp", "stur") and re.match(r"q\d+.*\[(sp|x29)", i.operands)]
     if len({store.operands.split("[")[1] for store in stores}) > 1 or any(i.mnemonic == "stp" for i in stores):
         yield f"{stores[0].address:x}: {len(stores)} vector spills in a hot loop"
+    wide = [i for i in hot if re.search(r"%[yz]mm\d+,[^,]*\(%rsp\)$", i.operands)]
+    if len(wide) >= 8 and not any(i.mnemonic == "and" and i.operands.endswith(",%rsp") for i in code):
+        yield f"{wide[0].address:x}: {len(wide)} wide spills into a frame that is not aligned"
     for before, after in pairwise(code):
         first = {"aesmc": "aese", "aesimc": "aesd"}.get(after.mnemonic)
         if first and (before.mnemonic != first or set(after.operands.split(", ")) != {before.operands.split(", ")[0]}):

@@ -60,6 +60,10 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
                     if DECRYPT { vector.decrypt_round(key) } else { vector.encrypt_round(key) };
             }
         );
+        if const { V::KEY_FIRST && N == 1 } && r > 10 {
+            // Arm's round may overwrite a key that is not held, and a chain then waits for a move.
+            key.pin();
+        }
     }
 
     /// A round that stays where it is written, among other work that it should overlap.

@@ -2,6 +2,7 @@
 
 mod blocking;
 mod detached;
+mod file_key;
 mod unreliable;
 
 use std::io::{self, Cursor, ErrorKind, Read, Seek, SeekFrom, Write};

@@ -36,7 +36,8 @@ fn a_stream_opens_only_after_the_whole_of_its_own_header() {
 
 #[test]
 fn a_wrapping_that_shows_the_key_is_refused() {
-    let layouts: [fn(&[u8]) -> Vec<u8>; 4] = [
+    type Layout = fn(&[u8]) -> Vec<u8>;
+    let layouts: [Layout; 4] = [
         |key| [b"key: ", key].concat(),
         |key| hex::encode(key).into(),
         |key| hex::encode_upper(key).into(),

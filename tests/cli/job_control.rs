@@ -142,7 +142,8 @@ fn unix_a_second_pasted_line_does_not_reach_the_shell() {
 #[test]
 fn unix_the_progress_bar_is_drawn_in_the_foreground_only() {
     for mut shell in Shell::each() {
-        let feed = "while [ ! -e enough ]; do echo data; echo >>turns; sleep 0.02; done";
+        // A subshell is forked. dash starts a bare command by vfork, and hangs if ^Z comes before the exec.
+        let feed = "while [ ! -e enough ]; do echo data; echo >>turns; (sleep 0.02); done";
         shell.enter(&format!("({feed}) | rondel ctr --key-file key --iv $IV -o out"));
         shell.expect("B/s").press("\x1a").expect(READY).enter("bg").expect(READY).check_echo();
         let (quiet_from, turns) = (shell.seen, shell.place.read("turns").len());

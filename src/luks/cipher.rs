@@ -11,14 +11,14 @@ use crate::mode::{Aes, Cbc, Sectors, Xts};
 
 /// A name such as `aes-xts-plain64`, understood.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Spec {
+pub(super) struct CipherSpec {
     xts: bool,
     essiv: bool,
     /// The bits of a sector's number that count.
     mask: u64,
 }
 
-impl Spec {
+impl CipherSpec {
     pub fn named(name: &str) -> Result<Self, Error> {
         let (xts, essiv, mask) = match without_idle_hash(name) {
             "aes-xts-plain64" => (true, false, u64::MAX),
@@ -45,9 +45,9 @@ fn without_idle_hash(name: &str) -> &str {
     }
 }
 
-pub(super) struct Cipher {
+pub(super) struct SectorCipher {
     mode: Mode,
-    pub spec: Spec,
+    pub spec: CipherSpec,
     pub sector_size: usize,
 }
 
@@ -57,9 +57,9 @@ enum Mode {
     Cbc(Box<Cbc>, Option<Box<Aes>>),
 }
 
-impl Cipher {
+impl SectorCipher {
     pub fn new(
-        spec: Spec,
+        spec: CipherSpec,
         key: &[u8],
         sector_size: usize,
         backend: Backend,

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::format::read::At;
+use super::format::read::ReadBytesAt;
 use super::partitions::PartitionTable;
 
 /// As far as any superblock below goes.
@@ -23,7 +23,7 @@ pub struct Contents {
 impl Contents {
     /// Where a disk has the marks of several, the one that reaches furthest counts.
     pub(super) fn of(
-        at: &mut At<'_>,
+        at: &mut ReadBytesAt<'_>,
         disk_len: u64,
         sector_size: Option<u32>,
     ) -> io::Result<Option<Self>> {

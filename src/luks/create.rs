@@ -143,9 +143,9 @@ impl Format {
             slots: vec![slot.placed(0, first_area)],
             tokens: Vec::new(),
             digest: Some(digest.clone()),
-            obstacle: None,
+            unsupported_reason: None,
             job: None,
-            note: None,
+            step_token: None,
             damaged_copy: false,
         };
         let mut bytes = match self.version {

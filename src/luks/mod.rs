@@ -47,7 +47,7 @@ pub use create::Format;
 pub use editor::Editor;
 pub use error::Error;
 pub use format::header::{Header, KeySlot, Token, Version};
-pub use format::job::Work;
+pub use format::reencryption::Work;
 pub use in_place::{Conversion, InPlace, Progress, Rekey, Room};
 pub use kdf::Kdf;
 pub use new_slot::{Costs, Pbkdf};

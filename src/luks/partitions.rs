@@ -11,7 +11,7 @@ use mbrman::{MBRHeader, MBRPartitionEntry};
 use super::contents::{self, Contents};
 use super::error::{Error, require};
 use super::format::header::MAGIC;
-use super::format::read::At;
+use super::format::read::ReadBytesAt;
 use super::format::v2::SECOND_MAGIC;
 use super::in_place::staging::POINTER;
 use crate::pipeline::Source;
@@ -64,7 +64,7 @@ impl PartitionTable {
     }
 
     pub(super) fn read_at(
-        at: &mut At<'_>,
+        at: &mut ReadBytesAt<'_>,
         disk_len: Option<u64>,
         sector_size: Option<u32>,
     ) -> io::Result<Option<Self>> {
@@ -142,7 +142,7 @@ impl PartitionTable {
     }
 
     /// [`Error::NotLuks`] if neither copy is there in sectors of this size.
-    fn add_gpt(&mut self, at: &mut At<'_>, size: u64) -> io::Result<Result<(), Error>> {
+    fn add_gpt(&mut self, at: &mut ReadBytesAt<'_>, size: u64) -> io::Result<Result<(), Error>> {
         let last = self.disk_len.and_then(|len| (len / size).checked_sub(1));
         for sector in [Some(1), last].into_iter().flatten() {
             let Ok(mut header) = GPTHeader::read_from(&mut Cursor::new(at(sector * size, 512)?))
@@ -182,7 +182,7 @@ impl PartitionTable {
 
     fn add_mbr(
         &mut self,
-        at: &mut At<'_>,
+        at: &mut ReadBytesAt<'_>,
         entries: &[MBRPartitionEntry],
         size: u64,
     ) -> io::Result<Result<(), Error>> {
@@ -226,7 +226,7 @@ impl PartitionTable {
 
     /// Looks at the start of each partition, and says how likely this reading of the table is, by
     /// what counts most first.
-    fn weigh(&mut self, at: &mut At<'_>) -> io::Result<[usize; 5]> {
+    fn weigh(&mut self, at: &mut ReadBytesAt<'_>) -> io::Result<[usize; 5]> {
         let (mut known, mut written) = (0, 0);
         for partition in self.partitions.iter_mut().take(MOST_PARTITIONS as usize) {
             let len = (partition.bytes.end - partition.bytes.start).min(contents::SAMPLE as u64);
@@ -252,7 +252,10 @@ fn sectors(first: u64, count: u64, size: u64) -> Range<u64> {
     first.saturating_mul(size)..first.saturating_add(count).saturating_mul(size)
 }
 
-fn mbr_entries(at: &mut At<'_>, offset: u64) -> io::Result<Option<Vec<MBRPartitionEntry>>> {
+fn mbr_entries(
+    at: &mut ReadBytesAt<'_>,
+    offset: u64,
+) -> io::Result<Option<Vec<MBRPartitionEntry>>> {
     let table = MBRHeader::read_from(&mut Cursor::new(at(offset, 512)?)).ok();
     Ok(table.map(|table| table.iter().map(|(_, entry)| entry.clone()).collect()))
 }

@@ -9,20 +9,20 @@ use std::{fmt, format, vec};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-use super::cipher::{Cipher, Spec};
+use super::cipher::{CipherSpec, SectorCipher};
 use super::error::{Error, require};
 use super::format::header::{Digest, Header, KeySlot};
-use super::format::read::At;
+use super::format::read::ReadBytesAt;
 use super::hash::{Hash, STRIPES};
-use super::in_place::halfway::Halfway;
+use super::in_place::unlocked_job::UnlockedReencryption;
 use super::unlocked::Unlocked;
 use crate::backend::{Backend, Direction};
 use crate::pipeline::Source;
 
 /// In the units of `Kdf::work`: one derivation, and all that one attempt makes. cryptsetup calibrates
 /// a slot to about 2²⁴.
-const MOST_WORK: u64 = 1 << 29;
-const MOST_WORK_IN_ALL: u64 = 1 << 31;
+const MAX_KDF_WORK: u64 = 1 << 29;
+const MAX_TOTAL_KDF_WORK: u64 = 1 << 31;
 
 /// How to go about unlocking.
 #[derive(Clone, Copy, Debug)]
@@ -79,7 +79,11 @@ impl Header {
     }
 
     /// It asks `at` for ascending offsets.
-    pub(super) fn key_slots_at(&self, at: &mut At<'_>, how: Unlocking) -> io::Result<KeySlots<'_>> {
+    pub(super) fn key_slots_at(
+        &self,
+        at: &mut ReadBytesAt<'_>,
+        how: Unlocking,
+    ) -> io::Result<KeySlots<'_>> {
         let digest_work = self.digest_work(how)?;
         // A number names a slot of one key. A re-key's other key may be in any of its own.
         let named = self.slots.iter().find(|slot| Some(slot.index) == how.slot && slot.is_bound());
@@ -104,7 +108,7 @@ impl Header {
             });
             return Err(passed_over.unwrap_or(Error::Invalid(which)).into());
         }
-        how.allow(total, MOST_WORK_IN_ALL, "trying all the key slots")?;
+        how.allow(total, MAX_TOTAL_KDF_WORK, "trying all the key slots")?;
 
         slots.sort_by_key(|(slot, _)| slot.area.start);
         let (mut job, mut record) = (self.job.as_deref(), Vec::new());
@@ -154,7 +158,7 @@ impl Header {
         let work = |digest: &Digest| {
             how.allow(
                 digest.kdf.work(digest.value.len())?,
-                MOST_WORK,
+                MAX_KDF_WORK,
                 format_args!("the digest, {},", digest.kdf),
             )
         };
@@ -165,7 +169,7 @@ impl Header {
 impl Digest {
     /// Whether it is within the limit on time.
     pub fn is_quick(&self) -> bool {
-        self.kdf.work(self.value.len()).is_ok_and(|work| work <= MOST_WORK)
+        self.kdf.work(self.value.len()).is_ok_and(|work| work <= MAX_KDF_WORK)
     }
 
     pub fn matches(&self, secret: &[u8]) -> io::Result<bool> {
@@ -178,10 +182,10 @@ impl Digest {
 impl KeySlot {
     /// The work of trying it, if it can be tried.
     fn work(&self, how: Unlocking) -> Result<u64, Error> {
-        Spec::named(&self.area_cipher).and(Hash::named(&self.split_hash))?;
+        CipherSpec::named(&self.area_cipher).and(Hash::named(&self.split_hash))?;
         how.allow(
             self.kdf.work(self.area_key_len)?,
-            MOST_WORK,
+            MAX_KDF_WORK,
             format_args!("key slot {}, {},", self.index, self.kdf),
         )
     }
@@ -196,7 +200,7 @@ impl KeySlot {
     ) -> io::Result<()> {
         let mut key = Zeroizing::new(vec![0; self.area_key_len]);
         self.kdf.derive(passphrase, &self.salt, &mut key)?;
-        Ok(Cipher::new(Spec::named(&self.area_cipher)?, &key, 512, backend)?
+        Ok(SectorCipher::new(CipherSpec::named(&self.area_cipher)?, &key, 512, backend)?
             .apply(direction, 0, stripes)?)
     }
 }
@@ -228,12 +232,14 @@ impl KeySlots<'_> {
                 }
             };
             match self.first_to_open(passphrase, false, check) {
-                Err(_) if header.has_only_to_end() => return Ok(disk),
+                Err(_) if header.has_converted_everything() => return Ok(disk),
                 opened => keys.insert(0, opened?.1),
             }
         }
-        disk.halfway =
-            Some(Halfway::new(job.clone(), keys, self.record.clone(), self.how.backend)?.into());
+        disk.unlocked_job = Some(
+            UnlockedReencryption::new(job.clone(), keys, self.record.clone(), self.how.backend)?
+                .into(),
+        );
         Ok(disk)
     }
 

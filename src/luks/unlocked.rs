@@ -10,10 +10,10 @@ use std::{fmt, format};
 
 use zeroize::Zeroizing;
 
-use super::cipher::Cipher;
+use super::cipher::SectorCipher;
 use super::error::{Error, require};
 use super::format::header::{Digest, Header, MAGIC};
-use super::in_place::halfway::Halfway;
+use super::in_place::unlocked_job::UnlockedReencryption;
 use super::in_place::window;
 use super::slots::Unlocking;
 use crate::backend::Backend;
@@ -22,7 +22,7 @@ use crate::pipeline::{Job, Source, Stretch, Transform, byte_range};
 
 /// The payload's cipher and its place. The keys are wiped on drop.
 pub struct Unlocked {
-    pub(super) cipher: Cipher,
+    pub(super) cipher: SectorCipher,
     pub(super) offset: u64,
     /// Unless the payload runs to the end of its file.
     pub(super) len: Option<u64>,
@@ -32,7 +32,7 @@ pub struct Unlocked {
     pub(super) slot: Option<u32>,
     pub(super) backend: Backend,
     /// Set if the disk has an unfinished job. The fields above are then those of one of its forms.
-    pub(super) halfway: Option<Box<Halfway>>,
+    pub(super) unlocked_job: Option<Box<UnlockedReencryption>>,
     /// For a new disk: whether its header has been dropped unread.
     pub(super) header_lost: Option<Arc<AtomicBool>>,
 }
@@ -42,14 +42,14 @@ impl Unlocked {
     pub(super) fn new(header: &Header, key: &[u8], backend: Backend) -> io::Result<Self> {
         let (spec, digest) = header.spec()?;
         Ok(Self {
-            cipher: Cipher::new(spec, key, header.sector_size, backend)?,
+            cipher: SectorCipher::new(spec, key, header.sector_size, backend)?,
             offset: header.data_offset,
             len: header.data_len,
             key: key.to_vec().into(),
             digest: digest.clone(),
             slot: None,
             backend,
-            halfway: None,
+            unlocked_job: None,
             header_lost: None,
         })
     }
@@ -111,8 +111,8 @@ impl Unlocked {
         range: impl RangeBounds<u64>,
     ) -> io::Result<Job<'a>> {
         let (mut wanted, size) = (byte_range(range), self.cipher.sector_size as u64);
-        if let Some(halfway) = &self.halfway {
-            return window::job(halfway, source, wanted);
+        if let Some(unlocked_job) = &self.unlocked_job {
+            return window::job(unlocked_job, source, wanted);
         }
         if source.position() == 0 {
             self.check_own_header(&mut source)?;
@@ -174,7 +174,7 @@ impl Unlocked {
         header: impl Read + Send + 'a,
         source: Source<'a>,
     ) -> io::Result<Job<'a>> {
-        self.refuse_halfway()?;
+        self.refuse_unfinished()?;
         self.cipher.apply(Encrypt, 0, &mut [])?;
         let output_len = source
             .remaining()
@@ -194,8 +194,8 @@ impl Unlocked {
         Ok(job)
     }
 
-    pub(super) fn refuse_halfway(&self) -> Result<(), Error> {
-        match self.halfway {
+    pub(super) fn refuse_unfinished(&self) -> Result<(), Error> {
+        match self.unlocked_job {
             Some(_) => {
                 Err(Error::Unsupported("writing to a disk with an unfinished re-encryption".into()))
             }

@@ -5,7 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::error::{Error, require};
 use super::format::header::Header;
-use super::in_place::window::Window;
+use super::in_place::window::PayloadWindow;
 use super::slots::Unlocking;
 use super::unlocked::Unlocked;
 use crate::backend::Direction::{Decrypt, Encrypt};
@@ -30,7 +30,7 @@ pub struct Volume<F> {
     held: Option<u64>,
     room: Buffer,
     /// For a disk with an unfinished job.
-    window: Option<Window>,
+    window: Option<PayloadWindow>,
 }
 
 impl<F: Read + Seek + Send> Volume<F> {
@@ -56,7 +56,11 @@ impl<F: Read + Seek> Volume<F> {
     /// The payload in `file`, which is the image or, for a detached header, the data.
     pub fn new(mut file: F, disk: Unlocked) -> io::Result<Self> {
         let end = file.seek(SeekFrom::End(0))?;
-        let window = disk.halfway.as_ref().map(|halfway| Window::new(halfway, end)).transpose()?;
+        let window = disk
+            .unlocked_job
+            .as_ref()
+            .map(|unlocked_job| PayloadWindow::new(unlocked_job, end))
+            .transpose()?;
         let len = match &window {
             Some(window) => window.len,
             None => {
@@ -112,9 +116,11 @@ fn load(
 
 impl<F: Read + Seek> Read for Volume<F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if let Some((window, halfway)) = self.window.as_mut().zip(self.disk.halfway.as_ref()) {
+        if let Some((window, unlocked_job)) =
+            self.window.as_mut().zip(self.disk.unlocked_job.as_ref())
+        {
             return window
-                .read(halfway, &mut self.file, self.position, buffer)
+                .read(unlocked_job, &mut self.file, self.position, buffer)
                 .inspect(|&count| self.position += count as u64);
         }
         let count = match self.extent(buffer.len()) {
@@ -132,7 +138,7 @@ impl<F: Read + Seek> Read for Volume<F> {
 
 impl<F: Read + Write + Seek> Write for Volume<F> {
     fn write(&mut self, data: &[u8]) -> io::Result<usize> {
-        self.disk.refuse_halfway()?;
+        self.disk.refuse_unfinished()?;
         let (start, count, sectors) = match self.extent(data.len().min(ROOM)) {
             (0, _) => return Ok(0),
             (len, 0) => {

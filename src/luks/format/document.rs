@@ -48,9 +48,9 @@ impl<'a> Document<'a> {
     pub fn settle(&mut self) -> io::Result<()> {
         self.found = find(&mut |offset, len| bytes_at(&*self.storage, offset, len))??;
         self.storage.sync()?;
-        if self.found.is_alone {
+        if self.found.needs_repair {
             self.write_copy(&self.found.bytes, !self.found.is_second)?;
-            (self.found.is_alone, self.found.header.damaged_copy) = (false, false);
+            (self.found.needs_repair, self.found.header.damaged_copy) = (false, false);
         }
         Ok(())
     }
@@ -84,7 +84,7 @@ impl<'a> Document<'a> {
     pub fn commit(&mut self, Draft { header, bytes }: Draft) -> io::Result<()> {
         self.write_copy(&bytes, false)?;
         self.write_copy(&bytes, true)?;
-        self.found = Found { header, bytes, is_second: false, is_alone: false };
+        self.found = Found { header, bytes, is_second: false, needs_repair: false };
         Ok(())
     }
 

@@ -6,10 +6,10 @@ use std::ops::Range;
 use std::string::String;
 use std::vec::Vec;
 
-use super::job::{Job, Stage, Work};
 use super::metadata::DECRYPTED;
-use super::note::Note;
-use crate::luks::cipher::Spec;
+use super::reencryption::{Reencryption, SegmentState, Work};
+use super::step_token::StepToken;
+use crate::luks::cipher::CipherSpec;
 use crate::luks::error::{Error, require};
 use crate::luks::hash::{Hash, STRIPES};
 use crate::luks::kdf::Kdf;
@@ -43,10 +43,10 @@ pub struct Header {
     /// That of the payload's key.
     pub(in crate::luks) digest: Option<Digest>,
     /// A feature that rules out reading the payload.
-    pub(in crate::luks) obstacle: Option<String>,
+    pub(in crate::luks) unsupported_reason: Option<String>,
     /// While there is one, the fields above are those of its new form, unless that is plaintext.
-    pub(in crate::luks) job: Option<Box<Job>>,
-    pub(in crate::luks) note: Option<Note>,
+    pub(in crate::luks) job: Option<Box<Reencryption>>,
+    pub(in crate::luks) step_token: Option<StepToken>,
     pub(in crate::luks) damaged_copy: bool,
 }
 
@@ -145,22 +145,25 @@ impl Header {
 
     /// The conversion in place that has begun and not ended, if there is one.
     pub fn unfinished(&self) -> Option<Work> {
-        self.job.as_ref().map(|job| job.work).or(self.note.as_ref().map(|note| note.work))
+        self.job
+            .as_ref()
+            .map(|job| job.work)
+            .or(self.step_token.as_ref().map(|step_token| step_token.work))
     }
 
     /// Whether its payload has been decrypted in place, so that it opens nothing.
     pub fn is_spent(&self) -> bool {
-        self.obstacle.as_deref() == Some(DECRYPTED)
-            || (self.unfinished() == Some(Work::Decrypt) && self.has_only_to_end())
+        self.unsupported_reason.as_deref() == Some(DECRYPTED)
+            || (self.unfinished() == Some(Work::Decrypt) && self.has_converted_everything())
     }
 
     /// Whether a job that leaves a key has converted everything. cryptsetup may then have begun to
     /// overwrite that key's slots.
-    pub(in crate::luks) fn has_only_to_end(&self) -> bool {
-        let leaves_a_key = |job: &Job| job.work == Work::Decrypt || job.keys().len() == 2;
-        self.job
-            .as_ref()
-            .is_some_and(|job| leaves_a_key(job) && matches!(job.live[..], [(Stage::New, _)]))
+    pub(in crate::luks) fn has_converted_everything(&self) -> bool {
+        let leaves_a_key = |job: &Reencryption| job.work == Work::Decrypt || job.keys().len() == 2;
+        self.job.as_ref().is_some_and(|job| {
+            leaves_a_key(job) && matches!(job.live[..], [(SegmentState::New, _)])
+        })
     }
 
     /// [`check_supported`](Self::check_supported), for work that needs all of the payload under one key.
@@ -179,9 +182,9 @@ impl Header {
         self.spec().map(drop)
     }
 
-    pub(in crate::luks) fn spec(&self) -> Result<(Spec, &Digest), Error> {
-        if let Some(obstacle) = &self.obstacle {
-            return Err(Error::Unsupported(obstacle.clone()));
+    pub(in crate::luks) fn spec(&self) -> Result<(CipherSpec, &Digest), Error> {
+        if let Some(unsupported_reason) = &self.unsupported_reason {
+            return Err(Error::Unsupported(unsupported_reason.clone()));
         }
         let mut ciphers = self.slots.iter().map(|slot| &slot.area_cipher).chain([&self.cipher]);
         if ciphers.any(|cipher| cipher.contains("cipher_null")) {
@@ -189,7 +192,7 @@ impl Header {
                 "the cipher \"cipher_null\", which does not encrypt".into(),
             ));
         }
-        let spec = Spec::named(&self.cipher)?;
+        let spec = CipherSpec::named(&self.cipher)?;
         let digest =
             self.digest.as_ref().ok_or(Error::Damaged("no digest covers the payload".into()))?;
         digest.kdf.work(digest.value.len())?;
@@ -199,10 +202,11 @@ impl Header {
     /// The rules of both versions. Key areas must lie within `room`. What is only unknown passes.
     pub(in crate::luks) fn checked(mut self, room: Range<u64>) -> Result<Self, Error> {
         self.slots.sort_by_key(|slot| slot.index);
-        let fits =
-            |cipher: &str, len| Spec::named(cipher).map_or(Ok(()), |spec| spec.check_key(len));
+        let fits = |cipher: &str, len| {
+            CipherSpec::named(cipher).map_or(Ok(()), |spec| spec.check_key(len))
+        };
         // With integrity, for one, the key has a second part.
-        let key_len = self.key_len.filter(|_| self.obstacle.is_none());
+        let key_len = self.key_len.filter(|_| self.unsupported_reason.is_none());
         key_len.map_or(Ok(()), |len| fits(&self.cipher, len))?;
         for (i, slot) in self.slots.iter().enumerate() {
             let (name, area) = (format!("key slot {}", slot.index), &slot.area);

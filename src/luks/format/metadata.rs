@@ -13,7 +13,7 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::header::{Digest, Fields, Header, KeySlot, Token, Version};
-use super::job::Job;
+use super::reencryption::Reencryption;
 use crate::luks::error::{Error, quoted, require};
 use crate::luks::hash::STRIPES;
 use crate::luks::kdf::Kdf;
@@ -26,11 +26,11 @@ pub(super) const DECRYPTED: &str = "a segment of type \"linear\": the disk has b
 
 #[derive(Deserialize)]
 pub(super) struct Metadata {
-    keyslots: BTreeMap<String, Slot>,
+    keyslots: BTreeMap<String, SlotJson>,
     #[serde(rename = "tokens")]
     _tokens: IgnoredAny,
-    segments: BTreeMap<String, Segment>,
-    digests: BTreeMap<String, Verifier>,
+    segments: BTreeMap<String, SegmentJson>,
+    digests: BTreeMap<String, DigestJson>,
     config: Config,
 }
 
@@ -38,18 +38,18 @@ pub(super) struct Metadata {
 
 #[derive(Deserialize, Default)]
 #[serde(default)]
-struct Slot {
+struct SlotJson {
     r#type: String,
     key_size: usize,
     priority: Option<u8>,
-    af: Splitter,
-    area: Area,
-    kdf: Derivation,
+    af: SplitterJson,
+    area: AreaJson,
+    kdf: KdfJson,
 }
 
 #[derive(Deserialize, Default)]
 #[serde(default)]
-struct Splitter {
+struct SplitterJson {
     r#type: String,
     stripes: usize,
     hash: String,
@@ -57,7 +57,7 @@ struct Splitter {
 
 #[derive(Deserialize, Default)]
 #[serde(default)]
-struct Area {
+struct AreaJson {
     r#type: String,
     offset: String,
     size: String,
@@ -67,7 +67,7 @@ struct Area {
 
 #[derive(Deserialize, Default)]
 #[serde(default)]
-struct Derivation {
+struct KdfJson {
     r#type: String,
     hash: String,
     iterations: u32,
@@ -79,7 +79,7 @@ struct Derivation {
 
 #[derive(Deserialize, Default)]
 #[serde(default)]
-struct Segment {
+struct SegmentJson {
     r#type: String,
     offset: String,
     size: String,
@@ -91,7 +91,7 @@ struct Segment {
 
 #[derive(Deserialize, Default)]
 #[serde(default)]
-struct Verifier {
+struct DigestJson {
     r#type: String,
     keyslots: Vec<String>,
     segments: Vec<String>,
@@ -140,7 +140,7 @@ pub(super) fn tokens(text: &[u8]) -> Vec<Token> {
 
 /// A digest that is not the payload's own.
 pub(super) fn digest(object: &Value) -> Result<Digest, Error> {
-    let digest = Verifier::deserialize(object)
+    let digest = DigestJson::deserialize(object)
         .map_err(|_| Error::Damaged("a digest is malformed".into()))?
         .parse()?;
     digest.check().map(|()| digest)
@@ -167,12 +167,12 @@ impl Metadata {
             .any(|name| name.contains("reencrypt"))
     }
 
-    /// `job` is what [`Job::parse`] has made of a header that requires one.
+    /// `job` is what [`Reencryption::parse`] has made of a header that requires one.
     pub fn into_header(
         self,
         fields: &Fields<'_>,
         size: u64,
-        job: Option<Result<(Job, String), Error>>,
+        job: Option<Result<(Reencryption, String), Error>>,
     ) -> Result<Header, Error> {
         require(
             number(&self.config.json_size, "json_size")? == size - BINARY as u64,
@@ -195,17 +195,17 @@ impl Metadata {
         };
         let (id, segment) = chosen.ok_or(Error::Damaged("there is no segment".into()))?;
         let data_offset = number(&segment.offset, "the payload's offset")?;
-        let (job, obstacle) = match job {
+        let (job, unsupported_reason) = match job {
             Some(Ok((job, _))) => (Some(Box::new(job)), None),
             Some(Err(Error::Damaged(why) | Error::Unsupported(why))) => {
                 (None, Some(format!("an unfinished re-encryption that cannot be followed: {why}")))
             }
-            _ => (None, self.obstacle(segment)?),
+            _ => (None, self.unsupported_reason(segment)?),
         };
         let data_len = (segment.size != "dynamic")
             .then(|| number(&segment.size, "the payload's size"))
             .transpose()?;
-        if obstacle.is_none() {
+        if unsupported_reason.is_none() {
             require(
                 matches!(segment.sector_size, 512 | 1024 | 2048 | 4096),
                 "the sector size is wrong",
@@ -258,16 +258,16 @@ impl Metadata {
             data_len,
             slots,
             tokens: Vec::new(),
-            digest: verifier.map(Verifier::parse).transpose()?,
-            obstacle,
+            digest: verifier.map(DigestJson::parse).transpose()?,
+            unsupported_reason,
             job,
-            note: None,
+            step_token: None,
             damaged_copy: false,
         };
         header.checked(room)
     }
 
-    fn obstacle(&self, segment: &Segment) -> Result<Option<String>, Error> {
+    fn unsupported_reason(&self, segment: &SegmentJson) -> Result<Option<String>, Error> {
         let requirement = self.config.requirements.as_ref().and_then(|all| all.mandatory.first());
         let odd_slot = self.keyslots.values().find(|slot| slot.r#type != "luks2");
         Ok(Some(match (requirement, odd_slot) {
@@ -287,7 +287,7 @@ impl Metadata {
     }
 }
 
-impl Slot {
+impl SlotJson {
     fn parse(&self, id: &str, bound: bool) -> Result<KeySlot, Error> {
         let index = number(id, "a key slot's number")?;
         require(index < 32 && index.to_string() == id, "a key slot's number is not 0 to 31")?;
@@ -324,7 +324,7 @@ impl Slot {
     }
 }
 
-impl Verifier {
+impl DigestJson {
     fn parse(&self) -> Result<Digest, Error> {
         let kdf = match self.r#type.as_str() {
             "pbkdf2" => Kdf::Pbkdf2 { hash: self.hash.clone(), iterations: self.iterations },

@@ -13,9 +13,9 @@ use crate::pipeline::Source;
 use crate::storage::Storage;
 
 /// Gives so many bytes from an offset, or as many as there are.
-pub(in crate::luks) type At<'a> = dyn FnMut(u64, usize) -> io::Result<Vec<u8>> + 'a;
+pub(in crate::luks) type ReadBytesAt<'a> = dyn FnMut(u64, usize) -> io::Result<Vec<u8>> + 'a;
 
-/// [`At`] for a storage.
+/// [`ReadBytesAt`] for a storage.
 pub(in crate::luks) fn bytes_at(
     storage: &dyn Storage,
     offset: u64,
@@ -34,7 +34,7 @@ pub(super) struct Found {
     pub bytes: Vec<u8>,
     pub is_second: bool,
     /// Whether the other copy is damaged or older.
-    pub is_alone: bool,
+    pub needs_repair: bool,
 }
 
 impl Header {
@@ -50,24 +50,29 @@ impl Header {
     }
 
     /// The header that `at` starts with, if there is a sound one.
-    pub(in crate::luks) fn if_any(at: &mut At<'_>) -> io::Result<Option<Self>> {
+    pub(in crate::luks) fn if_any(at: &mut ReadBytesAt<'_>) -> io::Result<Option<Self>> {
         Ok(find(at)?.ok().map(|found| found.header))
     }
 }
 
 /// The outer error is the reader's, and the inner one the header's.
-pub(super) fn find(at: &mut At<'_>) -> io::Result<Result<Found, Error>> {
+pub(super) fn find(at: &mut ReadBytesAt<'_>) -> io::Result<Result<Found, Error>> {
     let start = at(0, BINARY)?;
     let copy = |bytes: Vec<u8>, offset: usize| {
         let (header, sequence) = v2::parse(&bytes, offset)?;
-        Ok((Found { header, bytes, is_second: offset > 0, is_alone: true }, sequence))
+        Ok((Found { header, bytes, is_second: offset > 0, needs_repair: true }, sequence))
     };
     let first = match (start.starts_with(&MAGIC) && start.len() >= 8)
         .then(|| Fields(&start).number(6, 2))
     {
         Some(1) => match v1::parse(&start) {
             Ok(header) => {
-                return Ok(Ok(Found { header, bytes: start, is_second: false, is_alone: false }));
+                return Ok(Ok(Found {
+                    header,
+                    bytes: start,
+                    is_second: false,
+                    needs_repair: false,
+                }));
             }
             Err(error) => Err(error),
         },
@@ -90,7 +95,7 @@ pub(super) fn find(at: &mut At<'_>) -> io::Result<Result<Found, Error>> {
     }
     Ok(match (first, second) {
         (Ok((_, older)), Ok((second, newer))) if newer > older => Ok(second),
-        (Ok((first, one)), Ok((_, other))) => Ok(Found { is_alone: one > other, ..first }),
+        (Ok((first, one)), Ok((_, other))) => Ok(Found { needs_repair: one > other, ..first }),
         (Ok((mut only, _)), Err(_)) | (Err(_), Ok((mut only, _))) => {
             only.header.damaged_copy = true;
             Ok(only)

@@ -76,9 +76,9 @@ pub(in crate::luks) fn parse(bytes: &[u8]) -> Result<Header, Error> {
         slots,
         tokens: Vec::new(),
         digest: Some(digest),
-        obstacle: None,
+        unsupported_reason: None,
         job: None,
-        note: None,
+        step_token: None,
         damaged_copy: false,
     };
     header.checked(

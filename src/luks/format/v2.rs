@@ -8,10 +8,10 @@ use std::{format, vec};
 use serde_json::{Value, json};
 
 use super::header::{Digest, Fields, Header, MAGIC, put};
-use super::job::Job;
 use super::json;
 use super::metadata::{BINARY, Metadata, tokens};
-use super::note::{self, Note};
+use super::reencryption::Reencryption;
+use super::step_token::{self, StepToken};
 use crate::luks::error::{Error, quoted, require};
 use crate::luks::hash::Hash;
 use crate::luks::random::array;
@@ -58,11 +58,11 @@ pub(in crate::luks) fn parse(copy: &[u8], offset: usize) -> Result<(Header, u64)
         ..=LONGEST_WITH_A_JOB => json_of(&copy[..size]),
         _ => Err(Error::Unsupported("its JSON is over 256 KiB".into())),
     };
-    let job = metadata.requires_a_job().then(|| Job::parse(&tree()?));
+    let job = metadata.requires_a_job().then(|| Reencryption::parse(&tree()?));
     let (header, tokens) = (metadata.into_header(&fields, size as u64, job)?, tokens(text));
-    let noted = header.job.is_none() && tokens.iter().any(|token| token.kind == note::TYPE);
-    let note = noted.then(|| Note::find(&tree().ok()?)).flatten();
-    Ok((Header { tokens, note, ..header }, fields.number(16, 8)))
+    let noted = header.job.is_none() && tokens.iter().any(|token| token.kind == step_token::TYPE);
+    let step_token = noted.then(|| StepToken::find(&tree().ok()?)).flatten();
+    Ok((Header { tokens, step_token, ..header }, fields.number(16, 8)))
 }
 
 /// The JSON of a copy that has been parsed, with every member that it has.

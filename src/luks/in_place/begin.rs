@@ -7,31 +7,31 @@ use std::vec::Vec;
 
 use serde_json::{Value, json};
 
+use super::cleanup;
 use super::disk::{InPlace, invalid};
-use super::halfway::{Halfway, Key};
-use super::place::witness_of;
-use super::plan::{Areas, State};
-use super::tidy;
+use super::locked_disk::witness_of;
+use super::plan::{ChecksumAreas, JobState};
+use super::unlocked_job::{Key, UnlockedReencryption};
 use crate::backend::Backend;
 use crate::luks::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::header::{Header, Version};
-use crate::luks::format::job::{Form, Job, MOST_DIGESTS, Record, Work};
 use crate::luks::format::json::{self, members};
+use crate::luks::format::reencryption::{MAX_DIGESTS, Reencryption, Resilience, Segment, Work};
 use crate::luks::unlocked::Unlocked;
 use crate::storage::Storage;
 
 /// A job that has not begun, and its header's JSON without it.
-pub(super) struct Outline {
+pub(super) struct NewJob {
     pub json: Value,
     pub work: Work,
-    pub old: Form,
-    pub new: Form,
-    pub moved: Option<Form>,
-    pub ours: Value,
+    pub old: Segment,
+    pub new: Segment,
+    pub moved: Option<Segment>,
+    pub extension: Value,
 }
 
-impl Outline {
+impl NewJob {
     /// Puts the job into the JSON, at its first state on a disk of this size. Any state that it will have
     /// must fit the header. A disk that the header is not on is tied to the job as its `witness`.
     pub(super) fn complete(
@@ -41,11 +41,11 @@ impl Outline {
         keys: Vec<Key>,
         backend: Backend,
         witness: Option<&dyn Storage>,
-    ) -> io::Result<(Value, Halfway, State)> {
-        let Self { mut json, work, old, new, moved, ours } = self;
+    ) -> io::Result<(Value, UnlockedReencryption, JobState)> {
+        let Self { mut json, work, old, new, moved, extension } = self;
         let full =
             || Error::Invalid("the header has no number left for the job's slot or digest".into());
-        let mut job = Job {
+        let mut job = Reencryption {
             work,
             forward: new.offset <= old.offset,
             exported: work == Work::Decrypt && moved.is_some(),
@@ -54,37 +54,37 @@ impl Outline {
             new,
             moved,
             area: 0..0,
-            record: Record::Nothing,
+            resilience: Resilience::Nothing,
             live: Vec::new(),
             slot: json::free_id(&json, "keyslots", 32).ok_or_else(full)?,
-            verifier_id: json::free_id(&json, "digests", MOST_DIGESTS).ok_or_else(full)?,
+            verifier_id: json::free_id(&json, "digests", MAX_DIGESTS).ok_or_else(full)?,
             verifier: None,
-            ours,
+            extension,
         };
         let (state, areas) =
-            (job.first_state(size)?, Areas::new(&job, &json::gaps(&json), u64::MAX)?);
+            (job.first_state(size)?, ChecksumAreas::new(&job, &json::gaps(&json), u64::MAX)?);
         if let Some(disk) = witness {
-            (job.ours["size"], job.ours["witness"]) =
+            (job.extension["size"], job.extension["witness"]) =
                 (json!(size.to_string()), witness_of(disk, &job, &state)?);
         }
         job.enter(&state);
-        let mut halfway = Halfway::new(job, keys, Arc::default(), backend)?;
-        halfway.job = halfway.sealed(areas.of(0), areas.record)?;
-        check_room_for_note(&json)?;
-        halfway.job.write(&mut json);
+        let mut unlocked_job = UnlockedReencryption::new(job, keys, Arc::default(), backend)?;
+        unlocked_job.job = unlocked_job.sealed(areas.of(0), areas.resilience)?;
+        check_room_for_token(&json)?;
+        unlocked_job.job.write(&mut json);
         // Three more segments, or the note, take less than this.
         let mut longest = json.clone();
         longest["spare"] = json!(" ".repeat(700));
         document.draft(&longest)?;
-        Ok((json, halfway, state))
+        Ok((json, unlocked_job, state))
     }
 }
 
-pub(super) fn check_room_for_note(json: &Value) -> Result<(), Error> {
-    tidy::plain_note(Work::Encrypt)
+pub(super) fn check_room_for_token(json: &Value) -> Result<(), Error> {
+    cleanup::header_cleanup_token(Work::Encrypt)
         .write(&mut json.clone())
         .then_some(())
-        .ok_or_else(tidy::no_token)
+        .ok_or_else(cleanup::no_token)
 }
 
 pub(super) fn check_sectors(len: u64, sector_size: usize) -> io::Result<()> {
@@ -96,8 +96,8 @@ pub(super) fn check_sectors(len: u64, sector_size: usize) -> io::Result<()> {
 }
 
 /// The one segment of a header with no job.
-pub(super) fn only_form(json: &Value) -> Result<Form, Error> {
-    Form::of(json, members(json, "segments").next().map_or("0", |(id, _)| id))
+pub(super) fn only_segment(json: &Value) -> Result<Segment, Error> {
+    Segment::of(json, members(json, "segments").next().map_or("0", |(id, _)| id))
 }
 
 impl<'a> InPlace<'a> {

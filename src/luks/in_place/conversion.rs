@@ -15,12 +15,12 @@ use std::{fmt, io, thread};
 
 use serde_json::json;
 
-use super::halfway::Halfway;
-use super::place::Place;
-use super::plan::{Areas, State, len};
-use super::tidy;
-use super::zones::{MOST_HELD, PIECE, Preparer, Zone};
-use crate::luks::format::job::{Job, Stage};
+use super::cleanup;
+use super::locked_disk::LockedDisk;
+use super::plan::{ChecksumAreas, JobState, len};
+use super::unlocked_job::UnlockedReencryption;
+use super::zones::{MAX_ZONE_SIZE, PIECE, Zone, ZonePreparer};
+use crate::luks::format::reencryption::{Reencryption, SegmentState};
 use crate::support::buffer::Buffer;
 
 /// How far a conversion has got, in bytes of the payload.
@@ -38,22 +38,25 @@ pub struct Progress {
 /// If it is dropped, or fails, or the power does, [`InPlace::resume`](super::InPlace::resume) takes it up again.
 #[must_use = "the disk is only partly converted until this has run"]
 pub struct Conversion<'a> {
-    place: Place<'a>,
+    locked: LockedDisk<'a>,
     /// Unless only tidying is left.
-    rest: Option<(Halfway, State)>,
+    rest: Option<(UnlockedReencryption, JobState)>,
     zone: u64,
     threads: Option<usize>,
 }
 
 impl<'a> Conversion<'a> {
-    pub(super) fn new(place: Place<'a>, rest: Option<(Halfway, State)>) -> Self {
-        Self { place, rest, zone: MOST_HELD, threads: None }
+    pub(super) fn new(
+        locked: LockedDisk<'a>,
+        rest: Option<(UnlockedReencryption, JobState)>,
+    ) -> Self {
+        Self { locked, rest, zone: MAX_ZONE_SIZE, threads: None }
     }
 
     /// Converts at most this many bytes in a step, from 4 KiB to the default of 32 MiB. A job that
     /// shifts the data takes steps as long as the shift.
     pub fn zone_size(self, bytes: u64) -> Self {
-        Self { zone: bytes.min(MOST_HELD), ..self }
+        Self { zone: bytes.min(MAX_ZONE_SIZE), ..self }
     }
 
     /// Reads, hashes and converts on this many threads, and on two more that mostly wait. The default is
@@ -64,8 +67,8 @@ impl<'a> Conversion<'a> {
 
     /// How far it has got.
     pub fn progress(&self) -> Progress {
-        let progress = |(halfway, state): &(Halfway, State)| Progress {
-            done: state.done(&halfway.job),
+        let progress = |(unlocked_job, state): &(UnlockedReencryption, JobState)| Progress {
+            done: state.done(&unlocked_job.job),
             total: state.len,
         };
         self.rest.as_ref().map_or(Progress { done: 0, total: 0 }, progress)
@@ -82,53 +85,57 @@ impl<'a> Conversion<'a> {
         mut self,
         mut report: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> io::Result<ControlFlow<()>> {
-        if let Some((mut halfway, mut state)) = self.rest.take() {
-            let areas =
-                Areas::new(&halfway.job, &self.place.gaps_without(&halfway.job)?, self.zone)?;
+        if let Some((mut unlocked_job, mut state)) = self.rest.take() {
+            let areas = ChecksumAreas::new(
+                &unlocked_job.job,
+                &self.locked.gaps_without(&unlocked_job.job)?,
+                self.zone,
+            )?;
             if let Some(hot) = state.hot.take() {
-                self.place.redo(&halfway, &hot)?;
-                halfway.forget_record();
+                self.locked.redo(&unlocked_job, &hot)?;
+                unlocked_job.forget_record();
                 // Both areas are about to be used, and the header may rely on either.
                 if !state.is_finished() {
-                    self.place.disk.sync()?;
-                    self.place.commit_state(halfway.job.clone(), &state)?;
+                    self.locked.disk.sync()?;
+                    self.locked.commit_state(unlocked_job.job.clone(), &state)?;
                 }
             }
-            let (job, state) = self.steps(&halfway, state, &areas, &mut report)?;
+            let (job, state) = self.steps(&unlocked_job, state, &areas, &mut report)?;
             if !state.is_finished() {
-                return self.place.commit_rest(job, &state).map(ControlFlow::Break);
+                return self.locked.commit_rest(job, &state).map(ControlFlow::Break);
             }
             // A job whose every segment is new is never committed, since cryptsetup would run it again.
-            tidy::end_job(&mut self.place, &halfway, state.len)?;
+            cleanup::end_job(&mut self.locked, &unlocked_job, state.len)?;
         }
-        tidy::run(&mut self.place).map(ControlFlow::Continue)
+        cleanup::run(&mut self.locked).map(ControlFlow::Continue)
     }
 
     /// Takes steps until none is left or `report` breaks. It leaves the sync of the job's last zone to its end.
     fn steps(
         &mut self,
-        halfway: &Halfway,
-        mut state: State,
-        areas: &Areas,
+        unlocked_job: &UnlockedReencryption,
+        mut state: JobState,
+        areas: &ChecksumAreas,
         report: &mut dyn FnMut(Progress) -> ControlFlow<()>,
-    ) -> io::Result<(Job, State)> {
+    ) -> io::Result<(Reencryption, JobState)> {
         let (disk, threads) =
-            (self.place.disk.clone(), self.threads.unwrap_or_else(rayon::current_num_threads));
-        let preparer = Preparer {
-            halfway,
+            (self.locked.disk.clone(), self.threads.unwrap_or_else(rayon::current_num_threads));
+        let preparer = ZonePreparer {
+            unlocked_job,
             disk: &*disk,
-            record: &areas.record,
+            resilience: &areas.resilience,
             threads: threads.clamp(1, 14) + 2,
         };
-        let room = halfway
+        let room = unlocked_job
             .job
             .shift
             .unwrap_or(areas.zone)
-            .max(halfway.job.moved_len())
+            .max(unlocked_job.job.moved_len())
             .min(state.len)
-            .min(MOST_HELD) as usize;
-        let next = |state: &State| halfway.job.next(state, areas.zone);
-        let (states, mut job) = (std::iter::successors(next(&state), next), halfway.job.clone());
+            .min(MAX_ZONE_SIZE) as usize;
+        let next = |state: &JobState| unlocked_job.job.next(state, areas.zone);
+        let (states, mut job) =
+            (std::iter::successors(next(&state), next), unlocked_job.job.clone());
         thread::scope(|scope| {
             // One zone is being written, one is ready, and one is being prepared.
             let ((ready, zones), (freed, free)) = (sync_channel(1), channel());
@@ -144,7 +151,7 @@ impl<'a> Conversion<'a> {
                 let zone: Option<Zone> =
                     flow.is_continue().then(|| zones.recv().ok()).flatten().transpose()?;
                 let record = zone.as_ref().map_or(&[][..], |zone| &zone.record);
-                self.place.record_and_sync(
+                self.locked.record_and_sync(
                     record,
                     areas.of(step).start,
                     written && !state.is_finished(),
@@ -156,15 +163,15 @@ impl<'a> Conversion<'a> {
                 if !job.forward && job.shift.is_none() && zone.state.old.is_empty() {
                     area.end = area.start + len(&zone.range) / job.unit() * 32;
                 }
-                job = halfway.sealed(area, areas.record.clone())?;
-                self.place.commit_state(job.clone(), &zone.state)?;
+                job = unlocked_job.sealed(area, areas.resilience.clone())?;
+                self.locked.commit_state(job.clone(), &zone.state)?;
                 match zone.converted() {
                     Some(converted) => {
                         disk.write_at(converted, job.new.offset + zone.range.start)?
                     }
-                    None => self.place.convert_slowly(halfway, &zone.range)?,
+                    None => self.locked.convert_slowly(unlocked_job, &zone.range)?,
                 }
-                (state, written) = (zone.state.cooled(), true);
+                (state, written) = (zone.state.with_hot_zone_done(), true);
                 _ = freed.send(zone.buffer);
                 flow = report(Progress { done: state.done(&job), total: state.len });
             }
@@ -173,7 +180,7 @@ impl<'a> Conversion<'a> {
     }
 }
 
-impl Place<'_> {
+impl LockedDisk<'_> {
     /// Writes a record, and makes it last, with the zone before it if one has been `written`.
     fn record_and_sync(&self, record: &[u8], offset: u64, written: bool) -> io::Result<()> {
         let header = &*self.document.storage;
@@ -187,11 +194,11 @@ impl Place<'_> {
     }
 
     /// Commits a clean state, at which the job may rest for long.
-    fn commit_rest(&mut self, mut job: Job, state: &State) -> io::Result<()> {
+    fn commit_rest(&mut self, mut job: Reencryption, state: &JobState) -> io::Result<()> {
         if self.detached {
             let witness = self.witness_of(&job, state)?;
-            job.ours = if job.ours.is_object() { job.ours } else { json!({}) };
-            job.ours["witness"] = witness;
+            job.extension = if job.extension.is_object() { job.extension } else { json!({}) };
+            job.extension["witness"] = witness;
         }
         self.commit_state(job, state)
     }
@@ -199,13 +206,13 @@ impl Place<'_> {
     /// Has `each` take the plaintext of a zone that was hot, a piece at a time.
     pub(super) fn recover(
         &self,
-        halfway: &Halfway,
+        unlocked_job: &UnlockedReencryption,
         hot: &Range<u64>,
         mut each: impl FnMut(u64, &mut [u8]) -> io::Result<()>,
     ) -> io::Result<()> {
         in_pieces(hot, |position, piece| {
-            halfway.read(
-                (Stage::Hot, hot),
+            unlocked_job.read(
+                (SegmentState::Hot, hot),
                 &mut |bytes, offset| self.disk.read_at(bytes, offset),
                 position,
                 piece,
@@ -215,19 +222,23 @@ impl Place<'_> {
     }
 
     /// Writes a zone that was hot once more. Its blocks that were new get the same bytes.
-    fn redo(&self, halfway: &Halfway, hot: &Range<u64>) -> io::Result<()> {
-        self.recover(halfway, hot, |position, piece| {
-            halfway.encrypt(position, piece)?;
-            self.disk.write_at(piece, halfway.job.new.offset + position)
+    fn redo(&self, unlocked_job: &UnlockedReencryption, hot: &Range<u64>) -> io::Result<()> {
+        self.recover(unlocked_job, hot, |position, piece| {
+            unlocked_job.encrypt(position, piece)?;
+            self.disk.write_at(piece, unlocked_job.job.new.offset + position)
         })
     }
 
     /// Converts a zone that is too large to be held.
-    fn convert_slowly(&self, halfway: &Halfway, zone: &Range<u64>) -> io::Result<()> {
+    fn convert_slowly(
+        &self,
+        unlocked_job: &UnlockedReencryption,
+        zone: &Range<u64>,
+    ) -> io::Result<()> {
         in_pieces(zone, |position, piece| {
-            self.disk.read_at(piece, halfway.job.source(position))?;
-            halfway.convert(position, piece)?;
-            self.disk.write_at(piece, halfway.job.new.offset + position)
+            self.disk.read_at(piece, unlocked_job.job.source(position))?;
+            unlocked_job.convert(position, piece)?;
+            self.disk.write_at(piece, unlocked_job.job.new.offset + position)
         })
     }
 }

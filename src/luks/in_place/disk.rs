@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::{fmt, format, io};
 
 use super::conversion::Progress;
-use super::place::Place;
+use super::locked_disk::LockedDisk;
 use super::staging::{self, InMemory, POINTER, Staged};
 use crate::luks::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::header::Header;
-use crate::luks::format::note::Step;
 use crate::luks::format::read::bytes_at;
+use crate::luks::format::step_token::Step;
 use crate::luks::locks::{self, Lock};
 use crate::luks::slots::{KeySlots, Unlocking};
 use crate::pipeline::Source;
@@ -131,9 +131,9 @@ impl<'a> InPlace<'a> {
         Header::if_any(&mut |offset, len| bytes_at(&*self.disk, offset, len))
     }
 
-    pub(super) fn into_place(self) -> io::Result<Place<'a>> {
+    pub(super) fn into_locked_disk(self) -> io::Result<LockedDisk<'a>> {
         let Self { disk, document, detached, lock, .. } = self;
-        Ok(Place { disk, document: document.ok_or(Error::NotLuks)?, detached, _lock: lock })
+        Ok(LockedDisk { disk, document: document.ok_or(Error::NotLuks)?, detached, _lock: lock })
     }
 }
 
@@ -153,7 +153,7 @@ impl Header {
         }
         let total = self.data_len.unwrap_or(disk_size.saturating_sub(self.data_offset));
         Some(Progress {
-            done: if let Step::Tidy { .. } = self.note.as_ref()?.step { total } else { 0 },
+            done: if let Step::Cleanup { .. } = self.step_token.as_ref()?.step { total } else { 0 },
             total,
         })
     }

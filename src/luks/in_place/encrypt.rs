@@ -6,17 +6,17 @@ use std::vec;
 
 use serde_json::json;
 
-use super::begin::{Outline, check_sectors, only_form};
+use super::begin::{NewJob, check_sectors, only_segment};
 use super::conversion::Conversion;
 use super::disk::{InPlace, invalid};
-use super::place::Place;
+use super::locked_disk::LockedDisk;
 use super::staging::{self, HEADER_MIBS, InMemory, MIB};
 use crate::luks::contents::Contents;
 use crate::luks::create::Format;
 use crate::luks::format::document::Document;
 use crate::luks::format::header::Version;
-use crate::luks::format::job::{Form, Work};
 use crate::luks::format::read::bytes_at;
+use crate::luks::format::reencryption::{Segment, Work};
 use crate::luks::locks;
 use crate::luks::random::Noise;
 use crate::storage::{Storage, system};
@@ -101,13 +101,19 @@ impl<'a> InPlace<'a> {
         let (mut header, keys) = format.start_of_header(passphrase, shift, shift)?;
         let blank = Document::load(Arc::new(InMemory(header.clone())))?;
         let (json, len) = (blank.json()?, size - 2 * shift);
-        let plain = |offset, size| Form { offset, size: Some(size), crypt: None };
+        let plain = |offset, size| Segment { offset, size: Some(size), crypt: None };
         let (old, new, moved) =
-            (plain(0, len), only_form(&json)?, Some(plain(size - shift, shift.min(len))));
-        let outline =
-            Outline { json, work: Work::Encrypt, old, new, moved, ours: json!({"grown": grows}) };
-        let (json, halfway, state) =
-            outline.complete(&blank, size, vec![keys.key], keys.backend, None)?;
+            (plain(0, len), only_segment(&json)?, Some(plain(size - shift, shift.min(len))));
+        let new_job = NewJob {
+            json,
+            work: Work::Encrypt,
+            old,
+            new,
+            moved,
+            extension: json!({"grown": grows}),
+        };
+        let (json, unlocked_job, state) =
+            new_job.complete(&blank, size, vec![keys.key], keys.backend, None)?;
         let copies = blank.draft(&json)?.copies()?;
         header[..copies.len()].copy_from_slice(&copies);
 
@@ -115,17 +121,17 @@ impl<'a> InPlace<'a> {
         disk.reserve(if grows { staging::grown_size(size, shift) } else { size })?;
         staging::stage(&*disk, header, size, shift, grows)?.install(
             &*disk,
-            &halfway.job,
+            &unlocked_job.job,
             copies.len(),
         )?;
-        staging::discard(&*disk, &halfway.job)?;
-        let place = Place {
+        staging::discard(&*disk, &unlocked_job.job)?;
+        let locked = LockedDisk {
             document: Document::load(Arc::clone(&disk))?,
             disk,
             detached: false,
             _lock: lock,
         };
-        Ok(Conversion::new(place, Some((halfway, state))))
+        Ok(Conversion::new(locked, Some((unlocked_job, state))))
     }
 
     /// Begins to encrypt a plain disk, whose data stays where it is.
@@ -142,29 +148,29 @@ impl<'a> InPlace<'a> {
         let (mut header, keys) = format.start_of_header(passphrase, format.header_len(), 0)?;
         let (blank, size) =
             (Document::load(Arc::new(InMemory(header.clone())))?, self.disk.size()?);
-        let (json, old) = (blank.json()?, Form { offset: 0, size: None, crypt: None });
-        let outline = Outline {
-            new: only_form(&json)?,
+        let (json, old) = (blank.json()?, Segment { offset: 0, size: None, crypt: None });
+        let new_job = NewJob {
+            new: only_segment(&json)?,
             json,
             work: Work::Encrypt,
             old,
             moved: None,
-            ours: json!({}),
+            extension: json!({}),
         };
-        let (json, halfway, state) =
-            outline.complete(&blank, size, vec![keys.key], keys.backend, Some(&*self.disk))?;
+        let (json, unlocked_job, state) =
+            new_job.complete(&blank, size, vec![keys.key], keys.backend, Some(&*self.disk))?;
         let copies = blank.draft(&json)?.copies()?;
         header[..copies.len()].copy_from_slice(&copies);
 
         let lock = locks::job(&*self.disk, &blank.header().uuid)?;
         self.disk.reserve(size)?;
         let saved = save(&mut Cursor::new(header).chain(Noise::new()?).take(format.header_len()))?;
-        let place = Place {
+        let locked = LockedDisk {
             document: Document::load(Arc::new(saved))?,
             disk: self.disk,
             detached: true,
             _lock: lock,
         };
-        Ok(Conversion::new(place, Some((halfway, state))))
+        Ok(Conversion::new(locked, Some((unlocked_job, state))))
     }
 }

@@ -1,17 +1,17 @@
 //! Encrypting, decrypting and re-keying a disk where it lies.
 
 mod begin;
+mod cleanup;
 mod conversion;
 mod decrypt;
 mod disk;
 mod encrypt;
-pub(super) mod halfway;
-mod place;
+mod locked_disk;
 mod plan;
 mod rekey;
 mod resume;
 pub(super) mod staging;
-mod tidy;
+pub(super) mod unlocked_job;
 pub(super) mod window;
 mod zones;
 

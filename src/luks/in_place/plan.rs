@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::vec::Vec;
 
 use crate::luks::error::{Error, require};
-use crate::luks::format::job::{Job, Record, Stage};
+use crate::luks::format::reencryption::{Reencryption, Resilience, SegmentState};
 
 /// That of our checksums.
 pub const HASH: &str = "sha256";
@@ -12,28 +12,28 @@ const HASH_LEN: u64 = 32;
 
 /// How far a job has got, in positions of the payload. What is not named here is in the new form.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct State {
+pub struct JobState {
     pub len: u64,
     /// Whether the moved start of the payload is still to come. It is converted last.
-    pub moved_waits: bool,
+    pub moved_pending: bool,
     pub old: Range<u64>,
     pub hot: Option<Range<u64>>,
 }
 
-impl State {
+impl JobState {
     /// How many bytes are converted for good.
-    pub fn done(&self, job: &Job) -> u64 {
+    pub fn done(&self, job: &Reencryption) -> u64 {
         let hot = self.hot.as_ref().map_or(0, len);
-        self.len - len(&self.old) - hot - if self.moved_waits { job.moved_len() } else { 0 }
+        self.len - len(&self.old) - hot - if self.moved_pending { job.moved_len() } else { 0 }
     }
 
     /// The state once the hot zone has been written.
-    pub fn cooled(&self) -> Self {
+    pub fn with_hot_zone_done(&self) -> Self {
         Self { hot: None, ..self.clone() }
     }
 
     pub fn is_finished(&self) -> bool {
-        self.hot.is_none() && self.old.is_empty() && !self.moved_waits
+        self.hot.is_none() && self.old.is_empty() && !self.moved_pending
     }
 }
 
@@ -41,7 +41,7 @@ pub fn len(range: &Range<u64>) -> u64 {
     range.end - range.start
 }
 
-impl Job {
+impl Reencryption {
     pub fn moved_len(&self) -> u64 {
         self.moved.as_ref().and_then(|moved| moved.size).unwrap_or(0)
     }
@@ -61,23 +61,28 @@ impl Job {
     }
 
     /// The state before the first step.
-    pub fn first_state(&self, disk_size: u64) -> Result<State, Error> {
+    pub fn first_state(&self, disk_size: u64) -> Result<JobState, Error> {
         let len = self.payload_len(disk_size)?;
-        Ok(State { len, moved_waits: self.moved.is_some(), old: self.moved_len()..len, hot: None })
+        Ok(JobState {
+            len,
+            moved_pending: self.moved.is_some(),
+            old: self.moved_len()..len,
+            hot: None,
+        })
     }
 
     /// What the live segments say, if they are a state that the job can reach on a disk of this size.
-    pub fn state(&self, disk_size: u64) -> Result<State, Error> {
+    pub fn state(&self, disk_size: u64) -> Result<JobState, Error> {
         let (first, mut at) = (self.first_state(disk_size)?, 0);
         let edge = if self.forward { first.len } else { first.old.start };
         let (mut state, mut found) =
-            (State { moved_waits: false, old: edge..edge, ..first.clone() }, Vec::new());
+            (JobState { moved_pending: false, old: edge..edge, ..first.clone() }, Vec::new());
         for &(stage, size) in &self.live {
             let range = at..size.map_or(first.len.max(at), |size| at + size);
             match stage {
-                Stage::Moved => state.moved_waits = true,
-                Stage::Old if !range.is_empty() => state.old = range.clone(),
-                Stage::Hot => state.hot = Some(range.clone()),
+                SegmentState::Moved => state.moved_pending = true,
+                SegmentState::Old if !range.is_empty() => state.old = range.clone(),
+                SegmentState::Hot => state.hot = Some(range.clone()),
                 _ => {}
             }
             at = range.end;
@@ -92,7 +97,7 @@ impl Job {
             Some(hot) => next_to_old(hot) && self.shift.is_none_or(|shift| len(hot) <= shift),
             None => true,
         };
-        let moved_is_last = state.moved_waits == self.moved.is_some()
+        let moved_is_last = state.moved_pending == self.moved.is_some()
             || (old.is_empty() && state.hot.as_ref().is_none_or(|hot| self.is_moved(hot)));
         let at_its_edge =
             first.old.start <= old.start && edge == if self.forward { old.end } else { old.start };
@@ -110,29 +115,29 @@ impl Job {
     }
 
     /// All of the payload, in order.
-    pub fn stretches(&self, state: &State) -> Vec<(Stage, Range<u64>)> {
-        let moved = state.moved_waits.then(|| (Stage::Moved, 0..self.moved_len()));
-        let hot = state.hot.clone().map(|hot| (Stage::Hot, hot));
+    pub fn stretches(&self, state: &JobState) -> Vec<(SegmentState, Range<u64>)> {
+        let moved = state.moved_pending.then(|| (SegmentState::Moved, 0..self.moved_len()));
+        let hot = state.hot.clone().map(|hot| (SegmentState::Hot, hot));
         let mut named: Vec<_> =
-            moved.into_iter().chain(hot).chain([(Stage::Old, state.old.clone())]).collect();
+            moved.into_iter().chain(hot).chain([(SegmentState::Old, state.old.clone())]).collect();
         named.retain(|(_, range)| !range.is_empty());
         named.sort_by_key(|(_, range)| range.start);
         let (mut all, mut at) = (Vec::new(), 0);
         for (stage, range) in named {
-            all.push((Stage::New, std::mem::replace(&mut at, range.end)..range.start));
+            all.push((SegmentState::New, std::mem::replace(&mut at, range.end)..range.start));
             all.push((stage, range));
         }
-        all.push((Stage::New, at..state.len));
+        all.push((SegmentState::New, at..state.len));
         all.retain(|(_, range)| !range.is_empty());
         all
     }
 
     /// Makes the live segments say `state`.
-    pub fn enter(&mut self, state: &State) {
+    pub fn enter(&mut self, state: &JobState) {
         let runs_on = |stage, range: &Range<u64>| {
             range.end == state.len
                 && self.old.size.is_none()
-                && matches!(stage, Stage::Old | Stage::New)
+                && matches!(stage, SegmentState::Old | SegmentState::New)
         };
         let live = self
             .stretches(state)
@@ -142,16 +147,16 @@ impl Job {
     }
 
     /// The state in which the next zone is hot, if one is left. Without a shift, it has `most` bytes at most.
-    pub fn next(&self, state: &State, most: u64) -> Option<State> {
-        let (Range { start, end }, mut next) = (state.old.clone(), state.cooled());
+    pub fn next(&self, state: &JobState, most: u64) -> Option<JobState> {
+        let (Range { start, end }, mut next) = (state.old.clone(), state.with_hot_zone_done());
         let size = self.shift.unwrap_or(most).min(end - start);
         (next.hot, next.old) = match size {
-            0 if state.moved_waits => (Some(0..self.moved_len()), start..end),
+            0 if state.moved_pending => (Some(0..self.moved_len()), start..end),
             0 => return None,
             _ if self.forward => (Some(start..start + size), start + size..end),
             _ => (Some(end - size..end), start..end - size),
         };
-        next.moved_waits &= size > 0;
+        next.moved_pending &= size > 0;
         Some(next)
     }
 
@@ -175,10 +180,10 @@ impl Job {
         if !self.overwrites(zone) {
             return Ok(0);
         }
-        let needed = match &self.record {
-            Record::Nothing => None,
-            Record::Journal => Some(len(zone)),
-            Record::Checksums { hash, block } => {
+        let needed = match &self.resilience {
+            Resilience::Nothing => None,
+            Resilience::Journal => Some(len(zone)),
+            Resilience::Checksums { hash, block } => {
                 let hash_len = crate::luks::hash::Hash::named(hash)?.len as u64;
                 (len(zone).is_multiple_of(*block) && block % self.unit() == 0)
                     .then(|| len(zone) / block * hash_len)
@@ -195,16 +200,16 @@ impl Job {
 ///
 /// Zones take turns between two areas. A zone's record is then written while the header still
 /// relies on the one before, and one commit both ends a step and begins the next.
-pub struct Areas {
+pub struct ChecksumAreas {
     areas: [Range<u64>; 2],
-    pub record: Record,
+    pub resilience: Resilience,
     /// The largest zone without a shift.
     pub zone: u64,
 }
 
-impl Areas {
+impl ChecksumAreas {
     /// For a job whose header has these gaps without it, and zones of about `wanted` bytes.
-    pub fn new(job: &Job, gaps: &[Range<u64>], wanted: u64) -> Result<Self, Error> {
+    pub fn new(job: &Reencryption, gaps: &[Range<u64>], wanted: u64) -> Result<Self, Error> {
         let full = || {
             Error::Invalid(
                 "the header has no room for the job's checksums; remove a key slot".into(),
@@ -213,19 +218,19 @@ impl Areas {
         let gap = gaps.iter().max_by_key(|gap| len(gap)).ok_or_else(full)?.clone();
         // The smallest blocks, since a block is what cryptsetup takes to be written whole or not at all.
         let mut block = job.unit();
-        let checksums = |block| Record::Checksums { hash: HASH.into(), block };
+        let checksums = |block| Resilience::Checksums { hash: HASH.into(), block };
         if job.shift.is_none() {
             let half = len(&gap) / 8192 * 4096;
             let zone = (half / HASH_LEN * block).min(wanted.max(4096)) / 4096 * 4096;
             let areas = [gap.start..gap.start + half, gap.start + half..gap.start + 2 * half];
             return if half > 0 {
-                Ok(Self { areas, record: checksums(block), zone })
+                Ok(Self { areas, resilience: checksums(block), zone })
             } else {
                 Err(full())
             };
         }
         let moved = 0..job.moved_len();
-        let (area, record) = if job.overwrites(&moved) {
+        let (area, resilience) = if job.overwrites(&moved) {
             while len(&moved) / block * HASH_LEN > len(&gap) {
                 block = Some(2 * block)
                     .filter(|&block| len(&moved).is_multiple_of(block) && block <= 1 << 20)
@@ -233,13 +238,13 @@ impl Areas {
             }
             (gap, checksums(block))
         } else {
-            (gap.start..gap.start + 4096, Record::Nothing)
+            (gap.start..gap.start + 4096, Resilience::Nothing)
         };
-        Ok(Self { areas: [area.clone(), area], record, zone: 0 })
+        Ok(Self { areas: [area.clone(), area], resilience, zone: 0 })
     }
 
     /// The most bytes that can be moved aside and then converted where they lie, given these gaps.
-    pub fn most_moved(gaps: &[Range<u64>], block: u64) -> u64 {
+    pub fn max_moved_len(gaps: &[Range<u64>], block: u64) -> u64 {
         gaps.iter().map(len).max().unwrap_or(0) / HASH_LEN * block
     }
 

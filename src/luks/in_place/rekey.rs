@@ -7,13 +7,13 @@ use std::{format, vec};
 
 use serde_json::json;
 
-use super::begin::{Outline, only_form};
+use super::begin::{NewJob, only_segment};
 use super::conversion::Conversion;
 use super::disk::{InPlace, invalid};
 use crate::luks::error::Error;
 use crate::luks::format::header::Version;
-use crate::luks::format::job::{Crypt, Form, MOST_DIGESTS, Work};
 use crate::luks::format::json;
+use crate::luks::format::reencryption::{MAX_DIGESTS, Segment, SegmentCipher, Work};
 use crate::luks::locks::{self, Access};
 use crate::luks::new_slot::{CIPHER, Costs, HASH, KEY_LEN, NewSlot};
 use crate::luks::random::random;
@@ -56,9 +56,9 @@ impl<'a> InPlace<'a> {
         }
         let mut json = self.document.as_ref().ok_or(Error::NotLuks)?.json()?;
         let (key, costs, old) =
-            (random(KEY_LEN)?, rekey.costs.unwrap_or_default(), only_form(&json)?);
+            (random(KEY_LEN)?, rekey.costs.unwrap_or_default(), only_segment(&json)?);
         let digest = costs.digest(&key, 32)?;
-        let digest_id = json::free_id(&json, "digests", MOST_DIGESTS)
+        let digest_id = json::free_id(&json, "digests", MAX_DIGESTS)
             .ok_or(Error::Invalid("the header has too many digests".into()))?;
         let (mut old_key, mut slots) = (None, Vec::new());
         for old_slot in header.slots.iter().filter(|slot| is_kept(slot.index)) {
@@ -93,38 +93,38 @@ impl<'a> InPlace<'a> {
         let Some(old_key) = old_key else { return invalid("no key slot would be left") };
         json["digests"][digest_id.to_string()] =
             json::digest(&digest, &slots.iter().map(|&(index, ..)| index).collect::<Vec<_>>(), &[]);
-        let crypt = Crypt {
+        let crypt = SegmentCipher {
             cipher: CIPHER.into(),
             sector_size: rekey.sector_size.unwrap_or(header.sector_size),
             digest_id,
             digest,
         };
-        let outline = Outline {
+        let new_job = NewJob {
             json,
             work: Work::Reencrypt,
-            new: Form { crypt: Some(crypt), ..old.clone() },
+            new: Segment { crypt: Some(crypt), ..old.clone() },
             old,
             moved: None,
-            ours: json!({}),
+            extension: json!({}),
         };
 
-        let mut place = self.into_place()?;
-        let (size, witness) = (place.disk.size()?, place.detached.then_some(&*place.disk));
-        let (json, halfway, state) =
-            outline.complete(&place.document, size, vec![old_key, key], how.backend, witness)?;
-        place.disk.reserve(size)?;
-        place.settle()?;
+        let mut locked = self.into_locked_disk()?;
+        let (size, witness) = (locked.disk.size()?, locked.detached.then_some(&*locked.disk));
+        let (json, unlocked_job, state) =
+            new_job.complete(&locked.document, size, vec![old_key, key], how.backend, witness)?;
+        locked.disk.reserve(size)?;
+        locked.settle()?;
         let (draft, lock) = (
-            place.document.draft(&json)?,
-            locks::header(&*place.document.storage, Access::Exclusive)?,
+            locked.document.draft(&json)?,
+            locks::header(&*locked.document.storage, Access::Exclusive)?,
         );
-        place.document.check_unchanged()?;
+        locked.document.check_unchanged()?;
         slots.iter().try_for_each(|(_, start, slot)| {
-            place.document.storage.write_at(&slot.stripes, *start)
+            locked.document.storage.write_at(&slot.stripes, *start)
         })?;
-        place.document.storage.sync()?;
-        place.document.commit(draft)?;
+        locked.document.storage.sync()?;
+        locked.document.commit(draft)?;
         drop(lock);
-        Ok(Conversion::new(place, Some((halfway, state))))
+        Ok(Conversion::new(locked, Some((unlocked_job, state))))
     }
 }

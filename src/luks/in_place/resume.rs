@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 use super::conversion::Conversion;
 use super::disk::{InPlace, invalid};
-use super::halfway::Halfway;
-use super::place::{Place, witness, witness_of};
-use super::plan::{Areas, State};
-use super::{begin, decrypt, staging, tidy};
+use super::locked_disk::{LockedDisk, witness, witness_of};
+use super::plan::{ChecksumAreas, JobState};
+use super::unlocked_job::UnlockedReencryption;
+use super::{begin, cleanup, decrypt, staging};
 use crate::luks::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::header::Header;
-use crate::luks::format::job::Job;
-use crate::luks::format::note::Step;
+use crate::luks::format::reencryption::Reencryption;
+use crate::luks::format::step_token::Step;
 use crate::luks::unlocked::Unlocked;
 
 const ANOTHER_DISK: &str =
@@ -33,22 +33,30 @@ impl<'a> InPlace<'a> {
                     Err(Error::WrongSecret.into())
                 };
             };
-            return match keys.halfway {
-                Some(halfway)
-                    if halfway.job.live == job.live && halfway.job.verifier == job.verifier =>
+            return match keys.unlocked_job {
+                Some(unlocked_job)
+                    if unlocked_job.job.live == job.live
+                        && unlocked_job.job.verifier == job.verifier =>
                 {
-                    self.resume_job(&header, *halfway)
+                    self.resume_job(&header, *unlocked_job)
                 }
-                None if keys.has_key_of(&header)? && header.has_only_to_end() => self.end_job(job),
+                None if keys.has_key_of(&header)? && header.has_converted_everything() => {
+                    self.end_job(job)
+                }
                 _ => invalid("the keys are not those of this job as it now stands"),
             };
         }
-        let Some(note) = &header.note else {
+        let Some(step_token) = &header.step_token else {
             header.check_supported()?;
             return invalid("there is no unfinished job");
         };
-        tidy::check(&header, note, self.detached, keys.as_ref().map(|keys| &keys.key[..]))?;
-        if let (Step::Export { witness: expected }, Some(keys)) = (&note.step, &keys) {
+        cleanup::check(
+            &header,
+            step_token,
+            self.detached,
+            keys.as_ref().map(|keys| &keys.key[..]),
+        )?;
+        if let (Step::Export { witness: expected }, Some(keys)) = (&step_token.step, &keys) {
             // Until its own header has gone, the disk may have been in use.
             let is_same_disk = match self.own_header()? {
                 Some(own) => {
@@ -61,46 +69,51 @@ impl<'a> InPlace<'a> {
             if !(self.detached && is_same_disk) {
                 return invalid(ANOTHER_DISK);
             }
-            let mut place = self.into_place()?;
-            place.settle()?;
-            return decrypt::shift_back(place, keys);
+            let mut locked = self.into_locked_disk()?;
+            locked.settle()?;
+            return decrypt::shift_back(locked, keys);
         }
         if !self.detached && header.data_offset == 0 {
             return invalid(DETACHED);
         }
-        let mut place = self.into_place()?;
-        place.settle()?;
-        Ok(Conversion::new(place, None))
+        let mut locked = self.into_locked_disk()?;
+        locked.settle()?;
+        Ok(Conversion::new(locked, None))
     }
 
-    fn resume_job(mut self, header: &Header, halfway: Halfway) -> io::Result<Conversion<'a>> {
-        let job = &halfway.job;
+    fn resume_job(
+        mut self,
+        header: &Header,
+        unlocked_job: UnlockedReencryption,
+    ) -> io::Result<Conversion<'a>> {
+        let job = &unlocked_job.job;
         let state = self.state_of(header, job)?;
         let staged = self.staged.take();
-        let mut place = self.into_place()?;
-        Areas::new(job, &place.gaps_without(job)?, u64::MAX)?;
-        begin::check_room_for_note(&place.document.json()?)?;
+        let mut locked = self.into_locked_disk()?;
+        ChecksumAreas::new(job, &locked.gaps_without(job)?, u64::MAX)?;
+        begin::check_room_for_token(&locked.document.json()?)?;
         if let Some(hot) = &state.hot {
-            place.recover(&halfway, hot, |_, _| Ok(()))?;
+            locked.recover(&unlocked_job, hot, |_, _| Ok(()))?;
         }
-        place.disk.reserve(place.disk.size()?)?;
+        locked.disk.reserve(locked.disk.size()?)?;
         match staged {
-            Some(staged) if state == job.first_state(place.disk.size()?)? => {
-                staged.install(&*place.disk, job, place.document.copies_len() as usize)?;
-                place = Place { document: Document::load(Arc::clone(&place.disk))?, ..place };
+            Some(staged) if state == job.first_state(locked.disk.size()?)? => {
+                staged.install(&*locked.disk, job, locked.document.copies_len() as usize)?;
+                locked =
+                    LockedDisk { document: Document::load(Arc::clone(&locked.disk))?, ..locked };
             }
             Some(_) => {
                 return Err(
                     Error::Damaged("the staged header's job has begun already".into()).into()
                 );
             }
-            None => place.settle()?,
+            None => locked.settle()?,
         }
-        staging::discard(&*place.disk, job)?;
-        Ok(Conversion::new(place, Some((halfway, state))))
+        staging::discard(&*locked.disk, job)?;
+        Ok(Conversion::new(locked, Some((unlocked_job, state))))
     }
 
-    fn state_of(&self, header: &Header, job: &Job) -> io::Result<State> {
+    fn state_of(&self, header: &Header, job: &Reencryption) -> io::Result<JobState> {
         let size = self.disk.size()?;
         if !self.detached && (job.new.offset == 0 || (job.old.offset == 0 && job.moved.is_none())) {
             return invalid(DETACHED);
@@ -112,10 +125,10 @@ impl<'a> InPlace<'a> {
             return invalid("the disk has this header too, so the job must go on with that one");
         }
         let state = job.state(size)?;
-        let (witness, now) = (&job.ours["witness"], witness_of(&*self.disk, job, &state)?);
+        let (witness, now) = (&job.extension["witness"], witness_of(&*self.disk, job, &state)?);
         let has_moved_on = state.hot.is_some() || witness["done"] != now["done"];
         let has_its_size =
-            job.ours["size"].as_str().is_none_or(|stated| stated.parse() == Ok(size));
+            job.extension["size"].as_str().is_none_or(|stated| stated.parse() == Ok(size));
         if self.trusting || (has_its_size && (has_moved_on || *witness == now)) {
             Ok(state)
         } else {
@@ -124,14 +137,14 @@ impl<'a> InPlace<'a> {
     }
 
     /// For a job that cryptsetup has all but ended, with the old key gone.
-    fn end_job(self, job: &Job) -> io::Result<Conversion<'a>> {
-        let mut place = self.into_place()?;
-        let mut json = place.document.json()?;
+    fn end_job(self, job: &Reencryption) -> io::Result<Conversion<'a>> {
+        let mut locked = self.into_locked_disk()?;
+        let mut json = locked.document.json()?;
         job.end(&mut json, job.new.size);
-        tidy::plain_note(job.work).write(&mut json);
-        place.settle()?;
-        place.commit(&json)?;
-        Ok(Conversion::new(place, None))
+        cleanup::header_cleanup_token(job.work).write(&mut json);
+        locked.settle()?;
+        locked.commit(&json)?;
+        Ok(Conversion::new(locked, None))
     }
 }
 

@@ -14,8 +14,8 @@ use std::vec::Vec;
 use super::conversion::in_pieces;
 use crate::luks::error::{Error, require};
 use crate::luks::format::header::Fields;
-use crate::luks::format::job::Job;
 use crate::luks::format::read::bytes_at;
+use crate::luks::format::reencryption::Reencryption;
 use crate::luks::hash::Hash;
 use crate::luks::random::Noise;
 use crate::storage::Storage;
@@ -123,7 +123,7 @@ fn read(disk: &dyn Storage, offset: u64) -> io::Result<Option<Vec<u8>>> {
 impl Staged {
     /// Steps 2 to 4, for the header's own job, which has been checked against its digest and its disk.
     /// The header's two copies have `copies` bytes.
-    pub fn install(&self, disk: &dyn Storage, job: &Job, copies: usize) -> io::Result<()> {
+    pub fn install(&self, disk: &dyn Storage, job: &Reencryption, copies: usize) -> io::Result<()> {
         let (Some(moved), Some(shift)) = (&job.moved, job.shift) else {
             return Err(Error::Damaged("the staged header has no shift".into()).into());
         };
@@ -159,7 +159,7 @@ impl Staged {
 }
 
 /// Cuts the stage off a file whose header is in place. Its job is that of the header.
-pub fn discard(disk: &dyn Storage, job: &Job) -> io::Result<()> {
+pub fn discard(disk: &dyn Storage, job: &Reencryption) -> io::Result<()> {
     match job.moved.as_ref().zip(job.shift) {
         Some((moved, shift))
             if disk.can_resize() && disk.size()? == grown_size(moved.offset + shift, shift) =>

@@ -8,22 +8,22 @@ use std::vec::Vec;
 
 use sha2::{Digest, Sha256};
 
-use super::halfway::Halfway;
-use super::plan::{State, len};
-use crate::luks::format::job::Record;
+use super::plan::{JobState, len};
+use super::unlocked_job::UnlockedReencryption;
+use crate::luks::format::reencryption::Resilience;
 use crate::storage::Storage;
 use crate::storage::direct::Stagger;
 use crate::support::buffer::{Buffer, HUGE_PAGE};
 
 /// The largest zone that is held in memory, and the usual one. There are three at a time.
-pub const MOST_HELD: u64 = 32 << 20;
+pub const MAX_ZONE_SIZE: u64 = 32 << 20;
 /// One read. Every block divides it.
 pub const PIECE: usize = HUGE_PAGE;
 
 /// A step that is ready to be taken.
 pub struct Zone {
     /// That in which it is hot.
-    pub state: State,
+    pub state: JobState,
     pub range: Range<u64>,
     /// Its checksums, in whole sectors, if it needs any.
     pub record: Vec<u8>,
@@ -37,19 +37,19 @@ impl Zone {
     }
 }
 
-pub struct Preparer<'a> {
-    pub halfway: &'a Halfway,
+pub struct ZonePreparer<'a> {
+    pub unlocked_job: &'a UnlockedReencryption,
     pub disk: &'a dyn Storage,
-    pub record: &'a Record,
+    pub resilience: &'a Resilience,
     pub threads: usize,
 }
 
-impl Preparer<'_> {
+impl ZonePreparer<'_> {
     /// Prepares the hot zone of `state` in `buffer`.
-    pub fn prepare(&self, state: State, mut buffer: Buffer) -> io::Result<Zone> {
+    pub fn prepare(&self, state: JobState, mut buffer: Buffer) -> io::Result<Zone> {
         let range = state.hot.clone().expect("the next state has a hot zone");
-        let block = match self.record {
-            Record::Checksums { block, .. } if self.halfway.job.overwrites(&range) => {
+        let block = match self.resilience {
+            Resilience::Checksums { block, .. } if self.unlocked_job.job.overwrites(&range) => {
                 Some(*block as usize)
             }
             _ => None,
@@ -90,11 +90,11 @@ impl Preparer<'_> {
         };
         let work = || {
             std::iter::from_fn(next).try_for_each(|((position, piece), sums)| {
-                self.disk.read_at(piece, self.halfway.job.source(position))?;
+                self.disk.read_at(piece, self.unlocked_job.job.source(position))?;
                 for (block, sum) in piece.chunks(block).zip(sums.chunks_mut(32)) {
                     sum.copy_from_slice(&Sha256::digest(block));
                 }
-                if convert { self.halfway.convert(position, piece) } else { Ok(()) }
+                if convert { self.unlocked_job.convert(position, piece) } else { Ok(()) }
             })
         };
         thread::scope(|scope| {

@@ -9,16 +9,16 @@ use std::vec::Vec;
 use base64ct::{Base64, Encoding};
 use serde_json::{Value, json};
 
-use super::plan::State;
+use super::plan::JobState;
 use crate::luks::format::document::Document;
-use crate::luks::format::job::Job;
 use crate::luks::format::json;
 use crate::luks::format::read::bytes_at;
+use crate::luks::format::reencryption::Reencryption;
 use crate::luks::hash::Hash;
 use crate::luks::locks::{self, Access, Lock};
 use crate::storage::Storage;
 
-pub struct Place<'a> {
+pub struct LockedDisk<'a> {
     pub disk: Arc<dyn Storage + 'a>,
     pub document: Document<'a>,
     /// Whether the header is on another storage.
@@ -26,7 +26,7 @@ pub struct Place<'a> {
     pub _lock: Option<Lock>,
 }
 
-impl Place<'_> {
+impl LockedDisk<'_> {
     /// Makes the header that has been read and checked last, before anything comes to rely on it.
     pub fn settle(&mut self) -> io::Result<()> {
         let _lock = locks::header(&*self.document.storage, Access::Exclusive)?;
@@ -41,7 +41,7 @@ impl Place<'_> {
         self.document.commit(draft)
     }
 
-    pub fn commit_state(&mut self, mut job: Job, state: &State) -> io::Result<()> {
+    pub fn commit_state(&mut self, mut job: Reencryption, state: &JobState) -> io::Result<()> {
         let mut json = self.document.json()?;
         job.enter(state);
         job.write(&mut json);
@@ -49,20 +49,20 @@ impl Place<'_> {
     }
 
     /// The free room for keys, with the job's own area.
-    pub fn gaps_without(&self, job: &Job) -> io::Result<Vec<Range<u64>>> {
+    pub fn gaps_without(&self, job: &Reencryption) -> io::Result<Vec<Range<u64>>> {
         let mut json = self.document.json()?;
         json::remove(&mut json, "keyslots", &job.slot.to_string());
         Ok(json::gaps(&json))
     }
 
-    pub fn witness_of(&self, job: &Job, state: &State) -> io::Result<Value> {
+    pub fn witness_of(&self, job: &Reencryption, state: &JobState) -> io::Result<Value> {
         witness_of(&*self.disk, job, state)
     }
 }
 
 /// What ties a job at rest to its disk, when the header is elsewhere: how far it is, and the
 /// [`witness`] of the next bytes that it will convert.
-pub fn witness_of(disk: &dyn Storage, job: &Job, state: &State) -> io::Result<Value> {
+pub fn witness_of(disk: &dyn Storage, job: &Reencryption, state: &JobState) -> io::Result<Value> {
     let next = job.next(state, 4096).and_then(|next| next.hot).map_or(0, |zone| zone.start);
     Ok(json!({"done": state.done(job).to_string(), "hash": witness(disk, job.source(next))?}))
 }

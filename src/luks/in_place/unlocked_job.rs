@@ -11,11 +11,11 @@ use zeroize::Zeroizing;
 use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::luks::calibrate::{LEAST_ITERATIONS, pbkdf2};
-use crate::luks::cipher::{Cipher, Spec};
+use crate::luks::cipher::{CipherSpec, SectorCipher};
 use crate::luks::error::{Error, require};
 use crate::luks::format::header::Digest;
-use crate::luks::format::job::{Form, Job, Record, Stage};
-use crate::luks::format::read::At;
+use crate::luks::format::read::ReadBytesAt;
+use crate::luks::format::reencryption::{Reencryption, Resilience, Segment, SegmentState};
 use crate::luks::hash::Hash;
 use crate::luks::new_slot::HASH;
 
@@ -25,12 +25,12 @@ pub type Key = Zeroizing<Vec<u8>>;
 pub type ReadAt<'a> = dyn FnMut(&mut [u8], u64) -> io::Result<()> + 'a;
 
 /// A job, and its keys.
-pub struct Halfway {
-    pub job: Job,
-    /// Those of [`Job::keys`].
+pub struct UnlockedReencryption {
+    pub job: Reencryption,
+    /// Those of [`Reencryption::keys`].
     keys: Vec<Key>,
-    old: Option<Cipher>,
-    new: Option<Cipher>,
+    old: Option<SectorCipher>,
+    new: Option<SectorCipher>,
     /// That of the zone that was hot when the header was read.
     record: Arc<Vec<u8>>,
 }
@@ -40,9 +40,9 @@ pub fn seal(parts: &[&[u8]]) -> io::Result<Digest> {
     Digest::of(&Key::new(parts.concat()), pbkdf2(HASH, LEAST_ITERATIONS), 32)
 }
 
-impl Job {
+impl Reencryption {
     /// Reads the record of the hot zone, if there is one, from the header.
-    pub fn read_record(&self, at: &mut At<'_>) -> io::Result<Vec<u8>> {
+    pub fn read_record(&self, at: &mut ReadBytesAt<'_>) -> io::Result<Vec<u8>> {
         let Some(hot) = self.hot_zone() else { return Ok(Vec::new()) };
         let len = self.record_len(&hot)? as usize;
         let record = if len > 0 { at(self.area.start, len)? } else { Vec::new() };
@@ -64,25 +64,25 @@ impl Job {
     }
 
     fn hot_zone(&self) -> Option<Range<u64>> {
-        let index = self.live.iter().position(|&(stage, _)| stage == Stage::Hot)?;
+        let index = self.live.iter().position(|&(stage, _)| stage == SegmentState::Hot)?;
         let start: u64 = self.live[..index].iter().flat_map(|(_, size)| size).sum();
         Some(start..start + self.live[index].1?)
     }
 }
 
-impl Halfway {
-    /// `keys` are known to be those of [`Job::keys`]. A job that has been sealed must match its digest.
+impl UnlockedReencryption {
+    /// `keys` are known to be those of [`Reencryption::keys`]. A job that has been sealed must match its digest.
     pub fn new(
-        job: Job,
+        job: Reencryption,
         keys: Vec<Key>,
         record: Arc<Vec<u8>>,
         backend: Backend,
     ) -> io::Result<Self> {
-        let cipher = |form: &Form, key: Option<&Key>| -> io::Result<Option<Cipher>> {
-            let Some((crypt, key)) = form.crypt.as_ref().zip(key) else { return Ok(None) };
-            let spec = Spec::named(&crypt.cipher)?;
+        let cipher = |segment: &Segment, key: Option<&Key>| -> io::Result<Option<SectorCipher>> {
+            let Some((crypt, key)) = segment.crypt.as_ref().zip(key) else { return Ok(None) };
+            let spec = CipherSpec::named(&crypt.cipher)?;
             spec.check_key(key.len())?;
-            Ok(Some(Cipher::new(spec, key, crypt.sector_size, backend)?))
+            Ok(Some(SectorCipher::new(spec, key, crypt.sector_size, backend)?))
         };
         let (old, new) = (cipher(&job.old, keys.first())?, cipher(&job.new, keys.last())?);
         // A key that cannot encrypt must show before the first write.
@@ -98,9 +98,9 @@ impl Halfway {
     }
 
     /// The job with this area and record, and the digest that vouches for them.
-    pub fn sealed(&self, area: Range<u64>, record: Record) -> io::Result<Job> {
-        let job = Job { area, record, verifier: None, ..self.job.clone() };
-        Ok(Job { verifier: Some(seal(&[&job.signed(&self.keys)])?), ..job })
+    pub fn sealed(&self, area: Range<u64>, resilience: Resilience) -> io::Result<Reencryption> {
+        let job = Reencryption { area, resilience, verifier: None, ..self.job.clone() };
+        Ok(Reencryption { verifier: Some(seal(&[&job.signed(&self.keys)])?), ..job })
     }
 
     /// The key that is left at the end, if one is.
@@ -124,10 +124,10 @@ impl Halfway {
     }
 
     /// What reads within a stretch must be multiples of, counted from its start.
-    pub fn grain(&self, stage: Stage, stretch: &Range<u64>) -> u64 {
-        match self.job.record {
-            Record::Checksums { block, .. }
-                if stage == Stage::Hot && self.job.overwrites(stretch) =>
+    pub fn grain(&self, stage: SegmentState, stretch: &Range<u64>) -> u64 {
+        match self.job.resilience {
+            Resilience::Checksums { block, .. }
+                if stage == SegmentState::Hot && self.job.overwrites(stretch) =>
             {
                 block
             }
@@ -138,18 +138,20 @@ impl Halfway {
     /// Fills `plain` from `position`, with whole grains of one stretch.
     pub fn read(
         &self,
-        (stage, stretch): (Stage, &Range<u64>),
+        (stage, stretch): (SegmentState, &Range<u64>),
         disk: &mut ReadAt<'_>,
         position: u64,
         plain: &mut [u8],
     ) -> io::Result<()> {
         let within = (position - stretch.start) as usize;
-        match (stage, &self.job.record) {
-            (Stage::New, _) => {
+        match (stage, &self.job.resilience) {
+            (SegmentState::New, _) => {
                 disk(plain, self.job.new.offset + position)?;
                 return apply(&self.new, Decrypt, position, plain);
             }
-            (Stage::Hot, Record::Checksums { hash, block }) if self.job.overwrites(stretch) => {
+            (SegmentState::Hot, Resilience::Checksums { hash, block })
+                if self.job.overwrites(stretch) =>
+            {
                 let (hash, block) = (Hash::named(hash)?, *block as usize);
                 disk(plain, self.job.source(position))?;
                 let sums = self.record[within / block * hash.len..].chunks(hash.len);
@@ -158,7 +160,7 @@ impl Halfway {
                     self.recover(position, block, &|old| *(hash.digest)(&[old]) == *sum)
                 });
             }
-            (Stage::Hot, Record::Journal) if self.job.overwrites(stretch) => {
+            (SegmentState::Hot, Resilience::Journal) if self.job.overwrites(stretch) => {
                 plain.copy_from_slice(&self.record[within..][..plain.len()])
             }
             _ => disk(plain, self.job.source(position))?,
@@ -208,11 +210,11 @@ impl Halfway {
         if piece.start == stored.len() {
             return apply(&self.old, Encrypt, position, &mut trial).map(|()| is_old(&trial));
         }
-        for form in [&self.new, &self.old] {
+        for segment in [&self.new, &self.old] {
             trial.copy_from_slice(plain);
-            apply(form, Encrypt, position, &mut trial)?;
+            apply(segment, Encrypt, position, &mut trial)?;
             trial[piece.clone()].copy_from_slice(&stored[piece.clone()]);
-            apply(form, Decrypt, position, &mut trial)?;
+            apply(segment, Decrypt, position, &mut trial)?;
             plain[piece.clone()].copy_from_slice(&trial[piece.clone()]);
             if self.guess(position, stored, plain, piece.end..piece.end + piece.len(), is_old)? {
                 return Ok(true);
@@ -224,7 +226,7 @@ impl Halfway {
 
 /// Plaintext has no cipher.
 fn apply(
-    cipher: &Option<Cipher>,
+    cipher: &Option<SectorCipher>,
     direction: Direction,
     position: u64,
     data: &mut [u8],

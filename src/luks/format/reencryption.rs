@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::header::Digest;
 use super::json::{self, members};
 use super::metadata;
-use crate::luks::cipher::Spec;
+use crate::luks::cipher::CipherSpec;
 use crate::luks::error::{Error, quoted, require};
 
 const FLAGS: [&str; 2] = ["online-reencrypt-v2", "online-reencrypt-v3"];
@@ -18,9 +18,9 @@ const BACKUPS: [&str; 3] = ["backup-previous", "backup-final", "backup-moved-seg
 const HOT: &str = "in-reencryption";
 /// The member of the job's slot that is ours. Nothing vouches for it, so it may only cause refusals,
 /// and the removal of bytes that the job itself added.
-const OURS: &str = "rondel";
+const EXTENSION_MEMBER: &str = "rondel";
 /// cryptsetup takes no digest with a higher number.
-pub const MOST_DIGESTS: u32 = 8;
+pub const MAX_DIGESTS: u32 = 8;
 
 /// What a conversion does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,16 +46,16 @@ impl Work {
 
 /// How the payload is stored, before the job or after it.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Form {
+pub struct Segment {
     pub offset: u64,
     /// Unless it runs to the end of the disk.
     pub size: Option<u64>,
     /// Unless it is plaintext.
-    pub crypt: Option<Crypt>,
+    pub crypt: Option<SegmentCipher>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Crypt {
+pub struct SegmentCipher {
     pub cipher: String,
     pub sector_size: usize,
     pub digest_id: u32,
@@ -64,7 +64,7 @@ pub struct Crypt {
 
 /// What the job's area holds of the zone that is being converted, as it was before.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Record {
+pub enum Resilience {
     Nothing,
     /// A hash of each block of so many bytes.
     Checksums {
@@ -76,7 +76,7 @@ pub enum Record {
 
 /// What a stretch of the payload is like now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Stage {
+pub enum SegmentState {
     /// In the old form, but moved out of the way of a shift.
     Moved,
     Old,
@@ -86,25 +86,25 @@ pub enum Stage {
 }
 
 #[derive(Clone, Debug)]
-pub struct Job {
+pub struct Reencryption {
     pub work: Work,
     pub forward: bool,
     /// Whether it is a decryption that has exported its header, which has a flag of its own.
     pub exported: bool,
-    pub old: Form,
-    pub new: Form,
-    pub moved: Option<Form>,
+    pub old: Segment,
+    pub new: Segment,
+    pub moved: Option<Segment>,
     pub area: Range<u64>,
-    pub record: Record,
+    pub resilience: Resilience,
     /// How far the data moves, if it does.
     pub shift: Option<u64>,
     /// The payload from its start. Only the last stretch can lack a length.
-    pub live: Vec<(Stage, Option<u64>)>,
+    pub live: Vec<(SegmentState, Option<u64>)>,
     pub slot: u32,
     pub verifier_id: u32,
     /// Of the keys and of all the above but `live`, once the job has been sealed.
     pub verifier: Option<Digest>,
-    pub ours: Value,
+    pub extension: Value,
 }
 
 fn forged(what: &str) -> Error {
@@ -137,7 +137,7 @@ fn digest_of(json: &Value, list: &str, member: &str) -> Result<(u32, Digest), Er
     Ok((id(number, 32)?, metadata::digest(digest)?))
 }
 
-impl Form {
+impl Segment {
     /// The form of the segment with this id, which starts the payload.
     pub fn of(json: &Value, id: &str) -> Result<Self, Error> {
         let (segment, whole) = (&json["segments"][id], |value| {
@@ -156,9 +156,14 @@ impl Form {
             (Some("crypt"), Some(cipher), Some(size @ (512 | 1024 | 2048 | 4096)))
                 if segment["iv_tweak"] == "0" && segment.get("integrity").is_none() =>
             {
-                Spec::named(cipher)?;
+                CipherSpec::named(cipher)?;
                 let (digest_id, digest) = digest_of(json, "segments", id)?;
-                Some(Crypt { cipher: cipher.into(), sector_size: size as usize, digest_id, digest })
+                Some(SegmentCipher {
+                    cipher: cipher.into(),
+                    sector_size: size as usize,
+                    digest_id,
+                    digest,
+                })
             }
             _ => return Err(forged("segment's type")),
         };
@@ -170,7 +175,7 @@ impl Form {
         let size = size.map_or("dynamic".into(), |size| size.to_string());
         match &self.crypt {
             None => json!({"type": "linear", "offset": offset.to_string(), "size": size}),
-            Some(Crypt { cipher, sector_size, .. }) => json!({
+            Some(SegmentCipher { cipher, sector_size, .. }) => json!({
                 "type": "crypt",
                 "offset": offset.to_string(),
                 "size": size,
@@ -190,7 +195,7 @@ impl Form {
     }
 }
 
-impl Job {
+impl Reencryption {
     /// The job in a header that requires one, and the id of the segment that stands for the payload:
     /// that of the new form, unless it is plaintext.
     pub fn parse(json: &Value) -> Result<(Self, String), Error> {
@@ -224,26 +229,26 @@ impl Job {
         };
         let (old_id, new_id) =
             (only(backup(BACKUPS[0]), "old form")?, only(backup(BACKUPS[1]), "new form")?);
-        let moved = backup(BACKUPS[2]).next().map(|id| Form::of(json, id)).transpose()?;
-        let (area, record, shift) = parse_area(&slot["area"])?;
+        let moved = backup(BACKUPS[2]).next().map(|id| Segment::of(json, id)).transpose()?;
+        let (area, resilience, shift) = parse_area(&slot["area"])?;
         let (verifier_id, verifier) = digest_of(json, "keyslots", slot_id)?;
         let mut job = Self {
             work,
             forward,
             exported: version == 1,
-            old: Form::of(json, old_id)?,
-            new: Form::of(json, new_id)?,
+            old: Segment::of(json, old_id)?,
+            new: Segment::of(json, new_id)?,
             moved,
             area,
-            record,
+            resilience,
             shift,
             live: Vec::new(),
             slot: id(slot_id, 32)?,
             verifier_id,
             verifier: Some(verifier),
-            ours: slot[OURS].clone(),
+            extension: slot[EXTENSION_MEMBER].clone(),
         };
-        job.check_forms()?;
+        job.check_segments()?;
         let mut rest = json.clone();
         json::remove(&mut rest, "keyslots", slot_id);
         let holds_area = |gap: &Range<u64>| gap.start <= job.area.start && job.area.end <= gap.end;
@@ -258,7 +263,7 @@ impl Job {
         Ok((job, face.clone()))
     }
 
-    fn check_forms(&self) -> Result<(), Error> {
+    fn check_segments(&self) -> Result<(), Error> {
         let Self { old, new, .. } = self;
         let encrypted = (old.crypt.is_some(), new.crypt.is_some());
         require(
@@ -272,7 +277,7 @@ impl Job {
                 self.forward == (new.offset < old.offset) && distance % self.unit() == 0
             });
         require(fits, "its shift does not fit its offsets")?;
-        let fits = |moved: &Form| {
+        let fits = |moved: &Segment| {
             moved.crypt == old.crypt
                 && self.shift.is_some()
                 && moved.size.is_some_and(|size| size % self.unit() == 0)
@@ -281,7 +286,7 @@ impl Job {
     }
 
     /// Nothing vouches for the live segments, so each must be just what the forms make of its place.
-    fn parse_live(&self, json: &Value) -> Result<Vec<(Stage, Option<u64>)>, Error> {
+    fn parse_live(&self, json: &Value) -> Result<Vec<(SegmentState, Option<u64>)>, Error> {
         let count =
             members(json, "segments").count().checked_sub(2 + usize::from(self.moved.is_some()));
         let count = count
@@ -292,7 +297,7 @@ impl Job {
             let (segment, id) = (&json["segments"][index.to_string()], index.to_string());
             let size = json::number(&segment["size"])
                 .filter(|&size| (1..1 << 60).contains(&size) && size % self.unit() == 0);
-            let is = |&stage: &Stage| {
+            let is = |&stage: &SegmentState| {
                 let Some((form, offset)) = self.place(stage, position) else { return false };
                 let expected = form.segment(offset, position, size);
                 let keyed = |digest: u32| {
@@ -303,16 +308,19 @@ impl Job {
                     .into_iter()
                     .flatten()
                     .all(|(name, value)| segment[name] == *value)
-                    && has_flag(segment, HOT) == (stage == Stage::Hot)
+                    && has_flag(segment, HOT) == (stage == SegmentState::Hot)
                     && form.digest_id().is_none_or(keyed)
             };
             let stage = only(
-                [Stage::Moved, Stage::Old, Stage::Hot, Stage::New].into_iter().filter(is),
+                [SegmentState::Moved, SegmentState::Old, SegmentState::Hot, SegmentState::New]
+                    .into_iter()
+                    .filter(is),
                 "reading of a live segment",
             )?;
             let is_bare = !BACKUPS.iter().any(|flag| has_flag(segment, flag))
                 && segment.get("integrity").is_none();
-            let may_run_on = index + 1 == count && matches!(stage, Stage::Old | Stage::New);
+            let may_run_on =
+                index + 1 == count && matches!(stage, SegmentState::Old | SegmentState::New);
             require(is_bare && (size.is_some() || may_run_on), "a live segment is wrong")?;
             live.push((stage, size));
             position += size.unwrap_or(0);
@@ -321,11 +329,11 @@ impl Job {
     }
 
     /// The form of the payload at `position` in this stage, and where on the disk it then lies.
-    pub fn place(&self, stage: Stage, position: u64) -> Option<(&Form, u64)> {
+    pub fn place(&self, stage: SegmentState, position: u64) -> Option<(&Segment, u64)> {
         let form = match stage {
-            Stage::Moved => self.moved.as_ref().filter(|_| position == 0)?,
-            Stage::Old => &self.old,
-            Stage::Hot | Stage::New => &self.new,
+            SegmentState::Moved => self.moved.as_ref().filter(|_| position == 0)?,
+            SegmentState::Old => &self.old,
+            SegmentState::Hot | SegmentState::New => &self.new,
         };
         Some((form, form.offset + position))
     }
@@ -336,8 +344,8 @@ impl Job {
     }
 
     /// The digests of the keys that it needs: the old and the new, if they differ.
-    pub fn keys(&self) -> Vec<&Crypt> {
-        let mut keys: Vec<&Crypt> =
+    pub fn keys(&self) -> Vec<&SegmentCipher> {
+        let mut keys: Vec<&SegmentCipher> =
             [&self.old, &self.new].into_iter().flat_map(|form| &form.crypt).collect();
         keys.dedup_by_key(|crypt| crypt.digest_id);
         keys
@@ -351,7 +359,7 @@ impl Job {
         bytes.extend(
             [self.area.start, self.area.end - self.area.start].map(u64::to_be_bytes).as_flattened(),
         );
-        if let Record::Checksums { hash, block } = &self.record {
+        if let Resilience::Checksums { hash, block } = &self.resilience {
             bytes.extend(hash.bytes().chain((*block as u32).to_be_bytes()));
         }
         bytes.extend(self.shift.iter().flat_map(|shift| shift.to_be_bytes()));
@@ -362,7 +370,7 @@ impl Job {
                     .chain(form.offset.to_be_bytes()),
             );
             bytes.extend(form.size.map_or(b"dynamic".to_vec(), |size| size.to_be_bytes().into()));
-            if let Some(Crypt { cipher, sector_size, .. }) = &form.crypt {
+            if let Some(SegmentCipher { cipher, sector_size, .. }) = &form.crypt {
                 bytes.extend(
                     [0; 8]
                         .into_iter()
@@ -375,10 +383,10 @@ impl Job {
     }
 
     fn area_type(&self) -> &'static str {
-        let names = match self.record {
-            Record::Nothing => ["none", "datashift"],
-            Record::Checksums { .. } => ["checksum", "datashift-checksum"],
-            Record::Journal => ["journal", "datashift-journal"],
+        let names = match self.resilience {
+            Resilience::Nothing => ["none", "datashift"],
+            Resilience::Checksums { .. } => ["checksum", "datashift-checksum"],
+            Resilience::Journal => ["journal", "datashift-journal"],
         };
         names[usize::from(self.shift.is_some())]
     }
@@ -386,7 +394,7 @@ impl Job {
     /// Puts the job into a header that has the digests of its keys, in the place of all its segments.
     pub fn write(&self, json: &mut Value) {
         let mut area = json!({"type": self.area_type(), "offset": self.area.start.to_string(), "size": (self.area.end - self.area.start).to_string()});
-        if let Record::Checksums { hash, block } = &self.record {
+        if let Resilience::Checksums { hash, block } = &self.resilience {
             (area["hash"], area["sector_size"]) = (json!(hash), json!(block));
         }
         self.shift.inspect(|shift| area["shift_size"] = json!(shift.to_string()));
@@ -396,8 +404,8 @@ impl Job {
         (slot["mode"], slot["direction"]) =
             (json!(self.work.name()), json!(if self.forward { "forward" } else { "backward" }));
         slot["area"] = area;
-        if self.ours.is_object() {
-            slot[OURS] = self.ours.clone();
+        if self.extension.is_object() {
+            slot[EXTENSION_MEMBER] = self.extension.clone();
         }
         self.verifier.as_ref().inspect(|digest| {
             json["digests"][self.verifier_id.to_string()] = json::digest(digest, &[self.slot], &[])
@@ -408,12 +416,12 @@ impl Job {
         for &(stage, size) in &self.live {
             let (form, offset) = self.place(stage, position).expect("only the start is ever moved");
             // What is being re-keyed is under both keys.
-            let second = (stage == Stage::Hot && form.crypt.is_some())
+            let second = (stage == SegmentState::Hot && form.crypt.is_some())
                 .then(|| self.old.digest_id())
                 .flatten();
             segments.push((
                 form.segment(offset, position, size),
-                (stage == Stage::Hot).then_some(HOT),
+                (stage == SegmentState::Hot).then_some(HOT),
                 [form.digest_id(), second],
             ));
             position += size.unwrap_or(0);
@@ -459,20 +467,20 @@ impl Job {
     }
 }
 
-fn parse_area(area: &Value) -> Result<(Range<u64>, Record, Option<u64>), Error> {
+fn parse_area(area: &Value) -> Result<(Range<u64>, Resilience, Option<u64>), Error> {
     let number = |name: &str| {
         json::number(&area[name])
             .filter(|&number| (1..1 << 62).contains(&number))
             .ok_or_else(|| forged("area"))
     };
     let kind = area["type"].as_str().unwrap_or_default();
-    let record = match (kind, area["hash"].as_str(), area["sector_size"].as_u64()) {
-        ("none" | "datashift", ..) => Record::Nothing,
-        ("journal" | "datashift-journal", ..) => Record::Journal,
+    let resilience = match (kind, area["hash"].as_str(), area["sector_size"].as_u64()) {
+        ("none" | "datashift", ..) => Resilience::Nothing,
+        ("journal" | "datashift-journal", ..) => Resilience::Journal,
         ("checksum" | "datashift-checksum", Some(hash), Some(block @ 512..=0x10_0000))
             if block.is_power_of_two() =>
         {
-            Record::Checksums { hash: hash.into(), block }
+            Resilience::Checksums { hash: hash.into(), block }
         }
         _ => return Err(Error::Damaged(format!("its area of type {} is wrong", quoted(kind)))),
     };
@@ -480,5 +488,5 @@ fn parse_area(area: &Value) -> Result<(Range<u64>, Record, Option<u64>), Error> 
         number("offset")?,
         kind.starts_with("datashift").then(|| number("shift_size")).transpose()?,
     );
-    Ok((offset..offset + number("size")?, record, shift))
+    Ok((offset..offset + number("size")?, resilience, shift))
 }

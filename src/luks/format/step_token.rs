@@ -5,14 +5,14 @@ use std::string::{String, ToString};
 use serde_json::{Value, json};
 
 use super::header::Digest;
-use super::job::Work;
 use super::json::{self, members};
 use super::metadata;
+use super::reencryption::Work;
 
 pub const TYPE: &str = "rondel-in-place";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Note {
+pub struct StepToken {
     pub work: Work,
     pub step: Step,
     /// Of the volume key and the step, for a step that could destroy data.
@@ -26,16 +26,16 @@ pub enum Step {
     Export { witness: String },
     /// The data has been converted, and what the job left behind has yet to be overwritten. That includes
     /// the bytes of the disk from `start` to `end`, which are to be `cut` off if they are its last.
-    Tidy { start: u64, end: u64, cut: bool },
+    Cleanup { start: u64, end: u64, cut: bool },
 }
 
-impl Note {
+impl StepToken {
     /// One that is malformed is any other token.
     pub fn find(json: &Value) -> Option<Self> {
         let (_, token) = members(json, "tokens").find(|(_, token)| token["type"] == TYPE)?;
         let step = match token["step"].as_str()? {
             "export" => Step::Export { witness: token["witness"].as_str()?.into() },
-            "tidy" => Step::Tidy {
+            "tidy" => Step::Cleanup {
                 start: json::number(&token["start"])?,
                 end: json::number(&token["end"])?,
                 cut: token["cut"].as_bool()?,
@@ -53,7 +53,7 @@ impl Note {
     pub fn parameters(&self) -> String {
         match &self.step {
             Step::Export { witness } => std::format!("export {} {witness}", self.work.name()),
-            Step::Tidy { start, end, cut } => {
+            Step::Cleanup { start, end, cut } => {
                 std::format!("tidy {} {start} {end} {cut}", self.work.name())
             }
         }
@@ -63,7 +63,7 @@ impl Note {
     pub fn write(&self, json: &mut Value) -> bool {
         let mut token = match &self.step {
             Step::Export { witness } => json!({"step": "export", "witness": witness}),
-            Step::Tidy { start, end, cut } => {
+            Step::Cleanup { start, end, cut } => {
                 json!({"step": "tidy", "start": start.to_string(), "end": end.to_string(), "cut": cut})
             }
         };

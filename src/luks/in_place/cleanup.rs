@@ -8,54 +8,58 @@ use std::io;
 use serde_json::json;
 
 use super::conversion::in_pieces;
-use super::halfway::{Halfway, seal};
-use super::place::Place;
+use super::locked_disk::LockedDisk;
+use super::unlocked_job::{UnlockedReencryption, seal};
 use crate::luks::error::{Error, require};
 use crate::luks::format::header::Header;
-use crate::luks::format::job::Work;
 use crate::luks::format::json;
-use crate::luks::format::note::{Note, Step};
+use crate::luks::format::reencryption::Work;
+use crate::luks::format::step_token::{Step, StepToken};
 use crate::luks::locks::{self, Access};
 use crate::luks::random::Noise;
 
 /// Ends a job whose payload, of `len` bytes, is all converted.
-pub fn end_job(place: &mut Place<'_>, halfway: &Halfway, len: u64) -> io::Result<()> {
-    let (job, size) = (&halfway.job, place.disk.size()?);
-    let (mut note, mut payload_size) = (plain_note(job.work), job.new.size);
+pub fn end_job(
+    locked: &mut LockedDisk<'_>,
+    unlocked_job: &UnlockedReencryption,
+    len: u64,
+) -> io::Result<()> {
+    let (job, size) = (&unlocked_job.job, locked.disk.size()?);
+    let (mut step_token, mut payload_size) = (header_cleanup_token(job.work), job.new.size);
     match (job.work, &job.moved, job.shift) {
         (Work::Encrypt, Some(moved), Some(shift)) => {
             let (start, end) = (moved.offset, size.min(moved.offset + shift));
-            note.step = Step::Tidy {
+            step_token.step = Step::Cleanup {
                 start,
                 end,
-                cut: job.ours["grown"] == true && start == job.new.offset + len,
+                cut: job.extension["grown"] == true && start == job.new.offset + len,
             };
-            note.seal = Some(seal(&[
-                halfway.last_key().unwrap_or_default(),
-                note.parameters().as_bytes(),
+            step_token.seal = Some(seal(&[
+                unlocked_job.last_key().unwrap_or_default(),
+                step_token.parameters().as_bytes(),
             ])?);
             // Until the rest has been overwritten, nothing may be stored there.
             payload_size = Some(len);
         }
         (Work::Decrypt, Some(_), Some(shift)) => {
             // No key will be left to vouch for the note. So the old end goes now, and only zeros are cut.
-            in_pieces(&(len..len + shift), |offset, zeros| place.disk.write_at(zeros, offset))?;
-            note.step = Step::Tidy { start: len, end: len + shift, cut: true };
+            in_pieces(&(len..len + shift), |offset, zeros| locked.disk.write_at(zeros, offset))?;
+            step_token.step = Step::Cleanup { start: len, end: len + shift, cut: true };
         }
         _ => {}
     }
-    let mut json = place.document.json()?;
+    let mut json = locked.document.json()?;
     job.end(&mut json, payload_size);
-    if !note.write(&mut json) {
+    if !step_token.write(&mut json) {
         return Err(no_token().into());
     }
-    place.disk.sync()?;
-    place.commit(&json)
+    locked.disk.sync()?;
+    locked.commit(&json)
 }
 
 /// A note with nothing to do on the disk itself.
-pub fn plain_note(work: Work) -> Note {
-    Note { work, step: Step::Tidy { start: 0, end: 0, cut: false }, seal: None }
+pub fn header_cleanup_token(work: Work) -> StepToken {
+    StepToken { work, step: Step::Cleanup { start: 0, end: 0, cut: false }, seal: None }
 }
 
 pub fn no_token() -> Error {
@@ -63,21 +67,26 @@ pub fn no_token() -> Error {
 }
 
 /// Refuses a note that could destroy data, unless `key` vouches for it.
-pub fn check(header: &Header, note: &Note, detached: bool, key: Option<&[u8]>) -> io::Result<()> {
+pub fn check(
+    header: &Header,
+    step_token: &StepToken,
+    detached: bool,
+    key: Option<&[u8]>,
+) -> io::Result<()> {
     if !(header.is_spent() && detached) {
         header.check_supported()?;
     }
-    let is_harmless = match note.step {
-        Step::Tidy { start, end, .. } => {
-            start == end || (note.work == Work::Decrypt && header.is_spent())
+    let is_harmless = match step_token.step {
+        Step::Cleanup { start, end, .. } => {
+            start == end || (step_token.work == Work::Decrypt && header.is_spent())
         }
         Step::Export { .. } => false,
     };
-    let is_sealed = match note.seal.as_ref().zip(key) {
+    let is_sealed = match step_token.seal.as_ref().zip(key) {
         Some((seal, key)) => {
             seal.is_quick()
                 && seal.matches(&zeroize::Zeroizing::new(
-                    [key, note.parameters().as_bytes()].concat(),
+                    [key, step_token.parameters().as_bytes()].concat(),
                 ))?
         }
         None => false,
@@ -89,10 +98,11 @@ pub fn check(header: &Header, note: &Note, detached: bool, key: Option<&[u8]>) -
 }
 
 /// Does what a note that has been checked says, and removes it.
-pub fn run(place: &mut Place<'_>) -> io::Result<()> {
+pub fn run(locked: &mut LockedDisk<'_>) -> io::Result<()> {
     let (header, disk, mut json) =
-        (place.document.header().clone(), place.disk.clone(), place.document.json()?);
-    let Some(Note { work, step: Step::Tidy { start, end, cut }, .. }) = header.note else {
+        (locked.document.header().clone(), locked.disk.clone(), locked.document.json()?);
+    let Some(StepToken { work, step: Step::Cleanup { start, end, cut }, .. }) = header.step_token
+    else {
         return Ok(());
     };
     let size = disk.size()?;
@@ -119,17 +129,17 @@ pub fn run(place: &mut Place<'_>) -> io::Result<()> {
     if is_spare && cut {
         disk.resize(start)?;
     }
-    if place.detached && is_spare {
+    if locked.detached && is_spare {
         disk.sync()?;
     }
     let (storage, lock) =
-        (&*place.document.storage, locks::header(&*place.document.storage, Access::Exclusive)?);
-    place.document.check_unchanged()?;
+        (&*locked.document.storage, locks::header(&*locked.document.storage, Access::Exclusive)?);
+    locked.document.check_unchanged()?;
     for gap in json::gaps(&json) {
         Noise::cover(storage, gap.start..gap.end.min(storage.size()?))?;
     }
     storage.sync()?;
     drop(lock);
-    Note::remove(&mut json);
-    place.commit(&json)
+    StepToken::remove(&mut json);
+    locked.commit(&json)
 }

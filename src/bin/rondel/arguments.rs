@@ -32,7 +32,7 @@ pub fn named(path: Option<&Path>) -> Option<&Path> {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "General options")]
-pub struct Manners {
+pub struct CommonOptions {
     /// Use this backend, one of those that `rondel backends` lists [default: the best]
     #[arg(long, value_name = "NAME")]
     backend: Option<Backend>,
@@ -53,7 +53,7 @@ pub struct Manners {
     pub quiet: bool,
 }
 
-impl Manners {
+impl CommonOptions {
     pub fn backend(&self) -> Backend {
         let backend = self.backend.unwrap_or_else(Backend::best);
         if !backend.is_constant_time() {

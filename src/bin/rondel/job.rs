@@ -5,7 +5,7 @@ use std::path::Path;
 
 use rondel::pipeline;
 
-use crate::arguments::{Manners, named};
+use crate::arguments::{CommonOptions, named};
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input::{Input, Watch};
 use crate::output::{Content, Output, Target};
@@ -72,16 +72,16 @@ impl Reading {
         &self,
         path: Option<&Path>,
         content: Content,
-        manners: &Manners,
+        common: &CommonOptions,
     ) -> Result<Target> {
-        let target = Target::check(path, content, manners.force, manners.sync)?;
+        let target = Target::check(path, content, common.force, common.sync)?;
         target.spare(&self.input.facts, "input")?;
         self.others.iter().try_for_each(|(other, role)| target.spare(other, role))?;
-        if !manners.force {
+        if !common.force {
             target.spare_existing()?;
         }
         if target.is_locked() {
-            manners.note(format!(
+            common.note(format!(
                 "warning: another program has locked {}, and will go on using the old file when it is replaced",
                 target.name()
             ));
@@ -96,17 +96,17 @@ pub fn run(
     job: pipeline::Job<'_>,
     input: &Watch,
     output: Option<&mut Output>,
-    manners: &Manners,
+    common: &CommonOptions,
 ) -> Result<u64> {
-    let shown = !manners.quiet && !output.as_ref().is_some_and(|output| output.terminal);
+    let shown = !common.quiet && !output.as_ref().is_some_and(|output| output.terminal);
     let progress = Progress::new(shown, job.input_len());
-    let job = job.threads(manners.threads()).cache(manners.cache);
+    let job = job.threads(common.threads()).cache(common.cache);
     let job = job.on_progress(move |bytes| progress.advance(bytes));
     let written = match output {
         Some(output) => output.receive(job),
         None => job.run(io::sink()),
     };
-    written.about(input).inspect(|_| input.warn(manners))
+    written.about(input).inspect(|_| input.warn(common))
 }
 
 /// [`run`], from opening the target to finishing it.
@@ -114,9 +114,9 @@ pub fn complete(
     job: pipeline::Job<'_>,
     input: &Watch,
     target: Target,
-    manners: &Manners,
+    common: &CommonOptions,
 ) -> Result {
     let mut output = target.open(job.output_len())?;
-    run(job, input, Some(&mut output), manners)?;
+    run(job, input, Some(&mut output), common)?;
     output.finish()
 }

@@ -1,7 +1,7 @@
 use rondel::Ctr;
 use rondel::pipeline::Job;
 
-use crate::arguments::{Files, Manners, block, bytes};
+use crate::arguments::{CommonOptions, Files, block, bytes};
 use crate::failure::Result;
 use crate::input::{Input, foreign};
 use crate::job::{self, Reading};
@@ -28,25 +28,24 @@ pub struct Args {
     #[arg(long, value_name = "BYTES", value_parser = bytes, default_value = "0")]
     keystream_offset: u64,
     #[command(flatten)]
-    manners: Manners,
+    common: CommonOptions,
 }
 
 impl Args {
     pub fn run(self) -> Result {
         let reading = Reading::open(self.files.input.as_deref(), Some(self.key.given()))?;
-        let target =
-            reading.target(self.files.output.as_deref(), Content::Either, &self.manners)?;
-        let ctr = self.key.load(|key| Ctr::with_backend(key, self.manners.backend()))?;
+        let target = reading.target(self.files.output.as_deref(), Content::Either, &self.common)?;
+        let ctr = self.key.load(|key| Ctr::with_backend(key, self.common.backend()))?;
         let mut input = reading.input;
         if starts_with(&mut input, foreign::OPENSSL)? {
-            self.manners.note(format!(
+            self.common.note(format!(
                 "warning: {}: looks like an `openssl enc` file with a password, whose first 16 bytes \
                  are a header and not data; `openssl enc -d` opens it",
                 input.name
             ));
         }
         let job = Job::ctr(input.source, &ctr, &self.iv, self.keystream_offset);
-        job::complete(job, &input.watch, target, &self.manners)
+        job::complete(job, &input.watch, target, &self.common)
     }
 }
 

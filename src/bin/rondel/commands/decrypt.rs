@@ -6,7 +6,7 @@ use rondel::pipeline::{Job, Source};
 use rondel::stream::{self, Prefix, Secret};
 
 use super::salvage;
-use crate::arguments::{Manners, bytes};
+use crate::arguments::{CommonOptions, bytes};
 use crate::batch::{self, Batch};
 use crate::failure::{Failure, Result, cause_of};
 use crate::input::{Input, Watch, foreign};
@@ -36,7 +36,7 @@ pub struct Args {
     #[command(flatten)]
     secret: KeyOrPassphrase,
     #[command(flatten)]
-    manners: Manners,
+    common: CommonOptions,
 }
 
 impl Args {
@@ -45,10 +45,10 @@ impl Args {
             .then(|| self.offset..self.offset.saturating_add(self.length.unwrap_or(u64::MAX)));
         let (pairs, keyring) = (
             self.files.pairs(false, self.secret.given())?,
-            self.secret.keyring(false, &self.manners)?,
+            self.secret.keyring(false, &self.common)?,
         );
         batch::run(&pairs, keyring, |input, output, keyring| {
-            one(input, output, keyring, &self.manners, wanted.clone())
+            one(input, output, keyring, &self.common, wanted.clone())
         })
     }
 }
@@ -58,14 +58,14 @@ pub fn one(
     input: Option<&Path>,
     output: Option<&Path>,
     keyring: &mut Keyring<'_>,
-    manners: &Manners,
+    common: &CommonOptions,
     wanted: Option<Range<u64>>,
 ) -> Result {
     let reading = Reading::open(input, keyring.options().given())?;
-    let target = reading.target(output, Content::Plaintext, manners)?;
-    let Some(wanted) = wanted else { return salvage::run(reading.input, target, keyring, manners) };
+    let target = reading.target(output, Content::Plaintext, common)?;
+    let Some(wanted) = wanted else { return salvage::run(reading.input, target, keyring, common) };
     let (input, job) = job(reading.input, keyring, wanted)?;
-    job::complete(job, &input, target, manners)
+    job::complete(job, &input, target, common)
 }
 
 /// The input's watch, and the job that decrypts the `wanted` part of the plaintext.

@@ -3,7 +3,7 @@ use std::path::Path;
 use rondel::stream::{self, Secret};
 
 use super::decrypt;
-use crate::arguments::{Manners, bytes};
+use crate::arguments::{CommonOptions, bytes};
 use crate::batch::{self, Batch};
 use crate::failure::{About, Failure, Result};
 use crate::job::{self, Reading};
@@ -30,7 +30,7 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value = "3", conflicts_with_all = ["key_file", "wrap_with"])]
     argon2_passes: u32,
     #[command(flatten)]
-    manners: Manners,
+    common: CommonOptions,
 }
 
 fn kibibytes(text: &str) -> std::result::Result<u32, &'static str> {
@@ -42,16 +42,16 @@ fn kibibytes(text: &str) -> std::result::Result<u32, &'static str> {
 
 impl Args {
     pub fn run(self) -> Result {
-        let (manners, memory, passes) = (&self.manners, self.argon2_memory, self.argon2_passes);
+        let (common, memory, passes) = (&self.common, self.argon2_memory, self.argon2_passes);
         Secret::passphrase("any").and_then(|secret| secret.with_cost(memory, passes)).map_err(|_| {
             Failure::usage("the limits are 32KiB to 1GiB for --argon2-memory, and 1 to 16 for --argon2-passes")
         })?;
         let (pairs, keyring) = (
             self.files.pairs(!self.decrypt, self.secret.given())?,
-            self.secret.keyring(!self.decrypt, manners)?,
+            self.secret.keyring(!self.decrypt, common)?,
         );
         batch::run(&pairs, keyring, |input, output, keyring| match self.decrypt {
-            true => decrypt::one(input, output, keyring, manners, Some(0..u64::MAX)),
+            true => decrypt::one(input, output, keyring, common, Some(0..u64::MAX)),
             false => self.one(input, output, keyring),
         })
     }
@@ -62,9 +62,8 @@ impl Args {
         output: Option<&Path>,
         keyring: &mut Keyring<'_>,
     ) -> Result {
-        let (manners, reading) = (&self.manners, Reading::open(input, self.secret.given())?);
-        let (target, input) =
-            (reading.target(output, Content::Ciphertext, manners)?, reading.input);
+        let (common, reading) = (&self.common, Reading::open(input, self.secret.given())?);
+        let (target, input) = (reading.target(output, Content::Ciphertext, common)?, reading.input);
         let label = match (&self.files.output_dir, output) {
             (Some(_), _) => "these files",
             (_, Some(_)) => target.name(),
@@ -78,11 +77,11 @@ impl Args {
             stream::encrypt(input.source, &fetched.secret()).about("cannot set up the key")?;
 
         let mut output = target.open(job.output_len())?;
-        let length = job::run(job, &input.watch, Some(&mut output), manners)?;
+        let length = job::run(job, &input.watch, Some(&mut output), common)?;
         // An authenticated stream ends where its file does, and a device goes on.
         if output.disk {
             let device = &output.name;
-            manners.note(format!(
+            common.note(format!(
                 "to decrypt, keep this length: head -c {length} {device} | rondel decrypt"
             ));
         }

@@ -8,7 +8,7 @@ use rondel::stream::Salvager;
 use zeroize::Zeroizing;
 
 use super::decrypt;
-use crate::arguments::Manners;
+use crate::arguments::CommonOptions;
 use crate::console;
 use crate::failure::{About, Failure, Result};
 use crate::input::Input;
@@ -16,14 +16,19 @@ use crate::output::Target;
 use crate::progress::Progress;
 use crate::secrets::Keyring;
 
-pub fn run(input: Input, target: Target, keyring: &mut Keyring<'_>, manners: &Manners) -> Result {
-    let (total, shown) = (input.source.remaining(), !manners.quiet && !target.is_terminal());
+pub fn run(
+    input: Input,
+    target: Target,
+    keyring: &mut Keyring<'_>,
+    common: &CommonOptions,
+) -> Result {
+    let (total, shown) = (input.source.remaining(), !common.quiet && !target.is_terminal());
     let (input, mut salvager) = decrypt::open(input, keyring, |mut source, secret| {
-        source.plan(manners.cache);
+        source.plan(common.cache);
         Salvager::seeking(Counted { source, progress: Some(Progress::new(shown, total)) }, secret)
     })?;
     let mut output = target.open(None)?;
-    output.plan(manners.cache);
+    output.plan(common.cache);
     let (mut buffer, mut len) = (Zeroizing::new(vec![0; 16 << 10]), 0);
     // Only an input that cannot seek ends in an error. What came before it is kept.
     let read_error = loop {
@@ -38,7 +43,7 @@ pub fn run(input: Input, target: Target, keyring: &mut Keyring<'_>, manners: &Ma
     };
     salvager.get_mut().progress = None;
     output.finish()?;
-    input.warn(manners);
+    input.warn(common);
     if salvager.is_whole() {
         return Ok(());
     }

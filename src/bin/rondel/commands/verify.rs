@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use super::decrypt;
-use crate::arguments::Manners;
+use crate::arguments::CommonOptions;
 use crate::batch;
 use crate::failure::Result;
 use crate::job::{self, Reading};
@@ -21,7 +21,7 @@ pub struct Args {
     #[command(flatten)]
     secret: KeyOrPassphrase,
     #[command(flatten)]
-    manners: Manners,
+    common: CommonOptions,
 }
 
 impl Args {
@@ -29,14 +29,14 @@ impl Args {
         let mut pairs: Vec<_> =
             self.inputs.iter().map(|input| (Some(input.clone()), None)).collect();
         pairs.resize(pairs.len().max(1), (None, None));
-        batch::run(&pairs, self.secret.keyring(false, &self.manners)?, |input, _, keyring| {
+        batch::run(&pairs, self.secret.keyring(false, &self.common)?, |input, _, keyring| {
             let (input, job) = decrypt::job(
                 Reading::open(input, self.secret.given())?.input,
                 keyring,
                 0..u64::MAX,
             )?;
-            job::run(job, &input, None, &self.manners)?;
-            self.manners.note(format!("{input}: verified"));
+            job::run(job, &input, None, &self.common)?;
+            self.common.note(format!("{input}: verified"));
             Ok(())
         })
     }

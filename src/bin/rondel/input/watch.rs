@@ -6,7 +6,7 @@ use std::io::{self, Read};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
-use crate::arguments::Manners;
+use crate::arguments::CommonOptions;
 use crate::platform::{self, Kind};
 
 /// How long a prompt waits for a pipe to give its first byte.
@@ -46,15 +46,15 @@ impl Watch {
     }
 
     /// After a job that succeeded, says why its output may not be what was meant.
-    pub fn warn(&self, manners: &Manners) {
+    pub fn warn(&self, common: &CommonOptions) {
         if self.kind == Kind::File && stamp(&self.file) != self.opened {
-            manners.note(format!(
+            common.note(format!(
                 "warning: {self} changed while it was being read, so the output may match no version of it"
             ));
         }
         // A command that failed before us in a pipeline looks like this, and so does cron.
         if self.kind != Kind::File && self.empty.get() == Some(&true) {
-            manners.note(format!("warning: {self} was empty, so the output holds no data"));
+            common.note(format!("warning: {self} was empty, so the output holds no data"));
         }
     }
 }

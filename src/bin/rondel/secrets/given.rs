@@ -11,7 +11,7 @@ use rondel::pipeline::Source;
 use zeroize::Zeroizing;
 
 use super::prompt::{Prompt, Purpose};
-use crate::arguments::{Manners, named};
+use crate::arguments::{CommonOptions, named};
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input;
 use crate::platform::{Facts, Kind, Stream, Terminal, standard_input};
@@ -220,7 +220,7 @@ fn may_be_a_key(name: &OsStr) -> bool {
 }
 
 /// Refuses, for a new secret, a file whose first line is none.
-pub fn vet_file(name: &str, line: &Passphrase, manners: &Manners) -> Result {
+pub fn vet_file(name: &str, line: &Passphrase, common: &CommonOptions) -> Result {
     if let Some(what) = line.foreign_format() {
         let cause = format!(
             "this is {what}, whose first line is no secret, and only that line would be used"
@@ -230,7 +230,7 @@ pub fn vet_file(name: &str, line: &Passphrase, manners: &Manners) -> Result {
         );
     }
     if line.has_further_lines() {
-        manners.note(format!(
+        common.note(format!(
             "warning: {name}: only the first line is the passphrase, and further lines are ignored"
         ));
     }

@@ -9,7 +9,7 @@ use rondel::luks::{Error, Header, KeySlot, KeySlots, Unlocked, Unlocking};
 
 use super::given::{Bytes, Given, Holder, vet_file};
 use super::prompt::{Prompt, Purpose, TERMINAL};
-use crate::arguments::{Manners, bytes};
+use crate::arguments::{CommonOptions, bytes};
 use crate::failure::{About, Failure, Result, luks_cause_of};
 use crate::input::Input;
 use crate::progress::Spinner;
@@ -78,9 +78,9 @@ impl NewSecret {
     }
 
     /// The passphrase to add to the disk `label`.
-    pub fn read(&self, label: &str, manners: &Manners) -> Result<Bytes> {
+    pub fn read(&self, label: &str, common: &CommonOptions) -> Result<Bytes> {
         let options = "--new-key-file, --new-passphrase-file or --new-passphrase-env";
-        Ok(read(self.given(), options, Purpose::New("add to", label), manners)?.0.swap_remove(0))
+        Ok(read(self.given(), options, Purpose::New("add to", label), common)?.0.swap_remove(0))
     }
 }
 
@@ -108,16 +108,16 @@ impl LuksSecret {
         &self,
         header: &Header,
         input: &mut Input,
-        manners: &Manners,
+        common: &CommonOptions,
     ) -> Result<Unlocked> {
         let slots = |how| header.key_slots(&mut input.source, how);
-        Ok(self.open(header, slots, "decrypt", &input.name, manners)?.0)
+        Ok(self.open(header, slots, "decrypt", &input.name, common)?.0)
     }
 
-    pub fn how(&self, manners: &Manners) -> Unlocking {
+    pub fn how(&self, common: &CommonOptions) -> Unlocking {
         let mut how = Unlocking::default();
         (how.slot, how.time_limit, how.backend) =
-            (self.key_slot, !self.no_time_limit, manners.backend());
+            (self.key_slot, !self.no_time_limit, common.backend());
         how
     }
 
@@ -128,13 +128,13 @@ impl LuksSecret {
         slots: impl FnOnce(Unlocking) -> io::Result<KeySlots<'a>>,
         verb: &str,
         name: &str,
-        manners: &Manners,
+        common: &CommonOptions,
     ) -> Result<(Unlocked, Bytes)> {
-        let how = self.how(manners);
+        let how = self.how(common);
         let slots = self.volume_key_file.is_none().then(|| slots(how)).transpose().about(name)?;
         let Readings(readings, hint) =
-            read(self.given(), OPTIONS, Purpose::Existing(verb, name), manners)?;
-        let _spinner = Spinner::start(!manners.quiet, "deriving the key");
+            read(self.given(), OPTIONS, Purpose::Existing(verb, name), common)?;
+        let _spinner = Spinner::start(!common.quiet, "deriving the key");
         let attempt = |secret: &Bytes| match &slots {
             Some(slots) => slots.unlock(secret),
             None => header.with_volume_key(secret, how),
@@ -143,7 +143,7 @@ impl LuksSecret {
             Some(Error::TooSlow(_)) => slots.is_some(),
             cause => cause == Some(&Error::WrongSecret),
         };
-        let outcome = manners.deriving(|| {
+        let outcome = common.deriving(|| {
             readings
                 .into_iter()
                 .map(|secret| Ok((attempt(&secret)?, secret)))
@@ -168,10 +168,10 @@ impl LuksSecret {
         slots: impl Fn(Unlocking) -> io::Result<KeySlots<'a>>,
         key_files: &[PathBuf],
         name: &str,
-        manners: &Manners,
+        common: &CommonOptions,
     ) -> Result<Vec<(u32, Bytes)>> {
-        let (first, passphrase) = self.open(header, &slots, "re-key", name, manners)?;
-        let (mut known, how) = (vec![passphrase.clone()], self.how(manners));
+        let (first, passphrase) = self.open(header, &slots, "re-key", name, common)?;
+        let (mut known, how) = (vec![passphrase.clone()], self.how(common));
         let mut kept = vec![(first.slot().expect("a passphrase has opened one"), passphrase)];
         for path in key_files {
             known.push(
@@ -194,7 +194,7 @@ impl LuksSecret {
                 failure.hint("give its key with --other-key-file, or name the one slot to keep with --key-slot")
             };
             let slot = slots(only).about(&label).map_err(lost)?;
-            let opens = |secret: &Bytes| manners.deriving(|| slot.unlock(secret)).is_ok();
+            let opens = |secret: &Bytes| common.deriving(|| slot.unlock(secret)).is_ok();
             if let Some(secret) = known.iter().find(|secret| opens(secret)) {
                 kept.push((index, secret.clone()));
                 continue;
@@ -212,8 +212,8 @@ impl LuksSecret {
     }
 
     /// The passphrase for a new disk, which a prompt calls `label`.
-    pub fn for_creating(&self, label: &str, manners: &Manners) -> Result<Bytes> {
-        Ok(read(self.given(), OPTIONS, Purpose::New("encrypt", label), manners)?.0.swap_remove(0))
+    pub fn for_creating(&self, label: &str, common: &CommonOptions) -> Result<Bytes> {
+        Ok(read(self.given(), OPTIONS, Purpose::New("encrypt", label), common)?.0.swap_remove(0))
     }
 }
 
@@ -222,7 +222,7 @@ fn read(
     given: Option<Given<'_>>,
     options: &str,
     purpose: Purpose<'_>,
-    manners: &Manners,
+    common: &CommonOptions,
 ) -> Result<Readings> {
     let Some(given) = given else {
         let check = |typed: &[u8]| match typed.len() {
@@ -248,7 +248,7 @@ fn read(
     } else {
         let text = Passphrase::parse(&bytes).ok();
         if let (Purpose::New(..), Some(text)) = (purpose, &text) {
-            vet_file(&name, text, manners)?;
+            vet_file(&name, text, common)?;
         }
         let hint = "if the trailing newline is part of the passphrase, as with cryptsetup's --key-file, use --key-file";
         Readings(first_line(&bytes, text), newline.then_some(hint))

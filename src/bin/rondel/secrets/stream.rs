@@ -16,7 +16,7 @@ use super::key::{FORMATS, MOST_BYTES, load_key};
 use super::keystrokes::Keystrokes;
 use super::prompt::{Prompt, Purpose, TERMINAL};
 use super::wrapping::Program;
-use crate::arguments::{Manners, one_of};
+use crate::arguments::{CommonOptions, one_of};
 use crate::failure::{About, Failure, Result, cause_of};
 use crate::input::Input;
 
@@ -49,7 +49,7 @@ pub struct KeyOrPassphrase {
 /// The secret of a command, which is read or asked for once, however many files there are.
 pub struct Keyring<'a> {
     options: &'a KeyOrPassphrase,
-    manners: &'a Manners,
+    common: &'a CommonOptions,
     backend: Backend,
     given: Option<Material>,
     typed: Option<Keystrokes>,
@@ -88,14 +88,18 @@ impl KeyOrPassphrase {
         self.given().is_none() && self.wrap_with.is_none() && self.unwrap_with.is_none()
     }
 
-    pub fn keyring<'a>(&'a self, encrypting: bool, manners: &'a Manners) -> Result<Keyring<'a>> {
+    pub fn keyring<'a>(
+        &'a self,
+        encrypting: bool,
+        common: &'a CommonOptions,
+    ) -> Result<Keyring<'a>> {
         match (encrypting, &self.wrap_with, &self.unwrap_with) {
             (true, None, Some(_)) => Err(Failure::usage("to encrypt, use --wrap-with")),
             (false, Some(_), None) => Err(Failure::usage("to decrypt, use --unwrap-with")),
             _ => Ok(Keyring {
                 options: self,
-                manners,
-                backend: manners.backend(),
+                common,
+                backend: common.backend(),
                 given: None,
                 typed: None,
                 stretched: HashMap::new(),
@@ -105,7 +109,7 @@ impl KeyOrPassphrase {
     }
 
     /// The secret, if an option gives it.
-    fn read(&self, manners: &Manners, purpose: Purpose<'_>) -> Result<Option<Material>> {
+    fn read(&self, common: &CommonOptions, purpose: Purpose<'_>) -> Result<Option<Material>> {
         let Some(given) = self.given() else { return Ok(None) };
         if given.holder == Holder::KeyFile {
             let copy = |key: &[u8]| Secret::key(key).map(|_| Material::Key(key.to_vec().into()));
@@ -118,10 +122,10 @@ impl KeyOrPassphrase {
         }
         let line = Passphrase::parse(&bytes).about(&name)?;
         if let Purpose::New(..) = purpose {
-            vet_file(&name, &line, manners)?;
+            vet_file(&name, &line, common)?;
         }
         if line.trim().len() < line.len() {
-            manners.note(format!(
+            common.note(format!(
                 "warning: {name}: the spaces around the passphrase count as part of it"
             ));
         }
@@ -177,7 +181,7 @@ impl<'a> Keyring<'a> {
             }
         };
         if matches!(&material, Material::Passphrase(text) if text.contains('\u{fffd}')) {
-            self.manners.note(
+            self.common.note(
                 "warning: the passphrase has U+FFFD, which stands for text that was lost".into(),
             );
         }
@@ -223,7 +227,7 @@ impl<'a> Keyring<'a> {
         // The prompt once read these keystrokes differently, and only the header knows which it was.
         let fits = |material: &Material| {
             let fetched = self.fetched(material.clone());
-            match self.manners.deriving(|| Decryptor::new(start, &fetched.secret()).map(drop)) {
+            match self.common.deriving(|| Decryptor::new(start, &fetched.secret()).map(drop)) {
                 Err(error) if cause_of(&error) == Some(rondel::Error::WrongKey) => Ok(false),
                 opened => opened.map(|()| true).about(name),
             }
@@ -233,7 +237,7 @@ impl<'a> Keyring<'a> {
         }
         let earlier = passphrase(TERMINAL, &garbled)?;
         if fits(&earlier)? {
-            self.manners.note(format!(
+            self.common.note(format!(
                 "warning: {name} was encrypted through an earlier prompt that lost part of this passphrase, \
                  so other passphrases open it too; it should be encrypted again"
             ));
@@ -246,7 +250,7 @@ impl<'a> Keyring<'a> {
 
     /// Derives the key for files with this `header`, or for new ones if it is empty, and keeps it.
     fn stretch(&mut self, passphrase: &Secret<'_>, header: &[u8]) -> io::Result<Material> {
-        let key = Arc::new(self.manners.deriving(|| {
+        let key = Arc::new(self.common.deriving(|| {
             FileKey::stretch(passphrase, Some(header).filter(|header| !header.is_empty()))
         })?);
         self.stretched.insert(header.into(), Arc::clone(&key));
@@ -263,7 +267,7 @@ impl<'a> Keyring<'a> {
 
     fn read_once(&mut self, purpose: Purpose<'_>) -> Result<Option<Material>> {
         if self.given.is_none() {
-            self.given = self.options.read(self.manners, purpose)?;
+            self.given = self.options.read(self.common, purpose)?;
         }
         Ok(self.given.clone())
     }

@@ -3,9 +3,9 @@ use std::path::PathBuf;
 use rondel::luks::{Error, Header, Work};
 
 use super::image;
-use super::in_place::{NEVER_OVERWRITTEN, Request, Steps};
-use super::partition::Choice;
-use crate::arguments::{Manners, bytes};
+use super::in_place::{InPlaceOptions, NEVER_OVERWRITTEN, Request};
+use super::partition::PartitionOptions;
+use crate::arguments::{CommonOptions, bytes};
 use crate::failure::{About, Failure, Result, luks_cause_of};
 use crate::job::{self, Reading};
 use crate::output::Content;
@@ -43,18 +43,18 @@ pub struct Args {
     #[arg(long, requires = "header", conflicts_with_all = ["output", "offset", "length"])]
     in_place: bool,
     #[command(flatten)]
-    choice: Choice,
+    partition: PartitionOptions,
     #[command(flatten)]
-    steps: Steps,
+    options: InPlaceOptions,
     #[command(flatten)]
     secret: LuksSecret,
     #[command(flatten)]
-    manners: Manners,
+    common: CommonOptions,
 }
 
 impl Args {
     pub fn run(self) -> Result {
-        match (self.in_place, self.steps.hotzone_size) {
+        match (self.in_place, self.options.hotzone_size) {
             (true, _) => self.convert(),
             (false, None) => self.copy(),
             (false, Some(_)) => Err(Failure::usage("--hotzone-size needs --in-place")),
@@ -62,15 +62,15 @@ impl Args {
     }
 
     fn convert(&self) -> Result {
-        let Self { image, trust_header, choice, secret, steps, manners, .. } = self;
+        let Self { image, trust_header, partition, secret, options, common, .. } = self;
         let (claimed, disk) = Request {
             disk: image,
             header: self.header.as_deref(),
             trust_header: *trust_header,
-            choice,
+            partition,
             secret,
-            steps,
-            manners,
+            options,
+            common,
         }
         .claim()?;
         if claimed.has_begun(&disk, Work::Decrypt)? {
@@ -83,9 +83,9 @@ impl Args {
         }
         let header = disk.check_encrypted(None).map_err(|error| claimed.refusal(error))?;
         let save = claimed.header_is_new.then(|| claimed.header_saver()).transpose()?;
-        let (keys, _) = secret.open(header, |how| disk.key_slots(how), "decrypt", name, manners)?;
+        let (keys, _) = secret.open(header, |how| disk.key_slots(how), "decrypt", name, common)?;
         if let (None, offset @ 1..) = (&save, header.data_offset()) {
-            manners.note(format!(
+            common.note(format!(
                 "note: {name}: the plaintext will start at byte {offset}, where the payload does"
             ));
         }
@@ -96,18 +96,18 @@ impl Args {
     }
 
     fn copy(&self) -> Result {
-        let manners = &self.manners;
+        let common = &self.common;
         let mut reading = Reading::open(Some(&self.image), self.secret.given())?;
         let mut detached =
             self.header.as_deref().map(|path| reading.another(path, "header")).transpose()?;
-        let target = reading.target(self.output.as_deref(), Content::DiskImage, manners)?;
+        let target = reading.target(self.output.as_deref(), Content::DiskImage, common)?;
         let given =
-            detached.as_mut().map(|holder| image::header(holder, manners.quiet)).transpose()?;
-        let mut image = match self.trust_header && !self.choice.is_given() {
+            detached.as_mut().map(|holder| image::header(holder, common.quiet)).transpose()?;
+        let mut image = match self.trust_header && !self.partition.is_given() {
             true => reading.input,
-            false => self.choice.for_reading(reading.input, given.as_ref(), manners.quiet)?,
+            false => self.partition.for_reading(reading.input, given.as_ref(), common.quiet)?,
         };
-        let header = given.map_or_else(|| image::header(&mut image, manners.quiet), Ok)?;
+        let header = given.map_or_else(|| image::header(&mut image, common.quiet), Ok)?;
         let (attached, name, len) =
             (detached.is_none(), image.name.clone(), image.source.remaining());
         let holder = detached.as_mut().unwrap_or(&mut image);
@@ -117,7 +117,7 @@ impl Args {
                 Failure::file(name, "is a detached header, with no payload").hint(ONLY_A_HEADER)
             );
         }
-        let disk = self.secret.unlock(&header, holder, manners)?;
+        let disk = self.secret.unlock(&header, holder, common)?;
         if header.unfinished().is_some() && (header.is_being_converted() || image.watch.is_locked())
         {
             return Err(Failure::file(name, "is busy: another process is converting it"));
@@ -138,9 +138,9 @@ impl Args {
                 }
             })?;
         let mut output = target.open(job.output_len())?;
-        let written = job::run(job, &image.watch, Some(&mut output), manners)?;
+        let written = job::run(job, &image.watch, Some(&mut output), common)?;
         if written == 0 && self.offset == 0 && end > 0 {
-            manners.note(format!(
+            common.note(format!(
                 "warning: {name} has no payload, so the output is empty; {ONLY_A_HEADER}"
             ));
         }

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 use rondel::luks::{Format, Room, Version, Work};
 
 use super::image;
-use super::in_place::{NEVER_OVERWRITTEN, Request, Steps};
+use super::in_place::{InPlaceOptions, NEVER_OVERWRITTEN, Request};
 use super::new_header::New;
-use super::partition::Choice;
-use crate::arguments::{Files, Manners, bytes, named};
+use super::partition::PartitionOptions;
+use crate::arguments::{CommonOptions, Files, bytes, named};
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input::Input;
 use crate::job::{self, Reading};
@@ -42,23 +42,23 @@ pub struct Args {
     #[arg(long, value_name = "BYTES", value_parser = bytes, conflicts_with = "header")]
     reduce_device_size: Option<u64>,
     #[command(flatten)]
-    choice: Choice,
+    partition: PartitionOptions,
     #[command(flatten)]
-    steps: Steps,
+    options: InPlaceOptions,
     #[command(flatten)]
     new: New,
     #[command(flatten)]
     secret: LuksSecret,
     #[command(flatten)]
-    manners: Manners,
+    common: CommonOptions,
 }
 
 impl Args {
     pub fn run(self) -> Result {
         if !self.in_place
             && (self.reduce_device_size.is_some()
-                || self.choice.is_given()
-                || self.steps.hotzone_size.is_some())
+                || self.partition.is_given()
+                || self.options.hotzone_size.is_some())
         {
             return Err(Failure::usage(
                 "--reduce-device-size, --partition and --hotzone-size need --in-place",
@@ -73,7 +73,7 @@ impl Args {
             ));
         }
         let mut format = self.new.format()?;
-        format.backend = self.manners.backend();
+        format.backend = self.common.backend();
         match self.files.input.as_deref().filter(|_| self.in_place) {
             Some(disk) => self.convert(disk, &format),
             None => self.create(&format),
@@ -81,13 +81,13 @@ impl Args {
     }
 
     fn convert(&self, disk: &Path, format: &Format) -> Result {
-        let Self { choice, secret, steps, manners, .. } = self;
+        let Self { partition, secret, options, common, .. } = self;
         if format.version != Version::Luks2 {
             return Err(Failure::usage("only LUKS2 can be made in place"));
         }
         let header = self.new.header.as_deref();
         let (claimed, disk) =
-            Request { disk, header, trust_header: false, choice, secret, steps, manners }
+            Request { disk, header, trust_header: false, partition, secret, options, common }
                 .claim()?;
         if claimed.has_begun(&disk, Work::Encrypt)? {
             return claimed.resume(disk);
@@ -99,7 +99,7 @@ impl Args {
             }
             (Some(_), _) => None,
             (_, Some(bytes)) => Some(Room::GiveUp(bytes)),
-            _ if claimed.facts.kind == Kind::File && !choice.is_given() => {
+            _ if claimed.facts.kind == Kind::File && !partition.is_given() => {
                 Some(Room::Grow(16 << 20))
             }
             _ => {
@@ -109,10 +109,10 @@ impl Args {
         };
         match (disk.check_encrypt(format, room).about(name)?, room) {
             (None, Some(Room::GiveUp(bytes))) => {
-                manners.note(format!("warning: {name}: what it holds is unknown, so it could not be checked that its last {bytes} bytes are unused"));
+                common.note(format!("warning: {name}: what it holds is unknown, so it could not be checked that its last {bytes} bytes are unused"));
             }
             (Some(contents), _) if contents.largest_sector < format.sector_size as u64 => {
-                manners.note(format!(
+                common.note(format!(
                     "warning: {name} holds {}, which mounts only on sectors of up to {} bytes",
                     contents.name, contents.largest_sector
                 ));
@@ -120,25 +120,25 @@ impl Args {
             _ => {}
         }
         let Some(room) = room else {
-            let (save, passphrase) = (claimed.header_saver()?, secret.for_creating(name, manners)?);
+            let (save, passphrase) = (claimed.header_saver()?, secret.for_creating(name, common)?);
             return claimed
                 .begin(Work::Encrypt, || disk.encrypt_detached(format, &passphrase, save));
         };
-        let passphrase = secret.for_creating(name, manners)?;
+        let passphrase = secret.for_creating(name, common)?;
         claimed.begin(Work::Encrypt, || disk.encrypt(format, &passphrase, room))
     }
 
     fn create(&self, format: &Format) -> Result {
-        let manners = &self.manners;
+        let common = &self.common;
         let reading = Reading::open(self.files.input.as_deref(), self.secret.given())?;
         refuse_partial_sector(&reading.input, format.sector_size)?;
-        let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, manners)?;
+        let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, common)?;
         refuse_partial_device(&target, format.data_offset(), format.sector_size)?;
         let header_target = self
             .new
             .header
             .as_deref()
-            .map(|path| reading.target(Some(path), Content::Header, manners));
+            .map(|path| reading.target(Some(path), Content::Header, common));
         let header_target = header_target.transpose()?;
         if header_target.as_ref().is_some_and(|other| other.is_same_as(&target)) {
             return Err(Failure::file(
@@ -152,13 +152,13 @@ impl Args {
         }
         let passphrase = self.secret.for_creating(
             if self.files.output.is_some() { target.name() } else { &input.name },
-            manners,
+            common,
         )?;
-        let spinner = Spinner::start(!manners.quiet, "deriving the key");
+        let spinner = Spinner::start(!common.quiet, "deriving the key");
         let (mut header, disk) =
-            manners.deriving(|| format.create(&passphrase)).about("cannot make the header")?;
+            common.deriving(|| format.create(&passphrase)).about("cannot make the header")?;
         drop(spinner);
-        warn_if_encrypted(&mut input, manners)?;
+        warn_if_encrypted(&mut input, common)?;
 
         let mut header_output = header_target.map(|target| target.open(None)).transpose()?;
         if let Some(output) = &mut header_output {
@@ -167,7 +167,7 @@ impl Args {
         let job = disk.encrypt(header, input.source).about(&input.name)?;
         let target = if header_output.is_some() { target.synced() } else { target };
         let mut output = target.open(job.output_len())?;
-        job::run(job, &input.watch, Some(&mut output), manners)?;
+        job::run(job, &input.watch, Some(&mut output), common)?;
         match header_output {
             Some(header) => finish_pair(output, header),
             None => output.finish(),
@@ -175,7 +175,7 @@ impl Args {
     }
 
     fn like(&self, path: &Path) -> Result {
-        let manners = &self.manners;
+        let common = &self.common;
         let mut reading = Reading::open(self.files.input.as_deref(), self.secret.given())?;
         let mut old = reading.another(path, "old image")?;
         let Some(available) = old.source.remaining().filter(|_| named(Some(path)).is_some()) else {
@@ -184,8 +184,8 @@ impl Args {
                 "--like needs a file or a device, since it reads the header twice",
             ));
         };
-        let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, manners)?;
-        let (header, mut input) = (image::header(&mut old, manners.quiet)?, reading.input);
+        let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, common)?;
+        let (header, mut input) = (image::header(&mut old, common.quiet)?, reading.input);
         header.check_finished().about(&old.name)?;
         // A detached header file may be shorter than its payload's offset, but not without bound.
         if header.data_offset() > available.max(1 << 30) {
@@ -201,18 +201,18 @@ impl Args {
         } else {
             Box::new(Input::open(Some(path))?.source)
         };
-        let disk = self.secret.unlock(&header, &mut old, manners)?;
-        warn_if_encrypted(&mut input, manners)?;
+        let disk = self.secret.unlock(&header, &mut old, common)?;
+        warn_if_encrypted(&mut input, common)?;
         let job = disk.encrypt(copy, input.source).about(&input.name)?;
-        job::complete(job, &input.watch, target, manners)?;
+        job::complete(job, &input.watch, target, common)?;
         let name = &old.name;
-        manners.note(format!("note: this image and {name} share a volume key, so whoever has both sees where they are equal"));
+        common.note(format!("note: this image and {name} share a volume key, so whoever has both sees where they are equal"));
         if header.data_offset() == 0 || self.no_header {
-            manners.note(format!(
+            common.note(format!(
                 "note: the header is detached, so open this image with --header {name}"
             ));
         } else if available <= header.data_offset() {
-            manners.note(format!(
+            common.note(format!(
                 "warning: {name} is a header alone, and the new image starts with a copy of it, key slots included; if it is to stay detached, use --no-header"
             ));
         }
@@ -244,9 +244,9 @@ fn refuse_partial_device(target: &Target, data_offset: u64, sector_size: usize) 
     }
 }
 
-fn warn_if_encrypted(input: &mut Input, manners: &Manners) -> Result {
+fn warn_if_encrypted(input: &mut Input, common: &CommonOptions) -> Result {
     if input.peek(image::MAGIC.len())? == image::MAGIC {
-        manners.note(format!(
+        common.note(format!(
             "warning: {} is already a LUKS image, and will be encrypted twice",
             input.name
         ));

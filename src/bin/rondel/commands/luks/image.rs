@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use rondel::luks::{Error, Header, InPlace};
 use rondel::storage::Disk;
 
-use super::partition::Choice;
+use super::partition::PartitionOptions;
 use crate::arguments::named;
 use crate::console;
 use crate::failure::{Failure, Result, luks_cause_of, name_of};
@@ -72,19 +72,19 @@ fn qcow2_hint(name: &str, start: &[u8]) -> String {
 }
 
 /// An image or a device that is to be changed where it lies.
-pub struct Changing {
+pub struct WritableImage {
     /// It is read from here first, for the messages that reading gives.
     pub input: Input,
-    pub spot: Spot,
+    pub range: PartitionRange,
 }
 
-pub struct Spot {
+pub struct PartitionRange {
     path: PathBuf,
     section: Option<Range<u64>>,
 }
 
-impl Changing {
-    pub fn find(path: &Path, choice: Option<&Choice>) -> Result<Self> {
+impl WritableImage {
+    pub fn find(path: &Path, partition: Option<&PartitionOptions>) -> Result<Self> {
         let refusal = || {
             Failure::file(name_of(path), "only a file or a block device can be changed in place")
         };
@@ -98,18 +98,19 @@ impl Changing {
         if !input.facts.kind.holds_data() {
             return Err(refusal());
         }
-        let chosen = choice.map(|choice| choice.for_changing(&mut input)).transpose()?.flatten();
+        let chosen =
+            partition.map(|partition| partition.for_changing(&mut input)).transpose()?.flatten();
         if let Some((number, bytes)) = chosen.clone() {
             input = input.partition(number, bytes)?;
         }
         Ok(Self {
             input,
-            spot: Spot { path: path.into(), section: chosen.map(|(_, bytes)| bytes) },
+            range: PartitionRange { path: path.into(), section: chosen.map(|(_, bytes)| bytes) },
         })
     }
 }
 
-impl Spot {
+impl PartitionRange {
     /// Opens it for writing, by [`Disk::open`] or [`Disk::claim`].
     pub fn open(&self, how: fn(PathBuf) -> io::Result<Disk>) -> io::Result<Disk> {
         let disk = how(self.path.clone())?;

@@ -7,9 +7,9 @@ use std::path::Path;
 use rondel::luks::{Conversion, Header, InPlace, Work};
 use rondel::storage::Disk;
 
-use super::image::{self, Changing};
-use super::partition::Choice;
-use crate::arguments::{Manners, bytes, named};
+use super::image::{self, WritableImage};
+use super::partition::PartitionOptions;
+use crate::arguments::{CommonOptions, bytes, named};
 use crate::console;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::output::{Content, Target};
@@ -19,7 +19,7 @@ use crate::secrets::{Given, LuksSecret};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "In place")]
-pub struct Steps {
+pub struct InPlaceOptions {
     /// Convert at most this much between two syncs [default and most: 32MiB]
     #[arg(long, value_name = "BYTES", value_parser = bytes)]
     pub hotzone_size: Option<u64>,
@@ -30,10 +30,10 @@ pub struct Request<'a> {
     pub disk: &'a Path,
     pub header: Option<&'a Path>,
     pub trust_header: bool,
-    pub choice: &'a Choice,
+    pub partition: &'a PartitionOptions,
     pub secret: &'a LuksSecret,
-    pub steps: &'a Steps,
-    pub manners: &'a Manners,
+    pub options: &'a InPlaceOptions,
+    pub common: &'a CommonOptions,
 }
 
 /// A disk that is ours alone.
@@ -48,11 +48,13 @@ pub struct Claimed<'a> {
 impl<'a> Request<'a> {
     pub fn claim(self) -> Result<(Claimed<'a>, InPlace<'static>)> {
         self.secret.given().map_or(Ok(()), Given::check)?;
-        let Changing { mut input, spot } = Changing::find(self.disk, Some(self.choice))?;
-        let is_whole_disk = !self.choice.is_given() && self.choice.table(&mut input)?.is_some();
+        let WritableImage { mut input, range } =
+            WritableImage::find(self.disk, Some(self.partition))?;
+        let is_whole_disk =
+            !self.partition.is_given() && self.partition.table(&mut input)?.is_some();
         let (name, facts) = (input.name, input.facts);
         drop((input.source, input.watch));
-        if facts.kind == Kind::Disk && !self.manners.force {
+        if facts.kind == Kind::Disk && !self.common.force {
             return Err(Failure::file(name, "is a block device").hint("use --force to change it"));
         }
         let key_file = self
@@ -60,32 +62,33 @@ impl<'a> Request<'a> {
             .given()
             .and_then(Given::path)
             .and_then(|path| Facts::at(named(Some(path))?).ok());
-        if key_file.is_some_and(|key_file| key_file.overlaps(&facts)) && !self.choice.is_given() {
+        if key_file.is_some_and(|key_file| key_file.overlaps(&facts)) && !self.partition.is_given()
+        {
             return Err(Failure::file(
                 name,
                 "the key file is on the disk, and would be converted with it",
             ));
         }
-        let disk = spot.open(Disk::claim).about(&name)?;
+        let disk = range.open(Disk::claim).about(&name)?;
         let header_is_new = self.header.is_some_and(|path| path.symlink_metadata().is_err());
         let disk = match self.header.filter(|_| !header_is_new) {
             None => InPlace::open(disk),
             Some(path) => {
-                let mut holder = Changing::find(path, None)?;
-                if holder.input.facts.overlaps(&facts) && !self.choice.is_given() {
+                let mut holder = WritableImage::find(path, None)?;
+                if holder.input.facts.overlaps(&facts) && !self.partition.is_given() {
                     return Err(Failure::file(
                         holder.input.name,
                         "the header cannot be on the disk that it describes",
                     ));
                 }
-                image::header(&mut holder.input, self.manners.quiet).map_err(|_| {
+                image::header(&mut holder.input, self.common.quiet).map_err(|_| {
                     Failure::file(
                         &holder.input.name,
                         "already exists, and has no sound LUKS header",
                     )
                     .hint(NEVER_OVERWRITTEN)
                 })?;
-                InPlace::with_header(disk, holder.spot.open(Disk::open).about(&holder.input.name)?)
+                InPlace::with_header(disk, holder.range.open(Disk::open).about(&holder.input.name)?)
             }
         };
         let disk = disk.about(&name)?.trusting_the_header(self.trust_header);
@@ -119,16 +122,16 @@ impl Claimed<'_> {
 
     /// Finishes the job that the disk has.
     pub fn resume(&self, disk: InPlace<'_>) -> Result {
-        let (Request { secret, manners, .. }, header) =
+        let (Request { secret, common, .. }, header) =
             (&self.request, disk.header().expect("it has a job"));
         let work = header.unfinished().expect("it has a job");
         let keys = (!header.is_spent()).then(|| {
-            secret.open(header, |how| disk.key_slots(how), work.name(), &self.name, manners)
+            secret.open(header, |how| disk.key_slots(how), work.name(), &self.name, common)
         });
         let conversion = disk
             .resume(keys.transpose()?.map(|(keys, _)| keys))
             .map_err(|error| self.refusal(error))?;
-        manners.note(format!(
+        common.note(format!(
             "{}: resuming its unfinished job, to {}, with the settings that it began with",
             self.name,
             work.name()
@@ -171,9 +174,9 @@ impl Claimed<'_> {
         work: Work,
         begin: impl FnOnce() -> io::Result<Conversion<'a>> + Send,
     ) -> Result {
-        let spinner = Spinner::start(!self.request.manners.quiet, "preparing");
+        let spinner = Spinner::start(!self.request.common.quiet, "preparing");
         let conversion =
-            self.request.manners.deriving(begin).map_err(|error| self.refusal(error))?;
+            self.request.common.deriving(begin).map_err(|error| self.refusal(error))?;
         drop(spinner);
         self.run(conversion, work)
     }
@@ -197,11 +200,12 @@ impl Claimed<'_> {
     }
 
     fn run(&self, conversion: Conversion<'_>, work: Work) -> Result {
-        let (Request { manners, steps, .. }, start) = (&self.request, conversion.progress());
-        let conversion =
-            conversion.threads(manners.threads()).zone_size(steps.hotzone_size.unwrap_or(u64::MAX));
+        let (Request { common, options, .. }, start) = (&self.request, conversion.progress());
+        let conversion = conversion
+            .threads(common.threads())
+            .zone_size(options.hotzone_size.unwrap_or(u64::MAX));
         let (bar, mut last) =
-            (Progress::new(!manners.quiet, Some(start.total)).resumed_at(start.done), start);
+            (Progress::new(!common.quiet, Some(start.total)).resumed_at(start.done), start);
         let interruptions = Interruptions::catch().about("cannot start threads")?;
         let outcome = conversion.run_while(|now| {
             bar.advance(now.done - std::mem::replace(&mut last, now).done);
@@ -216,15 +220,15 @@ impl Claimed<'_> {
             ));
             interruptions.obey();
         }
-        manners.note(format!("{}: {}ed", self.name, work.name()));
+        common.note(format!("{}: {}ed", self.name, work.name()));
         Ok(())
     }
 
     fn how_to_resume(&self) -> String {
         let word =
             |path: &Path| shlex::try_quote(&name_of(path)).map_or(name_of(path), String::from);
-        let Request { disk, header, choice, secret, .. } = &self.request;
-        let mut line = format!("rondel luks resume {}{}", word(disk), choice.as_options());
+        let Request { disk, header, partition, secret, .. } = &self.request;
+        let mut line = format!("rondel luks resume {}{}", word(disk), partition.as_options());
         header.inspect(|header| line += &format!(" --header {}", word(header)));
         secret.given().inspect(|given| line += &given.as_options(word));
         line + if self.facts.kind == Kind::Disk { " --force" } else { "" }

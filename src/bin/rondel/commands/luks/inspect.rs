@@ -4,7 +4,7 @@ use rondel::luks::{Header, Kdf, KeySlot, Progress, Token};
 use serde_json::{Value, json};
 
 use super::image;
-use super::partition::Choice;
+use super::partition::PartitionOptions;
 use crate::console::{is_unsafe, print};
 use crate::failure::Result;
 use crate::input::Input;
@@ -24,7 +24,7 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    choice: Choice,
+    partition: PartitionOptions,
 }
 
 impl Args {
@@ -36,8 +36,8 @@ impl Args {
             .map(|path| image::header(&mut Input::open(Some(path))?, false))
             .transpose()?;
         // Only the progress of a job depends on the data, so a detached header needs no more of it.
-        let mut image = match given.is_none() || self.choice.is_given() {
-            true => self.choice.for_reading(image, None, false)?,
+        let mut image = match given.is_none() || self.partition.is_given() {
+            true => self.partition.for_reading(image, None, false)?,
             false => image,
         };
         let size = image.source.remaining();

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use rondel::luks::{Editor, Unlocked};
 use rondel::storage::Disk;
 
-use super::image::{self, Changing};
+use super::image::{self, WritableImage};
 use super::new_header::Cost;
-use super::partition::Choice;
-use crate::arguments::Manners;
+use super::partition::PartitionOptions;
+use crate::arguments::CommonOptions;
 use crate::failure::{About, Failure, Result};
 use crate::progress::Spinner;
 use crate::secrets::{Given, LuksSecret, NewSecret};
@@ -21,24 +21,24 @@ struct Holder {
     #[arg(long, value_name = "FILE")]
     header: Option<PathBuf>,
     #[command(flatten)]
-    choice: Choice,
+    partition: PartitionOptions,
     #[command(flatten)]
     secret: LuksSecret,
 }
 
 impl Holder {
     /// The header's name for messages, and its editor.
-    fn open(&self, manners: &Manners) -> Result<(String, Editor<'static>)> {
+    fn open(&self, common: &CommonOptions) -> Result<(String, Editor<'static>)> {
         self.secret.given().map_or(Ok(()), Given::check)?;
         let mut holder = match &self.header {
-            Some(path) => Changing::find(path, None)?,
-            None => Changing::find(&self.image, Some(&self.choice))?,
+            Some(path) => WritableImage::find(path, None)?,
+            None => WritableImage::find(&self.image, Some(&self.partition))?,
         };
-        image::header(&mut holder.input, manners.quiet)?
+        image::header(&mut holder.input, common.quiet)?
             .check_finished()
             .about(&holder.input.name)?;
         let editor =
-            holder.spot.open(Disk::open).and_then(Editor::open).about(&holder.input.name)?;
+            holder.range.open(Disk::open).and_then(Editor::open).about(&holder.input.name)?;
         Ok((holder.input.name, editor))
     }
 
@@ -47,9 +47,9 @@ impl Holder {
         editor: &Editor<'_>,
         verb: &str,
         name: &str,
-        manners: &Manners,
+        common: &CommonOptions,
     ) -> Result<Unlocked> {
-        Ok(self.secret.open(editor.header(), |how| editor.key_slots(how), verb, name, manners)?.0)
+        Ok(self.secret.open(editor.header(), |how| editor.key_slots(how), verb, name, common)?.0)
     }
 }
 
@@ -68,24 +68,24 @@ pub struct Add {
     #[command(flatten)]
     cost: Cost,
     #[command(flatten)]
-    manners: Manners,
+    common: CommonOptions,
 }
 
 impl Add {
     pub fn run(self) -> Result {
-        let manners = &self.manners;
+        let common = &self.common;
         if let Some(new) = self.new.given() {
             new.check()?;
             new.refuse_shared_stream(self.holder.secret.given())?;
         }
-        let (name, mut editor) = self.holder.open(manners)?;
+        let (name, mut editor) = self.holder.open(common)?;
         let costs = self.cost.costs(editor.header().version())?;
-        let disk = self.holder.unlock(&editor, "unlock", &name, manners)?;
-        let passphrase = self.new.read(&name, manners)?;
-        let spinner = Spinner::start(!manners.quiet, "deriving the key");
-        let slot = manners.deriving(|| editor.add_key(&disk, &passphrase, costs)).about(&name)?;
+        let disk = self.holder.unlock(&editor, "unlock", &name, common)?;
+        let passphrase = self.new.read(&name, common)?;
+        let spinner = Spinner::start(!common.quiet, "deriving the key");
+        let slot = common.deriving(|| editor.add_key(&disk, &passphrase, costs)).about(&name)?;
         drop(spinner);
-        manners.note(format!("{name}: added key slot {slot}"));
+        common.note(format!("{name}: added key slot {slot}"));
         Ok(())
     }
 }
@@ -101,7 +101,7 @@ pub struct Remove {
     #[command(flatten)]
     holder: Holder,
     #[command(flatten)]
-    manners: Manners,
+    common: CommonOptions,
 }
 
 impl Remove {
@@ -110,11 +110,11 @@ impl Remove {
             return Err(Failure::usage("a volume key opens no slot")
                 .hint("give the passphrase or the key file that is to go"));
         }
-        let (name, mut editor) = self.holder.open(&self.manners)?;
-        let disk = self.holder.unlock(&editor, "remove from", &name, &self.manners)?;
+        let (name, mut editor) = self.holder.open(&self.common)?;
+        let disk = self.holder.unlock(&editor, "remove from", &name, &self.common)?;
         let slot = disk.slot().expect("a passphrase has opened one");
         editor.remove_key(slot).about(&name)?;
-        self.manners.note(format!("{name}: removed key slot {slot}"));
+        self.common.note(format!("{name}: removed key slot {slot}"));
         Ok(())
     }
 }

@@ -14,7 +14,7 @@ const SECTOR_SIZES: [(&str, u32); 2] = [("512", 512), ("4096", 4096)];
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "A whole disk")]
-pub struct Choice {
+pub struct PartitionOptions {
     /// Use this partition of its GPT or MBR, numbered as Linux does
     #[arg(long, value_name = "N")]
     partition: Option<u32>,
@@ -26,7 +26,7 @@ pub struct Choice {
 /// A partition's number and bytes.
 type Chosen = Option<(u32, Range<u64>)>;
 
-impl Choice {
+impl PartitionOptions {
     pub fn is_given(&self) -> bool {
         self.partition.is_some()
     }

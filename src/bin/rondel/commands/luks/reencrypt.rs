@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use rondel::luks::{Costs, Rekey, Version, Work};
 
 use super::new_header::Cost;
-use super::resume::Existing;
+use super::resume::ExistingDisk;
 use crate::arguments::bytes;
 use crate::failure::{Failure, Result};
 
@@ -25,13 +25,13 @@ pub struct Args {
     #[command(flatten)]
     cost: Cost,
     #[command(flatten)]
-    existing: Existing,
+    existing: ExistingDisk,
 }
 
 impl Args {
     pub fn run(self) -> Result {
         let (request, costs) = (self.existing.request()?, self.cost.costs(Version::Luks2)?);
-        let (secret, manners) = (request.secret, request.manners);
+        let (secret, common) = (request.secret, request.common);
         let sector_size = self.sector_size.map(|size| size.try_into().unwrap_or(0));
         rondel::Sectors::dm_crypt(sector_size.unwrap_or(512), 0).map_err(Failure::usage)?;
         if secret.volume_key_file.is_some() {
@@ -52,14 +52,14 @@ impl Args {
             |how| disk.key_slots(how),
             &self.other_key_file,
             name,
-            manners,
+            common,
         )?;
         for slot in header
             .slots()
             .iter()
             .filter(|slot| slot.is_bound() && kept.iter().all(|(index, _)| *index != slot.index()))
         {
-            manners.note(format!(
+            common.note(format!(
                 "warning: {name}: key slot {} goes, as --key-slot says",
                 slot.index()
             ));
@@ -69,7 +69,7 @@ impl Args {
         (rekey.passphrases, rekey.drop_others) = (&passphrases, secret.key_slot.is_some());
         (rekey.sector_size, rekey.costs) =
             (sector_size, Some(costs).filter(|costs| *costs != Costs::default()));
-        let how = secret.how(manners);
+        let how = secret.how(common);
         claimed.begin(Work::Reencrypt, || disk.reencrypt(&rekey, how))
     }
 }

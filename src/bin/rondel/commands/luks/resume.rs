@@ -1,14 +1,14 @@
 use std::path::PathBuf;
 
-use super::in_place::{Request, Steps};
-use super::partition::Choice;
-use crate::arguments::Manners;
+use super::in_place::{InPlaceOptions, Request};
+use super::partition::PartitionOptions;
+use crate::arguments::CommonOptions;
 use crate::failure::{About, Result, name_of};
 use crate::secrets::LuksSecret;
 
 /// A disk with a LUKS header, and how to get at it.
 #[derive(clap::Args)]
-pub struct Existing {
+pub struct ExistingDisk {
     /// The image, or with --force the device
     disk: PathBuf,
     /// The file with the disk's detached header
@@ -18,27 +18,27 @@ pub struct Existing {
     #[arg(long, requires = "header")]
     trust_header: bool,
     #[command(flatten)]
-    choice: Choice,
+    partition: PartitionOptions,
     #[command(flatten)]
-    steps: Steps,
+    options: InPlaceOptions,
     #[command(flatten)]
     secret: LuksSecret,
     #[command(flatten)]
-    manners: Manners,
+    common: CommonOptions,
 }
 
-impl Existing {
+impl ExistingDisk {
     pub fn request(&self) -> Result<Request<'_>> {
-        let Self { disk, header, trust_header, choice, steps, secret, manners } = self;
+        let Self { disk, header, trust_header, partition, options, secret, common } = self;
         header.as_ref().map(|path| path.metadata().about(name_of(path))).transpose()?;
         Ok(Request {
             disk,
             header: header.as_deref(),
             trust_header: *trust_header,
-            choice,
+            partition,
             secret,
-            steps,
-            manners,
+            options,
+            common,
         })
     }
 }
@@ -52,7 +52,7 @@ Example:
   rondel luks resume disk.img")]
 pub struct Args {
     #[command(flatten)]
-    existing: Existing,
+    existing: ExistingDisk,
 }
 
 impl Args {
@@ -67,7 +67,7 @@ impl Args {
                 .about(&claimed.name)?,
             None => "it has no LUKS header; if the job had a header file, name that with --header",
         };
-        claimed.request.manners.note(format!("{}: nothing to do: {why}", claimed.name));
+        claimed.request.common.note(format!("{}: nothing to do: {why}", claimed.name));
         Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use rondel::Sectors;
 use rondel::luks::{self, Header, Unlocking};
 
-use crate::arguments::Manners;
+use crate::arguments::CommonOptions;
 use crate::failure::{Failure, Result, luks_cause_of};
 use crate::input::Input;
 
@@ -17,13 +17,13 @@ pub struct Claim<'a> {
 impl Claim<'_> {
     /// If the input starts with a LUKS header, refuses whatever that contradicts. An offset of 0 says
     /// that the header is data.
-    pub fn check(&self, input: &mut Input, manners: &Manners) -> Result {
+    pub fn check(&self, input: &mut Input, common: &CommonOptions) -> Result {
         if self.data_offset == Some(0) || !input.peek(6)?.starts_with(b"LUKS\xba\xbe") {
             return Ok(());
         }
         let Some(offset) = self.data_offset else { return refuse_luks_header(input) };
         let unchecked = |cause: &dyn std::fmt::Display| {
-            manners.note(format!(
+            common.note(format!(
                 "warning: {}: its LUKS header cannot vouch for these options: {cause}",
                 input.name
             ));

@@ -4,7 +4,7 @@ use rondel::pipeline::Job;
 use rondel::{Error, Sectors, Xts};
 use zeroize::Zeroizing;
 
-use crate::arguments::{Files, Manners, bytes};
+use crate::arguments::{CommonOptions, Files, bytes};
 use crate::failure::{About, Failure, Result};
 use crate::input::Input;
 use crate::job::{self, Reading};
@@ -61,7 +61,7 @@ struct Options {
     #[arg(long)]
     iv_large_sectors: bool,
     #[command(flatten)]
-    manners: Manners,
+    common: CommonOptions,
 }
 
 impl Args {
@@ -78,9 +78,9 @@ impl Options {
         let (sectors, encrypt) =
             (self.sectors().map_err(Failure::usage)?, content == Content::Ciphertext);
         let reading = Reading::open(self.files.input.as_deref(), Some(self.key.given()))?;
-        let target = reading.target(self.files.output.as_deref(), content, &self.manners)?;
+        let target = reading.target(self.files.output.as_deref(), content, &self.common)?;
         let (key, xts) = self.key.load(|key| {
-            let xts = Xts::with_backend(key, self.manners.backend())?;
+            let xts = Xts::with_backend(key, self.common.backend())?;
             if encrypt {
                 xts.encrypt_sectors(sectors, &mut [])?;
             }
@@ -88,13 +88,13 @@ impl Options {
         })?;
         let mut input = reading.input;
         let claim = luks::Claim { key: &key, data_offset: self.data_offset, sectors };
-        claim.check(&mut input, &self.manners)?;
+        claim.check(&mut input, &self.common)?;
         self.find_data(&mut input)?;
         let make = if encrypt { Job::xts_encrypt } else { Job::xts_decrypt };
         let job = make(input.source, &xts, sectors).map_err(|error| {
             Failure::file(&input.name, error).hint("check --sector-size and --data-offset")
         })?;
-        job::complete(job, &input.watch, target, &self.manners)
+        job::complete(job, &input.watch, target, &self.common)
     }
 
     fn sectors(&self) -> std::result::Result<Sectors, Error> {

@@ -39,6 +39,7 @@ mod new_slot;
 mod partitions;
 mod random;
 mod slots;
+mod unfinished;
 mod unlocked;
 mod volume;
 

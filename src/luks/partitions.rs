@@ -10,10 +10,9 @@ use mbrman::{MBRHeader, MBRPartitionEntry};
 
 use super::contents::{self, Contents};
 use super::error::{Error, require};
-use super::format::header::MAGIC;
+use super::format::header::{MAGIC, POINTER};
 use super::format::read::ReadBytesAt;
 use super::format::v2::SECOND_MAGIC;
-use super::in_place::staging::POINTER;
 use crate::pipeline::Source;
 
 /// Linux has no more than this on one disk.

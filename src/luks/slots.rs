@@ -14,7 +14,7 @@ use super::error::{Error, require};
 use super::format::header::{Digest, Header, KeySlot};
 use super::format::read::ReadBytesAt;
 use super::hash::{Hash, STRIPES};
-use super::in_place::unlocked_job::UnlockedReencryption;
+use super::unfinished::unlocked_job::UnlockedReencryption;
 use super::unlocked::Unlocked;
 use crate::backend::{Backend, Direction};
 use crate::pipeline::Source;

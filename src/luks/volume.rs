@@ -5,8 +5,8 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::error::{Error, require};
 use super::format::header::Header;
-use super::in_place::window::PayloadWindow;
 use super::slots::Unlocking;
+use super::unfinished::window::PayloadWindow;
 use super::unlocked::Unlocked;
 use crate::backend::Direction::{Decrypt, Encrypt};
 use crate::pipeline::Source;

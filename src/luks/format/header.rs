@@ -15,6 +15,8 @@ use crate::luks::hash::{Hash, STRIPES};
 use crate::luks::kdf::Kdf;
 
 pub(in crate::luks) const MAGIC: [u8; 6] = *b"LUKS\xba\xbe";
+/// The start of a disk's first sector while an encryption in place is installing the header.
+pub(in crate::luks) const POINTER: &[u8; 16] = b"RONDEL-STAGED-AT";
 
 /// The two formats.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

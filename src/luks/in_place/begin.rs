@@ -7,17 +7,18 @@ use std::vec::Vec;
 
 use serde_json::{Value, json};
 
+use super::areas::ChecksumAreas;
 use super::cleanup;
 use super::disk::{InPlace, invalid};
 use super::locked_disk::witness_of;
-use super::plan::{ChecksumAreas, JobState};
-use super::unlocked_job::{Key, UnlockedReencryption};
 use crate::backend::Backend;
 use crate::luks::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::header::{Header, Version};
 use crate::luks::format::json::{self, members};
 use crate::luks::format::reencryption::{MAX_DIGESTS, Reencryption, Resilience, Segment, Work};
+use crate::luks::unfinished::state::JobState;
+use crate::luks::unfinished::unlocked_job::{Key, UnlockedReencryption};
 use crate::luks::unlocked::Unlocked;
 use crate::storage::Storage;
 

@@ -9,7 +9,6 @@ use serde_json::json;
 
 use super::conversion::in_pieces;
 use super::locked_disk::LockedDisk;
-use super::unlocked_job::{UnlockedReencryption, seal};
 use crate::luks::error::{Error, require};
 use crate::luks::format::header::Header;
 use crate::luks::format::json;
@@ -17,6 +16,7 @@ use crate::luks::format::reencryption::Work;
 use crate::luks::format::step_token::{Step, StepToken};
 use crate::luks::locks::{self, Access};
 use crate::luks::random::Noise;
+use crate::luks::unfinished::unlocked_job::{UnlockedReencryption, seal};
 
 /// Ends a job whose payload, of `len` bytes, is all converted.
 pub fn end_job(

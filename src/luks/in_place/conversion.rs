@@ -15,12 +15,13 @@ use std::{fmt, io, thread};
 
 use serde_json::json;
 
+use super::areas::ChecksumAreas;
 use super::cleanup;
 use super::locked_disk::LockedDisk;
-use super::plan::{ChecksumAreas, JobState, len};
-use super::unlocked_job::UnlockedReencryption;
 use super::zones::{MAX_ZONE_SIZE, PIECE, Zone, ZonePreparer};
 use crate::luks::format::reencryption::{Reencryption, SegmentState};
+use crate::luks::unfinished::state::{JobState, len};
+use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
 use crate::support::buffer::Buffer;
 
 /// How far a conversion has got, in bytes of the payload.

@@ -7,18 +7,19 @@ use std::vec;
 
 use serde_json::{Value, json};
 
+use super::areas::ChecksumAreas;
 use super::begin::{NewJob, only_segment};
 use super::conversion::{Conversion, in_pieces};
 use super::disk::{InPlace, invalid};
 use super::locked_disk::{LockedDisk, witness};
-use super::plan::{ChecksumAreas, JobState};
 use super::staging::MIB;
-use super::unlocked_job::{UnlockedReencryption, seal};
 use crate::luks::format::document::Document;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::{Segment, Work};
 use crate::luks::format::step_token::{Step, StepToken};
 use crate::luks::locks::{self, Access};
+use crate::luks::unfinished::state::JobState;
+use crate::luks::unfinished::unlocked_job::{UnlockedReencryption, seal};
 use crate::luks::unlocked::Unlocked;
 use crate::storage::Storage;
 

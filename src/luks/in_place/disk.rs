@@ -5,10 +5,10 @@ use std::{fmt, format, io};
 
 use super::conversion::Progress;
 use super::locked_disk::LockedDisk;
-use super::staging::{self, InMemory, POINTER, Staged};
+use super::staging::{self, InMemory, Staged};
 use crate::luks::error::Error;
 use crate::luks::format::document::Document;
-use crate::luks::format::header::Header;
+use crate::luks::format::header::{Header, POINTER};
 use crate::luks::format::read::bytes_at;
 use crate::luks::format::step_token::Step;
 use crate::luks::locks::{self, Lock};

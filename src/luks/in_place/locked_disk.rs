@@ -9,13 +9,13 @@ use std::vec::Vec;
 use base64ct::{Base64, Encoding};
 use serde_json::{Value, json};
 
-use super::plan::JobState;
 use crate::luks::format::document::Document;
 use crate::luks::format::json;
 use crate::luks::format::read::bytes_at;
 use crate::luks::format::reencryption::Reencryption;
 use crate::luks::hash::Hash;
 use crate::luks::locks::{self, Access, Lock};
+use crate::luks::unfinished::state::JobState;
 use crate::storage::Storage;
 
 pub struct LockedDisk<'a> {

@@ -1,5 +1,6 @@
 //! Encrypting, decrypting and re-keying a disk where it lies.
 
+mod areas;
 mod begin;
 mod cleanup;
 mod conversion;
@@ -7,12 +8,9 @@ mod decrypt;
 mod disk;
 mod encrypt;
 mod locked_disk;
-mod plan;
 mod rekey;
 mod resume;
-pub(super) mod staging;
-pub(super) mod unlocked_job;
-pub(super) mod window;
+mod staging;
 mod zones;
 
 pub use conversion::{Conversion, Progress};

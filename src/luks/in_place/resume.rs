@@ -3,17 +3,18 @@
 use std::io;
 use std::sync::Arc;
 
+use super::areas::ChecksumAreas;
 use super::conversion::Conversion;
 use super::disk::{InPlace, invalid};
 use super::locked_disk::{LockedDisk, witness, witness_of};
-use super::plan::{ChecksumAreas, JobState};
-use super::unlocked_job::UnlockedReencryption;
 use super::{begin, cleanup, decrypt, staging};
 use crate::luks::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::header::Header;
 use crate::luks::format::reencryption::Reencryption;
 use crate::luks::format::step_token::Step;
+use crate::luks::unfinished::state::JobState;
+use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
 use crate::luks::unlocked::Unlocked;
 
 const ANOTHER_DISK: &str =

@@ -13,7 +13,7 @@ use std::vec::Vec;
 
 use super::conversion::in_pieces;
 use crate::luks::error::{Error, require};
-use crate::luks::format::header::Fields;
+use crate::luks::format::header::{Fields, POINTER};
 use crate::luks::format::read::bytes_at;
 use crate::luks::format::reencryption::Reencryption;
 use crate::luks::hash::Hash;
@@ -23,8 +23,6 @@ use crate::storage::Storage;
 pub const MIB: u64 = 1 << 20;
 /// The lengths that a header in front of the data can have, in MiB.
 pub const HEADER_MIBS: std::ops::RangeInclusive<u64> = 1..=32;
-/// How the first sector begins between steps 3 and 4.
-pub const POINTER: &[u8; 16] = b"RONDEL-STAGED-AT";
 /// How each sector of the stage begins.
 const TAG: &[u8; 16] = b"RONDEL-STAGE-V1\0";
 const STAGE: u64 = 512 << 10;

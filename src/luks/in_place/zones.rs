@@ -8,9 +8,9 @@ use std::vec::Vec;
 
 use sha2::{Digest, Sha256};
 
-use super::plan::{JobState, len};
-use super::unlocked_job::UnlockedReencryption;
 use crate::luks::format::reencryption::Resilience;
+use crate::luks::unfinished::state::{JobState, len};
+use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
 use crate::storage::Storage;
 use crate::storage::direct::Stagger;
 use crate::support::buffer::{Buffer, HUGE_PAGE};

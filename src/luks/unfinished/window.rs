@@ -4,7 +4,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::vec::Vec;
 
-use super::plan::len;
+use super::state::len;
 use super::unlocked_job::UnlockedReencryption;
 use crate::luks::error::Error;
 use crate::luks::format::reencryption::SegmentState;

@@ -6,10 +6,6 @@ use std::vec::Vec;
 use crate::luks::error::{Error, require};
 use crate::luks::format::reencryption::{Reencryption, Resilience, SegmentState};
 
-/// That of our checksums.
-pub const HASH: &str = "sha256";
-const HASH_LEN: u64 = 32;
-
 /// How far a job has got, in positions of the payload. What is not named here is in the new form.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct JobState {
@@ -193,63 +189,5 @@ impl Reencryption {
         needed.filter(|&needed| in_place && needed <= len(&self.area)).ok_or(Error::Damaged(
             "its unfinished job has no record of the zone that it was converting".into(),
         ))
-    }
-}
-
-/// Where our records go.
-///
-/// Zones take turns between two areas. A zone's record is then written while the header still
-/// relies on the one before, and one commit both ends a step and begins the next.
-pub struct ChecksumAreas {
-    areas: [Range<u64>; 2],
-    pub resilience: Resilience,
-    /// The largest zone without a shift.
-    pub zone: u64,
-}
-
-impl ChecksumAreas {
-    /// For a job whose header has these gaps without it, and zones of about `wanted` bytes.
-    pub fn new(job: &Reencryption, gaps: &[Range<u64>], wanted: u64) -> Result<Self, Error> {
-        let full = || {
-            Error::Invalid(
-                "the header has no room for the job's checksums; remove a key slot".into(),
-            )
-        };
-        let gap = gaps.iter().max_by_key(|gap| len(gap)).ok_or_else(full)?.clone();
-        // The smallest blocks, since a block is what cryptsetup takes to be written whole or not at all.
-        let mut block = job.unit();
-        let checksums = |block| Resilience::Checksums { hash: HASH.into(), block };
-        if job.shift.is_none() {
-            let half = len(&gap) / 8192 * 4096;
-            let zone = (half / HASH_LEN * block).min(wanted.max(4096)) / 4096 * 4096;
-            let areas = [gap.start..gap.start + half, gap.start + half..gap.start + 2 * half];
-            return if half > 0 {
-                Ok(Self { areas, resilience: checksums(block), zone })
-            } else {
-                Err(full())
-            };
-        }
-        let moved = 0..job.moved_len();
-        let (area, resilience) = if job.overwrites(&moved) {
-            while len(&moved) / block * HASH_LEN > len(&gap) {
-                block = Some(2 * block)
-                    .filter(|&block| len(&moved).is_multiple_of(block) && block <= 1 << 20)
-                    .ok_or_else(full)?;
-            }
-            (gap, checksums(block))
-        } else {
-            (gap.start..gap.start + 4096, Resilience::Nothing)
-        };
-        Ok(Self { areas: [area.clone(), area], resilience, zone: 0 })
-    }
-
-    /// The most bytes that can be moved aside and then converted where they lie, given these gaps.
-    pub fn max_moved_len(gaps: &[Range<u64>], block: u64) -> u64 {
-        gaps.iter().map(len).max().unwrap_or(0) / HASH_LEN * block
-    }
-
-    /// The area for the step with this number.
-    pub fn of(&self, step: usize) -> Range<u64> {
-        self.areas[step % 2].clone()
     }
 }

@@ -58,6 +58,8 @@ pub mod luks;
 mod mode;
 #[cfg(feature = "parallel")]
 pub mod pipeline;
+#[cfg(feature = "luks")]
+mod probe;
 #[cfg(feature = "parallel")]
 pub mod storage;
 #[cfg(feature = "stream")]

@@ -7,13 +7,13 @@ use super::error::Error;
 use super::format::document::Document;
 use super::format::header::{Header, Version};
 use super::format::json;
-use super::format::read::bytes_at;
 use super::locks::{self, Access};
 use super::new_slot::{Costs, NewSlot};
 use super::random::Noise;
 use super::slots::{KeySlots, Unlocking};
 use super::unlocked::Unlocked;
 use crate::storage::Storage;
+use crate::storage::interface::bytes_at;
 
 /// A header whose passphrases can be changed, under cryptsetup's locks. The disk may be in use.
 ///

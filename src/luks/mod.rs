@@ -43,7 +43,6 @@ mod unfinished;
 mod unlocked;
 mod volume;
 
-pub use contents::Contents;
 pub use create::Format;
 pub use editor::Editor;
 pub use error::Error;
@@ -52,7 +51,10 @@ pub use format::reencryption::Work;
 pub use in_place::{Conversion, InPlace, Progress, Rekey, Room};
 pub use kdf::Kdf;
 pub use new_slot::{Costs, Pbkdf};
-pub use partitions::{Partition, PartitionTable};
+pub use partitions::PartitionTable;
 pub use slots::{KeySlots, Unlocking};
 pub use unlocked::Unlocked;
 pub use volume::Volume;
+
+pub use crate::probe::Contents;
+pub use crate::probe::partitions::Partition;

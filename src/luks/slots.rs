@@ -12,12 +12,12 @@ use zeroize::Zeroizing;
 use super::cipher::{CipherSpec, SectorCipher};
 use super::error::{Error, require};
 use super::format::header::{Digest, Header, KeySlot};
-use super::format::read::ReadBytesAt;
 use super::hash::{Hash, STRIPES};
 use super::unfinished::unlocked_job::UnlockedReencryption;
 use super::unlocked::Unlocked;
 use crate::backend::{Backend, Direction};
 use crate::pipeline::Source;
+use crate::storage::interface::ReadBytesAt;
 
 /// In the units of `Kdf::work`: one derivation, and all that one attempt makes. cryptsetup calibrates
 /// a slot to about 2²⁴.

@@ -2,6 +2,8 @@
 
 use std::any::Any;
 use std::io::{self, ErrorKind};
+#[cfg(feature = "luks")]
+use std::vec::Vec;
 
 /// Bytes by position, which a power cut may set back to the last [`sync`](Self::sync).
 ///
@@ -73,4 +75,18 @@ impl<S: Storage + ?Sized> Storage for &S {
     fn as_any(&self) -> Option<&dyn Any> {
         S::as_any(self)
     }
+}
+
+/// Returns a number of bytes from an offset, or fewer if the disk ends first.
+#[cfg(feature = "luks")]
+pub(crate) type ReadBytesAt<'a> = dyn FnMut(u64, usize) -> io::Result<Vec<u8>> + 'a;
+
+/// [`ReadBytesAt`] for a storage.
+#[cfg(feature = "luks")]
+pub(crate) fn bytes_at(storage: &dyn Storage, offset: u64, len: usize) -> io::Result<Vec<u8>> {
+    let mut bytes = std::vec![0; storage.size()?.saturating_sub(offset).min(len as u64) as usize];
+    if !bytes.is_empty() {
+        storage.read_at(&mut bytes, offset)?;
+    }
+    Ok(bytes)
 }

@@ -8,7 +8,7 @@ pub(crate) mod cache;
 mod destination;
 pub(crate) mod direct;
 mod disk;
-mod interface;
+pub(crate) mod interface;
 pub(crate) mod lineage;
 pub(crate) mod positioned;
 pub(crate) mod records;

@@ -7,11 +7,12 @@ use std::vec::Vec;
 use serde_json::Value;
 
 use super::header::{Header, KeySlot};
-use super::read::{Found, bytes_at, find};
+use super::read::{Found, find};
 use super::{v1, v2};
 use crate::luks::error::Error;
 use crate::luks::locks;
 use crate::storage::Storage;
+use crate::storage::interface::bytes_at;
 
 /// A header on its storage. Whoever writes to that storage holds [`locks::header`] meanwhile.
 pub struct Document<'a> {

@@ -1,32 +1,16 @@
 //! Finding the header, and the better of two copies.
 
+use std::format;
 use std::io;
 use std::path::Path;
 use std::vec::Vec;
-use std::{format, vec};
 
 use super::header::{Fields, Header, MAGIC};
 use super::metadata::BINARY;
 use super::{v1, v2};
 use crate::luks::error::Error;
 use crate::pipeline::Source;
-use crate::storage::Storage;
-
-/// Gives so many bytes from an offset, or as many as there are.
-pub(in crate::luks) type ReadBytesAt<'a> = dyn FnMut(u64, usize) -> io::Result<Vec<u8>> + 'a;
-
-/// [`ReadBytesAt`] for a storage.
-pub(in crate::luks) fn bytes_at(
-    storage: &dyn Storage,
-    offset: u64,
-    len: usize,
-) -> io::Result<Vec<u8>> {
-    let mut bytes = vec![0; storage.size()?.saturating_sub(offset).min(len as u64) as usize];
-    if !bytes.is_empty() {
-        storage.read_at(&mut bytes, offset)?;
-    }
-    Ok(bytes)
-}
+use crate::storage::interface::ReadBytesAt;
 
 /// The copy of a header that counts.
 pub(super) struct Found {

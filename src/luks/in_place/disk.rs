@@ -9,11 +9,11 @@ use super::staging::{self, InMemory, Staged};
 use crate::luks::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::header::{Header, POINTER};
-use crate::luks::format::read::bytes_at;
 use crate::luks::format::step_token::Step;
 use crate::luks::locks::{self, Lock};
 use crate::luks::slots::{KeySlots, Unlocking};
 use crate::pipeline::Source;
+use crate::storage::interface::bytes_at;
 use crate::storage::{self, Storage};
 
 /// A disk to encrypt, decrypt or re-key where it lies, as LUKS2.

@@ -11,14 +11,14 @@ use super::conversion::Conversion;
 use super::disk::{InPlace, invalid};
 use super::locked_disk::LockedDisk;
 use super::staging::{self, HEADER_MIBS, InMemory, MIB};
-use crate::luks::contents::Contents;
 use crate::luks::create::Format;
 use crate::luks::format::document::Document;
 use crate::luks::format::header::Version;
-use crate::luks::format::read::bytes_at;
 use crate::luks::format::reencryption::{Segment, Work};
 use crate::luks::locks;
 use crate::luks::random::Noise;
+use crate::probe::{self, Contents};
+use crate::storage::interface::bytes_at;
 use crate::storage::{Storage, system};
 
 /// Where a disk that is encrypted gets the room for its header.
@@ -54,7 +54,9 @@ impl<'a> InPlace<'a> {
         let sector_size =
             locks::as_disk(&*self.disk).and_then(|disk| system::logical_sector_size(&disk.file));
         let contents =
-            Contents::of(&mut |offset, len| bytes_at(&*self.disk, offset, len), size, sector_size)?;
+            probe::scan(&mut |offset, len| bytes_at(&*self.disk, offset, len), size, sector_size)?
+                .first()
+                .copied();
         match (room, contents) {
             (Some(Room::GiveUp(spare)), Some(Contents { name, len, .. })) if len > size - spare => {
                 invalid(format_args!(

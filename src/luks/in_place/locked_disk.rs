@@ -11,12 +11,12 @@ use serde_json::{Value, json};
 
 use crate::luks::format::document::Document;
 use crate::luks::format::json;
-use crate::luks::format::read::bytes_at;
 use crate::luks::format::reencryption::Reencryption;
 use crate::luks::hash::Hash;
 use crate::luks::locks::{self, Access, Lock};
 use crate::luks::unfinished::state::JobState;
 use crate::storage::Storage;
+use crate::storage::interface::bytes_at;
 
 pub struct LockedDisk<'a> {
     pub disk: Arc<dyn Storage + 'a>,

@@ -14,11 +14,11 @@ use std::vec::Vec;
 use super::conversion::in_pieces;
 use crate::luks::error::{Error, require};
 use crate::luks::format::header::{Fields, POINTER};
-use crate::luks::format::read::bytes_at;
 use crate::luks::format::reencryption::Reencryption;
 use crate::luks::hash::Hash;
 use crate::luks::random::Noise;
 use crate::storage::Storage;
+use crate::storage::interface::bytes_at;
 
 pub const MIB: u64 = 1 << 20;
 /// The lengths that a header in front of the data can have, in MiB.

@@ -14,10 +14,10 @@ use crate::luks::calibrate::{LEAST_ITERATIONS, pbkdf2};
 use crate::luks::cipher::{CipherSpec, SectorCipher};
 use crate::luks::error::{Error, require};
 use crate::luks::format::header::Digest;
-use crate::luks::format::read::ReadBytesAt;
 use crate::luks::format::reencryption::{Reencryption, Resilience, Segment, SegmentState};
 use crate::luks::hash::Hash;
 use crate::luks::new_slot::HASH;
+use crate::storage::interface::ReadBytesAt;
 
 pub type Key = Zeroizing<Vec<u8>>;
 

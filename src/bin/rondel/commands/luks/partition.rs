@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use rondel::luks::{Header, PartitionTable};
+use rondel::luks::{Error, Header, PartitionTable};
 
 use super::image::MAGIC;
 use crate::arguments::one_of;
 use crate::console;
-use crate::failure::{About, Failure, Result};
+use crate::failure::{About, Failure, Result, luks_cause_of};
 use crate::input::Input;
 
 const SECTOR_SIZES: [(&str, u32); 2] = [("512", 512), ("4096", 4096)];
@@ -99,7 +99,13 @@ impl PartitionOptions {
             return Ok(None);
         }
         let table = PartitionTable::read(&mut input.source, self.logical_sector_size);
-        if self.partition.is_some() { table.about(&input.name) } else { Ok(table.ok().flatten()) }
+        match table {
+            Err(_) if self.partition.is_none() => Ok(None),
+            Err(error) if matches!(luks_cause_of(&error), Some(Error::Invalid(_))) => {
+                Err(Failure::io(&input.name, error).hint("say which with --logical-sector-size"))
+            }
+            table => table.about(&input.name),
+        }
     }
 
     fn named(&self, input: &Input, table: Option<PartitionTable>) -> Result<Chosen> {

@@ -163,11 +163,10 @@ impl<'a> Source<'a> {
             return run(Supply::InOrder(&mut self.take(limit)));
         };
         let read = |buffer: &mut [u8], offset: u64, len: usize| {
-            file.read_span(
-                buffer,
-                self.position + offset,
-                limit.saturating_sub(offset).min(len as u64) as usize,
-            )
+            let len = limit.saturating_sub(offset).min(len as u64) as usize;
+            let offset = self.position + offset;
+            file.read_span(buffer, offset, len)
+                .map_err(|error| file.locate_bad_sector(error, offset, len))
         };
         let (totals, outcome) = run(Supply::ByPosition {
             read: &read,

@@ -1,7 +1,7 @@
 //! An image or a device that is changed where it lies.
 
 use std::any::Any;
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::Path;
@@ -43,8 +43,9 @@ impl Disk {
         if disk.regular && (lineage::is_locked(&disk.file) || !system::lock_for_good(&disk.file)) {
             return Err(busy("another program has locked it"));
         }
-        match lineage::loop_device_over(&disk.file.metadata()?) {
-            Some(device) => Err(busy(&format!("it is attached to {device}"))),
+        match lineage::loop_device_sharing(&disk.file.metadata()?) {
+            Some(device) if disk.regular => Err(busy(&format!("it is attached to {device}"))),
+            Some(device) => Err(busy(&format!("its data is also attached to {device}"))),
             None => Ok(disk),
         }
     }
@@ -80,6 +81,17 @@ impl Disk {
         }
         let start = self.section.as_ref().map_or(0, |section| section.start);
         Ok(Self { section: Some(start + range.start..start + range.end), ..self })
+    }
+
+    /// Whether writing to this disk could change these `bytes` of another file or device, as
+    /// [`overlap`](super::overlap) finds out. If the disk is a section, only that section counts.
+    ///
+    /// # Errors
+    ///
+    /// If the system cannot describe the disk.
+    pub fn overlaps(&self, other: &Metadata, bytes: Range<u64>) -> io::Result<bool> {
+        let own_bytes = self.section.clone().unwrap_or(lineage::ALL);
+        Ok(lineage::parts_overlap((&self.file.metadata()?, own_bytes), (other, bytes)))
     }
 
     /// Where in the file `len` bytes at `offset` are.

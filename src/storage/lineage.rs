@@ -7,12 +7,27 @@ use std::string::String;
 use std::vec::Vec;
 use std::{format, vec};
 
+use super::loop_devices::LoopDevices;
 use super::system::{self, Identity};
 
 /// Whether writing to one could change the other: if they are one file, a partition and its disk, a
 /// loop device and its file, or a mapping and what lies under it. Unix only; elsewhere it is false.
 pub fn overlap(one: &Metadata, other: &Metadata) -> bool {
-    let (ours, theirs) = (extents(one), extents(other));
+    parts_overlap((one, ALL), (other, ALL))
+}
+
+pub(crate) const ALL: Range<u64> = 0..u64::MAX;
+
+/// [`overlap`], for only some bytes of each.
+pub(crate) fn parts_overlap(one: (&Metadata, Range<u64>), other: (&Metadata, Range<u64>)) -> bool {
+    let loops = LoopDevices::default();
+    let [ours, theirs] = [one, other].map(|(metadata, bytes)| {
+        system::identity(metadata).map_or(Vec::new(), |holder| extents(holder, bytes, &loops))
+    });
+    any_meet(&ours, &theirs)
+}
+
+fn any_meet(ours: &[Extent], theirs: &[Extent]) -> bool {
     ours.iter().any(|ours| theirs.iter().any(|theirs| ours.meets(theirs)))
 }
 
@@ -39,20 +54,20 @@ impl Extent {
     }
 }
 
-fn extents(metadata: &Metadata) -> Vec<Extent> {
-    let Some(holder) = system::identity(metadata) else { return Vec::new() };
-    let len = folder_of(holder).and_then(|folder| number(&folder.join("size")));
-    let mut all =
-        vec![Extent { holder, bytes: 0..len.map_or(u64::MAX, |len| 512 * len), exact: true }];
+/// Where these bytes of `holder` lie in it, and in each layer beneath it.
+fn extents(holder: Identity, bytes: Range<u64>, loops: &LoopDevices) -> Vec<Extent> {
+    let sectors = folder_of(holder).and_then(|folder| number(&folder.join("size")));
+    let bytes = bytes.start..sectors.map_or(bytes.end, |sectors| bytes.end.min(512 * sectors));
+    let mut all = vec![Extent { holder, bytes, exact: true }];
     // The bound is for a stack of devices that is changed into a ring while it is read.
     for next in 0..1000 {
         let Some(extent) = all.get(next) else { break };
-        all.extend(beneath(extent));
+        all.extend(beneath(extent, loops));
     }
     all
 }
 
-fn beneath(upper: &Extent) -> Vec<Extent> {
+fn beneath(upper: &Extent, loops: &LoopDevices) -> Vec<Extent> {
     let Some(folder) = folder_of(upper.holder) else { return Vec::new() };
     let shifted = |holder, by: u64| Extent {
         holder,
@@ -62,18 +77,24 @@ fn beneath(upper: &Extent) -> Vec<Extent> {
     if let (Some(start), Some(disk)) = (number(&folder.join("start")), device(&folder.join(".."))) {
         return vec![shifted(disk, 512 * start)];
     }
-    if let Some(file) = backing_file(&folder) {
+    if let Some(file) = loops.backing(upper.holder, &folder) {
         return vec![shifted(file, number(&folder.join("loop/offset")).unwrap_or(0))];
     }
     let parts = children(&folder.join("slaves")).filter_map(|part| device(&part));
-    parts.map(|holder| Extent { holder, bytes: 0..u64::MAX, exact: false }).collect()
+    parts.map(|holder| Extent { holder, bytes: ALL, exact: false }).collect()
 }
 
-/// The name of a loop device that shows this file or device.
-pub(crate) fn loop_device_over(metadata: &Metadata) -> Option<String> {
-    let wanted = system::identity(metadata)?;
-    let folder =
-        children("/sys/block".as_ref()).find(|folder| backing_file(folder) == Some(wanted))?;
+/// The name of a loop device through which others can change this file or device. A loop device
+/// that is the device itself, or lies beneath it, does not count.
+pub(crate) fn loop_device_sharing(metadata: &Metadata) -> Option<String> {
+    let loops = LoopDevices::default();
+    let ours = extents(system::identity(metadata)?, ALL, &loops);
+    let shares = |other: Identity| {
+        ours.iter().all(|extent| extent.holder != other)
+            && any_meet(&ours, &extents(other, ALL, &loops))
+    };
+    let folder = children("/sys/block".as_ref())
+        .find(|folder| folder.join("loop").exists() && device(folder).is_some_and(shares))?;
     Some(format!("/dev/{}", folder.file_name()?.display()))
 }
 
@@ -98,12 +119,5 @@ fn number(path: &Path) -> Option<u64> {
 }
 
 fn device(folder: &Path) -> Option<Identity> {
-    let text = fs::read_to_string(folder.join("dev")).ok()?;
-    let (major, minor) = text.trim().split_once(':')?;
-    Some(Identity::Device { major: major.parse().ok()?, minor: minor.parse().ok()? })
-}
-
-fn backing_file(folder: &Path) -> Option<Identity> {
-    let line = fs::read(folder.join("loop/backing_file")).ok()?;
-    system::identity(&fs::metadata(system::path_from(line.strip_suffix(b"\n")?)?).ok()?)
+    Identity::parse_device(&fs::read_to_string(folder.join("dev")).ok()?)
 }

@@ -10,9 +10,11 @@ pub(crate) mod direct;
 mod disk;
 pub(crate) mod interface;
 pub(crate) mod lineage;
+mod loop_devices;
 pub(crate) mod positioned;
 pub(crate) mod records;
 pub(crate) mod system;
+pub(crate) mod unreadable;
 mod write_behind;
 
 pub use cache::Cache;
@@ -20,3 +22,4 @@ pub use destination::Destination;
 pub use disk::Disk;
 pub use interface::Storage;
 pub use lineage::{is_locked, overlap};
+pub use unreadable::Unreadable;

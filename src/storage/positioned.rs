@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::cache::{self, Cache};
 use super::direct::{BLOCK, Direct};
 use super::system;
+use super::unreadable::{self, Unreadable};
 use crate::support::buffer::{Buffer, HUGE_PAGE};
 use crate::support::retry::uninterrupted;
 
@@ -140,6 +141,19 @@ impl Positioned {
             }
         }
         Ok(span)
+    }
+
+    /// Adds the offset of the first bad sector to the error of a read of `len` bytes at `offset`.
+    pub fn locate_bad_sector(&self, error: io::Error, offset: u64, len: usize) -> io::Error {
+        if !unreadable::is_bad_sector(&error) {
+            return error;
+        }
+        let is_bad = |&offset: &u64| {
+            self.read_narrowly(&mut [0], offset).is_none()
+                && self.read_at(&mut [0], offset).is_err()
+        };
+        let mut sectors = (offset / 512 * 512..offset + len as u64).step_by(512);
+        Unreadable::wrap(error, sectors.find(is_bad).unwrap_or(offset))
     }
 
     /// A read of any size by the only reader. If it fails, its own bytes cannot be read.

@@ -21,8 +21,22 @@ pub(crate) use unix::*;
 
 /// What a file or a device is, under any of its names.
 #[derive(Clone, Copy, PartialEq, Eq)]
-#[cfg_attr(not(unix), expect(dead_code))]
 pub(crate) enum Identity {
-    File { system: u64, inode: u64 },
-    Device { major: u32, minor: u32 },
+    #[cfg_attr(not(unix), expect(dead_code))]
+    File {
+        system: u64,
+        inode: u64,
+    },
+    Device {
+        major: u32,
+        minor: u32,
+    },
+}
+
+impl Identity {
+    /// A device's numbers as Linux prints them, such as `7:0`.
+    pub fn parse_device(text: &str) -> Option<Self> {
+        let (major, minor) = text.trim().split_once(':')?;
+        Some(Self::Device { major: major.parse().ok()?, minor: minor.parse().ok()? })
+    }
 }

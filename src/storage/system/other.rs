@@ -60,6 +60,18 @@ pub fn identity(_: &Metadata) -> Option<Identity> {
     None
 }
 
+pub fn file_identity(_: Identity, _: u64) -> Option<Identity> {
+    None
+}
+
+pub fn is_medium_error(code: i32) -> bool {
+    const CRC: i32 = 23;
+    const SECTOR_NOT_FOUND: i32 = 27;
+    const READ_FAULT: i32 = 30;
+    const IO_DEVICE: i32 = 1117;
+    cfg!(windows) && [CRC, SECTOR_NOT_FOUND, READ_FAULT, IO_DEVICE].contains(&code)
+}
+
 pub fn path_from(_: &[u8]) -> Option<&Path> {
     None
 }

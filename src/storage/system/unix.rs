@@ -53,6 +53,21 @@ pub fn identity(metadata: &Metadata) -> Option<Identity> {
     metadata.is_file().then(|| Identity::File { system: metadata.dev(), inode: metadata.ino() })
 }
 
+/// The file with this inode on the file system that has the numbers of `device`.
+pub fn file_identity(device: Identity, inode: u64) -> Option<Identity> {
+    let Identity::Device { major, minor } = device else { return None };
+    Some(Identity::File { system: rustix::fs::makedev(major, minor) as _, inode })
+}
+
+/// Whether an error code says that the medium, or a checksum over it, is bad.
+pub fn is_medium_error(code: i32) -> bool {
+    #[cfg(target_os = "linux")]
+    if code == nix::libc::ENODATA {
+        return true;
+    }
+    [nix::libc::EIO, nix::libc::EBADMSG, nix::libc::EILSEQ].contains(&code)
+}
+
 pub fn path_from(bytes: &[u8]) -> Option<&Path> {
     Some(OsStr::from_bytes(bytes).as_ref())
 }

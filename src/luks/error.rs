@@ -1,6 +1,7 @@
 //! Why a disk was refused.
 
 use std::io::{self, ErrorKind};
+use std::path::PathBuf;
 use std::string::String;
 use std::{fmt, format};
 
@@ -25,6 +26,10 @@ pub enum Error {
     /// The data has a header of its own, which differs in this from the one that was given. The kind
     /// is `InvalidData`.
     OtherHeader(String),
+    /// The file with a job's detached header was deleted, or moved to another file system, while the
+    /// job ran. The job has stopped, and has saved the current header under this name, unless no folder
+    /// could take it. The kind is `NotFound`.
+    HeaderFileDeleted(Option<PathBuf>),
 }
 
 impl Error {
@@ -46,6 +51,13 @@ impl fmt::Display for Error {
                 "its own header has {what}, so the given one is from another disk, or from before a re-key"
             ),
             Self::Invalid(why) => f.write_str(why),
+            Self::HeaderFileDeleted(saved) => {
+                f.write_str("the header file was deleted or moved during the job, and ")?;
+                match saved {
+                    Some(path) => write!(f, "the header has been saved again as {path:?}"),
+                    None => f.write_str("the header could not be saved again"),
+                }
+            }
         }
     }
 }
@@ -60,6 +72,7 @@ impl From<Error> for io::Error {
             }
             Error::Unsupported(_) | Error::TooSlow(_) => ErrorKind::Unsupported,
             Error::Invalid(_) => ErrorKind::InvalidInput,
+            Error::HeaderFileDeleted(_) => ErrorKind::NotFound,
         };
         Self::new(kind, error)
     }

@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use crate::storage::system::{self, Identity};
-use crate::storage::{Disk, Storage, lineage};
+use crate::storage::{Storage, lineage};
 use crate::support::retry::uninterrupted;
 
 const FOLDER: &str = "/run/cryptsetup";
@@ -26,7 +26,7 @@ pub struct Lock {
 
 /// Waits for the lock on a header. It is on the file itself, or for a device on a file with its numbers.
 pub fn header(storage: &dyn Storage, access: Access) -> io::Result<Option<Lock>> {
-    let Some(disk) = as_disk(storage) else { return Ok(None) };
+    let Some(disk) = storage.as_disk() else { return Ok(None) };
     let lock = |file: &File| {
         uninterrupted(|| if access == Access::Shared { file.lock_shared() } else { file.lock() })
     };
@@ -51,7 +51,7 @@ pub fn header(storage: &dyn Storage, access: Access) -> io::Result<Option<Lock>>
 
 /// Takes the lock that a job on the disk with this UUID holds while it runs, or fails at once.
 pub fn job(disk: &dyn Storage, uuid: &str) -> io::Result<Option<Lock>> {
-    as_disk(disk).map_or(Ok(None), |_| job_by_name(uuid))
+    disk.as_disk().map_or(Ok(None), |_| job_by_name(uuid))
 }
 
 pub fn job_by_name(uuid: &str) -> io::Result<Option<Lock>> {
@@ -64,10 +64,6 @@ pub fn job_by_name(uuid: &str) -> io::Result<Option<Lock>> {
         )),
         _ => Ok(()),
     })
-}
-
-pub fn as_disk(storage: &dyn Storage) -> Option<&Disk> {
-    storage.as_any()?.downcast_ref()
 }
 
 /// `None` where the folder cannot be written, as by anyone but root.

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fmt, format};
 
 use super::direct::{Direct, write_all_at};
@@ -22,6 +22,8 @@ pub struct Disk {
     #[cfg_attr(not(feature = "luks"), expect(dead_code))]
     pub(crate) claimed: bool,
     pub(crate) section: Option<Range<u64>>,
+    /// The name that a regular file had when it was opened, without symbolic links.
+    path: Option<PathBuf>,
 }
 
 impl Disk {
@@ -56,8 +58,8 @@ impl Disk {
         let path = path.as_ref();
         let mut file = system::private().create_new(true).open(path)?;
         let saved = io::copy(contents, &mut file).and_then(|_| file.sync_all());
+        let saved = saved.and_then(|()| system::sync_name(&file, &path.canonicalize()?));
         drop(file);
-        let saved = saved.and_then(|()| system::sync_folder_of(path));
         saved.inspect_err(|_| _ = std::fs::remove_file(path)).and_then(|()| Self::open(path))
     }
 
@@ -71,7 +73,21 @@ impl Disk {
         }
         let regular = metadata.is_file();
         let file = system::open_for_changing(path, claimed, regular)?;
-        Ok(Self { direct: Direct::open(&file, true), file, regular, claimed, section: None })
+        let has_name = regular && !system::is_deleted(&file);
+        let path = has_name.then(|| path.canonicalize().ok()).flatten();
+        Ok(Self { direct: Direct::open(&file, true), file, regular, claimed, section: None, path })
+    }
+
+    /// Makes the file's name survive a power cut.
+    pub(super) fn sync_folder(&self) -> io::Result<()> {
+        self.path.as_ref().map_or(Ok(()), |path| system::sync_name(&self.file, path))
+    }
+
+    /// The name that the file had, if it has been deleted since it was opened. Moving a file to another
+    /// file system deletes it too.
+    #[cfg(feature = "luks")]
+    pub(crate) fn lost_name(&self) -> Option<&Path> {
+        self.path.as_deref().filter(|_| system::is_deleted(&self.file))
     }
 
     /// Only these bytes of it, such as a partition. Nothing outside them is read or written.

@@ -1,81 +1,123 @@
-//! What work in place needs of a disk.
+//! What a conversion in place needs of a disk.
 
 use std::any::Any;
 use std::io::{self, ErrorKind};
+use std::sync::Arc;
 #[cfg(feature = "luks")]
 use std::vec::Vec;
 
-/// Bytes by position, which a power cut may set back to the last [`sync`](Self::sync).
+use super::disk::Disk;
+
+/// A disk that is read and written by position. [`Disk`] implements it for files and block devices.
 ///
-/// Of the writes since then, any may be lost, in any order. Each sector of 512 bytes must be either
-/// old or new. Threads call it side by side, on ranges that do not overlap.
+/// A power cut may lose any of the writes since the last [`sync`](Self::sync), in any order. But each
+/// sector of 512 bytes must then be either all old or all new. Several threads may call these methods
+/// at once, on ranges that do not overlap.
+///
+/// # Errors
+///
+/// Every method passes on the errors of the underlying medium. A read error with the system's code for
+/// a bad sector, such as `EIO`, counts as one.
 pub trait Storage: Send + Sync {
-    /// How many bytes it has.
+    /// The size in bytes.
     fn size(&self) -> io::Result<u64>;
 
-    /// Fills all of `buffer`.
+    /// Fills all of `buffer` from `offset`.
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
 
-    /// Writes all of `data`. It may reach past the end only if the storage can be resized.
+    /// Writes all of `data` at `offset`. The write may reach past the end only if the storage can be
+    /// resized.
     fn write_at(&self, data: &[u8], offset: u64) -> io::Result<()>;
 
     /// Returns once all writes and changes of size would survive a power cut.
     fn sync(&self) -> io::Result<()>;
 
-    /// Whether it can grow and shrink, as a file can.
+    /// Returns once the storage can still be found after a power cut. For a file, that means syncing
+    /// the folder that holds its name.
+    fn sync_name(&self) -> io::Result<()> {
+        self.as_disk().map_or(Ok(()), Disk::sync_folder)
+    }
+
+    /// Whether the storage can grow and shrink, as a file can.
     fn can_resize(&self) -> bool {
         false
     }
 
-    /// Cuts it, or adds zeros.
+    /// Truncates the storage, or extends it with zeros.
     fn resize(&self, _size: u64) -> io::Result<()> {
         Err(ErrorKind::Unsupported.into())
     }
 
-    /// Makes sure that its first `size` bytes can be written, holes included, and changes none.
+    /// Makes sure that there is space to write the first `size` bytes, holes included. It changes none
+    /// of them.
     fn reserve(&self, _size: u64) -> io::Result<()> {
         Ok(())
     }
 
-    /// Itself, if it is a [`Disk`](super::Disk), whose locks can then be taken. A wrapper passes this on.
+    /// The file or device behind this storage, if there is one.
+    ///
+    /// **A wrapper around a [`Disk`] must return that disk here.** Otherwise cryptsetup's locks are not
+    /// taken, and a job does not notice when its header file is deleted.
+    fn as_disk(&self) -> Option<&Disk> {
+        self.as_any()?.downcast_ref()
+    }
+
+    /// An older way to provide [`as_disk`](Self::as_disk), which has an effect only if it returns a
+    /// [`Disk`]. Implement `as_disk` instead, whose type rules out returning the wrapper by mistake.
     fn as_any(&self) -> Option<&dyn Any> {
         None
     }
 }
 
-impl<S: Storage + ?Sized> Storage for &S {
-    fn size(&self) -> io::Result<u64> {
-        S::size(self)
-    }
+/// Implements [`Storage`] for a pointer to a storage `S`.
+macro_rules! forward_storage {
+    ($pointer:ty) => {
+        impl<S: Storage + ?Sized> Storage for $pointer {
+            fn size(&self) -> io::Result<u64> {
+                S::size(self)
+            }
 
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        S::read_at(self, buffer, offset)
-    }
+            fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+                S::read_at(self, buffer, offset)
+            }
 
-    fn write_at(&self, data: &[u8], offset: u64) -> io::Result<()> {
-        S::write_at(self, data, offset)
-    }
+            fn write_at(&self, data: &[u8], offset: u64) -> io::Result<()> {
+                S::write_at(self, data, offset)
+            }
 
-    fn sync(&self) -> io::Result<()> {
-        S::sync(self)
-    }
+            fn sync(&self) -> io::Result<()> {
+                S::sync(self)
+            }
 
-    fn can_resize(&self) -> bool {
-        S::can_resize(self)
-    }
+            fn sync_name(&self) -> io::Result<()> {
+                S::sync_name(self)
+            }
 
-    fn resize(&self, size: u64) -> io::Result<()> {
-        S::resize(self, size)
-    }
+            fn can_resize(&self) -> bool {
+                S::can_resize(self)
+            }
 
-    fn reserve(&self, size: u64) -> io::Result<()> {
-        S::reserve(self, size)
-    }
+            fn resize(&self, size: u64) -> io::Result<()> {
+                S::resize(self, size)
+            }
 
-    fn as_any(&self) -> Option<&dyn Any> {
-        S::as_any(self)
-    }
+            fn reserve(&self, size: u64) -> io::Result<()> {
+                S::reserve(self, size)
+            }
+
+            fn as_disk(&self) -> Option<&Disk> {
+                S::as_disk(self)
+            }
+
+            fn as_any(&self) -> Option<&dyn Any> {
+                S::as_any(self)
+            }
+        }
+    };
 }
+
+forward_storage!(&S);
+forward_storage!(Arc<S>);
 
 /// Returns a number of bytes from an offset, or fewer if the disk ends first.
 #[cfg(feature = "luks")]

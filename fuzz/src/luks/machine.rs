@@ -18,8 +18,9 @@ enum Event {
     Write(usize, Arc<[u8]>),
     Resize(usize),
     Sync,
-    /// It is whole and lasting at once.
+    /// A new file, whose contents are synced. A power cut loses it until its name is synced too.
     Create(Arc<[u8]>),
+    SyncName,
 }
 
 #[derive(Clone)]
@@ -70,7 +71,9 @@ impl Machine {
         }
         let mut bytes = Vec::new();
         contents.read_to_end(&mut bytes)?;
-        self.drive(index).log(Event::Create(bytes.into())).map(|()| self.drive(index))
+        let drive = self.drive(index);
+        drive.log(Event::Create(bytes.into()))?;
+        drive.sync_name().map(|()| drive)
     }
 
     /// How many writes, syncs and changes of size there have been.
@@ -80,13 +83,19 @@ impl Machine {
 
     /// Whether any step was more than a sync.
     pub fn was_written(&self) -> bool {
-        self.state().log.iter().any(|(_, event)| !matches!(event, Event::Sync))
+        self.state().log.iter().any(|(_, event)| !matches!(event, Event::Sync | Event::SyncName))
     }
 
     /// The steps that were syncs.
     pub fn syncs(&self) -> Vec<usize> {
         let state = self.state();
         (0..state.log.len()).filter(|&step| matches!(state.log[step].1, Event::Sync)).collect()
+    }
+
+    /// The steps that synced the name of a file.
+    pub fn name_syncs(&self) -> Vec<usize> {
+        let state = self.state();
+        (0..state.log.len()).filter(|&step| matches!(state.log[step].1, Event::SyncName)).collect()
     }
 
     /// Where the changes begin that the sync at `step` makes last.
@@ -135,6 +144,12 @@ impl Machine {
         let (mut drives, mut freed) = (Contents::clone(&state.first), Vec::new());
         for (index, drive) in drives.iter_mut().enumerate() {
             let events: Vec<_> = (0..step).filter(|&step| state.log[step].0 == index).collect();
+            let is_named = |&step: &usize| {
+                matches!(state.log[step].1, Event::SyncName) && Some(step) != omitted
+            };
+            if drive.is_none() && !events.iter().any(is_named) {
+                continue;
+            }
             let lasts = |&step: &usize| {
                 matches!(state.log[step].1, Event::Sync | Event::Create(_)) && Some(step) != omitted
             };
@@ -226,6 +241,10 @@ impl Storage for Drive<'_> {
 
     fn sync(&self) -> io::Result<()> {
         self.log(Event::Sync)
+    }
+
+    fn sync_name(&self) -> io::Result<()> {
+        self.log(Event::SyncName)
     }
 
     fn can_resize(&self) -> bool {

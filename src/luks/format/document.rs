@@ -1,6 +1,7 @@
 //! A header that is read, changed and committed as a whole.
 
-use std::io;
+use std::io::{self, BufReader, Cursor, Read};
+use std::ops::Range;
 use std::sync::Arc;
 use std::vec::Vec;
 
@@ -8,7 +9,7 @@ use serde_json::Value;
 
 use super::header::{Header, KeySlot};
 use super::read::{Found, find};
-use super::{v1, v2};
+use super::{json, v1, v2};
 use crate::luks::error::Error;
 use crate::luks::locks;
 use crate::storage::Storage;
@@ -70,7 +71,21 @@ impl<'a> Document<'a> {
         2 * self.found.bytes.len() as u64
     }
 
-    /// That of a LUKS2 header.
+    /// The length of a LUKS2 header: both copies, and the room for keys that follows them.
+    pub fn len(&self) -> Result<u64, Error> {
+        Ok(self.copies_len() + json::number(&self.json()?["config"]["keyslots_size"]).unwrap_or(0))
+    }
+
+    /// The bytes of a LUKS2 header for a new file: the copies of `draft` if there is one, and
+    /// otherwise those that are stored, followed by the room for keys.
+    pub fn export(&self, draft: Option<&Draft>) -> io::Result<impl Read + use<'_, 'a>> {
+        let copies = draft.map_or(Ok(Vec::new()), Draft::copies)?;
+        let rest = copies.len() as u64..self.len()?.min(self.storage.size()?);
+        let rest = BufReader::with_capacity(1 << 20, StorageReader(&*self.storage, rest));
+        Ok(Cursor::new(copies).chain(rest))
+    }
+
+    /// The JSON of a LUKS2 header.
     pub fn json(&self) -> Result<Value, Error> {
         v2::json_of(&self.found.bytes)
     }
@@ -127,5 +142,20 @@ impl<'a> Document<'a> {
         self.storage.sync()?;
         (self.found.header, self.found.bytes) = (header, bytes);
         Ok(())
+    }
+}
+
+/// Reads a range of a storage in order.
+struct StorageReader<'a>(&'a dyn Storage, Range<u64>);
+
+impl Read for StorageReader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let Self(storage, rest) = self;
+        let count = rest.end.saturating_sub(rest.start).min(buffer.len() as u64) as usize;
+        if count > 0 {
+            storage.read_at(&mut buffer[..count], rest.start)?;
+        }
+        rest.start += count as u64;
+        Ok(count)
     }
 }

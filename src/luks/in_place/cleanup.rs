@@ -129,7 +129,8 @@ pub fn run(locked: &mut LockedDisk<'_>) -> io::Result<()> {
     if is_spare && cut {
         disk.resize(start)?;
     }
-    if locked.detached && is_spare {
+    // A process that was killed may have truncated the file without syncing it.
+    if locked.detached && start < end {
         disk.sync()?;
     }
     let (storage, lock) =

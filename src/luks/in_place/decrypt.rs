@@ -1,6 +1,6 @@
 //! Beginning to decrypt.
 
-use std::io::{self, Cursor, Read};
+use std::io::{self, Read};
 use std::string::ToString;
 use std::sync::Arc;
 use std::vec;
@@ -12,7 +12,6 @@ use super::begin::{NewJob, only_segment};
 use super::conversion::{Conversion, in_pieces};
 use super::disk::{InPlace, invalid};
 use super::locked_disk::{LockedDisk, witness};
-use super::staging::MIB;
 use crate::luks::format::document::Document;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::{Segment, Work};
@@ -75,17 +74,12 @@ impl<'a> InPlace<'a> {
         };
         step_token.seal = Some(seal(&[&keys.key, step_token.parameters().as_bytes()])?);
         step_token.write(&mut json);
-        let copies = locked.document.draft(&json)?.copies()?;
-        let areas_len = json::number(&json["config"]["keyslots_size"]).unwrap_or(0);
-        let areas = Reader { storage: &*locked.disk, offset: copies.len() as u64 };
+        let draft = locked.document.draft(&json)?;
 
         locked.disk.reserve(locked.disk.size()?)?;
         let lock = locks::header(&*locked.disk, Access::Shared)?;
         locked.document.check_unchanged()?;
-        let saved = save(&mut io::BufReader::with_capacity(
-            MIB as usize,
-            Cursor::new(copies).chain(areas.take(areas_len)),
-        ))?;
+        let saved = save(&mut locked.document.export(Some(&draft))?)?;
         drop(lock);
         shift_back(
             LockedDisk { document: Document::load(Arc::new(saved))?, detached: true, ..locked },
@@ -140,18 +134,4 @@ pub(super) fn shift_back<'a>(
     locked.disk.sync()?;
     locked.commit(&json)?;
     Ok(Conversion::new(locked, Some((unlocked_job, state))))
-}
-
-/// A storage in order, from an offset.
-struct Reader<'a> {
-    storage: &'a dyn Storage,
-    offset: u64,
-}
-
-impl Read for Reader<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.storage.read_at(buffer, self.offset)?;
-        self.offset += buffer.len() as u64;
-        Ok(buffer.len())
-    }
 }

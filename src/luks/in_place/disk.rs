@@ -13,8 +13,9 @@ use crate::luks::format::step_token::Step;
 use crate::luks::locks::{self, Lock};
 use crate::luks::slots::{KeySlots, Unlocking};
 use crate::pipeline::Source;
+use crate::storage::Storage;
 use crate::storage::interface::bytes_at;
-use crate::storage::{self, Storage};
+use crate::storage::lineage::ALL;
 
 /// A disk to encrypt, decrypt or re-key where it lies, as LUKS2.
 ///
@@ -74,9 +75,8 @@ impl<'a> InPlace<'a> {
 
     /// A disk whose header is on another storage.
     pub fn with_header(disk: impl Storage + 'a, header: impl Storage + 'a) -> io::Result<Self> {
-        if let Some((disk, header)) = locks::as_disk(&disk).zip(locks::as_disk(&header))
-            && disk.section.is_none()
-            && storage::overlap(&disk.file.metadata()?, &header.file.metadata()?)
+        if let Some((disk, header)) = disk.as_disk().zip(header.as_disk())
+            && disk.overlaps(&header.file.metadata()?, header.section.clone().unwrap_or(ALL))?
         {
             return Err(Error::Invalid("the header is on the disk that it describes".into()).into());
         }

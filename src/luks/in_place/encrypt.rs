@@ -52,7 +52,7 @@ impl<'a> InPlace<'a> {
         check_sectors(size, format.sector_size)?;
         room.map(|room| self.shift_for(room)).transpose()?;
         let sector_size =
-            locks::as_disk(&*self.disk).and_then(|disk| system::logical_sector_size(&disk.file));
+            self.disk.as_disk().and_then(|disk| system::logical_sector_size(&disk.file));
         let contents =
             probe::scan(&mut |offset, len| bytes_at(&*self.disk, offset, len), size, sector_size)?
                 .first()

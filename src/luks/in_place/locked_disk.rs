@@ -1,22 +1,23 @@
 //! A disk and its header, while a job has them.
 
-use std::io;
 use std::ops::Range;
 use std::string::{String, ToString};
 use std::sync::Arc;
 use std::vec::Vec;
+use std::{env, format, io};
 
 use base64ct::{Base64, Encoding};
 use serde_json::{Value, json};
 
+use crate::luks::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::Reencryption;
 use crate::luks::hash::Hash;
 use crate::luks::locks::{self, Access, Lock};
 use crate::luks::unfinished::state::JobState;
-use crate::storage::Storage;
 use crate::storage::interface::bytes_at;
+use crate::storage::{Disk, Storage};
 
 pub struct LockedDisk<'a> {
     pub disk: Arc<dyn Storage + 'a>,
@@ -27,10 +28,15 @@ pub struct LockedDisk<'a> {
 }
 
 impl LockedDisk<'_> {
-    /// Makes the header that has been read and checked last, before anything comes to rely on it.
+    /// Makes the header that has been read and checked survive a power cut, before anything comes to
+    /// rely on it. A process that was killed may have left it unsynced, or the name of its file.
     pub fn settle(&mut self) -> io::Result<()> {
         let _lock = locks::header(&*self.document.storage, Access::Exclusive)?;
         self.document.check_unchanged()?;
+        if self.detached {
+            self.document.storage.reserve(self.document.len()?)?;
+            self.document.storage.sync_name()?;
+        }
         self.document.settle()
     }
 
@@ -38,7 +44,27 @@ impl LockedDisk<'_> {
         let draft = self.document.draft(json)?;
         let _lock = locks::header(&*self.document.storage, Access::Exclusive)?;
         self.document.check_unchanged()?;
-        self.document.commit(draft)
+        self.document.commit(draft)?;
+        self.stop_if_header_file_is_deleted()
+    }
+
+    /// A deleted header file would vanish when the process ends, and a moved one is a copy that gets no
+    /// more commits. So the header is saved again: under its old name if that is possible, and otherwise
+    /// beside it, in the current folder or in the temporary one.
+    fn stop_if_header_file_is_deleted(&self) -> io::Result<()> {
+        let file = self.document.storage.as_disk().filter(|_| self.detached);
+        let Some(path) = file.and_then(Disk::lost_name) else { return Ok(()) };
+        let spare = |number: u32| path.with_added_extension(format!("rescued-{number}"));
+        let beside = [path.to_path_buf()].into_iter().chain((1..10).map(spare));
+        let folders = env::current_dir().into_iter().chain([env::temp_dir()]);
+        let elsewhere = folders.flat_map(|folder| {
+            (1..10).filter_map(move |number| Some(folder.join(spare(number).file_name()?)))
+        });
+        let saved = beside.chain(elsewhere).find(|candidate| {
+            let header = self.document.export(None);
+            header.and_then(|mut header| Disk::create(candidate, &mut header)).is_ok()
+        });
+        Err(Error::HeaderFileDeleted(saved).into())
     }
 
     pub fn commit_state(&mut self, mut job: Reencryption, state: &JobState) -> io::Result<()> {

@@ -29,9 +29,11 @@ pub fn write_at(_: &File, _: &[u8], _: u64) -> io::Result<usize> {
 pub fn open_for_changing(path: &Path, alone: bool, _regular: bool) -> io::Result<File> {
     let mut options = File::options();
     #[cfg(windows)]
-    if alone {
+    {
         const SHARE_READ: u32 = 1;
-        std::os::windows::fs::OpenOptionsExt::share_mode(&mut options, SHARE_READ);
+        const SHARE_WRITE: u32 = 2;
+        let shared = if alone { SHARE_READ } else { SHARE_READ | SHARE_WRITE };
+        std::os::windows::fs::OpenOptionsExt::share_mode(&mut options, shared);
     }
     _ = alone;
     options.read(true).write(true).open(path)
@@ -47,9 +49,14 @@ pub fn private() -> OpenOptions {
     File::options().write(true).clone()
 }
 
-/// Syncing a new file has made its name last too.
-pub fn sync_folder_of(_: &Path) -> io::Result<()> {
-    Ok(())
+/// Syncing a file makes its name survive a power cut too.
+pub fn sync_name(file: &File, _: &Path) -> io::Result<()> {
+    file.sync_all()
+}
+
+/// Windows does not let anyone delete a file that [`open_for_changing`] has opened.
+pub fn is_deleted(_: &File) -> bool {
+    false
 }
 
 pub fn has_record_lock(_: &File) -> bool {

@@ -34,8 +34,32 @@ pub fn private() -> OpenOptions {
     File::options().write(true).mode(0o600).clone()
 }
 
-pub fn sync_folder_of(path: &Path) -> io::Result<()> {
-    File::open(path.canonicalize()?.parent().unwrap_or(path))?.sync_all()
+/// Makes the name of `file` survive a power cut. The file was opened as `path`.
+pub fn sync_name(file: &File, path: &Path) -> io::Result<()> {
+    let synced = match File::open(path.parent().unwrap_or(path)) {
+        Ok(folder) => folder.sync_all(),
+        // A folder that may be written but not read cannot be opened, and a renamed one is not found.
+        #[cfg(target_os = "linux")]
+        Err(_) => rustix::fs::syncfs(file).map_err(io::Error::from),
+        #[cfg(not(target_os = "linux"))]
+        Err(_) => file.sync_all(),
+    };
+    // Some network file systems cannot sync a folder, and have no need to.
+    let unsupported = [nix::libc::EINVAL, nix::libc::ENOSYS, nix::libc::ENOTSUP, nix::libc::ENOTTY];
+    match synced {
+        Err(error) if error.raw_os_error().is_some_and(|code| unsupported.contains(&code)) => {
+            Ok(())
+        }
+        synced => synced,
+    }
+}
+
+/// NFS and FUSE give a deleted file a hidden name for as long as it is open.
+pub fn is_deleted(file: &File) -> bool {
+    let link = std::format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file));
+    let path = std::fs::read_link(link).unwrap_or_default();
+    let name = path.file_name().unwrap_or_default().as_bytes();
+    is_nameless(file) || name.starts_with(b".nfs0") || name.starts_with(b".fuse_hidden")
 }
 
 pub fn has_record_lock(file: &File) -> bool {

@@ -31,6 +31,10 @@ impl CipherSpec {
         Ok(Self { xts, essiv, mask })
     }
 
+    pub fn is_cbc(self) -> bool {
+        !self.xts
+    }
+
     pub fn check_key(self, len: usize) -> Result<(), Error> {
         let fits = if self.xts { matches!(len, 32 | 48 | 64) } else { matches!(len, 16 | 24 | 32) };
         require(fits, format_args!("a key of {len} bytes does not fit its cipher"))

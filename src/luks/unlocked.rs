@@ -1,7 +1,7 @@
 //! A disk whose key is known, and the jobs for its payload.
 
 use std::boxed::Box;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::{Range, RangeBounds};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -13,12 +13,16 @@ use zeroize::Zeroizing;
 use super::cipher::SectorCipher;
 use super::error::{Error, require};
 use super::format::header::{Digest, Header, MAGIC};
+use super::salvage::{ReadAt, Salvage, StoredReader};
+use super::serial_job::serial_job;
 use super::slots::Unlocking;
 use super::unfinished::unlocked_job::UnlockedReencryption;
-use super::unfinished::window;
+use super::unfinished::window::{PayloadWindow, by_position};
 use crate::backend::Backend;
 use crate::backend::Direction::{Decrypt, Encrypt};
 use crate::pipeline::{Job, Source, Stretch, Transform, byte_range};
+use crate::storage::unreadable::is_bad_sector;
+use crate::support::buffer::Buffer;
 
 /// The payload's cipher and its place. The keys are wiped on drop.
 pub struct Unlocked {
@@ -33,6 +37,8 @@ pub struct Unlocked {
     pub(super) backend: Backend,
     /// Set if the disk has an unfinished job. The fields above are then those of one of its forms.
     pub(super) unlocked_job: Option<Box<UnlockedReencryption>>,
+    /// Set if bad sectors are to be read as zeros.
+    pub(super) salvage: Option<Salvage>,
     /// For a new disk: whether its header has been dropped unread.
     pub(super) header_lost: Option<Arc<AtomicBool>>,
 }
@@ -50,6 +56,7 @@ impl Unlocked {
             slot: None,
             backend,
             unlocked_job: None,
+            salvage: None,
             header_lost: None,
         })
     }
@@ -57,6 +64,32 @@ impl Unlocked {
     /// The key slot that the passphrase opened, if it was one.
     pub fn slot(&self) -> Option<u32> {
         self.slot
+    }
+
+    /// Has every read through these keys go on past bad sectors. That includes conversions in place.
+    ///
+    /// The plaintext of a bad sector becomes zeros, and its range is added to `salvage`. With XTS, only
+    /// the 512 bytes that cannot be read are lost. With CBC, the whole sector of the cipher is. A sector
+    /// of a job's hot zone that matches its checksum in neither form is treated in the same way.
+    #[must_use]
+    pub fn salvaging(mut self, salvage: &Salvage) -> Self {
+        self.salvage = Some(salvage.clone());
+        if let Some(unlocked_job) = &mut self.unlocked_job {
+            unlocked_job.salvage = Some(salvage.clone());
+        }
+        self
+    }
+
+    /// Fills `plain` with whole sectors from `position` of a payload that has no unfinished job.
+    pub(super) fn read_sectors(
+        &self,
+        disk: &mut ReadAt<'_>,
+        position: u64,
+        plain: &mut [u8],
+    ) -> io::Result<()> {
+        let (cipher, salvage) = (Some(&self.cipher), self.salvage.as_ref());
+        StoredReader { offset: self.offset, cipher, salvage }.read(disk, position, plain)?;
+        Ok(self.cipher.apply(Decrypt, position, plain)?)
     }
 
     /// Whether our key is that of the payload of `header`.
@@ -104,7 +137,8 @@ impl Unlocked {
     /// `source` is the one that the header came from or, for a detached header, that of the data.
     /// Data that starts with a header of its own must agree with ours, unless that has been skipped.
     ///
-    /// A disk with an unfinished job is read as it stands, from a file or a device, by one thread.
+    /// A disk with an unfinished job is read as it stands, from a file or a device. Such a disk is read by
+    /// one thread, and so is one that is being [salvaged](Self::salvaging).
     pub fn decrypt<'a>(
         &'a self,
         mut source: Source<'a>,
@@ -112,10 +146,24 @@ impl Unlocked {
     ) -> io::Result<Job<'a>> {
         let (mut wanted, size) = (byte_range(range), self.cipher.sector_size as u64);
         if let Some(unlocked_job) = &self.unlocked_job {
-            return window::job(unlocked_job, source, wanted);
+            let from_pipe = |_| {
+                Error::Unsupported("an unfinished re-encryption that is read from a pipe".into())
+            };
+            let disk_size = source.seek(SeekFrom::End(0)).map_err(from_pipe)?;
+            let mut window = PayloadWindow::new(unlocked_job, disk_size)?;
+            if wanted.start > window.len {
+                return Err(Error::past_the_end(wanted.start, window.len).into());
+            }
+            wanted.end = wanted.end.min(window.len);
+            return Ok(serial_job(wanted, move |position, buffer| {
+                window.read(unlocked_job, &mut source, position, buffer)
+            }));
         }
         if source.position() == 0 {
-            self.check_own_header(&mut source)?;
+            match self.check_own_header(&mut source) {
+                Err(error) if self.salvage.is_some() && is_bad_sector(&error) => {}
+                checked => checked?,
+            }
         }
         let gap = self.offset.checked_sub(source.position());
         let gap = gap.ok_or(Error::Invalid(
@@ -132,6 +180,17 @@ impl Unlocked {
         if skipped < first || wanted.start > wanted.end {
             self.check_end(skipped, &wanted)?;
             return Err(Error::past_the_end(wanted.start, wanted.end).into());
+        }
+        // A pipe cannot be read a second time, so there is nothing to salvage in one.
+        if self.salvage.is_some() && source.remaining().is_some() {
+            let mut sectors = Buffer::new(256 << 10);
+            return Ok(serial_job(wanted, move |position, buffer| {
+                let (start, within) = (position / size * size, (position % size) as usize);
+                let len =
+                    (within + buffer.len()).next_multiple_of(size as usize).min(sectors.len());
+                self.read_sectors(&mut by_position(&mut source), start, &mut sectors[..len])?;
+                (&sectors[within..len]).read(buffer)
+            }));
         }
         let output_len = source.remaining().map(|_| wanted.end - wanted.start);
         let limit = wanted.end.checked_next_multiple_of(size).unwrap_or(u64::MAX) - first;

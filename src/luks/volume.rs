@@ -6,9 +6,9 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use super::error::{Error, require};
 use super::format::header::Header;
 use super::slots::Unlocking;
-use super::unfinished::window::PayloadWindow;
+use super::unfinished::window::{PayloadWindow, by_position};
 use super::unlocked::Unlocked;
-use crate::backend::Direction::{Decrypt, Encrypt};
+use crate::backend::Direction::Encrypt;
 use crate::pipeline::Source;
 use crate::support::buffer::Buffer;
 use crate::support::seek;
@@ -96,22 +96,11 @@ impl<F: Read + Seek> Volume<F> {
         let within = self.position % self.sector.len() as u64;
         let start = self.position - within;
         if self.held.take() != Some(start) {
-            load(&mut self.file, &self.disk, start, &mut self.sector)?;
+            self.disk.read_sectors(&mut by_position(&mut self.file), start, &mut self.sector)?;
         }
         self.held = Some(start);
         Ok((start, within as usize))
     }
-}
-
-fn load(
-    file: &mut (impl Read + Seek),
-    disk: &Unlocked,
-    start: u64,
-    sectors: &mut [u8],
-) -> io::Result<()> {
-    file.seek(SeekFrom::Start(disk.offset + start))?;
-    file.read_exact(sectors)?;
-    Ok(disk.cipher.apply(Decrypt, start, sectors)?)
 }
 
 impl<F: Read + Seek> Read for Volume<F> {
@@ -128,7 +117,9 @@ impl<F: Read + Seek> Read for Volume<F> {
             (len, 0) => self
                 .hold()
                 .and_then(|(_, within)| (&self.sector[within..]).read(&mut buffer[..len]))?,
-            (_, whole) => load(&mut self.file, &self.disk, self.position, &mut buffer[..whole])
+            (_, whole) => self
+                .disk
+                .read_sectors(&mut by_position(&mut self.file), self.position, &mut buffer[..whole])
                 .map(|()| whole)?,
         };
         self.position += count as u64;

@@ -132,3 +132,9 @@ pub(crate) fn bytes_at(storage: &dyn Storage, offset: u64, len: usize) -> io::Re
     }
     Ok(bytes)
 }
+
+/// [`Storage::read_at`] as a closure.
+#[cfg(feature = "luks")]
+pub(crate) fn reads(storage: &dyn Storage) -> impl FnMut(&mut [u8], u64) -> io::Result<()> {
+    |buffer, offset| storage.read_at(buffer, offset)
+}

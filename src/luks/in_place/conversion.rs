@@ -22,6 +22,7 @@ use super::zones::{MAX_ZONE_SIZE, PIECE, Zone, ZonePreparer};
 use crate::luks::format::reencryption::{Reencryption, SegmentState};
 use crate::luks::unfinished::state::{JobState, len};
 use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
+use crate::storage::interface::reads;
 use crate::support::buffer::Buffer;
 
 /// How far a conversion has got, in bytes of the payload.
@@ -214,7 +215,7 @@ impl LockedDisk<'_> {
         in_pieces(hot, |position, piece| {
             unlocked_job.read(
                 (SegmentState::Hot, hot),
-                &mut |bytes, offset| self.disk.read_at(bytes, offset),
+                &mut reads(&*self.disk),
                 position,
                 piece,
             )?;
@@ -237,7 +238,7 @@ impl LockedDisk<'_> {
         zone: &Range<u64>,
     ) -> io::Result<()> {
         in_pieces(zone, |position, piece| {
-            self.disk.read_at(piece, unlocked_job.job.source(position))?;
+            unlocked_job.read_old(&mut reads(&*self.disk), position, piece)?;
             unlocked_job.convert(position, piece)?;
             self.disk.write_at(piece, unlocked_job.job.new.offset + position)
         })

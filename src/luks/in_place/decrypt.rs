@@ -21,6 +21,7 @@ use crate::luks::unfinished::state::JobState;
 use crate::luks::unfinished::unlocked_job::{UnlockedReencryption, seal};
 use crate::luks::unlocked::Unlocked;
 use crate::storage::Storage;
+use crate::storage::interface::reads;
 
 impl<'a> InPlace<'a> {
     /// Begins to decrypt a disk with a detached header. The data stays where it is.
@@ -40,13 +41,14 @@ impl<'a> InPlace<'a> {
             moved: None,
             extension: json!({}),
         };
-        let (json, unlocked_job, state) = new_job.complete(
+        let (json, mut unlocked_job, state) = new_job.complete(
             &locked.document,
             size,
             vec![keys.key.clone()],
             keys.backend,
             Some(&*locked.disk),
         )?;
+        unlocked_job.salvage = keys.salvage.clone();
         locked.disk.reserve(size)?;
         locked.settle()?;
         locked.commit(&json)?;
@@ -125,10 +127,12 @@ pub(super) fn shift_back<'a>(
     mut locked: LockedDisk<'a>,
     keys: &Unlocked,
 ) -> io::Result<Conversion<'a>> {
-    let (json, unlocked_job, state) = plan_shift_back(&locked, keys)?;
+    let (json, mut unlocked_job, state) = plan_shift_back(&locked, keys)?;
+    unlocked_job.salvage = keys.salvage.clone();
     let (offset, moved) = (unlocked_job.job.old.offset, unlocked_job.job.moved_len());
     in_pieces(&(0..moved), |at, piece| {
-        locked.disk.read_at(piece, offset + at).and_then(|()| locked.disk.write_at(piece, at))
+        unlocked_job.old_reader(offset).read(&mut reads(&*locked.disk), at, piece)?;
+        locked.disk.write_at(piece, at)
     })?;
     in_pieces(&(moved..offset), |at, zeros| locked.disk.write_at(zeros, at))?;
     locked.disk.sync()?;

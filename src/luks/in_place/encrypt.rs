@@ -123,7 +123,7 @@ impl<'a> InPlace<'a> {
         disk.reserve(if grows { staging::grown_size(size, shift) } else { size })?;
         staging::stage(&*disk, header, size, shift, grows)?.install(
             &*disk,
-            &unlocked_job.job,
+            &unlocked_job,
             copies.len(),
         )?;
         staging::discard(&*disk, &unlocked_job.job)?;

@@ -99,7 +99,11 @@ impl<'a> InPlace<'a> {
         locked.disk.reserve(locked.disk.size()?)?;
         match staged {
             Some(staged) if state == job.first_state(locked.disk.size()?)? => {
-                staged.install(&*locked.disk, job, locked.document.copies_len() as usize)?;
+                staged.install(
+                    &*locked.disk,
+                    &unlocked_job,
+                    locked.document.copies_len() as usize,
+                )?;
                 locked =
                     LockedDisk { document: Document::load(Arc::clone(&locked.disk))?, ..locked };
             }

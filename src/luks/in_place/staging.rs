@@ -17,8 +17,9 @@ use crate::luks::format::header::{Fields, POINTER};
 use crate::luks::format::reencryption::Reencryption;
 use crate::luks::hash::Hash;
 use crate::luks::random::Noise;
+use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
 use crate::storage::Storage;
-use crate::storage::interface::bytes_at;
+use crate::storage::interface::{bytes_at, reads};
 
 pub const MIB: u64 = 1 << 20;
 /// The lengths that a header in front of the data can have, in MiB.
@@ -121,7 +122,13 @@ fn read(disk: &dyn Storage, offset: u64) -> io::Result<Option<Vec<u8>>> {
 impl Staged {
     /// Steps 2 to 4, for the header's own job, which has been checked against its digest and its disk.
     /// The header's two copies have `copies` bytes.
-    pub fn install(&self, disk: &dyn Storage, job: &Reencryption, copies: usize) -> io::Result<()> {
+    pub fn install(
+        &self,
+        disk: &dyn Storage,
+        unlocked_job: &UnlockedReencryption,
+        copies: usize,
+    ) -> io::Result<()> {
+        let job = &unlocked_job.job;
         let (Some(moved), Some(shift)) = (&job.moved, job.shift) else {
             return Err(Error::Damaged("the staged header has no shift".into()).into());
         };
@@ -137,7 +144,7 @@ impl Staged {
         }
         if !self.is_pointed_to {
             in_pieces(&(0..job.moved_len()), |offset, piece| {
-                disk.read_at(piece, offset)?;
+                unlocked_job.old_reader(0).read(&mut reads(disk), offset, piece)?;
                 disk.write_at(piece, moved.offset + offset)
             })?;
             disk.sync()?;

@@ -13,6 +13,7 @@ use crate::luks::unfinished::state::{JobState, len};
 use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
 use crate::storage::Storage;
 use crate::storage::direct::Stagger;
+use crate::storage::interface::reads;
 use crate::support::buffer::{Buffer, HUGE_PAGE};
 
 /// The largest zone that is held in memory, and the usual one. There are three at a time.
@@ -90,7 +91,7 @@ impl ZonePreparer<'_> {
         };
         let work = || {
             std::iter::from_fn(next).try_for_each(|((position, piece), sums)| {
-                self.disk.read_at(piece, self.unlocked_job.job.source(position))?;
+                self.unlocked_job.read_old(&mut reads(self.disk), position, piece)?;
                 for (block, sum) in piece.chunks(block).zip(sums.chunks_mut(32)) {
                     sum.copy_from_slice(&Sha256::digest(block));
                 }

@@ -1,10 +1,13 @@
-//! The plaintext of a disk that is partly in one form and partly in another.
+//! An unfinished job together with its keys: enough to read, and to convert, any part of the payload.
+//!
+//! A job converts the payload from its *old form* to its *new form*. Each form is either plaintext or
+//! ciphertext under one key. The *hot zone* is the part that was being converted when the header was
+//! last written, so after a crash each of its sectors may be in either form.
 
-use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 use std::vec::Vec;
-use std::{format, vec};
+use std::{format, io, vec};
 
 use zeroize::Zeroizing;
 
@@ -17,31 +20,51 @@ use crate::luks::format::header::Digest;
 use crate::luks::format::reencryption::{Reencryption, Resilience, Segment, SegmentState};
 use crate::luks::hash::Hash;
 use crate::luks::new_slot::HASH;
+use crate::luks::salvage::{ReadAt, Salvage, StoredReader};
 use crate::storage::interface::ReadBytesAt;
 
 pub type Key = Zeroizing<Vec<u8>>;
 
-/// Fills a buffer from an offset of the disk.
-pub type ReadAt<'a> = dyn FnMut(&mut [u8], u64) -> io::Result<()> + 'a;
-
-/// A job, and its keys.
 pub struct UnlockedReencryption {
     pub job: Reencryption,
-    /// Those of [`Reencryption::keys`].
+    /// In the order of [`Reencryption::keys`].
     keys: Vec<Key>,
-    old: Option<SectorCipher>,
-    new: Option<SectorCipher>,
-    /// That of the zone that was hot when the header was read.
+    /// The cipher of each form, unless that form is plaintext.
+    pub old: Option<SectorCipher>,
+    pub new: Option<SectorCipher>,
+    /// The checksums or the journal of the zone that was hot when the header was read.
     record: Arc<Vec<u8>>,
+    /// Set if bad sectors are to be read as zeros.
+    pub salvage: Option<Salvage>,
 }
 
-/// What a digest of keys and parameters takes. It needs no stretching, since the keys are random.
+/// The form in which a block of the hot zone was found.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum BlockForm {
+    Old,
+    New,
+    /// Some of its sectors are old, and the others new.
+    Torn,
+    /// It matches its checksum in no form.
+    Neither,
+}
+
+/// Makes a digest that authenticates `parts`, one of which is a volume key. It takes the fewest
+/// iterations allowed, since a random key needs no stretching.
 pub fn seal(parts: &[&[u8]]) -> io::Result<Digest> {
     Digest::of(&Key::new(parts.concat()), pbkdf2(HASH, LEAST_ITERATIONS), 32)
 }
 
+/// The error for a block of the hot zone that matches its checksum in neither form.
+pub fn damaged_block(position: u64) -> Error {
+    Error::Damaged(format!(
+        "the sector at byte {position} of the payload is in neither the old nor the new form"
+    ))
+}
+
 impl Reencryption {
-    /// Reads the record of the hot zone, if there is one, from the header.
+    /// Reads the checksums or the journal of the hot zone from the header. Without a hot zone the
+    /// result is empty.
     pub fn read_record(&self, at: &mut ReadBytesAt<'_>) -> io::Result<Vec<u8>> {
         let Some(hot) = self.hot_zone() else { return Ok(Vec::new()) };
         let len = self.record_len(&hot)? as usize;
@@ -50,28 +73,25 @@ impl Reencryption {
         Ok(record)
     }
 
-    /// What its digest is made of.
-    fn signed(&self, keys: &[Key]) -> Key {
+    /// The input of the job's verification digest.
+    fn digest_input(&self, keys: &[Key]) -> Key {
         let (version, parameters) = (if self.exported { b"v3" } else { b"v2" }, self.parameters());
         let keys = keys.iter().map(|key| &key[..]);
-        [&version[..]]
-            .into_iter()
-            .chain(keys)
-            .chain([&parameters[..]])
-            .collect::<Vec<_>>()
-            .concat()
-            .into()
+        let parts: Vec<&[u8]> =
+            [&version[..]].into_iter().chain(keys).chain([&parameters[..]]).collect();
+        parts.concat().into()
     }
 
     fn hot_zone(&self) -> Option<Range<u64>> {
-        let index = self.live.iter().position(|&(stage, _)| stage == SegmentState::Hot)?;
+        let index = self.live.iter().position(|&(state, _)| state == SegmentState::Hot)?;
         let start: u64 = self.live[..index].iter().flat_map(|(_, size)| size).sum();
         Some(start..start + self.live[index].1?)
     }
 }
 
 impl UnlockedReencryption {
-    /// `keys` are known to be those of [`Reencryption::keys`]. A job that has been sealed must match its digest.
+    /// The caller has checked `keys` against [`Reencryption::keys`]. If the job has a verification
+    /// digest, that is checked here.
     pub fn new(
         job: Reencryption,
         keys: Vec<Key>,
@@ -85,119 +105,125 @@ impl UnlockedReencryption {
             Ok(Some(SectorCipher::new(spec, key, crypt.sector_size, backend)?))
         };
         let (old, new) = (cipher(&job.old, keys.first())?, cipher(&job.new, keys.last())?);
-        // A key that cannot encrypt must show before the first write.
-        new.as_ref().map_or(Ok(()), |new| new.apply(Encrypt, 0, &mut []))?;
-        let this = Self { job, keys, old, new, record };
-        if let Some(verifier) = &this.job.verifier {
+        // An XTS key with equal halves cannot encrypt, and that must show before the first write.
+        apply(&new, Encrypt, 0, &mut [])?;
+        if let Some(verifier) = &job.verifier {
             require(
-                verifier.matches(&this.job.signed(&this.keys))?,
+                verifier.matches(&job.digest_input(&keys))?,
                 "its unfinished job has been forged or changed: the digest does not match",
             )?;
         }
-        Ok(this)
+        Ok(Self { job, keys, old, new, record, salvage: None })
     }
 
-    /// The job with this area and record, and the digest that vouches for them.
+    /// The job with this area and resilience, and with the verification digest that covers them.
     pub fn sealed(&self, area: Range<u64>, resilience: Resilience) -> io::Result<Reencryption> {
         let job = Reencryption { area, resilience, verifier: None, ..self.job.clone() };
-        Ok(Reencryption { verifier: Some(seal(&[&job.signed(&self.keys)])?), ..job })
+        Ok(Reencryption { verifier: Some(seal(&[&job.digest_input(&self.keys)])?), ..job })
     }
 
-    /// The key that is left at the end, if one is.
+    /// The volume key that the disk has when the job ends, unless it is then plaintext.
     pub fn last_key(&self) -> Option<&[u8]> {
         self.new.as_ref().and(self.keys.last()).map(|key| &key[..])
     }
 
-    /// Turns whole units at this position from the old form into the new.
+    /// Converts whole sectors at this position from the old form to the new.
     pub fn convert(&self, position: u64, data: &mut [u8]) -> io::Result<()> {
         apply(&self.old, Decrypt, position, data)?;
         self.encrypt(position, data)
     }
 
+    /// Converts plaintext to the new form.
     pub fn encrypt(&self, position: u64, plain: &mut [u8]) -> io::Result<()> {
         apply(&self.new, Encrypt, position, plain)
     }
 
-    /// Frees the record, once its zone has been recovered.
+    /// Frees the memory of the record, once the hot zone has been recovered.
     pub fn forget_record(&mut self) {
         self.record = Arc::default();
     }
 
-    /// What reads within a stretch must be multiples of, counted from its start.
-    pub fn grain(&self, stage: SegmentState, stretch: &Range<u64>) -> u64 {
-        match self.job.resilience {
-            Resilience::Checksums { block, .. }
-                if stage == SegmentState::Hot && self.job.overwrites(stretch) =>
-            {
-                block
-            }
-            _ => self.job.unit(),
-        }
+    /// Reads the old form at `position`, without decrypting it.
+    pub fn read_old(&self, disk: &mut ReadAt<'_>, position: u64, old: &mut [u8]) -> io::Result<()> {
+        self.old_reader(self.job.source(position) - position).read(disk, position, old)
     }
 
-    /// Fills `plain` from `position`, with whole grains of one stretch.
+    /// A reader for a copy of the old form that starts at this offset of the disk.
+    pub fn old_reader(&self, offset: u64) -> StoredReader<'_> {
+        StoredReader { offset, cipher: self.old.as_ref(), salvage: self.salvage.as_ref() }
+    }
+
+    /// The size of the blocks that have checksums, if `range` is a hot zone that is recovered by them.
+    pub fn checksum_block(&self, state: SegmentState, range: &Range<u64>) -> Option<u64> {
+        let Resilience::Checksums { block, .. } = self.job.resilience else { return None };
+        (state == SegmentState::Hot && self.job.overwrites(range)).then_some(block)
+    }
+
+    /// Fills `plain` with the plaintext at `position`, which lies in one live segment. The read is whole
+    /// sectors, or whole [checksum blocks](Self::checksum_block), counted from the segment's start.
     pub fn read(
         &self,
-        (stage, stretch): (SegmentState, &Range<u64>),
+        (state, range): (SegmentState, &Range<u64>),
         disk: &mut ReadAt<'_>,
         position: u64,
         plain: &mut [u8],
     ) -> io::Result<()> {
-        let within = (position - stretch.start) as usize;
-        match (stage, &self.job.resilience) {
-            (SegmentState::New, _) => {
-                disk(plain, self.job.new.offset + position)?;
-                return apply(&self.new, Decrypt, position, plain);
-            }
-            (SegmentState::Hot, Resilience::Checksums { hash, block })
-                if self.job.overwrites(stretch) =>
-            {
-                let (hash, block) = (Hash::named(hash)?, *block as usize);
-                disk(plain, self.job.source(position))?;
-                let sums = self.record[within / block * hash.len..].chunks(hash.len);
-                let mut blocks = (position..).step_by(block).zip(plain.chunks_mut(block)).zip(sums);
-                return blocks.try_for_each(|((position, block), sum)| {
-                    self.recover(position, block, &|old| *(hash.digest)(&[old]) == *sum)
-                });
-            }
-            (SegmentState::Hot, Resilience::Journal) if self.job.overwrites(stretch) => {
-                plain.copy_from_slice(&self.record[within..][..plain.len()])
-            }
-            _ => disk(plain, self.job.source(position))?,
+        if state == SegmentState::New {
+            let (cipher, salvage) = (self.new.as_ref(), self.salvage.as_ref());
+            StoredReader { offset: self.job.new.offset, cipher, salvage }
+                .read(disk, position, plain)?;
+            return apply(&self.new, Decrypt, position, plain);
         }
-        apply(&self.old, Decrypt, position, plain)
+        let is_hot = state == SegmentState::Hot && self.job.overwrites(range);
+        if is_hot && self.job.resilience == Resilience::Journal {
+            plain.copy_from_slice(&self.record[(position - range.start) as usize..][..plain.len()]);
+        } else {
+            self.read_old(disk, position, plain)?;
+        }
+        let Some(block_size) = self.checksum_block(state, range) else {
+            return apply(&self.old, Decrypt, position, plain);
+        };
+        let positions = (position..).step_by(block_size as usize);
+        for (position, block) in positions.zip(plain.chunks_mut(block_size as usize)) {
+            if self.recover_block(range, position, block)? == BlockForm::Neither {
+                let salvage = self.salvage.as_ref().ok_or_else(|| damaged_block(position))?;
+                block.fill(0);
+                salvage.add(position..position + block_size);
+            }
+        }
+        Ok(())
     }
 
-    /// Turns a block of the hot zone into its plaintext, given a test for its old form.
-    ///
-    /// It may be old, or new, or have been torn between its sectors. Unless the result passes the test,
-    /// this is another disk or another job, and converting it would destroy it.
-    fn recover(
+    /// Finds out by its checksum which form a stored block of the `hot` zone is in, and replaces the
+    /// block with its plaintext. A block that is in neither form is left as it is.
+    pub fn recover_block(
         &self,
+        hot: &Range<u64>,
         position: u64,
         block: &mut [u8],
-        is_old: &dyn Fn(&[u8]) -> bool,
-    ) -> io::Result<()> {
+    ) -> io::Result<BlockForm> {
+        let Resilience::Checksums { hash, .. } = &self.job.resilience else {
+            return Ok(BlockForm::Neither);
+        };
+        let (hash, index) = (Hash::named(hash)?, (position - hot.start) as usize / block.len());
+        let checksum = &self.record[index * hash.len..][..hash.len];
+        let is_old = &|candidate: &[u8]| *(hash.digest)(&[candidate]) == *checksum;
         if is_old(block) {
-            return apply(&self.old, Decrypt, position, block);
+            return apply(&self.old, Decrypt, position, block).map(|()| BlockForm::Old);
         }
         let mut plain = Key::new(vec![0; block.len()]);
-        let pieces = [1, (block.len() / 512).min(8)];
-        for piece in pieces.map(|pieces| block.len() / pieces) {
-            if self.guess(position, block, &mut plain, 0..piece, is_old)? {
+        for (pieces, form) in [(1, BlockForm::New), ((block.len() / 512).min(8), BlockForm::Torn)] {
+            if self.guess(position, block, &mut plain, 0..block.len() / pieces, is_old)? {
                 block.copy_from_slice(&plain);
-                return Ok(());
+                return Ok(form);
             }
         }
-        Err(Error::Damaged(format!(
-            "at byte {position}, the payload is in neither the old nor the new form: either this is another disk, \
-             or a sector was destroyed, which `cryptsetup repair` would pass over"
-        ))
-        .into())
+        Ok(BlockForm::Neither)
     }
 
-    /// Tries both forms for `piece` of a stored block and for each piece after it, given the plaintext
-    /// before it. In XTS and in CBC, no piece depends on a later one.
+    /// Tries both forms for `piece` of a stored block, and for each piece after it, until the plaintext
+    /// gives an old form that passes `is_old`. `plain` has the plaintext of the earlier pieces. That is
+    /// enough, because in XTS and in CBC no piece depends on a later one.
     fn guess(
         &self,
         position: u64,
@@ -210,11 +236,11 @@ impl UnlockedReencryption {
         if piece.start == stored.len() {
             return apply(&self.old, Encrypt, position, &mut trial).map(|()| is_old(&trial));
         }
-        for segment in [&self.new, &self.old] {
+        for cipher in [&self.new, &self.old] {
             trial.copy_from_slice(plain);
-            apply(segment, Encrypt, position, &mut trial)?;
+            apply(cipher, Encrypt, position, &mut trial)?;
             trial[piece.clone()].copy_from_slice(&stored[piece.clone()]);
-            apply(segment, Decrypt, position, &mut trial)?;
+            apply(cipher, Decrypt, position, &mut trial)?;
             plain[piece.clone()].copy_from_slice(&trial[piece.clone()]);
             if self.guess(position, stored, plain, piece.end..piece.end + piece.len(), is_old)? {
                 return Ok(true);
@@ -224,7 +250,7 @@ impl UnlockedReencryption {
     }
 }
 
-/// Plaintext has no cipher.
+/// Does nothing for the form that is plaintext.
 fn apply(
     cipher: &Option<SectorCipher>,
     direction: Direction,

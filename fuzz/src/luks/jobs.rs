@@ -142,7 +142,8 @@ pub fn open(machine: &Machine) -> io::Result<InPlace<'_>> {
 
 /// The job that is unfinished, if there is one.
 pub fn resume(machine: &Machine) -> io::Result<Option<Conversion<'_>>> {
-    let disk = open(machine)?;
+    let mut disk = open(machine)?;
+    disk.undo_growth()?;
     let Some(header) = disk.header().filter(|header| header.unfinished().is_some()) else {
         return Ok(None);
     };

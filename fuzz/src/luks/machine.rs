@@ -163,6 +163,8 @@ impl Machine {
                 match &state.log[step].1 {
                     Event::Resize(size) => sizes.push(*size),
                     Event::Write(at, data) => {
+                        // A file may grow by one write, and not by an earlier one that reached further.
+                        sizes.extend(Some(at + data.len()).filter(|&end| end > sizes[0]));
                         sizes.push(size.max(at + data.len()));
                         keep_some(bytes, *at, data, seed, &mut dice);
                     }

@@ -7,8 +7,8 @@ use std::io;
 
 use serde_json::json;
 
-use super::conversion::in_pieces;
 use super::locked_disk::LockedDisk;
+use super::pieces::in_pieces;
 use crate::luks::error::{Error, require};
 use crate::luks::format::header::Header;
 use crate::luks::format::json;

@@ -18,7 +18,8 @@ use serde_json::json;
 use super::areas::ChecksumAreas;
 use super::cleanup;
 use super::locked_disk::LockedDisk;
-use super::zones::{MAX_ZONE_SIZE, PIECE, Zone, ZonePreparer};
+use super::pieces::in_pieces;
+use super::zones::{MAX_ZONE_SIZE, Zone, ZonePreparer};
 use crate::luks::format::reencryption::{Reencryption, SegmentState};
 use crate::luks::unfinished::state::{JobState, len};
 use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
@@ -243,18 +244,6 @@ impl LockedDisk<'_> {
             self.disk.write_at(piece, unlocked_job.job.new.offset + position)
         })
     }
-}
-
-/// Gives `each` a buffer for each piece of `range`, with its start.
-pub(super) fn in_pieces(
-    range: &Range<u64>,
-    mut each: impl FnMut(u64, &mut [u8]) -> io::Result<()>,
-) -> io::Result<()> {
-    let mut buffer =
-        Buffer::for_device(range.end.saturating_sub(range.start).min(PIECE as u64) as usize);
-    range.clone().step_by(PIECE).try_for_each(|start| {
-        each(start, &mut buffer[..(range.end - start).min(PIECE as u64) as usize])
-    })
 }
 
 impl fmt::Debug for Conversion<'_> {

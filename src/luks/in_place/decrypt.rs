@@ -9,9 +9,10 @@ use serde_json::{Value, json};
 
 use super::areas::ChecksumAreas;
 use super::begin::{NewJob, only_segment};
-use super::conversion::{Conversion, in_pieces};
+use super::conversion::Conversion;
 use super::disk::{InPlace, invalid};
 use super::locked_disk::{LockedDisk, witness};
+use super::pieces::in_pieces;
 use crate::luks::format::document::Document;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::{Segment, Work};

@@ -5,7 +5,7 @@ use std::{fmt, format, io};
 
 use super::conversion::Progress;
 use super::locked_disk::LockedDisk;
-use super::staging::{self, InMemory, Staged};
+use super::staging::{self, Growth, InMemory, Remains, Staged};
 use crate::luks::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::header::{Header, POINTER};
@@ -17,12 +17,13 @@ use crate::storage::Storage;
 use crate::storage::interface::bytes_at;
 use crate::storage::lineage::ALL;
 
-/// A disk to encrypt, decrypt or re-key where it lies, as LUKS2.
+/// A disk that is to be encrypted, decrypted or re-keyed in place, as LUKS2.
 ///
-/// Each way of beginning checks all that it can before its first write, and gives a
+/// Opening a disk only reads it. Each method that begins a job first runs the
+/// [`preflight`](Self::preflight), writes nothing if that refuses the job, and otherwise returns a
 /// [`Conversion`](super::Conversion) to run. After a power cut at any moment, the disk is either as it was,
-/// or [`resume`](Self::resume) finishes the job with no byte lost. The metadata is cryptsetup's, so that
-/// either tool finishes the other's job.
+/// or [`resume`](Self::resume) finishes the job with no byte lost. The metadata is cryptsetup's, so each
+/// tool can finish the other's job.
 ///
 /// ```no_run
 /// use rondel::luks::{Format, InPlace, Room, Unlocking, Version};
@@ -42,73 +43,106 @@ pub struct InPlace<'a> {
     pub(super) disk: Arc<dyn Storage + 'a>,
     pub(super) document: Option<Document<'a>>,
     pub(super) detached: bool,
-    /// Set if the document is a header that has been staged, and is not in its place yet.
+    /// Set if the document is a header that has been staged, and not yet installed.
     pub(super) staged: Option<Staged>,
+    pub(super) growth: Option<Growth>,
     pub(super) trusting: bool,
     pub(super) lock: Option<Lock>,
 }
 
 impl<'a> InPlace<'a> {
-    /// A disk with a header of its own, or with none.
+    /// Opens a disk that has a header of its own, or no header at all. It writes nothing.
     ///
-    /// An image whose encryption was cut off just after it had grown is given its old length back.
+    /// # Errors
+    ///
+    /// [`Error::Damaged`] if the header is invalid, `ResourceBusy` if another process is converting the
+    /// disk, and any error of the storage.
     pub fn open(disk: impl Storage + 'a) -> io::Result<Self> {
-        let disk: Arc<dyn Storage + 'a> = Arc::new(disk);
-        let is_ours = |error: &io::Error| error.get_ref().is_some_and(|cause| cause.is::<Error>());
-        let (document, staged) = match Document::load(Arc::clone(&disk)) {
-            Ok(document) => (Some(document), None),
-            Err(error) if !is_ours(&error) => return Err(error),
-            Err(error) => match staging::find(&*disk)? {
-                Some(staged) => {
-                    (Some(Document::load(Arc::new(InMemory(staged.header.clone())))?), Some(staged))
-                }
-                None if error.get_ref().and_then(|cause| cause.downcast_ref())
-                    == Some(&Error::NotLuks) =>
-                {
-                    (None, None)
-                }
-                None => return Err(error),
-            },
+        let mut this = Self::new(disk);
+        let error = match Document::load(Arc::clone(&this.disk)) {
+            Ok(document) => return this.with_document(document),
+            Err(error) => error,
         };
-        Self { disk, document, detached: false, staged, trusting: false, lock: None }.locked()
+        let Some(cause) = error.get_ref().and_then(|cause| cause.downcast_ref::<Error>()) else {
+            return Err(error);
+        };
+        match staging::find(&*this.disk)? {
+            Remains::Staged(staged) => {
+                let document = Document::load(Arc::new(InMemory(staged.header.clone())))?;
+                this.staged = Some(staged);
+                this.with_document(document)
+            }
+            _ if *cause != Error::NotLuks => Err(error),
+            Remains::Growth(growth) => Ok(Self { growth: Some(growth), ..this }),
+            Remains::Nothing => Ok(this),
+        }
     }
 
-    /// A disk whose header is on another storage.
+    /// Opens a disk whose header is on another storage. It writes nothing.
+    ///
+    /// # Errors
+    ///
+    /// As for [`open`](Self::open). [`Error::NotLuks`] if `header` has no header, and [`Error::Invalid`] if
+    /// it lies on the disk itself.
     pub fn with_header(disk: impl Storage + 'a, header: impl Storage + 'a) -> io::Result<Self> {
         if let Some((disk, header)) = disk.as_disk().zip(header.as_disk())
             && disk.overlaps(&header.file.metadata()?, header.section.clone().unwrap_or(ALL))?
         {
-            return Err(Error::Invalid("the header is on the disk that it describes".into()).into());
+            return invalid("the header is on the disk that it describes");
         }
-        let document = Some(Document::load(Arc::new(header))?);
+        Self { detached: true, ..Self::new(disk) }.with_document(Document::load(Arc::new(header))?)
+    }
+
+    fn new(disk: impl Storage + 'a) -> Self {
         Self {
             disk: Arc::new(disk),
-            document,
-            detached: true,
+            document: None,
+            detached: false,
             staged: None,
+            growth: None,
             trusting: false,
             lock: None,
         }
-        .locked()
     }
 
-    fn locked(mut self) -> io::Result<Self> {
-        if let Some(document) = &self.document {
-            self.lock = locks::job(&*self.disk, &document.header().uuid)?;
-            // Whoever had the lock before may have gone on since the header was read.
-            self.document = Some(Document::load(Arc::clone(&document.storage))?);
-        }
-        Ok(self)
+    /// Takes the job's lock, and reads the header again: whoever had the lock before may have changed it.
+    fn with_document(self, document: Document<'a>) -> io::Result<Self> {
+        let lock = locks::job(&*self.disk, &document.header().uuid)?;
+        Ok(Self { lock, document: Some(Document::load(document.storage)?), ..self })
     }
 
-    /// Skips the checks that the disk is the one that a detached header belongs to, as far as they can be
-    /// wrong: that it has no header of its own, and has not been written to since the job stopped.
+    /// Overrides the refusals that say that the header does not belong to this disk as it now is. These
+    /// are the findings for which [`Finding::can_be_overridden`](super::Finding::can_be_overridden) is true.
     #[must_use]
     pub fn trusting_the_header(self, trusting: bool) -> Self {
         Self { trusting, ..self }
     }
 
-    /// `None` if the disk has none.
+    /// If an encryption was interrupted just after it had enlarged this image, this is the image's old
+    /// size. The user's data is then unchanged, and there is no job to resume.
+    pub fn size_before_growth(&self) -> Option<u64> {
+        self.growth.filter(|growth| growth.is_proven).map(|growth| growth.old_size)
+    }
+
+    /// Truncates the image to its [`size_before_growth`](Self::size_before_growth), if it has one. Beginning
+    /// to encrypt does this too.
+    ///
+    /// # Errors
+    ///
+    /// Any error of the storage.
+    pub fn undo_growth(&mut self) -> io::Result<()> {
+        let Some(size) = self.size_before_growth() else { return Ok(()) };
+        self.disk.resize(size)?;
+        self.growth = None;
+        self.disk.sync()
+    }
+
+    /// The size of the disk, without anything that an interrupted encryption has added.
+    pub(super) fn size(&self) -> io::Result<u64> {
+        self.size_before_growth().map_or_else(|| self.disk.size(), Ok)
+    }
+
+    /// The header, unless the disk has none.
     pub fn header(&self) -> Option<&Header> {
         self.document.as_ref().map(Document::header)
     }

@@ -48,7 +48,7 @@ impl<'a> InPlace<'a> {
         if self.document.is_some() {
             return invalid("it has a LUKS header already, and is not encrypted twice");
         }
-        let size = self.disk.size()?;
+        let size = self.size()?;
         check_sectors(size, format.sector_size)?;
         room.map(|room| self.shift_for(room)).transpose()?;
         let sector_size =
@@ -70,7 +70,7 @@ impl<'a> InPlace<'a> {
 
     /// The header's length, and the size of the disk during the job.
     fn shift_for(&self, room: Room) -> io::Result<(u64, u64)> {
-        let size = self.disk.size()?;
+        let size = self.size()?;
         match room {
             Room::Grow(_) if !self.disk.can_resize() => invalid(
                 "it cannot grow, so it must give up its last bytes, or have a detached header",
@@ -93,7 +93,7 @@ impl<'a> InPlace<'a> {
     /// Begins to encrypt a plain disk, whose data shifts to make room for the header. It ignores
     /// [`Format::detached`].
     pub fn encrypt(
-        self,
+        mut self,
         format: &Format,
         passphrase: &[u8],
         room: Room,
@@ -119,6 +119,7 @@ impl<'a> InPlace<'a> {
         let copies = blank.draft(&json)?.copies()?;
         header[..copies.len()].copy_from_slice(&copies);
 
+        self.undo_growth()?;
         let (lock, disk) = (locks::job(&*self.disk, &blank.header().uuid)?, self.disk);
         disk.reserve(if grows { staging::grown_size(size, shift) } else { size })?;
         staging::stage(&*disk, header, size, shift, grows)?.install(
@@ -141,15 +142,14 @@ impl<'a> InPlace<'a> {
     /// `save` gets the new header. It must store it where nothing was, and return once it would survive a
     /// power cut, as [`Disk::create`](crate::storage::Disk::create) does.
     pub fn encrypt_detached<S: Storage + 'a>(
-        self,
+        mut self,
         format: &Format,
         passphrase: &[u8],
         save: impl FnOnce(&mut dyn Read) -> io::Result<S>,
     ) -> io::Result<Conversion<'a>> {
         self.check_encrypt(format, None)?;
         let (mut header, keys) = format.start_of_header(passphrase, format.header_len(), 0)?;
-        let (blank, size) =
-            (Document::load(Arc::new(InMemory(header.clone())))?, self.disk.size()?);
+        let (blank, size) = (Document::load(Arc::new(InMemory(header.clone())))?, self.size()?);
         let (json, old) = (blank.json()?, Segment { offset: 0, size: None, crypt: None });
         let new_job = NewJob {
             new: only_segment(&json)?,
@@ -165,6 +165,7 @@ impl<'a> InPlace<'a> {
         header[..copies.len()].copy_from_slice(&copies);
 
         let lock = locks::job(&*self.disk, &blank.header().uuid)?;
+        self.undo_growth()?;
         self.disk.reserve(size)?;
         let saved = save(&mut Cursor::new(header).chain(Noise::new()?).take(format.header_len()))?;
         let locked = LockedDisk {

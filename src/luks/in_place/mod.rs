@@ -8,6 +8,7 @@ mod decrypt;
 mod disk;
 mod encrypt;
 mod locked_disk;
+mod pieces;
 mod rekey;
 mod resume;
 mod staging;

@@ -1,17 +1,17 @@
-//! Putting a header in the place of a disk's first bytes, so that a power cut loses neither.
+//! Installing a header over the first bytes of a disk, so that a power cut loses neither.
 //!
-//! 1. The header, with its job, is staged in the free space at the disk's end.
-//! 2. The first bytes are copied to where the job expects them.
-//! 3. One sector at the start becomes a pointer to the staged header. Until then the disk is as it was.
+//! 1. The header, with its job, is written to a *stage* in the free space at the disk's end.
+//! 2. The disk's first bytes are copied to where the job expects them.
+//! 3. The first sector becomes a pointer to the stage. Until then the user's data is unchanged.
 //! 4. The header is written over the rest of the start, and over the pointer last.
 //!
-//! A file first grows, to a length that is not whole sectors and that tells by how much. So a cut before
-//! anything has been staged still leaves a file that can be told from its user's.
+//! A file grows in step 1, to a length that is not whole sectors and that shows by how much it grew. It
+//! grows by writing a tagged sector, so that the added bytes can be proven to be ours.
 
 use std::io;
 use std::vec::Vec;
 
-use super::conversion::in_pieces;
+use super::pieces::in_pieces;
 use crate::luks::error::{Error, require};
 use crate::luks::format::header::{Fields, POINTER};
 use crate::luks::format::reencryption::Reencryption;
@@ -22,29 +22,44 @@ use crate::storage::Storage;
 use crate::storage::interface::{bytes_at, reads};
 
 pub const MIB: u64 = 1 << 20;
-/// The lengths that a header in front of the data can have, in MiB.
+/// The lengths, in MiB, that a header in front of the data can have.
 pub const HEADER_MIBS: std::ops::RangeInclusive<u64> = 1..=32;
-/// How each sector of the stage begins.
+/// The start of each sector of the stage.
 const TAG: &[u8; 16] = b"RONDEL-STAGE-V1\0";
-const STAGE: u64 = 512 << 10;
-/// A file that has grown has this many bytes after its last sector, and one for each MiB of its header.
-const ODD: u64 = 320;
+const STAGE_LEN: u64 = 512 << 10;
+/// The partial last sector of a grown file has this many bytes, plus one for each MiB of the header.
+const PARTIAL_SECTOR_BASE: u64 = 320;
 
-/// The start of a header, as far as its key slot goes, and where on the disk a copy is.
+/// What an interrupted encryption has left on a disk that has no header yet.
+pub enum Remains {
+    Nothing,
+    Staged(Staged),
+    /// A file that has grown and has no whole stage. Its data is unchanged.
+    Growth(Growth),
+}
+
+#[derive(Clone, Copy)]
+pub struct Growth {
+    pub old_size: u64,
+    /// Whether any added sector has our tag. If all are zeros, the file may always have had this size.
+    pub is_proven: bool,
+}
+
+/// A header as far as the end of its key slot, and the offset of its stage.
 pub struct Staged {
     pub header: Vec<u8>,
     offset: u64,
     /// Whether step 3 has been taken.
-    pub is_pointed_to: bool,
+    is_pointed_to: bool,
 }
 
-/// The size that a file has while it holds a stage, for a job on `size` bytes with this shift.
+/// The size of a file while it holds a stage, for a job on `size` bytes with this shift.
 pub fn grown_size(size: u64, shift: u64) -> u64 {
-    size + STAGE + ODD + shift / MIB
+    size + STAGE_LEN + PARTIAL_SECTOR_BASE + shift / MIB
 }
 
-/// Step 1, for a job on `size` bytes. A file grows to hold the stage after them. A device has it where
-/// the first step will write.
+/// Step 1, for a job on `size` bytes. A file grows to hold the stage after those bytes. A device has
+/// its stage where the job's first step will write.
 pub fn stage(
     disk: &dyn Storage,
     header: Vec<u8>,
@@ -58,87 +73,91 @@ pub fn stage(
             .concat();
     let mut sectors: Vec<u8> =
         body.chunks(512 - TAG.len()).flat_map(|part| [TAG, part].concat()).collect();
-    sectors.resize(STAGE as usize, 0);
+    sectors.resize(STAGE_LEN as usize, 0);
     if grows {
-        disk.resize(grown_size(size, shift))?;
+        let mut last_sector = TAG.to_vec();
+        last_sector.resize((grown_size(size, shift) % 512) as usize, 0);
+        disk.write_at(&last_sector, size + STAGE_LEN)?;
+        // Otherwise a power cut could leave a file that ends with the stage, and so is whole sectors.
+        disk.sync()?;
     }
     disk.write_at(&sectors, offset)?;
     Ok(Staged { header, offset, is_pointed_to: false })
 }
 
-/// The staged header of a disk that has no other. A file that has grown, and holds none, shrinks again.
-pub fn find(disk: &dyn Storage) -> io::Result<Option<Staged>> {
+/// Looks at a disk that has no header. It writes nothing.
+pub fn find(disk: &dyn Storage) -> io::Result<Remains> {
     let (first, size) = (bytes_at(disk, 0, 512)?, disk.size()?);
     if first.len() == 512 && first.starts_with(POINTER) {
         let offset = Fields(&first).number(16, 8);
-        let header = read(disk, offset)?.ok_or(Error::Damaged(
+        let header = read_stage(disk, offset)?.ok_or(Error::Damaged(
             "its encryption has begun, and the header that was staged for it is gone".into(),
         ))?;
-        return Ok(Some(Staged { header, offset, is_pointed_to: true }));
+        return Ok(Remains::Staged(Staged { header, offset, is_pointed_to: true }));
     }
-    let mibs = (size % 512)
-        .checked_sub(ODD)
+    let header_mibs = (size % 512)
+        .checked_sub(PARTIAL_SECTOR_BASE)
         .filter(|mibs| HEADER_MIBS.contains(mibs) && disk.can_resize());
     let Some(old_size) =
-        mibs.and_then(|mibs| size.checked_sub(grown_size(2 * mibs * MIB, mibs * MIB)))
+        header_mibs.and_then(|mibs| size.checked_sub(grown_size(2 * mibs * MIB, mibs * MIB)))
     else {
-        return Ok(None);
+        return Ok(Remains::Nothing);
     };
-    let offset = size / 512 * 512 - STAGE;
-    if let Some(header) = read(disk, offset)? {
-        return Ok(Some(Staged { header, offset, is_pointed_to: false }));
+    let offset = size / 512 * 512 - STAGE_LEN;
+    if let Some(header) = read_stage(disk, offset)? {
+        return Ok(Remains::Staged(Staged { header, offset, is_pointed_to: false }));
     }
-    let mut is_ours = true;
+    let (mut has_tag, mut has_other_data) = (false, false);
     in_pieces(&(old_size..size), |at, piece| {
         disk.read_at(piece, at)?;
-        is_ours &= piece
-            .chunks(512)
-            .all(|sector| sector.starts_with(TAG) || sector.iter().all(|&byte| byte == 0));
+        for sector in piece.chunks(512) {
+            has_tag |= sector.starts_with(TAG);
+            has_other_data |= !sector.starts_with(TAG) && sector.iter().any(|&byte| byte != 0);
+        }
         Ok(())
     })?;
-    if is_ours {
-        disk.resize(old_size)?;
-        disk.sync()?;
-    }
-    Ok(None)
+    Ok(if has_other_data {
+        Remains::Nothing
+    } else {
+        Remains::Growth(Growth { old_size, is_proven: has_tag })
+    })
 }
 
-fn read(disk: &dyn Storage, offset: u64) -> io::Result<Option<Vec<u8>>> {
-    let sectors = bytes_at(disk, offset, STAGE as usize)?;
-    let body = sectors
-        .chunks(512)
-        .map_while(|sector| sector.strip_prefix(TAG))
-        .collect::<Vec<_>>()
-        .concat();
+/// The header in the stage at `offset`, if the stage is whole.
+fn read_stage(disk: &dyn Storage, offset: u64) -> io::Result<Option<Vec<u8>>> {
+    let sectors = bytes_at(disk, offset, STAGE_LEN as usize)?;
+    let parts: Vec<_> = sectors.chunks(512).map_while(|sector| sector.strip_prefix(TAG)).collect();
+    let body = parts.concat();
     let header = || {
         let (len, rest) = body.split_first_chunk::<8>()?;
-        let (sum, rest) = rest.split_at_checked(32)?;
+        let (checksum, rest) = rest.split_at_checked(32)?;
         let header = rest.get(..usize::try_from(u64::from_be_bytes(*len)).ok()?)?;
-        (*(Hash::sha256().digest)(&[header]) == *sum).then(|| header.to_vec())
+        (*(Hash::sha256().digest)(&[header]) == *checksum).then(|| header.to_vec())
     };
     Ok(header())
 }
 
 impl Staged {
-    /// Steps 2 to 4, for the header's own job, which has been checked against its digest and its disk.
-    /// The header's two copies have `copies` bytes.
+    /// Steps 2 to 4. `unlocked_job` is the staged header's own job, and has been checked against its
+    /// digest and the disk. `copies_len` is the length of the header's two copies.
     pub fn install(
         &self,
         disk: &dyn Storage,
         unlocked_job: &UnlockedReencryption,
-        copies: usize,
+        copies_len: usize,
     ) -> io::Result<()> {
         let job = &unlocked_job.job;
         let (Some(moved), Some(shift)) = (&job.moved, job.shift) else {
             return Err(Error::Damaged("the staged header has no shift".into()).into());
         };
-        let (keys, len) = (self.header.get(copies..).unwrap_or_default(), self.header.len() as u64);
+        let (keys, len) =
+            (self.header.get(copies_len..).unwrap_or_default(), self.header.len() as u64);
         require(
             job.old.offset == 0 && job.old.crypt.is_none() && len <= shift && !keys.is_empty(),
             "the staged header does not fit its job",
         )?;
-        // A file must not get more before its stage shows that it has grown. And a pointer that a killed
-        // process wrote may not have lasted yet.
+        // The added part of a file must get no data before the stage there is safely stored. And a
+        // process that was killed may have written the pointer without syncing it.
         if disk.can_resize() || self.is_pointed_to {
             disk.sync()?;
         }
@@ -153,17 +172,18 @@ impl Staged {
             disk.write_at(&pointer, 0)?;
             disk.sync()?;
         }
-        disk.write_at(keys, copies as u64)?;
+        let (first_copy, second_copy) = self.header[..copies_len].split_at(copies_len / 2);
+        disk.write_at(keys, copies_len as u64)?;
         Noise::cover(disk, len..shift)?;
         disk.sync()?;
-        disk.write_at(&self.header[copies / 2..copies], copies as u64 / 2)?;
+        disk.write_at(second_copy, first_copy.len() as u64)?;
         disk.sync()?;
-        // The second copy stands for this one until the first commit.
-        disk.write_at(&self.header[..copies / 2], 0)
+        // This needs no sync: the second copy is enough until the job's first commit.
+        disk.write_at(first_copy, 0)
     }
 }
 
-/// Cuts the stage off a file whose header is in place. Its job is that of the header.
+/// Cuts the stage off a file whose header has been installed. `job` is that header's.
 pub fn discard(disk: &dyn Storage, job: &Reencryption) -> io::Result<()> {
     match job.moved.as_ref().zip(job.shift) {
         Some((moved, shift))
@@ -175,7 +195,7 @@ pub fn discard(disk: &dyn Storage, job: &Reencryption) -> io::Result<()> {
     }
 }
 
-/// A header that is not on its disk yet. It is only read.
+/// A header that is not on its disk yet. It can only be read.
 pub struct InMemory(pub Vec<u8>);
 
 impl Storage for InMemory {

@@ -8,18 +8,17 @@ use std::vec::Vec;
 
 use sha2::{Digest, Sha256};
 
+use super::pieces::PIECE_LEN;
 use crate::luks::format::reencryption::Resilience;
 use crate::luks::unfinished::state::{JobState, len};
 use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
 use crate::storage::Storage;
 use crate::storage::direct::Stagger;
 use crate::storage::interface::reads;
-use crate::support::buffer::{Buffer, HUGE_PAGE};
+use crate::support::buffer::Buffer;
 
 /// The largest zone that is held in memory, and the usual one. There are three at a time.
 pub const MAX_ZONE_SIZE: u64 = 32 << 20;
-/// One read. Every block divides it.
-pub const PIECE: usize = HUGE_PAGE;
 
 /// A step that is ready to be taken.
 pub struct Zone {
@@ -77,12 +76,13 @@ impl ZonePreparer<'_> {
         sums: Option<(usize, &mut [u8])>,
         convert: bool,
     ) -> io::Result<()> {
-        let (block, sums) = sums.unwrap_or((PIECE, &mut []));
-        let helpers = self.threads.min(data.len().div_ceil(PIECE)) - 1;
-        let sums =
-            sums.chunks_mut(PIECE / block * 32).chain(std::iter::repeat_with(<&mut [u8]>::default));
+        let (block, sums) = sums.unwrap_or((PIECE_LEN, &mut []));
+        let helpers = self.threads.min(data.len().div_ceil(PIECE_LEN)) - 1;
+        let sums = sums
+            .chunks_mut(PIECE_LEN / block * 32)
+            .chain(std::iter::repeat_with(<&mut [u8]>::default));
         let queue = Mutex::new((
-            (start..).step_by(PIECE).zip(data.chunks_mut(PIECE)).zip(sums),
+            (start..).step_by(PIECE_LEN).zip(data.chunks_mut(PIECE_LEN)).zip(sums),
             Stagger::default(),
         ));
         let next = || {

@@ -57,7 +57,15 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let (claimed, disk) = self.existing.request()?.claim()?;
+        let (claimed, mut disk) = self.existing.request()?.claim()?;
+        if let Some(size) = disk.size_before_growth() {
+            disk.undo_growth().about(&claimed.name)?;
+            claimed.request.common.note(format!(
+                "{}: its encryption stopped before any data was changed, and the image is back at {size} bytes",
+                claimed.name
+            ));
+            return Ok(());
+        }
         let why = match disk.header() {
             Some(header) if header.unfinished().is_some() => return claimed.resume(disk),
             Some(header) if header.is_spent() => "it has been decrypted",

@@ -50,7 +50,7 @@ pub use editor::Editor;
 pub use error::Error;
 pub use format::header::{Header, KeySlot, Token, Version};
 pub use format::reencryption::Work;
-pub use in_place::{Conversion, InPlace, Progress, Rekey, Room};
+pub use in_place::{Conversion, Finding, InPlace, Preflight, Progress, Rekey, Room, Task};
 pub use kdf::Kdf;
 pub use new_slot::{Costs, Pbkdf};
 pub use partitions::PartitionTable;

@@ -85,6 +85,7 @@ impl Header {
         how: Unlocking,
     ) -> io::Result<KeySlots<'_>> {
         let digest_work = self.digest_work(how)?;
+        self.check_job_has_slots()?;
         // A number names a slot of one key. A re-key's other key may be in any of its own.
         let named = self.slots.iter().find(|slot| Some(slot.index) == how.slot && slot.is_bound());
         let wanted = |slot: &&KeySlot| match (how.slot, named) {
@@ -129,12 +130,53 @@ impl Header {
 
     /// Unlocks with the volume key itself, which is checked against the header's digest.
     ///
-    /// A disk with an unfinished job needs a passphrase.
+    /// # Errors
+    ///
+    /// [`Error::WrongSecret`] if the key is wrong. [`Error::Unsupported`] if the disk has an unfinished job, for
+    /// which there is [`InPlace::with_volume_key`](super::InPlace::with_volume_key).
     pub fn with_volume_key(&self, key: &[u8], how: Unlocking) -> io::Result<Unlocked> {
         if self.job.is_some() {
             self.check_finished()?;
         }
         self.with_key(key, how)
+    }
+
+    /// Also unlocks an unfinished job that has one key. `at` reads the header.
+    pub(super) fn with_volume_key_at(
+        &self,
+        key: &[u8],
+        at: &mut ReadBytesAt<'_>,
+        how: Unlocking,
+    ) -> io::Result<Unlocked> {
+        let Some(job) = self.job.as_deref() else { return self.with_key(key, how) };
+        let has_two_keys = job.keys().len() == 2;
+        if has_two_keys && !self.has_converted_everything() {
+            self.check_job_has_slots()?;
+            let what =
+                "resuming a re-key with one volume key, since the job has two; use a passphrase";
+            return Err(Error::Unsupported(what.into()).into());
+        }
+        let mut disk = self.with_key(key, how)?;
+        if !has_two_keys {
+            let (keys, record) = (vec![disk.key.clone()], job.read_record(at)?.into());
+            disk.unlocked_job =
+                Some(UnlockedReencryption::new(job.clone(), keys, record, how.backend)?.into());
+        }
+        Ok(disk)
+    }
+
+    /// cryptsetup 2.8 can run a job from bare volume keys. No passphrase opens such a job.
+    fn check_job_has_slots(&self) -> Result<(), Error> {
+        let Some(job) = &self.job else { return Ok(()) };
+        let has_two_keys = job.keys().len() == 2 && !self.has_converted_everything();
+        let lacks_old_slot = has_two_keys && !self.slots.iter().any(|slot| slot.has_old_key);
+        if lacks_old_slot || !self.slots.iter().any(|slot| slot.bound) {
+            return Err(Error::Unsupported(match has_two_keys {
+                true => "an unfinished re-key without key slots; cryptsetup 2.8 finishes it, given both volume keys",
+                false => "a passphrase for an unfinished job without key slots; it needs its volume key",
+            }.into()));
+        }
+        Ok(())
     }
 
     fn with_key(&self, key: &[u8], how: Unlocking) -> io::Result<Unlocked> {

@@ -210,10 +210,7 @@ impl Unlocked {
             )?;
             require(
                 whole == available,
-                format_args!(
-                    "the payload ends in a partial sector, after {whole} whole bytes; a range that ends there can be read (--length {})",
-                    whole.saturating_sub(wanted.start)
-                ),
+                format_args!("the payload ends in a partial sector, after {whole} whole bytes"),
             )?;
         }
         if wanted.start > available {

@@ -5,6 +5,7 @@
 mod contents;
 mod fields;
 mod file_systems;
+pub(crate) mod noise;
 pub(crate) mod partitions;
 mod vm_images;
 mod volumes;
@@ -15,6 +16,7 @@ use std::io;
 use std::vec::Vec;
 
 pub use contents::Contents;
+pub(crate) use contents::{Class, Log};
 
 use crate::storage::interface::ReadBytesAt;
 

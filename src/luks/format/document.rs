@@ -8,6 +8,7 @@ use std::vec::Vec;
 use serde_json::Value;
 
 use super::header::{Header, KeySlot};
+use super::metadata::BINARY;
 use super::read::{Found, find};
 use super::{json, v1, v2};
 use crate::luks::error::Error;
@@ -88,6 +89,11 @@ impl<'a> Document<'a> {
     /// The JSON of a LUKS2 header.
     pub fn json(&self) -> Result<Value, Error> {
         v2::json_of(&self.found.bytes)
+    }
+
+    /// Whether JSON of this length fits a LUKS2 header.
+    pub fn has_room_for(&self, json_len: usize) -> bool {
+        BINARY + json_len < self.found.bytes.len()
     }
 
     /// A LUKS2 header with this JSON.

@@ -8,7 +8,7 @@ use std::vec::Vec;
 
 use super::metadata::DECRYPTED;
 use super::reencryption::{Reencryption, SegmentState, Work};
-use super::step_token::StepToken;
+use super::step_token::{Step, StepToken};
 use crate::luks::cipher::CipherSpec;
 use crate::luks::error::{Error, require};
 use crate::luks::hash::{Hash, STRIPES};
@@ -153,6 +153,22 @@ impl Header {
             .or(self.step_token.as_ref().map(|step_token| step_token.work))
     }
 
+    /// The size of the disk that its [unfinished](Self::unfinished) job is for. It is known only for a job
+    /// that rondel began with a detached header.
+    pub fn job_disk_size(&self) -> Option<u64> {
+        self.job.as_ref()?.disk_size()
+    }
+
+    /// Whether the header itself shows that its payload is in another file. A header whose payload starts at
+    /// an offset may be detached without showing it.
+    pub fn is_detached(&self) -> bool {
+        match (&self.job, &self.step_token) {
+            (Some(job), _) => job.needs_detached_header() || job.disk_size().is_some(),
+            (_, Some(StepToken { step: Step::Export { .. }, .. })) => true,
+            _ => self.data_offset == 0,
+        }
+    }
+
     /// Whether its payload has been decrypted in place, so that it opens nothing.
     pub fn is_spent(&self) -> bool {
         self.unsupported_reason.as_deref() == Some(DECRYPTED)
@@ -172,7 +188,7 @@ impl Header {
     pub fn check_finished(&self) -> Result<(), Error> {
         match self.unfinished() {
             Some(work) => Err(Error::Unsupported(format!(
-                "a disk with an unfinished re-encryption ({}), until `rondel luks resume` has finished it",
+                "a disk with an unfinished re-encryption ({}), until that job has been resumed and finished",
                 work.name()
             ))),
             None => self.check_supported(),

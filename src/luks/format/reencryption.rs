@@ -351,6 +351,22 @@ impl Reencryption {
         keys
     }
 
+    /// Whether it is a re-key that changes only the cipher or the sector size.
+    pub fn keeps_key(&self) -> bool {
+        self.work == Work::Reencrypt && self.keys().len() == 1
+    }
+
+    /// Whether the data starts at the disk's first byte, before or after the job, and so leaves no room for
+    /// the header there.
+    pub fn needs_detached_header(&self) -> bool {
+        self.new.offset == 0 || (self.old.offset == 0 && self.moved.is_none())
+    }
+
+    /// The size of the job's disk. Only our own jobs record it, and only with a detached header.
+    pub fn disk_size(&self) -> Option<u64> {
+        json::number(&self.extension["size"])
+    }
+
     /// What its digest is made of, after the version and the keys.
     pub fn parameters(&self) -> Vec<u8> {
         let mut bytes = Vec::new();

@@ -1,4 +1,4 @@
-//! A step of a conversion that cryptsetup's metadata has no words for, kept in a token.
+//! Our own token, for the steps before and after a job that cryptsetup's metadata cannot describe.
 
 use std::string::{String, ToString};
 
@@ -15,22 +15,22 @@ pub const TYPE: &str = "rondel-in-place";
 pub struct StepToken {
     pub work: Work,
     pub step: Step,
-    /// Of the volume key and the step, for a step that could destroy data.
+    /// A digest of the volume key and the step. It authenticates a step that could destroy data.
     pub seal: Option<Digest>,
 }
 
+/// A `witness` is a digest of the disk, by which a detached header recognises it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
-    /// The header has been exported, and the data has yet to take its place on a disk that had this
-    /// witness.
+    /// The header has been exported, and the data has yet to take its place.
     Export { witness: String },
     /// The data has been converted, and what the job left behind has yet to be overwritten. That includes
     /// the bytes of the disk from `start` to `end`, which are to be `cut` off if they are its last.
-    Cleanup { start: u64, end: u64, cut: bool },
+    Cleanup { start: u64, end: u64, cut: bool, witness: Option<String> },
 }
 
 impl StepToken {
-    /// One that is malformed is any other token.
+    /// A malformed token is treated like that of any other program.
     pub fn find(json: &Value) -> Option<Self> {
         let (_, token) = members(json, "tokens").find(|(_, token)| token["type"] == TYPE)?;
         let step = match token["step"].as_str()? {
@@ -39,6 +39,7 @@ impl StepToken {
                 start: json::number(&token["start"])?,
                 end: json::number(&token["end"])?,
                 cut: token["cut"].as_bool()?,
+                witness: token["witness"].as_str().map(String::from),
             },
             _ => return None,
         };
@@ -49,22 +50,25 @@ impl StepToken {
         })
     }
 
-    /// What its seal is made of, after the key.
+    /// The input of the seal, after the key.
     pub fn parameters(&self) -> String {
         match &self.step {
             Step::Export { witness } => std::format!("export {} {witness}", self.work.name()),
-            Step::Cleanup { start, end, cut } => {
+            Step::Cleanup { start, end, cut, .. } => {
                 std::format!("tidy {} {start} {end} {cut}", self.work.name())
             }
         }
     }
 
-    /// False if the header has no number left for a token.
+    /// Returns false if the header has no number left for a token.
     pub fn write(&self, json: &mut Value) -> bool {
         let mut token = match &self.step {
             Step::Export { witness } => json!({"step": "export", "witness": witness}),
-            Step::Cleanup { start, end, cut } => {
-                json!({"step": "tidy", "start": start.to_string(), "end": end.to_string(), "cut": cut})
+            Step::Cleanup { start, end, cut, witness } => {
+                let (start, end) = (start.to_string(), end.to_string());
+                let mut token = json!({"step": "tidy", "start": start, "end": end, "cut": cut});
+                witness.as_ref().inspect(|witness| token["witness"] = json!(witness));
+                token
             }
         };
         (token["type"], token["keyslots"], token["mode"]) =

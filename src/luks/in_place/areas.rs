@@ -6,23 +6,26 @@ use crate::luks::error::Error;
 use crate::luks::format::reencryption::{Reencryption, Resilience};
 use crate::luks::unfinished::state::len;
 
+/// The largest zone that is held in memory, and the default size.
+pub const MAX_ZONE_SIZE: u64 = 32 << 20;
 /// The hash for hot-zone checksums.
 const HASH: &str = "sha256";
-const HASH_LEN: u64 = 32;
+pub const HASH_LEN: u64 = 32;
 
-/// Where our records go.
+/// The two areas for checksums, which the zones use in turns.
 ///
-/// Zones take turns between two areas. A zone's record is then written while the header still
-/// relies on the one before, and one commit both ends a step and begins the next.
+/// A zone's checksums can thus be written while the header still refers to those of the previous zone,
+/// and one commit both ends a step and begins the next.
 pub struct ChecksumAreas {
     areas: [Range<u64>; 2],
     pub resilience: Resilience,
-    /// The largest zone without a shift.
+    /// The largest zone whose checksums fit one area. It is 0 for a job that shifts the data.
     pub zone: u64,
 }
 
 impl ChecksumAreas {
-    /// For a job whose header has these gaps without it, and zones of about `wanted` bytes.
+    /// `gaps` are the parts of the room for keys that are free, apart from the job's own area. Zones will
+    /// have at most `wanted` bytes, but at least 4 KiB.
     pub fn new(job: &Reencryption, gaps: &[Range<u64>], wanted: u64) -> Result<Self, Error> {
         let full = || {
             Error::Invalid(
@@ -30,7 +33,7 @@ impl ChecksumAreas {
             )
         };
         let gap = gaps.iter().max_by_key(|gap| len(gap)).ok_or_else(full)?.clone();
-        // The smallest blocks, since a block is what cryptsetup takes to be written whole or not at all.
+        // Blocks are as small as possible, since cryptsetup assumes that each is written whole or not at all.
         let mut block = job.unit();
         let checksums = |block| Resilience::Checksums { hash: HASH.into(), block };
         if job.shift.is_none() {
@@ -57,7 +60,7 @@ impl ChecksumAreas {
         Ok(Self { areas: [area.clone(), area], resilience, zone: 0 })
     }
 
-    /// The most bytes that can be moved aside and then converted where they lie, given these gaps.
+    /// The longest moved segment whose checksums fit the largest of these gaps.
     pub fn max_moved_len(gaps: &[Range<u64>], block: u64) -> u64 {
         gaps.iter().map(len).max().unwrap_or(0) / HASH_LEN * block
     }

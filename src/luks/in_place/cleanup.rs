@@ -1,12 +1,15 @@
 //! The end of a job: its last commit, and overwriting what it leaves behind.
 //!
-//! That is the old key's slots, the checksums, and after a shift a copy of the payload's start. None can go
-//! while the header relies on it. So the last commit has a note, which goes once they have.
+//! A job leaves the old key's slots, the checksums and, after a shift, a copy of the payload's start. None
+//! of these can be overwritten while the header refers to it. So the job's last commit adds a token that
+//! announces the cleanup, and one more commit removes the token when the cleanup is done.
 
 use std::io;
+use std::string::String;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
+use super::fingerprint;
 use super::locked_disk::LockedDisk;
 use super::pieces::in_pieces;
 use crate::luks::error::{Error, require};
@@ -17,6 +20,8 @@ use crate::luks::format::step_token::{Step, StepToken};
 use crate::luks::locks::{self, Access};
 use crate::luks::random::Noise;
 use crate::luks::unfinished::unlocked_job::{UnlockedReencryption, seal};
+use crate::probe::noise::is_all_zeros;
+use crate::storage::Storage;
 
 /// Ends a job whose payload, of `len` bytes, is all converted.
 pub fn end_job(
@@ -33,18 +38,21 @@ pub fn end_job(
                 start,
                 end,
                 cut: job.extension["grown"] == true && start == job.new.offset + len,
+                witness: None,
             };
             step_token.seal = Some(seal(&[
                 unlocked_job.last_key().unwrap_or_default(),
                 step_token.parameters().as_bytes(),
             ])?);
-            // Until the rest has been overwritten, nothing may be stored there.
+            // The volume must not include the leftover copy until that has been overwritten.
             payload_size = Some(len);
         }
         (Work::Decrypt, Some(_), Some(shift)) => {
-            // No key will be left to vouch for the note. So the old end goes now, and only zeros are cut.
+            // No key will be left to seal the token with. So the old end of the payload is zeroed now, and
+            // the cleanup cuts off nothing but zeros.
             in_pieces(&(len..len + shift), |offset, zeros| locked.disk.write_at(zeros, offset))?;
-            step_token.step = Step::Cleanup { start: len, end: len + shift, cut: true };
+            let witness = Some(witness(&*locked.disk, len)?);
+            step_token.step = Step::Cleanup { start: len, end: len + shift, cut: true, witness };
         }
         _ => {}
     }
@@ -57,16 +65,33 @@ pub fn end_job(
     locked.commit(&json)
 }
 
-/// A note with nothing to do on the disk itself.
-pub fn header_cleanup_token(work: Work) -> StepToken {
-    StepToken { work, step: Step::Cleanup { start: 0, end: 0, cut: false }, seal: None }
+/// What ties the header of an export to its decrypted image, whose plaintext has `len` bytes.
+pub fn witness(disk: &dyn Storage, len: u64) -> io::Result<String> {
+    fingerprint::disk_digest(disk, 0..0, 0..len)
 }
 
-pub fn no_token() -> Error {
+/// The token for a cleanup that has nothing to do outside the header.
+pub fn header_cleanup_token(work: Work) -> StepToken {
+    StepToken {
+        work,
+        step: Step::Cleanup { start: 0, end: 0, cut: false, witness: None },
+        seal: None,
+    }
+}
+
+pub fn check_room_for_token(json: &Value) -> Result<(), Error> {
+    if header_cleanup_token(Work::Encrypt).write(&mut json.clone()) {
+        Ok(())
+    } else {
+        Err(no_token())
+    }
+}
+
+fn no_token() -> Error {
     Error::Invalid("the header has no room for the token that the job needs; remove one".into())
 }
 
-/// Refuses a note that could destroy data, unless `key` vouches for it.
+/// Refuses a token whose step could destroy data, unless it was sealed with `key`.
 pub fn check(
     header: &Header,
     step_token: &StepToken,
@@ -93,15 +118,16 @@ pub fn check(
     };
     Ok(require(
         is_harmless || is_sealed,
-        "the note of its unfinished job has been forged or changed",
+        "the token of its unfinished job has been forged or changed",
     )?)
 }
 
-/// Does what a note that has been checked says, and removes it.
+/// Does the cleanup that the header's token announces, and removes the token. The token has been checked.
 pub fn run(locked: &mut LockedDisk<'_>) -> io::Result<()> {
     let (header, disk, mut json) =
         (locked.document.header().clone(), locked.disk.clone(), locked.document.json()?);
-    let Some(StepToken { work, step: Step::Cleanup { start, end, cut }, .. }) = header.step_token
+    let Some(StepToken { work, step: Step::Cleanup { start, end, cut, .. }, .. }) =
+        header.step_token
     else {
         return Ok(());
     };
@@ -112,7 +138,7 @@ pub fn run(locked: &mut LockedDisk<'_>) -> io::Result<()> {
     if work == Work::Decrypt && cut {
         is_spare = true;
         in_pieces(&tail, |offset, piece| {
-            disk.read_at(piece, offset).map(|()| is_spare &= piece.iter().all(|&byte| byte == 0))
+            disk.read_at(piece, offset).map(|()| is_spare &= is_all_zeros(piece))
         })?;
     } else if work == Work::Encrypt
         && start < end
@@ -121,7 +147,7 @@ pub fn run(locked: &mut LockedDisk<'_>) -> io::Result<()> {
         is_spare = true;
         json["segments"]["0"]["size"] = json!("dynamic");
         Noise::cover(&*disk, tail)?;
-        // The file system would not overwrite blocks that it has been told to free.
+        // Without this sync, the file system would free the blocks without overwriting them.
         if cut {
             disk.sync()?;
         }

@@ -1,142 +1,139 @@
 //! Beginning to decrypt.
 
 use std::io::{self, Read};
-use std::string::ToString;
+use std::string::String;
 use std::sync::Arc;
 use std::vec;
 
-use serde_json::{Value, json};
-
 use super::areas::ChecksumAreas;
-use super::begin::{NewJob, only_segment};
+use super::begin::{NewJob, PlannedJob, only_segment};
 use super::conversion::Conversion;
 use super::disk::{InPlace, invalid};
-use super::locked_disk::{LockedDisk, witness};
+use super::fingerprint;
+use super::locked_disk::LockedDisk;
 use super::pieces::in_pieces;
+use super::preflight::Task;
 use crate::luks::format::document::Document;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::{Segment, Work};
 use crate::luks::format::step_token::{Step, StepToken};
 use crate::luks::locks::{self, Access};
-use crate::luks::unfinished::state::JobState;
-use crate::luks::unfinished::unlocked_job::{UnlockedReencryption, seal};
+use crate::luks::unfinished::unlocked_job::seal;
 use crate::luks::unlocked::Unlocked;
 use crate::storage::Storage;
 use crate::storage::interface::reads;
 
 impl<'a> InPlace<'a> {
-    /// Begins to decrypt a disk with a detached header. The data stays where it is.
+    /// Begins to decrypt a disk that has a detached header. The data stays where it is.
+    ///
+    /// **The job ends by erasing the header's key.** If the [`preflight`](Self::preflight) has found that the
+    /// header may be another disk's, keep a [`header_backup`](Self::header_backup) first.
+    ///
+    /// # Errors
+    ///
+    /// Those of the preflight, with [`Error::Invalid`](crate::luks::Error::Invalid) for a refusal. Nothing has
+    /// then been written. After an error of the storage, the job may have begun.
     pub fn decrypt(self, keys: &Unlocked) -> io::Result<Conversion<'a>> {
-        self.check_key(keys, None)?;
+        let size = self.require_safe(Task::Decrypt, Some(keys))?.size;
         if !self.detached {
             return invalid("a disk with a header of its own must export it to be decrypted");
         }
         let mut locked = self.into_locked_disk()?;
-        let (json, size) = (locked.document.json()?, locked.disk.size()?);
+        let json = locked.document.json()?;
         let old = only_segment(&json)?;
-        let new_job = NewJob {
-            json,
-            work: Work::Decrypt,
-            new: Segment { crypt: None, ..old.clone() },
-            old,
-            moved: None,
-            extension: json!({}),
-        };
-        let (json, mut unlocked_job, state) = new_job.complete(
-            &locked.document,
-            size,
-            vec![keys.key.clone()],
-            keys.backend,
-            Some(&*locked.disk),
-        )?;
-        unlocked_job.salvage = keys.salvage.clone();
+        let new = Segment { crypt: None, ..old.clone() };
+        let new_job = NewJob { json, work: Work::Decrypt, old, new, moved: None };
+        let mut planned = plan_with(new_job, &locked, keys)?;
+        planned.tie_to(&*locked.disk)?;
         locked.disk.reserve(size)?;
         locked.settle()?;
-        locked.commit(&json)?;
-        Ok(Conversion::new(locked, Some((unlocked_job, state))))
+        locked.commit(&planned.json(&locked.document))?;
+        Ok(planned.into_conversion(locked))
     }
 
-    /// Begins to decrypt a disk with a header of its own. That goes to `save`, as for
+    /// Begins to decrypt a disk that has a header of its own. The header is given to `save`, as for
     /// [`encrypt_detached`](Self::encrypt_detached), and the data shifts into its place. A file shrinks.
+    ///
+    /// # Errors
+    ///
+    /// As for [`decrypt`](Self::decrypt), and any error of `save`.
     pub fn decrypt_exporting<S: Storage + 'a>(
         self,
         keys: &Unlocked,
         save: impl FnOnce(&mut dyn Read) -> io::Result<S>,
     ) -> io::Result<Conversion<'a>> {
-        self.check_key(keys, None)?;
+        let size = self.require_safe(Task::Decrypt, Some(keys))?.size;
         if self.detached {
             return invalid("the header is detached already");
         }
         let locked = self.into_locked_disk()?;
+        // A job that cannot be planned must be refused before the header is exported.
         plan_shift_back(&locked, keys)?;
-        let (mut json, offset) = (locked.document.json()?, locked.document.header().data_offset);
-        let mut step_token = StepToken {
-            work: Work::Decrypt,
-            step: Step::Export { witness: witness(&*locked.disk, offset)? },
-            seal: None,
-        };
-        step_token.seal = Some(seal(&[&keys.key, step_token.parameters().as_bytes()])?);
-        step_token.write(&mut json);
+        let witness = export_witness(&*locked.disk, locked.document.header().data_offset)?;
+        let mut token =
+            StepToken { work: Work::Decrypt, step: Step::Export { witness }, seal: None };
+        token.seal = Some(seal(&[&keys.key, token.parameters().as_bytes()])?);
+        let mut json = locked.document.json()?;
+        token.write(&mut json);
         let draft = locked.document.draft(&json)?;
 
-        locked.disk.reserve(locked.disk.size()?)?;
+        locked.disk.reserve(size)?;
         let lock = locks::header(&*locked.disk, Access::Shared)?;
         locked.document.check_unchanged()?;
         let saved = save(&mut locked.document.export(Some(&draft))?)?;
         drop(lock);
-        shift_back(
-            LockedDisk { document: Document::load(Arc::new(saved))?, detached: true, ..locked },
-            keys,
-        )
+        let document = Document::load(Arc::new(saved))?;
+        shift_back(LockedDisk { document, detached: true, ..locked }, keys)
     }
 }
 
-/// The job that shifts a disk's payload to its start, and the JSON with that job and with no note.
-fn plan_shift_back(
-    locked: &LockedDisk<'_>,
-    keys: &Unlocked,
-) -> io::Result<(Value, UnlockedReencryption, JobState)> {
-    let (mut json, size) = (locked.document.json()?, locked.disk.size()?);
+/// What ties an exported header to its disk until the job has begun. It covers all of the payload's
+/// start, which the job overwrites first.
+pub(super) fn export_witness(disk: &dyn Storage, data_offset: u64) -> io::Result<String> {
+    let size = disk.size()?;
+    let payload = data_offset.min(size)..size;
+    fingerprint::disk_digest(disk, payload.start..size.min(2 * payload.start), payload)
+}
+
+fn plan_with(new_job: NewJob, locked: &LockedDisk<'_>, keys: &Unlocked) -> io::Result<PlannedJob> {
+    let size = locked.disk.size()?;
+    let mut planned = new_job.plan(&locked.document, size, vec![keys.key.clone()], keys.backend)?;
+    planned.unlocked_job.salvage = keys.salvage.clone();
+    Ok(planned)
+}
+
+/// Plans the job that shifts a disk's payload to the disk's start.
+fn plan_shift_back(locked: &LockedDisk<'_>, keys: &Unlocked) -> io::Result<PlannedJob> {
+    let mut json = locked.document.json()?;
     StepToken::remove(&mut json);
     let old = only_segment(&json)?;
     if old.offset % old.sector_size() != 0 {
         return invalid("the payload's offset is not whole sectors, so it cannot be shifted");
     }
-    let len = old.size.unwrap_or(size.saturating_sub(old.offset));
-    let moved_len = old
-        .offset
-        .min(len)
-        .min(ChecksumAreas::max_moved_len(&json::gaps(&json), old.sector_size()));
-    let (new, moved) = (
-        Segment { offset: 0, crypt: None, ..old.clone() },
-        Some(Segment { offset: 0, size: Some(moved_len), ..old.clone() }),
-    );
-    let new_job = NewJob {
-        json,
-        work: Work::Decrypt,
-        old,
-        new,
-        moved,
-        extension: json!({"size": size.to_string()}),
-    };
-    new_job.complete(&locked.document, size, vec![keys.key.clone()], keys.backend, None)
+    let len = old.size.unwrap_or(locked.disk.size()?.saturating_sub(old.offset));
+    let max_moved_len = ChecksumAreas::max_moved_len(&json::gaps(&json), old.sector_size());
+    let moved_len = old.offset.min(len).min(max_moved_len);
+    let new = Segment { offset: 0, crypt: None, ..old.clone() };
+    let moved = Some(Segment { offset: 0, size: Some(moved_len), ..old.clone() });
+    plan_with(NewJob { json, work: Work::Decrypt, old, new, moved }, locked, keys)
 }
 
-/// Moves the start of the payload over the disk's own header, which has been exported with a note that
-/// this is to be done, and then commits the job in the note's place.
+/// Copies the start of the payload over the disk's own header, and commits the job. That header has been
+/// exported, with a token that announces this step.
 pub(super) fn shift_back<'a>(
     mut locked: LockedDisk<'a>,
     keys: &Unlocked,
 ) -> io::Result<Conversion<'a>> {
-    let (json, mut unlocked_job, state) = plan_shift_back(&locked, keys)?;
-    unlocked_job.salvage = keys.salvage.clone();
-    let (offset, moved) = (unlocked_job.job.old.offset, unlocked_job.job.moved_len());
-    in_pieces(&(0..moved), |at, piece| {
-        unlocked_job.old_reader(offset).read(&mut reads(&*locked.disk), at, piece)?;
-        locked.disk.write_at(piece, at)
+    let mut planned = plan_shift_back(&locked, keys)?;
+    let (disk, unlocked_job) = (&*locked.disk, &planned.unlocked_job);
+    let (offset, moved_len) = (unlocked_job.job.old.offset, unlocked_job.job.moved_len());
+    in_pieces(&(0..moved_len), |at, piece| {
+        unlocked_job.old_reader(offset).read(&mut reads(disk), at, piece)?;
+        disk.write_at(piece, at)
     })?;
-    in_pieces(&(moved..offset), |at, zeros| locked.disk.write_at(zeros, at))?;
-    locked.disk.sync()?;
-    locked.commit(&json)?;
-    Ok(Conversion::new(locked, Some((unlocked_job, state))))
+    in_pieces(&(moved_len..offset), |at, zeros| disk.write_at(zeros, at))?;
+    disk.sync()?;
+    planned.tie_to(disk)?;
+    locked.commit(&planned.json(&locked.document))?;
+    Ok(planned.into_conversion(locked))
 }

@@ -1,10 +1,12 @@
-//! A disk that is to be converted, and what is on it now.
+//! Opening a disk that is to be converted.
 
+use std::io::{self, Read};
 use std::sync::Arc;
-use std::{fmt, format, io};
+use std::{fmt, format};
 
 use super::conversion::Progress;
 use super::locked_disk::LockedDisk;
+use super::sampling::Readable;
 use super::staging::{self, Growth, InMemory, Remains, Staged};
 use crate::luks::error::Error;
 use crate::luks::format::document::Document;
@@ -12,6 +14,7 @@ use crate::luks::format::header::{Header, POINTER};
 use crate::luks::format::step_token::Step;
 use crate::luks::locks::{self, Lock};
 use crate::luks::slots::{KeySlots, Unlocking};
+use crate::luks::unlocked::Unlocked;
 use crate::pipeline::Source;
 use crate::storage::Storage;
 use crate::storage::interface::bytes_at;
@@ -147,22 +150,50 @@ impl<'a> InPlace<'a> {
         self.document.as_ref().map(Document::header)
     }
 
-    /// [`Header::key_slots`], from the storage.
+    /// Reads the key slots, as [`Header::key_slots`] does.
+    ///
+    /// # Errors
+    ///
+    /// As for that method, and [`Error::NotLuks`] if the disk has no header.
     pub fn key_slots(&self, how: Unlocking) -> io::Result<KeySlots<'_>> {
         let document = self.document.as_ref().ok_or(Error::NotLuks)?;
-        document
-            .header()
-            .key_slots_at(&mut |offset, len| bytes_at(&*document.storage, offset, len), how)
+        let at = &mut |offset, len| bytes_at(&*document.storage, offset, len);
+        document.header().key_slots_at(at, how)
     }
 
-    /// Whether a source with no header is a disk whose encryption was cut off before it got one.
+    /// Like [`Header::with_volume_key`], but it also unlocks an unfinished job that has only one key.
+    ///
+    /// # Errors
+    ///
+    /// As for that method. [`Error::Unsupported`] for an unfinished re-key, which has two keys.
+    pub fn with_volume_key(&self, key: &[u8], how: Unlocking) -> io::Result<Unlocked> {
+        let document = self.document.as_ref().ok_or(Error::NotLuks)?;
+        let at = &mut |offset, len| bytes_at(&*document.storage, offset, len);
+        document.header().with_volume_key_at(key, at, how)
+    }
+
+    /// The bytes of the LUKS2 header as it now is, key slots included, to save as a backup.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotLuks`] if the disk has no header, and any error of the storage.
+    pub fn header_backup(&self) -> io::Result<impl Read + use<'_, 'a>> {
+        self.document.as_ref().ok_or(Error::NotLuks)?.export(None)
+    }
+
+    /// Whether a source that has no header is a disk whose encryption was interrupted while it was installing
+    /// one. [`open`](Self::open) finds the job of such a disk.
+    ///
+    /// # Errors
+    ///
+    /// Any error of the source.
     pub fn has_begun(source: &mut Source<'_>) -> io::Result<bool> {
         Ok(source.peek(POINTER.len())? == POINTER)
     }
 
-    /// The disk's own header, where another was given.
+    /// The header at the start of the disk, when the header in use is a detached one.
     pub(super) fn own_header(&self) -> io::Result<Option<Header>> {
-        Header::if_any(&mut |offset, len| bytes_at(&*self.disk, offset, len))
+        Header::if_any(&mut |offset, len| Readable(&*self.disk).bytes(offset, len))
     }
 
     pub(super) fn into_locked_disk(self) -> io::Result<LockedDisk<'a>> {
@@ -170,6 +201,9 @@ impl<'a> InPlace<'a> {
         Ok(LockedDisk { disk, document: document.ok_or(Error::NotLuks)?, detached, _lock: lock })
     }
 }
+
+pub(super) const ONLY_A_HEADER: &str =
+    "this is a detached header, and not the disk that it describes";
 
 pub(super) fn invalid<T>(cause: impl fmt::Display) -> io::Result<T> {
     Err(Error::Invalid(format!("{cause}")).into())
@@ -192,7 +226,7 @@ impl Header {
         })
     }
 
-    /// Whether another process has cryptsetup's lock on its job. Only root can tell.
+    /// Whether another process holds cryptsetup's lock on its job. Only root can see that lock.
     pub fn is_being_converted(&self) -> bool {
         self.unfinished().is_some() && locks::job_by_name(&self.uuid).is_err()
     }

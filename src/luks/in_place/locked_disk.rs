@@ -1,23 +1,23 @@
-//! A disk and its header, while a job has them.
+//! A disk and its header, while a job holds the lock on them.
 
 use std::ops::Range;
-use std::string::{String, ToString};
+use std::string::ToString;
 use std::sync::Arc;
 use std::vec::Vec;
 use std::{env, format, io};
 
-use base64ct::{Base64, Encoding};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::luks::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::Reencryption;
-use crate::luks::hash::Hash;
 use crate::luks::locks::{self, Access, Lock};
 use crate::luks::unfinished::state::JobState;
-use crate::storage::interface::bytes_at;
 use crate::storage::{Disk, Storage};
+
+/// How much a job's JSON can grow: by three more segments, or by the token of its cleanup.
+pub const ROOM_TO_GROW: usize = 700;
 
 pub struct LockedDisk<'a> {
     pub disk: Arc<dyn Storage + 'a>,
@@ -68,33 +68,28 @@ impl LockedDisk<'_> {
     }
 
     pub fn commit_state(&mut self, mut job: Reencryption, state: &JobState) -> io::Result<()> {
-        let mut json = self.document.json()?;
         job.enter(state);
-        job.write(&mut json);
-        self.commit(&json)
+        self.commit(&write_job(&self.document, self.document.json()?, job))
     }
 
-    /// The free room for keys, with the job's own area.
+    /// The parts of the room for keys that are free, or that only this job uses.
     pub fn gaps_without(&self, job: &Reencryption) -> io::Result<Vec<Range<u64>>> {
         let mut json = self.document.json()?;
         json::remove(&mut json, "keyslots", &job.slot.to_string());
         Ok(json::gaps(&json))
     }
+}
 
-    pub fn witness_of(&self, job: &Reencryption, state: &JobState) -> io::Result<Value> {
-        witness_of(&*self.disk, job, state)
+/// Returns `json` with the job in it. If the header is short of room, the job's fingerprint is left out,
+/// so that the fingerprint never keeps a job from finishing.
+pub fn write_job(document: &Document<'_>, mut json: Value, mut job: Reencryption) -> Value {
+    for optional in ["ahead", "samples"] {
+        job.write(&mut json);
+        if document.has_room_for(json.to_string().len() + ROOM_TO_GROW) {
+            return json;
+        }
+        job.extension.as_object_mut().map(|members| members.remove(optional));
     }
-}
-
-/// What ties a job at rest to its disk, when the header is elsewhere: how far it is, and the
-/// [`witness`] of the next bytes that it will convert.
-pub fn witness_of(disk: &dyn Storage, job: &Reencryption, state: &JobState) -> io::Result<Value> {
-    let next = job.next(state, 4096).and_then(|next| next.hot).map_or(0, |zone| zone.start);
-    Ok(json!({"done": state.done(job).to_string(), "hash": witness(disk, job.source(next))?}))
-}
-
-/// A hash of a few sectors, and of the disk's size.
-pub fn witness(disk: &dyn Storage, offset: u64) -> io::Result<String> {
-    let (size, sectors) = (disk.size()?.to_be_bytes(), bytes_at(disk, offset, 4096)?);
-    Ok(Base64::encode_string(&(Hash::sha256().digest)(&[&size, &sectors])))
+    job.write(&mut json);
+    json
 }

@@ -1,4 +1,7 @@
-//! Encrypting, decrypting and re-keying a disk where it lies.
+//! Encrypting, decrypting and re-keying a disk in place.
+//!
+//! A job passes through these modules in order: `disk` opens it, `preflight` judges it, `encrypt`,
+//! `decrypt`, `rekey` or `resume` begins it, `conversion` takes its steps, and `cleanup` ends it.
 
 mod areas;
 mod begin;
@@ -7,14 +10,19 @@ mod conversion;
 mod decrypt;
 mod disk;
 mod encrypt;
+mod fingerprint;
 mod locked_disk;
 mod pieces;
+mod preflight;
 mod rekey;
 mod resume;
+mod room;
+mod sampling;
 mod staging;
 mod zones;
 
 pub use conversion::{Conversion, Progress};
 pub use disk::InPlace;
-pub use encrypt::Room;
+pub use preflight::{Finding, Preflight, Task};
 pub use rekey::Rekey;
+pub use room::Room;

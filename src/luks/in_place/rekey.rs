@@ -5,11 +5,10 @@ use std::string::ToString;
 use std::vec::Vec;
 use std::{format, vec};
 
-use serde_json::json;
-
 use super::begin::{NewJob, only_segment};
 use super::conversion::Conversion;
 use super::disk::{InPlace, invalid};
+use super::preflight::Task;
 use crate::luks::error::Error;
 use crate::luks::format::header::Version;
 use crate::luks::format::json;
@@ -25,11 +24,11 @@ use crate::luks::slots::Unlocking;
 pub struct Rekey<'a> {
     /// Each key slot that is to stay, with its passphrase. The slots get new numbers.
     pub passphrases: &'a [(u32, &'a [u8])],
-    /// Whether other slots may be lost. If not, they cause a refusal.
+    /// Whether the other key slots may be dropped. If not, the job is refused when there are any.
     pub drop_others: bool,
-    /// By default, the old one.
+    /// The new sector size. By default it stays as it is.
     pub sector_size: Option<usize>,
-    /// By default, each slot keeps its own.
+    /// The key derivation of the new slots. By default each slot keeps its own.
     pub costs: Option<Costs>,
 }
 
@@ -41,6 +40,15 @@ impl std::fmt::Debug for Rekey<'_> {
 
 impl<'a> InPlace<'a> {
     /// Begins to give a disk a new volume key.
+    ///
+    /// **The job ends by erasing the old key.** If the [`preflight`](Self::preflight) has found that the header
+    /// may be another disk's, keep a [`header_backup`](Self::header_backup) first.
+    ///
+    /// # Errors
+    ///
+    /// Those of the preflight, with [`Error::Invalid`] for a refusal. [`Error::WrongSecret`] if a passphrase does
+    /// not open its slot, and [`Error::Invalid`] if a slot would be lost or the header has no room. Nothing has then
+    /// been written. After an error of the storage, the job may have begun.
     pub fn reencrypt(self, rekey: &Rekey<'_>, how: Unlocking) -> io::Result<Conversion<'a>> {
         let header = self.check_encrypted(rekey.sector_size)?;
         let is_kept = |index: u32| rekey.passphrases.iter().any(|&(kept, _)| kept == index);
@@ -60,18 +68,15 @@ impl<'a> InPlace<'a> {
         let digest = costs.digest(&key, 32)?;
         let digest_id = json::free_id(&json, "digests", MAX_DIGESTS)
             .ok_or(Error::Invalid("the header has too many digests".into()))?;
-        let (mut old_key, mut slots) = (None, Vec::new());
+        let (mut old_keys, mut slots) = (None, Vec::new());
         for old_slot in header.slots.iter().filter(|slot| is_kept(slot.index)) {
             let (_, passphrase) = rekey
                 .passphrases
                 .iter()
                 .find(|(index, _)| *index == old_slot.index)
                 .expect("it is kept");
-            old_key = Some(
-                self.key_slots(Unlocking { slot: Some(old_slot.index), ..how })?
-                    .unlock(passphrase)?
-                    .key,
-            );
+            let only_this_slot = Unlocking { slot: Some(old_slot.index), ..how };
+            old_keys = Some(self.key_slots(only_this_slot)?.unlock(passphrase)?);
             let kdf = rekey.costs.map_or(Ok(old_slot.kdf.clone()), |costs| {
                 costs.kdf(Version::Luks2, HASH, KEY_LEN)
             })?;
@@ -90,7 +95,7 @@ impl<'a> InPlace<'a> {
             });
             slots.push((index, start, new));
         }
-        let Some(old_key) = old_key else { return invalid("no key slot would be left") };
+        let Some(old_keys) = old_keys else { return invalid("no key slot would be left") };
         json["digests"][digest_id.to_string()] =
             json::digest(&digest, &slots.iter().map(|&(index, ..)| index).collect::<Vec<_>>(), &[]);
         let crypt = SegmentCipher {
@@ -99,23 +104,20 @@ impl<'a> InPlace<'a> {
             digest_id,
             digest,
         };
-        let new_job = NewJob {
-            json,
-            work: Work::Reencrypt,
-            new: Segment { crypt: Some(crypt), ..old.clone() },
-            old,
-            moved: None,
-            extension: json!({}),
-        };
+        let new = Segment { crypt: Some(crypt), ..old.clone() };
+        let new_job = NewJob { json, work: Work::Reencrypt, old, new, moved: None };
+        let size = self.require_safe(Task::Reencrypt(rekey.sector_size), Some(&old_keys))?.size;
 
         let mut locked = self.into_locked_disk()?;
-        let (size, witness) = (locked.disk.size()?, locked.detached.then_some(&*locked.disk));
-        let (json, unlocked_job, state) =
-            new_job.complete(&locked.document, size, vec![old_key, key], how.backend, witness)?;
+        let mut planned =
+            new_job.plan(&locked.document, size, vec![old_keys.key, key], how.backend)?;
+        if locked.detached {
+            planned.tie_to(&*locked.disk)?;
+        }
         locked.disk.reserve(size)?;
         locked.settle()?;
         let (draft, lock) = (
-            locked.document.draft(&json)?,
+            locked.document.draft(&planned.json(&locked.document))?,
             locks::header(&*locked.document.storage, Access::Exclusive)?,
         );
         locked.document.check_unchanged()?;
@@ -125,6 +127,6 @@ impl<'a> InPlace<'a> {
         locked.document.storage.sync()?;
         locked.document.commit(draft)?;
         drop(lock);
-        Ok(Conversion::new(locked, Some((unlocked_job, state))))
+        Ok(planned.into_conversion(locked))
     }
 }

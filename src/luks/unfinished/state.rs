@@ -156,6 +156,11 @@ impl Reencryption {
         Some(next)
     }
 
+    /// Whether any of the payload's first sector may be in the new form at this state.
+    pub fn may_have_converted_start(&self, state: &JobState) -> bool {
+        !state.moved_pending && (state.old.start > 0 || state.old.is_empty())
+    }
+
     fn is_moved(&self, zone: &Range<u64>) -> bool {
         zone.start < self.moved_len()
     }

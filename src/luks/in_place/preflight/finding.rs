@@ -1,0 +1,173 @@
+//! What a preflight can find.
+
+use std::fmt;
+
+use crate::luks::error::Error;
+use crate::luks::unfinished::unlocked_job::damaged_block;
+use crate::probe::Contents;
+
+/// A reason not to start a job. [`is_refusal`](Self::is_refusal) says which of two kinds it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Finding {
+    /// Refusal: something on the disk uses bytes that the job would give up.
+    #[non_exhaustive]
+    InUse {
+        /// What uses them.
+        contents: Contents,
+        /// How many bytes the job would give up, at the disk's end.
+        given_up: u64,
+        /// The size to which the contents must shrink.
+        limit: u64,
+    },
+    /// Refusal: bytes are to be given up, but this file system's journal has not been replayed, so its
+    /// size may be out of date.
+    JournalNotReplayed(Contents),
+    /// Refusal: the image is not whole sectors, and looks as if a power cut had stopped an encryption while
+    /// the image was growing from this size. Only zeros were added, so that cannot be proven.
+    MayHaveGrownFrom(u64),
+    /// Refusal: a detached header was given, but the disk has a header of its own.
+    OwnHeader,
+    /// Refusal: a detached header was given, but the disk is plaintext. It holds this, if that is known.
+    Plaintext(Option<Contents>),
+    /// Refusal: the unfinished job belongs to another disk.
+    OtherDisk,
+    /// Refusal: the unfinished job began on a disk of this size, and this disk has another.
+    OtherSize(u64),
+    /// Refusal: the job has gone further on the disk than the header says.
+    StaleHeader,
+    /// Refusal, unless the keys are [salvaging](crate::luks::Unlocked::salvaging): the sector at this
+    /// position of the payload was being converted, and matches its checksum in neither form.
+    DamagedSector(u64),
+    /// Caution: under the detached header's key, all that was sampled decrypts to noise. Either the header
+    /// is another disk's, or the data is itself random, compressed or encrypted.
+    DecryptsToNoise,
+    /// Caution: the part that the job will convert next has changed since the job stopped. Either the disk
+    /// has been used meanwhile, or the header is an old copy.
+    ChangedSinceStop,
+    /// Caution: a whole disk would be encrypted, with its partition table.
+    WholeDisk,
+    /// Caution: this file of a virtual machine would be encrypted as raw bytes.
+    VmImage(Contents),
+    /// Caution: the disk starts with noise, so it may be encrypted already, wholly or in part.
+    StartsWithNoise,
+    /// Caution: this many bytes are to be given up. They are not all zeros, and it is not known whether
+    /// they are in use.
+    UnknownEnd(u64),
+    /// Caution: the job's sectors are too large for what the disk holds.
+    #[non_exhaustive]
+    SectorTooLarge {
+        /// What the disk holds.
+        contents: Contents,
+        /// The sector size that was asked for.
+        sector_size: usize,
+    },
+}
+
+impl Finding {
+    /// Whether the job would lose data, and so will not start. Any other finding is a caution: probably
+    /// a mistake, but perhaps meant. The library goes on after a caution, so tell your user about it.
+    pub fn is_refusal(&self) -> bool {
+        self.can_be_overridden()
+            || matches!(
+                self,
+                Self::InUse { .. }
+                    | Self::JournalNotReplayed(_)
+                    | Self::MayHaveGrownFrom(_)
+                    | Self::DamagedSector(_)
+            )
+    }
+
+    /// Whether it is a refusal that [`trusting_the_header`](crate::luks::InPlace::trusting_the_header)
+    /// overrides.
+    pub fn can_be_overridden(&self) -> bool {
+        matches!(
+            self,
+            Self::OwnHeader
+                | Self::Plaintext(_)
+                | Self::OtherDisk
+                | Self::OtherSize(_)
+                | Self::StaleHeader
+        )
+    }
+
+    /// The caution for putting `contents` on sectors of this size, if they would not work there.
+    pub fn for_sector_size(contents: &[Contents], sector_size: usize) -> Option<Self> {
+        let too_small = contents.iter().find(|found| found.largest_sector < sector_size as u64);
+        too_small.map(|&contents| Self::SectorTooLarge { contents, sector_size })
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::InUse { contents: Contents { name, len, .. }, given_up, limit } => write!(
+                f,
+                "it holds {name}, which reaches into the last {given_up} bytes: it uses {len} bytes, and only {limit} would be kept"
+            ),
+            Self::JournalNotReplayed(Contents { name, .. }) => write!(
+                f,
+                "it holds {name} whose journal has not been replayed, so its size cannot be trusted"
+            ),
+            Self::MayHaveGrownFrom(size) => write!(
+                f,
+                "it ends in a partial sector, and has only zeros after its first {size} bytes"
+            ),
+            Self::OwnHeader => f.write_str(
+                "the disk has a header of its own, so the given header is a backup or belongs to another disk",
+            ),
+            Self::Plaintext(Some(Contents { name, .. })) => {
+                write!(f, "the disk is not encrypted: it holds {name} in plaintext")
+            }
+            Self::Plaintext(None) => {
+                f.write_str("the disk holds plaintext, and nothing that this header decrypts")
+            }
+            Self::OtherDisk => f.write_str(
+                "this is not the disk on which the job stopped, or it has been changed since",
+            ),
+            Self::OtherSize(size) => write!(
+                f,
+                "this is not the disk on which the job stopped, which had {size} bytes"
+            ),
+            Self::StaleHeader => f.write_str(
+                "the job has gone further than this header says, so the header is an old copy",
+            ),
+            Self::DamagedSector(position) => damaged_block(position).fmt(f),
+            Self::DecryptsToNoise => f.write_str(
+                "under this header the disk decrypts to noise, so the header may belong to another disk",
+            ),
+            Self::ChangedSinceStop => f.write_str(
+                "the disk has changed since this header was written: either the disk has been used, or the header is an old copy",
+            ),
+            Self::WholeDisk => f.write_str(
+                "it is a whole disk, and its partition table would be encrypted with everything else",
+            ),
+            Self::VmImage(Contents { name, .. }) => write!(
+                f,
+                "it is {name}, and would be encrypted as raw bytes, which a virtual machine cannot open"
+            ),
+            Self::StartsWithNoise => f.write_str(
+                "it starts with noise, so it may be wholly or partly encrypted already",
+            ),
+            Self::UnknownEnd(len) => write!(
+                f,
+                "its last {len} bytes are not all zeros, and it could not be checked that they are unused"
+            ),
+            Self::SectorTooLarge { contents, sector_size } => write!(
+                f,
+                "it holds {}, which mounts only on sectors of up to {} bytes, and not on {sector_size}",
+                contents.name, contents.largest_sector
+            ),
+        }
+    }
+}
+
+/// The error with which a job refuses to start.
+impl From<Finding> for Error {
+    fn from(finding: Finding) -> Self {
+        match finding {
+            Finding::DamagedSector(position) => damaged_block(position),
+            _ => Self::Invalid(std::format!("{finding}")),
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! The checks before every job in place: look at the disk, judge what was found, and write nothing.
+//!
+//! A job with a detached header starts because there is evidence that the header belongs to the disk.
+//! The mere absence of a known danger is a caution at best.
+
+mod encrypted;
+mod evidence;
+mod finding;
+mod plain;
+mod survey;
+mod unfinished;
+
+use std::io;
+use std::vec::Vec;
+
+pub use finding::Finding;
+
+use super::disk::InPlace;
+use super::room::Room;
+use crate::luks::create::Format;
+use crate::luks::error::Error;
+use crate::luks::format::header::Header;
+use crate::luks::unlocked::Unlocked;
+use crate::probe::Contents;
+
+/// The job that a [`preflight`](InPlace::preflight) is for.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Task<'a> {
+    /// [`encrypt`](InPlace::encrypt), or with no room [`encrypt_detached`](InPlace::encrypt_detached).
+    Encrypt(&'a Format, Option<Room>),
+    /// [`encrypt_like`](InPlace::encrypt_like), with this header.
+    EncryptLike(&'a Header),
+    /// [`decrypt`](InPlace::decrypt) or [`decrypt_exporting`](InPlace::decrypt_exporting).
+    Decrypt,
+    /// [`reencrypt`](InPlace::reencrypt), to this sector size or to the present one.
+    Reencrypt(Option<usize>),
+    /// [`resume`](InPlace::resume).
+    Resume,
+}
+
+/// What a [`preflight`](InPlace::preflight) found.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Preflight {
+    /// The size of the disk in bytes.
+    pub size: u64,
+    /// What was recognised in the plaintext, with whatever reaches furthest first. It is empty for an
+    /// unfinished job, and for an encrypted disk whose keys were not given.
+    pub contents: Vec<Contents>,
+    /// How many bytes at the disk's end the job would give up.
+    pub given_up: u64,
+    /// The refusals, and then the cautions.
+    pub findings: Vec<Finding>,
+    /// The refusals that [`trusting_the_header`](InPlace::trusting_the_header) has overridden.
+    pub overridden: Vec<Finding>,
+}
+
+impl Preflight {
+    /// The first finding that keeps the job from starting, if there is one.
+    pub fn refusal(&self) -> Option<Finding> {
+        self.findings.iter().copied().find(Finding::is_refusal)
+    }
+}
+
+impl InPlace<'_> {
+    /// Reads the disk and its header, and reports whether `task` would be safe. It writes nothing.
+    ///
+    /// Without `keys`, an encrypted disk gets only the checks that need none. So call this once before
+    /// asking for a passphrase, and once more after.
+    ///
+    /// ```no_run
+    /// use rondel::luks::{Format, InPlace, Room, Task, Version};
+    /// use rondel::storage::Disk;
+    ///
+    /// let (disk, format) = (InPlace::open(Disk::claim("disk.img")?)?, Format::new(Version::Luks2));
+    /// let report = disk.preflight(Task::Encrypt(&format, Some(Room::GiveUp(32 << 20))), None)?;
+    /// for finding in &report.findings {
+    ///     eprintln!("{}: {finding}", if finding.is_refusal() { "error" } else { "warning" });
+    /// }
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// An [`Error`] if the task is impossible on this disk, as encrypting one that has a header is, or if
+    /// the keys are not the header's. Any error of the storage.
+    pub fn preflight(&self, task: Task<'_>, keys: Option<&Unlocked>) -> io::Result<Preflight> {
+        let mut report = Preflight { size: self.size()?, ..Preflight::default() };
+        match task {
+            Task::Encrypt(format, room) => self.judge_encrypt(format, room, &mut report)?,
+            Task::EncryptLike(header) => self.judge_encrypt_like(header, &mut report)?,
+            Task::Decrypt => self.judge_encrypted(None, keys, &mut report)?,
+            Task::Reencrypt(sector_size) => self.judge_encrypted(sector_size, keys, &mut report)?,
+            Task::Resume => self.judge_unfinished(keys, &mut report)?,
+        }
+        report.findings.sort_by_key(|finding| !finding.is_refusal());
+        report.findings.dedup();
+        (report.overridden, report.findings) = report
+            .findings
+            .iter()
+            .partition(|finding| self.trusting && finding.can_be_overridden());
+        Ok(report)
+    }
+
+    /// Runs the preflight, and turns a refusal into an error. Every job passes through here before its
+    /// first write.
+    pub(super) fn require_safe(
+        &self,
+        task: Task<'_>,
+        keys: Option<&Unlocked>,
+    ) -> io::Result<Preflight> {
+        let report = self.preflight(task, keys)?;
+        report.refusal().map_or(Ok(report), |finding| Err(Error::from(finding).into()))
+    }
+
+    /// The [`preflight`](Self::preflight) for encrypting, with a refusal as an error and without the
+    /// cautions. Returns what reaches furthest into the disk, if anything is recognised.
+    ///
+    /// # Errors
+    ///
+    /// As for `preflight`, and [`Error::Invalid`] for a refusal.
+    pub fn check_encrypt(
+        &self,
+        format: &Format,
+        room: Option<Room>,
+    ) -> io::Result<Option<Contents>> {
+        Ok(self.require_safe(Task::Encrypt(format, room), None)?.contents.first().copied())
+    }
+
+    /// The [`preflight`](Self::preflight) for decrypting or re-keying, as far as it needs no keys, with a
+    /// refusal as an error. `sector_size` is the new one, if that is to change. Returns the header.
+    ///
+    /// # Errors
+    ///
+    /// As for `preflight`, and [`Error::Invalid`] for a refusal.
+    pub fn check_encrypted(&self, sector_size: Option<usize>) -> io::Result<&Header> {
+        self.require_safe(Task::Reencrypt(sector_size), None)?;
+        Ok(self.header().ok_or(Error::NotLuks)?)
+    }
+}
+
+/// Refuses a payload that is empty, or is not whole sectors.
+fn check_whole_sectors(len: u64, sector_size: usize) -> io::Result<()> {
+    match (len % sector_size as u64) as usize {
+        0 if len == 0 => super::disk::invalid("there is no data to convert"),
+        0 => Ok(()),
+        extra => Err(crate::error::Error::PartialSector { extra, sector_size }.into()),
+    }
+}

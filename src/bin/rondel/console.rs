@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::path::Path;
 
 use crate::failure::{About, Result};
 
@@ -9,6 +10,33 @@ use crate::failure::{About, Result};
 pub fn print(text: impl Display) -> Result {
     let mut stdout = io::stdout().lock();
     writeln!(stdout, "{text}").and_then(|()| stdout.flush()).about("standard output")
+}
+
+/// Writes a labelled line to standard output. The value may come from a disk, so it is escaped.
+pub fn print_row(label: &str, value: impl Display) -> Result {
+    print(format_args!(
+        "{label:13}{}",
+        escaped(&value.to_string(), |c| c.escape_default().collect())
+    ))
+}
+
+/// `text`, with `escape` applied to each character that [`is_unsafe`].
+pub fn escaped(text: &str, escape: fn(char) -> String) -> String {
+    text.chars().map(|c| if is_unsafe(c) { escape(c) } else { c.into() }).collect()
+}
+
+/// A file's name as one word of a shell command, which no program can take for an option.
+pub fn shell_word(path: &Path) -> String {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    let prefix = if bytes.starts_with(b"-") && bytes.len() > 1 { "./" } else { "" };
+    let printable = path.to_str().filter(|name| !name.contains(is_unsafe));
+    match printable.and_then(|name| shlex::try_quote(name).ok()) {
+        Some(word) => format!("{prefix}{word}"),
+        None => {
+            let octal: String = bytes.iter().map(|byte| format!("\\{byte:03o}")).collect();
+            format!("{prefix}\"$(printf '{octal}')\"")
+        }
+    }
 }
 
 /// Writes a line to standard error. If that fails, there is nowhere left to say so.

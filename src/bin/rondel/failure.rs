@@ -5,6 +5,8 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::process::ExitCode;
 
+use rondel::storage::Unreadable;
+
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
 /// From the mildest to the worst.
@@ -20,12 +22,14 @@ enum Kind {
 pub struct Failure {
     kind: Kind,
     message: String,
+    /// Whether the cause is a sector that cannot be read.
+    is_bad_sector: bool,
 }
 
 impl Failure {
     /// A problem with the input, the output or a key file.
     pub fn file(name: impl Display, cause: impl Display) -> Self {
-        Self { kind: Kind::File, message: format!("{name}: {cause}") }
+        Self { kind: Kind::File, message: format!("{name}: {cause}"), is_bad_sector: false }
     }
 
     /// A wrong secret, or data that is not what it should be.
@@ -34,7 +38,7 @@ impl Failure {
     }
 
     pub fn usage(cause: impl Display) -> Self {
-        Self { kind: Kind::Usage, message: cause.to_string() }
+        Self { kind: Kind::Usage, message: cause.to_string(), is_bad_sector: false }
     }
 
     /// An I/O error on `name`, unless it already is a failure that names its own file.
@@ -50,8 +54,11 @@ impl Failure {
             _ => Kind::File,
         };
         let text = error.to_string();
-        let failure =
-            Self { kind, ..Self::file(name, text.split(" (os error").next().unwrap_or(&text)) };
+        let failure = Self {
+            kind,
+            is_bad_sector: error.get_ref().is_some_and(|cause| cause.is::<Unreadable>()),
+            ..Self::file(name, text.split(" (os error").next().unwrap_or(&text))
+        };
         match ours {
             Some(rondel::Error::NeedsPassphrase) => {
                 failure.hint("leave out --key-file or --unwrap-with to be asked for it, or use --passphrase-file")
@@ -74,9 +81,18 @@ impl Failure {
         Self { message: format!("{}; {hint}", self.message), ..self }
     }
 
+    /// Adds a sentence. A command that it ends in can be copied to the end of the line.
+    pub fn advice(self, sentence: impl Display) -> Self {
+        Self { message: format!("{}. {sentence}", self.message), ..self }
+    }
+
     /// This message, with the worse of the two exit codes.
     pub fn at_least(self, other: &Self) -> Self {
         Self { kind: self.kind.max(other.kind), ..self }
+    }
+
+    pub fn is_bad_sector(&self) -> bool {
+        self.is_bad_sector
     }
 
     /// Whoever closed the pipe knows about it.

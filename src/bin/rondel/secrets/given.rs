@@ -3,6 +3,7 @@
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal, Read};
+use std::ops::Range;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,7 @@ use zeroize::Zeroizing;
 
 use super::prompt::{Prompt, Purpose};
 use crate::arguments::{CommonOptions, named};
+use crate::console::shell_word;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input;
 use crate::platform::{Facts, Kind, Stream, Terminal, standard_input};
@@ -81,7 +83,7 @@ impl<'a> Given<'a> {
     }
 
     /// For another command line. It has been [checked](Self::check), so its value is no secret.
-    pub fn as_options(self, word: impl Fn(&Path) -> String) -> String {
+    pub fn as_options(self) -> String {
         let (offset, size) = (Some(self.part.0).filter(|&offset| offset > 0), self.part.1);
         let option = |name: &str, value: Option<u64>| {
             value.map(|value| format!(" --keyfile-{name} {value}")).unwrap_or_default()
@@ -89,10 +91,16 @@ impl<'a> Given<'a> {
         format!(
             " {} {}{}{}",
             self.option,
-            word(self.value.as_ref()),
+            shell_word(self.value.as_ref()),
             option("offset", offset),
             option("size", size)
         )
+    }
+
+    /// The bytes of its file that it takes.
+    pub fn byte_range(self) -> Range<u64> {
+        let (offset, size) = self.part;
+        offset..offset.saturating_add(size.unwrap_or(u64::MAX))
     }
 
     pub fn path(self) -> Option<&'a Path> {

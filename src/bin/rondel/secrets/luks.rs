@@ -5,7 +5,7 @@ use std::io;
 use std::path::PathBuf;
 
 use rondel::keyfile::{Key, Passphrase};
-use rondel::luks::{Error, Header, KeySlot, KeySlots, Unlocked, Unlocking};
+use rondel::luks::{Error, Header, InPlace, KeySlot, KeySlots, Unlocked, Unlocking};
 
 use super::given::{Bytes, Given, Holder, vet_file};
 use super::prompt::{Prompt, Purpose, TERMINAL};
@@ -103,6 +103,14 @@ impl LuksSecret {
             .or(Given::of("--volume-key-file", Holder::KeyFile, &self.volume_key_file))
     }
 
+    /// The options that give this secret again, for another command line.
+    pub fn as_options(&self, with_key_slot: bool) -> String {
+        let slot =
+            self.key_slot.filter(|_| with_key_slot).map(|slot| format!(" --key-slot {slot}"));
+        let time_limit = self.no_time_limit.then(|| " --no-time-limit".to_owned());
+        [self.given().map(Given::as_options), slot, time_limit].into_iter().flatten().collect()
+    }
+
     /// Opens the header that was read from `input`, which it reads on past the key slots.
     pub fn unlock(
         &self,
@@ -111,7 +119,25 @@ impl LuksSecret {
         common: &CommonOptions,
     ) -> Result<Unlocked> {
         let slots = |how| header.key_slots(&mut input.source, how);
-        Ok(self.open(header, slots, "decrypt", &input.name, common)?.0)
+        let with_volume_key = |key: &[u8], how| header.with_volume_key(key, how);
+        Ok(self.open_by(slots, with_volume_key, "decrypt", &input.name, common)?.0)
+    }
+
+    /// Opens the header of the disk `name`, in order to do `verb` to it. Also returns the bytes that opened it.
+    pub fn open(
+        &self,
+        disk: &InPlace<'_>,
+        verb: &str,
+        name: &str,
+        common: &CommonOptions,
+    ) -> Result<(Unlocked, Bytes)> {
+        self.open_by(
+            |how| disk.key_slots(how),
+            |key, how| disk.with_volume_key(key, how),
+            verb,
+            name,
+            common,
+        )
     }
 
     pub fn how(&self, common: &CommonOptions) -> Unlocking {
@@ -121,11 +147,11 @@ impl LuksSecret {
         how
     }
 
-    /// Opens a header in order to do `verb` to the disk `name`. It gives the bytes that did so too.
-    pub fn open<'a>(
+    /// [`open`](Self::open), given the two ways into a header: by its key slots, and by its volume key.
+    pub fn open_by<'a>(
         &self,
-        header: &Header,
         slots: impl FnOnce(Unlocking) -> io::Result<KeySlots<'a>>,
+        with_volume_key: impl Fn(&[u8], Unlocking) -> io::Result<Unlocked> + Sync,
         verb: &str,
         name: &str,
         common: &CommonOptions,
@@ -137,7 +163,7 @@ impl LuksSecret {
         let _spinner = Spinner::start(!common.quiet, "deriving the key");
         let attempt = |secret: &Bytes| match &slots {
             Some(slots) => slots.unlock(secret),
-            None => header.with_volume_key(secret, how),
+            None => with_volume_key(secret, how),
         };
         let is_wrong = |error: &io::Error| match luks_cause_of(error) {
             Some(Error::TooSlow(_)) => slots.is_some(),
@@ -160,17 +186,18 @@ impl LuksSecret {
         outcome.ok_or(wrong)?.about(name)
     }
 
-    /// A passphrase for each key slot of the disk `name`: ours, one of `key_files`, or one that is typed.
-    /// With `--key-slot`, that slot's alone.
-    pub fn for_each_slot<'a>(
+    /// A passphrase for each key slot of the disk `name`. `first` has been opened with `passphrase`. Each other
+    /// slot needs that too, one of `key_files`, or one that is typed. With `--key-slot`, they are left out.
+    pub fn for_each_slot(
         &self,
-        header: &Header,
-        slots: impl Fn(Unlocking) -> io::Result<KeySlots<'a>>,
+        disk: &InPlace<'_>,
+        (first, passphrase): (&Unlocked, Bytes),
         key_files: &[PathBuf],
         name: &str,
         common: &CommonOptions,
     ) -> Result<Vec<(u32, Bytes)>> {
-        let (first, passphrase) = self.open(header, &slots, "re-key", name, common)?;
+        let (header, slots) =
+            (disk.header().expect("it has been opened"), |how| disk.key_slots(how));
         let (mut known, how) = (vec![passphrase.clone()], self.how(common));
         let mut kept = vec![(first.slot().expect("a passphrase has opened one"), passphrase)];
         for path in key_files {

@@ -1,9 +1,10 @@
 use std::path::PathBuf;
 
-use rondel::luks::{Error, Header, Work};
+use rondel::luks::{Error, Header, Salvage, Task, Work};
 
 use super::image;
 use super::in_place::{InPlaceOptions, NEVER_OVERWRITTEN, Request};
+use super::lost_sectors::LostSectors;
 use super::partition::PartitionOptions;
 use crate::arguments::{CommonOptions, bytes};
 use crate::failure::{About, Failure, Result, luks_cause_of};
@@ -11,13 +12,13 @@ use crate::job::{self, Reading};
 use crate::output::Content;
 use crate::secrets::LuksSecret;
 
-/// Decrypt a disk's payload; in a new file, runs of zeros become holes
+/// Decrypt a LUKS disk; in a new file, runs of zeros become holes
 #[derive(clap::Args)]
 #[command(after_help = "\
-The image is only read. LUKS does not detect tampering with the payload.
+Without --in-place, the image is only read. LUKS does not detect tampering with the payload.
 
-With --in-place, FILE is the disk's detached header, or else a new file to which its own is moved.
-After an interruption, use `rondel luks resume` with that file.
+--in-place needs --header FILE. If FILE exists, it is the disk's detached header. If not, the disk's
+own header is moved there. After an interruption, give the same file to `rondel luks resume`.
 
 Example:
   rondel luks decrypt disk.luks -o disk.img")]
@@ -36,10 +37,13 @@ pub struct Args {
     /// Stop after this many bytes, or at the end if that comes first
     #[arg(long, value_name = "BYTES", value_parser = bytes)]
     length: Option<u64>,
-    /// Use --header even if IMAGE has a header or a partition table of its own that disagrees
+    /// Replace unreadable sectors with zeros, list them, keep the output, and exit with 3 if there were any
+    #[arg(long)]
+    salvage: bool,
+    /// Use --header even if it does not seem to belong to IMAGE
     #[arg(long, requires = "header")]
     trust_header: bool,
-    /// Decrypt IMAGE where it lies, so that a power cut loses nothing
+    /// Decrypt IMAGE itself, in such a way that a power cut loses nothing
     #[arg(long, requires = "header", conflicts_with_all = ["output", "offset", "length"])]
     in_place: bool,
     #[command(flatten)]
@@ -54,21 +58,23 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        match (self.in_place, self.options.hotzone_size) {
-            (true, _) => self.convert(),
-            (false, None) => self.copy(),
-            (false, Some(_)) => Err(Failure::usage("--hotzone-size needs --in-place")),
+        if self.in_place {
+            self.convert()
+        } else {
+            self.options.refuse_for_copy().and_then(|()| self.copy())
         }
     }
 
     fn convert(&self) -> Result {
-        let Self { image, trust_header, partition, secret, options, common, .. } = self;
+        let Self { image, trust_header, salvage, partition, secret, options, common, .. } = self;
         let (claimed, disk) = Request {
             disk: image,
             header: self.header.as_deref(),
             trust_header: *trust_header,
+            salvage: *salvage,
             partition,
             secret,
+            other_secrets: Vec::new(),
             options,
             common,
         }
@@ -81,10 +87,13 @@ impl Args {
             return Err(Failure::file(name, "the disk of that header has been decrypted already")
                 .hint(NEVER_OVERWRITTEN));
         }
-        let header = disk.check_encrypted(None).map_err(|error| claimed.refusal(error))?;
+        claimed.check(&disk, Task::Decrypt)?;
         let save = claimed.header_is_new.then(|| claimed.header_saver()).transpose()?;
-        let (keys, _) = secret.open(header, |how| disk.key_slots(how), "decrypt", name, common)?;
-        if let (None, offset @ 1..) = (&save, header.data_offset()) {
+        let keys = claimed.unlock(&disk, Work::Decrypt)?;
+        if !claimed.approve(&disk, Task::Decrypt, Some(&keys))? {
+            return Ok(());
+        }
+        if let (None, Some(offset @ 1..)) = (&save, disk.header().map(Header::data_offset)) {
             common.note(format!(
                 "note: {name}: the plaintext will start at byte {offset}, where the payload does"
             ));
@@ -125,26 +134,47 @@ impl Args {
         if self.trust_header {
             image.source.skip(header.data_offset()).about(&name)?;
         }
-        let end = self.offset.saturating_add(self.length.unwrap_or(u64::MAX));
-        let job =
-            disk.decrypt(image.source, self.offset..end).map_err(|error| {
-                match luks_cause_of(&error) {
-                    Some(Error::OtherHeader(_)) => Failure::io(&name, error)
-                        .hint("if it is its own that is out of date, use --trust-header"),
-                    _ if attached && len.is_some_and(|len| len < header.data_offset()) => {
-                        Failure::io(&name, error).hint(ONLY_A_HEADER)
-                    }
-                    _ => Failure::io(&name, error),
+        let (salvage, end) =
+            (Salvage::default(), self.offset.saturating_add(self.length.unwrap_or(u64::MAX)));
+        let disk = if self.salvage { disk.salvaging(&salvage) } else { disk };
+        let job = disk.decrypt(image.source, self.offset..end).map_err(|error| {
+            let hint = self.hint_for(luks_cause_of(&error), &header, len);
+            hint.into_iter().fold(Failure::io(&name, error), Failure::hint)
+        })?;
+        let mut output = target.open(job.output_len())?;
+        let written =
+            job::run(job, &image.watch, Some(&mut output), common).map_err(|failure| {
+                if failure.is_bad_sector() {
+                    failure.hint("--salvage reads past bad sectors")
+                } else {
+                    failure
                 }
             })?;
-        let mut output = target.open(job.output_len())?;
-        let written = job::run(job, &image.watch, Some(&mut output), common)?;
         if written == 0 && self.offset == 0 && end > 0 {
             common.note(format!(
                 "warning: {name} has no payload, so the output is empty; {ONLY_A_HEADER}"
             ));
         }
-        output.finish()
+        output.finish()?;
+        LostSectors::new(&name, &salvage).into_outcome()
+    }
+
+    /// What to try if an image of `len` bytes is refused for this `cause`.
+    fn hint_for(&self, cause: Option<&Error>, header: &Header, len: Option<u64>) -> Option<String> {
+        if let Some(Error::OtherHeader(_)) = cause {
+            return Some(
+                "if the image's own header is the one that is out of date, use --trust-header"
+                    .into(),
+            );
+        }
+        let Some(payload) = len?.checked_sub(header.data_offset()) else {
+            return self.header.is_none().then(|| ONLY_A_HEADER.into());
+        };
+        let whole = payload - payload % header.sector_size() as u64;
+        let is_cut = matches!(cause, Some(Error::Damaged(_))) && whole < payload;
+        is_cut.then(|| {
+            format!("to read that much, use --length {}", whole.saturating_sub(self.offset))
+        })
     }
 }
 

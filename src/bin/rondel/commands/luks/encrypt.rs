@@ -1,44 +1,50 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use rondel::luks::{Format, Room, Version, Work};
+use rondel::luks::{Contents, Finding, Format, InPlace, Room, Task, Version, Work};
 
-use super::image;
-use super::in_place::{InPlaceOptions, NEVER_OVERWRITTEN, Request};
+use super::confirmation::confirm;
+use super::image::{self, Scope, WritableImage};
+use super::in_place::{Claimed, InPlaceOptions, NEVER_OVERWRITTEN, Request};
 use super::new_header::New;
 use super::partition::PartitionOptions;
 use crate::arguments::{CommonOptions, Files, bytes, named};
+use crate::console::shell_word;
 use crate::failure::{About, Failure, Result, name_of};
-use crate::input::Input;
+use crate::input::{Input, foreign};
 use crate::job::{self, Reading};
 use crate::output::{Content, Target, finish_pair};
 use crate::platform::Kind;
 use crate::progress::Spinner;
 use crate::secrets::LuksSecret;
+use rondel::storage::Disk;
 
 /// Make a LUKS image of a disk image, with cryptsetup's defaults
 #[derive(clap::Args)]
 #[command(after_help = "\
-The input is whole sectors. The cipher is aes-xts-plain64 with a 512-bit key.
+The input must be whole sectors. The cipher is aes-xts-plain64 with a 512-bit key.
 
 With --in-place, an image grows by its header. A device or a partition needs --header, or
---reduce-device-size. After an interruption, use `rondel luks resume`.
+--reduce-device-size. Try --dry-run first. After an interruption, use `rondel luks resume`.
 
 Example:
   rondel luks encrypt disk.img -o disk.luks")]
 pub struct Args {
     #[command(flatten)]
     files: Files,
-    /// Take this image's header and volume key, so that all its passphrases work
-    #[arg(long, value_name = "OLD", conflicts_with_all = ["version", "sector_size", "header", "label", "uuid", "Cost"])]
+    /// Reuse this image's header and volume key, so that all its passphrases work
+    #[arg(long, value_name = "OLD", conflicts_with_all = ["version", "sector_size", "label", "uuid", "Cost", "reduce_device_size"])]
     like: Option<PathBuf>,
     /// With --like: leave zeros in the header's place, since OLD is a detached header
     #[arg(long, requires = "like")]
     no_header: bool,
-    /// Encrypt IN where it lies, so that a power cut loses nothing
-    #[arg(long, requires = "input", conflicts_with_all = ["output", "like"])]
+    /// With --in-place and --like: go on even if the disk has a LUKS header of its own
+    #[arg(long, requires_all = ["like", "in_place"])]
+    trust_header: bool,
+    /// Encrypt IN itself, in such a way that a power cut loses nothing
+    #[arg(long, requires = "input", conflicts_with_all = ["output", "no_header"])]
     in_place: bool,
-    /// With --in-place: give up so many bytes at the disk's end, usually 32MiB, to make room for the header
+    /// With --in-place: give up this many bytes at the disk's end, usually 32MiB, to make room for the header
     #[arg(long, value_name = "BYTES", value_parser = bytes, conflicts_with = "header")]
     reduce_device_size: Option<u64>,
     #[command(flatten)]
@@ -55,17 +61,22 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        if !self.in_place
-            && (self.reduce_device_size.is_some()
-                || self.partition.is_given()
-                || self.options.hotzone_size.is_some())
-        {
-            return Err(Failure::usage(
-                "--reduce-device-size, --partition and --hotzone-size need --in-place",
-            ));
+        if !self.in_place {
+            self.options.refuse_for_copy()?;
+            if self.reduce_device_size.is_some() || self.partition.is_given() {
+                return Err(Failure::usage("--reduce-device-size and --partition need --in-place"));
+            }
         }
-        if let Some(old) = &self.like {
-            return self.like(old);
+        let disk = self.files.input.as_deref().filter(|_| self.in_place);
+        match (&self.like, disk, &self.new.header) {
+            (None, ..) => {}
+            (Some(old), None, None) => return self.like(old),
+            (Some(old), Some(disk), Some(_)) => return self.convert_like(disk, old),
+            (Some(_), ..) => {
+                return Err(Failure::usage(
+                    "with --like, give both --in-place and --header, or neither",
+                ));
+            }
         }
         if self.secret.volume_key_file.is_some() || self.secret.key_slot.is_some() {
             return Err(Failure::usage(
@@ -74,32 +85,48 @@ impl Args {
         }
         let mut format = self.new.format()?;
         format.backend = self.common.backend();
-        match self.files.input.as_deref().filter(|_| self.in_place) {
+        match disk {
             Some(disk) => self.convert(disk, &format),
             None => self.create(&format),
         }
     }
 
+    fn claim<'a>(&'a self, disk: &'a Path) -> Result<(Claimed<'a>, InPlace<'static>)> {
+        let Self { trust_header, partition, secret, options, common, .. } = self;
+        let header = self.new.header.as_deref();
+        let (claimed, disk) = Request {
+            disk,
+            header,
+            trust_header: *trust_header,
+            salvage: false,
+            partition,
+            secret,
+            other_secrets: Vec::new(),
+            options,
+            common,
+        }
+        .claim()?;
+        match header.filter(|_| !claimed.header_is_new) {
+            Some(path) if !claimed.has_begun(&disk, Work::Encrypt)? => {
+                Err(Failure::file(name_of(path), "already exists").hint(NEVER_OVERWRITTEN))
+            }
+            _ => Ok((claimed, disk)),
+        }
+    }
+
     fn convert(&self, disk: &Path, format: &Format) -> Result {
-        let Self { partition, secret, options, common, .. } = self;
         if format.version != Version::Luks2 {
             return Err(Failure::usage("only LUKS2 can be made in place"));
         }
-        let header = self.new.header.as_deref();
-        let (claimed, disk) =
-            Request { disk, header, trust_header: false, partition, secret, options, common }
-                .claim()?;
+        let (claimed, disk) = self.claim(disk)?;
         if claimed.has_begun(&disk, Work::Encrypt)? {
             return claimed.resume(disk);
         }
         let name = &claimed.name;
-        let room = match (header, self.reduce_device_size) {
-            (Some(path), _) if !claimed.header_is_new => {
-                return Err(Failure::file(name_of(path), "already exists").hint(NEVER_OVERWRITTEN));
-            }
+        let room = match (&self.new.header, self.reduce_device_size) {
             (Some(_), _) => None,
             (_, Some(bytes)) => Some(Room::GiveUp(bytes)),
-            _ if claimed.facts.kind == Kind::File && !partition.is_given() => {
+            _ if claimed.facts.kind == Kind::File && !self.partition.is_given() => {
                 Some(Room::Grow(16 << 20))
             }
             _ => {
@@ -107,31 +134,61 @@ impl Args {
                     .hint("use --reduce-device-size 32M, or --header FILE"));
             }
         };
-        match (disk.check_encrypt(format, room).about(name)?, room) {
-            (None, Some(Room::GiveUp(bytes))) => {
-                common.note(format!("warning: {name}: what it holds is unknown, so it could not be checked that its last {bytes} bytes are unused"));
-            }
-            (Some(contents), _) if contents.largest_sector < format.sector_size as u64 => {
-                common.note(format!(
-                    "warning: {name} holds {}, which mounts only on sectors of up to {} bytes",
-                    contents.name, contents.largest_sector
-                ));
-            }
-            _ => {}
+        let save = room.is_none().then(|| claimed.header_saver()).transpose()?;
+        if !claimed.approve(&disk, Task::Encrypt(format, room), None)? {
+            return Ok(());
         }
-        let Some(room) = room else {
-            let (save, passphrase) = (claimed.header_saver()?, secret.for_creating(name, common)?);
-            return claimed
-                .begin(Work::Encrypt, || disk.encrypt_detached(format, &passphrase, save));
-        };
-        let passphrase = secret.for_creating(name, common)?;
-        claimed.begin(Work::Encrypt, || disk.encrypt(format, &passphrase, room))
+        let passphrase = self.secret.for_creating(name, &self.common)?;
+        claimed.begin(Work::Encrypt, || match room {
+            Some(room) => disk.encrypt(format, &passphrase, room),
+            None => disk.encrypt_detached(format, &passphrase, save.expect("a header was named")),
+        })
+    }
+
+    fn convert_like(&self, disk: &Path, path: &Path) -> Result {
+        let (claimed, disk) = self.claim(disk)?;
+        if claimed.has_begun(&disk, Work::Encrypt)? {
+            return claimed.resume(disk);
+        }
+        let WritableImage { input: mut old, range } = WritableImage::find(path, Scope::All)?;
+        if old.facts.overlaps(&claimed.facts) {
+            return Err(Failure::file(
+                old.name,
+                "the header cannot be on the disk that it describes",
+            ));
+        }
+        let header = image::header(&mut old, self.common.quiet)?;
+        image::check_finished(&header, &old.name)?;
+        let save = claimed.header_saver()?;
+        if !claimed.approve(&disk, Task::EncryptLike(&header), None)? {
+            return Ok(());
+        }
+        let keys = self.secret.unlock(&header, &mut old, &self.common)?;
+        let like = range.open(Disk::open).about(&old.name)?;
+        claimed.begin(Work::Encrypt, || disk.encrypt_like(like, &keys, save))
+    }
+
+    /// Warns, or asks, if the new image is unlikely to be what the user wants.
+    fn check_input(&self, input: &mut Input, sector_size: usize) -> Result {
+        if input.peek(foreign::LUKS.len())? == foreign::LUKS {
+            self.common.note(format!(
+                "warning: {} is already a LUKS image, and will be encrypted twice",
+                input.name
+            ));
+        }
+        // Everything works on the smallest sectors, and a slow pipe need not be waited for.
+        if sector_size == 512 {
+            return Ok(());
+        }
+        let contents = Contents::read(&mut input.source).about(&input.name)?;
+        let caution = Finding::for_sector_size(&contents, sector_size);
+        confirm(&input.name, caution.as_slice(), self.options.yes)
     }
 
     fn create(&self, format: &Format) -> Result {
         let common = &self.common;
         let reading = Reading::open(self.files.input.as_deref(), self.secret.given())?;
-        refuse_partial_sector(&reading.input, format.sector_size)?;
+        self.refuse_partial_sector(&reading.input, format.sector_size)?;
         let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, common)?;
         refuse_partial_device(&target, format.data_offset(), format.sector_size)?;
         let header_target = self
@@ -158,7 +215,7 @@ impl Args {
         let (mut header, disk) =
             common.deriving(|| format.create(&passphrase)).about("cannot make the header")?;
         drop(spinner);
-        warn_if_encrypted(&mut input, common)?;
+        self.check_input(&mut input, format.sector_size)?;
 
         let mut header_output = header_target.map(|target| target.open(None)).transpose()?;
         if let Some(output) = &mut header_output {
@@ -186,7 +243,7 @@ impl Args {
         };
         let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, common)?;
         let (header, mut input) = (image::header(&mut old, common.quiet)?, reading.input);
-        header.check_finished().about(&old.name)?;
+        image::check_finished(&header, &old.name)?;
         // A detached header file may be shorter than its payload's offset, but not without bound.
         if header.data_offset() > available.max(1 << 30) {
             return Err(Failure::data(
@@ -194,7 +251,7 @@ impl Args {
                 "damaged: the image ends before its payload starts",
             ));
         }
-        refuse_partial_sector(&input, header.sector_size())?;
+        self.refuse_partial_sector(&input, header.sector_size())?;
         refuse_partial_device(&target, header.data_offset(), header.sector_size())?;
         let copy: Box<dyn io::Read + Send> = if self.no_header {
             Box::new(io::empty())
@@ -202,7 +259,7 @@ impl Args {
             Box::new(Input::open(Some(path))?.source)
         };
         let disk = self.secret.unlock(&header, &mut old, common)?;
-        warn_if_encrypted(&mut input, common)?;
+        self.check_input(&mut input, header.sector_size())?;
         let job = disk.encrypt(copy, input.source).about(&input.name)?;
         job::complete(job, &input.watch, target, common)?;
         let name = &old.name;
@@ -218,16 +275,20 @@ impl Args {
         }
         Ok(())
     }
-}
 
-/// Before anyone types a passphrase. For a pipe, the job finds out at its end.
-fn refuse_partial_sector(input: &Input, sector_size: usize) -> Result {
-    match input.source.remaining().map_or(0, |len| len % sector_size as u64) as usize {
-        0 => Ok(()),
-        extra => {
-            Err(Failure::file(&input.name, rondel::Error::PartialSector { extra, sector_size })
-                .hint(format!("pad it with `truncate -s %{sector_size}`")))
+    /// Call this before anyone types a passphrase. For a pipe, the job finds out at its end.
+    fn refuse_partial_sector(&self, input: &Input, sector_size: usize) -> Result {
+        let extra = input.source.remaining().map_or(0, |len| len % sector_size as u64) as usize;
+        if extra == 0 {
+            return Ok(());
         }
+        let failure =
+            Failure::file(&input.name, rondel::Error::PartialSector { extra, sector_size });
+        let file = named(self.files.input.as_deref()).filter(|_| input.facts.kind == Kind::File);
+        let pad = |path| {
+            format!("To pad it with zeros, run: truncate -s %{sector_size} {}", shell_word(path))
+        };
+        Err(file.map(pad).into_iter().fold(failure, Failure::advice))
     }
 }
 
@@ -242,14 +303,4 @@ fn refuse_partial_device(target: &Target, data_offset: u64, sector_size: usize) 
         )
         .hint("use sectors of 512 bytes, or resize it")),
     }
-}
-
-fn warn_if_encrypted(input: &mut Input, common: &CommonOptions) -> Result {
-    if input.peek(image::MAGIC.len())? == image::MAGIC {
-        common.note(format!(
-            "warning: {} is already a LUKS image, and will be encrypted twice",
-            input.name
-        ));
-    }
-    Ok(())
 }

@@ -10,11 +10,11 @@ use rondel::storage::Disk;
 use super::partition::PartitionOptions;
 use crate::arguments::named;
 use crate::console;
-use crate::failure::{Failure, Result, luks_cause_of, name_of};
+use crate::failure::{About, Failure, Result, luks_cause_of, name_of};
 use crate::input::{Input, foreign};
 use crate::platform::{Facts, Kind};
 
-pub const MAGIC: &[u8] = b"LUKS\xba\xbe";
+const RESUME_IT: &str = "The subcommand `luks resume` finishes the job";
 
 /// The header that `input` starts with. Nothing is consumed.
 pub fn header(input: &mut Input, quiet: bool) -> Result<Header> {
@@ -30,9 +30,9 @@ pub fn header(input: &mut Input, quiet: bool) -> Result<Header> {
         }
         Err(_) if InPlace::has_begun(&mut input.source).unwrap_or(false) => Err(Failure::file(
             &input.name,
-            "its encryption in place was cut short before it got its header",
+            "its encryption in place was interrupted before the header was installed",
         )
-        .hint("nothing is lost, and `rondel luks resume` goes on")),
+        .advice(format!("No data was lost. {RESUME_IT}"))),
         Err(error) if luks_cause_of(&error) == Some(&Error::NotLuks) => {
             let start = input.peek(foreign::SAMPLE)?;
             Err(Failure::io(&input.name, error).hint(match foreign::identify(&start) {
@@ -42,6 +42,16 @@ pub fn header(input: &mut Input, quiet: bool) -> Result<Header> {
             }))
         }
         Err(error) => Err(Failure::io(&input.name, error)),
+    }
+}
+
+/// Refuses the header of the disk `name` if it has an unfinished job, or is not supported.
+pub fn check_finished(header: &Header, name: &str) -> Result {
+    let checked = header.check_finished().about(name);
+    if header.unfinished().is_some() {
+        checked.map_err(|failure| failure.advice(RESUME_IT))
+    } else {
+        checked
     }
 }
 
@@ -71,7 +81,7 @@ fn qcow2_hint(name: &str, start: &[u8]) -> String {
     )
 }
 
-/// An image or a device that is to be changed where it lies.
+/// An image or a device that is to be changed in place.
 pub struct WritableImage {
     /// It is read from here first, for the messages that reading gives.
     pub input: Input,
@@ -83,8 +93,19 @@ pub struct PartitionRange {
     section: Option<Range<u64>>,
 }
 
+/// Which part of an image a command changes.
+#[derive(Clone, Copy)]
+pub enum Scope<'a> {
+    All,
+    /// The partition that the options name. If they name none, it is all of the image, unless the image has
+    /// partitions with LUKS.
+    Named(&'a PartitionOptions),
+    /// The same, whatever partitions the image has.
+    NamedOrAll(&'a PartitionOptions),
+}
+
 impl WritableImage {
-    pub fn find(path: &Path, partition: Option<&PartitionOptions>) -> Result<Self> {
+    pub fn find(path: &Path, scope: Scope<'_>) -> Result<Self> {
         let refusal = || {
             Failure::file(name_of(path), "only a file or a block device can be changed in place")
         };
@@ -98,8 +119,11 @@ impl WritableImage {
         if !input.facts.kind.holds_data() {
             return Err(refusal());
         }
-        let chosen =
-            partition.map(|partition| partition.for_changing(&mut input)).transpose()?.flatten();
+        let chosen = match scope {
+            Scope::All => None,
+            Scope::Named(options) => options.for_changing(&mut input)?,
+            Scope::NamedOrAll(options) => options.named(&mut input)?,
+        };
         if let Some((number, bytes)) = chosen.clone() {
             input = input.partition(number, bytes)?;
         }
@@ -111,6 +135,11 @@ impl WritableImage {
 }
 
 impl PartitionRange {
+    /// The bytes of the partition, unless it is all of the image.
+    pub fn section(&self) -> Option<Range<u64>> {
+        self.section.clone()
+    }
+
     /// Opens it for writing, by [`Disk::open`] or [`Disk::claim`].
     pub fn open(&self, how: fn(PathBuf) -> io::Result<Disk>) -> io::Result<Disk> {
         let disk = how(self.path.clone())?;

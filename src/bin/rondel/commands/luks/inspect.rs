@@ -5,11 +5,11 @@ use serde_json::{Value, json};
 
 use super::image;
 use super::partition::PartitionOptions;
-use crate::console::{is_unsafe, print};
+use crate::console::{escaped, print, print_row};
 use crate::failure::Result;
 use crate::input::Input;
 
-/// Show what a header says; it needs no secret
+/// Show what a LUKS header says; no secret is needed
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:
@@ -29,81 +29,119 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let image = Input::open(Some(&self.image))?;
-        let given = self
-            .header
-            .as_deref()
-            .map(|path| image::header(&mut Input::open(Some(path))?, false))
-            .transpose()?;
+        let mut image = Input::open(Some(&self.image))?;
+        // Only a file or a device can be opened again for each partition.
+        if self.header.is_none() && !image.is_standard && image.facts.kind.holds_data() {
+            let numbers = self.partition.unnamed_luks_partitions(&mut image)?;
+            if numbers.len() > 1 {
+                return self.describe_partitions(&numbers);
+            }
+        }
+        let (header, progress) = self.read(image, &self.partition)?;
+        if self.json {
+            print_json(&as_json(&header, progress))
+        } else {
+            describe(&header, progress)
+        }
+    }
+
+    /// The header, and the progress of its unfinished job if that can be known.
+    fn read(
+        &self,
+        image: Input,
+        partition: &PartitionOptions,
+    ) -> Result<(Header, Option<Progress>)> {
+        let given =
+            self.header.as_deref().map(|path| image::header(&mut Input::open(Some(path))?, false));
+        let given = given.transpose()?;
         // Only the progress of a job depends on the data, so a detached header needs no more of it.
-        let mut image = match given.is_none() || self.partition.is_given() {
-            true => self.partition.for_reading(image, None, false)?,
+        let mut image = match given.is_none() || partition.is_given() {
+            true => partition.for_reading(image, None, false)?,
             false => image,
         };
-        let size = image.source.remaining();
+        let (image_size, is_given) = (image.source.remaining(), given.is_some());
         let header = given.map_or_else(|| image::header(&mut image, false), Ok)?;
+        // The size of a header's own file says nothing about the job's disk.
+        let is_only_header = !is_given && header.is_detached();
+        let size = header.job_disk_size().or(image_size.filter(|_| !is_only_header));
         let progress = size.and_then(|size| header.progress(size));
+        Ok((header, progress))
+    }
+
+    /// A partition whose header cannot be read is reported after the others.
+    fn describe_partitions(&self, numbers: &[u32]) -> Result {
+        let (mut objects, mut outcome) = (Vec::new(), Ok(()));
+        for &number in numbers {
+            let image = Input::open(Some(&self.image))?;
+            let (header, progress) = match self.read(image, &self.partition.naming(number)) {
+                Ok(found) => found,
+                Err(failure) => {
+                    outcome = outcome.and(Err(failure));
+                    continue;
+                }
+            };
+            if !self.json {
+                if !objects.is_empty() {
+                    print("")?;
+                }
+                print_row("partition", number)?;
+                describe(&header, progress)?;
+            }
+            let mut object = as_json(&header, progress);
+            object["partition"] = json!(number);
+            objects.push(object);
+        }
         if self.json {
-            // JSON escapes the first 32 characters, and lets the others through.
-            let text = format!("{:#}", as_json(&header, progress));
-            return print(escaped(&text, |c| {
-                if c == '\n' { c.into() } else { format!("\\u{:04x}", c as u32) }
-            }));
+            print_json(&json!({"partitions": objects}))?;
         }
-        let line = |name: &str, value: &dyn ToString| {
-            print(format_args!(
-                "{name:13}{}",
-                escaped(&value.to_string(), |c| c.escape_default().collect())
-            ))
-        };
-        let or = |value: Option<String>, otherwise: &str| value.unwrap_or(otherwise.into());
-        line("version", &(header.version() as u8))?;
-        line("uuid", &header.uuid())?;
-        line("label", &if header.label().is_empty() { "(none)" } else { header.label() })?;
-        line("cipher", &header.cipher())?;
-        line("key", &or(header.key_len().map(|len| format!("{} bits", 8 * len)), "not stated"))?;
-        line("sector size", &format!("{} bytes", header.sector_size()))?;
-        line("data offset", &format!("{} bytes", header.data_offset()))?;
-        line("data size", &or(header.data_len().map(|len| format!("{len} bytes")), "to the end"))?;
-        for slot in header.slots() {
-            let remark = if slot.is_bound() {
-                [" (only by number)", "", " (tried first)"][usize::from(slot.priority())]
-            } else {
-                " (unbound)"
-            };
-            line(&format!("key slot {}", slot.index()), &format!("{}{remark}", slot.kdf()))?;
-        }
-        for Token { index, kind, slots, .. } in header.tokens() {
-            let numbers: Vec<String> = slots.iter().map(u32::to_string).collect();
-            let owners = match numbers.len() {
-                0 => "no key slot".into(),
-                1 => format!("key slot {}", numbers[0]),
-                _ => format!("key slots {}", numbers.join(", ")),
-            };
-            line(&format!("token {index}"), &format!("{kind}, for {owners}"))?;
-        }
-        if let Some(work) = header.unfinished() {
-            let so_far = progress.map(|Progress { done, total, .. }| {
-                format!(
-                    ", {}% done ({done} of {total} bytes)",
-                    (100 * u128::from(done)).checked_div(total.into()).unwrap_or(100)
-                )
-            });
-            line(
-                "unfinished",
-                &format!(
-                    "{}{}; `rondel luks resume` goes on",
-                    work.name(),
-                    so_far.unwrap_or_default()
-                ),
-            )?;
-        }
-        header.check_supported().map_or_else(|error| line("cannot open", &error), Ok)
+        outcome
     }
 }
 
-fn escaped(text: &str, escape: fn(char) -> String) -> String {
-    text.chars().map(|c| if is_unsafe(c) { escape(c) } else { c.into() }).collect()
+fn print_json(value: &Value) -> Result {
+    // JSON escapes the first 32 characters, and lets the other control characters through.
+    let escape = |c: char| if c == '\n' { c.into() } else { format!("\\u{:04x}", c as u32) };
+    print(escaped(&format!("{value:#}"), escape))
+}
+
+fn describe(header: &Header, progress: Option<Progress>) -> Result {
+    let or = |value: Option<String>, otherwise: &str| value.unwrap_or(otherwise.into());
+    print_row("version", header.version() as u8)?;
+    print_row("uuid", header.uuid())?;
+    print_row("label", if header.label().is_empty() { "(none)" } else { header.label() })?;
+    print_row("cipher", header.cipher())?;
+    print_row("key", or(header.key_len().map(|len| format!("{} bits", 8 * len)), "not stated"))?;
+    print_row("sector size", format!("{} bytes", header.sector_size()))?;
+    print_row("data offset", format!("{} bytes", header.data_offset()))?;
+    print_row("data size", or(header.data_len().map(|len| format!("{len} bytes")), "to the end"))?;
+    for slot in header.slots() {
+        let remark = match slot.is_bound() {
+            true => [" (only by number)", "", " (tried first)"][usize::from(slot.priority())],
+            false => " (unbound)",
+        };
+        print_row(&format!("key slot {}", slot.index()), format!("{}{remark}", slot.kdf()))?;
+    }
+    for Token { index, kind, slots, .. } in header.tokens() {
+        let numbers: Vec<String> = slots.iter().map(u32::to_string).collect();
+        let owners = match numbers.len() {
+            0 => "no key slot".into(),
+            1 => format!("key slot {}", numbers[0]),
+            _ => format!("key slots {}", numbers.join(", ")),
+        };
+        print_row(&format!("token {index}"), format!("{kind}, for {owners}"))?;
+    }
+    if let Some(work) = header.unfinished() {
+        let so_far = progress.map(|Progress { done, total, .. }| {
+            let percent = (100 * u128::from(done)).checked_div(total.into()).unwrap_or(100);
+            format!(", {percent}% done ({done} of {total} bytes)")
+        });
+        let so_far = so_far.unwrap_or_default();
+        print_row(
+            "unfinished",
+            format!("{}{so_far}; `luks resume` finishes the job", work.name()),
+        )?;
+    }
+    header.check_supported().map_or_else(|error| print_row("cannot open", error), Ok)
 }
 
 fn as_json(header: &Header, progress: Option<Progress>) -> Value {

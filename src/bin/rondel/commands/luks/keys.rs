@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use rondel::luks::{Editor, Unlocked};
 use rondel::storage::Disk;
 
-use super::image::{self, WritableImage};
+use super::image::{self, Scope, WritableImage};
 use super::new_header::Cost;
 use super::partition::PartitionOptions;
 use crate::arguments::CommonOptions;
@@ -31,12 +31,13 @@ impl Holder {
     fn open(&self, common: &CommonOptions) -> Result<(String, Editor<'static>)> {
         self.secret.given().map_or(Ok(()), Given::check)?;
         let mut holder = match &self.header {
-            Some(path) => WritableImage::find(path, None)?,
-            None => WritableImage::find(&self.image, Some(&self.partition))?,
+            Some(path) => WritableImage::find(path, Scope::All)?,
+            None => WritableImage::find(&self.image, Scope::Named(&self.partition))?,
         };
-        image::header(&mut holder.input, common.quiet)?
-            .check_finished()
-            .about(&holder.input.name)?;
+        image::check_finished(
+            &image::header(&mut holder.input, common.quiet)?,
+            &holder.input.name,
+        )?;
         let editor =
             holder.range.open(Disk::open).and_then(Editor::open).about(&holder.input.name)?;
         Ok((holder.input.name, editor))
@@ -49,7 +50,8 @@ impl Holder {
         name: &str,
         common: &CommonOptions,
     ) -> Result<Unlocked> {
-        Ok(self.secret.open(editor.header(), |how| editor.key_slots(how), verb, name, common)?.0)
+        let with_volume_key = |key: &[u8], how| editor.header().with_volume_key(key, how);
+        Ok(self.secret.open_by(|how| editor.key_slots(how), with_volume_key, verb, name, common)?.0)
     }
 }
 

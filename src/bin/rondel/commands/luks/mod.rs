@@ -1,9 +1,11 @@
+mod confirmation;
 mod decrypt;
 mod encrypt;
 mod image;
 mod in_place;
 mod inspect;
 mod keys;
+mod lost_sectors;
 mod new_header;
 mod partition;
 mod reencrypt;

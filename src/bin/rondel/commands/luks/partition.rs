@@ -2,23 +2,23 @@
 
 use std::ops::Range;
 
-use rondel::luks::{Error, Header, PartitionTable};
+use rondel::luks::{Error, Header, Partition, PartitionTable, Work};
 
-use super::image::MAGIC;
 use crate::arguments::one_of;
 use crate::console;
 use crate::failure::{About, Failure, Result, luks_cause_of};
 use crate::input::Input;
+use crate::input::foreign::LUKS;
 
 const SECTOR_SIZES: [(&str, u32); 2] = [("512", 512), ("4096", 4096)];
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "A whole disk")]
 pub struct PartitionOptions {
-    /// Use this partition of its GPT or MBR, numbered as Linux does
+    /// Use this partition of the disk's GPT or MBR, numbered as in Linux
     #[arg(long, value_name = "N")]
     partition: Option<u32>,
-    /// The bytes in the sectors that an MBR counts [default: found out]
+    /// The sector size in which the disk's MBR counts [default: detected]
     #[arg(long, value_name = "N", value_parser = one_of(&SECTOR_SIZES))]
     logical_sector_size: Option<u32>,
 }
@@ -40,8 +40,7 @@ impl PartitionOptions {
             + &option("logical-sector-size", self.logical_sector_size)
     }
 
-    /// `input`, narrowed to the partition that was named, or to the only one with LUKS. A `detached`
-    /// header may count its offset from the start of the disk.
+    /// Narrows `input` to the partition that was named, or else to the only one with LUKS.
     pub fn for_reading(
         &self,
         mut input: Input,
@@ -49,56 +48,44 @@ impl PartitionOptions {
         quiet: bool,
     ) -> Result<Input> {
         let chosen = match self.table(&mut input)? {
-            Some(table) if self.partition.is_none() => {
-                let (holders, offset) = (holders(&table), detached.map(Header::data_offset));
-                let starts_there =
-                    |number| table.bytes_of(number).is_ok_and(|bytes| Some(bytes.start) == offset);
-                match holders[..] {
-                    _ if table
-                        .partitions()
-                        .iter()
-                        .any(|partition| starts_there(partition.number)) =>
-                    {
-                        None
-                    }
-                    [] if offset != Some(0) => None,
-                    [number] if offset != Some(0) => {
-                        if !quiet {
-                            console::note(format_args!(
-                                "{}: using partition {number}, the only one with LUKS",
-                                input.name
-                            ));
-                        }
-                        Some((number, table.bytes_of(number).about(&input.name)?))
-                    }
-                    _ => return Err(name_one(&input, &holders)),
-                }
-            }
-            table => self.named(&input, table)?,
+            Some(table) if self.partition.is_none() => guess(&input, &table, detached)?,
+            _ => self.named(&mut input)?,
         };
-        match chosen {
-            Some((number, bytes)) => input.partition(number, bytes),
-            None => Ok(input),
+        let Some((number, bytes)) = chosen else { return Ok(input) };
+        if self.partition.is_none() && !quiet {
+            console::note(format_args!(
+                "{}: using partition {number}, the only one with LUKS",
+                input.name
+            ));
+        }
+        input.partition(number, bytes)
+    }
+
+    /// The partition that was named. A command that changes a disk never guesses one.
+    pub fn for_changing(&self, input: &mut Input) -> Result<Chosen> {
+        match self.unnamed_luks_partitions(input)?.as_slice() {
+            [] => self.named(input),
+            holders => Err(name_one(input, holders)),
         }
     }
 
-    /// The partition that was named. None is ever guessed.
-    pub fn for_changing(&self, input: &mut Input) -> Result<Chosen> {
-        let table = self.table(input)?;
-        match table.as_ref().map(holders) {
-            Some(holders) if self.partition.is_none() && !holders.is_empty() => {
-                Err(name_one(input, &holders))
-            }
-            _ => self.named(input, table),
-        }
+    /// The numbers of the partitions with LUKS, unless a partition was named.
+    pub fn unnamed_luks_partitions(&self, input: &mut Input) -> Result<Vec<u32>> {
+        let table = if self.partition.is_none() { self.table(input)? } else { None };
+        Ok(table.as_ref().map(holders).unwrap_or_default())
+    }
+
+    /// The same options, with this partition named.
+    pub fn naming(&self, number: u32) -> Self {
+        Self { partition: Some(number), ..*self }
     }
 
     /// Unless a partition was named, a table that cannot be read counts as none.
     pub fn table(&self, input: &mut Input) -> Result<Option<PartitionTable>> {
-        if input.peek(MAGIC.len())? == MAGIC {
-            return Ok(None);
-        }
-        let table = PartitionTable::read(&mut input.source, self.logical_sector_size);
+        let table = input.source.peek(LUKS.len()).and_then(|start| match start == LUKS {
+            true => Ok(None),
+            false => PartitionTable::read(&mut input.source, self.logical_sector_size),
+        });
         match table {
             Err(_) if self.partition.is_none() => Ok(None),
             Err(error) if matches!(luks_cause_of(&error), Some(Error::Invalid(_))) => {
@@ -108,17 +95,39 @@ impl PartitionOptions {
         }
     }
 
-    fn named(&self, input: &Input, table: Option<PartitionTable>) -> Result<Chosen> {
+    /// The partition that was named, if one was.
+    pub fn named(&self, input: &mut Input) -> Result<Chosen> {
         let Some(number) = self.partition else { return Ok(None) };
-        let table = table.ok_or_else(|| {
+        let table = self.table(input)?.ok_or_else(|| {
             Failure::file(&input.name, "has no partition table").hint("leave out --partition")
         })?;
         let all: Vec<u32> = table.partitions().iter().map(|partition| partition.number).collect();
         let bytes = table.bytes_of(number).about(&input.name);
-        Ok(Some((
-            number,
-            bytes.map_err(|failure| failure.hint(format!("the disk has {}", listed(&all))))?,
-        )))
+        let bytes =
+            bytes.map_err(|failure| failure.hint(format!("the disk has {}", listed(&all))))?;
+        Ok(Some((number, bytes)))
+    }
+}
+
+/// The partition to read when none was named, or `None` for all of the disk.
+fn guess(input: &Input, table: &PartitionTable, detached: Option<&Header>) -> Result<Chosen> {
+    let offset = detached.map(Header::data_offset);
+    // A detached header may count its offset from the start of the disk.
+    let starts_at_offset = |partition: &Partition| {
+        table.bytes_of(partition.number).is_ok_and(|bytes| Some(bytes.start) == offset)
+    };
+    // The table of a disk that is being decrypted belongs to its payload.
+    let is_being_decrypted =
+        detached.is_some_and(|header| header.unfinished() == Some(Work::Decrypt));
+    let job_size = detached.and_then(Header::job_disk_size);
+    let is_job_disk = job_size.is_some() && job_size == input.source.remaining();
+    match holders(table).as_slice() {
+        _ if is_job_disk || table.partitions().iter().any(starts_at_offset) => Ok(None),
+        [] if offset != Some(0) => Ok(None),
+        &[number] if offset != Some(0) && !is_being_decrypted => {
+            Ok(Some((number, table.bytes_of(number).about(&input.name)?)))
+        }
+        holders => Err(name_one(input, holders)),
     }
 }
 

@@ -1,7 +1,8 @@
 use std::path::PathBuf;
 
-use rondel::luks::{Costs, Rekey, Version, Work};
+use rondel::luks::{Costs, Rekey, Task, Version, Work};
 
+use super::in_place::Request;
 use super::new_header::Cost;
 use super::resume::ExistingDisk;
 use crate::arguments::bytes;
@@ -30,7 +31,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let (request, costs) = (self.existing.request()?, self.cost.costs(Version::Luks2)?);
+        let other_secrets = self.other_key_file.iter().collect();
+        let request = Request { other_secrets, ..self.existing.request()? };
+        let costs = self.cost.costs(Version::Luks2)?;
         let (secret, common) = (request.secret, request.common);
         let sector_size = self.sector_size.map(|size| size.try_into().unwrap_or(0));
         rondel::Sectors::dm_crypt(sector_size.unwrap_or(512), 0).map_err(Failure::usage)?;
@@ -43,17 +46,12 @@ impl Args {
         if claimed.has_begun(&disk, Work::Reencrypt)? {
             return claimed.resume(disk);
         }
-        let (name, header) = (
-            &claimed.name,
-            disk.check_encrypted(sector_size).map_err(|error| claimed.refusal(error))?,
-        );
-        let kept = secret.for_each_slot(
-            header,
-            |how| disk.key_slots(how),
-            &self.other_key_file,
-            name,
-            common,
-        )?;
+        let (name, task) = (&claimed.name, Task::Reencrypt(sector_size));
+        claimed.check(&disk, task)?;
+        let (keys, passphrase) = secret.open(&disk, "re-key", name, common)?;
+        let kept =
+            secret.for_each_slot(&disk, (&keys, passphrase), &self.other_key_file, name, common)?;
+        let header = disk.header().expect("it has been opened");
         for slot in header
             .slots()
             .iter()
@@ -63,6 +61,9 @@ impl Args {
                 "warning: {name}: key slot {} goes, as --key-slot says",
                 slot.index()
             ));
+        }
+        if !claimed.approve(&disk, task, Some(&keys))? {
+            return Ok(());
         }
         let (passphrases, mut rekey): (Vec<_>, _) =
             (kept.iter().map(|(index, secret)| (*index, &secret[..])).collect(), Rekey::default());

@@ -3,19 +3,20 @@ use std::path::PathBuf;
 use super::in_place::{InPlaceOptions, Request};
 use super::partition::PartitionOptions;
 use crate::arguments::CommonOptions;
+use crate::console::print_row;
 use crate::failure::{About, Result, name_of};
 use crate::secrets::LuksSecret;
 
-/// A disk with a LUKS header, and how to get at it.
+/// A disk with a LUKS header, and how to open it.
 #[derive(clap::Args)]
 pub struct ExistingDisk {
-    /// The image, or with --force the device
+    /// The image file or, with --force, the device
     disk: PathBuf,
     /// The file with the disk's detached header
     #[arg(long, value_name = "FILE")]
     header: Option<PathBuf>,
-    /// Use --header even if the disk has a header of its own, or has changed since the job stopped
-    #[arg(long, requires = "header")]
+    /// Go on even if the header does not seem to belong to the disk as it now is
+    #[arg(long)]
     trust_header: bool,
     #[command(flatten)]
     partition: PartitionOptions,
@@ -35,47 +36,61 @@ impl ExistingDisk {
             disk,
             header: header.as_deref(),
             trust_header: *trust_header,
+            salvage: false,
             partition,
             secret,
+            other_secrets: Vec::new(),
             options,
             common,
         })
     }
 }
 
-/// Finish a conversion in place that was cut short, ours or cryptsetup's
+/// Finish a conversion in place that was interrupted, whether rondel or cryptsetup began it
 #[derive(clap::Args)]
 #[command(after_help = "\
-Give --header if the job had it. With nothing to do, the exit code is 0.
+Give --header and --partition if the job had them. If there is nothing to do, the exit code is 0.
 
 Example:
   rondel luks resume disk.img")]
 pub struct Args {
+    /// Replace unreadable or damaged sectors with zeros, list them, and exit with 3 if there were any
+    #[arg(long)]
+    salvage: bool,
     #[command(flatten)]
     existing: ExistingDisk,
 }
 
 impl Args {
     pub fn run(self) -> Result {
-        let (claimed, mut disk) = self.existing.request()?.claim()?;
+        let request = Request { salvage: self.salvage, ..self.existing.request()? };
+        let (claimed, mut disk) = request.claim()?;
+        let (name, is_dry_run) = (&claimed.name, claimed.request.options.dry_run);
         if let Some(size) = disk.size_before_growth() {
-            disk.undo_growth().about(&claimed.name)?;
+            if is_dry_run {
+                return print_row(
+                    "job",
+                    format!("truncate {name} to the {size} bytes that it had"),
+                );
+            }
+            disk.undo_growth().about(name)?;
             claimed.request.common.note(format!(
-                "{}: its encryption stopped before any data was changed, and the image is back at {size} bytes",
-                claimed.name
+                "{name}: its encryption stopped before any data was changed, and the image has its {size} bytes again"
             ));
             return Ok(());
         }
         let why = match disk.header() {
             Some(header) if header.unfinished().is_some() => return claimed.resume(disk),
             Some(header) if header.is_spent() => "it has been decrypted",
-            Some(header) => header
-                .check_supported()
-                .map(|()| "it has no unfinished job")
-                .about(&claimed.name)?,
+            Some(header) => {
+                header.check_supported().map(|()| "it has no unfinished job").about(name)?
+            }
             None => "it has no LUKS header; if the job had a header file, name that with --header",
         };
-        claimed.request.common.note(format!("{}: nothing to do: {why}", claimed.name));
+        if is_dry_run {
+            return print_row("job", format!("nothing to do: {why}"));
+        }
+        claimed.request.common.note(format!("{name}: nothing to do: {why}"));
         Ok(())
     }
 }

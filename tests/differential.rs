@@ -34,6 +34,7 @@ seeded! {
     a_hostile_luks_header_is_read_or_refused: 1500 of rondel_fuzz::luks::Mutation;
     a_forged_job_is_refused_before_any_write: 1000 of rondel_fuzz::luks::jobs::ForgedJob;
     a_hostile_partition_table_is_read_or_refused: 1000 of rondel_fuzz::luks::tables::HostileTable;
+    a_hostile_superblock_is_judged_without_a_panic: 500 of rondel_fuzz::luks::contents::HostileContents;
     key_files_are_read_exactly_or_refused: 3000 of parsers::KeyFile;
     sbox_text_is_read_exactly_or_refused: 500 of parsers::SboxText;
 }

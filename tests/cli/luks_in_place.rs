@@ -205,7 +205,7 @@ fn unix_a_running_job_keeps_others_out_stops_on_a_signal_and_goes_on() {
         &plain[1..],
         "half converted",
     );
-    place.run(&format!("{DECRYPT} --in-place disk --header h")).fails(1, "finish it first");
+    place.run(&format!("{DECRYPT} --in-place disk --header h")).fails(1, "To finish it first");
     place
         .run("rondel luks add-key disk --header h --key-file pw --new-key-file key")
         .fails(1, "unfinished");

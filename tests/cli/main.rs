@@ -18,6 +18,7 @@ mod luks;
 mod luks_disks;
 mod luks_in_place;
 mod luks_keys;
+mod luks_mistakes;
 mod output;
 mod place;
 #[cfg(target_os = "linux")]

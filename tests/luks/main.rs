@@ -2,6 +2,7 @@
 
 mod fixtures;
 mod keys;
+mod mistakes;
 mod power_cuts;
 
 use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};

@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 use std::ops::ControlFlow;
 
-use rondel::luks::Header;
+use rondel::luks::{Finding, Format, Header, Task, Version};
 use rondel::pipeline::Source;
 use rondel_fuzz::luks::Machine;
-use rondel_fuzz::luks::jobs::{Kind, header_bytes, plaintext, resume};
+use rondel_fuzz::luks::jobs::{Kind, header_bytes, open, plaintext, resume};
 use sha2::{Digest, Sha256};
 
 use crate::keys::json_of;
@@ -49,6 +49,20 @@ impl Job {
         if found.starts_with(&self.plain) { Ok(()) } else { Err("the plaintext is wrong".into()) }
     }
 
+    /// The size of the disk. A cut can leave an image grown with none of our bytes in it, and no tool may
+    /// truncate that unasked. The size is then the one that the preflight tells the user to restore.
+    fn size_after_advice(&self, machine: &Machine) -> usize {
+        let size = machine.contents(0).unwrap().len();
+        if size % 512 == 0 {
+            return size;
+        }
+        let task = Task::Encrypt(&Format::new(Version::Luks2), None);
+        match open(machine).unwrap().preflight(task, None).map(|report| report.refusal()) {
+            Ok(Some(Finding::MayHaveGrownFrom(old_size))) => old_size as usize,
+            _ => size,
+        }
+    }
+
     /// Resumes. The disk must then be as it was, or be converted, with nothing left behind.
     fn recovers(&self, machine: &Machine) -> Result<(), String> {
         let conversion = resume(machine).map_err(|error| error.to_string())?;
@@ -56,7 +70,7 @@ impl Job {
             .map_or(Ok(()), |conversion| conversion.run())
             .map_err(|error| error.to_string())?;
         self.holds_all(machine)?;
-        let len = |machine: &Machine| machine.contents(0).unwrap().len();
+        let len = |machine: &Machine| self.size_after_advice(machine);
         let (bytes, old) = (header_bytes(machine), header_bytes(&self.before));
         let is_as_it_was = bytes[4096..COPY] == old[4096..COPY]
             || (!self.kind.encrypts()
@@ -241,23 +255,5 @@ fn a_job_that_is_told_to_stop_rests_at_a_clean_state_and_goes_on_from_there() {
             "{reports:?}"
         );
         assert_eq!(job.recovers(&machine), Ok(()));
-    }
-}
-
-#[test]
-fn a_detached_job_refuses_another_disk_before_any_write() {
-    for job in [Kind::EncryptDetached, Kind::DecryptDetached, Kind::RekeyDetached].map(Job::run) {
-        for step in job.machine.syncs() {
-            let cut = job.machine.cut_at(step, None, 1);
-            cut.tamper(0, |disk| disk.reverse());
-            let has_job = json_of(&header_bytes(&job.machine.killed_at(step)))
-                .to_string()
-                .contains("backup-final");
-            if has_job
-                && header(&header_bytes(&cut)).is_some_and(|header| header.unfinished().is_some())
-            {
-                assert!(resume(&cut).is_err() && !cut.was_written(), "{:?}, step {step}", job.kind);
-            }
-        }
     }
 }

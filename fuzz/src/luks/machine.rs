@@ -33,6 +33,8 @@ struct State {
     freed: Vec<u8>,
     /// The length of the log from which on every change fails.
     broken_from: usize,
+    /// The drive and the offset of a sector that cannot be read until it is written.
+    bad_sector: Option<(usize, usize)>,
 }
 
 pub struct Machine(Mutex<State>);
@@ -50,6 +52,7 @@ impl Machine {
             resizable,
             freed: Vec::new(),
             broken_from: usize::MAX,
+            bad_sector: None,
         }))
     }
 
@@ -121,6 +124,11 @@ impl Machine {
         assert!(state.log.is_empty());
         state.now[index].as_mut().map(change);
         state.first = Arc::new(state.now.clone());
+    }
+
+    /// Makes the sector at this offset of a drive unreadable, until it is written.
+    pub fn spoil(&self, index: usize, offset: usize) {
+        self.state().bad_sector = Some((index, offset));
     }
 
     /// Has every change fail from this step on.
@@ -210,10 +218,19 @@ fn apply(drive: &mut Option<Vec<u8>>, event: &Event) {
 }
 
 impl Drive<'_> {
+    fn has_bad_sector(&self, state: &State, start: usize, len: usize) -> bool {
+        state.bad_sector.is_some_and(|(drive, bad)| drive == self.1 && start < bad + 512 && bad < start + len)
+    }
+
     fn log(&self, event: Event) -> io::Result<()> {
         let mut state = self.0.state();
         if state.log.len() >= state.broken_from {
             return Err(io::Error::other("the drive has failed"));
+        }
+        if let Event::Write(at, data) = &event
+            && self.has_bad_sector(&state, *at, data.len())
+        {
+            state.bad_sector = None;
         }
         apply(&mut state.now[self.1], &event);
         state.log.push((self.1, event));
@@ -227,7 +244,11 @@ impl Storage for Drive<'_> {
     }
 
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        const EIO: i32 = 5;
         let state = self.0.state();
+        if self.has_bad_sector(&state, offset as usize, buffer.len()) {
+            return Err(io::Error::from_raw_os_error(EIO));
+        }
         let bytes = state.now[self.1].as_ref().ok_or(ErrorKind::NotFound)?;
         bytes.get(offset as usize..).unwrap_or_default().read_exact(buffer)
     }

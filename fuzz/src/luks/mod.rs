@@ -1,5 +1,6 @@
 //! LUKS images written without rondel, hostile changes to them, and drives that lose power.
 
+pub mod contents;
 mod image;
 pub mod jobs;
 mod machine;

@@ -53,8 +53,15 @@ pub fn gpt(disk: &mut [u8], size: usize, partitions: &[(usize, Range<u64>)]) {
 }
 
 fn seal_gpt_header(header: &mut [u8]) {
+    let len = usize::from(header[12]).max(92);
     put(header, 16, &[0; 4]);
-    put(header, 16, &crc32(&header[..92]));
+    put(header, 16, &crc32(&header[..len]));
+}
+
+/// Makes a GPT header claim more than its usual 92 bytes.
+pub fn lengthen_gpt_header(header: &mut [u8], len: u8) {
+    header[12] = len;
+    seal_gpt_header(header);
 }
 
 /// No table causes a panic, or gives a partition that reaches into another or into the table.

@@ -12,7 +12,7 @@ use super::wipe::Plain;
 
 /// Whole batches of the widest vectors, and a vector more for the AAD and the lengths. Without `std`
 /// a key holds them inline, and without vectors only H is used.
-pub(super) const MOST: usize = cfg_select! {
+pub(super) const MAX_POWERS: usize = cfg_select! {
     all(vectors, feature = "std") => 132,
     vectors => 68,
     _ => 1,
@@ -22,13 +22,13 @@ const SPARE: usize = 4;
 
 /// As many powers as an engine has pushed. It costs nothing to make, and on drop zeroes those.
 ///
-/// Invariant: `count` is at most `MOST`. Unless it is 0, both tables are initialised from entry
-/// `MOST - count` on.
+/// Invariant: `count` is at most `MAX_POWERS`. Unless it is 0, both tables are initialised from entry
+/// `MAX_POWERS - count` on.
 #[repr(C, align(64))]
 pub(crate) struct Powers {
-    /// Entry `MOST - n` is Hⁿ. The second table is for Karatsuba: the XOR of the halves of that
+    /// Entry `MAX_POWERS - n` is Hⁿ. The second table is for Karatsuba: the XOR of the halves of that
     /// power, then the same for the power that stands one vector further on.
-    tables: [[MaybeUninit<Block>; MOST + SPARE]; 2],
+    tables: [[MaybeUninit<Block>; MAX_POWERS + SPARE]; 2],
     count: usize,
 }
 
@@ -56,13 +56,13 @@ impl Powers {
         const { assert!(size_of::<W>().is_multiple_of(16)) };
         if self.count == 0 {
             let zeros = [MaybeUninit::new([0; 16]); SPARE];
-            self.tables[0][MOST..].copy_from_slice(&zeros);
-            self.tables[1][MOST..].copy_from_slice(&zeros);
+            self.tables[0][MAX_POWERS..].copy_from_slice(&zeros);
+            self.tables[1][MAX_POWERS..].copy_from_slice(&zeros);
         }
-        assert!(self.count <= MOST - size_of::<W>() / 16);
+        assert!(self.count <= MAX_POWERS - size_of::<W>() / 16);
         let count = self.count + size_of::<W>() / 16;
         unroll!(table in [0 1] {
-            let room = &mut self.tables[table][MOST - count..];
+            let room = &mut self.tables[table][MAX_POWERS - count..];
             // SAFETY: there is room, and every byte of a `Plain` value is initialised.
             unsafe { room.as_mut_ptr().cast::<W>().write_unaligned([plain, folded][table]) };
         });
@@ -73,7 +73,7 @@ impl Powers {
     #[inline(always)]
     pub(super) fn run(&self, blocks: usize) -> Run<'_> {
         assert!(blocks <= self.count);
-        let end = self.tables.as_ptr().cast::<u8>().wrapping_add(16 * MOST);
+        let end = self.tables.as_ptr().cast::<u8>().wrapping_add(16 * MAX_POWERS);
         Run { end, left: 16 * blocks, borrow: PhantomData }
     }
 
@@ -94,7 +94,7 @@ impl Drop for Powers {
     fn drop(&mut self) {
         if self.count > 0 {
             for table in &mut self.tables {
-                let used = &mut table[MOST - self.count..MOST];
+                let used = &mut table[MAX_POWERS - self.count..MAX_POWERS];
                 // SAFETY: it writes that slice. Unlike `fill`, it becomes one wide `memset`.
                 unsafe { used.as_mut_ptr().write_bytes(0, used.len()) };
                 optimization_barrier(table);
@@ -122,7 +122,7 @@ impl<'a> Run<'a> {
         // SAFETY: by the invariant; the second table follows the first.
         unsafe {
             let plain = self.end.sub(self.left);
-            let folded = plain.add(16 * (MOST + SPARE));
+            let folded = plain.add(16 * (MAX_POWERS + SPARE));
             [slice::from_raw_parts(plain, bytes), slice::from_raw_parts(folded, bytes)]
         }
     }

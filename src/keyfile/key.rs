@@ -13,7 +13,7 @@ use zeroize::Zeroizing;
 use crate::support::text::{self, ParseError};
 
 /// The longest key file or passphrase file.
-const MOST_BYTES: usize = 64 << 10;
+const MAX_FILE_LEN: usize = 64 << 10;
 
 /// How a file holds a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,8 +84,8 @@ impl fmt::Debug for Key {
 }
 
 pub(super) fn read_small(reader: impl Read) -> io::Result<Zeroizing<Vec<u8>>> {
-    let mut bytes = Zeroizing::new(Vec::with_capacity(MOST_BYTES + 1));
-    if reader.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes)? > MOST_BYTES {
+    let mut bytes = Zeroizing::new(Vec::with_capacity(MAX_FILE_LEN + 1));
+    if reader.take(MAX_FILE_LEN as u64 + 1).read_to_end(&mut bytes)? > MAX_FILE_LEN {
         let cause = "over 64 KiB, which is too large for a key or passphrase file";
         return Err(ParseError(cause.into()).into());
     }

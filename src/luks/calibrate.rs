@@ -6,9 +6,9 @@ use std::{io, vec};
 use super::kdf::Kdf;
 use crate::storage::cache;
 
-pub(super) const LEAST_ITERATIONS: u32 = 1000;
-pub(super) const LEAST_PASSES: u32 = 4;
-const LEAST_MEMORY_KIB: u32 = 64 << 10;
+pub(super) const MIN_ITERATIONS: u32 = 1000;
+pub(super) const MIN_PASSES: u32 = 4;
+const MIN_MEMORY_KIB: u32 = 64 << 10;
 
 pub(super) fn pbkdf2(hash: &str, iterations: u32) -> Kdf {
     Kdf::Pbkdf2 { hash: hash.into(), iterations }
@@ -45,14 +45,14 @@ fn narrow(amount: u64) -> u32 {
 
 pub(super) fn timed_pbkdf2(hash: &str, len: usize, target: Duration) -> io::Result<Kdf> {
     let kdf = |iterations| pbkdf2(hash, narrow(iterations));
-    amount(kdf, LEAST_ITERATIONS.into(), len, target).map(kdf)
+    amount(kdf, MIN_ITERATIONS.into(), len, target).map(kdf)
 }
 
 /// The memory grows from 64 MiB to `most_kib`, and only then the passes.
 pub(super) fn timed_argon2id(most_kib: u32, target: Duration) -> io::Result<Kdf> {
     let kdf = |kib_passes: u64| {
-        let memory_kib = narrow(kib_passes / u64::from(LEAST_PASSES)).min(most_kib);
+        let memory_kib = narrow(kib_passes / u64::from(MIN_PASSES)).min(most_kib);
         argon2id(narrow(kib_passes / u64::from(memory_kib)), memory_kib)
     };
-    amount(kdf, u64::from(LEAST_PASSES * LEAST_MEMORY_KIB.min(most_kib)), 64, target).map(kdf)
+    amount(kdf, u64::from(MIN_PASSES * MIN_MEMORY_KIB.min(most_kib)), 64, target).map(kdf)
 }

@@ -11,7 +11,7 @@ use super::hash::Hash;
 use crate::support::argon;
 
 /// The most that cryptsetup allows.
-pub(super) const MOST_MEMORY_KIB: u32 = 4 << 20;
+pub(super) const MAX_MEMORY_KIB: u32 = 4 << 20;
 
 /// How a key slot stretches its passphrase.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -67,7 +67,7 @@ impl Kdf {
             Self::Pbkdf2 { ref hash, iterations } => {
                 Ok(u64::from(iterations) * len.div_ceil(Hash::named(hash)?.len) as u64)
             }
-            Self::Argon2 { time, memory_kib: memory_kib @ ..=MOST_MEMORY_KIB, .. } => {
+            Self::Argon2 { time, memory_kib: memory_kib @ ..=MAX_MEMORY_KIB, .. } => {
                 Ok(4 * u64::from(time) * u64::from(memory_kib))
             }
             Self::Argon2 { .. } => Err(Error::Unsupported(format!(

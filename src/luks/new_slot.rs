@@ -8,11 +8,11 @@ use std::vec::Vec;
 
 use zeroize::Zeroizing;
 
-use super::calibrate::{self, LEAST_ITERATIONS, LEAST_PASSES};
+use super::calibrate::{self, MIN_ITERATIONS, MIN_PASSES};
 use super::error::Error;
 use super::format::header::{Digest, Header, KeySlot, Version};
 use super::hash::{Hash, STRIPES};
-use super::kdf::{Kdf, MOST_MEMORY_KIB};
+use super::kdf::{Kdf, MAX_MEMORY_KIB};
 use super::random::random;
 use crate::backend::{Backend, Direction};
 
@@ -55,12 +55,12 @@ impl Costs {
     /// Whether they fit together, and a header of that version.
     pub fn check(&self, version: Version) -> Result<(), Error> {
         let argon2 = self.pbkdf.unwrap_or(Pbkdf::usual(version)) == Pbkdf::Argon2id;
-        let least = if argon2 { LEAST_PASSES } else { LEAST_ITERATIONS };
+        let least = if argon2 { MIN_PASSES } else { MIN_ITERATIONS };
         refuse_any([
             (version == Version::Luks1 && argon2, "LUKS1 has only PBKDF2"),
             (!argon2 && self.memory_kib.is_some(), "PBKDF2 has no memory cost"),
             (
-                self.memory_kib.is_some_and(|kib| !(32..=MOST_MEMORY_KIB).contains(&kib)),
+                self.memory_kib.is_some_and(|kib| !(32..=MAX_MEMORY_KIB).contains(&kib)),
                 "Argon2id takes 32 to 4194304 KiB of memory",
             ),
             (
@@ -85,7 +85,7 @@ impl Costs {
     /// A digest of `len` bytes, for a new volume key.
     pub(super) fn digest(&self, key: &[u8], len: usize) -> io::Result<Digest> {
         let kdf = match self.iterations {
-            Some(_) => calibrate::pbkdf2(HASH, LEAST_ITERATIONS),
+            Some(_) => calibrate::pbkdf2(HASH, MIN_ITERATIONS),
             None => calibrate::timed_pbkdf2(HASH, len, DIGEST_TIME)?,
         };
         Digest::of(key, kdf, len)

@@ -7,9 +7,9 @@ use crate::backend::{
 };
 use crate::error::Error;
 
-pub(crate) const MOST_DATA: u64 = (1 << 36) - 32;
+pub(crate) const MAX_PLAINTEXT_LEN: u64 = (1 << 36) - 32;
 /// For associated data and nonces, whose length in bits must fit 64.
-pub(crate) const MOST_HASHED: u64 = (1 << 61) - 1;
+pub(crate) const MAX_HASHED_LEN: u64 = (1 << 61) - 1;
 
 #[derive(Clone, Copy)]
 pub(crate) struct GcmKeys<'a> {
@@ -58,7 +58,7 @@ impl GcmKeys<'_> {
             && buf.len() < WORTH_CACHING
             && aad.len() < WORTH_CACHING
         {
-            let pass = GcmPass { direction, j0: usual_j0(nonce), aad, part: None };
+            let pass = GcmPass { direction, j0: j0_of_96_bit_nonce(nonce), aad, part: None };
             return Ok(self.schedule.backend.gcm(&self.schedule.keys, powers, &pass, buf));
         }
         check_nonce(nonce)?;
@@ -113,7 +113,7 @@ impl GcmKeys<'_> {
     /// Encrypts or decrypts one of a run of messages whose nonces mostly differ in their last byte
     /// only, which lets them share `table`. Returns the tag, and does not check it.
     #[cfg(feature = "stream")]
-    pub(crate) fn one_of_a_run(
+    pub(crate) fn message_in_series(
         &self,
         direction: Direction,
         nonce: &[u8; 12],
@@ -121,7 +121,7 @@ impl GcmKeys<'_> {
         buf: Buf<'_>,
     ) -> Result<u128, Error> {
         check_lengths(0, buf.len() as u64)?;
-        let pass = GcmPass { direction, j0: usual_j0(nonce), aad: &[], part: None };
+        let pass = GcmPass { direction, j0: j0_of_96_bit_nonce(nonce), aad: &[], part: None };
         if buf.len() < WORTH_CACHING {
             return Ok(self.pass(&pass, buf));
         }
@@ -134,7 +134,8 @@ impl GcmKeys<'_> {
     /// Each length takes one short pass, since the hash of the whole blocks is carried along.
     #[cfg(feature = "stream")]
     pub(crate) fn find_tag(&self, nonce: &[u8; 12], text: &[u8]) -> Option<usize> {
-        let (j0, mut hash, mut hashed) = (usual_j0(nonce), crate::backend::Wiped::new(0), 0);
+        let (j0, mut hash, mut hashed) =
+            (j0_of_96_bit_nonce(nonce), crate::backend::Wiped::new(0), 0);
         text.array_windows().enumerate().position(|(len, &tag)| {
             // Blank media are long runs of one byte, and no tag will ever look like that.
             if tag == [tag[0]; 16] {
@@ -155,7 +156,7 @@ impl GcmKeys<'_> {
     /// The counter block that masks the tag (SP 800-38D, 7.1, step 2), for a checked nonce.
     #[inline]
     pub(super) fn j0(&self, nonce: &[u8]) -> Counter {
-        nonce.try_into().map_or_else(|_| self.hashed_j0(nonce), usual_j0)
+        nonce.try_into().map_or_else(|_| self.hashed_j0(nonce), j0_of_96_bit_nonce)
     }
 
     #[inline(never)]
@@ -188,22 +189,26 @@ impl GcmKeys<'_> {
 }
 
 #[inline(always)]
-fn usual_j0(nonce: &[u8; 12]) -> Counter {
+fn j0_of_96_bit_nonce(nonce: &[u8; 12]) -> Counter {
     let word = |i: usize| u128::from(u32::from_be_bytes(nonce.as_chunks().0[i]));
     Counter { block: word(0) << 96 | word(1) << 64 | word(2) << 32 | 1, secret: false }
 }
 
 #[inline]
 pub(crate) fn check_nonce(nonce: &[u8]) -> Result<(), Error> {
-    if (1..=MOST_HASHED).contains(&(nonce.len() as u64)) { Ok(()) } else { Err(Error::NonceLength) }
+    if (1..=MAX_HASHED_LEN).contains(&(nonce.len() as u64)) {
+        Ok(())
+    } else {
+        Err(Error::NonceLength)
+    }
 }
 
 /// The limits of SP 800-38D, 5.2.1.1.
 #[inline]
 pub(crate) fn check_lengths(aad: u64, data: u64) -> Result<(), Error> {
     match (aad, data) {
-        (..=MOST_HASHED, ..=MOST_DATA) => Ok(()),
-        (..=MOST_HASHED, _) => Err(Error::MessageTooLong),
+        (..=MAX_HASHED_LEN, ..=MAX_PLAINTEXT_LEN) => Ok(()),
+        (..=MAX_HASHED_LEN, _) => Err(Error::MessageTooLong),
         _ => Err(Error::AadTooLong),
     }
 }

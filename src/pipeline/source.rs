@@ -9,7 +9,7 @@ use std::vec::Vec;
 
 use super::workers::{Supply, Totals};
 use crate::storage::positioned::Positioned;
-use crate::storage::records::{LONGEST_PACKET, LONGEST_RECORD, Records};
+use crate::storage::records::{MAX_PACKET_LEN, MAX_RECORD_LEN, Records};
 use crate::storage::{Cache, system};
 use crate::support::seek;
 
@@ -58,12 +58,12 @@ impl<'a> Source<'a> {
     ///
     /// Each read has room for 128 KiB, so nothing is lost from a pipe of packets.
     pub fn reader(reader: impl Read + Send + 'a) -> Self {
-        Self { access: Access::InOrder(Records::new(reader, LONGEST_PACKET)), position: 0 }
+        Self { access: Access::InOrder(Records::new(reader, MAX_PACKET_LEN)), position: 0 }
     }
 
     /// [`reader`](Self::reader) for a tape or a socket: each read has room for a record of 4 MiB.
     pub fn records(reader: impl Read + Send + 'a) -> Self {
-        Self { access: Access::InOrder(Records::new(reader, LONGEST_RECORD)), position: 0 }
+        Self { access: Access::InOrder(Records::new(reader, MAX_RECORD_LEN)), position: 0 }
     }
 
     /// How many bytes are left, if that is known.

@@ -28,7 +28,7 @@ use crate::support::buffer::{Buffer, HUGE_PAGE};
 /// It fits a 1 MiB L2 cache, with room for the kernel's side of the copy.
 const STRETCH: usize = 256 << 10;
 /// Also the most stretches in flight, which bounds the buffers to about 9 MiB.
-const MOST_THREADS: usize = 32;
+const MAX_THREADS: usize = 32;
 /// Reads around the cache have no read-ahead, so each fills a huge page, and there are always several.
 const DIRECT_THREADS: RangeInclusive<usize> = 4..=8;
 
@@ -68,8 +68,8 @@ pub(super) fn run(
         let threads = threads.clamp(*DIRECT_THREADS.start(), *DIRECT_THREADS.end());
         (threads, threads, HUGE_PAGE - margin - 2 * BLOCK)
     } else {
-        let threads = threads.clamp(1, MOST_THREADS);
-        (threads, (3 * threads).min(MOST_THREADS), STRETCH)
+        let threads = threads.clamp(1, MAX_THREADS);
+        (threads, (3 * threads).min(MAX_THREADS), STRETCH)
     };
     // Wiping a buffer costs more than all else for a small file. One that has grown takes more turns.
     let most = match source {

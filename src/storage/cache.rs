@@ -27,7 +27,7 @@ pub(crate) const SMALL: u64 = 8 << 20;
 const LARGE_IF_SYNCED: u64 = 256 << 20;
 
 /// The most bytes that [`Cache::Auto`] takes through the cache.
-pub(crate) fn most_cached(synced: bool) -> u64 {
+pub(crate) fn max_cached_len(synced: bool) -> u64 {
     let quarter = memory().map_or(u64::MAX, |memory| memory / 4);
     if synced { quarter.min(LARGE_IF_SYNCED) } else { quarter }.max(SMALL)
 }

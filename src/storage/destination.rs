@@ -26,7 +26,7 @@ pub struct Destination {
     cache: Cache,
     expected: Option<u64>,
     /// The most bytes that go through the cache, once that has been worked out.
-    most_cached: Option<u64>,
+    max_cached_len: Option<u64>,
     written: u64,
     behind: Option<WriteBehind>,
     failed: bool,
@@ -50,7 +50,7 @@ impl Destination {
             holes: false,
             cache: Cache::Auto,
             expected: None,
-            most_cached: None,
+            max_cached_len: None,
             written: 0,
             behind: None,
             failed: false,
@@ -122,7 +122,9 @@ impl Destination {
             Cache::Auto if !self.is_device => {
                 len > cache::SMALL
                     && len
-                        > *self.most_cached.get_or_insert_with(|| cache::most_cached(self.synced))
+                        > *self
+                            .max_cached_len
+                            .get_or_insert_with(|| cache::max_cached_len(self.synced))
             }
             cache => cache != Cache::Use,
         }

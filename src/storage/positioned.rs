@@ -99,7 +99,7 @@ impl Positioned {
         let bypass = match cache {
             Cache::Auto => {
                 !self.regular
-                    || (len > cache::SMALL && len > cache::most_cached(synced) && !is_cached())
+                    || (len > cache::SMALL && len > cache::max_cached_len(synced) && !is_cached())
             }
             _ => cache == Cache::Bypass,
         };

@@ -7,9 +7,9 @@ use crate::support::buffer::Buffer;
 use crate::support::retry::uninterrupted;
 
 /// A pipe's packet is a page at most, and this is twice the largest page.
-pub(crate) const LONGEST_PACKET: usize = 128 << 10;
+pub(crate) const MAX_PACKET_LEN: usize = 128 << 10;
 /// What tape drives and sockets allow is less.
-pub(crate) const LONGEST_RECORD: usize = 4 << 20;
+pub(crate) const MAX_RECORD_LEN: usize = 4 << 20;
 
 /// Never asks its reader for less than a record. A tape, a socket of datagrams and a pipe of packets
 /// all throw away whatever part of one does not fit.

@@ -24,7 +24,7 @@ const THREADS: usize = 2;
 /// Shorter runs between holes go through the cache, since each direct write waits for the device.
 const SHORTEST_DIRECT: usize = 128 << 10;
 /// The most that stays in the cache, before it is synced and dropped.
-const MOST_CACHED: u64 = 16 << 20;
+const MAX_CACHED_LEN: u64 = 16 << 20;
 
 /// The usual block of a file system.
 pub(super) const HOLE: usize = 4096;
@@ -248,7 +248,7 @@ impl Shared {
             }
             (data, at) = (&data[len..], at + len as u64);
         }
-        if self.cached.load(Ordering::Relaxed) >= MOST_CACHED {
+        if self.cached.load(Ordering::Relaxed) >= MAX_CACHED_LEN {
             self.empty_cache(at)?;
         }
         Ok(())

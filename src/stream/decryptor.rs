@@ -3,8 +3,8 @@
 use std::fmt;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 
-use super::chunks::Chunks;
-use super::layout::{PLAIN, SEALED};
+use super::chunks::StreamKeys;
+use super::layout::{CHUNK_LEN, ENCRYPTED_CHUNK_LEN};
 use super::secret::Secret;
 use super::support::{Fuse, fill_on};
 use crate::backend::Wiped;
@@ -29,7 +29,7 @@ pub struct Decryptor<R: Read> {
 type Hold<R> = fn(&mut State, &mut R, u64) -> io::Result<u64>;
 
 struct State {
-    chunks: Chunks,
+    chunks: StreamKeys,
     /// The index and the length of the verified chunk in `plain`.
     held: Option<(u64, usize)>,
     plain: Buffer,
@@ -51,12 +51,12 @@ impl<R: Read> Decryptor<R> {
     /// [`header_len`](Secret::header_len) bytes.
     pub fn new(mut reader: R, secret: &Secret<'_>) -> io::Result<Self> {
         let state = State {
-            chunks: Chunks::open(secret, &mut reader)?,
+            chunks: StreamKeys::open(secret, &mut reader)?,
             held: None,
-            plain: Buffer::new(PLAIN),
+            plain: Buffer::new(CHUNK_LEN),
             next: 0,
             filled: 0,
-            sealed: Buffer::new(SEALED),
+            sealed: Buffer::new(ENCRYPTED_CHUNK_LEN),
             position: 0,
             end: None,
             fuse: Fuse::default(),
@@ -93,8 +93,8 @@ impl<R: Read> Decryptor<R> {
 impl State {
     /// The held chunk, if it has `position` in it, or is the last and comes before it.
     fn held_for(&self, position: u64) -> Option<(u64, usize)> {
-        let wanted = position / PLAIN as u64;
-        self.held.filter(|&(index, len)| index == wanted || (index < wanted && len < PLAIN))
+        let wanted = position / CHUNK_LEN as u64;
+        self.held.filter(|&(index, len)| index == wanted || (index < wanted && len < CHUNK_LEN))
     }
 
     /// Reads and verifies the chunk in which the reader stands.
@@ -102,10 +102,10 @@ impl State {
         fill_on(reader, &mut self.sealed, &mut self.filled)?;
         let index = self.next;
         let len = self.chunks.one().unseal(index, &self.sealed[..self.filled], &mut self.plain)?;
-        if len == PLAIN {
+        if len == CHUNK_LEN {
             (self.next, self.filled) = (index + 1, 0);
         } else {
-            self.end = Some(index * PLAIN as u64 + len as u64);
+            self.end = Some(index * CHUNK_LEN as u64 + len as u64);
         }
         Ok(*self.held.insert((index, len)))
     }
@@ -123,7 +123,7 @@ impl State {
         // The reader's length is only a hint. If the chunk that it leads to is whole, more follow.
         loop {
             if let Some((index, len)) = self.held_for(position) {
-                return Ok(index * PLAIN as u64 + len as u64);
+                return Ok(index * CHUNK_LEN as u64 + len as u64);
             }
             self.load(reader)?;
         }
@@ -133,7 +133,7 @@ impl State {
     fn move_to(&mut self, reader: &mut impl Seek, start: u64, position: u64) -> io::Result<()> {
         let length = reader.seek(SeekFrom::End(0))?.saturating_sub(start);
         // The chunks before `next` are known to be whole, whatever the length says.
-        let known = self.next.min(position / PLAIN as u64);
+        let known = self.next.min(position / CHUNK_LEN as u64);
         let index = self.chunks.index_for(position, length).max(known);
         if index != self.next {
             (self.next, self.filled) = (index, 0);
@@ -148,7 +148,7 @@ impl<R: Read> BufRead for Decryptor<R> {
         self.state.fuse.check()?;
         let current = self.current();
         let (index, len) = self.state.fuse.watch_resumable(current)?;
-        let start = (self.state.position - index * PLAIN as u64).min(len as u64);
+        let start = (self.state.position - index * CHUNK_LEN as u64).min(len as u64);
         Ok(&self.state.plain[start as usize..len])
     }
 
@@ -156,7 +156,7 @@ impl<R: Read> BufRead for Decryptor<R> {
         let state = &mut *self.state;
         let end = state
             .held_for(state.position)
-            .map_or(0, |(index, len)| index * PLAIN as u64 + len as u64);
+            .map_or(0, |(index, len)| index * CHUNK_LEN as u64 + len as u64);
         state.position += end.saturating_sub(state.position).min(count as u64);
     }
 }

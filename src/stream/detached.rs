@@ -6,8 +6,8 @@ use std::vec::Vec;
 
 use zeroize::Zeroizing;
 
-use super::chunks::{Chunks, Run};
-use super::layout::{PLAIN, SEALED, TAG};
+use super::chunks::{ChunkCipher, StreamKeys};
+use super::layout::{CHUNK_LEN, ENCRYPTED_CHUNK_LEN, TAG_LEN};
 use super::secret::Secret;
 use crate::error::Error;
 
@@ -35,7 +35,7 @@ impl ChunkEncryptor {
     /// Starts a stream, and gives the header that must precede its chunks. With a passphrase, this
     /// runs Argon2, which async code should treat as blocking.
     pub fn new(secret: &Secret<'_>) -> io::Result<(Self, Vec<u8>)> {
-        Chunks::create(secret).map(|(chunks, header)| (Self(Cutter::new(chunks)), header))
+        StreamKeys::create(secret).map(|(chunks, header)| (Self(Cutter::new(chunks)), header))
     }
 
     /// Appends to `output` each chunk that `input` completes, and keeps the rest for later.
@@ -57,7 +57,7 @@ impl ChunkDecryptor {
     /// Checks the secret against `header`, which is the first [`Secret::header_len`] bytes of the
     /// stream. With a passphrase, this runs Argon2, which async code should treat as blocking.
     pub fn new(secret: &Secret<'_>, mut header: &[u8]) -> io::Result<Self> {
-        let chunks = Chunks::open(secret, &mut header)?;
+        let chunks = StreamKeys::open(secret, &mut header)?;
         if !header.is_empty() {
             let message = std::format!(
                 "the header has {} bytes; pass the rest to `update`",
@@ -82,7 +82,7 @@ impl ChunkDecryptor {
 
 /// Cuts input into chunks. The last chunk is never whole, so a whole one need not wait.
 struct Cutter<const DECRYPT: bool> {
-    chunks: Chunks,
+    chunks: StreamKeys,
     /// That of the next chunk, or what went wrong.
     index: Result<u64, Error>,
     /// Less than a chunk. It never grows past its capacity, which would leave a copy behind.
@@ -90,16 +90,16 @@ struct Cutter<const DECRYPT: bool> {
 }
 
 impl<const DECRYPT: bool> Cutter<DECRYPT> {
-    const WHOLE: usize = if DECRYPT { SEALED } else { PLAIN };
+    const WHOLE: usize = if DECRYPT { ENCRYPTED_CHUNK_LEN } else { CHUNK_LEN };
 
-    fn new(chunks: Chunks) -> Self {
+    fn new(chunks: StreamKeys) -> Self {
         Self { chunks, index: Ok(0), pending: Vec::with_capacity(Self::WHOLE).into() }
     }
 
     fn update(&mut self, mut input: &[u8], output: &mut Vec<u8>) -> Result<(), Error> {
         self.index?;
         let completed = (self.pending.len() + input.len()) / Self::WHOLE;
-        output.reserve(completed * SEALED);
+        output.reserve(completed * ENCRYPTED_CHUNK_LEN);
         let mut run = if completed > 1 { self.chunks.several() } else { self.chunks.one() };
         for _ in 0..completed {
             let mut chunk;
@@ -120,13 +120,13 @@ impl<const DECRYPT: bool> Cutter<DECRYPT> {
 
     /// Returns the next index.
     fn append(
-        run: &mut Run<'_>,
+        run: &mut ChunkCipher<'_>,
         index: u64,
         chunk: &[u8],
         output: &mut Vec<u8>,
     ) -> Result<u64, Error> {
         let start = output.len();
-        output.resize(start + chunk.len() + if DECRYPT { 0 } else { TAG }, 0);
+        output.resize(start + chunk.len() + if DECRYPT { 0 } else { TAG_LEN }, 0);
         let room = &mut output[start..];
         let written =
             if DECRYPT { run.unseal(index, chunk, room) } else { run.seal(index, chunk, room) };

@@ -4,8 +4,8 @@ use std::fmt;
 use std::io::{self, ErrorKind, Write};
 use std::ops::Range;
 
-use super::chunks::Chunks;
-use super::layout::{PLAIN, SEALED};
+use super::chunks::StreamKeys;
+use super::layout::{CHUNK_LEN, ENCRYPTED_CHUNK_LEN};
 use super::secret::Secret;
 use super::support::{Fuse, is_a_pause};
 use crate::backend::Wiped;
@@ -26,7 +26,7 @@ pub struct Encryptor<W: Write> {
 }
 
 struct State {
-    chunks: Chunks,
+    chunks: StreamKeys,
     index: u64,
     plain: Buffer,
     filled: usize,
@@ -41,13 +41,13 @@ struct State {
 impl<W: Write> Encryptor<W> {
     /// Draws a salt, and writes the header.
     pub fn new(writer: W, secret: &Secret<'_>) -> io::Result<Self> {
-        let (chunks, header) = Chunks::create(secret)?;
+        let (chunks, header) = StreamKeys::create(secret)?;
         let mut state = Wiped::new(State {
             chunks,
             index: 0,
-            plain: Buffer::new(PLAIN),
+            plain: Buffer::new(CHUNK_LEN),
             filled: 0,
-            sealed: Buffer::new(SEALED.max(header.len())),
+            sealed: Buffer::new(ENCRYPTED_CHUNK_LEN.max(header.len())),
             unwritten: 0..header.len(),
             ended: false,
             fuse: Fuse::default(),
@@ -126,13 +126,13 @@ impl<W: Write> Write for Encryptor<W> {
         if state.ended {
             return Err(io::Error::other("the stream has been finished"));
         }
-        let data = &data[..data.len().min(PLAIN - state.filled)];
-        if data.len() == PLAIN {
+        let data = &data[..data.len().min(CHUNK_LEN - state.filled)];
+        if data.len() == CHUNK_LEN {
             self.seal(Some(data))?;
         } else {
             state.plain[state.filled..][..data.len()].copy_from_slice(data);
             state.filled += data.len();
-            if state.filled == PLAIN {
+            if state.filled == CHUNK_LEN {
                 self.seal(None)?;
             }
         }

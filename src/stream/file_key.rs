@@ -48,9 +48,9 @@ impl FileKey {
         start: &[u8],
         unwrap: impl FnOnce(&[u8]) -> io::Result<Vec<u8>>,
     ) -> io::Result<Self> {
-        let len = wrapped::FIXED + wrapped::parse(start)?;
+        let len = wrapped::FIXED_LEN + wrapped::parse(start)?;
         let header = start.get(..len).ok_or(Error::Truncated { length: start.len() as u64 })?;
-        let key = Zeroizing::new(unwrap(&header[wrapped::FIXED..])?);
+        let key = Zeroizing::new(unwrap(&header[wrapped::FIXED_LEN..])?);
         let key =
             Zeroizing::new(key[..].try_into().map_err(|_| Error::UnwrappedLength(key.len()))?);
         Ok(Self { key, header: header.into() })

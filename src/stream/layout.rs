@@ -1,17 +1,20 @@
 //! The sizes in the Cobblestone format. `docs/formats.md` lays it out.
 
 /// The plaintext in a whole chunk.
-pub(super) const PLAIN: usize = 16_384;
-pub(super) const TAG: usize = 16;
+pub(super) const CHUNK_LEN: usize = 16_384;
+pub(super) const TAG_LEN: usize = 16;
 /// A whole chunk, encrypted.
-pub(super) const SEALED: usize = PLAIN + TAG;
-pub(super) const SALT: usize = 24;
-pub(super) const COMMITMENT: usize = 32;
-pub(super) const MOST_CHUNKS: u64 = 1 << 38;
-pub(super) const HEADER: usize = SALT + COMMITMENT;
+pub(super) const ENCRYPTED_CHUNK_LEN: usize = CHUNK_LEN + TAG_LEN;
+pub(super) const SALT_LEN: usize = 24;
+pub(super) const COMMITMENT_LEN: usize = 32;
+pub(super) const MAX_CHUNKS: u64 = 1 << 38;
+pub(super) const HEADER_LEN: usize = SALT_LEN + COMMITMENT_LEN;
 
 /// The length of the plaintext in chunks that have `body` bytes, if any can.
 pub(super) fn plaintext_len(body: u64) -> Option<u64> {
-    let (whole, last) = (body / SEALED as u64, (body % SEALED as u64).checked_sub(TAG as u64)?);
-    (whole < MOST_CHUNKS).then(|| whole * PLAIN as u64 + last)
+    let (whole, last) = (
+        body / ENCRYPTED_CHUNK_LEN as u64,
+        (body % ENCRYPTED_CHUNK_LEN as u64).checked_sub(TAG_LEN as u64)?,
+    );
+    (whole < MAX_CHUNKS).then(|| whole * CHUNK_LEN as u64 + last)
 }

@@ -4,8 +4,8 @@ use std::boxed::Box;
 use std::io::{self, ErrorKind, Read, Write};
 use std::ops::{Range, RangeBounds};
 
-use super::chunks::{Chunks, Run};
-use super::layout::{PLAIN, SEALED, TAG};
+use super::chunks::{ChunkCipher, StreamKeys};
+use super::layout::{CHUNK_LEN, ENCRYPTED_CHUNK_LEN, TAG_LEN};
 use super::secret::Secret;
 use crate::error::Error;
 use crate::pipeline::{Job, Source, Stretch, Transform, byte_range};
@@ -58,9 +58,9 @@ pub fn par_decrypt(
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub fn encrypt<'a>(source: Source<'a>, secret: &Secret<'_>) -> io::Result<Job<'a>> {
-    let (chunks, header) = Chunks::create(secret)?;
+    let (chunks, header) = StreamKeys::create(secret)?;
     let output_len = source.remaining().and_then(|len| secret.encrypted_len(len));
-    let mut job = Job::new(source, Seal(chunks));
+    let mut job = Job::new(source, Encrypting(chunks));
     (job.header, job.output_len) = (Box::new(io::Cursor::new(header)), output_len);
     Ok(job)
 }
@@ -86,14 +86,14 @@ fn opening<'a>(
     find_end: bool,
 ) -> io::Result<Job<'a>> {
     let length = source.remaining();
-    let chunks = Chunks::open(secret, &mut source)?;
+    let chunks = StreamKeys::open(secret, &mut source)?;
     let first_index = length.map_or(0, |length| chunks.index_for(wanted.start, length));
-    let end_index = wanted.end.saturating_sub(1).max(wanted.start) / PLAIN as u64 + 1;
+    let end_index = wanted.end.saturating_sub(1).max(wanted.start) / CHUNK_LEN as u64 + 1;
     let [body, start, end] = [0, first_index, end_index].map(|index| chunks.offset_of(index));
     source.skip(start - body)?;
     let plain_len = length.and_then(|length| secret.plaintext_len(length));
     let output_len = plain_len.map(|len| len.min(wanted.end).saturating_sub(wanted.start));
-    let mut job = Job::new(source, Open { chunks, wanted, first_index, end_index, find_end });
+    let mut job = Job::new(source, Decrypting { chunks, wanted, first_index, end_index, find_end });
     (job.limit, job.output_len) = (end - start, output_len);
     Ok(job)
 }
@@ -116,32 +116,32 @@ fn each_chunk(
 }
 
 /// Encrypts what follows the header.
-struct Seal(Chunks);
+struct Encrypting(StreamKeys);
 
-impl Transform for Seal {
+impl Transform for Encrypting {
     fn unit(&self) -> usize {
-        PLAIN
+        CHUNK_LEN
     }
 
     fn lead(&self, len: usize) -> usize {
-        SEALED + len / PLAIN * TAG
+        ENCRYPTED_CHUNK_LEN + len / CHUNK_LEN * TAG_LEN
     }
 
     fn output_offset(&self, offset: u64) -> u64 {
-        (offset / PLAIN as u64).wrapping_mul(SEALED as u64)
+        (offset / CHUNK_LEN as u64).wrapping_mul(ENCRYPTED_CHUNK_LEN as u64)
     }
 
     fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>) {
-        let (first, mut run) = (stretch.offset / PLAIN as u64, self.0.several());
-        each_chunk(stretch, PLAIN, |number, plain, room| {
+        let (first, mut run) = (stretch.offset / CHUNK_LEN as u64, self.0.several());
+        each_chunk(stretch, CHUNK_LEN, |number, plain, room| {
             Ok(run.seal(first + number, plain, room)?)
         })
     }
 }
 
 /// Decrypts a range of the plaintext from the chunks that start at `first_index`.
-struct Open {
-    chunks: Chunks,
+struct Decrypting {
+    chunks: StreamKeys,
     wanted: Range<u64>,
     first_index: u64,
     /// One past the last chunk that `wanted` touches.
@@ -150,17 +150,18 @@ struct Open {
     find_end: bool,
 }
 
-impl Open {
+impl Decrypting {
     /// Decrypts a chunk to the start of `output`, less any bytes that are not wanted.
     fn chunk(
         &self,
-        run: &mut Run<'_>,
+        run: &mut ChunkCipher<'_>,
         index: u64,
         sealed: &[u8],
         output: &mut [u8],
     ) -> io::Result<usize> {
-        let start = index.saturating_mul(PLAIN as u64);
-        let passed_over = sealed.len() == SEALED && index < self.wanted.start / PLAIN as u64;
+        let start = index.saturating_mul(CHUNK_LEN as u64);
+        let passed_over =
+            sealed.len() == ENCRYPTED_CHUNK_LEN && index < self.wanted.start / CHUNK_LEN as u64;
         if passed_over || index >= self.end_index {
             return Ok(0);
         }
@@ -187,24 +188,24 @@ impl Open {
     }
 }
 
-impl Transform for Open {
+impl Transform for Decrypting {
     fn unit(&self) -> usize {
-        SEALED
+        ENCRYPTED_CHUNK_LEN
     }
 
     fn lead(&self, _: usize) -> usize {
-        PLAIN
+        CHUNK_LEN
     }
 
     fn output_offset(&self, offset: u64) -> u64 {
-        let index = self.first_index + offset / SEALED as u64;
-        index.saturating_mul(PLAIN as u64).saturating_sub(self.wanted.start)
+        let index = self.first_index + offset / ENCRYPTED_CHUNK_LEN as u64;
+        index.saturating_mul(CHUNK_LEN as u64).saturating_sub(self.wanted.start)
     }
 
     fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>) {
         let (first, mut run) =
-            (self.first_index + stretch.offset / SEALED as u64, self.chunks.several());
-        each_chunk(stretch, SEALED, |number, sealed, room| {
+            (self.first_index + stretch.offset / ENCRYPTED_CHUNK_LEN as u64, self.chunks.several());
+        each_chunk(stretch, ENCRYPTED_CHUNK_LEN, |number, sealed, room| {
             self.chunk(&mut run, first + number, sealed, room)
         })
     }

@@ -1,6 +1,6 @@
 //! What the start of a stream says without its secret.
 
-use super::layout::{self, HEADER};
+use super::layout::{self, HEADER_LEN};
 use super::passphrase::{self, Header};
 use super::wrapped;
 use crate::error::Error;
@@ -41,11 +41,11 @@ impl Prefix {
 
     /// The bytes before the first chunk, as [`Secret::header_len`](super::Secret::header_len) has them.
     pub fn header_len(self) -> usize {
-        HEADER
+        HEADER_LEN
             + match self {
                 Self::None => 0,
                 Self::Passphrase { .. } => passphrase::LEN,
-                Self::Wrapped { len } => wrapped::FIXED + len,
+                Self::Wrapped { len } => wrapped::FIXED_LEN + len,
             }
     }
 

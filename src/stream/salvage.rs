@@ -5,8 +5,8 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::vec::Vec;
 
-use super::chunks::Chunks;
-use super::layout::{PLAIN, SEALED};
+use super::chunks::StreamKeys;
+use super::layout::{CHUNK_LEN, ENCRYPTED_CHUNK_LEN};
 use super::secret::Secret;
 use super::support::{Fuse, fill_on};
 use crate::error::Error;
@@ -42,7 +42,7 @@ pub struct Salvager<R: Read> {
     /// How to get past what cannot be read, if the reader can seek.
     detour: Option<Detour<R>>,
     unreadable: u64,
-    chunks: Chunks,
+    chunks: StreamKeys,
     next_index: u64,
     sealed: Buffer,
     plain: Buffer,
@@ -88,15 +88,15 @@ impl<R: Read> Salvager<R> {
     }
 
     fn open(mut reader: R, detour: Option<Detour<R>>, secret: &Secret<'_>) -> io::Result<Self> {
-        let (chunks, fault) = Chunks::open_unchecked(secret, &mut reader)?;
+        let (chunks, fault) = StreamKeys::open_unchecked(secret, &mut reader)?;
         let mut salvager = Self {
             reader,
             detour,
             unreadable: 0,
             chunks,
             next_index: 0,
-            sealed: Buffer::new(SEALED),
-            plain: Buffer::new(PLAIN),
+            sealed: Buffer::new(ENCRYPTED_CHUNK_LEN),
+            plain: Buffer::new(CHUNK_LEN),
             held: 0..0,
             position: 0,
             lost: Vec::new(),
@@ -164,9 +164,9 @@ impl<R: Read> Salvager<R> {
         let read = fill_on(&mut self.reader, &mut self.sealed, &mut length);
         let sealed = &self.sealed[..length];
         let mut opened = self.chunks.one().unseal(index, sealed, &mut self.plain);
-        let mut ending = (length < SEALED).then(|| opened.map(drop));
+        let mut ending = (length < ENCRYPTED_CHUNK_LEN).then(|| opened.map(drop));
         if opened.is_err()
-            && (search || length < SEALED)
+            && (search || length < ENCRYPTED_CHUNK_LEN)
             && let Some(length) = self.chunks.find_end(index, sealed)
         {
             opened = self.chunks.one().unseal(index, &sealed[..length], &mut self.plain);
@@ -179,7 +179,7 @@ impl<R: Read> Salvager<R> {
         }
         self.ending = ending;
         let Ok(len) = opened else { return Ok(false) };
-        let start = index * PLAIN as u64;
+        let start = index * CHUNK_LEN as u64;
         if self.held.end < start {
             self.lost.push(self.held.end..start);
         }

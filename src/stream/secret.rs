@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use super::layout::{self, HEADER, MOST_CHUNKS, PLAIN, TAG};
+use super::layout::{self, CHUNK_LEN, HEADER_LEN, MAX_CHUNKS, TAG_LEN};
 use super::passphrase::{self, Cost};
 use crate::backend::Backend;
 use crate::error::Error;
@@ -68,9 +68,9 @@ impl<'a> Secret<'a> {
     /// passphrase, and 69 more than a wrapped key has.
     pub fn header_len(&self) -> usize {
         match self.kind {
-            Kind::Key(_) => HEADER,
-            Kind::Passphrase(_) => passphrase::LEN + HEADER,
-            Kind::AfterHeader { header, .. } => header.len() + HEADER,
+            Kind::Key(_) => HEADER_LEN,
+            Kind::Passphrase(_) => passphrase::LEN + HEADER_LEN,
+            Kind::AfterHeader { header, .. } => header.len() + HEADER_LEN,
         }
     }
 
@@ -83,9 +83,9 @@ impl<'a> Secret<'a> {
     /// # Ok::<(), rondel::Error>(())
     /// ```
     pub fn encrypted_len(&self, plaintext_len: u64) -> Option<u64> {
-        let chunks = plaintext_len / PLAIN as u64 + 1;
-        (chunks <= MOST_CHUNKS)
-            .then(|| self.header_len() as u64 + plaintext_len + chunks * TAG as u64)
+        let chunks = plaintext_len / CHUNK_LEN as u64 + 1;
+        (chunks <= MAX_CHUNKS)
+            .then(|| self.header_len() as u64 + plaintext_len + chunks * TAG_LEN as u64)
     }
 
     /// The length of the plaintext in a stream of this length. `None` if no stream has that length.

@@ -11,13 +11,13 @@ use crate::error::Error;
 pub(super) const MAGIC: [u8; 8] = *b"RONDELWK";
 const VERSION: u8 = 1;
 /// The bytes before the wrapped key.
-pub(super) const FIXED: usize = 13;
-const LONGEST: usize = 64 << 10;
+pub(super) const FIXED_LEN: usize = 13;
+const MAX_WRAPPED_LEN: usize = 64 << 10;
 
 pub(super) fn header(key: &[u8; 32], wrapped: &[u8]) -> Result<Vec<u8>, Error> {
     match wrapped.len() {
-        1..=LONGEST if shows(key, wrapped) => Err(Error::KeyInTheClear),
-        len @ 1..=LONGEST => {
+        1..=MAX_WRAPPED_LEN if shows(key, wrapped) => Err(Error::KeyInTheClear),
+        len @ 1..=MAX_WRAPPED_LEN => {
             Ok([&MAGIC[..], &[VERSION], &(len as u32).to_be_bytes(), wrapped].concat())
         }
         len => Err(Error::WrappedLength(len)),
@@ -33,9 +33,9 @@ pub(super) fn parse(start: &[u8]) -> Result<usize, Error> {
             Error::NotWrapped
         });
     }
-    match start.first_chunk::<FIXED>().ok_or(Error::Truncated { length: start.len() as u64 })? {
+    match start.first_chunk::<FIXED_LEN>().ok_or(Error::Truncated { length: start.len() as u64 })? {
         &[.., VERSION, a, b, c, d] => match u32::from_be_bytes([a, b, c, d]) as usize {
-            len @ 1..=LONGEST => Ok(len),
+            len @ 1..=MAX_WRAPPED_LEN => Ok(len),
             _ => Err(Error::DamagedHeader),
         },
         fixed => Err(Error::UnknownVersion(fixed[8])),

@@ -14,7 +14,7 @@ use crate::keys::json_of;
 const COPY: usize = 16 << 10;
 
 /// A job that has run to its end, and so has a log.
-struct Job {
+struct FinishedJob {
     kind: Kind,
     plain: Vec<u8>,
     before: Machine,
@@ -32,7 +32,7 @@ fn header(bytes: &[u8]) -> Option<Header> {
     Header::read(&mut Source::reader(bytes)).ok()
 }
 
-impl Job {
+impl FinishedJob {
     fn run(kind: Kind) -> Self {
         let (before, machine, plain) = (kind.machine(), kind.machine(), kind.plain());
         kind.begin(&machine).unwrap().run().unwrap();
@@ -193,12 +193,12 @@ macro_rules! kinds {
         mod $name {
             #[test]
             fn survives_every_cut() {
-                super::Job::run(super::Kind::$kind).survives_every_cut();
+                super::FinishedJob::run(super::Kind::$kind).survives_every_cut();
             }
 
             #[test]
             fn needs_every_sync() {
-                super::Job::run(super::Kind::$kind).needs_every_sync();
+                super::FinishedJob::run(super::Kind::$kind).needs_every_sync();
             }
         }
     )+};
@@ -218,7 +218,7 @@ kinds! {
 
 #[test]
 fn a_drive_that_fails_at_any_step_loses_nothing() {
-    for job in Kind::ALL.map(Job::run) {
+    for job in Kind::ALL.map(FinishedJob::run) {
         for step in (job.kind as usize % 3..job.machine.steps()).step_by(3) {
             let machine = job.kind.machine();
             machine.break_from(step);
@@ -235,7 +235,7 @@ fn a_drive_that_fails_at_any_step_loses_nothing() {
 
 #[test]
 fn a_job_that_is_told_to_stop_rests_at_a_clean_state_and_goes_on_from_there() {
-    for job in Kind::ALL.map(Job::run) {
+    for job in Kind::ALL.map(FinishedJob::run) {
         let (machine, mut reports) = (job.kind.machine(), Vec::new());
         let mut conversion = Some(job.kind.begin(&machine).unwrap());
         while let Some(next) = conversion {

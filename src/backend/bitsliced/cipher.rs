@@ -10,11 +10,11 @@ use super::sbox;
 use super::word::Word;
 use crate::backend::{RoundKeys, Scratch};
 
-pub(super) struct Cipher<'a, W> {
+pub(super) struct SlicedCipher<'a, W> {
     keys: &'a [[W; 8]],
 }
 
-impl<'a, W: Word> Cipher<'a, W> {
+impl<'a, W: Word> SlicedCipher<'a, W> {
     /// Slices the round keys into the empty `sliced`. Those for decryption come in its order.
     #[cfg_attr(optimised, inline(always))]
     pub fn new<const DECRYPT: bool>(keys: &RoundKeys, sliced: &'a mut Scratch<[W; 8]>) -> Self {

@@ -2,7 +2,7 @@
 
 use core::marker::PhantomData;
 
-use super::cipher::{Cipher, add};
+use super::cipher::{SlicedCipher, add};
 use super::counters::SharedSboxes;
 use super::sbox;
 use super::word::{Word, slice, unslice};
@@ -241,7 +241,7 @@ fn blocks<W: Word, const DECRYPT: bool>(
     [spare, current, next]: &mut [Spare; 3],
     buf: Buf<'_>,
 ) {
-    let cipher = Cipher::new::<DECRYPT>(keys, sliced_keys);
+    let cipher = SlicedCipher::new::<DECRYPT>(keys, sliced_keys);
     let (mut current, mut next, mut left) = (current, next, buf.len());
     let mut prepare = |room: &mut Spare| {
         let len = left.min(W::BATCH);
@@ -277,7 +277,7 @@ fn two_rounds() -> core::ops::Range<usize> {
     1..core::hint::black_box(3)
 }
 
-impl<W: Word> TwoRounds<W, 8> for Cipher<'_, W> {
+impl<W: Word> TwoRounds<W, 8> for SlicedCipher<'_, W> {
     #[inline(always)]
     fn offset(&self, block: u128) -> [W; 8] {
         self.rounds(self.start(W::spread(&block.to_be_bytes(), 0, 0)), two_rounds())
@@ -298,7 +298,7 @@ fn ctr<W: Word>(
     spare: &mut Spare,
     buf: Buf<'_>,
 ) {
-    let (cipher, blocks) = (Cipher::new::<false>(keys, sliced_keys), (W::BATCH / 16) as u32);
+    let (cipher, blocks) = (SlicedCipher::new::<false>(keys, sliced_keys), (W::BATCH / 16) as u32);
     let (mut offset, mut next, mut cache) = ([W::repeat_byte(0); 8], first, None);
     let (mut shared, mut left) = (SharedSboxes::new(), buf.len());
     if let Some(table) = table {

@@ -3,7 +3,7 @@
 use core::cell::Cell;
 
 use super::groups::{Group, Kernel};
-use super::rounds::Cipher;
+use super::rounds::AesRounds;
 use crate::backend::simd::Vector;
 use crate::backend::{Block, Buf, RoundKeys};
 
@@ -11,11 +11,11 @@ use crate::backend::{Block, Buf, RoundKeys};
 /// on its path: the last key, the next plaintext and the first key are added up beside it.
 #[inline(always)]
 pub(super) fn encrypt_one<V: Vector>(keys: &RoundKeys, iv: &Block, mut buf: Buf<'_>) {
-    let cipher = Cipher::<V, false>::held(keys);
+    let cipher = AesRounds::<V, false>::held(keys);
     let mut state = [cipher.start(V::load(buf.input()) ^ V::load(iv))];
     cipher.round(1, &mut state);
     while !buf.is_empty() {
-        let (cipher, mut block) = (cipher.afresh(), buf.take(16));
+        let (cipher, mut block) = (cipher.reload_keys(), buf.take(16));
         let next = V::load(buf.input().first_chunk().unwrap_or(&[0; 16]));
         cipher.rounds::<2, 1>(&mut state);
         cipher.finish_and_restart(&mut state[0], next).store(block.output());
@@ -46,7 +46,7 @@ fn abreast<V: Vector, const N: usize>(
     len: usize,
     data: &mut [u8],
 ) {
-    let (cipher, len) = (Cipher::<V, false>::held(keys), len / 16);
+    let (cipher, len) = (AesRounds::<V, false>::held(keys), len / 16);
     let blocks = Cell::from_mut(data.as_chunks_mut().0).as_slice_of_cells();
     for first in (0..ivs.len()).step_by(N * V::LANES) {
         let index =
@@ -63,7 +63,7 @@ fn abreast<V: Vector, const N: usize>(
             unroll!(i in [0 1 2 3 4 5 6 7] below N, {
                 state[i] = state[i] ^ V::join(#[inline(always)] |lane| V::Lane::load(&chains[i][lane][at].get()));
             });
-            state = cipher.afresh().transform(state);
+            state = cipher.reload_keys().transform(state);
             unroll!(i in [0 1 2 3 4 5 6 7] below N, {
                 unroll!(lane in [0 1 2 3] below V::LANES, {
                     let mut block = [0; 16];
@@ -76,7 +76,7 @@ fn abreast<V: Vector, const N: usize>(
 }
 
 struct Unchain<'a, V: Vector> {
-    cipher: Cipher<'a, V, true>,
+    cipher: AesRounds<'a, V, true>,
     /// The block of ciphertext before the next group.
     previous: V::Lane,
 }
@@ -84,7 +84,7 @@ struct Unchain<'a, V: Vector> {
 impl<V: Vector> Kernel<V> for Unchain<'_, V> {
     #[cfg_attr(optimised, inline(always))]
     fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V {
-        let (cipher, mut state) = (self.cipher.afresh(), text.inputs());
+        let (cipher, mut state) = (self.cipher.reload_keys(), text.inputs());
         cipher.all_but_the_last(&mut state);
         let masks = text.inputs_after(self.previous);
         self.previous = text.input(N - 1).lane(V::LANES - 1);
@@ -95,7 +95,7 @@ impl<V: Vector> Kernel<V> for Unchain<'_, V> {
 
 #[inline(always)]
 pub(super) fn decrypt<V: Vector>(keys: &RoundKeys, ivs: &[Block], len: usize, mut buf: Buf<'_>) {
-    let cipher = Cipher::<V, true>::held(keys);
+    let cipher = AesRounds::<V, true>::held(keys);
     for iv in ivs {
         Unchain { cipher, previous: V::Lane::load(iv) }.run(buf.take(len));
     }

@@ -4,7 +4,7 @@
 //! memory to every link. So the caller's loop is compiled here, with the AES instructions enabled.
 #![allow(unsafe_code)]
 
-use super::rounds::Cipher;
+use super::rounds::AesRounds;
 #[cfg(target_arch = "aarch64")]
 use crate::backend::simd::arm::{Armv8 as Features, Neon as Lane};
 #[cfg(target_arch = "x86_64")]
@@ -41,7 +41,7 @@ impl Chained {
         #[target_feature(enable = "aes")]
         #[cfg_attr(target_arch = "x86_64", target_feature(enable = "ssse3"))]
         fn rounds<const DECRYPT: bool>(keys: &RoundKeys, block: &mut Block) {
-            let [state] = Cipher::<Lane, DECRYPT>::new(keys).transform([Lane::load(block)]);
+            let [state] = AesRounds::<Lane, DECRYPT>::new(keys).transform([Lane::load(block)]);
             state.store(block);
         }
         // SAFETY: `self` comes from `detect`.

@@ -1,20 +1,20 @@
 //! The first two rounds of consecutive counter blocks, at less than their cost.
 
 use super::groups::{BATCH, batch_blocks, batch_bytes};
-use super::rounds::Cipher;
+use super::rounds::AesRounds;
 use crate::backend::Scratch;
 use crate::backend::counter::{Counter, CounterCache, CounterTable, TwoRounds};
 use crate::backend::simd::{Vector, opaque};
 
 /// Gives the state after round 2 for one batch after another.
 pub(super) trait Counters<V> {
-    fn next_batch(&mut self, cipher: &Cipher<'_, V, false>) -> [V; BATCH];
+    fn next_batch(&mut self, cipher: &AesRounds<'_, V, false>) -> [V; BATCH];
 }
 
 /// The state after round 2 for `N` vectors from the block, as an integer, in each lane of `counters`.
 #[cfg_attr(optimised, inline(always))]
 pub(super) fn two_rounds<V: Vector, const N: usize>(
-    cipher: &Cipher<'_, V, false>,
+    cipher: &AesRounds<'_, V, false>,
     mut counters: V,
 ) -> [V; N] {
     let mut state = [counters; N];
@@ -42,7 +42,7 @@ pub(super) struct Listed<'a, V> {
 impl<'a, V: Vector> Listed<'a, V> {
     /// `first` is the first counter block, in every lane.
     #[inline(always)]
-    pub fn new(cipher: &Cipher<'_, V, false>, first: V, list: &'a [u8]) -> Self {
+    pub fn new(cipher: &AesRounds<'_, V, false>, first: V, list: &'a [u8]) -> Self {
         let entry = V::splat(list.first_chunk().expect("a list has spare entries"));
         Self { base: cipher.start(first ^ entry).pin(), list }
     }
@@ -59,7 +59,7 @@ impl<'a, V: Vector> Listed<'a, V> {
 
 impl<V: Vector> Counters<V> for Listed<'_, V> {
     #[inline(always)]
-    fn next_batch(&mut self, cipher: &Cipher<'_, V, false>) -> [V; BATCH] {
+    fn next_batch(&mut self, cipher: &AesRounds<'_, V, false>) -> [V; BATCH] {
         let mut state = self.next();
         cipher.round(1, &mut state);
         cipher.round(2, &mut state);
@@ -101,7 +101,7 @@ const FIRST_COLUMN: [u8; 16] = [0, 1, 2, 3, 0, 1, 2, 3, 0, 1, 2, 3, 0, 1, 2, 3];
 impl<'a, V: Vector> Packed<'a, V> {
     /// The caller owns `secrets`, to wipe them.
     #[cfg_attr(optimised, inline(always))]
-    pub fn new(cipher: &Cipher<'_, V, false>, secrets: &'a mut [V; 3], first: Counter) -> Self {
+    pub fn new(cipher: &AesRounds<'_, V, false>, secrets: &'a mut [V; 3], first: Counter) -> Self {
         secrets[0] = cipher.key(0).shuffle(V::splat(&DIAGONAL));
         secrets[1] = cipher.key(1).shuffle(V::splat(&FIRST_COLUMN));
         // ShiftRows moves the last row one column to the right.
@@ -120,7 +120,7 @@ impl<'a, V: Vector> Packed<'a, V> {
     }
 
     #[inline(always)]
-    fn renew(&mut self, cipher: &Cipher<'_, V, false>, block: V) {
+    fn renew(&mut self, cipher: &AesRounds<'_, V, false>, block: V) {
         let mut state = [cipher.start(block)];
         cipher.round(1, &mut state);
         self.secrets[2] = state[0];
@@ -138,7 +138,7 @@ impl<'a, V: Vector> Packed<'a, V> {
 
     /// The next batch, if the low byte wrapped without a carry.
     #[cfg_attr(optimised, inline(always))]
-    fn without_carry(&mut self, cipher: &Cipher<'_, V, false>) -> [V; BATCH] {
+    fn without_carry(&mut self, cipher: &AesRounds<'_, V, false>) -> [V; BATCH] {
         let [first_key, second_key, others] = *opaque(self.secrets);
         let mut state = [others; BATCH];
         unroll!(half in [0 4] {
@@ -157,7 +157,7 @@ impl<'a, V: Vector> Packed<'a, V> {
 
 impl<V: Vector> Counters<V> for Packed<'_, V> {
     #[cfg_attr(optimised, inline(always))]
-    fn next_batch(&mut self, cipher: &Cipher<'_, V, false>) -> [V; BATCH] {
+    fn next_batch(&mut self, cipher: &AesRounds<'_, V, false>) -> [V; BATCH] {
         let first = self.next.block;
         self.next = self.next.plus(batch_blocks::<V>() as u32);
         if let Some(left) = self.before_wrap.checked_sub(batch_blocks::<V>()) {
@@ -177,7 +177,7 @@ pub(super) type Cached<'a, V> = CounterCache<'a, V, 1>;
 /// The caller owns `secrets`, to wipe them.
 #[cfg_attr(optimised, inline(always))]
 pub(super) fn cached<'a, V: Vector>(
-    cipher: &Cipher<'_, V, false>,
+    cipher: &AesRounds<'_, V, false>,
     table: &'a mut CounterTable,
     secrets: &'a mut ([V; 3], [V; 1]),
     first: Counter,
@@ -193,7 +193,7 @@ pub(super) fn cached<'a, V: Vector>(
     )
 }
 
-impl<V: Vector> TwoRounds<V, 1> for Cipher<'_, V, false> {
+impl<V: Vector> TwoRounds<V, 1> for AesRounds<'_, V, false> {
     #[inline(always)]
     fn offset(&self, block: u128) -> [V; 1] {
         two_rounds(self, V::splat_integer(block))
@@ -207,7 +207,7 @@ impl<V: Vector> TwoRounds<V, 1> for Cipher<'_, V, false> {
 
 impl<V: Vector> Counters<V> for Cached<'_, V> {
     #[cfg_attr(optimised, inline(always))]
-    fn next_batch(&mut self, cipher: &Cipher<'_, V, false>) -> [V; BATCH] {
+    fn next_batch(&mut self, cipher: &AesRounds<'_, V, false>) -> [V; BATCH] {
         CounterCache::next_batch(self, cipher)
     }
 }

@@ -2,13 +2,13 @@
 
 use super::counters::{Counters, Packed, cached, two_rounds};
 use super::groups::{BATCH, Group, Kernel, batch_blocks, batch_bytes};
-use super::rounds::Cipher;
+use super::rounds::AesRounds;
 use crate::backend::simd::Vector;
 use crate::backend::{Buf, Counter, CounterTable, RoundKeys, Wiped};
 
 /// For short runs, where every round is computed.
 struct Keystream<'a, V> {
-    cipher: Cipher<'a, V, false>,
+    cipher: AesRounds<'a, V, false>,
     /// The next counter blocks, as integers, so that 32-bit addition steps them.
     counters: V,
 }
@@ -17,13 +17,13 @@ impl<'a, V: Vector> Keystream<'a, V> {
     /// `first` has the first counter block, as an integer, in every lane.
     #[inline(always)]
     fn new(keys: &'a RoundKeys, first: V) -> Self {
-        Self { cipher: Cipher::new(keys), counters: first.add_32(V::from_lanes(|lane| lane)) }
+        Self { cipher: AesRounds::new(keys), counters: first.add_32(V::from_lanes(|lane| lane)) }
     }
 
     /// The next `N` vectors of keystream, XOR `data`.
     #[cfg_attr(optimised, inline(always))]
     fn apply<const N: usize>(&mut self, data: [V; N]) -> [V; N] {
-        let cipher = self.cipher.afresh();
+        let cipher = self.cipher.reload_keys();
         let mut state = two_rounds(&cipher, self.counters);
         self.counters = self.counters.add_32(V::from_lanes(|_| (N * V::LANES) as u128));
         cipher.rounds::<3, N>(&mut state);
@@ -45,7 +45,7 @@ impl<V: Vector> Kernel<V> for Keystream<'_, V> {
 /// Runs the last round of a batch, and writes its input XOR the result.
 #[cfg_attr(optimised, inline(always))]
 pub(super) fn finish_batch<V: Vector>(
-    cipher: &Cipher<'_, V, false>,
+    cipher: &AesRounds<'_, V, false>,
     mut state: [V; BATCH],
     buf: &mut Buf<'_>,
 ) {
@@ -56,12 +56,12 @@ pub(super) fn finish_batch<V: Vector>(
 /// Transforms the whole batches, and leaves the rest in `buf`.
 #[inline(always)]
 fn batches<V: Vector>(
-    cipher: Cipher<'_, V, false>,
+    cipher: AesRounds<'_, V, false>,
     mut counters: impl Counters<V>,
     buf: &mut Buf<'_>,
 ) {
     while buf.len() >= batch_bytes::<V>() {
-        let cipher = cipher.afresh();
+        let cipher = cipher.reload_keys();
         let mut state = counters.next_batch(&cipher);
         cipher.rounds::<3, BATCH>(&mut state);
         finish_batch(&cipher, state, &mut buf.take(batch_bytes::<V>()));
@@ -81,7 +81,7 @@ pub(super) fn plain<V: Vector>(keys: &RoundKeys, first: u128, buf: Buf<'_>) {
 
 #[inline(always)]
 pub(super) fn packed<V: Vector>(keys: &RoundKeys, first: Counter, mut buf: Buf<'_>) {
-    let (cipher, mut secrets) = (Cipher::<V, false>::held(keys), Wiped::new([V::zero(); 3]));
+    let (cipher, mut secrets) = (AesRounds::<V, false>::held(keys), Wiped::new([V::zero(); 3]));
     batches(cipher, Packed::new(&cipher, &mut secrets, first), &mut buf);
 }
 
@@ -93,7 +93,7 @@ pub(super) fn from_table<V: Vector>(
     mut buf: Buf<'_>,
 ) {
     let (cipher, mut secrets) =
-        (Cipher::<V, false>::held(keys), Wiped::new(([V::zero(); 3], [V::zero()])));
+        (AesRounds::<V, false>::held(keys), Wiped::new(([V::zero(); 3], [V::zero()])));
     batches(cipher, cached(&cipher, table, &mut secrets, first), &mut buf);
     table.done();
 }

@@ -7,21 +7,21 @@ use super::counters::{Counters, Listed, cached};
 use super::ctr::finish_batch;
 use super::ghash::{Ghash, blocks_in};
 use super::groups::{BATCH, Group, Kernel, batch_bytes, last_vector};
-use super::rounds::Cipher;
+use super::rounds::AesRounds;
 use crate::backend::simd::{Vector, opaque_slice};
 use crate::backend::{Buf, Counter, CounterTable, GcmPass, Powers, RoundKeys, Wiped};
 
 #[inline(always)]
-fn cipher<V: Vector>(keys: &RoundKeys) -> Cipher<'_, V, false> {
+fn cipher<V: Vector>(keys: &RoundKeys) -> AesRounds<'_, V, false> {
     // Arm's loop has no registers to spare for keys.
-    if V::KEY_FIRST { Cipher::new(keys) } else { Cipher::held(keys) }
+    if V::KEY_FIRST { AesRounds::new(keys) } else { AesRounds::held(keys) }
 }
 
 /// Transforms and hashes whole batches, at least one. Encryption returns the last, which it leaves
 /// unhashed.
 #[cfg_attr(optimised, inline(always))]
 fn batches<'a, V: Vector, const DECRYPT: bool>(
-    cipher: Cipher<'_, V, false>,
+    cipher: AesRounds<'_, V, false>,
     counters: &mut impl Counters<V>,
     ghash: &mut Ghash<'_, V>,
     mut buf: Buf<'a>,
@@ -34,7 +34,7 @@ fn batches<'a, V: Vector, const DECRYPT: bool>(
         unhashed = &batch.into_output()[..batch_bytes::<V>()];
     }
     while buf.len() >= batch_bytes::<V>() {
-        let (cipher, mut batch) = (cipher.afresh(), buf.take(batch_bytes::<V>()));
+        let (cipher, mut batch) = (cipher.reload_keys(), buf.take(batch_bytes::<V>()));
         let mut state = counters.next_batch(&cipher);
         // Loaded twice, since there are no registers to keep it in.
         let ciphertext =
@@ -50,7 +50,7 @@ fn batches<'a, V: Vector, const DECRYPT: bool>(
 /// Rounds 3 to the last but one on `state`, and a batch of `ciphertext` into the hash.
 #[cfg_attr(optimised, inline(always))]
 fn rounds_and_hash<V: Vector>(
-    cipher: &Cipher<'_, V, false>,
+    cipher: &AesRounds<'_, V, false>,
     state: &mut [V; BATCH],
     ghash: &mut Ghash<'_, V>,
     ciphertext: &[u8],
@@ -73,7 +73,7 @@ fn rounds_and_hash<V: Vector>(
 
 /// The keystream for less than a batch.
 struct Tail<'a, V> {
-    cipher: Cipher<'a, V, false>,
+    cipher: AesRounds<'a, V, false>,
     counters: Listed<'a, V>,
 }
 
@@ -82,7 +82,7 @@ impl<V: Vector> Kernel<V> for Tail<'_, V> {
 
     #[cfg_attr(optimised, inline(always))]
     fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V {
-        let (cipher, mut state) = (self.cipher.afresh(), self.counters.next());
+        let (cipher, mut state) = (self.cipher.reload_keys(), self.counters.next());
         cipher.rounds::<1, N>(&mut state);
         cipher.finish_all(&mut state, text.inputs());
         text.output(state)
@@ -121,7 +121,8 @@ pub(super) fn pass<V: Vector, const DECRYPT: bool>(
 
     // What is left are chains that wait for their own results. Rounds go first, where they can, so
     // that the hash fills the gaps in them.
-    let [tag_mask] = Cipher::<V::Lane, false>::new(keys).afresh().transform([j0.reverse_bytes()]);
+    let [tag_mask] =
+        AesRounds::<V::Lane, false>::new(keys).reload_keys().transform([j0.reverse_bytes()]);
     let mut last = V::zero();
     if !tail.is_empty() {
         last = V::load_up_to(last_vector::<V>(tail.input()));

@@ -29,7 +29,7 @@ use super::{
 #[cfg(feature = "wide")]
 use super::{WideBlock, WideKeys, Width};
 use groups::{Kernel, batch_bytes};
-use rounds::Cipher;
+use rounds::AesRounds;
 
 type Lane<I> = <<I as Isa>::Vector as Vector>::Lane;
 
@@ -77,8 +77,8 @@ impl<I: Isa> Engine for RoundsOnly<I> {
     #[inline]
     fn blocks(keys: &RoundKeys, direction: Direction, mut buf: Buf<'_>) {
         match direction {
-            Encrypt => enter!(buf, Cipher::<I::Vector, false>::held(keys).run(buf)),
-            Decrypt => enter!(buf, Cipher::<I::Vector, true>::held(keys).run(buf)),
+            Encrypt => enter!(buf, AesRounds::<I::Vector, false>::held(keys).run(buf)),
+            Decrypt => enter!(buf, AesRounds::<I::Vector, true>::held(keys).run(buf)),
         }
     }
 

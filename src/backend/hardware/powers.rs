@@ -1,9 +1,9 @@
 //! Computes the powers of the GHASH key, a vector at a time.
 
 use super::groups::batch_blocks;
-use super::rounds::Cipher;
+use super::rounds::AesRounds;
 use crate::backend::ghash::MODULUS;
-use crate::backend::powers::MOST;
+use crate::backend::powers::MAX_POWERS;
 use crate::backend::simd::Vector;
 use crate::backend::{HashSeed, Powers};
 
@@ -14,7 +14,7 @@ fn wanted<V: Vector>(blocks: usize) -> usize {
     match blocks {
         ..256 => blocks.min(batch_blocks::<V>() + 1),
         // For good, so that a whole Ethernet packet is reduced once.
-        usize::MAX => MOST.min(if V::LANES == 1 { 100 } else { 132 }),
+        usize::MAX => MAX_POWERS.min(if V::LANES == 1 { 100 } else { 132 }),
         _ => {
             if V::LANES == 4 {
                 68
@@ -29,7 +29,7 @@ fn wanted<V: Vector>(blocks: usize) -> usize {
 #[inline(always)]
 fn first<V: Vector>(seed: HashSeed<'_>) -> V {
     let [h] = match seed {
-        HashSeed::Keys(keys) => Cipher::<V, false>::new(keys).transform([V::zero()]),
+        HashSeed::Keys(keys) => AesRounds::<V, false>::new(keys).transform([V::zero()]),
         HashSeed::Given(block) => [V::splat(block)],
     };
     let h = h.reverse_bytes();

@@ -1,20 +1,20 @@
 //! The rounds of AES on a group of vectors.
 //!
 //! x86 adds key r at the end of round r. Arm adds key r - 1 at its start, so its state lags by one
-//! key. [`Cipher`] hides that: a block goes through `start`, `rounds` and `finish_all`.
+//! key. [`AesRounds`] hides that: a block goes through `start`, `rounds` and `finish_all`.
 
 use super::groups::{Group, Kernel};
 use crate::backend::RoundKeys;
 use crate::backend::simd::{Vector, opaque};
 
 #[derive(Clone, Copy)]
-pub(super) struct Cipher<'a, V, const DECRYPT: bool> {
+pub(super) struct AesRounds<'a, V, const DECRYPT: bool> {
     keys: &'a RoundKeys,
     /// The first keys, where there are registers to spare for them.
     held: Option<[V; 10]>,
 }
 
-impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
+impl<'a, V: Vector, const DECRYPT: bool> AesRounds<'a, V, DECRYPT> {
     /// Loads each key when it is needed.
     #[inline(always)]
     pub fn new(keys: &'a RoundKeys) -> Self {
@@ -33,7 +33,7 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
 
     /// To be called in each turn of a loop: see [`opaque`].
     #[inline(always)]
-    pub fn afresh(self) -> Self {
+    pub fn reload_keys(self) -> Self {
         Self { keys: opaque(self.keys), ..self }
     }
 
@@ -150,10 +150,10 @@ impl<'a, V: Vector, const DECRYPT: bool> Cipher<'a, V, DECRYPT> {
 }
 
 /// Plain blocks.
-impl<V: Vector, const DECRYPT: bool> Kernel<V> for Cipher<'_, V, DECRYPT> {
+impl<V: Vector, const DECRYPT: bool> Kernel<V> for AesRounds<'_, V, DECRYPT> {
     #[cfg_attr(optimised, inline(always))]
     fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V {
-        let output = self.afresh().transform(text.inputs());
+        let output = self.reload_keys().transform(text.inputs());
         text.output(output)
     }
 }

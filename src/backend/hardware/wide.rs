@@ -28,13 +28,13 @@ fn repeated<V: Vector>(first: &Block, second: &Block) -> Pair<V> {
     }
 }
 
-struct Cipher<'a, V, const DECRYPT: bool, const CTR: bool> {
+struct WideCipher<'a, V, const DECRYPT: bool, const CTR: bool> {
     keys: &'a WideKeys,
     exchanged: V,
     order: V,
 }
 
-impl<'a, V: Vector, const DECRYPT: bool, const CTR: bool> Cipher<'a, V, DECRYPT, CTR> {
+impl<'a, V: Vector, const DECRYPT: bool, const CTR: bool> WideCipher<'a, V, DECRYPT, CTR> {
     const ALTERNATE: bool = CTR && V::LANES < 4;
 
     #[inline(always)]
@@ -190,7 +190,7 @@ impl<V: Vector> Counters<V> {
 
 #[inline(always)]
 pub(super) fn blocks<V: Vector, const DECRYPT: bool>(keys: &WideKeys, buf: Buf<'_>) {
-    Cipher::<V, DECRYPT, false>::new(keys).run(None, buf);
+    WideCipher::<V, DECRYPT, false>::new(keys).run(None, buf);
 }
 
 /// With fewer than four lanes, the blocks must have 256 bits, and the keys be [split](alternate::split_keys).
@@ -200,5 +200,5 @@ pub(super) fn ctr<V: Vector>(keys: &WideKeys, first: &WideBlock, buf: Buf<'_>) {
     let [a, b] = if const { V::LANES == 4 } { [a, b] } else { alternate::split([&a, &b], false) };
     let mut counters = Counters(Counters::reversed(repeated::<V>(&a, &b)));
     counters.add(|block| block);
-    Cipher::<V, false, true>::new(keys).run(Some(counters), buf);
+    WideCipher::<V, false, true>::new(keys).run(Some(counters), buf);
 }

@@ -8,12 +8,12 @@ use core::slice;
 
 use super::groups::{BATCH, Group, Kernel};
 use super::masks::{Batch, Doubled, Masks, Shifted};
-use super::rounds::Cipher;
+use super::rounds::AesRounds;
 use crate::backend::simd::Vector;
 use crate::backend::{Block, Buf, RoundKeys, Tweaks, Wiped};
 
 struct Units<'a, V, M, const DECRYPT: bool> {
-    cipher: Cipher<'a, V, DECRYPT>,
+    cipher: AesRounds<'a, V, DECRYPT>,
     later_tweaks: slice::Iter<'a, Block>,
     /// The bytes left in this unit.
     left: usize,
@@ -23,7 +23,7 @@ struct Units<'a, V, M, const DECRYPT: bool> {
 impl<V: Vector, M: Masks<V>, const DECRYPT: bool> Kernel<V> for Units<'_, V, M, DECRYPT> {
     #[cfg_attr(optimised, inline(always))]
     fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V {
-        let cipher = self.cipher.afresh();
+        let cipher = self.cipher.reload_keys();
         let (mut state, mut last_keys) = ([V::zero(); N], [V::zero(); N]);
         unroll!(i in [0 1 2 3 4 5 6 7] below N, {
             let mask = self.masks.get(i);
@@ -65,10 +65,10 @@ pub(super) fn units<V: Vector, const DECRYPT: bool>(
         Tweaks::Encrypted([]) => return,
         Tweaks::Encrypted([first, later @ ..]) => (V::splat(first), later),
         Tweaks::One(tweak, keys) => {
-            (Cipher::<V, false>::new(keys).transform([V::splat_integer(tweak)])[0], &[][..])
+            (AesRounds::<V, false>::new(keys).transform([V::splat_integer(tweak)])[0], &[][..])
         }
     };
-    let cipher = Cipher::<V, DECRYPT>::new(keys);
+    let cipher = AesRounds::<V, DECRYPT>::new(keys);
     if const { V::LANES == 1 } {
         let mut room = Wiped::new([Batch([[0; 16]; BATCH]); 2]);
         each_unit(cipher, Doubled::new(tweak.first_lane(), &mut room), later, unit, buf);
@@ -84,7 +84,7 @@ pub(super) fn units<V: Vector, const DECRYPT: bool>(
 
 #[inline(always)]
 fn each_unit<V: Vector, const DECRYPT: bool>(
-    cipher: Cipher<'_, V, DECRYPT>,
+    cipher: AesRounds<'_, V, DECRYPT>,
     mut masks: impl Masks<V>,
     later_tweaks: &[Block],
     unit: usize,

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use crate::arguments::named;
 use crate::console;
 use crate::failure::{About, Failure, Result, name_of};
-use crate::platform::{Facts, folder_of};
-use crate::secrets::{Given, Keyring};
+use crate::platform::{FileInfo, folder_of};
+use crate::secrets::{Keyring, SecretSource};
 
 const EXTENSION: &str = "enc";
 
@@ -30,9 +30,9 @@ pub type Pair = (Option<PathBuf>, Option<PathBuf>);
 
 impl Batch {
     /// Refuses, before any work, outputs that would replace each other or an input.
-    pub fn pairs(&self, encrypting: bool, secret: Option<Given<'_>>) -> Result<Vec<Pair>> {
+    pub fn pairs(&self, encrypting: bool, secret: Option<SecretSource<'_>>) -> Result<Vec<Pair>> {
         // If it names nothing, the inputs may be the other words of a passphrase.
-        secret.map_or(Ok(()), Given::check)?;
+        secret.map_or(Ok(()), SecretSource::check)?;
         let Some(folder) = &self.output_dir else {
             if self.inputs.len() > 1 {
                 return Err(Failure::usage("several inputs need --output-dir"));
@@ -105,8 +105,10 @@ fn folds_case(folder: &Path) -> bool {
         let name = path.file_name()?.to_str()?;
         let other =
             [name.to_uppercase(), name.to_lowercase()].into_iter().find(|other| other != name)?;
-        let facts = Facts::at(&path).ok()?;
-        Some(Facts::at(&folder_of(&path).join(other)).is_ok_and(|other| other.is_same_as(&facts)))
+        let facts = FileInfo::at(&path).ok()?;
+        Some(
+            FileInfo::at(&folder_of(&path).join(other)).is_ok_and(|other| other.is_same_as(&facts)),
+        )
     });
     verdict.unwrap_or(true)
 }
@@ -117,7 +119,7 @@ pub fn run(
     mut keyring: Keyring<'_>,
     mut work: impl FnMut(Option<&Path>, Option<&Path>, &mut Keyring<'_>) -> Result,
 ) -> Result {
-    keyring.options().given().map_or(Ok(()), Given::check)?;
+    keyring.options().given().map_or(Ok(()), SecretSource::check)?;
     let mut failures = Vec::new();
     for (input, output) in pairs {
         match work(input.as_deref(), output.as_deref(), &mut keyring) {

@@ -7,24 +7,24 @@ use rondel::pipeline;
 
 use crate::arguments::{CommonOptions, named};
 use crate::failure::{About, Failure, Result, name_of};
-use crate::input::{Input, Watch};
+use crate::input::{Input, InputWatch};
 use crate::output::{Content, Output, Target};
-use crate::platform::{self, Facts};
+use crate::platform::{self, FileInfo};
 use crate::progress::Progress;
-use crate::secrets::Given;
+use crate::secrets::SecretSource;
 
 /// The input, and the other files that a command reads and so must not write over.
-pub struct Reading {
+pub struct OpenInputs {
     pub input: Input,
-    others: Vec<(Facts, &'static str)>,
+    others: Vec<(FileInfo, &'static str)>,
     standard_input_taken: bool,
 }
 
-impl Reading {
-    pub fn open(path: Option<&Path>, secret: Option<Given<'_>>) -> Result<Self> {
-        secret.map_or(Ok(()), Given::check)?;
+impl OpenInputs {
+    pub fn open(path: Option<&Path>, secret: Option<SecretSource<'_>>) -> Result<Self> {
+        secret.map_or(Ok(()), SecretSource::check)?;
         let (standard_input_taken, secret_file) =
-            (named(path).is_none(), secret.and_then(Given::path));
+            (named(path).is_none(), secret.and_then(SecretSource::path));
         let mut reading =
             Self { input: Input::open(path)?, others: Vec::new(), standard_input_taken };
         // Reading the key would drain the pipe, and the job would succeed on no data.
@@ -52,9 +52,9 @@ impl Reading {
     /// it is missing, reading it will say so.
     fn also(&mut self, path: &Path, role: &'static str) -> bool {
         let facts = match named(Some(path)) {
-            Some(path) => Facts::at(path),
+            Some(path) => FileInfo::at(path),
             None if std::mem::replace(&mut self.standard_input_taken, true) => return false,
-            None => platform::standard_input().and_then(|file| Facts::of(&file)),
+            None => platform::standard_input().and_then(|file| FileInfo::of(&file)),
         };
         let Ok(facts) = facts else { return true };
         let shared = self
@@ -94,7 +94,7 @@ impl Reading {
 /// is not the output's is about the `input`.
 pub fn run(
     job: pipeline::Job<'_>,
-    input: &Watch,
+    input: &InputWatch,
     output: Option<&mut Output>,
     common: &CommonOptions,
 ) -> Result<u64> {
@@ -112,7 +112,7 @@ pub fn run(
 /// [`run`], from opening the target to finishing it.
 pub fn complete(
     job: pipeline::Job<'_>,
-    input: &Watch,
+    input: &InputWatch,
     target: Target,
     common: &CommonOptions,
 ) -> Result {

@@ -18,9 +18,9 @@ use crate::backend::{Buf, HashKey, Wiped, set_up};
 use crate::mode::GcmKeys;
 
 /// The most bytes of associated data.
-pub const A_MAX: u64 = crate::mode::MOST_HASHED;
+pub const A_MAX: u64 = crate::mode::MAX_HASHED_LEN;
 /// The most bytes in a message.
-pub const P_MAX: u64 = crate::mode::MOST_DATA;
+pub const P_MAX: u64 = crate::mode::MAX_PLAINTEXT_LEN;
 
 /// A nonce. **It must never be used twice under one key.**
 pub type Nonce<NonceSize> = Array<u8, NonceSize>;

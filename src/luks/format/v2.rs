@@ -18,7 +18,7 @@ use crate::luks::random::array;
 
 pub(in crate::luks) const SECOND_MAGIC: [u8; 6] = *b"SKUL\xba\xbe";
 const CHECKSUM: usize = 448;
-const LONGEST_WITH_A_JOB: usize = 256 << 10;
+const MAX_JSON_LEN_WITH_JOB: usize = 256 << 10;
 
 /// The sizes that a copy can have.
 pub(in crate::luks) fn sizes() -> impl Iterator<Item = usize> {
@@ -55,7 +55,7 @@ pub(in crate::luks) fn parse(copy: &[u8], offset: usize) -> Result<(Header, u64)
     })?;
     // As a tree, hostile JSON would take many times its length.
     let tree = || match text.len() {
-        ..=LONGEST_WITH_A_JOB => json_of(&copy[..size]),
+        ..=MAX_JSON_LEN_WITH_JOB => json_of(&copy[..size]),
         _ => Err(Error::Unsupported("its JSON is over 256 KiB".into())),
     };
     let job = metadata.requires_a_job().then(|| Reencryption::parse(&tree()?));

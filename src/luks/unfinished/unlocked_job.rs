@@ -13,7 +13,7 @@ use zeroize::Zeroizing;
 
 use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::luks::calibrate::{LEAST_ITERATIONS, pbkdf2};
+use crate::luks::calibrate::{MIN_ITERATIONS, pbkdf2};
 use crate::luks::cipher::{CipherSpec, SectorCipher};
 use crate::luks::error::{Error, require};
 use crate::luks::format::header::Digest;
@@ -52,7 +52,7 @@ pub enum BlockForm {
 /// Makes a digest that authenticates `parts`, one of which is a volume key. It takes the fewest
 /// iterations allowed, since a random key needs no stretching.
 pub fn seal(parts: &[&[u8]]) -> io::Result<Digest> {
-    Digest::of(&Key::new(parts.concat()), pbkdf2(HASH, LEAST_ITERATIONS), 32)
+    Digest::of(&Key::new(parts.concat()), pbkdf2(HASH, MIN_ITERATIONS), 32)
 }
 
 /// The error for a block of the hot zone that matches its checksum in neither form.

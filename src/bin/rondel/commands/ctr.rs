@@ -4,7 +4,7 @@ use rondel::pipeline::Job;
 use crate::arguments::{CommonOptions, Files, block, bytes};
 use crate::failure::Result;
 use crate::input::{Input, foreign};
-use crate::job::{self, Reading};
+use crate::job::{self, OpenInputs};
 use crate::output::Content;
 use crate::secrets::KeyFile;
 
@@ -33,7 +33,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let reading = Reading::open(self.files.input.as_deref(), Some(self.key.given()))?;
+        let reading = OpenInputs::open(self.files.input.as_deref(), Some(self.key.given()))?;
         let target = reading.target(self.files.output.as_deref(), Content::Either, &self.common)?;
         let ctr = self.key.load(|key| Ctr::with_backend(key, self.common.backend()))?;
         let mut input = reading.input;

@@ -9,8 +9,8 @@ use super::salvage;
 use crate::arguments::{CommonOptions, bytes};
 use crate::batch::{self, Batch};
 use crate::failure::{Failure, Result, cause_of};
-use crate::input::{Input, Watch, foreign};
-use crate::job::{self, Reading};
+use crate::input::{Input, InputWatch, foreign};
+use crate::job::{self, OpenInputs};
 use crate::output::Content;
 use crate::secrets::{KeyOrPassphrase, Keyring};
 
@@ -61,7 +61,7 @@ pub fn one(
     common: &CommonOptions,
     wanted: Option<Range<u64>>,
 ) -> Result {
-    let reading = Reading::open(input, keyring.options().given())?;
+    let reading = OpenInputs::open(input, keyring.options().given())?;
     let target = reading.target(output, Content::Plaintext, common)?;
     let Some(wanted) = wanted else { return salvage::run(reading.input, target, keyring, common) };
     let (input, job) = job(reading.input, keyring, wanted)?;
@@ -73,7 +73,7 @@ pub fn job(
     input: Input,
     keyring: &mut Keyring<'_>,
     wanted: Range<u64>,
-) -> Result<(Watch, Job<'static>)> {
+) -> Result<(InputWatch, Job<'static>)> {
     open(input, keyring, |source, secret| stream::decrypt(source, secret, wanted))
 }
 
@@ -82,7 +82,7 @@ pub fn open<T>(
     mut input: Input,
     keyring: &mut Keyring<'_>,
     read_header: impl FnOnce(Source<'static>, &Secret<'_>) -> io::Result<T>,
-) -> Result<(Watch, T)> {
+) -> Result<(InputWatch, T)> {
     use rondel::Error::{NeedsKey, NeedsUnwrapping, NotWrapped, Truncated, WrongKey};
     let (start, name) = (input.peek(foreign::SAMPLE)?, input.name.clone());
     let prefix = Prefix::parse(&start);

@@ -6,7 +6,7 @@ use super::decrypt;
 use crate::arguments::{CommonOptions, bytes};
 use crate::batch::{self, Batch};
 use crate::failure::{About, Failure, Result};
-use crate::job::{self, Reading};
+use crate::job::{self, OpenInputs};
 use crate::output::Content;
 use crate::secrets::{KeyOrPassphrase, Keyring};
 
@@ -62,7 +62,7 @@ impl Args {
         output: Option<&Path>,
         keyring: &mut Keyring<'_>,
     ) -> Result {
-        let (common, reading) = (&self.common, Reading::open(input, self.secret.given())?);
+        let (common, reading) = (&self.common, OpenInputs::open(input, self.secret.given())?);
         let (target, input) = (reading.target(output, Content::Ciphertext, common)?, reading.input);
         let label = match (&self.files.output_dir, output) {
             (Some(_), _) => "these files",

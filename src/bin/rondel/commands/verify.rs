@@ -4,7 +4,7 @@ use super::decrypt;
 use crate::arguments::CommonOptions;
 use crate::batch;
 use crate::failure::Result;
-use crate::job::{self, Reading};
+use crate::job::{self, OpenInputs};
 use crate::secrets::KeyOrPassphrase;
 
 /// Check that an encrypted file is whole and opens with this key, writing no plaintext
@@ -31,7 +31,7 @@ impl Args {
         pairs.resize(pairs.len().max(1), (None, None));
         batch::run(&pairs, self.secret.keyring(false, &self.common)?, |input, _, keyring| {
             let (input, job) = decrypt::job(
-                Reading::open(input, self.secret.given())?.input,
+                OpenInputs::open(input, self.secret.given())?.input,
                 keyring,
                 0..u64::MAX,
             )?;

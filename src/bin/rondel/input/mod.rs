@@ -12,16 +12,16 @@ use rondel::pipeline::Source;
 
 use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
-use crate::platform::{self, Facts, Kind};
+use crate::platform::{self, FileInfo, Kind};
 
-pub use watch::Watch;
+pub use watch::InputWatch;
 
 pub struct Input {
     pub name: String,
     pub is_standard: bool,
-    pub facts: Facts,
+    pub facts: FileInfo,
     pub source: Source<'static>,
-    pub watch: Watch,
+    pub watch: InputWatch,
 }
 
 /// Opens a file, or standard input for `-` or none. Returns its name for messages too.
@@ -40,8 +40,8 @@ pub fn open(path: Option<&Path>) -> Result<(String, File)> {
 impl Input {
     pub fn open(path: Option<&Path>) -> Result<Self> {
         let (name, file) = open(path)?;
-        let facts = Facts::of(&file).about(&name)?;
-        let watch = Watch::new(&name, &file, facts.kind).about(&name)?;
+        let facts = FileInfo::of(&file).about(&name)?;
+        let watch = InputWatch::new(&name, &file, facts.kind).about(&name)?;
         let mut source = platform::source(&file, named(path)).about(&name)?;
         if source.remaining().is_none() {
             let stream = watch.observe(platform::Stream::new(file));

@@ -13,7 +13,7 @@ use crate::platform::{self, Kind};
 const PATIENCE: Duration = Duration::from_secs(2);
 
 /// An input that a job has taken. It displays as the input's name.
-pub struct Watch {
+pub struct InputWatch {
     name: String,
     file: File,
     kind: Kind,
@@ -22,7 +22,7 @@ pub struct Watch {
     empty: Arc<OnceLock<bool>>,
 }
 
-impl Watch {
+impl InputWatch {
     pub fn new(name: &str, file: &File, kind: Kind) -> io::Result<Self> {
         let (name, file) = (name.to_owned(), file.try_clone()?);
         Ok(Self { opened: stamp(&file), name, file, kind, empty: Arc::default() })
@@ -65,7 +65,7 @@ fn stamp(file: &File) -> Option<(u64, SystemTime)> {
     Some((metadata.len(), metadata.modified().ok()?))
 }
 
-impl fmt::Display for Watch {
+impl fmt::Display for InputWatch {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.name)
     }

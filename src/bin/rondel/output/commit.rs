@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use super::writer::Output;
 use crate::console;
 use crate::failure::{About, Failure, Result, name_of};
-use crate::platform::{self, Held, Staged};
+use crate::platform::{self, HeldSignals, StagedFile};
 
 /// A file that has yet to take its name.
 pub(super) struct Pending {
-    pub staged: Staged,
+    pub staged: StagedFile,
     pub path: PathBuf,
     pub replaces: bool,
 }
@@ -24,7 +24,7 @@ pub(super) struct Sealed {
 }
 
 impl Sealed {
-    pub fn publish(self, held: &Held) -> Result {
+    pub fn publish(self, held: &HeldSignals) -> Result {
         let Some(Pending { staged, path, replaces }) = self.pending else { return Ok(()) };
         staged.publish(&path, replaces, held).about(&self.name)?;
         if self.sync
@@ -46,7 +46,7 @@ impl Sealed {
 /// old header's only once the old payload has gone. Whenever the power fails, the payload that is there
 /// has its header.
 pub fn finish_pair(payload: Output, header: Output) -> Result {
-    let (payload, header, held) = (payload.seal()?, header.seal()?, Held::signals());
+    let (payload, header, held) = (payload.seal()?, header.seal()?, HeldSignals::signals());
     let Some(Pending { staged, path, replaces }) = header.pending else {
         return payload.publish(&held);
     };

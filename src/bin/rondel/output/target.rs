@@ -10,27 +10,27 @@ use super::commit::Pending;
 use super::writer::{Content, Output, binary_to_terminal};
 use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
-use crate::platform::{self, Facts, Kind, Readers, Staged, folder_of};
+use crate::platform::{self, FileInfo, Kind, Readers, StagedFile, folder_of};
 
 /// An output that has been checked. Nothing that exists has been touched.
 pub struct Target {
     name: String,
-    place: Place,
+    place: Sink,
     content: Content,
     /// What is there now.
-    existing: Option<Facts>,
+    existing: Option<FileInfo>,
     /// For a file: its name, in the one spelling of its folder.
     path: Option<PathBuf>,
     sync: bool,
 }
 
-enum Place {
+enum Sink {
     /// Standard output, or another descriptor that the caller opened.
     Inherited(File),
     /// A device or a FIFO, which is written directly.
     Special(PathBuf, Kind),
     File(PathBuf),
-    Staged(Pending, File),
+    StagedFile(Pending, File),
 }
 
 impl Target {
@@ -42,11 +42,11 @@ impl Target {
         };
         if let Some(file) = inherited {
             let file = file.about(&name)?;
-            let existing = Some(Facts::of(&file).about(&name)?);
+            let existing = Some(FileInfo::of(&file).about(&name)?);
             refuse_terminal(&name, &file, content)?;
             return Ok(Self {
                 name,
-                place: Place::Inherited(file),
+                place: Sink::Inherited(file),
                 content,
                 existing,
                 path: None,
@@ -54,7 +54,7 @@ impl Target {
             });
         }
         let path = path.expect("standard output is inherited");
-        let existing = match Facts::at(path) {
+        let existing = match FileInfo::at(path) {
             Err(error) if error.kind() == ErrorKind::NotFound => None,
             found => Some(found.about(&name)?),
         };
@@ -63,15 +63,15 @@ impl Target {
             return Err(Failure::file(name, "is a directory").hint("give -o the name of a file"));
         }
         let place = match kind {
-            None | Some(Kind::File) => Place::File(links_from(path).last().unwrap_or_default()),
-            Some(kind) => Place::Special(path.to_owned(), kind),
+            None | Some(Kind::File) => Sink::File(links_from(path).last().unwrap_or_default()),
+            Some(kind) => Sink::Special(path.to_owned(), kind),
         };
         // Data will soon depend on a key or a header.
         let sync = sync
             || matches!(content, Content::Key | Content::Header)
             || (force && kind.is_some_and(Kind::holds_data));
         let path = match &place {
-            Place::File(path) => fs::canonicalize(folder_of(path))
+            Sink::File(path) => fs::canonicalize(folder_of(path))
                 .ok()
                 .zip(path.file_name())
                 .map(|(folder, name)| folder.join(name)),
@@ -90,11 +90,11 @@ impl Target {
     }
 
     pub fn is_terminal(&self) -> bool {
-        matches!(&self.place, Place::Inherited(file) if file.is_terminal())
+        matches!(&self.place, Sink::Inherited(file) if file.is_terminal())
     }
 
     /// Refuses to write over a file that the command reads.
-    pub fn spare(&self, other: &Facts, role: &str) -> Result {
+    pub fn spare(&self, other: &FileInfo, role: &str) -> Result {
         match &self.existing {
             Some(existing) if existing.is_same_as(other) && existing.kind != Kind::Other => {
                 Err(Failure::file(&self.name, format!("the output is the {role}"))
@@ -111,7 +111,7 @@ impl Target {
 
     /// Whether another program has locked the file that this would replace.
     pub fn is_locked(&self) -> bool {
-        let Place::File(path) = &self.place else { return false };
+        let Sink::File(path) = &self.place else { return false };
         self.existing.is_some()
             && File::open(path).is_ok_and(|file| rondel::storage::is_locked(&file))
     }
@@ -120,8 +120,8 @@ impl Target {
     pub fn disk_room(&self) -> Option<u64> {
         self.existing.as_ref().filter(|facts| facts.kind == Kind::Disk)?;
         match &self.place {
-            Place::Inherited(file) => platform::disk_room(file, None).ok()?,
-            Place::Special(path, _) => {
+            Sink::Inherited(file) => platform::disk_room(file, None).ok()?,
+            Sink::Special(path, _) => {
                 platform::disk_room(&File::open(path).ok()?, Some(path)).ok()?
             }
             _ => None,
@@ -139,8 +139,8 @@ impl Target {
     /// Refuses to write over a named file or disk.
     pub fn spare_existing(&self) -> Result {
         let cause = match (&self.place, &self.existing) {
-            (Place::File(_), Some(_)) => "already exists",
-            (Place::Special(_, Kind::Disk), _) => "is a block device",
+            (Sink::File(_), Some(_)) => "already exists",
+            (Sink::Special(_, Kind::Disk), _) => "is a block device",
             _ => return Ok(()),
         };
         Err(Failure::file(&self.name, cause).hint(match self.content {
@@ -152,9 +152,10 @@ impl Target {
 
     /// Creates the file that will take the name, so that whatever stands in its way shows before
     /// anyone types a passphrase. It is made from the file `input`.
-    pub fn stage(self, input: Option<&Facts>) -> Result<Self> {
-        let Place::File(path) = self.place else { return Ok(self) };
-        if let Some(obstacle) = self.existing.as_ref().and_then(|old| Staged::obstacle(&path, old))
+    pub fn stage(self, input: Option<&FileInfo>) -> Result<Self> {
+        let Sink::File(path) = self.place else { return Ok(self) };
+        if let Some(obstacle) =
+            self.existing.as_ref().and_then(|old| StagedFile::obstacle(&path, old))
         {
             return Err(Failure::file(self.name, obstacle));
         }
@@ -164,11 +165,11 @@ impl Target {
             Content::Plaintext | Content::Either | Content::DiskImage => Readers::AsTheInput,
         };
         let folder = name_of(folder_of(&path));
-        let (staged, file) = Staged::create(&path, readers, self.existing.as_ref(), input)
+        let (staged, file) = StagedFile::create(&path, readers, self.existing.as_ref(), input)
             .about("cannot start threads")?
             .about(format!("{}: cannot create a file in {folder}", self.name))?;
         let pending = Pending { staged, path, replaces: self.existing.is_some() };
-        Ok(Self { place: Place::Staged(pending, file), ..self })
+        Ok(Self { place: Sink::StagedFile(pending, file), ..self })
     }
 
     /// Opens the output for `len` bytes, if that is known.
@@ -176,12 +177,12 @@ impl Target {
         let disk = self.existing.as_ref().is_some_and(|facts| facts.kind == Kind::Disk);
         let holds_data = self.existing.as_ref().is_some_and(|facts| facts.kind.holds_data());
         let (file, staged, path) = match self.place {
-            Place::Inherited(file) => (file, None, None),
-            Place::Special(path, kind) => {
+            Sink::Inherited(file) => (file, None, None),
+            Sink::Special(path, kind) => {
                 (platform::open_special(&path, kind).about(&self.name)?, None, Some(path))
             }
-            Place::File(_) => return self.stage(None)?.open(len),
-            Place::Staged(staged, file) => (file, Some(staged), None),
+            Sink::File(_) => return self.stage(None)?.open(len),
+            Sink::StagedFile(staged, file) => (file, Some(staged), None),
         };
         let Self { name, content, sync, .. } = self;
         refuse_terminal(&name, &file, content)?;

@@ -7,7 +7,7 @@ use rondel::storage::{Cache, Destination};
 
 use super::commit::{Pending, Sealed};
 use crate::failure::{About, Failure, Result};
-use crate::platform::{self, Held};
+use crate::platform::{self, HeldSignals};
 
 /// What is written, which decides who may read a new file, and what a terminal gets.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -59,7 +59,7 @@ impl Output {
     }
 
     pub fn finish(self) -> Result {
-        self.seal()?.publish(&Held::signals())
+        self.seal()?.publish(&HeldSignals::signals())
     }
 
     /// Syncs it if that is wanted, and closes it.

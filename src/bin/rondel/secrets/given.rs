@@ -16,7 +16,7 @@ use crate::arguments::{CommonOptions, named};
 use crate::console::shell_word;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input;
-use crate::platform::{Facts, Kind, Stream, Terminal, standard_input};
+use crate::platform::{FileInfo, Kind, Stream, Terminal, standard_input};
 
 pub type Bytes = Zeroizing<Vec<u8>>;
 
@@ -25,7 +25,7 @@ const GRACE: Duration = Duration::from_millis(50);
 
 /// What an option's value names.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Holder {
+pub enum SourceKind {
     /// A file with a key, as hex or raw bytes.
     KeyFile,
     /// A file whose every byte is the passphrase.
@@ -36,26 +36,26 @@ pub enum Holder {
 }
 
 #[derive(Clone, Copy)]
-pub struct Given<'a> {
+pub struct SecretSource<'a> {
     option: &'static str,
-    pub holder: Holder,
+    pub kind: SourceKind,
     value: &'a OsStr,
     /// Of a file: the bytes to pass over, and how many to take if not all.
     part: (u64, Option<u64>),
 }
 
-impl<'a> Given<'a> {
-    pub fn new(option: &'static str, holder: Holder, value: &'a impl AsRef<OsStr>) -> Self {
-        Self { option, holder, value: value.as_ref(), part: (0, None) }
+impl<'a> SecretSource<'a> {
+    pub fn new(option: &'static str, kind: SourceKind, value: &'a impl AsRef<OsStr>) -> Self {
+        Self { option, kind, value: value.as_ref(), part: (0, None) }
     }
 
     /// [`new`](Self::new), if the option was used.
     pub fn of(
         option: &'static str,
-        holder: Holder,
+        kind: SourceKind,
         value: &'a Option<impl AsRef<OsStr>>,
     ) -> Option<Self> {
-        value.as_ref().map(|value| Self::new(option, holder, value))
+        value.as_ref().map(|value| Self::new(option, kind, value))
     }
 
     /// As with cryptsetup's `--keyfile-offset` and `--keyfile-size`, where a size of 0 is all.
@@ -67,8 +67,8 @@ impl<'a> Given<'a> {
     pub fn refuse_shared_stream(self, other: Option<Self>) -> Result {
         let stream = |given: Self| {
             let facts = match named(Some(given.path()?)) {
-                Some(path) => Facts::at(path).ok().filter(|facts| !facts.kind.holds_data())?,
-                None => standard_input().and_then(|file| Facts::of(&file)).ok()?,
+                Some(path) => FileInfo::at(path).ok().filter(|facts| !facts.kind.holds_data())?,
+                None => standard_input().and_then(|file| FileInfo::of(&file)).ok()?,
             };
             (facts.kind != Kind::Other).then_some(facts)
         };
@@ -104,7 +104,7 @@ impl<'a> Given<'a> {
     }
 
     pub fn path(self) -> Option<&'a Path> {
-        (self.holder != Holder::Variable).then(|| self.value.as_ref())
+        (self.kind != SourceKind::Variable).then(|| self.value.as_ref())
     }
 
     /// Fails if the value names nothing. It may then be the secret itself, and so may the arguments
@@ -115,12 +115,12 @@ impl<'a> Given<'a> {
                 "give the name of {what}, not the secret itself (the value is not shown)"
             ))
         };
-        match self.path().map(|path| named(Some(path)).map(Facts::at)) {
+        match self.path().map(|path| named(Some(path)).map(FileInfo::at)) {
             None if std::env::var_os(self.value).is_none() => {
                 Err(unshown(Failure::file(self.option, "the variable is not set"), "a variable"))
             }
             Some(Some(Err(error)))
-                if self.holder == Holder::KeyFile && !may_be_a_key(self.value) =>
+                if self.kind == SourceKind::KeyFile && !may_be_a_key(self.value) =>
             {
                 Err(error).about(name_of(self.value.as_ref()))
             }
@@ -132,7 +132,7 @@ impl<'a> Given<'a> {
     /// Its name for messages, and its bytes, of which a file has at most `most`.
     pub fn read(self, most: usize, purpose: Purpose<'_>) -> Result<(String, Bytes)> {
         self.check()?;
-        if self.holder == Holder::Variable {
+        if self.kind == SourceKind::Variable {
             let value = std::env::var_os(self.value).unwrap_or_default();
             return Ok((
                 format!("${}", name_of(self.value.as_ref())),
@@ -145,7 +145,7 @@ impl<'a> Given<'a> {
             return Ok((name, bytes));
         }
         let prompt = Prompt(Terminal::of(file).about(&name)?);
-        if self.holder == Holder::FirstLine {
+        if self.kind == SourceKind::FirstLine {
             return Ok((name, prompt.passphrase(purpose, |_| Ok(()))?.line()));
         }
         let mut bytes = Bytes::new(Vec::with_capacity(most));
@@ -153,7 +153,7 @@ impl<'a> Given<'a> {
     }
 
     fn read_file(self, file: File, most: usize, purpose: Purpose<'_>) -> io::Result<Bytes> {
-        let by_line = Facts::of(&file)?.kind != Kind::File && self.holder == Holder::FirstLine;
+        let by_line = FileInfo::of(&file)?.kind != Kind::File && self.kind == SourceKind::FirstLine;
         let (mut source, (offset, size)) = (Source::file(file.try_clone()?)?, self.part);
         if source.remaining().is_none() {
             source = Source::reader(Stream::new(file));
@@ -228,7 +228,7 @@ fn may_be_a_key(name: &OsStr) -> bool {
 }
 
 /// Refuses, for a new secret, a file whose first line is none.
-pub fn vet_file(name: &str, line: &Passphrase, common: &CommonOptions) -> Result {
+pub fn check_passphrase_file(name: &str, line: &Passphrase, common: &CommonOptions) -> Result {
     if let Some(what) = line.foreign_format() {
         let cause = format!(
             "this is {what}, whose first line is no secret, and only that line would be used"

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use rondel::keyfile::{Format, Key};
 
-use super::given::{Given, Holder};
+use super::given::{SecretSource, SourceKind};
 use super::prompt::Purpose;
 use crate::arguments::one_of;
 use crate::failure::{About, Failure, Result};
@@ -12,15 +12,15 @@ use crate::failure::{About, Failure, Result};
 pub(super) const FORMATS: [(&str, Format); 2] = [("raw", Format::Raw), ("hex", Format::Hex)];
 
 /// The limit on a key file or a passphrase file.
-pub(super) const MOST_BYTES: usize = 64 << 10;
+pub(super) const MAX_FILE_LEN: usize = 64 << 10;
 
 /// Reads a key file and hands the key to `set_up`, whose error is then about that file.
 pub(super) fn load_key<T>(
-    given: Given<'_>,
+    given: SecretSource<'_>,
     format: Option<Format>,
     set_up: impl FnOnce(&[u8]) -> std::result::Result<T, rondel::Error>,
 ) -> Result<T> {
-    let (name, bytes) = given.read(MOST_BYTES, Purpose::Existing("use", "the key"))?;
+    let (name, bytes) = given.read(MAX_FILE_LEN, Purpose::Existing("use", "the key"))?;
     let key = Key::parse(&bytes, format).about(&name)?;
     set_up(&key).map_err(|error| {
         let failure = Failure::file(&name, error);
@@ -46,8 +46,8 @@ pub struct KeyFile {
 }
 
 impl KeyFile {
-    pub fn given(&self) -> Given<'_> {
-        Given::new("--key-file", Holder::KeyFile, &self.key_file)
+    pub fn given(&self) -> SecretSource<'_> {
+        SecretSource::new("--key-file", SourceKind::KeyFile, &self.key_file)
     }
 
     pub fn load<T>(

@@ -2,7 +2,7 @@
 
 use zeroize::Zeroizing;
 
-const MOST: usize = 64 << 10;
+const MAX_LINE_LEN: usize = 64 << 10;
 
 const CTRL_D: u8 = 0x04;
 const BACKSPACE: u8 = 0x08;
@@ -23,7 +23,7 @@ pub enum Pressed {
 impl Keystrokes {
     pub fn new() -> Self {
         // It must never grow, or it would leave copies behind.
-        Self(Zeroizing::new(Vec::with_capacity(MOST + 1)))
+        Self(Zeroizing::new(Vec::with_capacity(MAX_LINE_LEN + 1)))
     }
 
     pub fn press(&mut self, byte: u8) -> Pressed {
@@ -37,7 +37,7 @@ impl Keystrokes {
     }
 
     pub fn overflowed(&self) -> bool {
-        self.0.len() > MOST
+        self.0.len() > MAX_LINE_LEN
     }
 
     /// What was typed: every byte, but for the editing keys and what they erased.

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use rondel::keyfile::{Key, Passphrase};
 use rondel::luks::{Error, Header, InPlace, KeySlot, KeySlots, Unlocked, Unlocking};
 
-use super::given::{Bytes, Given, Holder, vet_file};
+use super::given::{Bytes, SecretSource, SourceKind, check_passphrase_file};
 use super::prompt::{Prompt, Purpose, TERMINAL};
 use crate::arguments::{CommonOptions, bytes};
 use crate::failure::{About, Failure, Result, luks_cause_of};
@@ -16,8 +16,8 @@ use crate::progress::Spinner;
 
 const OPTIONS: &str = "--key-file, --passphrase-file or --passphrase-env";
 /// cryptsetup's limits, for a file and for its prompt.
-const MOST_IN_A_FILE: usize = 8 << 20;
-const MOST_TYPED: usize = 512;
+const MAX_KEY_FILE_LEN: usize = 8 << 20;
+const MAX_TYPED_LEN: usize = 512;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Secret (with none, the terminal asks for a passphrase)")]
@@ -70,10 +70,15 @@ pub struct NewSecret {
 
 impl NewSecret {
     /// The option that names the secret, if one does.
-    pub fn given(&self) -> Option<Given<'_>> {
-        let key_file = Given::of("--new-key-file", Holder::WholeFile, &self.new_key_file);
-        Given::of("--new-passphrase-file", Holder::FirstLine, &self.new_passphrase_file)
-            .or(Given::of("--new-passphrase-env", Holder::Variable, &self.new_passphrase_env))
+    pub fn given(&self) -> Option<SecretSource<'_>> {
+        let key_file =
+            SecretSource::of("--new-key-file", SourceKind::WholeFile, &self.new_key_file);
+        SecretSource::of("--new-passphrase-file", SourceKind::FirstLine, &self.new_passphrase_file)
+            .or(SecretSource::of(
+                "--new-passphrase-env",
+                SourceKind::Variable,
+                &self.new_passphrase_env,
+            ))
             .or(key_file.map(|given| given.part(self.new_keyfile_offset, self.new_keyfile_size)))
     }
 
@@ -86,7 +91,7 @@ impl NewSecret {
 
 fn key_size(text: &str) -> std::result::Result<u64, &'static str> {
     Some(bytes(text)?)
-        .filter(|&size| size <= MOST_IN_A_FILE as u64)
+        .filter(|&size| size <= MAX_KEY_FILE_LEN as u64)
         .ok_or("a key has at most 8 MiB")
 }
 
@@ -95,12 +100,12 @@ struct Readings(Vec<Bytes>, Option<&'static str>);
 
 impl LuksSecret {
     /// The option that names the secret, if one does.
-    pub fn given(&self) -> Option<Given<'_>> {
-        Given::of("--passphrase-file", Holder::FirstLine, &self.passphrase_file)
-            .or(Given::of("--passphrase-env", Holder::Variable, &self.passphrase_env))
-            .or(Given::of("--key-file", Holder::WholeFile, &self.key_file)
+    pub fn given(&self) -> Option<SecretSource<'_>> {
+        SecretSource::of("--passphrase-file", SourceKind::FirstLine, &self.passphrase_file)
+            .or(SecretSource::of("--passphrase-env", SourceKind::Variable, &self.passphrase_env))
+            .or(SecretSource::of("--key-file", SourceKind::WholeFile, &self.key_file)
                 .map(|given| given.part(self.keyfile_offset, self.keyfile_size)))
-            .or(Given::of("--volume-key-file", Holder::KeyFile, &self.volume_key_file))
+            .or(SecretSource::of("--volume-key-file", SourceKind::KeyFile, &self.volume_key_file))
     }
 
     /// The options that give this secret again, for another command line.
@@ -108,7 +113,10 @@ impl LuksSecret {
         let slot =
             self.key_slot.filter(|_| with_key_slot).map(|slot| format!(" --key-slot {slot}"));
         let time_limit = self.no_time_limit.then(|| " --no-time-limit".to_owned());
-        [self.given().map(Given::as_options), slot, time_limit].into_iter().flatten().collect()
+        [self.given().map(SecretSource::as_options), slot, time_limit]
+            .into_iter()
+            .flatten()
+            .collect()
     }
 
     /// Opens the header that was read from `input`, which it reads on past the key slots.
@@ -202,8 +210,8 @@ impl LuksSecret {
         let mut kept = vec![(first.slot().expect("a passphrase has opened one"), passphrase)];
         for path in key_files {
             known.push(
-                Given::new("--other-key-file", Holder::WholeFile, path)
-                    .read(MOST_IN_A_FILE, Purpose::Existing("re-key", name))?
+                SecretSource::new("--other-key-file", SourceKind::WholeFile, path)
+                    .read(MAX_KEY_FILE_LEN, Purpose::Existing("re-key", name))?
                     .1,
             );
         }
@@ -246,28 +254,28 @@ impl LuksSecret {
 
 /// The secret that is `given`, or else one that is typed.
 fn read(
-    given: Option<Given<'_>>,
+    given: Option<SecretSource<'_>>,
     options: &str,
     purpose: Purpose<'_>,
     common: &CommonOptions,
 ) -> Result<Readings> {
     let Some(given) = given else {
         let check = |typed: &[u8]| match typed.len() {
-            ..=MOST_TYPED => Ok(()),
+            ..=MAX_TYPED_LEN => Ok(()),
             _ => Err(Failure::file(TERMINAL, "cryptsetup's prompt takes at most 512 bytes")
                 .hint("use --key-file")),
         };
         return Ok(Readings(vec![Prompt::open(options)?.passphrase(purpose, check)?.line()], None));
     };
-    let (name, bytes) = given.read(MOST_IN_A_FILE, purpose)?;
+    let (name, bytes) = given.read(MAX_KEY_FILE_LEN, purpose)?;
     let newline = bytes.ends_with(b"\n");
-    let mut readings = if given.holder == Holder::Variable {
+    let mut readings = if given.kind == SourceKind::Variable {
         Readings(vec![bytes], None)
-    } else if given.holder == Holder::KeyFile {
+    } else if given.kind == SourceKind::KeyFile {
         let hex = Key::parse(&bytes, None).map(|key| key.to_vec().into());
         let hint = "the file must hold the volume key, as raw bytes or hex, and not a passphrase";
         Readings([bytes].into_iter().chain(hex).collect(), Some(hint))
-    } else if given.holder == Holder::WholeFile {
+    } else if given.kind == SourceKind::WholeFile {
         let one_line =
             newline && str::from_utf8(&bytes).is_ok_and(|text| text.lines().count() == 1);
         let hint = "--key-file takes the trailing newline as part of the passphrase; for one that is typed, use --passphrase-file";
@@ -275,7 +283,7 @@ fn read(
     } else {
         let text = Passphrase::parse(&bytes).ok();
         if let (Purpose::New(..), Some(text)) = (purpose, &text) {
-            vet_file(&name, text, common)?;
+            check_passphrase_file(&name, text, common)?;
         }
         let hint = "if the trailing newline is part of the passphrase, as with cryptsetup's --key-file, use --key-file";
         Readings(first_line(&bytes, text), newline.then_some(hint))

@@ -8,7 +8,7 @@ mod prompt;
 mod stream;
 mod wrapping;
 
-pub use given::Given;
+pub use given::SecretSource;
 pub use key::KeyFile;
 pub use luks::{LuksSecret, NewSecret};
 pub use stream::{KeyOrPassphrase, Keyring};

@@ -11,11 +11,11 @@ use rondel::keyfile::{Format, Passphrase};
 use rondel::stream::{Decryptor, FileKey, Prefix, Secret};
 use zeroize::Zeroizing;
 
-use super::given::{Given, Holder, vet_file};
-use super::key::{FORMATS, MOST_BYTES, load_key};
+use super::given::{SecretSource, SourceKind, check_passphrase_file};
+use super::key::{FORMATS, MAX_FILE_LEN, load_key};
 use super::keystrokes::Keystrokes;
 use super::prompt::{Prompt, Purpose, TERMINAL};
-use super::wrapping::Program;
+use super::wrapping::ExternalCommand;
 use crate::arguments::{CommonOptions, one_of};
 use crate::failure::{About, Failure, Result, cause_of};
 use crate::input::Input;
@@ -36,11 +36,11 @@ pub struct KeyOrPassphrase {
     #[arg(long, value_name = "NAME", group = "secret")]
     passphrase_env: Option<OsString>,
     /// For encrypting: give a new key to this command, and store what it prints
-    #[arg(long, value_name = "COMMAND", value_parser = Program::parse, conflicts_with = "secret")]
-    pub wrap_with: Option<Program>,
+    #[arg(long, value_name = "COMMAND", value_parser = ExternalCommand::parse, conflicts_with = "secret")]
+    pub wrap_with: Option<ExternalCommand>,
     /// For decrypting: give what was stored to this command, which prints the key
-    #[arg(long, value_name = "COMMAND", value_parser = Program::parse, conflicts_with = "secret")]
-    pub unwrap_with: Option<Program>,
+    #[arg(long, value_name = "COMMAND", value_parser = ExternalCommand::parse, conflicts_with = "secret")]
+    pub unwrap_with: Option<ExternalCommand>,
     /// Bind the file to this text, which is not stored; decryption needs the same
     #[arg(long, value_name = "TEXT")]
     context: Option<String>,
@@ -51,7 +51,7 @@ pub struct Keyring<'a> {
     options: &'a KeyOrPassphrase,
     common: &'a CommonOptions,
     backend: Backend,
-    given: Option<Material>,
+    given: Option<SecretMaterial>,
     typed: Option<Keystrokes>,
     /// What a passphrase gave for a header, or with an empty one for new files.
     stretched: HashMap<Vec<u8>, Arc<FileKey>>,
@@ -60,14 +60,14 @@ pub struct Keyring<'a> {
 }
 
 /// A valid secret, with its settings. It is wiped on drop.
-pub struct Fetched<'a> {
-    material: Material,
+pub struct LoadedSecret<'a> {
+    material: SecretMaterial,
     context: &'a [u8],
     backend: Backend,
 }
 
 #[derive(Clone)]
-enum Material {
+enum SecretMaterial {
     Key(Zeroizing<Vec<u8>>),
     Passphrase(Zeroizing<String>),
     File(Arc<FileKey>),
@@ -78,10 +78,10 @@ const OPTIONS: &str = "--key-file, --passphrase-file or --passphrase-env";
 
 impl KeyOrPassphrase {
     /// The option that names the secret, if one does.
-    pub fn given(&self) -> Option<Given<'_>> {
-        Given::of("--key-file", Holder::KeyFile, &self.key_file)
-            .or(Given::of("--passphrase-file", Holder::FirstLine, &self.passphrase_file))
-            .or(Given::of("--passphrase-env", Holder::Variable, &self.passphrase_env))
+    pub fn given(&self) -> Option<SecretSource<'_>> {
+        SecretSource::of("--key-file", SourceKind::KeyFile, &self.key_file)
+            .or(SecretSource::of("--passphrase-file", SourceKind::FirstLine, &self.passphrase_file))
+            .or(SecretSource::of("--passphrase-env", SourceKind::Variable, &self.passphrase_env))
     }
 
     pub fn will_prompt(&self) -> bool {
@@ -109,20 +109,21 @@ impl KeyOrPassphrase {
     }
 
     /// The secret, if an option gives it.
-    fn read(&self, common: &CommonOptions, purpose: Purpose<'_>) -> Result<Option<Material>> {
+    fn read(&self, common: &CommonOptions, purpose: Purpose<'_>) -> Result<Option<SecretMaterial>> {
         let Some(given) = self.given() else { return Ok(None) };
-        if given.holder == Holder::KeyFile {
-            let copy = |key: &[u8]| Secret::key(key).map(|_| Material::Key(key.to_vec().into()));
+        if given.kind == SourceKind::KeyFile {
+            let copy =
+                |key: &[u8]| Secret::key(key).map(|_| SecretMaterial::Key(key.to_vec().into()));
             return load_key(given, self.key_format, copy).map(Some);
         }
-        let (name, bytes) = given.read(MOST_BYTES, purpose)?;
-        if given.holder == Holder::Variable {
+        let (name, bytes) = given.read(MAX_FILE_LEN, purpose)?;
+        if given.kind == SourceKind::Variable {
             let not_text = |_| Failure::file(&name, "the passphrase is not UTF-8");
             return passphrase(&name, str::from_utf8(&bytes).map_err(not_text)?).map(Some);
         }
         let line = Passphrase::parse(&bytes).about(&name)?;
         if let Purpose::New(..) = purpose {
-            vet_file(&name, &line, common)?;
+            check_passphrase_file(&name, &line, common)?;
         }
         if line.trim().len() < line.len() {
             common.note(format!(
@@ -148,17 +149,17 @@ impl<'a> Keyring<'a> {
         &mut self,
         label: &str,
         (memory_kib, passes): (u32, u32),
-    ) -> Result<Fetched<'a>> {
+    ) -> Result<LoadedSecret<'a>> {
         self.is_lacking = true;
         let material = match (&self.options.wrap_with, self.stretched.get(&[][..])) {
-            (Some(program), _) => Material::File(
+            (Some(program), _) => SecretMaterial::File(
                 FileKey::wrap(|key| program.run(key, Failure::file)).about(program.name())?.into(),
             ),
-            (_, Some(key)) => Material::File(Arc::clone(key)),
+            (_, Some(key)) => SecretMaterial::File(Arc::clone(key)),
             _ => self.new_secret(label)?,
         };
         let mut fetched = self.fetched(material);
-        if let Material::Passphrase(_) = fetched.material {
+        if let SecretMaterial::Passphrase(_) = fetched.material {
             let secret = fetched.secret().with_cost(memory_kib, passes).map_err(Failure::usage)?;
             fetched.material = self.stretch(&secret, &[]).about("cannot set up the key")?;
         }
@@ -166,7 +167,7 @@ impl<'a> Keyring<'a> {
         Ok(fetched)
     }
 
-    fn new_secret(&mut self, label: &str) -> Result<Material> {
+    fn new_secret(&mut self, label: &str) -> Result<SecretMaterial> {
         let purpose = Purpose::New("encrypt", label);
         let material = match self.read_once(purpose)? {
             Some(material) => material,
@@ -180,7 +181,7 @@ impl<'a> Keyring<'a> {
                 self.given.insert(passphrase(TERMINAL, &String::from_utf8_lossy(&typed))?).clone()
             }
         };
-        if matches!(&material, Material::Passphrase(text) if text.contains('\u{fffd}')) {
+        if matches!(&material, SecretMaterial::Passphrase(text) if text.contains('\u{fffd}')) {
             self.common.note(
                 "warning: the passphrase has U+FFFD, which stands for text that was lost".into(),
             );
@@ -189,16 +190,16 @@ impl<'a> Keyring<'a> {
     }
 
     /// The secret for `input`, which stays unread. The inner error is about its header.
-    pub fn for_decrypting(&mut self, input: &mut Input) -> Result<io::Result<Fetched<'a>>> {
+    pub fn for_decrypting(&mut self, input: &mut Input) -> Result<io::Result<LoadedSecret<'a>>> {
         let prefix = Prefix::parse(&input.peek(Prefix::None.header_len())?).unwrap_or(Prefix::None);
         let start = input.peek(prefix.header_len())?;
         if let Some(program) = &self.options.unwrap_with {
             let key = FileKey::unwrap(&start, |wrapped| program.run(wrapped, Failure::data));
-            return Ok(key.map(|key| self.fetched(Material::File(key.into()))));
+            return Ok(key.map(|key| self.fetched(SecretMaterial::File(key.into()))));
         }
         let header = &start[..start.len().min(prefix.header_len() - Prefix::None.header_len())];
         if let (Prefix::Passphrase { .. }, Some(key)) = (prefix, self.stretched.get(header)) {
-            return Ok(Ok(self.fetched(Material::File(Arc::clone(key)))));
+            return Ok(Ok(self.fetched(SecretMaterial::File(Arc::clone(key)))));
         }
         self.is_lacking = true;
         let purpose = Purpose::Existing("decrypt", &input.name);
@@ -209,14 +210,16 @@ impl<'a> Keyring<'a> {
         self.is_lacking = false;
         let mut fetched =
             self.fetched(given.map_or_else(|| self.as_typed(&start, &input.name), Ok)?);
-        if let (Prefix::Passphrase { .. }, Material::Passphrase(_)) = (prefix, &fetched.material) {
+        if let (Prefix::Passphrase { .. }, SecretMaterial::Passphrase(_)) =
+            (prefix, &fetched.material)
+        {
             fetched.material = self.stretch(&fetched.secret(), header).about(&input.name)?;
         }
         Ok(Ok(fetched))
     }
 
     /// The passphrase that the keystrokes stand for in the file `name`, which begins with `start`.
-    fn as_typed(&self, start: &[u8], name: &str) -> Result<Material> {
+    fn as_typed(&self, start: &[u8], name: &str) -> Result<SecretMaterial> {
         let keystrokes = self.typed.as_ref().expect("the terminal has been asked");
         let (typed, garbled) = (keystrokes.line(), keystrokes.garbled_line());
         let exact = str::from_utf8(&typed).ok();
@@ -225,7 +228,7 @@ impl<'a> Keyring<'a> {
             return Ok(material);
         }
         // The prompt once read these keystrokes differently, and only the header knows which it was.
-        let fits = |material: &Material| {
+        let fits = |material: &SecretMaterial| {
             let fetched = self.fetched(material.clone());
             match self.common.deriving(|| Decryptor::new(start, &fetched.secret()).map(drop)) {
                 Err(error) if cause_of(&error) == Some(rondel::Error::WrongKey) => Ok(false),
@@ -249,23 +252,23 @@ impl<'a> Keyring<'a> {
     }
 
     /// Derives the key for files with this `header`, or for new ones if it is empty, and keeps it.
-    fn stretch(&mut self, passphrase: &Secret<'_>, header: &[u8]) -> io::Result<Material> {
+    fn stretch(&mut self, passphrase: &Secret<'_>, header: &[u8]) -> io::Result<SecretMaterial> {
         let key = Arc::new(self.common.deriving(|| {
             FileKey::stretch(passphrase, Some(header).filter(|header| !header.is_empty()))
         })?);
         self.stretched.insert(header.into(), Arc::clone(&key));
-        Ok(Material::File(key))
+        Ok(SecretMaterial::File(key))
     }
 
-    fn fetched(&self, material: Material) -> Fetched<'a> {
-        Fetched {
+    fn fetched(&self, material: SecretMaterial) -> LoadedSecret<'a> {
+        LoadedSecret {
             material,
             context: self.options.context.as_deref().unwrap_or_default().as_bytes(),
             backend: self.backend,
         }
     }
 
-    fn read_once(&mut self, purpose: Purpose<'_>) -> Result<Option<Material>> {
+    fn read_once(&mut self, purpose: Purpose<'_>) -> Result<Option<SecretMaterial>> {
         if self.given.is_none() {
             self.given = self.options.read(self.common, purpose)?;
         }
@@ -273,16 +276,18 @@ impl<'a> Keyring<'a> {
     }
 }
 
-fn passphrase(origin: &str, text: &str) -> Result<Material> {
-    Secret::passphrase(text).map(|_| Material::Passphrase(text.to_owned().into())).about(origin)
+fn passphrase(origin: &str, text: &str) -> Result<SecretMaterial> {
+    Secret::passphrase(text)
+        .map(|_| SecretMaterial::Passphrase(text.to_owned().into()))
+        .about(origin)
 }
 
-impl Fetched<'_> {
+impl LoadedSecret<'_> {
     pub fn secret(&self) -> Secret<'_> {
         let secret = match &self.material {
-            Material::Key(key) => Secret::key(key),
-            Material::Passphrase(text) => Secret::passphrase(text),
-            Material::File(key) => Ok(key.secret()),
+            SecretMaterial::Key(key) => Secret::key(key),
+            SecretMaterial::Passphrase(text) => Secret::passphrase(text),
+            SecretMaterial::File(key) => Ok(key.secret()),
         };
         secret
             .expect("it was checked when it was fetched")

@@ -13,9 +13,9 @@ const MOST_READ: usize = (64 << 10) + 1;
 
 /// A program and its arguments.
 #[derive(Clone)]
-pub struct Program(Vec<String>);
+pub struct ExternalCommand(Vec<String>);
 
-impl Program {
+impl ExternalCommand {
     /// Splits a command into words as a shell would, with nothing expanded.
     pub fn parse(text: &str) -> Result<Self, &'static str> {
         match shlex::split(text) {

@@ -44,7 +44,7 @@ fn sectors(size: usize) -> Result<Sectors, Error> {
 }
 
 #[derive(Clone, Copy)]
-pub struct Job {
+pub struct Workload {
     pub backend: Backend,
     pub mode: Mode,
     pub bits: usize,
@@ -79,7 +79,7 @@ enum Keyed {
 }
 
 pub struct Cell {
-    pub job: Job,
+    pub job: Workload,
     keyed: Keyed,
     /// How many calls fill a turn.
     calls: u32,
@@ -88,7 +88,7 @@ pub struct Cell {
 }
 
 impl Cell {
-    pub fn new(job: Job, memory: &mut Memory) -> Result<Self, Error> {
+    pub fn new(job: Workload, memory: &mut Memory) -> Result<Self, Error> {
         let (bytes, len): (Vec<u8>, _) = ((0..64).collect(), job.bits / 8);
         let keyed = match job.mode {
             Mode::Ctr => Keyed::Ctr(Ctr::with_backend(&bytes[..len], job.backend)?.into()),
@@ -137,7 +137,7 @@ impl Cell {
             let start = Instant::now();
             (0..calls).try_for_each(|_| call(black_box(&mut *data))).map(|()| start.elapsed())
         }
-        let Job { bits, size, threads, decrypt, .. } = self.job;
+        let Workload { bits, size, threads, decrypt, .. } = self.job;
         let data = aligned(&mut memory.data, size);
         match (&self.keyed, decrypt, threads > 1) {
             (Keyed::Ctr(ctr), _, parallel) => repeat(calls, data, |data| {

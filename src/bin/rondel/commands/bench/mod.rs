@@ -9,7 +9,7 @@ use rondel::Backend;
 use crate::arguments::{bytes, threads_or_cores};
 use crate::failure::{About, Failure, Result};
 use crate::progress::Spinner;
-use cell::{Cell, Job, Memory, Mode};
+use cell::{Cell, Memory, Mode, Workload};
 
 /// Measure this machine's speed, by backend, mode, size and threads
 #[derive(clap::Args)]
@@ -96,7 +96,7 @@ impl Args {
         if self.json { report::json(&cells) } else { report::tables(&cells, round) }
     }
 
-    fn jobs(&self) -> Vec<Job> {
+    fn jobs(&self) -> Vec<Workload> {
         let (threads, mut jobs) = (threads_or_cores(self.threads), Vec::new());
         let backends =
             Backend::available().filter(|&backend| self.backend.is_none_or(|only| only == backend));
@@ -108,7 +108,7 @@ impl Args {
                     // One GCM message is serial. `encrypt` runs many side by side.
                     let parallel = size >= PARALLEL && threads > 1 && mode != Mode::Gcm;
                     for threads in [1].into_iter().chain(parallel.then_some(threads)) {
-                        jobs.extend([128, 256].map(|bits| Job {
+                        jobs.extend([128, 256].map(|bits| Workload {
                             backend,
                             mode,
                             bits,

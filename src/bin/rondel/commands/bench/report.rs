@@ -6,7 +6,7 @@ use std::io::{IsTerminal, stdout};
 use rondel::Backend;
 use serde_json::{Value, json};
 
-use super::cell::{Cell, Job};
+use super::cell::{Cell, Workload};
 use crate::console::print;
 use crate::failure::Result;
 use crate::platform::cpu_name;
@@ -25,7 +25,7 @@ fn typical_spread(cells: &[Cell]) -> f64 {
 pub fn json(cells: &[Cell]) -> Result {
     let (cpu, noisy) = (cpu_name(), typical_spread(cells) > NOISY);
     let objects = cells.iter().map(|cell| {
-        let Job { backend, mode, bits, size, threads, decrypt } = cell.job;
+        let Workload { backend, mode, bits, size, threads, decrypt } = cell.job;
         let [low, median, high] = cell.quartiles().map(|rate| rate as u64);
         json!({
             "backend": backend.name(), "mode": mode.name(), "key_bits": bits, "size": size,

@@ -8,7 +8,7 @@ use super::lost_sectors::LostSectors;
 use super::partition::PartitionOptions;
 use crate::arguments::{CommonOptions, bytes};
 use crate::failure::{About, Failure, Result, luks_cause_of};
-use crate::job::{self, Reading};
+use crate::job::{self, OpenInputs};
 use crate::output::Content;
 use crate::secrets::LuksSecret;
 
@@ -106,7 +106,7 @@ impl Args {
 
     fn copy(&self) -> Result {
         let common = &self.common;
-        let mut reading = Reading::open(Some(&self.image), self.secret.given())?;
+        let mut reading = OpenInputs::open(Some(&self.image), self.secret.given())?;
         let mut detached =
             self.header.as_deref().map(|path| reading.another(path, "header")).transpose()?;
         let target = reading.target(self.output.as_deref(), Content::DiskImage, common)?;

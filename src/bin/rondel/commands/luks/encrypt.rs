@@ -6,13 +6,13 @@ use rondel::luks::{Contents, Finding, Format, InPlace, Room, Task, Version, Work
 use super::confirmation::confirm;
 use super::image::{self, Scope, WritableImage};
 use super::in_place::{Claimed, InPlaceOptions, NEVER_OVERWRITTEN, Request};
-use super::new_header::New;
+use super::new_header::NewHeaderOptions;
 use super::partition::PartitionOptions;
 use crate::arguments::{CommonOptions, Files, bytes, named};
 use crate::console::shell_word;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input::{Input, foreign};
-use crate::job::{self, Reading};
+use crate::job::{self, OpenInputs};
 use crate::output::{Content, Target, finish_pair};
 use crate::platform::Kind;
 use crate::progress::Spinner;
@@ -33,7 +33,7 @@ pub struct Args {
     #[command(flatten)]
     files: Files,
     /// Reuse this image's header and volume key, so that all its passphrases work
-    #[arg(long, value_name = "OLD", conflicts_with_all = ["version", "sector_size", "label", "uuid", "Cost", "reduce_device_size"])]
+    #[arg(long, value_name = "OLD", conflicts_with_all = ["version", "sector_size", "label", "uuid", "KdfOptions", "reduce_device_size"])]
     like: Option<PathBuf>,
     /// With --like: leave zeros in the header's place, since OLD is a detached header
     #[arg(long, requires = "like")]
@@ -52,7 +52,7 @@ pub struct Args {
     #[command(flatten)]
     options: InPlaceOptions,
     #[command(flatten)]
-    new: New,
+    new: NewHeaderOptions,
     #[command(flatten)]
     secret: LuksSecret,
     #[command(flatten)]
@@ -187,7 +187,7 @@ impl Args {
 
     fn create(&self, format: &Format) -> Result {
         let common = &self.common;
-        let reading = Reading::open(self.files.input.as_deref(), self.secret.given())?;
+        let reading = OpenInputs::open(self.files.input.as_deref(), self.secret.given())?;
         self.refuse_partial_sector(&reading.input, format.sector_size)?;
         let target = reading.target(self.files.output.as_deref(), Content::Ciphertext, common)?;
         refuse_partial_device(&target, format.data_offset(), format.sector_size)?;
@@ -233,7 +233,7 @@ impl Args {
 
     fn like(&self, path: &Path) -> Result {
         let common = &self.common;
-        let mut reading = Reading::open(self.files.input.as_deref(), self.secret.given())?;
+        let mut reading = OpenInputs::open(self.files.input.as_deref(), self.secret.given())?;
         let mut old = reading.another(path, "old image")?;
         let Some(available) = old.source.remaining().filter(|_| named(Some(path)).is_some()) else {
             return Err(Failure::file(

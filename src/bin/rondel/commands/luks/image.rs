@@ -12,7 +12,7 @@ use crate::arguments::named;
 use crate::console;
 use crate::failure::{About, Failure, Result, luks_cause_of, name_of};
 use crate::input::{Input, foreign};
-use crate::platform::{Facts, Kind};
+use crate::platform::{FileInfo, Kind};
 
 const RESUME_IT: &str = "The subcommand `luks resume` finishes the job";
 
@@ -111,7 +111,7 @@ impl WritableImage {
         };
         // Opening a FIFO would wait for its writer.
         if named(Some(path)).is_none()
-            || Facts::at(path).is_ok_and(|facts| facts.kind == Kind::Pipe)
+            || FileInfo::at(path).is_ok_and(|facts| facts.kind == Kind::Pipe)
         {
             return Err(refusal());
         }

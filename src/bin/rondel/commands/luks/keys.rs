@@ -6,15 +6,15 @@ use rondel::luks::{Editor, Unlocked};
 use rondel::storage::Disk;
 
 use super::image::{self, Scope, WritableImage};
-use super::new_header::Cost;
+use super::new_header::KdfOptions;
 use super::partition::PartitionOptions;
 use crate::arguments::CommonOptions;
 use crate::failure::{About, Failure, Result};
 use crate::progress::Spinner;
-use crate::secrets::{Given, LuksSecret, NewSecret};
+use crate::secrets::{LuksSecret, NewSecret, SecretSource};
 
 #[derive(clap::Args)]
-struct Holder {
+struct HeaderOptions {
     /// The image or the device, which may be in use
     image: PathBuf,
     /// Change the header in this file, and leave IMAGE alone
@@ -26,10 +26,10 @@ struct Holder {
     secret: LuksSecret,
 }
 
-impl Holder {
+impl HeaderOptions {
     /// The header's name for messages, and its editor.
     fn open(&self, common: &CommonOptions) -> Result<(String, Editor<'static>)> {
-        self.secret.given().map_or(Ok(()), Given::check)?;
+        self.secret.given().map_or(Ok(()), SecretSource::check)?;
         let mut holder = match &self.header {
             Some(path) => WritableImage::find(path, Scope::All)?,
             None => WritableImage::find(&self.image, Scope::Named(&self.partition))?,
@@ -64,11 +64,11 @@ Example:
   rondel luks add-key disk.luks --new-key-file spare.key")]
 pub struct Add {
     #[command(flatten)]
-    holder: Holder,
+    holder: HeaderOptions,
     #[command(flatten)]
     new: NewSecret,
     #[command(flatten)]
-    cost: Cost,
+    cost: KdfOptions,
     #[command(flatten)]
     common: CommonOptions,
 }
@@ -101,7 +101,7 @@ Example:
   rondel luks remove-key disk.luks --key-file spare.key")]
 pub struct Remove {
     #[command(flatten)]
-    holder: Holder,
+    holder: HeaderOptions,
     #[command(flatten)]
     common: CommonOptions,
 }

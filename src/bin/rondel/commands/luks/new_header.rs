@@ -12,7 +12,7 @@ const PBKDFS: [(&str, Pbkdf); 2] = [("argon2id", Pbkdf::Argon2id), ("pbkdf2", Pb
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "A new header")]
-pub struct New {
+pub struct NewHeaderOptions {
     /// The format
     #[arg(long = "type", value_name = "TYPE", value_parser = one_of(&VERSIONS), default_value = "luks2")]
     version: Version,
@@ -29,10 +29,10 @@ pub struct New {
     #[arg(long)]
     uuid: Option<String>,
     #[command(flatten)]
-    cost: Cost,
+    cost: KdfOptions,
 }
 
-impl New {
+impl NewHeaderOptions {
     pub fn format(&self) -> Result<Format> {
         let mut format = Format::new(self.version);
         format.sector_size = self.sector_size.try_into().unwrap_or(0);
@@ -46,7 +46,7 @@ impl New {
 }
 
 #[derive(clap::Args)]
-pub struct Cost {
+pub struct KdfOptions {
     /// The key derivation [default: argon2id, or for luks1 pbkdf2]
     #[arg(long, value_parser = one_of(&PBKDFS))]
     pbkdf: Option<Pbkdf>,
@@ -58,7 +58,7 @@ pub struct Cost {
     pbkdf_force_iterations: Option<u32>,
 }
 
-impl Cost {
+impl KdfOptions {
     /// For a header of this version.
     pub fn costs(&self, version: Version) -> Result<Costs> {
         let mut costs = Costs::default();

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use rondel::luks::{Costs, Rekey, Task, Version, Work};
 
 use super::in_place::Request;
-use super::new_header::Cost;
+use super::new_header::KdfOptions;
 use super::resume::ExistingDisk;
 use crate::arguments::bytes;
 use crate::failure::{Failure, Result};
@@ -24,7 +24,7 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = bytes)]
     sector_size: Option<u64>,
     #[command(flatten)]
-    cost: Cost,
+    cost: KdfOptions,
     #[command(flatten)]
     existing: ExistingDisk,
 }

@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 use crate::arguments::{CommonOptions, Files, bytes};
 use crate::failure::{About, Failure, Result};
 use crate::input::Input;
-use crate::job::{self, Reading};
+use crate::job::{self, OpenInputs};
 use crate::output::Content;
 use crate::secrets::KeyFile;
 
@@ -77,7 +77,7 @@ impl Options {
     fn run(self, content: Content) -> Result {
         let (sectors, encrypt) =
             (self.sectors().map_err(Failure::usage)?, content == Content::Ciphertext);
-        let reading = Reading::open(self.files.input.as_deref(), Some(self.key.given()))?;
+        let reading = OpenInputs::open(self.files.input.as_deref(), Some(self.key.given()))?;
         let target = reading.target(self.files.output.as_deref(), content, &self.common)?;
         let (key, xts) = self.key.load(|key| {
             let xts = Xts::with_backend(key, self.common.backend())?;

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use crate::platform::types::Kind;
 
-pub struct Facts {
+pub struct FileInfo {
     pub kind: Kind,
     pub(super) metadata: Metadata,
     /// The POSIX ACL, as Linux stores it.
@@ -20,7 +20,7 @@ pub(super) const ACL: &str = "system.posix_acl_access";
 /// On macOS and the BSDs, disks are character devices.
 const DISKS_HAVE_CHARACTERS: bool = !cfg!(any(target_os = "linux", target_os = "android"));
 
-impl Facts {
+impl FileInfo {
     pub fn of(file: &File) -> io::Result<Self> {
         #[cfg(target_os = "linux")]
         let acl = read_acl(|room| rustix::fs::fgetxattr(file, ACL, room));

@@ -8,7 +8,7 @@ use std::path::Path;
 use rustix::fs::Mode;
 use rustix::process::umask;
 
-use super::facts::Facts;
+use super::facts::FileInfo;
 use crate::platform::types::Readers;
 
 /// The permissions that a file gets once it is whole. Until then only its owner can read it.
@@ -28,15 +28,15 @@ impl Access {
     pub fn plan(
         file: &File,
         readers: Readers,
-        replaced: Option<&Facts>,
-        input: Option<&Facts>,
+        replaced: Option<&FileInfo>,
+        input: Option<&FileInfo>,
     ) -> io::Result<Self> {
-        if let Some(Facts { metadata: old, .. }) = replaced {
+        if let Some(FileInfo { metadata: old, .. }) = replaced {
             _ = fchown(file, Some(old.uid()), Some(old.gid()))
                 .or_else(|_| fchown(file, None, Some(old.gid())));
         }
         let group = file.metadata()?.gid();
-        let like = |model: &Facts| match model.metadata.mode() & 0o777 {
+        let like = |model: &FileInfo| match model.metadata.mode() & 0o777 {
             // With an ACL the group's bits are only a mask, and entries may shut people out.
             mode if model.acl.is_some() => mode & 0o700,
             mode if model.metadata.gid() == group => mode,
@@ -74,7 +74,7 @@ impl Access {
                 }
                 // The group's bits would switch on the entries that came from the folder.
                 Acl::None if fremovexattr(file, ACL).is_ok() => {}
-                Acl::None if Facts::of(file).is_ok_and(|facts| facts.acl.is_none()) => {}
+                Acl::None if FileInfo::of(file).is_ok_and(|facts| facts.acl.is_none()) => {}
                 Acl::None => return,
             }
         }

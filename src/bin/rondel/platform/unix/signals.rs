@@ -121,9 +121,9 @@ impl Interruptions {
 }
 
 /// While it lives, signals wait, so that files can take their names.
-pub struct Held(SigSet);
+pub struct HeldSignals(SigSet);
 
-impl Held {
+impl HeldSignals {
     /// Dies first if a signal has come already. Ctrl-C also kills whatever feeds our pipe, which looks
     /// like the end of the input.
     pub fn signals() -> Self {
@@ -133,7 +133,7 @@ impl Held {
     }
 }
 
-impl Drop for Held {
+impl Drop for HeldSignals {
     fn drop(&mut self) {
         _ = self.0.thread_set_mask();
     }

@@ -5,14 +5,14 @@ use std::io;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
 
-use super::facts::Facts;
+use super::facts::FileInfo;
 use super::files::{close, sync};
 use super::permissions::{Access, has_default_acl};
-use super::signals::{self, Held};
+use super::signals::{self, HeldSignals};
 use crate::platform::temporary::Temporary;
 use crate::platform::types::{Readers, folder_of};
 
-pub struct Staged {
+pub struct StagedFile {
     access: Option<Access>,
     name: Name,
 }
@@ -24,9 +24,9 @@ enum Name {
     Temporary(Temporary),
 }
 
-impl Staged {
+impl StagedFile {
     /// Why the file at `path` could be written beside but not replaced.
-    pub fn obstacle(path: &Path, old: &Facts) -> Option<&'static str> {
+    pub fn obstacle(path: &Path, old: &FileInfo) -> Option<&'static str> {
         let folder = fs::metadata(folder_of(path)).ok()?;
         let me = rustix::process::geteuid().as_raw();
         if folder.mode() & 0o1000 != 0 && ![0, folder.uid(), old.metadata.uid()].contains(&me) {
@@ -59,8 +59,8 @@ impl Staged {
     pub fn create(
         destination: &Path,
         readers: Readers,
-        replaced: Option<&Facts>,
-        input: Option<&Facts>,
+        replaced: Option<&FileInfo>,
+        input: Option<&FileInfo>,
     ) -> io::Result<io::Result<(Self, File)>> {
         let folder = folder_of(destination);
         // Only the mode of its creation lets a default ACL decide who may read a file.
@@ -97,7 +97,7 @@ impl Staged {
     }
 
     /// Gives the file a name, which without `replace` must be free.
-    pub fn publish(self, name: &Path, replace: bool, _: &Held) -> io::Result<()> {
+    pub fn publish(self, name: &Path, replace: bool, _: &HeldSignals) -> io::Result<()> {
         match self.name {
             #[cfg(target_os = "linux")]
             Name::None(file) => link(&file, name, replace),

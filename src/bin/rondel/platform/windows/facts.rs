@@ -13,13 +13,13 @@ use crate::platform::types::Kind;
 const BACKUP_SEMANTICS: u32 = 0x0200_0000;
 const ATTRIBUTE_DIRECTORY: u64 = 0x10;
 
-pub struct Facts {
+pub struct FileInfo {
     pub kind: Kind,
     /// The volume's serial number and the file's index, which no spelling or hard link changes.
     identity: Option<(u64, u64)>,
 }
 
-impl Facts {
+impl FileInfo {
     pub fn of(file: &File) -> io::Result<Self> {
         let (kind, identity) = match (typ(file)?, information(file)) {
             (kind, _) if kind.is_pipe() => (Kind::Pipe, None),

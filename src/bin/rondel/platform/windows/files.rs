@@ -7,7 +7,7 @@ use std::path::Path;
 
 use rondel::pipeline::Source;
 
-use super::facts::{Facts, device};
+use super::facts::{FileInfo, device};
 use crate::platform::types::Kind;
 
 /// Others may read and write an input, but not rename it, so its name keeps meaning this file.
@@ -21,7 +21,7 @@ pub fn open_input(path: &Path) -> io::Result<File> {
 /// An open input, which has this path if it has one, for the pipeline. Given the path, each worker
 /// can have a handle of its own.
 pub fn source(file: &File, path: Option<&Path>) -> io::Result<Source<'static>> {
-    match (Facts::of(file)?.kind, path) {
+    match (FileInfo::of(file)?.kind, path) {
         (Kind::File, Some(path)) => Source::open(path),
         (Kind::File, None) => Source::file(file.try_clone()?),
         _ => Ok(Source::reader(file.try_clone()?)),
@@ -48,7 +48,7 @@ pub fn is_in_memory(_: &Path) -> bool {
 
 /// Flushes to storage whatever has any.
 pub fn sync(file: &File) -> io::Result<()> {
-    if Facts::of(file)?.kind == Kind::File { file.sync_all() } else { Ok(()) }
+    if FileInfo::of(file)?.kind == Kind::File { file.sync_all() } else { Ok(()) }
 }
 
 pub fn close(file: File) -> io::Result<()> {

@@ -7,10 +7,10 @@ mod staging;
 mod streams;
 mod terminal;
 
-pub use facts::Facts;
+pub use facts::FileInfo;
 pub use files::{close, disk_room, is_in_memory, open_input, open_special, reserve, source, sync};
-pub use signals::{Held, Interruptions};
-pub use staging::{Staged, sync_name};
+pub use signals::{HeldSignals, Interruptions};
+pub use staging::{StagedFile, sync_name};
 pub use streams::{
     Stream, descriptor, is_closed_pipe, prepare_output, standard_input, standard_output,
     survive_size_limit, wait_for_input, wait_for_room, write_text,

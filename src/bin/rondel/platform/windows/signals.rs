@@ -21,11 +21,11 @@ pub fn watch() -> io::Result<()> {
 }
 
 /// While it lives, Ctrl-C waits, so that files can take their names.
-pub struct Held {
+pub struct HeldSignals {
     _lock: MutexGuard<'static, ()>,
 }
 
-impl Held {
+impl HeldSignals {
     pub fn signals() -> Self {
         Self { _lock: HELD.lock().unwrap_or_else(PoisonError::into_inner) }
     }
@@ -59,7 +59,7 @@ fn interrupted() {
 
 /// The locks stay held, so that nothing is renamed afterwards.
 fn die() -> ! {
-    let (_held, mut temporaries) = (Held::signals(), temporaries());
+    let (_held, mut temporaries) = (HeldSignals::signals(), temporaries());
     temporaries.fill_with(|| None);
     std::process::exit(STATUS_CONTROL_C_EXIT as i32);
 }

@@ -9,8 +9,8 @@ use std::time::Duration;
 use windows_permissions::constants::{SeObjectType, SecurityInformation};
 use windows_permissions::{LocalBox, SecurityDescriptor, utilities, wrappers};
 
-use super::facts::Facts;
-use super::signals::{self, Held};
+use super::facts::FileInfo;
+use super::signals::{self, HeldSignals};
 use crate::platform::temporary::Temporary;
 use crate::platform::types::{Kind, Readers};
 
@@ -23,14 +23,14 @@ const SHARE_DELETE: u32 = 4;
 /// ERROR_INVALID_FUNCTION and ERROR_NOT_SUPPORTED, as from FAT, which has no ACLs.
 const NO_ACLS: [i32; 2] = [1, 50];
 
-pub struct Staged {
+pub struct StagedFile {
     from_a_pipe: bool,
     name: Temporary,
 }
 
-impl Staged {
+impl StagedFile {
     /// Why the file at `path` could be written beside but not replaced.
-    pub fn obstacle(path: &Path, _: &Facts) -> Option<&'static str> {
+    pub fn obstacle(path: &Path, _: &FileInfo) -> Option<&'static str> {
         if path.metadata().is_ok_and(|metadata| metadata.permissions().readonly()) {
             return Some("is read-only");
         }
@@ -43,8 +43,8 @@ impl Staged {
     pub fn create(
         destination: &Path,
         readers: Readers,
-        replaced: Option<&Facts>,
-        input: Option<&Facts>,
+        replaced: Option<&FileInfo>,
+        input: Option<&FileInfo>,
     ) -> io::Result<io::Result<(Self, File)>> {
         signals::watch()?;
         if destination.file_name().is_some_and(|name| name.to_string_lossy().contains(':')) {
@@ -87,7 +87,7 @@ impl Staged {
     }
 
     /// Gives the file a name, which without `replace` must be free.
-    pub fn publish(self, name: &Path, replace: bool, _: &Held) -> io::Result<()> {
+    pub fn publish(self, name: &Path, replace: bool, _: &HeldSignals) -> io::Result<()> {
         self.name.rename(name, replace)
     }
 }

@@ -11,14 +11,14 @@ use super::{Request, header_file};
 use crate::arguments::named;
 use crate::commands::luks::image::{Scope, WritableImage};
 use crate::failure::{About, Failure, Result};
-use crate::platform::{self, Facts, Kind};
-use crate::secrets::Given;
+use crate::platform::{self, FileInfo, Kind};
+use crate::secrets::SecretSource;
 
 /// A disk that no other program is using.
 pub struct Claimed<'a> {
     pub request: Request<'a>,
     pub name: String,
-    pub facts: Facts,
+    pub facts: FileInfo,
     /// Whether the header that was named is a file that does not exist yet.
     pub header_is_new: bool,
     /// Whether the disk has a partition table, and no partition was named.
@@ -28,7 +28,7 @@ pub struct Claimed<'a> {
 
 impl<'a> Request<'a> {
     pub fn claim(self) -> Result<(Claimed<'a>, InPlace<'static>)> {
-        self.secret.given().map_or(Ok(()), Given::check)?;
+        self.secret.given().map_or(Ok(()), SecretSource::check)?;
         // Whatever partitions show on a disk that is being decrypted are part of its payload.
         let scope = match self.header.is_some_and(has_job_or_is_spent) {
             true => Scope::NamedOrAll(self.partition),
@@ -71,7 +71,7 @@ impl<'a> Request<'a> {
 
 /// Any problem with the header's file is reported later, when the file is opened for good.
 fn has_job_or_is_spent(path: &Path) -> bool {
-    Facts::at(path).is_ok_and(|facts| facts.kind.holds_data())
+    FileInfo::at(path).is_ok_and(|facts| facts.kind.holds_data())
         && Header::open(path).is_ok_and(|header| header.unfinished().is_some() || header.is_spent())
 }
 
@@ -80,12 +80,12 @@ fn has_job_or_is_spent(path: &Path) -> bool {
 fn is_within(
     path: &Path,
     bytes: Range<u64>,
-    (disk, disk_facts, section): (&Disk, &Facts, Option<Range<u64>>),
+    (disk, disk_facts, section): (&Disk, &FileInfo, Option<Range<u64>>),
 ) -> bool {
     let described = match named(Some(path)) {
-        Some(path) => Facts::at(path).map(|facts| (facts, fs::metadata(path))),
+        Some(path) => FileInfo::at(path).map(|facts| (facts, fs::metadata(path))),
         None => {
-            platform::standard_input().and_then(|file| Ok((Facts::of(&file)?, file.metadata())))
+            platform::standard_input().and_then(|file| Ok((FileInfo::of(&file)?, file.metadata())))
         }
     };
     let Ok((facts, metadata)) = described else { return false };

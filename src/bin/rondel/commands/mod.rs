@@ -11,6 +11,7 @@ pub mod inspect;
 pub mod keygen;
 pub mod luks;
 pub mod man;
+mod opening;
 mod salvage;
 pub mod selftest;
 pub mod verify;

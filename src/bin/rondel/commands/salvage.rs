@@ -7,7 +7,7 @@ use rondel::pipeline::Source;
 use rondel::stream::Salvager;
 use zeroize::Zeroizing;
 
-use super::decrypt;
+use super::opening;
 use crate::arguments::CommonOptions;
 use crate::console;
 use crate::failure::{About, Failure, Result};
@@ -23,7 +23,7 @@ pub fn run(
     common: &CommonOptions,
 ) -> Result {
     let (total, shown) = (input.source.remaining(), !common.quiet && !target.is_terminal());
-    let (input, mut salvager) = decrypt::open(input, keyring, |mut source, secret| {
+    let (input, mut salvager) = opening::open(input, keyring, |mut source, secret| {
         source.plan(common.cache);
         Salvager::seeking(Counted { source, progress: Some(Progress::new(shown, total)) }, secret)
     })?;

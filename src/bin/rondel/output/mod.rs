@@ -1,9 +1,10 @@
 //! The output: all of it or nothing, and never over an input.
 
-mod commit;
+mod pair;
+mod sealed;
 mod target;
 mod writer;
 
-pub use commit::finish_pair;
+pub use pair::finish_pair;
 pub use target::Target;
 pub use writer::{Content, Output};

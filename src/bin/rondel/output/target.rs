@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf, is_separator};
 
 use rondel::storage::Destination;
 
-use super::commit::Pending;
+use super::sealed::Pending;
 use super::writer::{Content, Output, binary_to_terminal};
 use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Write};
 use rondel::pipeline::Job;
 use rondel::storage::{Cache, Destination};
 
-use super::commit::{Pending, Sealed};
+use super::sealed::{Pending, Sealed};
 use crate::failure::{About, Failure, Result};
 use crate::platform::{self, HeldSignals};
 

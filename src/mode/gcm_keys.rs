@@ -153,16 +153,9 @@ impl GcmKeys<'_> {
         })
     }
 
-    /// The counter block that masks the tag (SP 800-38D, 7.1, step 2), for a checked nonce.
     #[inline]
     pub(super) fn j0(&self, nonce: &[u8]) -> Counter {
-        nonce.try_into().map_or_else(|_| self.hashed_j0(nonce), j0_of_96_bit_nonce)
-    }
-
-    #[inline(never)]
-    fn hashed_j0(&self, nonce: &[u8]) -> Counter {
-        let bits = 8 * nonce.len() as u128;
-        Counter { block: self.absorb(self.absorb(0, nonce), &bits.to_be_bytes()), secret: true }
+        j0(nonce, |hash, data| self.absorb(hash, data))
     }
 
     /// A given tag as an integer.
@@ -171,21 +164,45 @@ impl GcmKeys<'_> {
         if tag.len() != self.tag_len {
             return Err(Error::TagLengthMismatch { expected: self.tag_len, found: tag.len() });
         }
-        let short = |_| tag.iter().fold(0, |value, &byte| value << 8 | u128::from(byte));
-        Ok(tag.try_into().map_or_else(short, u128::from_be_bytes))
+        Ok(tag_value(tag))
     }
 
     #[inline]
     pub(crate) fn compare_tags(&self, computed: u128, given: u128) -> Result<(), Error> {
-        let computed = match self.tag_len {
-            16 => computed,
-            len => {
-                core::hint::cold_path();
-                computed >> (8 * (16 - len))
-            }
-        };
-        if super::secrets_equal(computed, given) { Ok(()) } else { Err(Error::Authentication) }
+        compare_tags(computed, given, self.tag_len)
     }
+}
+
+/// A tag of up to 16 bytes as a big-endian integer.
+#[inline]
+pub(crate) fn tag_value(tag: &[u8]) -> u128 {
+    let short = |_| tag.iter().fold(0, |value, &byte| value << 8 | u128::from(byte));
+    tag.try_into().map_or_else(short, u128::from_be_bytes)
+}
+
+/// Compares the first `tag_len` bytes of a `computed` tag with the [`tag_value`] of a `given` one.
+#[inline]
+pub(crate) fn compare_tags(computed: u128, given: u128, tag_len: usize) -> Result<(), Error> {
+    let computed = match tag_len {
+        16 => computed,
+        len => {
+            core::hint::cold_path();
+            computed >> (8 * (16 - len))
+        }
+    };
+    if super::secrets_equal(computed, given) { Ok(()) } else { Err(Error::Authentication) }
+}
+
+/// The counter block that masks the tag (SP 800-38D, 7.1, step 2), for a checked nonce. `absorb` adds
+/// bytes, padded to whole blocks, to a GHASH value.
+#[inline(always)]
+pub(crate) fn j0(nonce: &[u8], absorb: impl Fn(u128, &[u8]) -> u128) -> Counter {
+    #[inline(never)]
+    fn hashed(nonce: &[u8], absorb: impl Fn(u128, &[u8]) -> u128) -> Counter {
+        let bits = 8 * nonce.len() as u128;
+        Counter { block: absorb(absorb(0, nonce), &bits.to_be_bytes()), secret: true }
+    }
+    nonce.try_into().map_or_else(|_| hashed(nonce, absorb), j0_of_96_bit_nonce)
 }
 
 #[inline(always)]

@@ -25,7 +25,9 @@ pub use gcm::Gcm;
 pub use gcm_incremental::{GcmEncryptor, GcmUnverifiedDecryptor};
 pub(crate) use gcm_keys::GcmKeys;
 #[cfg(feature = "rustcrypto")]
-pub(crate) use gcm_keys::{MAX_HASHED_LEN, MAX_PLAINTEXT_LEN, check_lengths, check_nonce};
+pub(crate) use gcm_keys::{
+    MAX_HASHED_LEN, MAX_PLAINTEXT_LEN, check_lengths, check_nonce, compare_tags, j0, tag_value,
+};
 #[cfg(feature = "wide")]
 pub use rijndael::Rijndael;
 pub(crate) use schedule::Schedule;

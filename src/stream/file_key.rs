@@ -32,6 +32,9 @@ pub struct FileKey {
 }
 
 impl FileKey {
+    /// The length limit of a wrapped key, which is 64 KiB.
+    pub const MAX_WRAPPED_LEN: usize = wrapped::MAX_WRAPPED_LEN;
+
     /// Draws a key of 32 bytes, and has `wrap` make what the header is to hold of it.
     ///
     /// That must be 1 byte to 64 KiB, and must not show the key as it is, in hex or in base64.

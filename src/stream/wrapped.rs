@@ -12,7 +12,7 @@ pub(super) const MAGIC: [u8; 8] = *b"RONDELWK";
 const VERSION: u8 = 1;
 /// The bytes before the wrapped key.
 pub(super) const FIXED_LEN: usize = 13;
-const MAX_WRAPPED_LEN: usize = 64 << 10;
+pub(super) const MAX_WRAPPED_LEN: usize = 64 << 10;
 
 pub(super) fn header(key: &[u8; 32], wrapped: &[u8]) -> Result<Vec<u8>, Error> {
     match wrapped.len() {

@@ -14,7 +14,8 @@ fn wanted<V: Vector>(blocks: usize) -> usize {
     match blocks {
         ..256 => blocks.min(batch_blocks::<V>() + 1),
         // For good, so that a whole Ethernet packet is reduced once.
-        usize::MAX => MAX_POWERS.min(if V::LANES == 1 { 100 } else { 132 }),
+        usize::MAX if V::LANES == 1 => MAX_POWERS.min(100),
+        usize::MAX => MAX_POWERS,
         _ => {
             if V::LANES == 4 {
                 68

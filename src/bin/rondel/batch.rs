@@ -8,7 +8,7 @@ use crate::arguments::named;
 use crate::console;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::platform::{FileInfo, folder_of};
-use crate::secrets::{Keyring, SecretSource};
+use crate::secrets::Keyring;
 
 const EXTENSION: &str = "enc";
 
@@ -30,9 +30,7 @@ pub type Pair = (Option<PathBuf>, Option<PathBuf>);
 
 impl Batch {
     /// Refuses, before any work, outputs that would replace each other or an input.
-    pub fn pairs(&self, encrypting: bool, secret: Option<SecretSource<'_>>) -> Result<Vec<Pair>> {
-        // If it names nothing, the inputs may be the other words of a passphrase.
-        secret.map_or(Ok(()), SecretSource::check)?;
+    pub fn pairs(&self, encrypting: bool) -> Result<Vec<Pair>> {
         let Some(folder) = &self.output_dir else {
             if self.inputs.len() > 1 {
                 return Err(Failure::usage("several inputs need --output-dir"));
@@ -119,7 +117,6 @@ pub fn run(
     mut keyring: Keyring<'_>,
     mut work: impl FnMut(Option<&Path>, Option<&Path>, &mut Keyring<'_>) -> Result,
 ) -> Result {
-    keyring.options().given().map_or(Ok(()), SecretSource::check)?;
     let mut failures = Vec::new();
     for (input, output) in pairs {
         match work(input.as_deref(), output.as_deref(), &mut keyring) {

@@ -7,24 +7,33 @@ use crate::backend::{Backend, HashKey, HashSeed, Powers, Wiped};
 use crate::compat::aes::Block;
 use crate::compat::ctr::{Ctr32BE, CtrCore};
 use crate::error::Error;
-use crate::mode::{check_lengths, check_nonce, secrets_equal};
+use crate::mode::{check_lengths, check_nonce, compare_tags, j0, tag_value};
 
-/// GHASH of both texts, each padded to whole blocks, and then of their lengths.
+/// Adds `data`, padded to whole blocks, to the GHASH value `hash`.
+fn absorb(
+    cipher: &impl BlockCipherEncrypt<BlockSize = U16>,
+    key: &HashKey,
+    hash: u128,
+    data: &[u8],
+) -> u128 {
+    let (backend, spare) = (Backend::best(), &mut Powers::new());
+    let powers = key.powers(data.len() / 16 + 1, spare, |blocks, powers| {
+        let mut h = Wiped::new(Block::default());
+        cipher.encrypt_block(&mut h);
+        backend.powers(HashSeed::Given(&h.0), blocks, powers);
+    });
+    backend.hash(powers, hash, data)
+}
+
+/// GHASH of the associated data and the ciphertext, and then of their lengths.
 fn hash(
     cipher: &impl BlockCipherEncrypt<BlockSize = U16>,
     key: &HashKey,
     texts: [&[u8]; 2],
 ) -> u128 {
-    let (backend, spare) = (Backend::best(), &mut Powers::new());
-    let blocks = texts[0].len().max(texts[1].len()) / 16 + 1;
-    let powers = key.powers(blocks, spare, |blocks, powers| {
-        let mut h = Wiped::new(Block::default());
-        cipher.encrypt_block(&mut h);
-        backend.powers(HashSeed::Given(&h.0), blocks, powers);
-    });
     let lengths = texts.map(|text| (8 * text.len() as u64).to_be_bytes());
     let parts = [texts[0], texts[1], lengths.as_flattened()];
-    parts.iter().fold(0, |hash, part| backend.hash(powers, hash, part))
+    parts.iter().fold(0, |hash, part| absorb(cipher, key, hash, part))
 }
 
 /// The keystream for the data, and the mask of the tag.
@@ -36,11 +45,8 @@ fn begin<'a, C: BlockCipherEncrypt<BlockSize = U16>>(
 ) -> Result<(Ctr32BE<&'a C>, Wiped<[u8; 16]>), Error> {
     check_nonce(nonce)?;
     check_lengths(aad as u64, data as u64)?;
-    let mut j0 = Wiped::new(1u128.to_be_bytes());
-    match nonce.len() {
-        12 => j0[..12].copy_from_slice(nonce),
-        _ => *j0 = hash(cipher, key, [&[], nonce]).to_be_bytes(),
-    }
+    let j0 =
+        Wiped::new(j0(nonce, |hash, data| absorb(cipher, key, hash, data)).block.to_be_bytes());
     let mut keystream = Ctr32BE::from_core(CtrCore::inner_iv_init(cipher, (&*j0).into()));
     let mut mask = Wiped::new([0; 16]);
     keystream.apply_keystream(&mut *mask);
@@ -70,10 +76,7 @@ pub(super) fn open(
 ) -> Result<(), Error> {
     let (mut keystream, mask) = begin(cipher, key, nonce, [aad.len(), buf.len()])?;
     let computed = hash(cipher, key, [aad, buf.get_in()]) ^ u128::from_be_bytes(*mask);
-    let given = tag.iter().fold(0, |value, &byte| value << 8 | u128::from(byte));
-    if !secrets_equal(computed >> (8 * (16 - tag.len())), given) {
-        return Err(Error::Authentication);
-    }
+    compare_tags(computed, tag_value(tag), tag.len())?;
     keystream.apply_keystream_inout(buf);
     Ok(())
 }

@@ -96,6 +96,18 @@ impl PlannedJob {
         write_job(document, self.json.clone(), self.unlocked_job.job.clone())
     }
 
+    /// Writes the job into `header`, the bytes of a new header from which `document` was read. Returns the
+    /// length of that header's two copies.
+    pub(super) fn write_into(
+        &self,
+        header: &mut [u8],
+        document: &Document<'_>,
+    ) -> io::Result<usize> {
+        let copies = document.draft(&self.json(document))?.copies()?;
+        header[..copies.len()].copy_from_slice(&copies);
+        Ok(copies.len())
+    }
+
     /// Call this once the job is in the header of `locked`.
     pub(super) fn into_conversion(self, locked: LockedDisk<'_>) -> Conversion<'_> {
         Conversion::new(locked, Some((self.unlocked_job, self.state)))

@@ -48,15 +48,14 @@ impl<'a> InPlace<'a> {
         let new_job = NewJob { json, work: Work::Encrypt, old, new, moved };
         let mut planned = new_job.plan(&blank, size, vec![keys.key], keys.backend)?;
         planned.unlocked_job.job.extension["grown"] = json!(grows);
-        let copies = blank.draft(&planned.json(&blank))?.copies()?;
-        header[..copies.len()].copy_from_slice(&copies);
+        let copies_len = planned.write_into(&mut header, &blank)?;
 
         let lock = locks::job(&*self.disk, &blank.header().uuid)?;
         self.undo_growth()?;
         let disk = self.disk;
         disk.reserve(if grows { staging::grown_size(size, shift) } else { size })?;
         let staged = staging::stage(&*disk, header, size, shift, grows)?;
-        staged.install(&*disk, &planned.unlocked_job, copies.len())?;
+        staged.install(&*disk, &planned.unlocked_job, copies_len)?;
         staging::discard(&*disk, &planned.unlocked_job.job)?;
         let document = Document::load(Arc::clone(&disk))?;
         Ok(planned.into_conversion(LockedDisk { document, disk, detached: false, _lock: lock }))
@@ -80,8 +79,7 @@ impl<'a> InPlace<'a> {
         let (mut header, keys) = format.start_of_header(passphrase, format.header_len(), 0)?;
         let blank = Document::load(Arc::new(InMemory(header.clone())))?;
         self.encrypt_under(&blank, &keys, |planned| {
-            let copies = blank.draft(&planned.json(&blank))?.copies()?;
-            header[..copies.len()].copy_from_slice(&copies);
+            planned.write_into(&mut header, &blank)?;
             save(&mut Cursor::new(header).chain(Noise::new()?).take(format.header_len()))
         })
     }

@@ -43,10 +43,8 @@ impl Args {
     pub fn run(self) -> Result {
         let wanted = (!self.salvage)
             .then(|| self.offset..self.offset.saturating_add(self.length.unwrap_or(u64::MAX)));
-        let (pairs, keyring) = (
-            self.files.pairs(false, self.secret.given())?,
-            self.secret.keyring(false, &self.common)?,
-        );
+        let keyring = self.secret.keyring(false, &self.common)?;
+        let pairs = self.files.pairs(false)?;
         batch::run(&pairs, keyring, |input, output, keyring| {
             one(input, output, keyring, &self.common, wanted.clone())
         })

@@ -46,10 +46,8 @@ impl Args {
         Secret::passphrase("any").and_then(|secret| secret.with_cost(memory, passes)).map_err(|_| {
             Failure::usage("the limits are 32KiB to 1GiB for --argon2-memory, and 1 to 16 for --argon2-passes")
         })?;
-        let (pairs, keyring) = (
-            self.files.pairs(!self.decrypt, self.secret.given())?,
-            self.secret.keyring(!self.decrypt, common)?,
-        );
+        let keyring = self.secret.keyring(!self.decrypt, common)?;
+        let pairs = self.files.pairs(!self.decrypt)?;
         batch::run(&pairs, keyring, |input, output, keyring| match self.decrypt {
             true => decrypt::one(input, output, keyring, common, Some(0..u64::MAX)),
             false => self.one(input, output, keyring),

@@ -93,6 +93,9 @@ impl KeyOrPassphrase {
         encrypting: bool,
         common: &'a CommonOptions,
     ) -> Result<Keyring<'a>> {
+        // If the option names nothing, the inputs may be the other words of a passphrase. So this comes
+        // before any message that names an input.
+        self.given().map_or(Ok(()), SecretSource::check)?;
         match (encrypting, &self.wrap_with, &self.unwrap_with) {
             (true, None, Some(_)) => Err(Failure::usage("to encrypt, use --wrap-with")),
             (false, Some(_), None) => Err(Failure::usage("to decrypt, use --unwrap-with")),

@@ -4,12 +4,13 @@ use std::io::{self, Read, Write};
 use std::process::{Command, Stdio};
 use std::thread;
 
+use rondel::stream::FileKey;
 use zeroize::Zeroizing;
 
 use crate::failure::{Failure, name_of};
 
-/// More than this shows that the output is too long.
-const MOST_READ: usize = (64 << 10) + 1;
+/// One byte more than any valid output, so that the library can tell that it is too long.
+const MAX_OUTPUT_LEN: usize = FileKey::MAX_WRAPPED_LEN + 1;
 
 /// A program and its arguments.
 #[derive(Clone)]
@@ -42,18 +43,18 @@ impl ExternalCommand {
         let (mut stdin, stdout) =
             (child.stdin.take().expect("it is piped"), child.stdout.take().expect("it is piped"));
         // It never moves in memory, so that it can be wiped.
-        let mut output = Zeroizing::new(Vec::with_capacity(MOST_READ + 32));
+        let mut output = Zeroizing::new(Vec::with_capacity(MAX_OUTPUT_LEN + 32));
         thread::scope(|scope| {
             // A program that does not read its input shows by its output.
             thread::Builder::new().spawn_scoped(scope, move || _ = stdin.write_all(input))?;
-            let read = stdout.take(MOST_READ as u64).read_to_end(&mut output);
-            if !matches!(read, Ok(..MOST_READ)) {
+            let read = stdout.take(MAX_OUTPUT_LEN as u64).read_to_end(&mut output);
+            if !matches!(read, Ok(..MAX_OUTPUT_LEN)) {
                 _ = child.kill();
             }
             read
         })?;
         match child.wait()? {
-            status if status.success() || output.len() == MOST_READ => {
+            status if status.success() || output.len() == MAX_OUTPUT_LEN => {
                 Ok(std::mem::take(&mut *output))
             }
             status => Err(failure(self.name(), format!("failed ({status})")).into()),

@@ -103,7 +103,7 @@ impl<'a, V: Vector, const DECRYPT: bool, const CTR: bool> WideCipher<'a, V, DECR
     }
 
     /// What goes into the rounds for this `input`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn start(counters: &mut Option<Counters<V>>, input: Pair<V>) -> Pair<V> {
         match counters {
             Some(counters) => counters.next(),
@@ -112,7 +112,7 @@ impl<'a, V: Vector, const DECRYPT: bool, const CTR: bool> WideCipher<'a, V, DECR
     }
 
     /// The output for this `input`, from the `state` after the rounds.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn finish(state: Pair<V>, input: Pair<V>) -> Pair<V> {
         let [a, b] = arranged(if Self::ALTERNATE { alternate::joined(state) } else { state });
         if CTR { [a ^ input[0], b ^ input[1]] } else { [a, b] }

@@ -14,7 +14,8 @@ use crate::support::buffer::Buffer;
 /// Anything else, such as a pipe, gets the bytes as they come.
 ///
 /// **Call [`finish`](Self::finish)**, or [`Job::run_into`](crate::pipeline::Job::run_into), which
-/// does. Until then the last few MiB may be unwritten, whatever `flush` says.
+/// does. Until then the last few MiB may be unwritten. `flush` writes them too, but leaves the file's own
+/// position unspecified.
 pub struct Destination {
     file: File,
     /// Where the output began, if it can go by position.
@@ -194,7 +195,13 @@ impl Write for Destination {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        Ok(())
+        let mut outcome = self.behind.as_mut().map_or(Ok(()), WriteBehind::flush);
+        // A hole at the end is not part of the file until the file has that length.
+        if self.holes && outcome.is_ok() && self.file.metadata()?.len() < self.position() {
+            outcome = self.file.set_len(self.position());
+        }
+        self.failed |= outcome.is_err();
+        outcome
     }
 }
 

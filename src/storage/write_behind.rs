@@ -174,12 +174,18 @@ impl WriteBehind {
         self.send(Request { buffer: mem::replace(buffer, other), filled, offset }).map(|()| true)
     }
 
-    /// Writes all that it has taken, and leaves none of it in the cache.
-    pub fn finish(&mut self) -> io::Result<()> {
+    /// Returns once all that it has taken is in the file.
+    pub fn flush(&mut self) -> io::Result<()> {
         let mut outcome = self.current.take().map_or(Ok(()), |request| self.send(request));
         while self.in_flight > 0 {
             outcome = outcome.and(self.collect().map(drop));
         }
+        outcome
+    }
+
+    /// Flushes, and leaves none of the output in the cache.
+    pub fn finish(&mut self) -> io::Result<()> {
+        let mut outcome = self.flush();
         // The two partial blocks at the ends are not worth a sync.
         if self.shared.cached.load(Ordering::Relaxed) >= 2 * BLOCK as u64 {
             outcome = outcome.and_then(|()| self.shared.empty_cache(self.position));

@@ -29,11 +29,11 @@ impl Sbox {
     /// assert_eq!(Sbox::parse(text.as_bytes(), None), Ok(Sbox::aes()));
     /// ```
     pub fn parse(file: &[u8], format: Option<SboxFormat>) -> Result<Self, ParseError> {
-        table(file, format).map(Self).map_err(ParseError)
+        table(file, format).map(Self)
     }
 }
 
-fn table(file: &[u8], format: Option<SboxFormat>) -> Result<[u8; 256], String> {
+fn table(file: &[u8], format: Option<SboxFormat>) -> Result<[u8; 256], ParseError> {
     // No text of 256 bytes has room for 256 values.
     let is_text = |text: &str| file.len() != 256 || text::is_plain(text);
     let values = match (format, text::decode(file)) {
@@ -41,18 +41,18 @@ fn table(file: &[u8], format: Option<SboxFormat>) -> Result<[u8; 256], String> {
         (_, Some(text)) if format.is_some() || is_text(&text) => values(&text, format)?,
         (None, _) if file.len() == 256 => file.to_vec(),
         _ => {
-            return Err(format!(
+            return Err(ParseError::new(format!(
                 "{} bytes that are not UTF-8 or UTF-16 text; a raw S-box has 256",
                 file.len()
-            ));
+            )));
         }
     };
-    values
-        .try_into()
-        .map_err(|values: Vec<u8>| format!("{} values, where an S-box has 256", values.len()))
+    values.try_into().map_err(|values: Vec<u8>| {
+        ParseError::new(format!("{} values, where an S-box has 256", values.len()))
+    })
 }
 
-fn values(text: &str, format: Option<SboxFormat>) -> Result<Vec<u8>, String> {
+fn values(text: &str, format: Option<SboxFormat>) -> Result<Vec<u8>, ParseError> {
     let text = without_comments(text);
     let array = longest_group(&text, "{[", "}]").or_else(|| longest_group(&text, "(", ")"));
     let separator = |c: char| c.is_whitespace() || ",;:|&{}[]()\"'".contains(c);
@@ -68,7 +68,7 @@ fn values(text: &str, format: Option<SboxFormat>) -> Result<Vec<u8>, String> {
     let two_readings =
         whole_bytes && words.len() == 256 && bare().any(|word| !word.starts_with('0'));
     if format.is_none() && !hex && array.is_none() && two_readings {
-        return Err("the values could be hex or decimal; say which with --format".into());
+        return Err(ParseError::of_format("the values could be hex or decimal"));
     }
 
     let mut values = Vec::new();
@@ -92,7 +92,7 @@ fn values(text: &str, format: Option<SboxFormat>) -> Result<Vec<u8>, String> {
                 "is not a number".into()
             };
             let shown: String = word.chars().take(24).collect();
-            format!("{shown:?}, at index {}, {fault}", values.len())
+            ParseError::new(format!("{shown:?}, at index {}, {fault}", values.len()))
         })?);
     }
     Ok(values)

@@ -46,21 +46,22 @@ impl Key {
     /// must not become a 32-byte key.
     pub fn parse(file: &[u8], format: Option<Format>) -> Result<Self, ParseError> {
         let (bytes, format) = match (format, text::decode(file)) {
-            _ if file.is_empty() => (Err("the key file is empty".into()), Format::Raw),
-            (Some(Format::Hex), None) => (Err("the key file is not text".into()), Format::Hex),
-            (Some(Format::Hex), Some(text)) => (hex(&text), Format::Hex),
+            _ if file.is_empty() => return Err(ParseError::new("the key file is empty")),
+            (Some(Format::Hex), None) => return Err(ParseError::new("the key file is not text")),
+            (Some(Format::Hex), Some(text)) => (hex(&text).map_err(ParseError::new)?, Format::Hex),
             (None, Some(text)) if text::is_plain(&text) => {
-                let advice = "a key in text must be hex (see `rondel keygen`, and --key-format)";
-                (hex(&text).map_err(|cause| format!("{cause}; {advice}")), Format::Hex)
+                let not_hex =
+                    |cause| ParseError::of_format(format!("{cause}; a key in text must be hex"));
+                (hex(&text).map_err(not_hex)?, Format::Hex)
             }
-            _ => (Ok(file.to_vec().into()), Format::Raw),
+            _ => (file.to_vec().into(), Format::Raw),
         };
-        Ok(Self { bytes: bytes.map_err(ParseError)?, format })
+        Ok(Self { bytes, format })
     }
 
     /// A key from hex text, such as an argument's.
     pub fn from_hex(text: &str) -> Result<Self, ParseError> {
-        Ok(Self { bytes: hex(text).map_err(ParseError)?, format: Format::Hex })
+        Ok(Self { bytes: hex(text).map_err(ParseError::new)?, format: Format::Hex })
     }
 
     /// The format that the key was read in.
@@ -87,7 +88,7 @@ pub(super) fn read_small(reader: impl Read) -> io::Result<Zeroizing<Vec<u8>>> {
     let mut bytes = Zeroizing::new(Vec::with_capacity(MAX_FILE_LEN + 1));
     if reader.take(MAX_FILE_LEN as u64 + 1).read_to_end(&mut bytes)? > MAX_FILE_LEN {
         let cause = "over 64 KiB, which is too large for a key or passphrase file";
-        return Err(ParseError(cause.into()).into());
+        return Err(ParseError::new(cause).into());
     }
     Ok(bytes)
 }

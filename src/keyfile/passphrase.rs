@@ -64,12 +64,11 @@ impl Passphrase {
 
     /// Takes the first line of UTF-8, UTF-16 or UTF-32 text. It must not be empty.
     pub fn parse(file: &[u8]) -> Result<Self, ParseError> {
-        let refusal = |cause: &str| ParseError(cause.into());
         let file = text::decode(file).ok_or_else(|| {
-            refusal("the passphrase is not UTF-8 or UTF-16 text; save it as UTF-8")
+            ParseError::new("the passphrase is not UTF-8 or UTF-16 text; save it as UTF-8")
         })?;
         match file.find(['\r', '\n']).unwrap_or(file.len()) {
-            0 => Err(refusal("the passphrase, the file's first line, is empty")),
+            0 => Err(ParseError::new("the passphrase, the file's first line, is empty")),
             len => Ok(Self { file, len }),
         }
     }

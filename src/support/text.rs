@@ -5,14 +5,33 @@ use std::string::String;
 
 use zeroize::Zeroizing;
 
-/// Why a key file, a passphrase file or an S-box could not be read. It is one line, and of a secret
-/// gives a place in the file but never its content.
+/// Why a key file, a passphrase file or an S-box could not be read. The message is one line. For a
+/// secret, it gives a position in the file, but never the content.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ParseError(pub(crate) String);
+pub struct ParseError {
+    message: String,
+    is_format_in_doubt: bool,
+}
+
+impl ParseError {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into(), is_format_in_doubt: false }
+    }
+
+    /// For a file whose format had to be guessed, and may have been guessed wrongly.
+    pub(crate) fn of_format(message: impl Into<String>) -> Self {
+        Self { is_format_in_doubt: true, ..Self::new(message) }
+    }
+
+    /// Whether the file might be read if its format were given instead of detected.
+    pub fn is_format_in_doubt(&self) -> bool {
+        self.is_format_in_doubt
+    }
+}
 
 impl fmt::Display for ParseError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        f.write_str(&self.message)
     }
 }
 

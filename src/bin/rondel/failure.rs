@@ -37,6 +37,12 @@ impl Failure {
         Self { kind: Kind::Data, ..Self::file(name, cause) }
     }
 
+    /// A file that could not be parsed. `hint` says how to name its format, in case that would help.
+    pub fn parse(name: impl Display, error: &rondel::ParseError, hint: &str) -> Self {
+        let failure = Self::file(name, error);
+        if error.is_format_in_doubt() { failure.hint(hint) } else { failure }
+    }
+
     pub fn usage(cause: impl Display) -> Self {
         Self { kind: Kind::Usage, message: cause.to_string(), is_bad_sector: false }
     }

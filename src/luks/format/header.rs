@@ -200,7 +200,17 @@ impl Header {
         self.spec().map(drop)
     }
 
-    pub(in crate::luks) fn spec(&self) -> Result<(CipherSpec, &Digest), Error> {
+    /// Like [`check_supported`](Self::check_supported), but only for the way in which the payload is stored.
+    /// That is all that matters to someone who has the volume key, and does not check it against the header.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unsupported`], for example for integrity protection or another cipher.
+    pub fn check_payload_format(&self) -> Result<(), Error> {
+        self.cipher_spec().map(drop)
+    }
+
+    fn cipher_spec(&self) -> Result<CipherSpec, Error> {
         if let Some(unsupported_reason) = &self.unsupported_reason {
             return Err(Error::Unsupported(unsupported_reason.clone()));
         }
@@ -210,7 +220,11 @@ impl Header {
                 "the cipher \"cipher_null\", which does not encrypt".into(),
             ));
         }
-        let spec = CipherSpec::named(&self.cipher)?;
+        CipherSpec::named(&self.cipher)
+    }
+
+    pub(in crate::luks) fn spec(&self) -> Result<(CipherSpec, &Digest), Error> {
+        let spec = self.cipher_spec()?;
         let digest =
             self.digest.as_ref().ok_or(Error::Damaged("no digest covers the payload".into()))?;
         digest.kdf.work(digest.value.len())?;

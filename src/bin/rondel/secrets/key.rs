@@ -7,7 +7,7 @@ use rondel::keyfile::{Format, Key};
 use super::given::{SecretSource, SourceKind};
 use super::prompt::Purpose;
 use crate::arguments::one_of;
-use crate::failure::{About, Failure, Result};
+use crate::failure::{Failure, Result};
 
 pub(super) const FORMATS: [(&str, Format); 2] = [("raw", Format::Raw), ("hex", Format::Hex)];
 
@@ -21,7 +21,13 @@ pub(super) fn load_key<T>(
     set_up: impl FnOnce(&[u8]) -> std::result::Result<T, rondel::Error>,
 ) -> Result<T> {
     let (name, bytes) = given.read(MAX_FILE_LEN, Purpose::Existing("use", "the key"))?;
-    let key = Key::parse(&bytes, format).about(&name)?;
+    let key = Key::parse(&bytes, format).map_err(|error| {
+        Failure::parse(
+            &name,
+            &error,
+            "`rondel keygen` makes one, and --key-format raw takes any bytes",
+        )
+    })?;
     set_up(&key).map_err(|error| {
         let failure = Failure::file(&name, error);
         match (error, key.format()) {

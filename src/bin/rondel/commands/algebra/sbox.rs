@@ -6,7 +6,7 @@ use serde_json::json;
 use super::notation::{Notation, bytes, list, wrapped};
 use crate::arguments::one_of;
 use crate::console::print;
-use crate::failure::{About, Result};
+use crate::failure::{About, Failure, Result};
 use crate::input::{self, read_small};
 
 const FORMATS: [(&str, SboxFormat); 3] =
@@ -95,6 +95,7 @@ impl Args {
         let Some(path) = &self.file else { return Ok(Sbox::aes()) };
         let ((name, file), mut bytes) = (input::open(Some(path))?, Vec::new());
         read_small(file, 1 << 20, "pasted S-box", &mut bytes).about(&name)?;
-        Sbox::parse(&bytes, self.format).about(name)
+        Sbox::parse(&bytes, self.format)
+            .map_err(|error| Failure::parse(name, &error, "say which with --format"))
     }
 }

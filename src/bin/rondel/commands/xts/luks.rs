@@ -41,12 +41,16 @@ impl Claim<'_> {
         let cipher = header.cipher().split(':').next().unwrap_or_default();
         let short =
             cipher == "aes-xts-plain" && input.source.remaining().is_some_and(|len| len <= 2 << 40);
-        match header.check_finished() {
+        let is_usable = if header.unfinished().is_some() {
+            header.check_finished()
+        } else {
+            header.check_payload_format()
+        };
+        match is_usable {
             _ if cipher != "aes-xts-plain64" && !short => {
                 return refusal(format!("has the cipher {:?}", header.cipher()));
             }
-            Err(error) if !matches!(&error, luks::Error::Unsupported(what) if what.starts_with("the hash")) =>
-            {
+            Err(error) => {
                 return refusal(format!("is {error}"));
             }
             _ if size != self.sectors.size() as u64 => {

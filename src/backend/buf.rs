@@ -80,7 +80,7 @@ impl<'a> Buf<'a> {
 
     #[inline(always)]
     pub fn input(&self) -> &[u8] {
-        // SAFETY: by the invariant; the borrow of `self` rules out writes through `output`.
+        // SAFETY: the type's invariant makes the pointer valid for `len` bytes, and the borrow of `self` rules out writes through `output`.
         unsafe { slice::from_raw_parts(self.input, self.len) }
     }
 
@@ -91,7 +91,7 @@ impl<'a> Buf<'a> {
 
     #[inline(always)]
     pub fn into_output(self) -> &'a mut [u8] {
-        // SAFETY: by the invariant; `self` is consumed, so the input is not read meanwhile.
+        // SAFETY: the type's invariant makes the pointer valid for `len` bytes. `self` is consumed, so the input is not read meanwhile.
         unsafe { slice::from_raw_parts_mut(self.output, self.len) }
     }
 

@@ -8,7 +8,7 @@ use core::any::TypeId;
 ///
 /// # Safety
 ///
-/// It must be that.
+/// The type has no padding, and every bit pattern is valid.
 pub(crate) unsafe trait Concrete: 'static {}
 
 /// Defines a tuple struct without parameters, which is therefore [`Concrete`].
@@ -18,7 +18,7 @@ macro_rules! concrete {
         pub struct $name($field);
 
         #[allow(unsafe_code)]
-        // SAFETY: it is defined just above, without parameters.
+        // SAFETY: the function is defined just above, and has no parameters.
         unsafe impl crate::backend::Concrete for $name {}
     };
 }

@@ -71,7 +71,7 @@ pub(crate) struct HashKey {
     used: AtomicU8,
 }
 
-// SAFETY: `state` guards the cell, as its comment says.
+// SAFETY: `state` lets one thread write the cell once, and lets others read it only afterwards.
 unsafe impl Sync for HashKey {}
 
 // A panic while filling leaves the cell unread for good.

@@ -95,7 +95,7 @@ impl Drop for Powers {
         if self.count > 0 {
             for table in &mut self.tables {
                 let used = &mut table[MAX_POWERS - self.count..MAX_POWERS];
-                // SAFETY: it writes that slice. Unlike `fill`, it becomes one wide `memset`.
+                // SAFETY: this writes exactly the bytes of that slice. Unlike `fill`, it becomes one wide `memset`.
                 unsafe { used.as_mut_ptr().write_bytes(0, used.len()) };
                 optimization_barrier(table);
             }
@@ -119,7 +119,7 @@ impl<'a> Run<'a> {
     #[inline(always)]
     pub fn entries(&self, bytes: usize) -> [&'a [u8]; 2] {
         assert!(self.left > 0 && bytes.saturating_sub(16 * SPARE) <= self.left);
-        // SAFETY: by the invariant; the second table follows the first.
+        // SAFETY: the type's invariant says that these entries are initialised, and the second table follows the first.
         unsafe {
             let plain = self.end.sub(self.left);
             let folded = plain.add(16 * (MAX_POWERS + SPARE));

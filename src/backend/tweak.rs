@@ -19,7 +19,7 @@ pub(crate) fn times_x(tweak: u128, n: u32) -> u128 {
 #[inline(always)]
 pub(super) fn doubled(mask: u128) -> u128 {
     let (mut low, mut high) = (mask as u64, (mask >> 64) as u64);
-    // SAFETY: it touches only these registers and the flags.
+    // SAFETY: the assembly touches only these registers and the flags.
     unsafe {
         core::arch::asm!(
             "cqo", "and edx, 0x87", "add {low}, {low}", "adc rax, rax", "xor {low}, rdx",
@@ -35,7 +35,7 @@ pub(super) fn doubled(mask: u128) -> u128 {
 #[inline(always)]
 pub(super) fn doubled(mask: u128) -> u128 {
     let (mut low, mut high) = (mask as u64, (mask >> 64) as u64);
-    // SAFETY: it touches only these registers.
+    // SAFETY: the assembly touches only these registers.
     unsafe {
         core::arch::asm!(
             "and {carry}, {modulus}, {high}, asr #63", "extr {high}, {high}, {low}, #63",

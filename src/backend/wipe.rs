@@ -141,18 +141,18 @@ impl<T: Copy> Drop for Scratch<T> {
     }
 }
 
-/// A type without padding, of which any bytes are a value.
+/// A type that can be converted to and from raw bytes.
 ///
 /// # Safety
 ///
-/// It must be that.
+/// The type has no padding, and every bit pattern is valid.
 pub(super) unsafe trait Plain: Copy {}
 
-// SAFETY: an integer.
+// SAFETY: an integer has no padding, and every bit pattern is valid.
 unsafe impl Plain for u64 {}
-// SAFETY: an integer.
+// SAFETY: an integer has no padding, and every bit pattern is valid.
 unsafe impl Plain for u128 {}
-// SAFETY: an array has no padding of its own.
+// SAFETY: an array adds no padding to its elements, and every bit pattern of those is valid.
 unsafe impl<T: Plain, const N: usize> Plain for [T; N] {}
 
 /// Words of a type that only the engine knows, on their way through code that does not.
@@ -175,7 +175,7 @@ impl Scratch<u8> {
     #[inline(always)]
     pub(super) fn words<W: Plain>(&self) -> &[[W; 8]] {
         const { assert!(align_of::<W>() <= align_of::<Page>()) };
-        // SAFETY: those bytes are initialised, the page is aligned for `W`, and any bytes are a `W`.
+        // SAFETY: those bytes are initialised, the page is aligned for `W`, and every bit pattern is a valid `W`.
         unsafe {
             slice::from_raw_parts(self.page.0.as_ptr().cast(), self.len / size_of::<[W; 8]>())
         }

@@ -17,17 +17,19 @@ impl<I: Isa> Target for I {
     }
 
     #[inline(always)]
+    #[allow(unsafe_code)]
     fn enter(work: impl FnOnce()) {
-        <I as Isa>::enter(work);
+        // SAFETY: only a `Backend` calls an engine, and detection creates one only if the engine is present.
+        unsafe { <I as Isa>::enter(work) };
     }
 
     fn few(keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
         match direction {
-            Direction::Encrypt => <I as Isa>::enter(
+            Direction::Encrypt => <I as Target>::enter(
                 #[inline(always)]
                 || by_shuffles::<I::Vector, false>(keys, buf),
             ),
-            Direction::Decrypt => <I as Isa>::enter(
+            Direction::Decrypt => <I as Target>::enter(
                 #[inline(always)]
                 || by_shuffles::<I::Vector, true>(keys, buf),
             ),

@@ -158,10 +158,10 @@ std::thread_local! {
     static FREED: Cell<[usize; 2]> = const { Cell::new([0; 2]) };
 }
 
-// SAFETY: the system does the work.
+// SAFETY: every call is passed on to the system allocator.
 unsafe impl GlobalAlloc for Inspecting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the caller's promises carry over.
+        // SAFETY: the caller meets the same requirements as the system allocator has.
         unsafe { System.alloc_zeroed(layout) }
     }
 
@@ -172,7 +172,7 @@ unsafe impl GlobalAlloc for Inspecting {
             let [bytes, found] = FREED.get();
             FREED.set([bytes + block.len(), found + count(block, sought)]);
         }
-        // SAFETY: the caller's promises carry over.
+        // SAFETY: the caller meets the same requirements as the system allocator has.
         unsafe { System.dealloc(start, layout) }
     }
 }

@@ -31,7 +31,7 @@ impl Chained {
         fn with_aes(work: impl FnOnce()) {
             work();
         }
-        // SAFETY: `self` comes from `detect`.
+        // SAFETY: only `detect` makes a `Chained`, after checking that the CPU has these features.
         unsafe { with_aes(work) }
     }
 
@@ -44,7 +44,7 @@ impl Chained {
             let [state] = AesRounds::<Lane, DECRYPT>::new(keys).transform([Lane::load(block)]);
             state.store(block);
         }
-        // SAFETY: `self` comes from `detect`.
+        // SAFETY: only `detect` makes a `Chained`, after checking that the CPU has these features.
         unsafe { rounds::<DECRYPT>(keys, &mut block) };
         block
     }

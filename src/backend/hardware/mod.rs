@@ -1,4 +1,5 @@
 //! The backends with AES instructions: one kernel per mode, generic over the vector.
+#![allow(unsafe_code, reason = "for `enter!`")]
 
 #[cfg(feature = "wide")]
 mod alternate;
@@ -47,10 +48,13 @@ pub(super) struct RoundsOnly<I>(PhantomData<fn() -> I>);
 /// have just built it, and that stall costs as much as encrypting 64 bytes.
 macro_rules! enter {
     ($kernel:expr) => {
-        I::enter(
-            #[inline(always)]
-            move || $kernel,
-        )
+        // SAFETY: only a `Backend` calls an engine, and detection creates one only if the engine is present.
+        unsafe {
+            I::enter(
+                #[inline(always)]
+                move || $kernel,
+            )
+        }
     };
     ($buf:ident, $kernel:expr) => {{
         let $buf = &mut $buf;

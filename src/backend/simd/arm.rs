@@ -36,13 +36,13 @@ operators!(Neon, veorq_u8, vandq_u8, vorrq_u8);
 impl Neon {
     #[inline(always)]
     fn halves(self) -> uint64x2_t {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         unsafe { vreinterpretq_u64_u8(self.0) }
     }
 
     #[inline(always)]
     fn from_halves(halves: uint64x2_t) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe { vreinterpretq_u8_u64(halves) })
     }
 }
@@ -109,7 +109,7 @@ impl Vector for Neon {
 
     #[inline(always)]
     fn add_32(self, other: Self) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe {
             vreinterpretq_u8_u32(vaddq_u32(
                 vreinterpretq_u32_u8(self.0),
@@ -120,13 +120,13 @@ impl Vector for Neon {
 
     #[inline(always)]
     fn shift_left(self, counts: Self) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self::from_halves(unsafe { vshlq_u64(self.halves(), vreinterpretq_s64_u8(counts.0)) })
     }
 
     #[inline(always)]
     fn shift_right(self, counts: Self) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         self.shift_left(Self(unsafe {
             vreinterpretq_u8_s64(vnegq_s64(vreinterpretq_s64_u8(counts.0)))
         }))
@@ -134,13 +134,13 @@ impl Vector for Neon {
 
     #[inline(always)]
     fn swap_halves(self) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe { vextq_u8::<8>(self.0, self.0) })
     }
 
     #[inline(always)]
     fn with_first_word(self, other: Self, word: usize) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe {
             let (to, from) = (vreinterpretq_u32_u8(self.0), vreinterpretq_u32_u8(other.0));
             vreinterpretq_u8_u32(match word {
@@ -158,7 +158,7 @@ impl Vector for Neon {
             a,
             b,
             #[inline(always)]
-            // SAFETY: the feature rule.
+            // SAFETY: vectors are used only on a CPU with their features.
             |a, b| unsafe {
                 let (a, b) = (vreinterpretq_p8_u8(a.0), vreinterpretq_p8_u8(b.0));
                 let low = vmull_p8(vget_low_p8(a), vget_low_p8(b));
@@ -171,7 +171,7 @@ impl Vector for Neon {
     #[inline(always)]
     fn zip_low(self, other: Self) -> Self {
         let zipped;
-        // SAFETY: the feature rule; it touches only these registers.
+        // SAFETY: vectors are used only on a CPU with their features, and the assembly touches only these registers.
         unsafe {
             asm!("zip1 {:v}.2d, {:v}.2d, {:v}.2d", lateout(vreg) zipped, in(vreg) self.0, in(vreg) other.0, options(pure, nomem, nostack, preserves_flags));
         }
@@ -181,7 +181,7 @@ impl Vector for Neon {
     #[inline(always)]
     fn reverse_bytes(self) -> Self {
         let mut order = Self::splat(&REVERSED);
-        // SAFETY: the template is a comment.
+        // SAFETY: the assembly is only a comment, so it changes nothing.
         unsafe {
             asm!("/* {:v} */", inout(vreg) order.0, options(pure, nomem, nostack, preserves_flags))
         };
@@ -190,14 +190,14 @@ impl Vector for Neon {
 
     #[inline(always)]
     fn zip_high(self, other: Self) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self::from_halves(unsafe { vzip2q_u64(self.halves(), other.halves()) })
     }
 
     #[cfg(feature = "wide")]
     #[inline(always)]
     fn zip_low_32(self, other: Self) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe {
             vreinterpretq_u8_u32(vzip1q_u32(
                 vreinterpretq_u32_u8(self.0),
@@ -209,7 +209,7 @@ impl Vector for Neon {
     #[cfg(feature = "wide")]
     #[inline(always)]
     fn zip_high_32(self, other: Self) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe {
             vreinterpretq_u8_u32(vzip2q_u32(
                 vreinterpretq_u32_u8(self.0),
@@ -220,7 +220,7 @@ impl Vector for Neon {
 
     #[inline(always)]
     fn pin(mut self) -> Self {
-        // SAFETY: the template is a comment.
+        // SAFETY: the assembly is only a comment, so it changes nothing.
         unsafe { asm!("/* {:v} */", inout(vreg) self.0, options(nomem, nostack, preserves_flags)) };
         self
     }

@@ -2,10 +2,14 @@
 //!
 //! # Why the intrinsics are sound
 //!
-//! A vector's methods are safe functions that run instructions which the CPU may lack. What rules
-//! that out is the shape of `backend`: kernels are private to it, name a vector only as
-//! `I::Vector` inside `I::enter`, and are reached only through a `Backend`, which detection
-//! makes after `I::present()`. `SAFETY` comments call this "the feature rule".
+//! A vector's methods are safe functions, although they run instructions that the CPU may lack. They are
+//! sound because of how `backend` is built. Kernels are private to it, and name a vector only as
+//! `I::Vector` inside [`Isa::enter`]. That function is `unsafe`, and only engines call it. An engine is
+//! reached only through a `Backend`, which detection creates only after `I::present()`.
+//!
+//! A token that proved detection by its type would not remove this argument. All engines are called through
+//! tables of functions with one signature, so each would have to make its token unsafely, or repeat the
+//! detection on every call.
 //!
 //! # Inlining
 //!
@@ -42,8 +46,12 @@ pub(super) trait Isa: 'static {
     /// Whether the CPU has the features and the operating system saves their registers.
     fn present() -> bool;
 
-    /// Runs `work` in a function compiled with the features. Call it only if they are present.
-    fn enter<R>(work: impl FnOnce() -> R) -> R;
+    /// Runs `work` in a function that is compiled with the features.
+    ///
+    /// # Safety
+    ///
+    /// [`present`](Self::present) has returned true.
+    unsafe fn enter<R>(work: impl FnOnce() -> R) -> R;
 }
 
 /// Defines an [`Isa`]. A macro, because attributes take only literals. Each has a module of its own,
@@ -65,13 +73,13 @@ macro_rules! isa {
                 }
 
                 #[inline(always)]
-                fn enter<R>(work: impl FnOnce() -> R) -> R {
+                unsafe fn enter<R>(work: impl FnOnce() -> R) -> R {
                     #[inline(never)]
                     $(#[target_feature(enable = $feature)])+
                     fn kernel<R>(work: impl FnOnce() -> R) -> R {
                         work()
                     }
-                    // SAFETY: the feature rule.
+                    // SAFETY: the caller has checked that the CPU has these features.
                     unsafe { kernel(work) }
                 }
             }
@@ -96,7 +104,7 @@ macro_rules! steps {
             fn step<R>(work: impl FnOnce() -> R) -> R {
                 work()
             }
-            // SAFETY: the feature rule.
+            // SAFETY: vectors are used only on a CPU with their features.
             unsafe { step(work) }
         }
     )+};
@@ -149,7 +157,7 @@ macro_rules! binary {
     ($($method:ident = $intrinsic:expr;)+) => {$(
         #[inline(always)]
         fn $method(self, other: Self) -> Self {
-            // SAFETY: the feature rule.
+            // SAFETY: vectors are used only on a CPU with their features.
             Self(unsafe { $intrinsic(self.0, other.0) })
         }
     )+};
@@ -159,7 +167,7 @@ use binary;
 /// Defines `^`, `&` and `|` for a vector, and marks it as plain bytes.
 macro_rules! operators {
     ($vector:ty, $xor:ident, $and:ident, $or:ident) => {
-        // SAFETY: a vector is its bytes.
+        // SAFETY: a vector has no padding, and every bit pattern is valid.
         unsafe impl super::Plain for $vector {}
 
         super::operators!($vector, BitXor::bitxor = $xor, BitAnd::bitand = $and, BitOr::bitor = $or);
@@ -265,7 +273,7 @@ pub(super) trait Vector:
 
     #[inline(always)]
     fn zero() -> Self {
-        // SAFETY: any bytes are a `Plain` value.
+        // SAFETY: every bit pattern is a valid `Plain` value.
         unsafe { core::mem::zeroed() }
     }
 
@@ -347,7 +355,7 @@ pub(super) trait Vector:
     fn from_lanes(lane: impl Fn(u128) -> u128) -> Self {
         const { assert!(cfg!(target_endian = "little") && Self::LANES <= 4) };
         let lanes = [lane(0), lane(1), lane(2), lane(3)];
-        // SAFETY: the array is at least a vector long, and any bytes are a `Plain` value.
+        // SAFETY: the array is at least a vector long, and every bit pattern is a valid `Plain` value.
         unsafe { lanes.as_ptr().cast::<Self>().read_unaligned() }
     }
 
@@ -368,7 +376,7 @@ pub(super) trait Vector:
 #[inline(always)]
 fn read<T: Plain>(bytes: &[u8]) -> T {
     assert!(bytes.len() >= size_of::<T>());
-    // SAFETY: the slice is long enough, and any bytes are a `Plain` value.
+    // SAFETY: the slice is long enough, and every bit pattern is a valid `Plain` value.
     unsafe { bytes.as_ptr().cast::<T>().read_unaligned() }
 }
 
@@ -390,7 +398,7 @@ pub(super) fn opaque<T>(reference: &T) -> &T {
 #[expect(clippy::pointers_in_nomem_asm_block, reason = "the pointer is only passed through")]
 pub(super) fn opaque_slice<T>(slice: &[T]) -> &[T] {
     let mut pointer = slice.as_ptr();
-    // SAFETY: the template is a comment.
+    // SAFETY: the assembly is only a comment, so it changes nothing.
     unsafe { asm!("/* {} */", inout(reg) pointer, options(nomem, nostack, preserves_flags)) };
     // SAFETY: the pointer is unchanged.
     unsafe { core::slice::from_raw_parts(pointer, slice.len()) }

@@ -33,7 +33,7 @@ macro_rules! common {
     ($shuffle_32:ident, $multiply_32:ident) => {
         #[inline(always)]
         fn swap_halves(self) -> Self {
-            // SAFETY: the feature rule.
+            // SAFETY: vectors are used only on a CPU with their features.
             Self(unsafe { $shuffle_32::<0b01_00_11_10>(self.0) })
         }
 
@@ -43,14 +43,14 @@ macro_rules! common {
                 a,
                 b,
                 #[inline(always)]
-                // SAFETY: the feature rule.
+                // SAFETY: vectors are used only on a CPU with their features.
                 |a, b| Self(unsafe { $multiply_32(a.0, b.0) }),
             )
         }
 
         #[inline(always)]
         fn pin(self) -> Self {
-            // SAFETY: the feature rule.
+            // SAFETY: vectors are used only on a CPU with their features.
             unsafe { self.through_register() }
         }
     };
@@ -74,7 +74,7 @@ macro_rules! through_register {
         #[inline]
         #[target_feature(enable = $feature)]
         fn through_register(mut self) -> Self {
-            // SAFETY: the template is a comment.
+            // SAFETY: the assembly is only a comment, so it changes nothing.
             unsafe { asm!("/* {} */", inout($register) self.0, options(nomem, nostack, preserves_flags)) };
             self
         }
@@ -96,7 +96,7 @@ impl Vector for Xmm {
 
     #[inline(always)]
     fn with_first_word(self, other: Self, word: usize) -> Self {
-        // SAFETY: the feature rule. With SSE4.1, the compiler makes one instruction of the two.
+        // SAFETY: vectors are used only on a CPU with their features. With SSE4.1, the compiler makes one instruction of the two.
         Self(unsafe {
             let word = _mm_castsi128_ps(from_word!(_mm_shuffle_epi32, word, other.0));
             _mm_castps_si128(_mm_move_ss(_mm_castsi128_ps(self.0), word))
@@ -140,7 +140,7 @@ impl Vector for Xmm {
         // Left alone, the compiler merges the halves into one load, which stalls behind the two
         // stores that wrote them.
         let (low, high) = (in_register(value as u64), in_register((value >> 64) as u64));
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe { _mm_set_epi64x(high as i64, low as i64) })
     }
 
@@ -152,13 +152,13 @@ impl Ymm {
 
     #[inline(always)]
     fn pair(low: Xmm, high: Xmm) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe { _mm256_set_m128i(high.0, low.0) })
     }
 
     #[inline(always)]
     fn high(self) -> Xmm {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Xmm(unsafe { _mm256_extracti128_si256::<1>(self.0) })
     }
 }
@@ -174,7 +174,7 @@ impl Vector for Ymm {
 
     #[inline(always)]
     fn with_first_word(self, other: Self, word: usize) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe {
             _mm256_blend_epi32::<0x11>(self.0, from_word!(_mm256_shuffle_epi32, word, other.0))
         })
@@ -226,7 +226,7 @@ impl Vector for Ymm {
 
     #[inline(always)]
     fn repeat(lane: Xmm) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe { _mm256_broadcastsi128_si256(lane.0) })
     }
 
@@ -237,7 +237,7 @@ impl Vector for Ymm {
 
     #[inline(always)]
     fn narrow(self) -> Xmm {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Xmm(unsafe { _mm256_castsi256_si128(self.0) })
     }
 
@@ -288,7 +288,7 @@ impl Vector for Zmm {
 
     #[inline(always)]
     fn with_first_word(self, other: Self, word: usize) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe { from_word!(_mm512_mask_shuffle_epi32, word, self.0, 0x1111, other.0) })
     }
 
@@ -322,7 +322,7 @@ impl Vector for Zmm {
         if bytes.len() == 16 {
             return Self::widen(Xmm::load(bytes));
         }
-        // SAFETY: the feature rule; the mask selects only bytes of the slice.
+        // SAFETY: vectors are used only on a CPU with their features, and the mask selects only bytes of the slice.
         Self(unsafe { _mm512_maskz_loadu_epi8(mask(bytes.len()), bytes.as_ptr().cast()) })
     }
 
@@ -331,13 +331,13 @@ impl Vector for Zmm {
         if bytes.len() == 16 {
             return self.narrow().store(bytes);
         }
-        // SAFETY: the feature rule; the mask selects only bytes of the slice.
+        // SAFETY: vectors are used only on a CPU with their features, and the mask selects only bytes of the slice.
         unsafe { _mm512_mask_storeu_epi8(bytes.as_mut_ptr().cast(), mask(bytes.len()), self.0) }
     }
 
     #[inline(always)]
     fn repeat(lane: Xmm) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe { _mm512_broadcast_i32x4(lane.0) })
     }
 
@@ -348,26 +348,26 @@ impl Vector for Zmm {
 
     #[inline(always)]
     fn narrow(self) -> Xmm {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Xmm(unsafe { _mm512_castsi512_si128(self.0) })
     }
 
     #[inline(always)]
     fn widen(lane: Xmm) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe { _mm512_zextsi128_si512(lane.0) })
     }
 
     #[inline(always)]
     fn join(lane: impl Fn(usize) -> Xmm) -> Self {
         let (low, high) = (Ymm::pair(lane(0), lane(1)), Ymm::pair(lane(2), lane(3)));
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe { _mm512_inserti64x4::<1>(_mm512_castsi256_si512(low.0), high.0) })
     }
 
     #[inline(always)]
     fn lane(self, index: usize) -> Xmm {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Xmm(unsafe {
             match index {
                 0 => _mm512_castsi512_si128(self.0),
@@ -380,13 +380,13 @@ impl Vector for Zmm {
 
     #[inline(always)]
     fn after(self, first: Xmm) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         Self(unsafe { _mm512_alignr_epi64::<6>(self.0, Self::repeat(first).0) })
     }
 
     #[inline(always)]
     fn sum_lanes(self) -> Self {
-        // SAFETY: the feature rule.
+        // SAFETY: vectors are used only on a CPU with their features.
         let (low, high) =
             unsafe { (_mm512_castsi512_si256(self.0), _mm512_extracti64x4_epi64::<1>(self.0)) };
         Self::widen((Ymm(low) ^ Ymm(high)).sum_lanes().narrow())
@@ -396,7 +396,7 @@ impl Vector for Zmm {
 /// The same integer, by way of a general register.
 #[inline(always)]
 fn in_register(mut value: u64) -> u64 {
-    // SAFETY: the template is a comment.
+    // SAFETY: the assembly is only a comment, so it changes nothing.
     unsafe { asm!("/* {} */", inout(reg) value, options(nomem, nostack, preserves_flags)) };
     value
 }

@@ -48,14 +48,6 @@ impl Temporary {
     }
 }
 
-/// The rename is written through, since a folder cannot be synced here.
-#[cfg(windows)]
-pub fn rename(path: &Path, destination: &Path, replace: bool) -> io::Result<()> {
-    let rename = if replace { atomicwrites::replace_atomic } else { atomicwrites::move_atomic };
-    rename(path, destination)
-}
-
-#[cfg(not(windows))]
 pub fn rename(path: &Path, destination: &Path, replace: bool) -> io::Result<()> {
     let mut path = tempfile::TempPath::try_from_path(path)?;
     path.disable_cleanup(true);

@@ -1,16 +1,20 @@
 //! The standard streams, other inherited descriptors, and pipes.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read, Write};
-use std::os::fd::{AsFd, RawFd};
+use std::io::{self, ErrorKind, IoSlice, IoSliceMut, Read, Write};
+use std::mem::MaybeUninit;
+use std::os::fd::{AsFd, AsRawFd, RawFd};
+use std::os::unix::net::UnixDatagram;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use nix::sys::socket::{ControlMessage, MsgFlags, sendmsg};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::OFlags;
-use rustix::io::Errno;
+use rustix::io::{Errno, FdFlags};
+use rustix::net::{RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, recvmsg};
 
 use crate::platform::types::folder_of;
 
@@ -29,12 +33,33 @@ pub fn descriptor(path: &Path) -> Option<io::Result<File>> {
     let folder = fs::canonicalize(folder_of(path)).ok()?;
     let ours = ["/dev/fd", "/proc/self/fd", "/proc/thread-self/fd"];
     ours.iter().find(|ours| fs::canonicalize(ours).is_ok_and(|ours| ours == folder))?;
-    let file = filedescriptor::FileDescriptor::dup(&number).and_then(|copy| copy.as_file());
+    let file = duplicate(number);
     let writable = |file: &File| {
         rustix::fs::fcntl_getfl(file)
             .is_ok_and(|flags| flags.intersects(OFlags::WRONLY | OFlags::RDWR))
     };
     Some(file.ok().filter(writable).ok_or_else(|| io::Error::other("is not open for writing")))
+}
+
+/// `dup` for a descriptor that is known only by its number, which safe Rust cannot borrow. Sending the
+/// number over a socket to ourselves has the same effect, and gives a descriptor that we own.
+fn duplicate(number: RawFd) -> io::Result<File> {
+    let (sender, receiver) = UnixDatagram::pair()?;
+    // If the number was not in use, one of the sockets may have taken it.
+    if [sender.as_raw_fd(), receiver.as_raw_fd()].contains(&number) {
+        return Err(Errno::BADF.into());
+    }
+    let rights = [ControlMessage::ScmRights(&[number])];
+    sendmsg::<()>(sender.as_raw_fd(), &[IoSlice::new(&[0])], &rights, MsgFlags::empty(), None)?;
+    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
+    let mut received = RecvAncillaryBuffer::new(&mut space);
+    recvmsg(&receiver, &mut [IoSliceMut::new(&mut [0])], &mut received, RecvFlags::empty())?;
+    let Some(RecvAncillaryMessage::ScmRights(mut descriptors)) = received.drain().next() else {
+        return Err(Errno::BADF.into());
+    };
+    let copy = descriptors.next().ok_or(Errno::BADF)?;
+    rustix::io::fcntl_setfd(&copy, FdFlags::CLOEXEC)?;
+    Ok(copy.into())
 }
 
 /// Input that is read in order. A read gives up with `Interrupted` now and then, so that a stalled

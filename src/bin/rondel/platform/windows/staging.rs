@@ -92,9 +92,10 @@ impl StagedFile {
     }
 }
 
-/// Renames have been written through.
-pub fn sync_name(_: &Path) -> io::Result<()> {
-    Ok(())
+/// Makes the name of a file survive a power cut. A folder cannot be synced here, but flushing the file
+/// commits the file system's log, which has the rename.
+pub fn sync_name(path: &Path) -> io::Result<()> {
+    File::options().write(true).open(path)?.sync_all()
 }
 
 /// A file that replaces another gets its ACL. Keys and plaintext are otherwise for this user alone,

@@ -297,7 +297,9 @@ fn resume_refuses_another_disk_and_a_stale_header() {
         place.run("cp h stale").ok();
         (0..2).for_each(|_| job.take_a_step(&place));
         let len = place.read("disk").len();
-        let other_luks = Image::LUKS1.build(&random(2, len - Image::LUKS1.data_offset()));
+        let mut other_luks = Image::LUKS1.build(&random(2, len - Image::LUKS1.data_offset()));
+        // The first digit of the UUID, which all of these images share.
+        other_luks[168] = b'f';
         for other in [ext4(len, LEN - 2 * MIB, 1024, 2), other_luks, vec![0; len + 4096]] {
             place.write("other", other);
             assert_refused(&place, &format!("{RESUME} other --header h"), "not the disk");

@@ -7,8 +7,8 @@ use rondel::storage::Unreadable;
 use rondel_fuzz::luks::jobs::{Kind, header_bytes, open, plaintext, resume};
 use rondel_fuzz::luks::{Machine, contents, edit_json};
 use rondel_fuzz::{assert_bytes, random};
-
-use crate::keys::json_of;
+use serde_json::Value;
+use sha2::{Digest, Sha256};
 
 const DETACHED: [Kind; 5] = [
     Kind::EncryptDetached,
@@ -17,6 +17,15 @@ const DETACHED: [Kind; 5] = [
     Kind::DecryptShrinking,
     Kind::DecryptDevice,
 ];
+
+/// The JSON of the header's copy that counts, which after a cut may be the second.
+fn json_of(header: &[u8]) -> Value {
+    let is_whole = |copy: &&[u8]| {
+        Sha256::digest([&copy[..448], &[0; 64], &copy[512..]].concat())[..] == copy[448..480]
+    };
+    let copies = header.chunks(16 << 10).take(2).filter(is_whole);
+    crate::keys::json_of(copies.max_by_key(|copy| &copy[16..24]).unwrap())
+}
 
 fn finished(kind: Kind) -> Machine {
     let machine = kind.machine();
@@ -65,8 +74,8 @@ fn another_disk_of_the_same_size_is_refused_at_every_moment() {
     for kind in DETACHED {
         let len = kind.machine().contents(0).unwrap().len();
         let other_luks = Kind::Rekey.machine().contents(0).unwrap();
-        let other_luks = [other_luks, random(4, len)].concat()[..len].to_vec();
-        let others = [vec![0; len], contents::ext4(len, len, 1024, 1), random(3, len), other_luks];
+        let other_luks = [other_luks, random(44, len)].concat()[..len].to_vec();
+        let others = [vec![0; len], contents::ext4(len, len, 1024, 1), random(33, len), other_luks];
         let machine = finished(kind);
         for (step, cut) in
             interruptions(&machine, 1).filter(|(_, cut)| would_change_disk(kind, cut))

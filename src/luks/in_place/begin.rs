@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use super::areas::ChecksumAreas;
 use super::conversion::Conversion;
+use super::fingerprint::Moment;
 use super::locked_disk::{LockedDisk, ROOM_TO_GROW, write_job};
 use super::{cleanup, fingerprint};
 use crate::backend::Backend;
@@ -87,7 +88,7 @@ impl PlannedJob {
         unlocked_job.job.extension["size"] = json!(disk.size()?.to_string());
         fingerprint::add_samples(unlocked_job, disk, state)?;
         let ahead = fingerprint::read_ahead(unlocked_job, disk, state)?;
-        fingerprint::set_ahead(&mut unlocked_job.job, state, &ahead);
+        fingerprint::set_ahead(&mut unlocked_job.job, Moment::Running, &ahead);
         Ok(())
     }
 

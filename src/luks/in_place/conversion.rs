@@ -15,6 +15,7 @@ use std::vec::Vec;
 use std::{fmt, io, thread};
 
 use super::areas::{ChecksumAreas, HASH_LEN, MAX_ZONE_SIZE};
+use super::fingerprint::Moment;
 use super::locked_disk::LockedDisk;
 use super::pieces::in_pieces;
 use super::zones::{self, Zone, ZonePreparer};
@@ -107,13 +108,18 @@ impl<'a> Conversion<'a> {
             // The steps will use both checksum areas, and the header may still refer to either.
             if hot.is_some() && !state.is_finished() {
                 self.locked.disk.sync()?;
-                self.locked.commit_clean(&unlocked_job, unlocked_job.job.clone(), &state)?;
+                self.locked.commit_clean(
+                    &unlocked_job,
+                    unlocked_job.job.clone(),
+                    &state,
+                    Moment::Running,
+                )?;
             }
             let (job, state) = self.take_steps(&unlocked_job, state, &mut report)?;
             if !state.is_finished() {
                 return self
                     .locked
-                    .commit_clean(&unlocked_job, job, &state)
+                    .commit_clean(&unlocked_job, job, &state, Moment::Stopping)
                     .map(ControlFlow::Break);
             }
             // A job whose every segment is new is never committed, since cryptsetup would run it again.
@@ -195,7 +201,7 @@ impl LockedDisk<'_> {
             let ahead: Vec<_> = digests
                 .filter_map(|(zone, is_needed)| zone.filter(|_| is_needed)?.digest.clone())
                 .collect();
-            fingerprint::set_ahead(&mut job, &zone.state, &ahead);
+            fingerprint::set_ahead(&mut job, Moment::Hot, &ahead);
             self.commit_state(job.clone(), &zone.state)?;
             match zone.converted() {
                 Some(converted) => {
@@ -228,15 +234,16 @@ impl LockedDisk<'_> {
         if record.is_empty() || is_synced_with_disk { Ok(()) } else { header.sync() }
     }
 
-    /// Commits a state with no hot zone, in which the disk may be used for a long time.
+    /// Commits a state with no hot zone.
     fn commit_clean(
         &mut self,
         unlocked_job: &UnlockedReencryption,
         mut job: Reencryption,
         state: &JobState,
+        moment: Moment,
     ) -> io::Result<()> {
         let ahead = fingerprint::read_ahead(unlocked_job, &*self.disk, state)?;
-        fingerprint::set_ahead(&mut job, state, &ahead);
+        fingerprint::set_ahead(&mut job, moment, &ahead);
         self.commit_state(job, state)
     }
 

@@ -18,6 +18,7 @@ use std::vec::Vec;
 use base64ct::{Base64, Encoding};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
+use zeroize::Zeroizing;
 
 use super::areas::MAX_ZONE_SIZE;
 use super::pieces::in_pieces;
@@ -36,7 +37,7 @@ const SAMPLES_IN_A_ZONE: u64 = 8;
 /// A sample is stored as 6 bytes of sector number, and this many bytes of hash.
 const HASH_LEN: usize = 6;
 
-/// The hash of one sector in its new form.
+/// The hash of 512 bytes in their new form. No more than that is sure to be written whole.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Sample {
     pub position: u64,
@@ -80,24 +81,23 @@ pub struct ZoneDigest {
 /// Makes a [`ZoneDigest`] from the pieces of a zone, in order.
 pub struct ZoneHasher {
     range: Range<u64>,
-    unit: u64,
     hasher: SectorHasher,
     samples: Vec<Sample>,
 }
 
 impl ZoneHasher {
-    pub fn new(job: &Reencryption, range: Range<u64>) -> Self {
-        Self { range, unit: job.unit(), hasher: SectorHasher::default(), samples: Vec::new() }
+    pub fn new(range: Range<u64>) -> Self {
+        Self { range, hasher: SectorHasher::default(), samples: Vec::new() }
     }
 
     pub fn update(&mut self, position: u64, new_form: &[u8]) {
         self.hasher.update(new_form);
         // The first and the last sector are among the samples, since a job may run in either direction.
-        let last = len(&self.range) / self.unit - 1;
+        let last = len(&self.range) / 512 - 1;
         let sectors = (0..SAMPLES_IN_A_ZONE).map(|index| last * index / (SAMPLES_IN_A_ZONE - 1));
-        for sample in sectors.map(|sector| self.range.start + sector * self.unit) {
+        for sample in sectors.map(|sector| self.range.start + sector * 512) {
             if (position..position + new_form.len() as u64).contains(&sample) {
-                let sector = &new_form[(sample - position) as usize..][..self.unit as usize];
+                let sector = &new_form[(sample - position) as usize..][..512];
                 self.samples.push(Sample::of(sample, sector));
             }
         }
@@ -132,7 +132,7 @@ impl ZoneDigest {
         range: Range<u64>,
     ) -> io::Result<Option<Self>> {
         let (job, mut is_readable) = (&unlocked_job.job, true);
-        let mut hasher = ZoneHasher::new(job, range.clone());
+        let mut hasher = ZoneHasher::new(range.clone());
         in_pieces(&range, |position, piece| {
             match disk.read_at(piece, job.source(position)) {
                 Err(error) if is_bad_sector(&error) => is_readable = false,
@@ -149,9 +149,31 @@ impl ZoneDigest {
 pub struct Fingerprint {
     pub samples: Vec<Sample>,
     pub ahead: Vec<ZoneDigest>,
-    /// Whether `ahead` was written together with a hot zone. No tool lets anyone use a disk until its hot
-    /// zone has been recovered, so in that state only the job itself can have changed those zones.
-    pub was_hot: bool,
+    /// The moment at which `ahead` was written.
+    pub moment: Moment,
+}
+
+/// What a job was doing when it committed its header.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Moment {
+    /// It was about to write its hot zone.
+    Hot,
+    /// It had no hot zone, and was about to go on.
+    Running,
+    /// It was stopping on request, perhaps so that the disk could be used.
+    Stopping,
+}
+
+impl Moment {
+    fn name(self) -> &'static str {
+        ["hot", "running", "stopping"][self as usize]
+    }
+
+    /// Whether a header that has this state is still the one that a crash left at this moment. cryptsetup
+    /// recovers a hot zone before it lets anyone use the disk.
+    pub fn is_crash_at(self, state: &JobState) -> bool {
+        self == if state.hot.is_some() { Self::Hot } else { Self::Running }
+    }
 }
 
 impl Fingerprint {
@@ -169,7 +191,10 @@ impl Fingerprint {
         Self {
             samples: Sample::decode(&job.extension["samples"]),
             ahead: zones.filter_map(zone).collect(),
-            was_hot: ahead["hot"] == true,
+            moment: [Moment::Hot, Moment::Running]
+                .into_iter()
+                .find(|moment| ahead["moment"] == moment.name())
+                .unwrap_or(Moment::Stopping),
         }
     }
 }
@@ -184,7 +209,6 @@ pub fn add_samples(
         return Ok(());
     }
     let (job, disk, mut samples) = (&unlocked_job.job, Readable(disk), Vec::new());
-    let unit = job.unit() as usize;
     for (index, window) in sampling::windows(&(0..state.len)).enumerate() {
         for (segment_state, segment) in job.stretches(state) {
             let part = window.start.max(segment.start)..window.end.min(segment.end);
@@ -195,18 +219,18 @@ pub fn add_samples(
                 SegmentState::Old | SegmentState::Moved => job.source(part.start),
             };
             let stored = disk.bytes(offset, len(&part) as usize)?;
-            let sectors = || (part.start..).step_by(unit).zip(stored.chunks_exact(unit));
-            let wanted = if index == 0 { SAMPLES_AT_START } else { 1 };
-            let mut chosen: Vec<_> =
-                sectors().filter(|(_, sector)| !is_all_zeros(sector)).take(wanted).collect();
+            let mut new_form = Zeroizing::new(stored.clone());
+            if segment_state != SegmentState::New {
+                unlocked_job.convert(part.start, &mut new_form)?;
+            }
+            let count = if index == 0 { SAMPLES_AT_START } else { 1 };
+            let not_blank =
+                (0..).zip(stored.chunks(512)).filter(|(_, sector)| !is_all_zeros(sector));
+            let mut chosen: Vec<usize> = not_blank.map(|(number, _)| number).take(count).collect();
             // A blank sector says little now, but once it is encrypted it is as good as any other.
-            chosen.extend(sectors().take(usize::from(chosen.is_empty())));
-            for (position, sector) in chosen {
-                let mut new_form = sector.to_vec();
-                if segment_state != SegmentState::New {
-                    unlocked_job.convert(position, &mut new_form)?;
-                }
-                samples.push(Sample::of(position, &new_form));
+            chosen.resize(chosen.len().max(1), 0);
+            for at in chosen.into_iter().map(|number| 512 * number) {
+                samples.push(Sample::of(part.start + at as u64, &new_form[at..][..512]));
             }
         }
     }
@@ -248,14 +272,14 @@ pub fn read_ahead(
         .collect()
 }
 
-/// Puts the digests of the zones ahead of `state` into the job.
-pub fn set_ahead(job: &mut Reencryption, state: &JobState, zones: &[ZoneDigest]) {
+/// Puts the digests of the zones ahead into the job.
+pub fn set_ahead(job: &mut Reencryption, moment: Moment, zones: &[ZoneDigest]) {
     let zone = |ZoneDigest { range, hash, samples }: &ZoneDigest| {
         let (start, end) = (range.start.to_string(), range.end.to_string());
         json!({"start": start, "end": end, "hash": hash, "samples": Sample::encode(samples)})
     };
     let zones: Value = zones.iter().map(zone).collect();
-    *member(job, "ahead") = json!({"hot": state.hot.is_some(), "zones": zones});
+    *member(job, "ahead") = json!({"moment": moment.name(), "zones": zones});
     // This takes the place of the single hash that jobs of the first version have.
     job.extension.as_object_mut().map(|members| members.remove("witness"));
 }

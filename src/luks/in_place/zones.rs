@@ -73,7 +73,7 @@ impl ZonePreparer<'_> {
         let checksums_len =
             |bytes: u64| block.map_or(0, |block| (bytes / block * HASH_LEN) as usize);
         let mut record = vec![0; checksums_len(len(&range)).next_multiple_of(4096)];
-        let (mut hasher, room) = (ZoneHasher::new(job, range.clone()), buffer.len() as u64);
+        let (mut hasher, room) = (ZoneHasher::new(range.clone()), buffer.len() as u64);
         // A zone that is too large for the buffer passes through it in parts, only to be hashed.
         for start in range.clone().step_by(room as usize) {
             let part = &mut buffer[..room.min(range.end - start) as usize];

@@ -10,7 +10,7 @@ use super::Finding;
 use super::survey::{View, stored_contents};
 use crate::luks::format::json;
 use crate::luks::format::reencryption::SegmentState;
-use crate::luks::in_place::fingerprint::{self, Fingerprint, Sample, ZoneDigest};
+use crate::luks::in_place::fingerprint::{self, Fingerprint, Moment, Sample, ZoneDigest};
 use crate::luks::in_place::pieces::in_pieces;
 use crate::luks::in_place::sampling::Readable;
 use crate::luks::unfinished::state::{JobState, len};
@@ -63,7 +63,7 @@ impl Evidence {
         }
         let mut is_position_known = evidence.check_first_version_witness(subject)?;
         for zone in &fingerprint.ahead {
-            is_position_known |= evidence.check_zone(subject, zone, fingerprint.was_hot)?;
+            is_position_known |= evidence.check_zone(subject, zone, fingerprint.moment)?;
         }
         evidence.check_looks(subject, is_position_known)?;
         Ok(evidence)
@@ -119,22 +119,24 @@ impl Evidence {
 
     fn check_sample(&mut self, subject: Subject<'_>, sample: &Sample) -> io::Result<()> {
         let Subject { unlocked_job, disk, .. } = subject;
-        let (job, position) = (&unlocked_job.job, sample.position);
-        let Some(is_converted) = subject.is_converted(&(position..position + job.unit())) else {
+        let job = &unlocked_job.job;
+        let start = sample.position / job.unit() * job.unit();
+        let Some(is_converted) = subject.is_converted(&(start..start + job.unit())) else {
             return Ok(());
         };
-        let unit = job.unit() as usize;
-        let (mut as_new, mut as_old) = (vec![0; unit], vec![0; unit]);
+        let (mut as_new, mut as_old) = (vec![0; 512], vec![0; job.unit() as usize]);
         let unreadable = [
-            disk.read_and_list(&mut as_new, job.new.offset + position)?,
-            disk.read_and_list(&mut as_old, job.source(position))?,
+            disk.read_and_list(&mut as_new, job.new.offset + sample.position)?,
+            disk.read_and_list(&mut as_old, job.source(start))?,
         ];
         if !unreadable[usize::from(!is_converted)].lost().is_empty() {
             return Ok(());
         }
-        let (is_new_blank, is_old_blank) = (is_all_zeros(&as_new), is_all_zeros(&as_old));
-        unlocked_job.convert(position, &mut as_old)?;
-        let (is_new, is_old) = (sample.matches(&as_new), sample.matches(&as_old));
+        let within = (sample.position - start) as usize;
+        let (is_new_blank, is_old_blank) =
+            (is_all_zeros(&as_new), is_all_zeros(&as_old[within..][..512]));
+        unlocked_job.convert(start, &mut as_old)?;
+        let (is_new, is_old) = (sample.matches(&as_new), sample.matches(&as_old[within..][..512]));
         self.has_comparison = true;
         self.has_mismatch |= if is_converted { !is_new } else { !is_old };
         self.has_proof |= is_new && unlocked_job.new.is_some() && !is_new_blank;
@@ -155,7 +157,7 @@ impl Evidence {
         &mut self,
         subject: Subject<'_>,
         zone: &ZoneDigest,
-        was_hot: bool,
+        moment: Moment,
     ) -> io::Result<bool> {
         if subject.is_converted(&zone.range) != Some(false) {
             return Ok(false);
@@ -165,7 +167,7 @@ impl Evidence {
             return Ok(false);
         };
         if now.hash != zone.hash {
-            self.has_gone_on |= was_hot && subject.state.hot.is_some();
+            self.has_gone_on |= moment.is_crash_at(subject.state);
             (self.has_changed_ahead, self.has_mismatch) = (true, true);
         }
         Ok(true)

@@ -1,4 +1,4 @@
-//! Every mode on every backend fits a thread of 128 KiB, which is musl's default. `.ci/dependent` runs
+//! Every mode on every backend fits a thread of 128 KiB, which is musl's default. `.ci/steps/dependent` runs
 //! this in a plain debug build, where the frames are largest.
 
 use std::io::{Cursor, Read, Write};

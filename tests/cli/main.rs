@@ -1,6 +1,6 @@
 //! The command, as its users run it.
 //!
-//! `.ci/windows` runs these on the Windows build too, but for those with `unix_` in their names.
+//! `.ci/steps/windows` runs these on the Windows build too, but for those with `unix_` in their names.
 #![cfg(unix)]
 
 mod algebra;

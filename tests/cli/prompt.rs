@@ -118,7 +118,7 @@ fn unix_a_secret_file_that_is_the_terminal_is_not_echoed() {
 
 /// Wine's console redraws the screen with escape sequences, so this looks only for words.
 #[test]
-#[ignore = "needs the Windows build, from .ci/windows"]
+#[ignore = "needs the Windows build, from .ci/steps/windows"]
 fn the_windows_prompt_reads_unicode_without_echo() {
     let place = Place::new();
     let mut session = Session::start(&place, &format!("{ENCRYPT} key -o out"));

@@ -16,7 +16,7 @@ fn place_with_data() -> (Place, Vec<u8>) {
 }
 
 #[test]
-#[ignore = "needs the Windows build, from .ci/windows"]
+#[ignore = "needs the Windows build, from .ci/steps/windows"]
 fn files_and_pipes_pass_between_the_two_builds() {
     let (place, data) = place_with_data();
     place.run("rondel keygen --bits 512 -o disk.key").ok();
@@ -39,7 +39,7 @@ fn files_and_pipes_pass_between_the_two_builds() {
 }
 
 #[test]
-#[ignore = "needs the Windows build, from .ci/windows"]
+#[ignore = "needs the Windows build, from .ci/steps/windows"]
 fn no_spelling_overwrites_the_input_or_the_key() {
     let (place, data) = place_with_data();
     place.run("ln data linked && ln key linked.key && mkdir sub").ok();
@@ -64,7 +64,7 @@ fn no_spelling_overwrites_the_input_or_the_key() {
 }
 
 #[test]
-#[ignore = "needs the Windows build, from .ci/windows"]
+#[ignore = "needs the Windows build, from .ci/steps/windows"]
 fn nul_is_an_output_and_raw_disks_and_bad_paths_are_refused() {
     let (place, _) = place_with_data();
     for name in ["NUL", "nul", r"\\.\NUL"] {
@@ -84,7 +84,7 @@ fn nul_is_an_output_and_raw_disks_and_bad_paths_are_refused() {
 
 /// Wine turns a file's ACL into its mode, and gives the owner's group whatever the owner has.
 #[test]
-#[ignore = "needs the Windows build, from .ci/windows"]
+#[ignore = "needs the Windows build, from .ci/steps/windows"]
 fn keys_and_plaintext_are_for_their_owner_alone() {
     let (place, _) = place_with_data();
     place.run("rondel keygen -o new && rondel encrypt --key-file new data -o sealed").ok();
@@ -94,7 +94,7 @@ fn keys_and_plaintext_are_for_their_owner_alone() {
 
 /// Wine turns SIGINT into Ctrl-C.
 #[test]
-#[ignore = "needs the Windows build, from .ci/windows"]
+#[ignore = "needs the Windows build, from .ci/steps/windows"]
 fn control_c_leaves_the_old_file_and_nothing_else() {
     let (place, data) = place_with_data();
     place.write("out", "old");

@@ -161,7 +161,7 @@ fn nessie_known_answers() {
 }
 
 #[test]
-#[ignore = "needs libmcrypt: run .ci/mcrypt"]
+#[ignore = "needs libmcrypt: run .ci/steps/mcrypt"]
 fn all_six_sizes_match_libmcrypt() {
     fn check<const N: usize>(record: &HashMap<String, Vec<u8>>) {
         let [key, iv, plain] = ["key", "iv", "plain"].map(|name| &record[name]);
@@ -170,7 +170,7 @@ fn all_six_sizes_match_libmcrypt() {
         assert_ctr::<N>(key, iv[..].try_into().unwrap(), 0, plain, &record["ctr"]);
     }
     let path =
-        std::env::var("RONDEL_MCRYPT").expect("RONDEL_MCRYPT names what .ci/mcrypt.py wrote");
+        std::env::var("RONDEL_MCRYPT").expect("RONDEL_MCRYPT names what .ci/helpers/mcrypt.py wrote");
     let mut sizes = std::collections::HashSet::new();
     for record in records(&std::fs::read_to_string(path).unwrap()) {
         if record["iv"].len() == 24 {

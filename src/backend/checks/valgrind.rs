@@ -1,5 +1,5 @@
 //! Constant time, checked by valgrind: with secrets marked as undefined, it reports any branch or
-//! address that depends on them. `.ci/constant-time` runs this on release code.
+//! address that depends on them. `.ci/steps/constant-time` runs this on release code.
 
 use std::arch::asm;
 use std::hint::black_box;
@@ -115,7 +115,7 @@ fn tag_comparison(backend: Backend) {
 }
 
 #[test]
-#[ignore = "needs valgrind: run .ci/constant-time"]
+#[ignore = "needs valgrind: run .ci/steps/constant-time"]
 fn only_table_branches_or_indexes_on_a_secret() {
     assert_ne!(request(RUNNING_ON_VALGRIND, 0, 0), 0, "this test means nothing without valgrind");
     assert!(

@@ -15,7 +15,7 @@
 //!
 //! Everything between `enter` and an intrinsic is `#[inline(always)]`, closures included, since
 //! only code inlined into `enter` may use its features. Iterator adapters and `array::from_fn`
-//! carry no such promise, so kernels use plain loops. `.ci/disassembly.py` checks the result.
+//! carry no such promise, so kernels use plain loops. `.ci/helpers/disassembly.py` checks the result.
 //!
 //! An unoptimised build gives every inlined value a stack slot of its own. There the larger helpers
 //! stay functions, by `cfg_attr(optimised, …)`, which is slow but sound: each intrinsic is a call.

@@ -123,7 +123,7 @@ fn vast(len: usize) -> Vec<u8> {
 }
 
 #[test]
-#[ignore = "needs 9 GiB of memory; .ci/steps/differential runs it"]
+#[ignore = "needs 9 GiB of memory; .ci/steps/long-messages runs it"]
 fn lengths_past_32_bits_match_the_oracles() {
     let (key, nonce) = (rondel_fuzz::random(1, 32), [3; 12]);
     let software = "bitsliced-avx2".parse().or("bitsliced".parse()).unwrap();

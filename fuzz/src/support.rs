@@ -36,7 +36,7 @@ pub fn gcm_nonce_for(key: &[u8], j0: u128) -> [u8; 16] {
 }
 
 /// Runs `work` on a rayon pool of that many threads.
-#[cfg(feature = "engine")]
+#[cfg(feature = "threads")]
 pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(work)
 }

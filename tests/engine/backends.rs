@@ -77,7 +77,7 @@ fn slices_of_different_lengths_are_refused_and_nothing_is_written() {
             .unwrap()
             .encrypt_blocks_to(input.as_chunks().0, output.as_chunks_mut().0)
             .err(),
-        Ctr::new(&key).unwrap().par_apply_to(&[0; 16], 0, &input, &mut output).err(),
+        Ctr::new(&key).unwrap().apply_to(&[0; 16], 0, &input, &mut output).err(),
         Xts::new(&key).unwrap().decrypt_unit_to(&[0; 16], &input, &mut output).err(),
         gcm.encrypt_to(&[0; 12], &[], &input, &mut output).err(),
         gcm.encryptor(&[0; 12]).unwrap().update_to(&input, &mut output).err(),

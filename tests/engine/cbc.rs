@@ -1,9 +1,7 @@
 use rondel::{Backend, Cbc, Error};
-use rondel_fuzz::{
-    assert_both_forms, assert_bytes, on_threads, oracle, plain, random, random_block,
-};
+use rondel_fuzz::{assert_both_forms, assert_bytes, oracle, plain, random, random_block};
 
-use crate::{KEY_LENGTHS, THREADS, parallel_len};
+use crate::KEY_LENGTHS;
 
 #[test]
 fn every_length_matches_the_cbc_crate_and_the_ring_reference() {
@@ -51,18 +49,6 @@ fn sectors_side_by_side_are_chains_of_their_own() {
             cbc.decrypt_sectors(&ivs, &mut found).unwrap();
             assert_bytes(&found, &data, format_args!("{backend}, {count} of {size}, back"));
         }
-    }
-}
-
-#[test]
-fn any_number_of_threads_decrypts_one_chain() {
-    let (key, iv, data) =
-        (random(1, 16), random_block(2), random(3, parallel_len(Backend::best()) / 2 + 48));
-    let encrypted = oracle::cbc_encrypt(&key, &iv, &data);
-    for threads in THREADS {
-        let mut found = encrypted.clone();
-        on_threads(threads, || Cbc::new(&key)?.par_decrypt(&iv, &mut found)).unwrap();
-        assert_bytes(&found, &data, threads);
     }
 }
 

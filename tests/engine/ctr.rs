@@ -1,11 +1,7 @@
-use std::collections::HashSet;
-
 use rondel::{Backend, Ctr};
 
-use crate::{KEY_LENGTHS, PARALLEL_LEN, THREADS, parallel_len};
-use rondel_fuzz::{
-    assert_both_forms, assert_bytes, lengths, on_threads, oracle, plain, random, random_block,
-};
+use crate::KEY_LENGTHS;
+use rondel_fuzz::{assert_both_forms, lengths, oracle, plain, random, random_block};
 
 pub fn assert_ctr(key: &[u8], iv: &[u8; 16], offset: u64, input: &[u8], expected: &[u8]) {
     for backend in Backend::available() {
@@ -105,35 +101,4 @@ fn the_counter_cache_is_right_across_carries_into_bytes_13_to_10() {
             assert_matches_rustcrypto(16, (7 << 64) + (1 << bits) - below, 0, 32 << 10);
         }
     }
-}
-
-#[test]
-fn any_number_of_threads_gives_the_same_keystream_and_repeats_none() {
-    let (key, iv, zeros) =
-        (random(1, 16), (u128::from(u64::MAX) - 40_000).to_be_bytes(), vec![0; PARALLEL_LEN + 5]);
-    let expected = oracle::ctr(&key, &iv, 7, &zeros);
-    let samples: HashSet<_> = expected.chunks(4096).map(|page| &page[..5]).collect();
-    assert_eq!(samples.len(), expected.len().div_ceil(4096));
-    for backend in Backend::available() {
-        let (ctr, len) = (Ctr::with_backend(&key, backend).unwrap(), parallel_len(backend) + 5);
-        for threads in THREADS {
-            assert_both_forms(
-                &zeros[..len],
-                &expected[..len],
-                format_args!("{backend}, {threads} threads"),
-                |data| on_threads(threads, || ctr.par_apply(&iv, 7, data)),
-                |input, output| {
-                    on_threads(threads, || ctr.par_apply_to(&iv, 7, input, output).unwrap())
-                },
-            );
-        }
-    }
-}
-
-#[test]
-fn a_parallel_run_may_pass_the_largest_offset() {
-    let (key, mut data) = (random(1, 16), vec![0; PARALLEL_LEN]);
-    let expected = oracle::ctr(&key, &[0; 16], u64::MAX - 99, &data);
-    on_threads(2, || Ctr::new(&key).unwrap().par_apply(&[0; 16], u64::MAX - 99, &mut data));
-    assert_bytes(&data, &expected, "from 2^64 - 100");
 }

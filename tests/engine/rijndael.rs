@@ -3,9 +3,9 @@ use std::collections::HashMap;
 use rondel::algebra::ReferenceOf;
 use rondel::cipher::{Array, BlockModeDecrypt, BlockModeEncrypt, KeyIvInit};
 use rondel::{Backend, Error, Rijndael};
-use rondel_fuzz::{assert_bytes, on_threads, random, wide};
+use rondel_fuzz::{assert_bytes, random, wide};
 
-use crate::{KEY_LENGTHS, THREADS};
+use crate::KEY_LENGTHS;
 
 fn assert_blocks<const N: usize>(key: &[u8], plain: &[u8], cipher: &[u8]) {
     for backend in Backend::available() {
@@ -83,22 +83,6 @@ fn ctr_takes_any_length_and_offset_and_carries_through_the_whole_block() {
 }
 
 #[test]
-fn any_number_of_threads_gives_the_same_keystream() {
-    fn check<const N: usize>() {
-        let (key, iv, plain) = (random(1, 16), [0xff; N], random(2, (1 << 20) + 5));
-        let expected = wide::ctr(&key, &iv, 3, &plain);
-        let cipher = Rijndael::with_backend(&key, "bitsliced".parse().unwrap()).unwrap();
-        for threads in THREADS {
-            let mut data = plain.clone();
-            on_threads(threads, || cipher.par_apply_ctr(&iv, 3, &mut data));
-            assert_bytes(&data, &expected, threads);
-        }
-    }
-    check::<24>();
-    check::<32>();
-}
-
-#[test]
 fn the_cbc_crate_chains_wide_blocks() {
     let (key, iv, plain) = (random(1, 24), [9; 32], random(2, 70 * 32));
     let chain = plain.as_chunks::<32>().0.iter().scan(iv, |last, block| {
@@ -169,8 +153,8 @@ fn all_six_sizes_match_libmcrypt() {
         assert_reference::<N>(key, &plain[..N], &record["ecb"]);
         assert_ctr::<N>(key, iv[..].try_into().unwrap(), 0, plain, &record["ctr"]);
     }
-    let path =
-        std::env::var("RONDEL_MCRYPT").expect("RONDEL_MCRYPT names what .ci/helpers/mcrypt.py wrote");
+    let path = std::env::var("RONDEL_MCRYPT")
+        .expect("RONDEL_MCRYPT names what .ci/helpers/mcrypt.py wrote");
     let mut sizes = std::collections::HashSet::new();
     for record in records(&std::fs::read_to_string(path).unwrap()) {
         if record["iv"].len() == 24 {

@@ -1,9 +1,6 @@
 use rondel::{Backend, Error, Sectors, Xts};
 
-use crate::{PARALLEL_LEN, THREADS, parallel_len};
-use rondel_fuzz::{
-    assert_both_forms, assert_bytes, lengths, on_threads, oracle, plain, random, random_block,
-};
+use rondel_fuzz::{assert_both_forms, assert_bytes, lengths, oracle, plain, random, random_block};
 
 pub fn assert_unit(key: &[u8], tweak: &[u8; 16], plain: &[u8], cipher: &[u8]) {
     for backend in Backend::available() {
@@ -123,49 +120,6 @@ fn dm_crypt_sectors_count_512_byte_units_and_wrap_at_64_bits() {
 }
 
 #[test]
-fn any_number_of_threads_gives_the_same_sectors() {
-    let (key, data) = (random(1, 32), random(2, PARALLEL_LEN));
-    for (sectors, step) in
-        [(Sectors::dm_crypt(4096, 16).unwrap(), 8), (Sectors::sequential(5003, 16).unwrap(), 1)]
-    {
-        let whole = |len: usize| len / sectors.size() * sectors.size();
-        let cipher = oracle::xts_encrypt(
-            &key,
-            sectors.size(),
-            |i| 16 + step * i,
-            &data[..whole(data.len())],
-        );
-        for (backend, threads) in
-            Backend::available().flat_map(|backend| THREADS.map(|threads| (backend, threads)))
-        {
-            let (xts, len) =
-                (Xts::with_backend(&key, backend).unwrap(), whole(parallel_len(backend)));
-            let (data, cipher, case) = (
-                &data[..len],
-                &cipher[..len],
-                format!("{backend}, {threads} threads, {sectors:?}"),
-            );
-            on_threads(threads, || {
-                assert_both_forms(
-                    data,
-                    cipher,
-                    &case,
-                    |data| xts.par_encrypt_sectors(sectors, data).unwrap(),
-                    |input, output| xts.par_encrypt_sectors_to(sectors, input, output).unwrap(),
-                );
-                assert_both_forms(
-                    cipher,
-                    data,
-                    &case,
-                    |data| xts.par_decrypt_sectors(sectors, data).unwrap(),
-                    |input, output| xts.par_decrypt_sectors_to(sectors, input, output).unwrap(),
-                );
-            });
-        }
-    }
-}
-
-#[test]
 fn a_unit_has_16_bytes_to_16_mib() {
     let (key, tweak, mut data, cipher) = unit_case(1, 32, 16 << 20);
     let xts = Xts::new(&key).unwrap();
@@ -188,7 +142,7 @@ fn bad_sectors_are_refused_and_nothing_is_written() {
         (Xts::new(&random(1, 32)).unwrap(), Sectors::dm_crypt(512, 0).unwrap(), [0; 1040]);
     let partial = Err(Error::PartialSector { extra: 16, sector_size: 512 });
     assert_eq!(
-        [xts.encrypt_sectors(sectors, &mut data), xts.par_decrypt_sectors(sectors, &mut data)],
+        [xts.encrypt_sectors(sectors, &mut data), xts.decrypt_sectors(sectors, &mut data)],
         [partial; 2]
     );
     assert_eq!(data, [0; 1040]);
@@ -198,12 +152,8 @@ fn bad_sectors_are_refused_and_nothing_is_written() {
 fn equal_key_halves_decrypt_but_do_not_encrypt() {
     let (key, sectors) = (random(1, 16).repeat(2), Sectors::sequential(32, 0).unwrap());
     let (xts, mut data) = (Xts::new(&key).unwrap(), oracle::xts_encrypt(&key, 32, |i| i, &[7; 32]));
-    let refusals = [
-        xts.encrypt_unit(&[0; 16], &mut data),
-        xts.encrypt_sectors(sectors, &mut data),
-        xts.par_encrypt_sectors(sectors, &mut data),
-    ];
-    assert_eq!(refusals, [Err(Error::XtsEqualKeyHalves); 3]);
+    let refusals = [xts.encrypt_unit(&[0; 16], &mut data), xts.encrypt_sectors(sectors, &mut data)];
+    assert_eq!(refusals, [Err(Error::XtsEqualKeyHalves); 2]);
     xts.decrypt_sectors(sectors, &mut data).unwrap();
     assert_eq!(data, [7; 32]);
 }

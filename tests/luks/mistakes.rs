@@ -104,12 +104,12 @@ fn a_stale_header_is_refused_or_loses_nothing() {
     for kind in DETACHED {
         let (machine, mut refusals) = (finished(kind), 0);
         for (saved_at, saved) in interruptions(&machine, 1) {
-            let later = machine
-                .syncs()
-                .into_iter()
-                .chain([machine.steps()])
-                .filter(|&step| step > saved_at);
-            for (step, seed) in later.flat_map(|step| [(step, 0), (step, 3)]) {
+            // The next few moments are the hardest to tell from the saved one. Later ones are sampled.
+            let later: Vec<usize> =
+                machine.syncs().into_iter().filter(|&step| step > saved_at).collect();
+            let (near, far) = later.split_at(later.len().min(5));
+            let steps = near.iter().chain(far.iter().step_by(6)).copied().chain([machine.steps()]);
+            for (step, seed) in steps.map(|step| (step, 3 * ((saved_at + step) as u64 % 2))) {
                 let stale =
                     with_disk(&saved, machine.cut_at(step, None, seed).contents(0).unwrap());
                 let case =

@@ -43,7 +43,12 @@ fn xfs_fields(len: usize, is_clean: bool) -> Fields {
 
 fn fat_fields(len: usize) -> Fields {
     let parameters = [le(512, 2), vec![4], le(1, 2), vec![2], le(512, 2), le(0, 2), vec![0xf8]];
-    vec![(0, vec![0xeb]), (11, parameters.concat()), (32, le(len / 512, 4)), (510, vec![0x55, 0xaa])]
+    vec![
+        (0, vec![0xeb]),
+        (11, parameters.concat()),
+        (32, le(len / 512, 4)),
+        (510, vec![0x55, 0xaa]),
+    ]
 }
 
 /// The words by which rondel names each format, and the fields of one that fills `len` bytes.
@@ -51,18 +56,28 @@ fn formats(len: usize) -> Vec<(&'static str, Fields)> {
     let md = le(0xa92b_4efc, 4);
     let zfs = [&[1, 1, 0, 0][..], &[0; 16], b"\0\0\0\x07version\0"].concat();
     let bcache = 0xc685_73f6_4e1a_45ca_8265_f57f_48ba_6d81u128.to_be_bytes().to_vec();
-    let lvm = [&b"LABELONE"[..], &[0; 12], &le(32, 4), b"LVM2 001", &[b'x'; 32], &le(len, 8)].concat();
+    let lvm =
+        [&b"LABELONE"[..], &[0; 12], &le(32, 4), b"LVM2 001", &[b'x'; 32], &le(len, 8)].concat();
     let behind_ext4 = |field| [ext4_fields(len / 4, 4096), vec![field]].concat();
     vec![
         ("ext2/3/4", ext4_fields(len, 4096)),
         ("XFS", xfs_fields(len, true)),
         ("FAT", fat_fields(len)),
-        ("btrfs", vec![(0x1_0040, b"_BHRfS_M".into()), (0x1_0090, le(4096, 4)), (0x1_00d1, le(len, 8))]),
+        (
+            "btrfs",
+            vec![(0x1_0040, b"_BHRfS_M".into()), (0x1_0090, le(4096, 4)), (0x1_00d1, le(len, 8))],
+        ),
         ("f2fs", vec![(1024, le(0xf2f5_2010, 4)), (1040, le(12, 4)), (1060, le(len / 4096, 8))]),
         ("squashfs", vec![(0, b"hsqs".into()), (40, le(len - 100, 8))]),
         ("erofs", vec![(1024, le(0xe0f5_e1e2, 4)), (1036, vec![12]), (1060, le(len / 4096, 4))]),
-        ("ISO 9660", vec![(0x8000, b"\x01CD001".into()), (0x8050, le(len / 2048, 4)), (0x8080, le(2048, 2))]),
-        ("swap", vec![(1024, [le(1, 4), le(len / 4096 - 1, 4)].concat()), (4086, b"SWAPSPACE2".into())]),
+        (
+            "ISO 9660",
+            vec![(0x8000, b"\x01CD001".into()), (0x8050, le(len / 2048, 4)), (0x8080, le(2048, 2))],
+        ),
+        (
+            "swap",
+            vec![(1024, [le(1, 4), le(len / 4096 - 1, 4)].concat()), (4086, b"SWAPSPACE2".into())],
+        ),
         ("LVM", vec![(512, lvm)]),
         ("RAID", vec![(4096, md.clone()), (4224, [le(2048, 8), le(len / 512 - 2048, 8)].concat())]),
         ("RAID", behind_ext4((-(64 << 10), md.clone()))),
@@ -136,7 +151,10 @@ impl HostileContents {
         let (_, mut fields) = formats.swap_remove(usize::from(self.format) % formats.len());
         for &(field, offset, value) in self.changes.iter().take(8) {
             let start = fields[usize::from(field) % fields.len()].0 + i64::from(offset);
-            fields.push((start.rem_euclid(LEN as i64).min(LEN as i64 - 8), value.to_le_bytes().into()));
+            fields.push((
+                start.rem_euclid(LEN as i64).min(LEN as i64 - 8),
+                value.to_le_bytes().into(),
+            ));
         }
         let machine = Machine::new(vec![Some(disk_with(LEN, fields))], false);
         let task = Task::Encrypt(&Format::new(Version::Luks2), Some(Room::GiveUp(2 << 20)));

@@ -3,8 +3,9 @@
 //! A machine logs each write and sync. Any start of that log then gives what the drives could hold had
 //! the power failed there: all that was synced, and a seeded subset of the other sectors.
 
+use std::hint::black_box;
 use std::io::{self, ErrorKind, Read};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, Once};
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
@@ -44,6 +45,11 @@ pub struct Drive<'a>(&'a Machine, usize);
 impl Machine {
     /// Drives that are files are `resizable`.
     pub fn new(drives: Contents, resizable: bool) -> Self {
+        // The tests copy drives many thousands of times. Once glibc has freed a block this large, it
+        // reuses smaller blocks instead of mapping new pages for each, which halves the tests' time.
+        static KEEP_FREED_MEMORY: Once = Once::new();
+        KEEP_FREED_MEMORY.call_once(|| drop(black_box(vec![0u8; 31 << 20])));
+
         let first = Arc::new(drives.clone());
         Self(Mutex::new(State {
             first,
@@ -219,7 +225,9 @@ fn apply(drive: &mut Option<Vec<u8>>, event: &Event) {
 
 impl Drive<'_> {
     fn has_bad_sector(&self, state: &State, start: usize, len: usize) -> bool {
-        state.bad_sector.is_some_and(|(drive, bad)| drive == self.1 && start < bad + 512 && bad < start + len)
+        state
+            .bad_sector
+            .is_some_and(|(drive, bad)| drive == self.1 && start < bad + 512 && bad < start + len)
     }
 
     fn log(&self, event: Event) -> io::Result<()> {

@@ -3,7 +3,7 @@
 use std::vec::Vec;
 use std::{ptr, slice, vec};
 
-use crate::{Aes, Backend, Cbc, Ctr, Gcm, Rijndael, Xts};
+use crate::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
 
 /// Memory with an inaccessible page on both sides. It lives as long as the process.
 fn guarded(at_least: usize) -> &'static mut [u8] {
@@ -22,7 +22,7 @@ fn guarded(at_least: usize) -> &'static mut [u8] {
     unsafe { slice::from_raw_parts_mut(start.cast(), len) }
 }
 
-struct Modes(Aes, Ctr, Xts, Gcm, Cbc, Rijndael<32>);
+struct Modes(Aes, Ctr, Xts, Gcm, Cbc, #[cfg(feature = "wide")] crate::Rijndael<32>);
 
 impl Modes {
     fn new(backend: Backend) -> Self {
@@ -33,13 +33,14 @@ impl Modes {
             Xts::with_backend(&key, backend).unwrap(),
             Gcm::with_backend(&key[..16], backend).unwrap(),
             Cbc::with_backend(&key[..16], backend).unwrap(),
-            Rijndael::with_backend(&key[..16], backend).unwrap(),
+            #[cfg(feature = "wide")]
+            crate::Rijndael::with_backend(&key[..16], backend).unwrap(),
         )
     }
 
     /// Every kernel, both from `input` and in place. Returns a digest of the outputs.
     fn exercise(&self, input: &[u8], output: &mut [u8]) -> [u8; 16] {
-        let Self(aes, ctr, xts, gcm, cbc, wide) = self;
+        let Self(aes, ctr, xts, gcm, cbc, ..) = self;
         let mut digest = gcm.encryptor(&[9; 12]).unwrap();
         let skip = input.len() % 16;
         let (blocks_in, blocks_out) =
@@ -54,8 +55,12 @@ impl Modes {
         digest.update_aad(&output[skip..]).unwrap();
         ctr.apply_to(&[1; 16], 0, input, output).unwrap();
         ctr.apply(&[2; 16], 3, output);
-        wide.apply_ctr(&[2; 32], 0, output);
-        wide.decrypt_blocks(output[input.len() % 32..].as_chunks_mut().0);
+        #[cfg(feature = "wide")]
+        {
+            let wide = &self.5;
+            wide.apply_ctr(&[2; 32], 0, output);
+            wide.decrypt_blocks(output[input.len() % 32..].as_chunks_mut().0);
+        }
         digest.update_aad(output).unwrap();
         if input.len() >= 16 {
             xts.encrypt_unit_to(&[3; 16], input, output).unwrap();

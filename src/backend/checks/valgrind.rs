@@ -74,6 +74,7 @@ fn cbc(backend: Backend) {
     cbc.decrypt_sectors(ivs.as_chunks().0, &mut secret(9 * 512)).unwrap();
 }
 
+#[cfg(feature = "wide")]
 fn rijndael<const N: usize>(backend: Backend) {
     for (key_len, len) in [16, 24, 32].into_iter().zip([47, 1100, 5000]) {
         let (cipher, mut data) =
@@ -128,7 +129,9 @@ fn only_table_branches_or_indexes_on_a_secret() {
         ("CTR", ctr),
         ("XTS", xts),
         ("CBC", cbc),
+        #[cfg(feature = "wide")]
         ("Rijndael, 24", rijndael::<24>),
+        #[cfg(feature = "wide")]
         ("Rijndael, 32", rijndael::<32>),
         ("GCM", gcm),
         ("tag comparison", tag_comparison),

@@ -8,9 +8,11 @@ use std::mem::MaybeUninit;
 use std::vec::Vec;
 use std::{format, vec};
 
+#[cfg(feature = "wide")]
+use crate::Rijndael;
 use crate::algebra::{GAMMA, Reference, Ring, phi};
 use crate::backend::{AesKey, Block, HashSeed, Powers, Scratch};
-use crate::{Aes, Backend, Cbc, Ctr, Gcm, Rijndael, Xts};
+use crate::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
 
 /// What is in memory now, whatever the compiler believes about it.
 fn peek<T>(place: &MaybeUninit<T>) -> Vec<u8> {
@@ -107,6 +109,7 @@ fn no_byte_of_a_keyed_type_survives_its_drop() {
             assert_blank_with_clones(&name("Aes"), || Aes::with_backend(key, backend).unwrap());
             assert_blank_with_clones(&name("Cbc"), || Cbc::with_backend(key, backend).unwrap());
             assert_blank_with_clones(&name("Ctr"), || Ctr::with_backend(key, backend).unwrap());
+            #[cfg(feature = "wide")]
             assert_blank_with_clones(&name("Rijndael"), || {
                 Rijndael::<24>::with_backend(key, backend).unwrap()
             });
@@ -265,6 +268,7 @@ fn key_set_up_leaves_no_round_key_on_the_stack() {
         assert_clean("Gcm", &mut || _ = black_box(&Gcm::with_backend(&key[..32], backend)));
         assert_clean("Xts", &mut || _ = black_box(&Xts::with_backend(&key, backend)));
         // With a key as wide as the block, the schedule starts as AES's does.
+        #[cfg(feature = "wide")]
         assert_clean("Rijndael", &mut || {
             _ = black_box(&Rijndael::<32>::with_backend(&key[..32], backend))
         });
@@ -292,6 +296,7 @@ fn set_up_through_the_traits_leaves_no_round_key_on_the_stack() {
 }
 
 #[test]
+#[cfg(feature = "wide")]
 #[cfg_attr(not(optimised), ignore = "unoptimised code keeps its vectors on the stack")]
 fn wide_ctr_leaves_no_copy_of_its_keys_on_the_stack() {
     let (key, mut data) = (key(), vec![0; 1000]);

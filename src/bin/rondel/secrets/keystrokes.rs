@@ -132,10 +132,11 @@ mod tests {
     #[test]
     fn the_garbled_line_is_what_the_early_prompt_read() {
         let keys = b"ab [O~\t\x01\x08\x7f\x15\x17\x1b\x80\x85\xa0\xa9\xc2\xc3\xd0\xe2\xf0\xf5";
-        for seed in 0..20_000 {
-            let random = rondel_fuzz::random(seed, seed as usize % 12);
+        use rand_chacha::rand_core::{Rng, SeedableRng};
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        for case in 0..20_000 {
             let pressed: Vec<u8> =
-                random.iter().map(|&n| keys[usize::from(n) % keys.len()]).collect();
+                (0..case % 12).map(|_| keys[random.next_u32() as usize % keys.len()]).collect();
             let config =
                 rpassword::ConfigBuilder::new().input_data([&pressed[..], b"\n\n\n\n\n"].concat());
             let expected = rpassword::read_password_with_config(config.output_discard().build());

@@ -18,7 +18,7 @@ macro_rules! concrete {
         pub struct $name($field);
 
         #[allow(unsafe_code)]
-        // SAFETY: the function is defined just above, and has no parameters.
+        // SAFETY: the struct is defined just above, and has no parameters.
         unsafe impl crate::backend::Concrete for $name {}
     };
 }

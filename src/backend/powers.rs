@@ -33,7 +33,7 @@ pub(crate) struct Powers {
 }
 
 impl Powers {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new() -> Self {
         // A struct literal would become a constant, and the compiler would zero all of it.
         let mut powers = MaybeUninit::<Self>::uninit();

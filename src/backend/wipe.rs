@@ -145,7 +145,7 @@ impl<T: Copy> Drop for Scratch<T> {
 ///
 /// # Safety
 ///
-/// The type has no padding, and every bit pattern is valid.
+/// The type must have no padding, and every bit pattern must be a valid value of it.
 pub(super) unsafe trait Plain: Copy {}
 
 // SAFETY: an integer has no padding, and every bit pattern is valid.

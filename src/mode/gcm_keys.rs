@@ -82,7 +82,7 @@ impl GcmKeys<'_> {
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn pass(&self, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
         let spare = &mut Powers::new();
         let powers = self.powers(pass.aad.len(), buf.len(), spare);

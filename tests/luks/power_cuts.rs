@@ -53,7 +53,7 @@ impl FinishedJob {
     /// truncate that unasked. The size is then the one that the preflight tells the user to restore.
     fn size_after_advice(&self, machine: &Machine) -> usize {
         let size = machine.contents(0).unwrap().len();
-        if size % 512 == 0 {
+        if size.is_multiple_of(512) {
             return size;
         }
         let task = Task::Encrypt(&Format::new(Version::Luks2), None);

@@ -50,7 +50,8 @@ pub(super) trait Isa: 'static {
     ///
     /// # Safety
     ///
-    /// [`present`](Self::present) has returned true.
+    /// The caller must have seen [`present`](Self::present) return true. Otherwise `work` may run
+    /// instructions that the CPU lacks.
     unsafe fn enter<R>(work: impl FnOnce() -> R) -> R;
 }
 

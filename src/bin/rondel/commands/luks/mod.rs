@@ -36,6 +36,7 @@ enum Command {
 
 impl Args {
     pub fn run(self) -> Result {
+        crate::platform::adapt_to_address_space_limit();
         match self.command {
             Command::Inspect(args) => args.run(),
             Command::Decrypt(args) => args.run(),

@@ -1,5 +1,6 @@
 //! Linux, macOS and the BSDs.
 
+mod address_space;
 mod facts;
 mod files;
 mod job_control;
@@ -10,6 +11,7 @@ mod staging;
 mod streams;
 mod terminal;
 
+pub use address_space::adapt_to_address_space_limit;
 pub use facts::FileInfo;
 pub use files::{close, disk_room, is_in_memory, open_input, open_special, reserve, source, sync};
 pub use job_control::is_in_background;

@@ -16,3 +16,6 @@ pub use streams::{
     survive_size_limit, wait_for_input, wait_for_room, write_text,
 };
 pub use terminal::{Terminal, is_in_background};
+
+/// Windows has no limit on address space to adapt to.
+pub fn adapt_to_address_space_limit() {}

@@ -1,4 +1,4 @@
-//! The error type. Its words are in `support::messages`, which can ask the backends for their names.
+//! The error type. Its messages are in `support::messages`, because they need the names of the backends.
 
 /// Why an operation was refused. No variant holds a secret.
 ///
@@ -44,7 +44,7 @@ pub enum Error {
         sector_size: usize,
     },
 
-    /// The data does not make equal CBC chains of whole blocks.
+    /// The data cannot be split into CBC chains of equal length that consist of whole blocks.
     CbcLength {
         /// The data's length in bytes.
         len: usize,
@@ -84,15 +84,15 @@ pub enum Error {
     NeedsPassphrase,
     /// The stream has no passphrase header, and a passphrase was given.
     NeedsKey,
-    /// The key or passphrase, or the context, is not the one that the stream's header commits to.
+    /// The key, the passphrase or the context does not match the stream's header.
     WrongKey,
-    /// A whole chunk fails its tag.
+    /// The tag of a full-length chunk is wrong.
     Damaged {
         /// Where the chunk starts in the encrypted stream.
         offset: u64,
     },
-    /// The last, short chunk fails its tag. The format cannot tell a cut within a chunk from damage
-    /// to the last one, or from appended bytes.
+    /// The tag of the last chunk is wrong. The format cannot tell whether the chunk was damaged,
+    /// the stream was truncated within it, or bytes were appended.
     DamagedEnd {
         /// Where the chunk starts in the encrypted stream.
         offset: u64,
@@ -100,10 +100,10 @@ pub enum Error {
     /// The stream's last chunk verifies, and other bytes follow it, such as a tape's padding.
     /// `Decryptor` and `par_decrypt` do not look for this, and report damage.
     TrailingData {
-        /// The length of the encrypted stream without them.
+        /// The length of the encrypted stream without the trailing bytes.
         length: u64,
     },
-    /// The stream stops in its header, or without a last chunk.
+    /// The stream ends within its header, or has no last chunk.
     Truncated {
         /// The length of the encrypted stream.
         length: u64,
@@ -117,11 +117,11 @@ pub enum Error {
     NotWrapped,
     /// Wrapping a key gave this many bytes, and not 1 to 65,536.
     WrappedLength(usize),
-    /// Wrapping a key gave it back as it was, in hex or in base64.
+    /// The "wrapped" key contains the key itself, as raw bytes, hex or base64.
     KeyInTheClear,
     /// Unwrapping a key gave this many bytes, and not 32.
     UnwrappedLength(usize),
-    /// The header gives its wrapped key a length that none can have.
+    /// The header states an impossible length for its wrapped key.
     DamagedHeader,
 }
 
@@ -135,7 +135,7 @@ impl From<Error> for std::io::Error {
 
 #[cfg(feature = "std")]
 impl Error {
-    /// Whether the encrypted data, or the secret for it, is wrong, as opposed to the request.
+    /// Whether the encrypted data or its secret is wrong. Other errors mean that the call itself was invalid.
     fn is_about_the_data(self) -> bool {
         matches!(
             self,

@@ -1,4 +1,4 @@
-//! The table that says what each backend is, and the choice among them.
+//! The list of backends, and the choice of the best one.
 
 use core::fmt;
 use core::hash::{Hash, Hasher};
@@ -23,8 +23,9 @@ const fn row(name: &'static str) -> BackendInfo {
     BackendInfo { name, constant_time: true }
 }
 
-/// An array with an entry for each engine of this build, given its backend's name and its type.
-/// They are in order of preference. Those of one name are the same kernels for different CPUs.
+/// Builds an array with one entry for each engine of this build, in order of preference, from the
+/// backend's name and the engine's type. Engines that share a name are the same kernels compiled
+/// for different CPU features.
 macro_rules! each_engine {
     (|$name:pat_param, $engine:ident| $entry:expr) => {
         each_engine!($name, $engine, $entry;
@@ -107,7 +108,7 @@ impl fmt::Debug for BackendInfo {
 /// ```
 #[derive(Clone, Copy)]
 pub struct Backend {
-    /// The place of an engine that is present, in the arrays of `each_engine`.
+    /// The index of an engine that this CPU can run, in the arrays that `each_engine` builds.
     engine: u8,
 }
 
@@ -137,7 +138,8 @@ impl Backend {
         Self::all().any(|info| info.name == self.name() && info.constant_time)
     }
 
-    /// [`available`](Self::available), and the variants for lesser CPUs that this one passes over.
+    /// Like [`available`](Self::available), but also with the variants for older CPUs that this CPU
+    /// can run but would not choose.
     pub(super) fn variants() -> impl Iterator<Item = Self> {
         static PRESENT: [fn() -> bool; ENGINES] = each_engine!(|_, E| E::present);
         (0..).zip(&PRESENT).filter(|(_, present)| present()).map(|(engine, _)| Self { engine })

@@ -12,7 +12,7 @@ use super::wipe::{Scratch, Wiped};
 
 const STRETCH: usize = 16 * Scratch::<Block>::CAPACITY;
 
-/// Puts so many `blocks` of keystream `into` empty space.
+/// Appends `blocks` blocks of keystream to the empty scratch space `into`.
 #[inline(always)]
 fn keystream<E: Engine>(
     keys: &RoundKeys,
@@ -139,7 +139,8 @@ pub(super) fn gcm<E: Engine>(
 /// In blocks, with that of the lengths.
 const SHORT_MESSAGE: usize = 16;
 
-/// A whole message in one call of the cipher and one of the hash, whose fixed costs outweigh it.
+/// Processes a whole short message with one call of the cipher and one of the hash, because the
+/// fixed cost of a call outweighs the work.
 fn short_gcm<E: Engine>(
     keys: &RoundKeys,
     powers: &Powers,

@@ -89,7 +89,8 @@ impl CounterTable {
         Self { entries: Scratch::new(), diagonal: 0, shared }
     }
 
-    /// For the end of a kernel, whose stores are wider than those of the drop.
+    /// Called at the end of a kernel to wipe the table there, where wider stores are available than in
+    /// `Drop`.
     #[cfg(vectors)]
     #[inline(always)]
     pub(super) fn done(&mut self) {

@@ -1,4 +1,4 @@
-//! Recognises a type in generic code, which has no `'static` bound for `Any`.
+//! Recognises a type in generic code, where `Any` cannot be used because there is no `'static` bound.
 #![allow(unsafe_code)]
 
 use core::any::TypeId;
@@ -8,7 +8,8 @@ use core::any::TypeId;
 ///
 /// # Safety
 ///
-/// The type has no padding, and every bit pattern is valid.
+/// The type must have no lifetime parameters. [`downcast`] compares types with their lifetimes
+/// erased, so it could otherwise extend a borrow.
 pub(crate) unsafe trait Concrete: 'static {}
 
 /// Defines a tuple struct without parameters, which is therefore [`Concrete`].
@@ -24,7 +25,8 @@ macro_rules! concrete {
 }
 pub(crate) use concrete;
 
-/// The value, if it is a `U` or a reference to one. An optimised build decides that as it compiles.
+/// Returns the value as a `U`, if it is a `U` or a reference to one. An optimised build decides
+/// that at compile time.
 #[inline(always)]
 pub(crate) fn downcast<T, U: Concrete>(value: &T) -> Option<&U> {
     let pointer = core::ptr::from_ref(value);

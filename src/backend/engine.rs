@@ -11,10 +11,10 @@ use super::{composed, ghash};
 
 /// Bulk work on expanded keys. The modes have defaults built on [`blocks`](Self::blocks).
 ///
-/// An engine knows no rare event. Its callers enforce limits, steal ciphertext, and split a run
-/// where the counter carries out of 32 bits.
+/// An engine handles no special cases. Its callers enforce limits, steal ciphertext, and split a
+/// run where the counter carries out of 32 bits.
 pub(super) trait Engine: Sized {
-    /// The length from which a second thread pays for being woken. The default is about 100 µs
+    /// The length from which waking a second thread is worth its cost. The default is about 100 µs
     /// of work for a software backend.
     #[cfg(feature = "parallel")]
     const PARALLEL_FROM: usize = 256 << 10;
@@ -73,8 +73,9 @@ pub(super) trait Engine: Sized {
         wide::ctr::<Self>(keys, first, buf);
     }
 
-    /// Fills the empty `powers` with H, and as many of its powers as pay for a message of so many
-    /// `blocks` in all. They serve that message and any shorter one; those for `usize::MAX` serve all.
+    /// Fills the empty `powers` with H and with as many of its powers as are worth computing for a
+    /// message of `blocks` blocks in total. They also serve any shorter message. The powers for
+    /// `usize::MAX` serve every message.
     fn powers(seed: HashSeed<'_>, _blocks: usize, powers: &mut Powers) {
         composed::first_power::<Self>(seed, powers);
     }

@@ -1,8 +1,9 @@
 //! The powers of a GCM key, computed when they are first worth keeping.
 //!
-//! All that a long message uses take longer to compute than a short message takes to encrypt. So
-//! a key's first message gets those that it needs on the stack, and the second fills the key's own
-//! table. Only lengths and the order of calls decide this, and no call waits for another.
+//! Computing all the powers that a long message uses takes longer than encrypting a short message.
+//! A key's first message therefore computes only the powers that it needs, on the stack, and the
+//! second message fills the key's own table. Only lengths and the order of calls decide this, and
+//! no call waits for another.
 #![allow(unsafe_code)]
 
 use core::cell::UnsafeCell;
@@ -12,7 +13,8 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::powers::Powers;
 
-/// Room for a key's own powers. On the heap, a key that never needs them need not move or wipe it.
+/// Storage for a key's own powers. It is on the heap, so that a key which never needs the powers
+/// does not have to move or wipe them.
 #[cfg(feature = "std")]
 #[derive(Clone)]
 struct Table(std::vec::Vec<super::wipe::Wiped<Powers>>);
@@ -62,7 +64,7 @@ const EMPTY: u8 = 0;
 const CLAIMED: u8 = 1;
 const READY: u8 = 2;
 
-/// Whatever holds it wipes it.
+/// This type does not wipe itself. The type that contains it does.
 pub(crate) struct HashKey {
     /// Written only by the call that took `state` from `EMPTY`, and read only once it is `READY`.
     table: UnsafeCell<Table>,
@@ -74,7 +76,7 @@ pub(crate) struct HashKey {
 // SAFETY: `state` lets one thread write the cell once, and lets others read it only afterwards.
 unsafe impl Sync for HashKey {}
 
-// A panic while filling leaves the cell unread for good.
+// If filling panics, the cell is never marked as ready, and so is never read.
 impl RefUnwindSafe for HashKey {}
 
 impl HashKey {

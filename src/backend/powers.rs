@@ -10,8 +10,8 @@ use zeroize::optimization_barrier;
 use super::keys::Block;
 use super::wipe::Plain;
 
-/// Whole batches of the widest vectors, and a vector more for the AAD and the lengths. Without `std`
-/// a key holds them inline, and without vectors only H is used.
+/// The maximum number of powers: whole batches of the widest vectors, and one more vector for the
+/// AAD and the lengths. Without `std`, a key holds them inline. Without vectors, only H is used.
 pub(super) const MAX_POWERS: usize = cfg_select! {
     all(vectors, feature = "std") => 132,
     vectors => 68,
@@ -20,7 +20,8 @@ pub(super) const MAX_POWERS: usize = cfg_select! {
 /// The zeros after H¹, which let any vector of entries be loaded whole.
 const SPARE: usize = 4;
 
-/// As many powers as an engine has pushed. It costs nothing to make, and on drop zeroes those.
+/// The powers that an engine has pushed. Creating the value costs nothing, and dropping it zeroes
+/// the entries that were used.
 ///
 /// Invariant: `count` is at most `MAX_POWERS`. Unless it is 0, both tables are initialised from entry
 /// `MAX_POWERS - count` on.

@@ -68,9 +68,9 @@ impl GcmPass<'_> {
 /// Where GHASH's key H comes from.
 #[derive(Clone, Copy)]
 pub(crate) enum HashSeed<'a> {
-    /// It is the encryption of the zero block under these.
+    /// H is the encryption of the zero block under these keys.
     Keys(&'a RoundKeys),
-    /// Another cipher has encrypted that block.
+    /// H was computed by another cipher, and is given here.
     #[cfg_attr(not(feature = "rustcrypto"), expect(dead_code))]
     Given(&'a Block),
 }

@@ -16,7 +16,7 @@ use crate::mode::{Schedule, describe};
 struct Keystream {
     schedule: Schedule,
     iv: u128,
-    /// In bytes. It ends at 2¹²⁸ − 1, long before the counter could repeat.
+    /// The position in bytes. It ends at 2¹²⁸ − 1, long before the counter could repeat.
     position: u128,
 }
 

@@ -37,7 +37,7 @@ impl<const N: usize> AlgorithmName for Rijndael<N> {
 
 impl<const N: usize> zeroize::ZeroizeOnDrop for Rijndael<N> {}
 
-/// What `cipher` calls a backend.
+/// The block processor that `cipher`'s traits call. `cipher` calls it a backend.
 struct Blocks<'a, const N: usize>(&'a Rijndael<N>);
 
 macro_rules! direction {

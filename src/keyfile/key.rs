@@ -1,4 +1,4 @@
-//! Key files. An error gives a place in the file, never its content.
+//! Key files. An error gives a position in the file, but never the file's content.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -25,7 +25,8 @@ pub enum Format {
     Hex,
 }
 
-/// The bytes of a key, wiped on drop. Its length is for the mode that takes it to check.
+/// The bytes of a key, which are wiped on drop. Their length is not checked here, but by the mode
+/// that uses the key.
 pub struct Key {
     bytes: Zeroizing<Vec<u8>>,
     format: Format,
@@ -42,8 +43,8 @@ impl Key {
         Ok(Self::parse(&read_small(reader)?, format)?)
     }
 
-    /// Without a `format`, a file that reads as text is hex or an error: 31 digits and a newline
-    /// must not become a 32-byte key.
+    /// Parses the contents of a key file. Without a `format`, a file that looks like text must be
+    /// valid hex. Otherwise 31 hex digits and a newline would be taken as a raw 32-byte key.
     pub fn parse(file: &[u8], format: Option<Format>) -> Result<Self, ParseError> {
         let (bytes, format) = match (format, text::decode(file)) {
             _ if file.is_empty() => return Err(ParseError::new("the key file is empty")),
@@ -127,7 +128,8 @@ fn hex(text: &str) -> Result<Zeroizing<Vec<u8>>, String> {
         .map_err(|_| format!("there are {} hex digits, an odd number", digits.len()))
 }
 
-/// By way of the constant-time decoder, since a comparison would branch on digit or letter.
+/// Uses the constant-time decoder, because a comparison would branch on whether a key's character
+/// is a digit or a letter.
 fn is_hex_digit(byte: u8) -> bool {
     base16ct::mixed::decode([b'0', byte], &mut [0]).is_ok()
 }

@@ -1,5 +1,5 @@
-//! Keys and passphrases as people save them: what `rondel keygen` writes, and what editors and
-//! shells make of it.
+//! Reads key files and passphrase files, both as `rondel keygen` writes them and as editors and shells save
+//! them.
 //!
 //! ```
 //! use rondel::keyfile::Key;

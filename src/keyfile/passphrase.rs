@@ -28,7 +28,8 @@ pub struct Passphrase {
     len: usize,
 }
 
-/// Key files by the start of their first line, which anyone can guess.
+/// Other tools' key files, by the start of their first line. That line is public, and so useless as a
+/// passphrase.
 const HEADINGS: [(&str, &str); 14] = [
     ("-----BEGIN ", PEM),
     ("---- BEGIN SSH2 ", "an SSH key"),
@@ -45,7 +46,8 @@ const HEADINGS: [(&str, &str); 14] = [
     ("sk-ssh-ed25519@", PUBLIC),
     ("sk-ecdsa-sha2-", PUBLIC),
 ];
-/// Key files by a later line, where the first is a comment, a label or a bracket.
+/// Other tools' key files that are recognised by a later line, because the first is a comment, a
+/// label or a bracket.
 const BODIES: [(&str, &str); 5] = [
     ("-----BEGIN ", PEM),
     ("AGE-SECRET-KEY-", "an age identity"),

@@ -19,13 +19,13 @@ pub(super) fn argon2id(time: u32, memory_kib: u32) -> Kdf {
     Kdf::Argon2 { id: true, time, memory_kib, lanes }
 }
 
-/// 1 GiB, or half of the memory that the machine or the container has, where Linux tells.
+/// 1 GiB, or on Linux half of the machine's or the container's memory if that is less.
 pub(super) fn usual_memory_kib() -> u32 {
     cache::memory().map_or(1 << 20, |bytes| (bytes / 2048).min(1 << 20) as u32)
 }
 
-/// Raises an amount of work from `least` until deriving `len` bytes takes long enough to time, and
-/// scales it to `target`.
+/// Increases the amount of work from `least` until deriving `len` bytes takes long enough to
+/// measure, and then scales the amount to take `target`.
 fn amount(kdf: impl Fn(u64) -> Kdf, least: u64, len: usize, target: Duration) -> io::Result<u64> {
     let mut amount = least;
     loop {

@@ -9,12 +9,12 @@ use super::hash::Hash;
 use crate::backend::{Backend, Block, Buf, Direction};
 use crate::mode::{Aes, Cbc, Sectors, Xts};
 
-/// A name such as `aes-xts-plain64`, understood.
+/// A parsed cipher name, such as `aes-xts-plain64`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct CipherSpec {
     xts: bool,
     essiv: bool,
-    /// The bits of a sector's number that count.
+    /// The bits of a sector's number that the IV uses.
     mask: u64,
 }
 
@@ -57,7 +57,7 @@ pub(super) struct SectorCipher {
 
 enum Mode {
     Xts(Box<Xts>),
-    /// With ESSIV, also what encrypts a sector's number.
+    /// The cipher and, with ESSIV, the block cipher that encrypts a sector's number.
     Cbc(Box<Cbc>, Option<Box<Aes>>),
 }
 

@@ -32,19 +32,20 @@ pub struct Format {
     pub uuid: Option<String>,
     /// By default, Argon2id where the version has it.
     pub pbkdf: Pbkdf,
-    /// The most memory for Argon2id, from 32 KiB to 4 GiB. By default 1 GiB, or half of all there is.
+    /// The maximum memory for Argon2id, from 32 KiB to 4 GiB. The default is 1 GiB, or half of the
+    /// machine's memory if that is less.
     pub memory_kib: Option<u32>,
-    /// PBKDF2's iterations, from 1,000, or Argon2id's passes, from 4. By default the costs are those
-    /// that take two seconds here.
+    /// PBKDF2's iterations (at least 1,000) or Argon2id's passes (at least 4). The default takes
+    /// two seconds on this machine.
     pub iterations: Option<u32>,
     /// Whether the header goes into a file of its own, so that the payload starts at 0.
     pub detached: bool,
-    /// By default, the best.
+    /// The backend to use. The default is the fastest.
     pub backend: Backend,
 }
 
 impl Format {
-    /// The defaults.
+    /// The default settings for this version of the format.
     pub fn new(version: Version) -> Self {
         Self {
             version,
@@ -59,7 +60,7 @@ impl Format {
         }
     }
 
-    /// Whether the settings fit together. [`create`](Self::create) asks this too.
+    /// Checks that the settings are valid together. [`create`](Self::create) also checks this.
     pub fn check(&self) -> Result<(), Error> {
         let luks1 = self.version == Version::Luks1;
         refuse_any([
@@ -94,8 +95,9 @@ impl Format {
         if self.version == Version::Luks1 { 2 << 20 } else { 16 << 20 }
     }
 
-    /// Draws a volume key and locks it under `passphrase`. Returns the header's bytes, 2 MiB for LUKS1
-    /// and 16 MiB for LUKS2, and the disk, whose [`encrypt`](Unlocked::encrypt) takes them.
+    /// Generates a volume key and stores it in a key slot that `passphrase` opens. Returns the
+    /// header (2 MiB for LUKS1, 16 MiB for LUKS2) and the unlocked disk. Pass the header to the
+    /// disk's [`encrypt`](Unlocked::encrypt).
     ///
     /// A detached header is not written with the payload: **copy its bytes to their file first**.
     pub fn create(&self, passphrase: &[u8]) -> io::Result<(impl Read + Send + use<>, Unlocked)> {
@@ -108,7 +110,7 @@ impl Format {
         Ok((keys.chain(noise).chain(io::repeat(0)).take(len), disk))
     }
 
-    /// A header of `len` bytes, as far as its one key slot goes.
+    /// The start of a header of `len` bytes, up to the end of its one key slot.
     pub(super) fn start_of_header(
         &self,
         passphrase: &[u8],
@@ -157,7 +159,8 @@ impl Format {
     }
 }
 
-/// The part of a new header that holds the volume key. It tells if it is dropped unread.
+/// The part of a new header that holds the volume key. It sets a flag if it is dropped without having been
+/// read.
 struct OnlyCopy {
     bytes: Cursor<Vec<u8>>,
     lost: Arc<AtomicBool>,

@@ -17,8 +17,8 @@ use crate::storage::interface::bytes_at;
 
 /// A header whose passphrases can be changed, under cryptsetup's locks. The disk may be in use.
 ///
-/// A power cut at any moment leaves a header that opens with every passphrase that was to stay.
-/// Tokens, flags and anything unknown are kept.
+/// After a power cut at any moment, the header still opens with every passphrase that was not being
+/// removed. Tokens, flags and unknown fields are preserved.
 ///
 /// ```no_run
 /// use rondel::luks::{Costs, Editor, Unlocking};
@@ -52,7 +52,8 @@ impl<'a> Editor<'a> {
         self.header().key_slots_at(&mut |offset, len| bytes_at(storage, offset, len), how)
     }
 
-    /// Locks the key of `disk` under one more passphrase, and returns the number of the new slot.
+    /// Stores the volume key of `disk` in a new key slot that the passphrase opens, and returns the slot's
+    /// number.
     pub fn add_key(&mut self, disk: &Unlocked, passphrase: &[u8], costs: Costs) -> io::Result<u32> {
         self.header().check_finished()?;
         let new = NewSlot::for_header(self.header(), &disk.key, passphrase, costs, disk.backend)?;
@@ -85,7 +86,8 @@ impl<'a> Editor<'a> {
         document.commit(draft).map(|()| index)
     }
 
-    /// Removes a slot, and then overwrites its area. The last that holds the payload's key is refused.
+    /// Removes a key slot, and then overwrites its area. The last slot that holds the volume key cannot be
+    /// removed.
     ///
     /// A backup of the header still opens with the slot's passphrase.
     pub fn remove_key(&mut self, index: u32) -> io::Result<()> {
@@ -104,7 +106,7 @@ impl<'a> Editor<'a> {
                 format!("key slot {index} is the last, and without it nothing would open the disk");
             return Err(Error::Invalid(cause).into());
         }
-        // The other order could leave a slot that opens nothing, and that would pass for a spare.
+        // Overwriting the area first could leave a slot that opens nothing but looks like a working spare.
         if document.header().version == Version::Luks1 {
             document.commit_luks1_state(index, false)?;
             Noise::cover(&*document.storage, slot.area)?;
@@ -118,7 +120,7 @@ impl<'a> Editor<'a> {
         document.storage.sync()
     }
 
-    /// Takes the lock, and the header as it now is.
+    /// Takes the header's lock, and reads the header again.
     fn begin(&mut self) -> io::Result<Option<locks::Lock>> {
         let lock = locks::header(&*self.document.storage, Access::Exclusive)?;
         let version = self.header().version;

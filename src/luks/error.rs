@@ -1,12 +1,12 @@
-//! Why a disk was refused.
+//! The errors of the `luks` module.
 
 use std::io::{self, ErrorKind};
 use std::path::PathBuf;
 use std::string::String;
 use std::{fmt, format};
 
-/// What is inside an `io::Error` of this module, unless the reader or the writer failed. Text from a
-/// header is quoted and escaped.
+/// The error inside an `io::Error` from this module, unless the reader or the writer failed. Any
+/// text from a header is quoted and escaped.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Error {
@@ -23,8 +23,8 @@ pub enum Error {
     TooSlow(String),
     /// The request does not fit the disk or the format. The kind is `InvalidInput`.
     Invalid(String),
-    /// The data has a header of its own, which differs in this from the one that was given. The kind
-    /// is `InvalidData`.
+    /// The data has a header of its own, which differs from the header that was given. The text
+    /// names the difference. The kind is `InvalidData`.
     OtherHeader(String),
     /// The file with a job's detached header was deleted, or moved to another file system, while the
     /// job ran. The job has stopped, and has saved the current header under this name, unless no folder
@@ -78,12 +78,12 @@ impl From<Error> for io::Error {
     }
 }
 
-/// A rule of the format, and what to say if it is broken.
+/// Returns [`Error::Damaged`] with the given message unless a rule of the format `holds`.
 pub(super) fn require(holds: bool, otherwise: impl fmt::Display) -> Result<(), Error> {
     if holds { Ok(()) } else { Err(Error::Damaged(format!("{otherwise}"))) }
 }
 
-/// Text from a header, made short and harmless.
+/// Shortens, quotes and escapes text from a header, for use in a message.
 pub(super) fn quoted(text: &str) -> String {
     format!("{:?}", text.chars().take(64).collect::<String>())
 }

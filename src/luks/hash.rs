@@ -16,9 +16,9 @@ pub(super) const STRIPES: usize = 4000;
 #[derive(Clone, Copy)]
 pub(super) struct Hash {
     pub len: usize,
-    /// Of the parts, one after another.
+    /// The hash of the concatenated parts.
     pub digest: fn(&[&[u8]]) -> Zeroizing<Vec<u8>>,
-    /// From a passphrase, a salt and a count of iterations.
+    /// PBKDF2 of a passphrase, a salt and a number of iterations.
     pub pbkdf2: fn(&[u8], &[u8], u32, &mut [u8]),
 }
 

@@ -1,4 +1,4 @@
-//! cryptsetup's locks, so that it and we never change one header at once.
+//! cryptsetup's locks, so that cryptsetup and rondel never change one header at the same time.
 
 use std::format;
 use std::fs::{self, File, TryLockError};
@@ -20,11 +20,12 @@ pub enum Access {
 /// Released on drop.
 pub struct Lock {
     file: File,
-    /// That of a file which exists only to be locked.
+    /// The path of the lock file, if the file exists only for this lock.
     path: Option<PathBuf>,
 }
 
-/// Waits for the lock on a header. It is on the file itself, or for a device on a file with its numbers.
+/// Waits for the lock on a header. An image file is locked itself. For a device, a file named after
+/// the device's numbers is locked.
 pub fn header(storage: &dyn Storage, access: Access) -> io::Result<Option<Lock>> {
     let Some(disk) = storage.as_disk() else { return Ok(None) };
     let lock = |file: &File| {
@@ -55,7 +56,7 @@ pub fn job(disk: &dyn Storage, uuid: &str) -> io::Result<Option<Lock>> {
 }
 
 pub fn job_by_name(uuid: &str) -> io::Result<Option<Lock>> {
-    // The UUID is whatever the header's author chose.
+    // The UUID comes from the disk, so it cannot be trusted as a file name.
     let uuid = uuid.replace(|c: char| !c.is_ascii_hexdigit() && c != '-', "");
     by_name(&format!("LN_LUKS2-reencryption-{uuid}"), |file| match file.try_lock() {
         Err(TryLockError::WouldBlock) => Err(io::Error::new(

@@ -1,9 +1,9 @@
 //! LUKS1 and LUKS2 disks, without root or the device mapper.
 //!
-//! A [`Header`] is data, and needs no secret. Its [`KeySlots`] turn a passphrase into an [`Unlocked`]
-//! disk, which gives jobs for whole payloads, or a [`Volume`] to read and write anywhere in.
-//! [`Format`] makes a new disk, an [`Editor`] changes its passphrases, [`InPlace`] converts it
-//! where it lies, and a [`PartitionTable`] finds it on a whole one.
+//! A [`Header`] can be read without a secret. Its [`KeySlots`] turn a passphrase into an
+//! [`Unlocked`] disk. That gives jobs which process the whole payload, or a [`Volume`] for random
+//! access. [`Format`] creates a new disk, an [`Editor`] changes a disk's passphrases, [`InPlace`]
+//! converts a disk in place, and a [`PartitionTable`] finds a LUKS partition on a whole disk.
 //!
 //! ```
 //! use std::io::{Cursor, Read, Seek, SeekFrom, Write};

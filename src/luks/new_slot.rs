@@ -1,4 +1,4 @@
-//! Locking a key under a passphrase.
+//! Creates a key slot, which stores a key encrypted under a passphrase.
 
 use std::io;
 use std::string::ToString;
@@ -16,7 +16,7 @@ use super::kdf::{Kdf, MAX_MEMORY_KIB};
 use super::random::random;
 use crate::backend::{Backend, Direction};
 
-/// What new disks and new LUKS2 slots have.
+/// The cipher of new disks and of new LUKS2 key slots.
 pub(super) const CIPHER: &str = "aes-xts-plain64";
 pub(super) const KEY_LEN: usize = 64;
 pub(super) const HASH: &str = "sha256";
@@ -39,20 +39,22 @@ impl Pbkdf {
     }
 }
 
-/// What a guess at a new passphrase is to cost. The default is cryptsetup's: two seconds here.
+/// The costs of the key derivation for a new passphrase. The default is cryptsetup's, which takes
+/// two seconds on this machine.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Costs {
     /// By default, Argon2id where the version has it.
     pub pbkdf: Option<Pbkdf>,
-    /// The most memory for Argon2id, from 32 KiB to 4 GiB. By default 1 GiB, or half of all there is.
+    /// The maximum memory for Argon2id, from 32 KiB to 4 GiB. The default is 1 GiB, or half of the
+    /// machine's memory if that is less.
     pub memory_kib: Option<u32>,
     /// PBKDF2's iterations, from 1,000, or Argon2id's passes, from 4.
     pub iterations: Option<u32>,
 }
 
 impl Costs {
-    /// Whether they fit together, and a header of that version.
+    /// Checks that the costs are valid together, and for a header of this version.
     pub fn check(&self, version: Version) -> Result<(), Error> {
         let argon2 = self.pbkdf.unwrap_or(Pbkdf::usual(version)) == Pbkdf::Argon2id;
         let least = if argon2 { MIN_PASSES } else { MIN_ITERATIONS };
@@ -92,7 +94,7 @@ impl Costs {
     }
 }
 
-/// The words of the first rule that is broken.
+/// Fails with the message of the first rule that is broken.
 pub(super) fn refuse_any<const N: usize>(rules: [(bool, &str); N]) -> Result<(), Error> {
     let broken = rules.iter().find(|(broken, _)| *broken);
     broken.map_or(Ok(()), |(_, rule)| Err(Error::Invalid(rule.to_string())))

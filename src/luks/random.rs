@@ -1,4 +1,4 @@
-//! Random bytes for keys, salts and unused room.
+//! Random bytes for keys, salts and unused parts of a header.
 
 use std::io::{self, Read};
 use std::ops::Range;

@@ -19,12 +19,12 @@ use crate::backend::{Backend, Direction};
 use crate::pipeline::Source;
 use crate::storage::interface::ReadBytesAt;
 
-/// In the units of `Kdf::work`: one derivation, and all that one attempt makes. cryptsetup calibrates
-/// a slot to about 2²⁴.
+/// Limits on the work of one derivation and of one whole attempt to unlock, in the units of
+/// `Kdf::work`. cryptsetup calibrates a slot to about 2²⁴.
 const MAX_KDF_WORK: u64 = 1 << 29;
 const MAX_TOTAL_KDF_WORK: u64 = 1 << 31;
 
-/// How to go about unlocking.
+/// Options for unlocking a disk.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Unlocking {
@@ -33,7 +33,7 @@ pub struct Unlocking {
     /// Refuses a derivation of over 2²⁹ PBKDF2 iterations, or 32 Argon2 passes over 4 GiB, and slots
     /// that add up to four times that. A header can ask for days. It is on by default.
     pub time_limit: bool,
-    /// By default, the best.
+    /// The backend to use. The default is the fastest.
     pub backend: Backend,
 }
 
@@ -58,15 +58,15 @@ pub struct KeySlots<'a> {
     header: &'a Header,
     how: Unlocking,
     slots: Vec<(&'a KeySlot, Vec<u8>)>,
-    /// Why another slot cannot be tried.
+    /// Why a slot that is not in this list cannot be tried.
     passed_over: Option<Error>,
-    /// That of the zone that an unfinished job was converting.
+    /// The saved checksums or journal of the hot zone, if the disk has an unfinished job.
     record: Arc<Vec<u8>>,
 }
 
 impl Header {
-    /// Reads the key slots from the `source` that this header was read from. Whatever can be refused
-    /// without a passphrase is refused here, so call it before asking for one.
+    /// Reads the key slots from the `source` that this header was read from. Every problem that can
+    /// be found without a passphrase is reported here, so call this before prompting for one.
     pub fn key_slots(&self, source: &mut Source<'_>, how: Unlocking) -> io::Result<KeySlots<'_>> {
         let mut in_order = |offset: u64, len: usize| {
             let (gap, mut bytes) = (offset.checked_sub(source.position()), Vec::new());
@@ -78,7 +78,7 @@ impl Header {
         self.key_slots_at(&mut in_order, how)
     }
 
-    /// It asks `at` for ascending offsets.
+    /// Like [`key_slots`](Self::key_slots). It calls `at` with ascending offsets, so the input may be a pipe.
     pub(super) fn key_slots_at(
         &self,
         at: &mut ReadBytesAt<'_>,
@@ -86,7 +86,8 @@ impl Header {
     ) -> io::Result<KeySlots<'_>> {
         let digest_work = self.digest_work(how)?;
         self.check_job_has_slots()?;
-        // A number names a slot of one key. A re-key's other key may be in any of its own.
+        // `--key-slot` selects a slot of only one key. The other key of a re-encryption may be in any of its
+        // slots.
         let named = self.slots.iter().find(|slot| Some(slot.index) == how.slot && slot.is_bound());
         let wanted = |slot: &&KeySlot| match (how.slot, named) {
             (None, _) => slot.priority > 0,
@@ -248,7 +249,7 @@ impl KeySlot {
 }
 
 impl KeySlots<'_> {
-    /// Why some other slot cannot be tried, if one cannot.
+    /// The reason why a slot of the header is left out, if one is.
     pub fn passed_over(&self) -> Option<&Error> {
         self.passed_over.as_ref()
     }
@@ -285,7 +286,8 @@ impl KeySlots<'_> {
         Ok(disk)
     }
 
-    /// The first slot, of those that are `bound` or of the others, whose key `check` takes.
+    /// The first slot that the passphrase opens to a key that `check` accepts. `bound` selects the
+    /// bound or the unbound slots.
     fn first_to_open<T>(
         &self,
         passphrase: &[u8],

@@ -24,14 +24,14 @@ use crate::pipeline::{Job, Source, Stretch, Transform, byte_range};
 use crate::storage::unreadable::is_bad_sector;
 use crate::support::buffer::Buffer;
 
-/// The payload's cipher and its place. The keys are wiped on drop.
+/// A disk whose volume key is known: the payload's cipher and location. The keys are wiped on drop.
 pub struct Unlocked {
     pub(super) cipher: SectorCipher,
     pub(super) offset: u64,
-    /// Unless the payload runs to the end of its file.
+    /// `None` if the payload extends to the end of its file.
     pub(super) len: Option<u64>,
     pub(super) key: Zeroizing<Vec<u8>>,
-    /// One that the key is known to match.
+    /// A digest that the key is known to match.
     pub(super) digest: Digest,
     pub(super) slot: Option<u32>,
     pub(super) backend: Backend,
@@ -44,7 +44,7 @@ pub struct Unlocked {
 }
 
 impl Unlocked {
-    /// `key` has been checked.
+    /// The caller has checked `key` against the header's digest.
     pub(super) fn new(header: &Header, key: &[u8], backend: Backend) -> io::Result<Self> {
         let (spec, digest) = header.spec()?;
         Ok(Self {
@@ -61,12 +61,12 @@ impl Unlocked {
         })
     }
 
-    /// The key slot that the passphrase opened, if it was one.
+    /// The key slot that the passphrase opened. `None` if the disk was unlocked in another way.
     pub fn slot(&self) -> Option<u32> {
         self.slot
     }
 
-    /// Has every read through these keys go on past bad sectors. That includes conversions in place.
+    /// Makes every read with these keys continue past bad sectors. That includes conversions in place.
     ///
     /// The plaintext of a bad sector becomes zeros, and its range is added to `salvage`. With XTS, only
     /// the 512 bytes that cannot be read are lost. With CBC, the whole sector of the cipher is. A sector
@@ -102,9 +102,10 @@ impl Unlocked {
         Ok(header.key_len.is_none_or(|len| len == self.key.len()) && digest.matches(&self.key)?)
     }
 
-    /// Refuses data that has a header of its own, which says something else than ours.
+    /// Fails if the data has a header of its own that differs from the header that was unlocked.
     fn check_own_header(&self, data: &mut Source<'_>) -> io::Result<()> {
-        // A payload at 0 has overwritten any first copy, but perhaps not yet a second.
+        // A payload at offset 0 has overwritten the first copy of an old header, but perhaps not yet the
+        // second.
         if self.offset == 0 && data.peek(MAGIC.len())? != MAGIC {
             return Ok(());
         }
@@ -131,8 +132,8 @@ impl Unlocked {
         Err(Error::OtherHeader(difference.into()).into())
     }
 
-    /// The job that decrypts a range of the payload: `..` for all. It needs no alignment, and may end
-    /// past the payload's end, but not start there.
+    /// Returns the job that decrypts a range of the payload, or all of it for `..`. The range need
+    /// not be aligned. It may end past the end of the payload, but must not start there.
     ///
     /// `source` is the one that the header came from or, for a detached header, that of the data.
     /// Data that starts with a header of its own must agree with ours, unless that has been skipped.

@@ -1,4 +1,4 @@
-//! A payload as a file.
+//! Random access to the payload of an unlocked disk.
 
 use std::fmt;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -13,7 +13,7 @@ use crate::pipeline::Source;
 use crate::support::buffer::Buffer;
 use crate::support::seek;
 
-/// The most that one write takes.
+/// The maximum number of bytes that one write accepts.
 const ROOM: usize = 64 << 10;
 
 /// The plaintext of a disk: `Read + Seek`, and `Write` when its file is, at any position and length.
@@ -73,12 +73,12 @@ impl<F: Read + Seek> Volume<F> {
         Ok(Self { file, disk, len, position: 0, sector, held: None, room, window })
     }
 
-    /// The file.
+    /// The underlying file.
     pub fn get_ref(&self) -> &F {
         &self.file
     }
 
-    /// Gives up the file, and wipes the keys.
+    /// Returns the underlying file, and wipes the keys.
     pub fn into_inner(self) -> F {
         self.file
     }
@@ -91,7 +91,8 @@ impl<F: Read + Seek> Volume<F> {
         (len, if self.position.is_multiple_of(size as u64) { len / size * size } else { 0 })
     }
 
-    /// Holds the sector with the position in it. Returns its start, and the position within it.
+    /// Loads the sector that contains the current position. Returns the sector's start, and the
+    /// position within the sector.
     fn hold(&mut self) -> io::Result<(u64, usize)> {
         let within = self.position % self.sector.len() as u64;
         let start = self.position - within;
@@ -139,7 +140,7 @@ impl<F: Read + Write + Seek> Write for Volume<F> {
             }
             (_, whole) => (self.position, whole, &data[..whole]),
         };
-        // If the write fails, nobody knows what the file has.
+        // If the write fails, the file's contents are unknown, so the cached sector is dropped first.
         let held = self.held.take().filter(|_| count < sectors.len());
         let room = &mut self.room[..sectors.len()];
         room.copy_from_slice(sectors);

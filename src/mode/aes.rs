@@ -6,7 +6,7 @@ use crate::backend::Backend;
 use crate::backend::{AesKey, Buf, Direction, RoundKeys, Wiped, set_up};
 use crate::error::Error;
 
-/// AES-128, -192 or -256 on single blocks: a part to build modes from.
+/// AES-128, AES-192 or AES-256 on single blocks, for building other modes.
 ///
 /// Equal blocks give equal output, so do not encrypt data with this alone.
 ///

@@ -72,7 +72,8 @@ impl Cbc {
     pub fn par_decrypt(&self, iv: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
         const UNIT: usize = 64 << 10;
         chain_len(1, data.len())?;
-        // A piece starts from the ciphertext before it, which another thread may overwrite.
+        // Each piece needs the ciphertext block before it, which another thread may overwrite.
+        // Those blocks are therefore copied first.
         let before = data.chunks(UNIT).filter_map(|piece| piece.last_chunk().copied());
         let ivs: std::vec::Vec<Block> = [*iv].into_iter().chain(before).collect();
         super::parallel::share(self.0.backend, UNIT, Buf::in_place(data), |at, piece| {

@@ -120,7 +120,7 @@ impl Schedule {
     }
 }
 
-/// How far the counter `block` gets without a carry out of its low 32 bits.
+/// The number of bytes that the counter `block` covers before its low 32 bits carry.
 #[inline]
 pub(crate) fn bytes_before_carry(block: u128) -> u64 {
     16 * ((1 << 32) - u64::from(block as u32))

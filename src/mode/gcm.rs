@@ -46,7 +46,7 @@ impl Gcm {
         Ok(Self::expand(AesKey::new(key)?, backend))
     }
 
-    /// It cannot fail, which lets the engine write the keys straight into the result.
+    /// This function cannot fail, which lets the engine write the keys directly into the result.
     fn expand(key: AesKey<'_>, backend: Backend) -> Self {
         set_up!({
             let schedule = Schedule { backend, keys: backend.expand(key) };

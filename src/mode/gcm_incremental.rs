@@ -99,7 +99,7 @@ struct Message<'a> {
     state: Wiped<State>,
 }
 
-/// Aligned no more than a reference is, so that a [`Message`] has no padding.
+/// The alignment is at most that of a reference, so that a [`Message`] has no padding.
 #[cfg_attr(target_pointer_width = "64", repr(C, packed(8)))]
 #[cfg_attr(not(target_pointer_width = "64"), repr(C, packed(4)))]
 struct State {

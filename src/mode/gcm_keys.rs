@@ -8,13 +8,13 @@ use crate::backend::{
 use crate::error::Error;
 
 pub(crate) const MAX_PLAINTEXT_LEN: u64 = (1 << 36) - 32;
-/// For associated data and nonces, whose length in bits must fit 64.
+/// The limit for associated data and nonces, whose length in bits must fit a `u64`.
 pub(crate) const MAX_HASHED_LEN: u64 = (1 << 61) - 1;
 
 #[derive(Clone, Copy)]
 pub(crate) struct GcmKeys<'a> {
     pub schedule: &'a Schedule,
-    /// That of this schedule, and of no other.
+    /// The hash key that belongs to `schedule`.
     pub hash_key: &'a HashKey,
     pub tag_len: usize,
 }
@@ -66,13 +66,14 @@ impl GcmKeys<'_> {
         Ok(self.any_message(direction, nonce, aad, buf))
     }
 
-    /// It stands apart so that the usual message is spared its stack frame.
+    /// The general case. It is not inlined, so that the usual message does not pay for its large stack frame.
     #[inline(never)]
     fn any_message(&self, direction: Direction, nonce: &[u8], aad: &[u8], buf: Buf<'_>) -> u128 {
         self.pass(&GcmPass { direction, j0: self.j0(nonce), aad, part: None }, buf)
     }
 
-    /// The powers of the hash key for so many bytes of AAD and of data, perhaps in the empty `spare`.
+    /// The powers of the hash key for a message with so many bytes of AAD and data. They may be
+    /// computed into `spare`, which must be empty.
     #[inline(always)]
     fn powers<'a>(&'a self, aad: usize, data: usize, spare: &'a mut Powers) -> &'a Powers {
         let (Schedule { backend, keys }, hash_key) = (self.schedule, self.hash_key);
@@ -93,7 +94,7 @@ impl GcmKeys<'_> {
         }
     }
 
-    /// It stands apart so that short passes are spared the table's stack frame.
+    /// This is not inlined, so that short messages do not pay for the counter table's stack frame.
     #[inline(never)]
     fn long_pass(&self, powers: &Powers, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
         self.schedule.backend.gcm_cached(
@@ -130,14 +131,15 @@ impl GcmKeys<'_> {
         Ok(self.schedule.backend.gcm_cached(&self.schedule.keys, powers, &pass, table, buf))
     }
 
-    /// The length of the shortest start of `text` that is ciphertext whose 16-byte tag follows it.
-    /// Each length takes one short pass, since the hash of the whole blocks is carried along.
+    /// Finds the shortest prefix of `text` that is followed by its own 16-byte tag, and returns its
+    /// length. Trying a length is cheap, because the hash of the whole blocks is reused.
     #[cfg(feature = "stream")]
     pub(crate) fn find_tag(&self, nonce: &[u8; 12], text: &[u8]) -> Option<usize> {
         let (j0, mut hash, mut hashed) =
             (j0_of_96_bit_nonce(nonce), crate::backend::Wiped::new(0), 0);
         text.array_windows().enumerate().position(|(len, &tag)| {
-            // Blank media are long runs of one byte, and no tag will ever look like that.
+            // Blank media hold long runs of one byte. Such a run is skipped, since a tag has that
+            // form only by a negligible chance.
             if tag == [tag[0]; 16] {
                 return false;
             }

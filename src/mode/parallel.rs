@@ -17,7 +17,7 @@ pub(super) fn share(
     if buf.len() < threshold {
         return work(0, buf);
     }
-    // Each thread woken has at least half of the threshold to do.
+    // Each thread that is woken gets at least half of the threshold to process.
     let threads = rayon::current_num_threads().min(buf.len() / (threshold / 2));
     if threads == 1 { work(0, buf) } else { spread(threads, threshold / 32, unit, buf, &work) }
 }

@@ -58,7 +58,7 @@ impl<const N: usize> Rijndael<N> {
         32 => Width::Bits256,
         _ => panic!("a block of Rijndael has 24 or 32 bytes; for 16, use Aes"),
     };
-    /// The bytes that one `Scratch` holds the blocks of.
+    /// The number of bytes whose blocks fit into one `Scratch`.
     const STRETCH: usize = N * Scratch::<WideBlock>::CAPACITY;
 
     /// Expands a key of 16, 24 or 32 bytes for the best backend.

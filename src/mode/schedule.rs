@@ -3,7 +3,7 @@
 use crate::backend::{AesKey, Backend, RoundKeys};
 use crate::error::Error;
 
-/// Whatever holds it wipes it.
+/// This type does not wipe itself. The type that contains it does.
 #[derive(Clone)]
 pub(crate) struct Schedule {
     pub(crate) backend: Backend,

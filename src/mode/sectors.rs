@@ -70,7 +70,7 @@ impl Sectors {
     }
 }
 
-/// IEEE 1619 allows a unit 1 to 2²⁰ blocks.
+/// IEEE 1619 allows a data unit of 1 to 2²⁰ blocks.
 #[inline]
 pub(super) fn check_unit(len: usize) -> Result<(), Error> {
     if (16..=16 << 20).contains(&len) { Ok(()) } else { Err(Error::XtsUnitLength(len)) }

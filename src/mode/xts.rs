@@ -230,7 +230,8 @@ impl Xts {
         Ok(())
     }
 
-    /// Encrypts the tweaks of many sectors together: one alone takes as long as 512 bytes of data.
+    /// Encrypts the tweaks of many sectors together, because encrypting one tweak alone takes as
+    /// long as 512 bytes of data.
     #[inline(never)]
     fn run(&self, direction: Direction, mut sectors: Sectors, mut buf: Buf<'_>) {
         while !buf.is_empty() {

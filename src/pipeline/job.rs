@@ -10,14 +10,14 @@ use super::transform::Transform;
 use super::workers;
 use crate::storage::{Cache, Destination};
 
-/// Work that has been checked as far as it can be, and has written nothing yet.
+/// Work that is ready to run. It has been checked as far as possible, and has written nothing yet.
 #[must_use = "a job does nothing until it is run"]
 pub struct Job<'a> {
     source: Source<'a>,
     transform: Box<dyn Transform + 'a>,
     /// Written before anything else.
     pub(crate) header: Box<dyn Read + Send + 'a>,
-    /// The most bytes to read.
+    /// The maximum number of bytes to read.
     pub(crate) limit: u64,
     pub(crate) output_len: Option<u64>,
     threads: Option<usize>,
@@ -26,7 +26,7 @@ pub struct Job<'a> {
 }
 
 impl<'a> Job<'a> {
-    /// All of `source`, into as many bytes.
+    /// A job that transforms all of `source` into the same number of bytes.
     pub(crate) fn new(source: Source<'a>, transform: impl Transform + 'a) -> Self {
         Self {
             output_len: source.remaining(),
@@ -40,12 +40,12 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// How many bytes it will read, if that is known.
+    /// The number of bytes that the job will read, if that is known.
     pub fn input_len(&self) -> Option<u64> {
         self.source.remaining().map(|len| len.min(self.limit))
     }
 
-    /// How many bytes it will write if it succeeds, if that is known.
+    /// The number of bytes that the job will write if it succeeds, if that is known.
     pub fn output_len(&self) -> Option<u64> {
         self.output_len
     }
@@ -61,7 +61,7 @@ impl<'a> Job<'a> {
         Self { cache, ..self }
     }
 
-    /// Calls `progress` with a count of input bytes whenever so many more are done.
+    /// Calls `progress` with the number of input bytes that have been processed since the previous call.
     pub fn on_progress(self, progress: impl Fn(u64) + Sync + Send + 'a) -> Self {
         Self { progress: Box::new(progress), ..self }
     }
@@ -69,15 +69,15 @@ impl<'a> Job<'a> {
     /// Runs the job, and returns how many bytes it wrote. It needs at most 17 MiB, unless an XTS
     /// sector has over 512 KiB.
     ///
-    /// Output is written in order, so after an error `writer` has a true beginning of it. The caller
-    /// works too, and its helpers are threads of their own: they hold no thread of a rayon pool, and
-    /// two jobs on two threads may feed each other through a pipe.
+    /// Output is written in order, so after an error `writer` has a correct prefix of the output.
+    /// The calling thread works too. The other workers are dedicated threads, not those of a rayon
+    /// pool, so two jobs on two threads may feed each other through a pipe.
     pub fn run(self, mut writer: impl Write + Send) -> io::Result<u64> {
         self.write_to(Sink::Writer(&mut writer))
     }
 
-    /// [`run`](Self::run) into a file or a device, which it can then write around the cache, with 8 MiB
-    /// more. It finishes `destination`, even after an error.
+    /// Like [`run`](Self::run), but into a file or a device. The job can then bypass the page
+    /// cache, which takes 8 MiB more memory. It finishes `destination`, even after an error.
     ///
     /// ```no_run
     /// use rondel::pipeline::{Job, Source};
@@ -93,7 +93,7 @@ impl<'a> Job<'a> {
         destination.plan(self.cache, self.output_len);
         let (written, has_failed) =
             (self.write_to(Sink::Storage(destination)), destination.has_failed());
-        // Whenever the destination has failed, the error is its first.
+        // If the destination has failed, its first error is the one to report.
         match destination.finish() {
             Err(error) if !has_failed => Err(error),
             _ => written,
@@ -119,7 +119,7 @@ impl fmt::Debug for Job<'_> {
     }
 }
 
-/// Any range, as one that does not run backwards.
+/// Converts any range to a half-open one whose end is not before its start.
 #[cfg(any(feature = "stream", feature = "luks"))]
 pub(crate) fn byte_range(range: impl std::ops::RangeBounds<u64>) -> std::ops::Range<u64> {
     use std::ops::Bound;

@@ -25,7 +25,8 @@ impl Sink<'_> {
         if let Self::Storage(destination) = self { destination.position() } else { 0 }
     }
 
-    /// Writes the bytes `span` of `buffer`, which it may exchange for another like it.
+    /// Writes the bytes `span` of `buffer`. The sink may keep the buffer, and replace it with
+    /// another of the same size.
     pub fn write_from(&mut self, buffer: &mut Buffer, span: Range<usize>) -> io::Result<()> {
         match self {
             Self::Writer(writer) => {

@@ -15,9 +15,9 @@ use crate::support::seek;
 
 /// The input of a [`Job`](super::Job).
 ///
-/// Workers read a file or a disk side by side, and skip its holes. One that ends before the length
-/// that it had when it was opened is an error. Anything else they read in turns, in whole records, and
-/// so perhaps past the last byte that the job uses.
+/// Workers read a file or a disk in parallel, and skip its holes. It is an error if the file
+/// becomes shorter than it was when it was opened. Any other input is read sequentially and in
+/// whole records, so more may be read than the job uses.
 pub struct Source<'a> {
     access: Access<'a>,
     /// The bytes read or skipped so far.
@@ -74,7 +74,7 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// The next `len` bytes, or as many as there are. They stay to be read.
+    /// Returns the next `len` bytes, or as many as there are, without consuming them.
     pub fn peek(&mut self, len: usize) -> io::Result<Vec<u8>> {
         if let Access::InOrder(records) = &mut self.access {
             return records.peek(len).map(<[u8]>::to_vec);
@@ -85,7 +85,8 @@ impl<'a> Source<'a> {
         outcome.map(|_| bytes)
     }
 
-    /// [`peek`](Self::peek) from `offset` bytes ahead. Input in order holds all before them too.
+    /// Like [`peek`](Self::peek), but from `offset` bytes ahead. A sequential input keeps all the
+    /// bytes before them in memory too.
     #[cfg(feature = "luks")]
     pub(crate) fn peek_at(&mut self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
         if let Access::InOrder(records) = &mut self.access {
@@ -103,8 +104,8 @@ impl<'a> Source<'a> {
         bytes
     }
 
-    /// Only these of the bytes that are left, such as a partition, as if they were all that there is.
-    /// An input that ends before they do is an error.
+    /// Narrows the input to this range of the remaining bytes, such as a partition. It is an error
+    /// if the input ends before the range does.
     pub fn section(mut self, range: Range<u64>) -> io::Result<Self> {
         let len = range.end.saturating_sub(range.start);
         if self.skip(range.start)? < range.start || self.remaining().is_some_and(|left| left < len)
@@ -118,14 +119,14 @@ impl<'a> Source<'a> {
         Ok(self)
     }
 
-    /// The size of a sector, if this is a device that tells.
+    /// The logical sector size, if the input is a device that reports one.
     #[cfg(feature = "luks")]
     pub(crate) fn logical_sector_size(&self) -> Option<u32> {
         let Access::ByPosition(file) = &self.access else { return None };
         file.logical_sector_size()
     }
 
-    /// Passes over `count` bytes, or as many as there are, and returns how many that was.
+    /// Skips `count` bytes, or as many as there are, and returns the number skipped.
     pub fn skip(&mut self, count: u64) -> io::Result<u64> {
         let Some(remaining) = self.remaining() else {
             return io::copy(&mut self.by_ref().take(count), &mut io::sink());
@@ -153,7 +154,7 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// Hands at most `limit` bytes to a run.
+    /// Passes at most `limit` bytes of the input to the workers.
     pub(super) fn supply(
         &mut self,
         limit: u64,
@@ -178,7 +179,7 @@ impl<'a> Source<'a> {
     }
 }
 
-/// All that it may take, or an error.
+/// A reader that fails if its input ends before the limit.
 struct Exactly<R>(io::Take<R>);
 
 impl<R: Read> Read for Exactly<R> {

@@ -16,13 +16,14 @@ pub(crate) struct Stretch<'a> {
     pub last: bool,
 }
 
-/// What a run does to the data.
+/// The cipher's part of a job: it turns each stretch of input into output.
 pub(crate) trait Transform: Send + Sync {
     /// The input is cut only at multiples of this.
     fn unit(&self) -> usize;
 
-    /// How far `len` bytes of input must lie ahead of their output: 0 to work in place. Output that
-    /// trails its input goes to memory that has just been read, and so is in the CPU's cache.
+    /// How many bytes ahead of the output `len` bytes of input must start in the buffer. 0 means
+    /// that the transform works in place. Output that trails its input overwrites memory that has
+    /// just been read, and so is in the CPU's cache.
     fn lead(&self, _len: usize) -> usize {
         0
     }
@@ -32,6 +33,7 @@ pub(crate) trait Transform: Send + Sync {
         offset
     }
 
-    /// Returns how many bytes to write, and whether the run may go on after them.
+    /// Transforms a stretch. Returns the number of bytes to write, and an error if the job must stop after
+    /// them.
     fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>);
 }

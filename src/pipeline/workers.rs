@@ -25,7 +25,7 @@ use crate::storage::direct::{BLOCK, Stagger};
 use crate::storage::positioned::span_buffer;
 use crate::support::buffer::{Buffer, HUGE_PAGE};
 
-/// It fits a 1 MiB L2 cache, with room for the kernel's side of the copy.
+/// The size of a stretch. It fits a 1 MiB L2 cache, together with the kernel's side of the copy.
 const STRETCH: usize = 256 << 10;
 /// Also the most stretches in flight, which bounds the buffers to about 9 MiB.
 const MAX_THREADS: usize = 32;
@@ -50,8 +50,8 @@ pub(super) struct Totals {
     pub written: u64,
 }
 
-/// Takes all of `source` through `transform` into `sink`. `progress` hears of each stretch's input
-/// once its output is written.
+/// Passes all of `source` through `transform` into `sink`. `progress` is called with the length of
+/// each stretch's input, once the stretch's output has been written.
 pub(super) fn run(
     source: Supply<'_>,
     transform: &dyn Transform,
@@ -71,7 +71,8 @@ pub(super) fn run(
         let threads = threads.clamp(1, MAX_THREADS);
         (threads, (3 * threads).min(MAX_THREADS), STRETCH)
     };
-    // Wiping a buffer costs more than all else for a small file. One that has grown takes more turns.
+    // For a small file, wiping a full-size buffer would cost more than all other work, so the
+    // buffer is sized to the file. A file that has grown since just takes more stretches.
     let most = match source {
         Supply::ByPosition { expected, .. } if expected < (most / 2) as u64 => {
             (expected as usize + 1).next_multiple_of(transform.unit().max(BLOCK))
@@ -124,7 +125,8 @@ struct Inlet<'a> {
 struct Outlet<'a> {
     /// Absent while a worker writes to it.
     sink: Option<Sink<'a>>,
-    /// The ticket to be written next.
+    /// The number of the stretch that is to be written next. Stretches are numbered, as with
+    /// tickets, in the order in which they are read.
     turn: u64,
     waiting: BTreeMap<u64, Finished>,
     /// The last one freed is taken first, since it is still in a cache.
@@ -179,7 +181,8 @@ impl Pipeline<'_, '_, '_> {
     fn work<'s>(&'s self, scope: &'s Scope<'s, '_>, mut helpers: usize) {
         let _guard = EndOnPanic(self);
         let margin = self.margin;
-        // A buffer comes before the ticket, so the stretch whose turn it is never waits for one.
+        // A worker gets its buffer before its ticket, so the stretch that must be written next never waits
+        // for a buffer.
         while let Some(mut buffer) = self.buffer(margin + self.room) {
             let Some(Claim { ticket, offset, span, ended }) = self.claim(&mut buffer[margin..])
             else {
@@ -247,7 +250,7 @@ impl Pipeline<'_, '_, '_> {
             }
             Supply::InOrder(reader) => {
                 let buffer = &mut buffer[..self.stretch];
-                // One unit is enough to go on with, so a slow pipe is passed on as it comes.
+                // One unit is enough to continue, so data from a slow pipe is passed on as it arrives.
                 let (unit, kept) = (self.transform.unit(), inlet.leftover.len());
                 buffer[..kept].copy_from_slice(&inlet.leftover);
                 let (filled, ended) = self.read(buffer, kept, unit, reader);
@@ -284,7 +287,8 @@ impl Pipeline<'_, '_, '_> {
         lock(&self.outlet).outcome.is_some()
     }
 
-    /// Queues a stretch and, unless another worker is at it, writes all those whose turn has come.
+    /// Queues a finished stretch. Unless another worker is writing, it then writes all queued
+    /// stretches that are next in order.
     fn deliver(&self, ticket: u64, finished: Finished) {
         let mut outlet = lock(&self.outlet);
         outlet.waiting.insert(ticket, finished);

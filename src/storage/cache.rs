@@ -1,18 +1,20 @@
-//! When to go around the page cache.
+//! Decides when to bypass the page cache.
 
 use std::fs;
 use std::path::Path;
 
-/// How a job treats the system's cache of files.
+/// Whether a job uses the operating system's page cache.
 ///
-/// Going around it costs far less CPU time on data that is not in it, and leaves it to the machine's
-/// other work. That is possible on Linux and macOS. Where it is refused, the job goes on through the cache.
+/// Bypassing the cache costs far less CPU time for data that is not cached, and leaves the cache to
+/// the machine's other work. It is possible on Linux and macOS. Where the system refuses, the job
+/// continues through the cache.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Cache {
-    /// Chooses for the input and the output apart. It goes around the cache for a block device, for a
-    /// job of over a quarter of the memory that the process may use, and for over 256 MiB of output
-    /// that is to be synced, with its input. A file that is cached already is read from there.
+    /// Decides separately for the input and the output. The cache is bypassed for a block device,
+    /// for a job that is larger than a quarter of the memory that the process may use, and for the
+    /// input and output of a job that syncs over 256 MiB. A file that is already cached is read
+    /// from the cache.
     #[default]
     Auto,
     /// Reads and writes through the cache.
@@ -22,7 +24,7 @@ pub enum Cache {
     Bypass,
 }
 
-/// No job that is this small is worth asking about the memory for.
+/// A job of up to this size always uses the cache, which saves looking up the memory limit.
 pub(crate) const SMALL: u64 = 8 << 20;
 const LARGE_IF_SYNCED: u64 = 256 << 20;
 
@@ -48,7 +50,8 @@ fn memory_by(read: &dyn Fn(&Path) -> std::string::String) -> Option<u64> {
             }
             _ => continue,
         };
-        // A group is bound by those above it. In a container, its own is at the root.
+        // A control group is also limited by its ancestors. In a container, the process's own group is at the
+        // root.
         for folder in Path::new(group.trim_start_matches('/')).ancestors() {
             let limit = |name| read(&Path::new(root).join(folder).join(name)).trim().parse().ok();
             least = limits.iter().filter_map(limit).fold(least, u64::min);

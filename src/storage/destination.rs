@@ -58,13 +58,13 @@ impl Destination {
         }
     }
 
-    /// Says whether the caller will sync the file afterwards, which [`Cache::Auto`] takes into account.
+    /// Declares whether the caller will sync the file afterwards. [`Cache::Auto`] takes that into account.
     #[must_use]
     pub fn to_be_synced(self, synced: bool) -> Self {
         Self { synced: synced && self.start.is_some(), ..self }
     }
 
-    /// Has blocks of zeros become holes, if this is an empty file.
+    /// Turns blocks of zeros into holes, if the destination is an empty file.
     #[must_use]
     pub fn with_holes(self, holes: bool) -> Self {
         let is_empty =
@@ -77,12 +77,12 @@ impl Destination {
         (self.cache, self.expected) = (cache, len);
     }
 
-    /// The file.
+    /// The underlying file.
     pub fn get_ref(&self) -> &File {
         &self.file
     }
 
-    /// Gives up the file.
+    /// Returns the underlying file.
     pub fn into_inner(self) -> File {
         self.file
     }
@@ -92,7 +92,8 @@ impl Destination {
         self.failed
     }
 
-    /// Writes all that it has taken, and leaves the file's position after it. It does not sync.
+    /// Writes all data that is still buffered, and moves the file's position to the end of the
+    /// output. It does not sync.
     pub fn finish(&mut self) -> io::Result<()> {
         let outcome = self.write_rest();
         self.failed |= outcome.is_err();
@@ -136,7 +137,8 @@ impl Destination {
         self.start.unwrap_or(0) + self.written
     }
 
-    /// Writes the bytes `span` of `buffer`, which it may exchange for another like it.
+    /// Writes the bytes `span` of `buffer`. The destination may keep the buffer, and replace it
+    /// with another of the same size.
     pub(crate) fn write_from(&mut self, buffer: &mut Buffer, span: Range<usize>) -> io::Result<()> {
         let taken = self.behind().and_then(|behind| {
             behind.map_or(Ok(false), |behind| behind.take(buffer, span.clone()))
@@ -148,7 +150,7 @@ impl Destination {
         Ok(())
     }
 
-    /// What writes around the cache, from the moment when that is wanted.
+    /// The writer that bypasses the cache. It is created when it is first needed.
     fn behind(&mut self) -> io::Result<Option<&mut WriteBehind>> {
         if self.failed && self.behind.is_some() {
             return Err(io::Error::other("an earlier write has failed"));
@@ -156,7 +158,9 @@ impl Destination {
         if let (Some(start), None) = (self.start, &self.behind)
             && self.should_bypass()
         {
-            // Writes that extend a file run one at a time. One with no name yet can mislead nobody.
+            // Writes that extend a file cannot run in parallel, so the file gets its full size
+            // first. That is done only for a file without a name, which nobody can mistake for a
+            // complete one.
             if let Some(len) = self
                 .expected
                 .filter(|&len| start + len > self.old_len && system::is_nameless(&self.file))

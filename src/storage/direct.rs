@@ -20,7 +20,7 @@ pub(crate) struct Direct {
 }
 
 impl Direct {
-    /// `None` if the system or the file system has no such thing.
+    /// Opens the second handle. `None` if the system or the file system has no direct I/O.
     pub fn open(file: &File, write: bool) -> Option<Self> {
         let (file, alignment) = system::uncached(file, write)?;
         BLOCK.is_multiple_of(alignment).then(|| Self { file, alignment, refused: false.into() })
@@ -81,8 +81,9 @@ pub(crate) fn write_all_at(
     Ok(())
 }
 
-/// Keeps requests from several threads in the order in which they were dealt out, so that a spinning
-/// disk does not seek to and fro. Each gets a head start, and no more, so several are in flight.
+/// Staggers requests from several threads, so that they reach the disk in ascending order and a
+/// spinning disk does not seek back and forth. Each request gets only a short head start, so
+/// several are still in flight.
 #[derive(Default)]
 pub(crate) struct Stagger(Option<Instant>);
 
@@ -90,7 +91,7 @@ impl Stagger {
     /// Ample for a thread to get from its lock into the kernel. At 1 MiB a request it allows 10 GB/s.
     const HEAD_START: Duration = Duration::from_micros(100);
 
-    /// Call it under the lock that deals the requests, and make the request right after.
+    /// Call this while holding the lock that assigns the requests, and make the request directly afterwards.
     pub fn wait(&mut self) {
         if let Some(left) = self.0.and_then(|last| Self::HEAD_START.checked_sub(last.elapsed())) {
             std::thread::sleep(left);

@@ -1,4 +1,4 @@
-//! An image or a device that is changed where it lies.
+//! An image file or a device that is changed in place.
 
 use std::any::Any;
 use std::fs::{File, Metadata};
@@ -27,13 +27,14 @@ pub struct Disk {
 }
 
 impl Disk {
-    /// Opens it beside its other users, as for changing the header of a disk that is mounted.
+    /// Opens the disk without excluding other users, for example to change the header of a disk that is
+    /// mounted.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::new(path.as_ref(), false)
     }
 
-    /// Opens it for this process alone. One that is mounted, mapped, locked or behind a loop device is
-    /// refused, with the kind `ResourceBusy`.
+    /// Opens the disk for this process alone. A disk that is mounted, mapped, locked or attached to
+    /// a loop device is refused, with the kind `ResourceBusy`.
     pub fn claim(path: impl AsRef<Path>) -> io::Result<Self> {
         let busy = |why: &str| io::Error::new(ErrorKind::ResourceBusy, format!("is busy: {why}"));
         let disk =
@@ -90,7 +91,8 @@ impl Disk {
         self.path.as_deref().filter(|_| system::is_deleted(&self.file))
     }
 
-    /// Only these bytes of it, such as a partition. Nothing outside them is read or written.
+    /// Narrows the disk to this range of bytes, such as a partition. Nothing outside the range is read or
+    /// written.
     pub fn section(self, range: Range<u64>) -> io::Result<Self> {
         if range.start > range.end || range.end > self.size()? {
             return Err(outside(range.end));
@@ -119,7 +121,7 @@ impl Disk {
         }
     }
 
-    /// A buffer to go through, if only the alignment of `memory` keeps it from direct I/O.
+    /// An aligned bounce buffer, if only the alignment of `memory` prevents direct I/O.
     fn bounce(&self, memory: &[u8], at: u64) -> Option<Buffer> {
         let alignment = self.direct.as_ref()?.alignment() as u64;
         ((at | memory.len() as u64).is_multiple_of(alignment)

@@ -1,4 +1,4 @@
-//! The other names and users that a file or a device has. Only Linux tells of most.
+//! Finds out which files and devices share bytes, and who else uses them. Most of this works only on Linux.
 
 use std::fs::{self, File, Metadata, TryLockError};
 use std::ops::Range;
@@ -41,7 +41,8 @@ pub fn is_locked(file: &File) -> bool {
 struct Extent {
     holder: Identity,
     bytes: Range<u64>,
-    /// If not, they lie somewhere in that range, as those of a logical volume do.
+    /// Whether the bytes are exactly this range. If not, they lie somewhere within it, as those of
+    /// a logical volume do.
     exact: bool,
 }
 
@@ -59,7 +60,7 @@ fn extents(holder: Identity, bytes: Range<u64>, loops: &LoopDevices) -> Vec<Exte
     let sectors = folder_of(holder).and_then(|folder| number(&folder.join("size")));
     let bytes = bytes.start..sectors.map_or(bytes.end, |sectors| bytes.end.min(512 * sectors));
     let mut all = vec![Extent { holder, bytes, exact: true }];
-    // The bound is for a stack of devices that is changed into a ring while it is read.
+    // The limit ends the loop if the devices are changed into a cycle while they are being examined.
     for next in 0..1000 {
         let Some(extent) = all.get(next) else { break };
         all.extend(beneath(extent, loops));

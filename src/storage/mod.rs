@@ -1,8 +1,8 @@
-//! Files and devices, by position. Nothing here knows a cipher.
+//! Reading and writing files and devices by position. This module contains no cryptography.
 //!
-//! A [`Destination`] takes a job's output, through the [`Cache`] or around it.
-//! Whatever changes a disk where it lies works on a [`Storage`], which for a real file or device is a
-//! [`Disk`].
+//! A [`Destination`] receives a job's output, through the page [`Cache`] or bypassing it. Code that
+//! changes a disk in place works on the [`Storage`] trait, which [`Disk`] implements for real files
+//! and devices.
 
 pub(crate) mod cache;
 mod destination;

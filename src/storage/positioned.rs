@@ -12,7 +12,7 @@ use super::unreadable::{self, Unreadable};
 use crate::support::buffer::{Buffer, HUGE_PAGE};
 use crate::support::retry::uninterrupted;
 
-/// The bytes of a file from where it stood when we got it.
+/// The bytes of a file, from the position that it had when it was handed over.
 pub(crate) struct Positioned {
     file: File,
     start: u64,
@@ -28,7 +28,7 @@ pub(crate) struct Positioned {
     pub handles: system::Handles,
 }
 
-/// What a lone reader has read ahead, since direct reads get none from the system.
+/// The read-ahead buffer of a single reader. The system does not read ahead for direct I/O.
 struct Ahead {
     buffer: Buffer,
     /// The offset of the bytes `span` of the buffer.
@@ -80,7 +80,7 @@ impl Positioned {
         }))
     }
 
-    /// From now on it is only the `len` bytes from `offset`.
+    /// Narrows the input to the `len` bytes from `offset`.
     pub fn narrow(&mut self, offset: u64, len: u64) {
         (self.start, self.len, self.bounded) = (self.start + offset, len, true);
         self.ahead = None;
@@ -156,7 +156,8 @@ impl Positioned {
         Unreadable::wrap(error, sectors.find(is_bad).unwrap_or(offset))
     }
 
-    /// A read of any size by the only reader. If it fails, its own bytes cannot be read.
+    /// Reads any number of bytes, for a single reader. An error means that the requested bytes
+    /// themselves are unreadable, not just bytes that were read ahead.
     pub fn read_alone(&mut self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         if self.direct.is_some() {
             let new = || Ahead { buffer: span_buffer(READ_AHEAD), offset: u64::MAX, span: 0..0 };
@@ -206,7 +207,7 @@ impl Positioned {
         let count = self.handles.with_one(&self.file, |file| system::read_at(file, buffer, at))?;
         #[cfg(not(windows))]
         let count = system::read_at(&self.file, buffer, at)?;
-        // A backup of an input that was cut meanwhile must not pass for the whole.
+        // The input was truncated while it was read. A backup of it must not be taken as complete.
         if count == 0 && !buffer.is_empty() && offset < self.len {
             let what = if self.regular { "file" } else { "device" };
             return Err(io::Error::other(format!(

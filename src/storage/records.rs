@@ -8,7 +8,7 @@ use crate::support::retry::uninterrupted;
 
 /// A pipe's packet is a page at most, and this is twice the largest page.
 pub(crate) const MAX_PACKET_LEN: usize = 128 << 10;
-/// What tape drives and sockets allow is less.
+/// Tape drives and sockets allow only records that are shorter than this.
 pub(crate) const MAX_RECORD_LEN: usize = 4 << 20;
 
 /// Never asks its reader for less than a record. A tape, a socket of datagrams and a pipe of packets
@@ -20,7 +20,8 @@ pub(crate) struct Records<'a> {
     held: Buffer,
     start: usize,
     end: usize,
-    /// A terminal or a tape goes on after an end, so one that was only peeked at must be kept.
+    /// A terminal or a tape can give more data after an end of file. An end that was seen while
+    /// peeking must therefore be remembered.
     end_is_next: bool,
 }
 
@@ -30,7 +31,7 @@ impl<'a> Records<'a> {
         Self { reader, longest: longest.max(1), held, start: 0, end: 0, end_is_next: false }
     }
 
-    /// The next `len` bytes, or as many as there are. They stay to be read.
+    /// Returns the next `len` bytes, or as many as there are, without consuming them.
     pub fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
         while self.end - self.start < len && !self.end_is_next {
             uninterrupted(|| self.read_ahead())?;
@@ -68,7 +69,7 @@ impl Read for Records<'_> {
         let count = (&self.held[self.start..self.end]).read(buffer)?;
         self.start += count;
         self.end_is_next &= count > 0;
-        // A long peek should not cost its memory for the whole job.
+        // Free the memory of a long peek, instead of keeping it for the whole job.
         if self.start == self.end && self.held.len() > 2 * self.longest {
             (self.held, self.start, self.end) = (Buffer::new(0), 0, 0);
         }

@@ -29,7 +29,8 @@ const MAX_CACHED_LEN: u64 = 16 << 20;
 /// The usual block of a file system.
 pub(super) const HOLE: usize = 4096;
 
-/// The length of the first run of blocks that are all zeros or all not, and which it is.
+/// Returns the length of the first run of blocks that are either all zeros or all data, and whether
+/// the run is zeros.
 pub(super) fn first_run(data: &[u8]) -> (usize, bool) {
     let is_zero = |block: &[u8]| block == &[0; HOLE][..block.len()];
     let zeros = is_zero(&data[..data.len().min(HOLE)]);
@@ -110,7 +111,7 @@ impl WriteBehind {
         })
     }
 
-    /// Takes some of `data`. An error may be that of earlier bytes.
+    /// Accepts some of `data`, and returns how much. An error may come from an earlier write.
     pub fn write(&mut self, data: &[u8]) -> io::Result<usize> {
         let mut request = match self.current.take() {
             Some(request) => request,
@@ -132,8 +133,9 @@ impl WriteBehind {
         Ok(count)
     }
 
-    /// Takes the bytes `span` together with their buffer, and leaves another like it. False if they do not
-    /// lie as that needs, which is a block into the buffer at least, and aligned as in the file.
+    /// Takes over `buffer` to write its bytes `span` without copying, and replaces it with another
+    /// of the same size. Returns false unless the span starts at least one block into the buffer
+    /// and has the same alignment as in the file.
     pub fn take(&mut self, buffer: &mut Buffer, span: Range<usize>) -> io::Result<bool> {
         let alignment = self.shared.direct.as_ref().map_or(1, Direct::alignment);
         let skew = (self.position % BLOCK as u64) as usize;
@@ -174,7 +176,7 @@ impl WriteBehind {
         self.send(Request { buffer: mem::replace(buffer, other), filled, offset }).map(|()| true)
     }
 
-    /// Returns once all that it has taken is in the file.
+    /// Returns once all accepted data is in the file.
     pub fn flush(&mut self) -> io::Result<()> {
         let mut outcome = self.current.take().map_or(Ok(()), |request| self.send(request));
         while self.in_flight > 0 {
@@ -204,7 +206,8 @@ impl WriteBehind {
         requests.send(request).map_err(|_| stopped())
     }
 
-    /// Waits until no more than `in_flight` requests are, and gives the buffer of one if it fits.
+    /// Waits until at most `in_flight` requests are outstanding. Returns the buffer of a finished
+    /// request, if it has the right size.
     fn free_buffer(&mut self, len: usize, in_flight: usize) -> io::Result<Buffer> {
         let mut freed = None;
         while self.in_flight > in_flight {

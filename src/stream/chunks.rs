@@ -46,7 +46,7 @@ impl StreamKeys {
         fault.map_or(Ok(chunks), |fault| Err(fault.into()))
     }
 
-    /// [`open`](Self::open), which gives the keys even if the commitment is not theirs.
+    /// Like [`open`](Self::open), but returns the keys even if the header's commitment does not match them.
     pub fn open_unchecked(
         secret: &Secret<'_>,
         reader: &mut (impl Read + ?Sized),
@@ -112,8 +112,9 @@ impl StreamKeys {
         index.saturating_mul(ENCRYPTED_CHUNK_LEN as u64).saturating_add(self.0.header_len)
     }
 
-    /// The chunk that holds a plaintext position, or else the last one, in an encrypted stream of
-    /// `length` bytes. Only that last chunk can vouch for the length.
+    /// The index of the chunk that holds a plaintext position, in an encrypted stream of `length`
+    /// bytes. For a position past the end it is the last chunk, since only that chunk authenticates
+    /// the length.
     pub fn index_for(&self, position: u64, length: u64) -> u64 {
         (position / CHUNK_LEN as u64)
             .min(length.saturating_sub(self.0.header_len) / ENCRYPTED_CHUNK_LEN as u64)
@@ -127,19 +128,20 @@ impl StreamKeys {
         Ok(core::array::from_fn(|i| self.0.base_nonce[i] ^ index[4 + i]))
     }
 
-    /// For work on one chunk.
+    /// A cipher for a single chunk.
     #[cfg_attr(optimised, inline(always))]
     pub fn one(&self) -> ChunkCipher<'_> {
         ChunkCipher { chunks: self, table: CounterTable::new(false) }
     }
 
-    /// For work on several, which share a counter table.
+    /// A cipher for several chunks, which share a counter table.
     #[cfg_attr(optimised, inline(always))]
     pub fn several(&self) -> ChunkCipher<'_> {
         ChunkCipher { chunks: self, table: CounterTable::new(true) }
     }
 
-    /// If `sealed` begins with the stream's last chunk and goes on, the length of that chunk.
+    /// If `sealed` starts with the stream's last chunk and has more bytes after it, returns the length of
+    /// that chunk.
     pub fn find_end(&self, index: u64, sealed: &[u8]) -> Option<usize> {
         let candidates = &sealed[..sealed.len().min(ENCRYPTED_CHUNK_LEN).checked_sub(1)?];
         self.0.gcm.keys().find_tag(&self.nonce(index).ok()?, candidates).map(|len| len + TAG_LEN)

@@ -12,7 +12,7 @@ use crate::support::buffer::Buffer;
 use crate::support::retry::uninterrupted;
 use crate::support::seek;
 
-/// Reads a stream, and releases only what it has verified.
+/// Decrypts a stream as it is read. It returns only bytes that it has verified.
 ///
 /// It reports the end, or a position from the end, only once the last chunk has verified, whatever
 /// length its reader claims.
@@ -21,7 +21,7 @@ use crate::support::seek;
 /// can be tried again. After any other error, every call fails in the same way, seeks included.
 pub struct Decryptor<R: Read> {
     reader: R,
-    /// Set by a seek until it completes, since the reader may stand anywhere meanwhile.
+    /// Set while a seek is incomplete, because the reader's position is then unknown.
     reposition: Option<Hold<R>>,
     state: Wiped<State>,
 }
@@ -37,7 +37,8 @@ struct State {
     next: u64,
     filled: usize,
     sealed: Buffer,
-    /// In the plaintext. It is in the held chunk or at its end, or past it if that is the last.
+    /// The position in the plaintext. It is within the loaded chunk or at its end, or past its end
+    /// if that is the last chunk.
     position: u64,
     /// The plaintext's length, once the last chunk has verified.
     end: Option<u64>,
@@ -64,22 +65,22 @@ impl<R: Read> Decryptor<R> {
         Ok(Self { reader, reposition: None, state: Wiped::new(state) })
     }
 
-    /// The reader.
+    /// The underlying reader.
     pub fn get_ref(&self) -> &R {
         &self.reader
     }
 
-    /// The reader. Reading from it or moving it makes the stream look damaged.
+    /// The underlying reader. Reading from it or seeking it makes the stream look damaged.
     pub fn get_mut(&mut self) -> &mut R {
         &mut self.reader
     }
 
-    /// Gives up the reader, which stands up to a chunk past what has been read.
+    /// Returns the underlying reader. Its position is up to one chunk past the data that has been read.
     pub fn into_inner(self) -> R {
         self.reader
     }
 
-    /// Holds the chunk with the position in it, or else the last.
+    /// Loads the chunk that contains the current position, or the last chunk if the position is past the end.
     fn current(&mut self) -> io::Result<(u64, usize)> {
         let state = &mut *self.state;
         if let Some(hold) = self.reposition {
@@ -110,14 +111,15 @@ impl State {
         Ok(*self.held.insert((index, len)))
     }
 
-    /// Holds the chunk with `position` in it, or else the last. Returns where that chunk ends.
+    /// Loads the chunk that contains `position`, or the last chunk if the position is past the end.
+    /// Returns where that chunk ends.
     fn hold<R: Read + Seek>(&mut self, reader: &mut R, position: u64) -> io::Result<u64> {
         if self.held_for(position).is_none() {
             self.held = None;
             let here = uninterrupted(|| reader.stream_position())?;
             let start = here.saturating_sub(self.chunks.offset_of(self.next) + self.filled as u64);
             let moved = uninterrupted(|| self.move_to(reader, start, position));
-            // Half a move leaves the reader in an unknown place, so this one is not resumable.
+            // A failed seek leaves the reader at an unknown position, so this step cannot be retried.
             self.fuse.watch(moved).or_else(|error| self.fuse.check().and(Err(error)))?;
         }
         // The reader's length is only a hint. If the chunk that it leads to is whole, more follow.

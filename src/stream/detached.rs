@@ -49,8 +49,9 @@ impl ChunkEncryptor {
     }
 }
 
-/// Decrypts a stream without doing I/O. It gives only verified bytes, but only
-/// [`finish`](Self::finish) shows that they were all. After an error, every call repeats it.
+/// Decrypts a stream without doing I/O. It returns only verified bytes, but only
+/// [`finish`](Self::finish) shows that the stream was complete. After an error, every call returns
+/// the same error.
 pub struct ChunkDecryptor(Cutter<true>);
 
 impl ChunkDecryptor {
@@ -80,10 +81,10 @@ impl ChunkDecryptor {
     }
 }
 
-/// Cuts input into chunks. The last chunk is never whole, so a whole one need not wait.
+/// Splits input into chunks. The last chunk is always short, so a full chunk can be processed at once.
 struct Cutter<const DECRYPT: bool> {
     chunks: StreamKeys,
-    /// That of the next chunk, or what went wrong.
+    /// The index of the next chunk, or the error that ended the stream.
     index: Result<u64, Error>,
     /// Less than a chunk. It never grows past its capacity, which would leave a copy behind.
     pending: Zeroizing<Vec<u8>>,

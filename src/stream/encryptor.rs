@@ -39,7 +39,7 @@ struct State {
 }
 
 impl<W: Write> Encryptor<W> {
-    /// Draws a salt, and writes the header.
+    /// Generates a random salt, and writes the header.
     pub fn new(writer: W, secret: &Secret<'_>) -> io::Result<Self> {
         let (chunks, header) = StreamKeys::create(secret)?;
         let mut state = Wiped::new(State {
@@ -72,23 +72,23 @@ impl<W: Write> Encryptor<W> {
         self.flush()
     }
 
-    /// The writer.
+    /// The underlying writer.
     pub fn get_ref(&self) -> &W {
         &self.writer
     }
 
-    /// The writer. Writing to it damages the stream.
+    /// The underlying writer. Writing to it damages the stream.
     pub fn get_mut(&mut self) -> &mut W {
         &mut self.writer
     }
 
-    /// Gives up the writer as it is. Unless [`try_finish`](Self::try_finish) has succeeded, **the
-    /// stream reads as truncated**.
+    /// Returns the underlying writer without finishing. Unless [`try_finish`](Self::try_finish) has
+    /// succeeded, **the stream reads as truncated**.
     pub fn into_inner(self) -> W {
         self.writer
     }
 
-    /// Encrypts a chunk: the one given, or else the one held. Nothing may be unwritten.
+    /// Encrypts the given chunk, or else the buffered one. All earlier output must have been written.
     fn seal(&mut self, chunk: Option<&[u8]>) -> io::Result<()> {
         let state = &mut *self.state;
         let plain = chunk.unwrap_or(&state.plain[..state.filled]);

@@ -1,4 +1,4 @@
-//! A stream's key, with the header from which it can be had again.
+//! A stream's key, together with the header from which the key can be recovered.
 
 use std::vec::Vec;
 use std::{fmt, io};
@@ -35,9 +35,9 @@ impl FileKey {
     /// The length limit of a wrapped key, which is 64 KiB.
     pub const MAX_WRAPPED_LEN: usize = wrapped::MAX_WRAPPED_LEN;
 
-    /// Draws a key of 32 bytes, and has `wrap` make what the header is to hold of it.
+    /// Generates a random 32-byte key, and calls `wrap` to encrypt it. The header stores what `wrap` returns.
     ///
-    /// That must be 1 byte to 64 KiB, and must not show the key as it is, in hex or in base64.
+    /// The wrapped key must have 1 byte to 64 KiB, and must not contain the key as raw bytes, hex or base64.
     pub fn wrap(wrap: impl FnOnce(&[u8]) -> io::Result<Vec<u8>>) -> io::Result<Self> {
         let mut key = Zeroizing::new([0; 32]);
         getrandom::fill(&mut *key)?;
@@ -45,8 +45,8 @@ impl FileKey {
         Ok(Self { key, header })
     }
 
-    /// Has `unwrap` turn what a header holds back into the key. `start` is the stream's first
-    /// [`Prefix::header_len`](super::Prefix::header_len) bytes, or more.
+    /// Calls `unwrap` to recover the key from the wrapped key in a header. `start` is the stream's
+    /// first [`Prefix::header_len`](super::Prefix::header_len) bytes, or more.
     pub fn unwrap(
         start: &[u8],
         unwrap: impl FnOnce(&[u8]) -> io::Result<Vec<u8>>,

@@ -10,7 +10,7 @@ pub(super) const COMMITMENT_LEN: usize = 32;
 pub(super) const MAX_CHUNKS: u64 = 1 << 38;
 pub(super) const HEADER_LEN: usize = SALT_LEN + COMMITMENT_LEN;
 
-/// The length of the plaintext in chunks that have `body` bytes, if any can.
+/// The length of the plaintext in chunks with a total of `body` bytes. `None` if no stream has that length.
 pub(super) fn plaintext_len(body: u64) -> Option<u64> {
     let (whole, last) = (
         body / ENCRYPTED_CHUNK_LEN as u64,

@@ -36,8 +36,8 @@ pub fn par_encrypt(
 
 /// Decrypts all of `reader` into `writer`, as [`par_encrypt`] encrypts.
 ///
-/// Only verified chunks are written, and none after one that fails. After an error the writer has a
-/// true prefix of the plaintext.
+/// Only verified chunks are written, and none after a chunk that fails. After an error, the writer
+/// has a correct prefix of the plaintext.
 pub fn par_decrypt(
     reader: impl Read + Send,
     writer: impl Write + Send,
@@ -98,9 +98,9 @@ fn opening<'a>(
     Ok(job)
 }
 
-/// Has `work` take the whole chunks of a stretch and, if it is the last, the short one that ends the
-/// stream. It gets each with its number in the stretch and the room for its output, and says how much
-/// of that it has filled.
+/// Calls `work` for each full chunk of a stretch and, in the last stretch, for the short chunk that
+/// ends the stream. `work` gets the chunk's number in the stretch, the chunk, and room for the
+/// output. It returns the length of its output.
 fn each_chunk(
     Stretch { bytes, lead, last, .. }: Stretch<'_>,
     size: usize,

@@ -1,4 +1,4 @@
-//! What the start of a stream says without its secret.
+//! What can be learned from the start of a stream without its secret.
 
 use super::layout::{self, HEADER_LEN};
 use super::passphrase::{self, Header};

@@ -1,4 +1,4 @@
-//! What a stream is encrypted under.
+//! The key or passphrase of a stream.
 
 use core::fmt;
 

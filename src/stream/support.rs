@@ -33,7 +33,7 @@ pub(super) fn is_a_pause(error: &io::Error) -> bool {
     matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut)
 }
 
-/// Remembers the first error, and repeats it ever after.
+/// Remembers the first error, and returns it from every later call.
 #[derive(Default)]
 pub(super) struct Fuse(Option<io::Error>);
 
@@ -55,7 +55,7 @@ impl Fuse {
 fn duplicate(error: &io::Error) -> io::Error {
     match error.get_ref().and_then(|inner| inner.downcast_ref::<Error>()) {
         Some(&ours) => ours.into(),
-        // Callers retry after these, and would do so for ever.
+        // Callers retry after `Interrupted`, so repeating that error would make them loop for ever.
         None if error.kind() == ErrorKind::Interrupted || is_a_pause(error) => {
             io::Error::other(std::format!("{error}"))
         }

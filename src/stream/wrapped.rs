@@ -42,8 +42,8 @@ pub(super) fn parse(start: &[u8]) -> Result<usize, Error> {
     }
 }
 
-/// Whether nine bytes of the key stand in `text`, as they are, in hex or in base64, however that is laid
-/// out. So many do not match by chance, and fit between the columns of a dump.
+/// Whether `text` contains nine consecutive bytes of the key, as raw bytes, hex or base64 in any
+/// layout. Nine bytes do not match by chance, and still fit between the columns of a hex dump.
 fn shows(key: &[u8; 32], text: &[u8]) -> bool {
     let squeezed = |map: fn(&u8) -> Option<u8>| {
         let mut kept = Zeroizing::new(Vec::with_capacity(text.len()));

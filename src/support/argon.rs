@@ -1,5 +1,5 @@
-//! Argon2, with memory that is asked for politely and wiped afterwards. With the feature `parallel`,
-//! its lanes and that memory's set-up run on the current rayon pool.
+//! Argon2, with memory whose allocation may fail without aborting, and which is wiped afterwards.
+//! With the feature `parallel`, the lanes run on the current rayon pool.
 
 use std::format;
 use std::io::{self, ErrorKind};

@@ -1,4 +1,4 @@
-//! What each [`Error`] says.
+//! The message of each [`Error`].
 
 use core::fmt;
 

@@ -15,12 +15,14 @@ pub(super) struct SlicedCipher<'a, W> {
 }
 
 impl<'a, W: Word> SlicedCipher<'a, W> {
-    /// Slices the round keys into the empty `sliced`. Those for decryption come in its order.
+    /// Converts the round keys to bit planes in `sliced`, which must be empty. Keys for decryption
+    /// are stored in the order in which it uses them.
     #[cfg_attr(optimised, inline(always))]
     pub fn new<const DECRYPT: bool>(keys: &RoundKeys, sliced: &'a mut Scratch<[W; 8]>) -> Self {
         let last = keys.rounds();
         for r in 0..=last {
-            // The circuits leave out the S-box's constant, which passes through MixColumns as it is.
+            // The circuits omit the S-box's constant. MixColumns leaves that constant unchanged, so
+            // it is added to the round keys instead.
             let constant = if r == 0 { 0 } else { 0x63 };
             sliced.push(W::spread(&keys.keys[if DECRYPT { last - r } else { r }], constant, r % 4));
         }
@@ -75,7 +77,7 @@ impl<'a, W: Word> SlicedCipher<'a, W> {
         }
     }
 
-    /// The number of rounds, with a bound that spares the loops their checks.
+    /// The number of rounds. It is bounded here, so that the compiler can remove the loops' bounds checks.
     #[inline(always)]
     fn last(&self) -> usize {
         assert!((11..=15).contains(&self.keys.len()));

@@ -1,14 +1,15 @@
-//! The first round of consecutive counter blocks, at less than its cost.
+//! Computes the first round for consecutive counter blocks with less work than a full round.
 //!
-//! Until its low byte wraps, a counter changes one input of that round's S-boxes. So one run of the
-//! circuit serves 16 batches, with the low bytes of each at a position of its own, and another run
-//! gives the other 15 bytes for all of them. Such counters need no transposition either.
+//! Until its low byte wraps, a counter changes only one input of the first round's S-boxes. One run
+//! of the circuit therefore computes that S-box for 16 batches, by placing the low bytes of each
+//! batch at a different position. A second run computes the other 15 bytes, which all batches
+//! share. Such counters need no transposition either.
 
 use super::sbox;
 use super::word::{Word, slice};
 use crate::backend::{Block, Counter};
 
-/// Fewer batches do not pay for the two runs.
+/// For fewer batches than this, the two runs of the circuit cost more than they save.
 const FEWEST: usize = 3;
 
 pub(super) struct SharedSboxes<W> {
@@ -61,7 +62,7 @@ impl<W: Word> SharedSboxes<W> {
         // The circuit takes 0 to 0, which leaves the last position free.
         let others = (counter.block ^ u128::from_be_bytes(*key)) >> 8 << 8;
         self.planes = [slice(&lows), W::spread(&others.to_be_bytes(), 0, 0)];
-        // Hidden from the compiler, which would unroll the loop.
+        // The length is hidden from the compiler, which would otherwise unroll the loop.
         for planes in &mut self.planes[..core::hint::black_box(2)] {
             *planes = sbox::forward(*planes);
         }

@@ -1,4 +1,5 @@
-//! The bit-sliced engine: whole batches by the circuits, and the rest as its target likes.
+//! The bit-sliced engine. Whole batches go through the Boolean circuits, and each target chooses
+//! how to process the remainder.
 
 use core::marker::PhantomData;
 
@@ -14,7 +15,8 @@ use crate::backend::{
     Scratch, Tweaks, Wiped, ghash, wipe, xor,
 };
 
-/// A word, the way into code that may use it, and what its instructions do better than the circuits.
+/// A CPU that the bit-sliced engine runs on: its word type, how to enable its features, and any
+/// faster method for short inputs.
 pub(in crate::backend) trait Target: 'static {
     type Word: Word;
 
@@ -38,7 +40,8 @@ pub(in crate::backend) trait Target: 'static {
 pub(in crate::backend) struct Bitsliced<T>(PhantomData<fn() -> T>);
 
 impl<T: Target> Bitsliced<T> {
-    /// Takes the part of `buf` that is for the circuits: all of it, if the target has nothing better.
+    /// Splits off the part of `buf` that goes through the circuits. That is all of it, if the
+    /// target has no faster method for a remainder.
     fn for_the_circuits<'a>(buf: &mut Buf<'a>) -> Buf<'a> {
         buf.take(match buf.len() {
             len if T::FEW == 0 => len,
@@ -99,7 +102,8 @@ impl<T: Target> Bitsliced<T> {
         composed::ctr::<Self>(keys, after, buf);
     }
 
-    /// It stands apart so that an unoptimised build has left its frame before the rest is done.
+    /// This is a separate function so that an unoptimised build frees its stack frame before the
+    /// remainder is processed.
     #[cfg_attr(optimised, inline(always))]
     fn sliced_keystream(
         keys: &RoundKeys,
@@ -179,12 +183,13 @@ impl<T: Target> Engine for Bitsliced<T> {
     }
 }
 
-/// The circuits need more registers than there are, so the state of late rounds, from which the key
-/// follows, is spilled to the stack. It is overwritten afterwards. That is quick, since the callers
-/// own whatever is large.
+/// Runs a kernel, and then overwrites the stack that it used. The circuits need more registers than
+/// the CPU has, so they spill the state of late rounds, from which the key can be derived.
+/// Overwriting is quick, because all large buffers belong to the callers.
 #[inline(always)]
 pub(super) fn run<T: Target>(kernel: impl FnOnce()) {
-    /// The largest frame of a kernel, with room to spare. The tests of wiping would show more.
+    /// The size of the largest kernel's stack frame, with a margin. The wiping tests fail if a frame outgrows
+    /// it.
     const SPILLS: usize = 3072;
     T::enter(kernel);
     wipe::below_caller::<SPILLS>();
@@ -271,7 +276,8 @@ fn blocks<W: Word, const DECRYPT: bool>(
     );
 }
 
-/// Hidden from the compiler, which would unroll them and take much longer for no gain.
+/// The range is hidden from the compiler, which would otherwise unroll the loop and take much
+/// longer to compile for no gain.
 #[inline(always)]
 fn two_rounds() -> core::ops::Range<usize> {
     1..core::hint::black_box(3)

@@ -9,8 +9,9 @@ use crate::backend::wipe::Plain;
 pub(in crate::backend) trait Bits:
     Copy + BitXor<Output = Self> + BitAnd<Output = Self> + BitOr<Output = Self>
 {
-    /// The same value, computed at this point. With `reloaded`, it keeps a schedule that was made for
-    /// 16 registers. Other machines leave both to the compiler.
+    /// Returns the same value, and forces the compiler to compute it at this point. Together with
+    /// `reloaded`, this preserves an instruction order that was designed for 16 registers. On other
+    /// CPUs both methods do nothing.
     #[inline(always)]
     fn now(self) -> Self {
         self
@@ -31,7 +32,7 @@ pub(in crate::backend) trait Word: Bits + Plain {
     /// The bytes in a batch.
     const BATCH: usize = 8 * size_of::<Self>();
 
-    /// Whether [`rotate`](Self::rotate) is as fast when its arguments are not constants.
+    /// Whether [`rotate`](Self::rotate) is just as fast when its arguments are not constants.
     const TURNS_BY_TABLE: bool;
 
     fn repeat_byte(byte: u8) -> Self;

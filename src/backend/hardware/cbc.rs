@@ -7,8 +7,9 @@ use super::rounds::AesRounds;
 use crate::backend::simd::Vector;
 use crate::backend::{Block, Buf, RoundKeys};
 
-/// One chain, on a vector of one lane. Each block waits for the last, so nothing but rounds may lie
-/// on its path: the last key, the next plaintext and the first key are added up beside it.
+/// Encrypts one chain, on a vector of one lane. Each block waits for the previous one, so only AES
+/// rounds may lie on the critical path. The last round key, the next plaintext and the first round
+/// key are XORed together separately.
 #[inline(always)]
 pub(super) fn encrypt_one<V: Vector>(keys: &RoundKeys, iv: &Block, mut buf: Buf<'_>) {
     let cipher = AesRounds::<V, false>::held(keys);
@@ -38,7 +39,7 @@ pub(super) fn encrypt_many<V: Vector>(
     }
 }
 
-/// Lanes without a chain of their own repeat the last one, and write what it writes.
+/// Lanes that have no chain of their own repeat the last chain, and write the same bytes to the same place.
 #[inline(always)]
 fn abreast<V: Vector, const N: usize>(
     keys: &RoundKeys,

@@ -1,7 +1,8 @@
 //! One block at a time, inlined into the caller's loop.
 //!
-//! In a chain, each block waits for the last, and a call through the engine would add a trip through
-//! memory to every link. So the caller's loop is compiled here, with the AES instructions enabled.
+//! In a chaining mode, each block waits for the previous one, and a call through the engine would
+//! add a store and a load to every block. The caller's loop is therefore compiled here, with the
+//! AES instructions enabled.
 #![allow(unsafe_code)]
 
 use super::rounds::AesRounds;

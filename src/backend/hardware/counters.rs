@@ -1,4 +1,4 @@
-//! The first two rounds of consecutive counter blocks, at less than their cost.
+//! Computes the first two rounds for consecutive counter blocks with less work than two full rounds.
 
 use super::groups::{BATCH, batch_blocks, batch_bytes};
 use super::rounds::AesRounds;
@@ -31,7 +31,8 @@ pub(super) fn two_rounds<V: Vector, const N: usize>(
     state
 }
 
-/// From a list such as `Counter::listed` gives. It saves no round, but needs no set-up or wiping.
+/// Counter blocks from a precomputed list, such as `Counter::listed` gives. This saves no round,
+/// but needs no set-up or wiping.
 #[derive(Clone, Copy)]
 pub(super) struct Listed<'a, V> {
     /// What turns an entry into the state before round 1.
@@ -81,9 +82,10 @@ pub(super) fn make_list<V: Vector>(first: Counter, len: usize, list: &mut Scratc
     }
 }
 
-/// Until its low byte wraps, a counter changes only the first column of round 1, which comes from
-/// bytes 0, 5, 10 and 15. So one round, on a block whose four diagonals are those of four counters,
-/// does for four. The other three columns are the same for all.
+/// Computes round 1 for four counters at once. Until its low byte wraps, a counter changes only the
+/// first column of round 1, which comes from bytes 0, 5, 10 and 15. One round on a block whose four
+/// diagonals come from four counters therefore gives all four first columns. The other three
+/// columns are the same for every counter.
 pub(super) struct Packed<'a, V> {
     /// The first two keys as the packed round takes them, and round 1 of the current counter.
     secrets: &'a mut [V; 3],

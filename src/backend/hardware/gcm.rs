@@ -119,8 +119,8 @@ pub(super) fn pass<V: Vector, const DECRYPT: bool>(
         unhashed = Some(batches::<V, DECRYPT>(cipher, &mut counters, &mut ghash, whole));
     }
 
-    // What is left are chains that wait for their own results. Rounds go first, where they can, so
-    // that the hash fills the gaps in them.
+    // The remaining work consists of dependency chains. The AES rounds are issued first where
+    // possible, so that the hash can fill their latency.
     let [tag_mask] =
         AesRounds::<V::Lane, false>::new(keys).reload_keys().transform([j0.reverse_bytes()]);
     let mut last = V::zero();

@@ -67,8 +67,9 @@ fn halves<V: Vector>(a: V, [low, high]: [&[u8]; 2], at: usize) -> (V, V) {
     (a.multiply_low(V::load(&low[at..])).pin(), a.multiply_high(V::load(&high[at..])).pin())
 }
 
-/// With few registers, the compiler is not to see that the two are one. It then takes each entry as
-/// an operand from memory, where it would spend a register and a load on it.
+/// Returns the entries twice, in a way that hides from the compiler that both are the same memory.
+/// On CPUs with few registers it then uses each entry as a memory operand, instead of spending a
+/// register and a load on it.
 #[inline(always)]
 fn twice<V: Vector>(entries: &[u8]) -> [&[u8]; 2] {
     let entries = opaque_slice(entries);
@@ -151,8 +152,9 @@ impl<'a, V: Vector> Ghash<'a, V> {
 
     /// Adds one vector or two.
     ///
-    /// Multiplications are pinned side by side. On Zen they are microcoded, and each run of them cuts
-    /// short a cycle of the front end, which is what limits this kernel.
+    /// The multiplications are pinned next to each other. On Zen they are microcoded, and each
+    /// separate group of them wastes part of a front-end cycle. The front end is what limits this
+    /// kernel.
     #[cfg_attr(optimised, inline(always))]
     fn add_with<const N: usize>(&mut self, powers: Entries<'_>, at: usize, mut blocks: [V; N]) {
         unroll!(i in [0 1] below N, {

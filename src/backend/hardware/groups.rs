@@ -78,9 +78,9 @@ pub(super) trait Kernel<V: Vector> {
         self.group::<N>(Group { others, last: V::load(last.input()) }).store(last.output());
     }
 
-    /// Transforms a batch or less, but not nothing, in at most two groups, which the CPU overlaps.
-    /// It takes the [`last_vector`] of the input, and returns that of the output, with anything after
-    /// the end of the text.
+    /// Transforms between one byte and one batch, in at most two groups, which the CPU overlaps. It
+    /// takes the [`last_vector`] of the input and returns that of the output. Bytes past the end of
+    /// the text are unspecified.
     #[inline(always)]
     fn tail(&mut self, mut buf: Buf<'_>, last: V) -> V {
         if buf.len() > 4 * V::BYTES {

@@ -79,8 +79,9 @@ impl<V: Vector> Masks<V> for Shifted<V> {
 #[repr(align(16))]
 pub(super) struct Batch(pub [Block; BATCH]);
 
-/// For single blocks, where vector instructions for each mask would take the rounds' slots. Masks are
-/// doubled in general registers, and reach the vectors through memory.
+/// Masks for vectors of one block, where computing each mask with vector instructions would compete
+/// with the AES rounds. Masks are doubled in general registers, and reach the vectors through
+/// memory.
 pub(super) struct Doubled<'a> {
     next: u128,
     current: &'a mut Batch,

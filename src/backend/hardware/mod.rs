@@ -34,8 +34,8 @@ use rounds::AesRounds;
 
 type Lane<I> = <<I as Isa>::Vector as Vector>::Lane;
 
-/// The kernels for the features `I`. Key set-up, plain blocks and CBC encryption take those of `Basic`, which are
-/// among them, so that variants which would gain nothing there share that code.
+/// The kernels for the CPU features `I`. Key set-up, plain blocks and CBC encryption use the subset
+/// `Basic`, so that variants which would gain nothing from more features share that code.
 pub(super) struct Hardware<I, Basic>(PhantomData<fn() -> (I, Basic)>);
 
 /// For a CPU, or more likely an emulator, with AES rounds and no carry-less multiply. Its CTR, XTS
@@ -125,7 +125,7 @@ impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
         enter!(ctr::plain::<I::Vector>(keys, *first, buf.reborrow()));
     }
 
-    /// It stands apart so that short calls are spared its stack frame.
+    /// This is not inlined, so that short calls do not pay for its stack frame.
     #[inline(never)]
     fn ctr_packed(keys: &RoundKeys, counter: &Counter, buf: &mut Buf<'_>) {
         let len = buf.len();
@@ -188,7 +188,7 @@ impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
                 &mut piece,
             );
             if first.secret {
-                // Here, where the stores are wider than those of the drop.
+                // Wipe the table here, where wider stores are available than in `Drop`.
                 enter!(own.clear());
             }
             if buf.is_empty() {

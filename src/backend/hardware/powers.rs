@@ -7,13 +7,13 @@ use crate::backend::powers::MAX_POWERS;
 use crate::backend::simd::Vector;
 use crate::backend::{HashSeed, Powers};
 
-/// How many powers pay for a message of so many `blocks`. Each doubling of the batches that share a
-/// reduction gains half as much as the one before.
+/// How many powers are worth computing for a message of `blocks` blocks. Each doubling of the
+/// batches that share a reduction gains half as much as the previous doubling.
 #[inline(always)]
 fn wanted<V: Vector>(blocks: usize) -> usize {
     match blocks {
         ..256 => blocks.min(batch_blocks::<V>() + 1),
-        // For good, so that a whole Ethernet packet is reduced once.
+        // These powers are kept with the key. They let a whole Ethernet packet be hashed with one reduction.
         usize::MAX if V::LANES == 1 => MAX_POWERS.min(100),
         usize::MAX => MAX_POWERS,
         _ => {

@@ -31,7 +31,8 @@ impl<'a, V: Vector, const DECRYPT: bool> AesRounds<'a, V, DECRYPT> {
         Self { keys, held: (V::REGISTERS >= 32).then_some(held) }
     }
 
-    /// To be called in each turn of a loop: see [`opaque`].
+    /// Call this in each iteration of a loop, so that the keys are loaded again instead of being
+    /// spilled to the stack. See [`opaque`].
     #[inline(always)]
     pub fn reload_keys(self) -> Self {
         Self { keys: opaque(self.keys), ..self }

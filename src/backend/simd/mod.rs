@@ -268,8 +268,9 @@ pub(super) trait Vector:
         unreachable!("only vectors of four lanes have it")
     }
 
-    /// The same value, which the compiler must have in a register at this point. It keeps a
-    /// chosen order of instructions, where the compiler's own would spill or starve a unit.
+    /// Returns the same value, and forces the compiler to have it in a register at this point. This
+    /// preserves a chosen order of instructions, where the compiler's own order would spill
+    /// registers or leave an execution unit idle.
     fn pin(self) -> Self;
 
     #[inline(always)]
@@ -388,8 +389,9 @@ fn write<T: Plain>(value: T, bytes: &mut [u8]) {
     unsafe { bytes.as_mut_ptr().cast::<T>().write_unaligned(value) }
 }
 
-/// The same reference, with its origin hidden. The compiler then loads from it at each use, where
-/// it would otherwise load before a loop and spill to the stack, out of reach of wiping.
+/// Returns the same reference, with its origin hidden from the compiler. The compiler then loads
+/// from it at each use. Otherwise it would load the value before a loop and spill it to the stack,
+/// where it would not be wiped.
 #[inline(always)]
 pub(super) fn opaque<T>(reference: &T) -> &T {
     &opaque_slice(core::slice::from_ref(reference))[0]

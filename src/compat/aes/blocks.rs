@@ -1,4 +1,5 @@
-//! What `cipher` calls a backend.
+//! The types that give `cipher` access to the kernels. `cipher` calls them backends, which is not
+//! rondel's meaning of the word.
 
 use cipher::consts::{U16, U64, U256};
 use cipher::{
@@ -48,12 +49,13 @@ impl<S, const DECRYPT: bool> BlockSizeUser for Blocks<'_, S, DECRYPT> {
 }
 
 impl<S> ParBlocksSizeUser for Blocks<'_, S, false> {
-    /// Enough to hide the cost of a call into the kernel.
+    /// A batch of this many blocks hides the cost of a call into the kernel.
     type ParBlocksSize = U256;
 }
 
 impl<S> ParBlocksSizeUser for Blocks<'_, S, true> {
-    /// Two batches of the widest kernel, since `cbc` takes what is left over a block at a time.
+    /// Two batches of the widest kernel. It is no larger because the `cbc` crate processes the
+    /// remainder one block at a time.
     type ParBlocksSize = U64;
 }
 

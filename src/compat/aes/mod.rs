@@ -1,4 +1,4 @@
-//! In place of the `aes` crate: the block cipher, for modes that are built on the `cipher` traits.
+//! A replacement for the `aes` crate: the block cipher, for modes that are built on the `cipher` traits.
 //!
 //! ```
 //! use cmac::{Cmac, KeyInit, Mac};
@@ -36,7 +36,8 @@ pub fn hardware_accelerated() -> bool {
     false
 }
 
-/// A type with a schedule for each of its directions, that for encryption first.
+/// Defines a cipher type with one key schedule for each direction that it supports. The schedule
+/// for encryption comes first.
 macro_rules! cipher {
     ($doc:expr, $name:ident, $key_size:ty, [$($direction:ident),+], |$forward:ident| $schedules:expr) => {
         concrete! {
@@ -106,7 +107,8 @@ macro_rules! decrypts {
                 blocks::decrypt(&self.0[self.0.len() - 1], work);
             }
 
-            // These spare bare blocks the short batches that suit a mode.
+            // These methods pass all blocks to the kernel at once, instead of in the short batches that suit
+            // a mode.
 
             #[inline]
             fn decrypt_blocks_inout(&self, blocks: InOutBuf<'_, '_, Block>) {
@@ -163,7 +165,7 @@ family!("AES-128", U16, Aes128, Aes128Enc, Aes128Dec);
 family!("AES-192", U24, Aes192, Aes192Enc, Aes192Dec);
 family!("AES-256", U32, Aes256, Aes256Enc, Aes256Dec);
 
-/// The keys for encryption, if the `cipher` is one of these types or a reference to one.
+/// The key schedule for encryption, if `cipher` is one of this module's types or a reference to one.
 #[inline(always)]
 pub(super) fn schedule_of<C>(cipher: &C) -> Option<&Schedule> {
     macro_rules! any_of {
@@ -178,7 +180,7 @@ pub(super) fn schedule_of<C>(cipher: &C) -> Option<&Schedule> {
 mod tests {
     use super::*;
 
-    /// Nothing else would show that a mode had lost its fused kernel.
+    /// If this lookup failed, the modes would still be correct but slow, so no other test would notice.
     #[test]
     fn generic_code_finds_the_keys_of_our_types_only() {
         fn rounds<C: KeyInit>() -> [Option<usize>; 2] {

@@ -65,7 +65,7 @@ pub(super) fn seal(
     Ok((hash(cipher, key, [aad, buf.get_out()]) ^ u128::from_be_bytes(*mask)).to_be_bytes())
 }
 
-/// It writes nothing unless the `tag`, of 12 to 16 bytes, is right.
+/// Decrypts the message. Nothing is written unless `tag`, which has 12 to 16 bytes, is correct.
 pub(super) fn open(
     cipher: &impl BlockCipherEncrypt<BlockSize = U16>,
     key: &HashKey,

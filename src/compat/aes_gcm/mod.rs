@@ -1,4 +1,4 @@
-//! In place of the `aes-gcm` crate, on the fused kernels if the cipher is rondel's AES.
+//! A replacement for the `aes-gcm` crate. It uses rondel's GCM kernels if the cipher is rondel's AES.
 
 mod composed;
 
@@ -17,9 +17,9 @@ use super::aes::schedule_of;
 use crate::backend::{Buf, HashKey, Wiped, set_up};
 use crate::mode::GcmKeys;
 
-/// The most bytes of associated data.
+/// The maximum length of the associated data, in bytes.
 pub const A_MAX: u64 = crate::mode::MAX_HASHED_LEN;
-/// The most bytes in a message.
+/// The maximum length of a message, in bytes.
 pub const P_MAX: u64 = crate::mode::MAX_PLAINTEXT_LEN;
 
 /// A nonce. **It must never be used twice under one key.**

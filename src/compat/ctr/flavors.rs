@@ -18,9 +18,9 @@ pub trait CtrFlavor<B: ArraySize> {
     /// What follows "Ctr" in the algorithm's name.
     const NAME: &'static str;
 
-    /// How many blocks are left, if a `usize` can say.
+    /// The number of blocks that are left, if it fits a `usize`.
     fn remaining(state: &Self::CtrNonce) -> Option<usize>;
-    /// The current counter block, and a step forward.
+    /// Returns the current counter block, and advances the position by one block.
     fn next_block(state: &mut Self::CtrNonce) -> Array<u8, B>;
     /// The current counter block.
     fn current_block(state: &Self::CtrNonce) -> Array<u8, B>;
@@ -31,9 +31,10 @@ pub trait CtrFlavor<B: ArraySize> {
     /// The position.
     fn as_backend(state: &Self::CtrNonce) -> Self::Backend;
 
-    /// Steps over some of the next `blocks`, at least one, which are consecutive big-endian integers,
-    /// and gives the first and their number. Such a run goes to the fused kernels. `None` means that
-    /// the flavour has no runs. The `ctr` crate lacks this method.
+    /// Advances over a run of at least one and at most `blocks` counter blocks that are consecutive
+    /// big-endian integers. Returns the first block and the length of the run, which rondel's CTR
+    /// kernel then processes. `None` means that the flavour has no such runs. The `ctr` crate does
+    /// not have this method.
     fn next_run(_state: &mut Self::CtrNonce, _blocks: usize) -> Option<(u128, usize)> {
         None
     }
@@ -65,7 +66,7 @@ impl State {
     #[inline(always)]
     fn run(&mut self, blocks: usize, mask: u128) -> (u128, usize) {
         let first = self.block(mask);
-        // Every flavour counts alike until the low 32 bits wrap.
+        // All flavours produce the same blocks until the low 32 bits wrap.
         let (room, mut count) = (bytes_before_carry(first), blocks);
         if (blocks as u64).saturating_mul(16) > room {
             core::hint::cold_path();

@@ -1,4 +1,4 @@
-//! In place of the `ctr` crate. Over rondel's AES, the big-endian flavours run on the fused kernels.
+//! A replacement for the `ctr` crate. With rondel's AES, the big-endian flavours use rondel's CTR kernels.
 //!
 //! ```
 //! use rondel::compat::aes::Aes128;
@@ -86,7 +86,7 @@ impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> StreamCipherCore
         }
     }
 
-    // Out of line, which keeps the wrapper's usual path short.
+    // This is not inlined, which keeps the wrapper's usual path short.
     #[inline(never)]
     fn write_keystream_block(&mut self, block: &mut Block) {
         Keystream(self).gen_ks_block(block);
@@ -94,7 +94,8 @@ impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> StreamCipherCore
 }
 
 impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> CtrCore<C, F> {
-    /// For a counter that carries, or has no runs. `run` is the first, if there is one.
+    /// The slow path, for a counter that carries or a flavour without runs. `run` is the first run, if there
+    /// is one.
     #[inline(never)]
     fn apply_in_pieces(&mut self, mut run: Option<(u128, usize)>, mut buf: Buf<'_>) {
         while let (Some((first, count)), Some(schedule)) = (run, schedule_of(&self.cipher)) {
@@ -118,7 +119,7 @@ impl<C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>> CtrCore<C, F> {
     }
 }
 
-/// What `cipher` calls a backend.
+/// The keystream generator that `cipher`'s traits call. `cipher` calls it a backend.
 struct Keystream<'a, C: BlockCipherEncrypt<BlockSize = U16>, F: CtrFlavor<U16>>(
     &'a mut CtrCore<C, F>,
 );

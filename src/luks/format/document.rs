@@ -16,13 +16,14 @@ use crate::luks::locks;
 use crate::storage::Storage;
 use crate::storage::interface::bytes_at;
 
-/// A header on its storage. Whoever writes to that storage holds [`locks::header`] meanwhile.
+/// A header together with its storage. Callers hold [`locks::header`] while they write to the storage.
 pub struct Document<'a> {
     pub storage: Arc<dyn Storage + 'a>,
     found: Found,
 }
 
-/// The next version of a header. It has been checked as any header is, and not written.
+/// The next version of a header. It has passed the same checks as a header that is read, but has
+/// not been written.
 pub struct Draft {
     pub header: Header,
     bytes: Vec<u8>,
@@ -46,8 +47,8 @@ impl<'a> Document<'a> {
         &self.found.header
     }
 
-    /// Reads it again, under a lock that is held, and makes what it read last: a process that was
-    /// killed may have left it unsynced, or left one copy behind the other.
+    /// Reads the header again and makes it durable. The caller holds the lock. A process that was
+    /// killed may have left the header unsynced, or one copy older than the other.
     pub fn settle(&mut self) -> io::Result<()> {
         self.found = find(&mut |offset, len| bytes_at(&*self.storage, offset, len))??;
         self.storage.sync()?;
@@ -102,7 +103,7 @@ impl<'a> Document<'a> {
         Ok(Draft { header: v2::parse(&bytes, 0)?.0, bytes })
     }
 
-    /// Writes a LUKS2 header. One copy is whole at every moment.
+    /// Writes a LUKS2 header, one copy after the other, so that one copy is valid at every moment.
     pub fn commit(&mut self, Draft { header, bytes }: Draft) -> io::Result<()> {
         self.write_copy(&bytes, false)?;
         self.write_copy(&bytes, true)?;
@@ -116,7 +117,7 @@ impl<'a> Document<'a> {
         self.storage.sync()
     }
 
-    /// The first free slot of a LUKS1 header where the one that `placed` makes would be sound.
+    /// The first free slot of a LUKS1 header for which `placed` gives a valid key slot.
     pub fn free_luks1_slot(&self, placed: impl Fn(u32, u64) -> KeySlot) -> Option<KeySlot> {
         v1::free_slots(&self.found.bytes).map(|(index, start)| placed(index, start)).find(|slot| {
             let mut bytes = self.found.bytes.clone();
@@ -126,8 +127,8 @@ impl<'a> Document<'a> {
         })
     }
 
-    /// Sets or blanks the derivation of a LUKS1 slot that is free, and syncs. A slot's entry can lie
-    /// in two sectors, so its state is a commit of its own.
+    /// Sets or clears the key derivation of a free LUKS1 slot, and syncs. A slot's entry can span
+    /// two sectors, so the slot's state is written in a separate commit.
     pub fn commit_luks1_derivation(
         &mut self,
         index: u32,

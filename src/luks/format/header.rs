@@ -27,9 +27,10 @@ pub enum Version {
     Luks2 = 2,
 }
 
-/// What a LUKS header says. Its sizes have been checked.
+/// The contents of a LUKS header. Its sizes and offsets have been checked.
 ///
-/// **Its text is whatever the disk's author chose**, so escape it before it reaches a terminal.
+/// **Its text fields come from the disk and cannot be trusted**, so escape them before printing
+/// them to a terminal.
 #[derive(Clone, Debug)]
 pub struct Header {
     pub(in crate::luks) version: Version,
@@ -42,11 +43,12 @@ pub struct Header {
     pub(in crate::luks) data_len: Option<u64>,
     pub(in crate::luks) slots: Vec<KeySlot>,
     pub(in crate::luks) tokens: Vec<Token>,
-    /// That of the payload's key.
+    /// The digest of the volume key.
     pub(in crate::luks) digest: Option<Digest>,
     /// A feature that rules out reading the payload.
     pub(in crate::luks) unsupported_reason: Option<String>,
-    /// While there is one, the fields above are those of its new form, unless that is plaintext.
+    /// The unfinished conversion, if there is one. The fields above then describe the new segment,
+    /// or the old one if the new one is plaintext.
     pub(in crate::luks) job: Option<Box<Reencryption>>,
     pub(in crate::luks) step_token: Option<StepToken>,
     pub(in crate::luks) damaged_copy: bool,
@@ -59,7 +61,7 @@ pub struct KeySlot {
     pub(in crate::luks) kdf: Kdf,
     pub(in crate::luks) priority: u8,
     pub(in crate::luks) bound: bool,
-    /// Whether it holds the key that an unfinished re-key is leaving.
+    /// Whether the slot holds the old volume key of an unfinished re-encryption.
     pub(in crate::luks) has_old_key: bool,
     pub(in crate::luks) salt: Vec<u8>,
     pub(in crate::luks) key_len: usize,
@@ -81,7 +83,7 @@ pub struct Token {
     pub slots: Vec<u32>,
 }
 
-/// What tells the right volume key from a wrong one.
+/// A digest of a volume key, which shows whether a key is the right one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(in crate::luks) struct Digest {
     pub kdf: Kdf,
@@ -110,7 +112,7 @@ impl Header {
         &self.cipher
     }
 
-    /// The bytes in the volume key. A LUKS2 header without a slot for it does not tell.
+    /// The length of the volume key in bytes. It is unknown if a LUKS2 header has no key slot for that key.
     pub fn key_len(&self) -> Option<usize> {
         self.key_len
     }
@@ -169,14 +171,14 @@ impl Header {
         }
     }
 
-    /// Whether its payload has been decrypted in place, so that it opens nothing.
+    /// Whether the payload has been decrypted in place, so that this header is no longer of any use.
     pub fn is_spent(&self) -> bool {
         self.unsupported_reason.as_deref() == Some(DECRYPTED)
             || (self.unfinished() == Some(Work::Decrypt) && self.has_converted_everything())
     }
 
-    /// Whether a job that leaves a key has converted everything. cryptsetup may then have begun to
-    /// overwrite that key's slots.
+    /// Whether a job that gives up a volume key has converted all data. cryptsetup may then have
+    /// begun to overwrite the slots of that key.
     pub(in crate::luks) fn has_converted_everything(&self) -> bool {
         let leaves_a_key = |job: &Reencryption| job.work == Work::Decrypt || job.keys().len() == 2;
         self.job.as_ref().is_some_and(|job| {
@@ -231,13 +233,14 @@ impl Header {
         Ok((spec, digest))
     }
 
-    /// The rules of both versions. Key areas must lie within `room`. What is only unknown passes.
+    /// Checks the rules that both versions share. Key areas must lie within `room`. Unknown
+    /// features are not errors here.
     pub(in crate::luks) fn checked(mut self, room: Range<u64>) -> Result<Self, Error> {
         self.slots.sort_by_key(|slot| slot.index);
         let fits = |cipher: &str, len| {
             CipherSpec::named(cipher).map_or(Ok(()), |spec| spec.check_key(len))
         };
-        // With integrity, for one, the key has a second part.
+        // With integrity protection, for example, the key is longer than the cipher needs.
         let key_len = self.key_len.filter(|_| self.unsupported_reason.is_none());
         key_len.map_or(Ok(()), |len| fits(&self.cipher, len))?;
         for (i, slot) in self.slots.iter().enumerate() {
@@ -287,17 +290,19 @@ impl KeySlot {
         self.index
     }
 
-    /// How it stretches a passphrase.
+    /// The key derivation function that is applied to the passphrase.
     pub fn kdf(&self) -> &Kdf {
         &self.kdf
     }
 
-    /// 2 is tried first, 1 is usual, and 0 is tried only when asked for by number.
+    /// The slot's priority: 2 is tried first, 1 is normal, and 0 is tried only when the slot is asked for by
+    /// number.
     pub fn priority(&self) -> u8 {
         self.priority
     }
 
-    /// Whether its key is the payload's, or in an unfinished re-key one of its two. Others are never tried.
+    /// Whether the slot holds the volume key, or either volume key of an unfinished re-encryption.
+    /// Unbound slots are never tried.
     pub fn is_bound(&self) -> bool {
         self.bound || self.has_old_key
     }
@@ -308,16 +313,16 @@ impl KeySlot {
     }
 }
 
-/// Fixed fields of a binary header. The caller has checked its length.
+/// The fixed fields of a binary header. The caller has checked the header's length.
 pub(in crate::luks) struct Fields<'a>(pub &'a [u8]);
 
 impl Fields<'_> {
-    /// Big-endian.
+    /// A big-endian number.
     pub fn number(&self, at: usize, len: usize) -> u64 {
         self.0[at..at + len].iter().fold(0, |number, &byte| number << 8 | u64::from(byte))
     }
 
-    /// Padded with NULs.
+    /// A string that is padded with NULs.
     pub fn text(&self, at: usize, len: usize) -> String {
         let text = self.0[at..at + len].split(|&byte| byte == 0).next().unwrap_or_default();
         String::from_utf8_lossy(text).into_owned()

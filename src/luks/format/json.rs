@@ -1,6 +1,6 @@
-//! Changes to the JSON of a LUKS2 header. Each leaves alone whatever it does not name.
+//! Edits to the JSON of a LUKS2 header. Each edit preserves all other members.
 //!
-//! The JSON is that of a header that has been parsed, so its sections are objects.
+//! The JSON comes from a header that has been parsed, so its sections are known to be objects.
 
 use std::ops::Range;
 use std::string::{String, ToString};
@@ -121,7 +121,7 @@ pub fn number(value: &Value) -> Option<u64> {
     value.as_str()?.parse().ok()
 }
 
-/// The stretches of the room for keys that no slot of any type has, in order and in whole blocks.
+/// The unused ranges of the key slot area, in order and in whole blocks.
 pub fn gaps(json: &Value) -> Vec<Range<u64>> {
     let size = |name: &str| number(&json["config"][name]).map_or(0, |size| size.min(128 << 20));
     let start = 2 * (BINARY as u64 + size("json_size"));

@@ -1,4 +1,4 @@
-//! The JSON of a LUKS2 header, understood.
+//! Parses the JSON metadata of a LUKS2 header.
 
 use std::boxed::Box;
 use std::collections::BTreeMap;
@@ -21,7 +21,7 @@ use crate::luks::kdf::Kdf;
 /// The bytes of each copy that come before its JSON.
 pub(in crate::luks) const BINARY: usize = 4096;
 
-/// The obstacle of a header whose payload is plaintext.
+/// The reason why a header whose payload is plaintext is unsupported.
 pub(super) const DECRYPTED: &str = "a segment of type \"linear\": the disk has been decrypted";
 
 #[derive(Deserialize)]
@@ -138,7 +138,7 @@ pub(super) fn tokens(text: &[u8]) -> Vec<Token> {
     tokens
 }
 
-/// A digest that is not the payload's own.
+/// Parses a digest other than that of the volume key.
 pub(super) fn digest(object: &Value) -> Result<Digest, Error> {
     let digest = DigestJson::deserialize(object)
         .map_err(|_| Error::Damaged("a digest is malformed".into()))?

@@ -1,4 +1,4 @@
-//! Both headers, read and written.
+//! Reading and writing LUKS1 and LUKS2 headers.
 
 pub(super) mod document;
 pub(super) mod header;

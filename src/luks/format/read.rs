@@ -12,7 +12,7 @@ use crate::luks::error::Error;
 use crate::pipeline::Source;
 use crate::storage::interface::ReadBytesAt;
 
-/// The copy of a header that counts.
+/// The copy of the header that is valid and, if both are, newer.
 pub(super) struct Found {
     pub header: Header,
     pub bytes: Vec<u8>,
@@ -33,13 +33,13 @@ impl Header {
         Ok(find(&mut |offset, len| source.peek_at(offset, len))??.header)
     }
 
-    /// The header that `at` starts with, if there is a sound one.
+    /// The header at the start of `at`, if there is a valid one.
     pub(in crate::luks) fn if_any(at: &mut ReadBytesAt<'_>) -> io::Result<Option<Self>> {
         Ok(find(at)?.ok().map(|found| found.header))
     }
 }
 
-/// The outer error is the reader's, and the inner one the header's.
+/// The outer error is an I/O error. The inner error means that there is no valid header.
 pub(super) fn find(at: &mut ReadBytesAt<'_>) -> io::Result<Result<Found, Error>> {
     let start = at(0, BINARY)?;
     let copy = |bytes: Vec<u8>, offset: usize| {

@@ -16,8 +16,8 @@ use crate::luks::error::{Error, quoted, require};
 const FLAGS: [&str; 2] = ["online-reencrypt-v2", "online-reencrypt-v3"];
 const BACKUPS: [&str; 3] = ["backup-previous", "backup-final", "backup-moved-segment"];
 const HOT: &str = "in-reencryption";
-/// The member of the job's slot that is ours. Nothing vouches for it, so it may only cause refusals,
-/// and the removal of bytes that the job itself added.
+/// The JSON member that rondel adds to the job's key slot. It is not authenticated, so it may only
+/// cause a refusal, or the removal of bytes that the job itself appended.
 const EXTENSION_MEMBER: &str = "rondel";
 /// cryptsetup takes no digest with a higher number.
 pub const MAX_DIGESTS: u32 = 8;
@@ -48,9 +48,9 @@ impl Work {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Segment {
     pub offset: u64,
-    /// Unless it runs to the end of the disk.
+    /// `None` if the segment extends to the end of the disk.
     pub size: Option<u64>,
-    /// Unless it is plaintext.
+    /// `None` if the segment is plaintext.
     pub crypt: Option<SegmentCipher>,
 }
 
@@ -62,7 +62,8 @@ pub struct SegmentCipher {
     pub digest: Digest,
 }
 
-/// What the job's area holds of the zone that is being converted, as it was before.
+/// What is saved about the hot zone before it is overwritten, so that it can be recovered after a
+/// crash. cryptsetup calls this resilience.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Resilience {
     Nothing,
@@ -74,7 +75,7 @@ pub enum Resilience {
     Journal,
 }
 
-/// What a stretch of the payload is like now.
+/// The state of one part of the payload during a job.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SegmentState {
     /// In the old form, but moved out of the way of a shift.
@@ -98,11 +99,13 @@ pub struct Reencryption {
     pub resilience: Resilience,
     /// How far the data moves, if it does.
     pub shift: Option<u64>,
-    /// The payload from its start. Only the last stretch can lack a length.
+    /// The parts of the payload in order, each with its state and length. Only the last part can lack a
+    /// length.
     pub live: Vec<(SegmentState, Option<u64>)>,
     pub slot: u32,
     pub verifier_id: u32,
-    /// Of the keys and of all the above but `live`, once the job has been sealed.
+    /// A digest of the volume keys and of all the fields above except `live`. It is set once the job has been
+    /// sealed.
     pub verifier: Option<Digest>,
     pub extension: Value,
 }
@@ -138,7 +141,7 @@ fn digest_of(json: &Value, list: &str, member: &str) -> Result<(u32, Digest), Er
 }
 
 impl Segment {
-    /// The form of the segment with this id, which starts the payload.
+    /// Parses the segment with this id, which describes the payload from its first byte.
     pub fn of(json: &Value, id: &str) -> Result<Self, Error> {
         let (segment, whole) = (&json["segments"][id], |value| {
             json::number(value).filter(|bytes| bytes % 512 == 0 && *bytes < 1 << 62)
@@ -285,7 +288,8 @@ impl Reencryption {
         require(self.moved.as_ref().is_none_or(fits), "its moved segment is wrong")
     }
 
-    /// Nothing vouches for the live segments, so each must be just what the forms make of its place.
+    /// Parses the live segments. They are not authenticated, so each must be exactly what the old
+    /// or the new segment implies for its position.
     fn parse_live(&self, json: &Value) -> Result<Vec<(SegmentState, Option<u64>)>, Error> {
         let count =
             members(json, "segments").count().checked_sub(2 + usize::from(self.moved.is_some()));
@@ -328,7 +332,8 @@ impl Reencryption {
         Ok(live)
     }
 
-    /// The form of the payload at `position` in this stage, and where on the disk it then lies.
+    /// The segment that describes `position` of the payload in this state, and the offset on the
+    /// disk where that position lies.
     pub fn place(&self, stage: SegmentState, position: u64) -> Option<(&Segment, u64)> {
         let form = match stage {
             SegmentState::Moved => self.moved.as_ref().filter(|_| position == 0)?,
@@ -338,12 +343,12 @@ impl Reencryption {
         Some((form, form.offset + position))
     }
 
-    /// What every boundary is a multiple of.
+    /// The alignment of every boundary between the parts of the payload.
     pub fn unit(&self) -> u64 {
         self.old.sector_size().max(self.new.sector_size())
     }
 
-    /// The digests of the keys that it needs: the old and the new, if they differ.
+    /// The encrypted segments whose keys the job needs: the old one and the new one, if their keys differ.
     pub fn keys(&self) -> Vec<&SegmentCipher> {
         let mut keys: Vec<&SegmentCipher> =
             [&self.old, &self.new].into_iter().flat_map(|form| &form.crypt).collect();
@@ -367,7 +372,7 @@ impl Reencryption {
         json::number(&self.extension["size"])
     }
 
-    /// What its digest is made of, after the version and the keys.
+    /// The input of the job's digest that follows the version and the keys.
     pub fn parameters(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
         let direction = if self.forward { "forward" } else { "backward" };
@@ -407,7 +412,8 @@ impl Reencryption {
         names[usize::from(self.shift.is_some())]
     }
 
-    /// Puts the job into a header that has the digests of its keys, in the place of all its segments.
+    /// Writes the job into a header, replacing all its segments. The header must already have the
+    /// digests of the job's keys.
     pub fn write(&self, json: &mut Value) {
         let mut area = json!({"type": self.area_type(), "offset": self.area.start.to_string(), "size": (self.area.end - self.area.start).to_string()});
         if let Resilience::Checksums { hash, block } = &self.resilience {
@@ -431,7 +437,7 @@ impl Reencryption {
         let (mut segments, mut position) = (Vec::new(), 0);
         for &(stage, size) in &self.live {
             let (form, offset) = self.place(stage, position).expect("only the start is ever moved");
-            // What is being re-keyed is under both keys.
+            // The hot zone of a re-encryption is listed under both keys.
             let second = (stage == SegmentState::Hot && form.crypt.is_some())
                 .then(|| self.old.digest_id())
                 .flatten();
@@ -463,8 +469,8 @@ impl Reencryption {
         }
     }
 
-    /// Takes the job out of its header, with the old key and its slots. The new form is left, with
-    /// this size.
+    /// Removes the job from its header, together with the old key and its slots. The new segment
+    /// remains, with this size.
     pub fn end(&self, json: &mut Value, size: Option<u64>) {
         json["segments"] = json!({"0": self.new.segment(self.new.offset, 0, size)});
         json::remove_slot(json, self.slot);

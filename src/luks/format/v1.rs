@@ -11,7 +11,7 @@ use crate::luks::kdf::Kdf;
 
 const LEN: usize = 592;
 const SLOTS: u32 = 8;
-/// The sectors that hold the header. A key area may follow them.
+/// The length of the sectors that hold the header. A key area may follow them directly.
 pub(super) const SECTORS: usize = 1024;
 /// Where a new header has its key areas, each for a key of 64 bytes.
 pub(in crate::luks) const NEW_FIRST_AREA: u64 = 4096;

@@ -34,7 +34,7 @@ pub(in crate::luks) fn size(binary: &[u8]) -> Result<usize, Error> {
         .ok_or(Error::Damaged(format!("a header cannot have {claimed} bytes")))
 }
 
-/// The copy that stood at `offset`, and its sequence number.
+/// Parses the copy that was read at `offset`, and also returns its sequence number.
 pub(in crate::luks) fn parse(copy: &[u8], offset: usize) -> Result<(Header, u64), Error> {
     let (size, fields) = (size(copy)?, Fields(copy));
     require(copy.len() >= size, "the header is cut short")?;
@@ -53,7 +53,8 @@ pub(in crate::luks) fn parse(copy: &[u8], offset: usize) -> Result<(Header, u64)
     let metadata: Metadata = serde_json::from_slice(text).map_err(|error| {
         Error::Damaged(format!("the JSON is invalid: {}", quoted(&error.to_string())))
     })?;
-    // As a tree, hostile JSON would take many times its length.
+    // The JSON's length is limited here, because a tree of hostile JSON can take many times as much
+    // memory as its text.
     let tree = || match text.len() {
         ..=MAX_JSON_LEN_WITH_JOB => json_of(&copy[..size]),
         _ => Err(Error::Unsupported("its JSON is over 256 KiB".into())),
@@ -70,7 +71,7 @@ pub(super) fn json_of(copy: &[u8]) -> Result<Value, Error> {
     let text = copy[BINARY..].split(|&byte| byte == 0).next().unwrap_or_default();
     let json: Value = serde_json::from_slice(text)
         .map_err(|error| Error::Unsupported(format!("JSON with {}", quoted(&error.to_string()))))?;
-    // Parsing lets an array pass for an object, and changing would not.
+    // The parser accepts an array in place of an object, but the functions that edit the JSON do not.
     let mut parts = ["keyslots", "segments", "digests"]
         .into_iter()
         .flat_map(|section| json::members(&json, section));
@@ -87,7 +88,7 @@ pub(super) fn is_same_version(one: &[u8], other: &[u8]) -> bool {
     one[16..24] == other[16..24] && one.get(BINARY..) == other.get(BINARY..)
 }
 
-/// What follows `copy`: the same, with the next sequence number and this JSON.
+/// The next version of `copy`: the same fields, with the next sequence number and this JSON.
 pub(super) fn successor(copy: &[u8], json: &Value) -> Result<Vec<u8>, Error> {
     let (text, mut next) = (json.to_string(), vec![0; copy.len()]);
     if BINARY + text.len() >= copy.len() {
@@ -103,7 +104,7 @@ pub(super) fn successor(copy: &[u8], json: &Value) -> Result<Vec<u8>, Error> {
     Ok(next)
 }
 
-/// `copy`, as the first or the second, with a new salt and its checksum.
+/// Turns `copy` into the first or the second copy, with a new salt and its checksum.
 pub(super) fn sealed(copy: &[u8], second: bool) -> io::Result<Vec<u8>> {
     let (magic, offset) = if second { (SECOND_MAGIC, copy.len() as u64) } else { (MAGIC, 0) };
     let mut copy = copy.to_vec();

@@ -1,4 +1,4 @@
-//! From a job to its next step. Nothing here reads or writes.
+//! Computes the next step of a job from its current state. Nothing here does I/O.
 
 use std::ops::Range;
 use std::vec::Vec;
@@ -17,7 +17,7 @@ pub struct JobState {
 }
 
 impl JobState {
-    /// How many bytes are converted for good.
+    /// The number of bytes that are converted and committed.
     pub fn done(&self, job: &Reencryption) -> u64 {
         let hot = self.hot.as_ref().map_or(0, len);
         self.len - len(&self.old) - hot - if self.moved_pending { job.moved_len() } else { 0 }
@@ -110,7 +110,7 @@ impl Reencryption {
         Ok(state)
     }
 
-    /// All of the payload, in order.
+    /// The parts of the payload in this state, in order.
     pub fn stretches(&self, state: &JobState) -> Vec<(SegmentState, Range<u64>)> {
         let moved = state.moved_pending.then(|| (SegmentState::Moved, 0..self.moved_len()));
         let hot = state.hot.clone().map(|hot| (SegmentState::Hot, hot));
@@ -128,7 +128,7 @@ impl Reencryption {
         all
     }
 
-    /// Makes the live segments say `state`.
+    /// Sets the live segments to describe `state`.
     pub fn enter(&mut self, state: &JobState) {
         let runs_on = |stage, range: &Range<u64>| {
             range.end == state.len
@@ -165,7 +165,7 @@ impl Reencryption {
         zone.start < self.moved_len()
     }
 
-    /// Where on the disk the old form has this position.
+    /// The offset on the disk where this position of the payload lies before it is converted.
     pub fn source(&self, position: u64) -> u64 {
         self.moved.as_ref().filter(|_| position < self.moved_len()).unwrap_or(&self.old).offset
             + position

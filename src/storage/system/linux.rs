@@ -35,15 +35,16 @@ pub fn uncached(file: &File, write: bool) -> Option<(File, usize)> {
     Some((reopen(file, write, libc::O_DIRECT)?, alignment as usize))
 }
 
-/// Asks that these bytes leave the cache. Those that have not been written yet stay.
+/// Asks the kernel to drop these bytes from the page cache. Dirty pages stay.
 pub fn forget(file: &File, bytes: Range<u64>) {
     if let Some(len) = NonZeroU64::new(bytes.end.saturating_sub(bytes.start)) {
         _ = fadvise(file, bytes.start, Some(len), Advice::DontNeed);
     }
 }
 
-/// Whether nearly all of these bytes are in the cache, by a sample of pages. A read that may not wait
-/// shows whether one is, but also fetches it, so the sample differs from one call to the next.
+/// Whether nearly all of these bytes are in the page cache, judging by a sample of pages. A
+/// non-blocking read shows whether a page is cached, but also starts to fetch it, so each call
+/// samples different pages.
 pub fn is_cached(file: &File, bytes: Range<u64>) -> bool {
     const SAMPLES: u64 = 48;
     let Some(file) = reopen(file, false, 0) else { return false };
@@ -53,7 +54,7 @@ pub fn is_cached(file: &File, bytes: Range<u64>) -> bool {
     let blocks_read = || getrusage(UsageWho::RUSAGE_THREAD).map(|usage| usage.block_reads());
     let missing = |sample: &u64| {
         let at = bytes.start + sample * step + dice.hash_one(sample) % step;
-        // A hole is always at hand, and says nothing.
+        // A hole can always be read at once, so it shows nothing about the cache.
         let Ok(at) = seek(&file, SeekFrom::Data(at)) else { return false };
         // A fast device can answer before the read would have had to wait.
         let before = blocks_read();
@@ -101,7 +102,7 @@ pub fn reserve(file: &File, bytes: Range<u64>) -> io::Result<()> {
     }
 }
 
-/// Whether [`lock_for_good`] is apart from `File::lock`, so that one handle can use both.
+/// Whether [`lock_for_good`] is independent of `File::lock`, so that one handle can use both.
 #[cfg(feature = "luks")]
 pub const HAS_TWO_KINDS_OF_LOCK: bool = true;
 

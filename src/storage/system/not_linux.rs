@@ -1,4 +1,4 @@
-//! What other systems have of Linux's calls.
+//! Substitutes for the Linux-only calls, on other systems.
 
 use std::fs::{File, TryLockError};
 use std::io;

@@ -148,7 +148,7 @@ pub fn has_no_locks(error: &io::Error) -> bool {
 #[cfg(feature = "luks")]
 pub fn create_private_folder(_: &Path) {}
 
-/// With no way around the cache, it would gain nothing.
+/// Always false, because writing behind gains nothing without direct I/O.
 pub fn can_write_behind(_: &File) -> bool {
     false
 }

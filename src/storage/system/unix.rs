@@ -19,7 +19,8 @@ pub fn write_at(file: &File, data: &[u8], offset: u64) -> io::Result<usize> {
     file.write_at(data, offset)
 }
 
-/// On Linux, `O_EXCL` makes opening a mounted or mapped device fail, and keeps it from becoming so.
+/// On Linux, `O_EXCL` makes opening a mounted or mapped device fail, and prevents mounting or
+/// mapping it while it is open.
 pub fn open_for_changing(path: &Path, alone: bool, regular: bool) -> io::Result<File> {
     let flags = if alone && !regular { nix::libc::O_EXCL } else { 0 };
     File::options().read(true).write(true).custom_flags(flags).open(path)

@@ -25,7 +25,7 @@ pub struct Files {
     pub output: Option<PathBuf>,
 }
 
-/// A path, unless it is missing or `-`, which mean a standard stream.
+/// The path, or `None` if it is missing or `-`. Both of those mean standard input or output.
 pub fn named(path: Option<&Path>) -> Option<&Path> {
     path.filter(|&path| path.as_os_str() != "-")
 }
@@ -45,7 +45,7 @@ pub struct CommonOptions {
     /// Wait until the output has reached its storage
     #[arg(long)]
     pub sync: bool,
-    /// Go through the page cache or around it; auto goes around for disks and large jobs
+    /// Whether to use the page cache; auto bypasses it for disks and large files
     #[arg(long, value_name = "HOW", value_parser = one_of(&CACHES), default_value = "auto")]
     pub cache: Cache,
     /// Show no progress and no warnings
@@ -62,7 +62,7 @@ impl CommonOptions {
         backend
     }
 
-    /// Tells the user something, unless they asked for quiet.
+    /// Prints a message on standard error, unless `--quiet` was given.
     pub fn note(&self, text: String) {
         if !self.quiet {
             console::note(text);
@@ -73,7 +73,7 @@ impl CommonOptions {
         threads_or_cores(self.threads)
     }
 
-    /// Runs a key derivation, whose lanes go side by side if the system has threads to give.
+    /// Runs a key derivation in a thread pool, so that its lanes run in parallel if threads can be started.
     pub fn deriving<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads);
         // The threads are joined, since a process that exits while they start or end can crash under Wine.
@@ -87,7 +87,7 @@ impl CommonOptions {
             .build();
         let outcome = match started.or_else(|_| pool(1).use_current_thread().build()) {
             Ok(pool) => pool.install(work),
-            // This thread is already the one of an earlier pool.
+            // The calling thread already belongs to an earlier pool.
             Err(_) => work(),
         };
         threads.into_iter().for_each(|thread| _ = thread.join());
@@ -96,13 +96,13 @@ impl CommonOptions {
 }
 
 pub fn threads_or_cores(threads: Option<NonZeroUsize>) -> usize {
-    // Finding out reads several files.
+    // The count is cached, because the system has to read several files to give it.
     static CORES: LazyLock<usize> =
         LazyLock::new(|| std::thread::available_parallelism().map_or(1, NonZeroUsize::get));
     threads.map_or_else(|| *CORES, NonZeroUsize::get)
 }
 
-/// Whether some size ended in `b`, which is one byte here and a block of 512 in `dd`.
+/// Whether a size on the command line ended in `b`. That means one byte here, but 512 bytes in `dd`.
 pub static SAW_SMALL_B: AtomicBool = AtomicBool::new(false);
 
 /// A count of bytes. `K` and `KiB` are 1024, and `KB` is 1000.
@@ -132,7 +132,7 @@ pub fn bytes(text: &str) -> Result<u64, &'static str> {
         .ok_or("that is 2^64 bytes or more")
 }
 
-/// One of some words, each of which stands for a value.
+/// A parser that accepts the given words, and maps each word to its value.
 pub fn one_of<T: Copy + Send + Sync + 'static>(
     choices: &'static [(&'static str, T)],
 ) -> impl TypedValueParser<Value = T> {

@@ -29,7 +29,7 @@ pub struct Batch {
 pub type Pair = (Option<PathBuf>, Option<PathBuf>);
 
 impl Batch {
-    /// Refuses, before any work, outputs that would replace each other or an input.
+    /// Pairs each input with its output. Refuses outputs that would replace each other or an input.
     pub fn pairs(&self, encrypting: bool) -> Result<Vec<Pair>> {
         let Some(folder) = &self.output_dir else {
             if self.inputs.len() > 1 {
@@ -89,8 +89,8 @@ impl Batch {
     }
 }
 
-/// Whether names in a folder that differ only in case are one file, as an entry of it shows, or else its
-/// own name.
+/// Whether the folder treats names that differ only in case as one file. The test uses an entry of
+/// the folder, or else the folder's own name.
 fn folds_case(folder: &Path) -> bool {
     let Ok(real) = fs::canonicalize(folder) else { return true };
     let mut entries = fs::read_dir(&real)
@@ -111,7 +111,8 @@ fn folds_case(folder: &Path) -> bool {
     verdict.unwrap_or(true)
 }
 
-/// Has `work` take each pair. One that fails is named, and the others go on unless the secret is lacking.
+/// Calls `work` for each input and output. A file that fails is reported and the others continue,
+/// unless the secret itself could not be read.
 pub fn run(
     pairs: &[Pair],
     mut keyring: Keyring<'_>,

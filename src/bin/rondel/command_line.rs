@@ -1,4 +1,4 @@
-//! Parsing the arguments, and what there is to say about them.
+//! Parses the command line, and prints help and usage errors.
 
 use std::sync::atomic::Ordering;
 
@@ -8,7 +8,7 @@ use clap::{ArgMatches, Parser};
 use crate::arguments::SAW_SMALL_B;
 use crate::console;
 
-/// Exits after help, or after an error.
+/// Parses the arguments. The process exits here after it has printed help or a usage error.
 pub fn parse<T: Parser>() -> T {
     let matches = T::command().try_get_matches().unwrap_or_else(|error| discreet(error).exit());
     if SAW_SMALL_B.load(Ordering::Relaxed) && !is_quiet(&matches) {
@@ -24,8 +24,8 @@ fn is_quiet(matches: &ArgMatches) -> bool {
         || matches.subcommand().is_some_and(|(_, inner)| is_quiet(inner))
 }
 
-/// `--passphrase-env $PASS` leaves the later words of a passphrase as stray arguments, so a stray
-/// one that follows such an option is not shown.
+/// Hides an unexpected argument that follows an option for a secret. A mistaken `--passphrase-env
+/// $PASS` turns the later words of the passphrase into such arguments.
 fn discreet(mut error: clap::Error) -> clap::Error {
     let Some(ContextValue::String(stray)) = error.get(ContextKind::InvalidArg) else {
         return error;

@@ -1,4 +1,4 @@
-//! Text for people. The standard macros panic when a pipe closes; these do not.
+//! Printing messages. The standard macros panic when a pipe closes, and these functions do not.
 
 use std::fmt::Display;
 use std::io::{self, Write};

@@ -9,7 +9,7 @@ use rondel::storage::Unreadable;
 
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
-/// From the mildest to the worst.
+/// The kinds of failure, ordered from the mildest to the worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Kind {
     ClosedPipe,
@@ -32,7 +32,7 @@ impl Failure {
         Self { kind: Kind::File, message: format!("{name}: {cause}"), is_bad_sector: false }
     }
 
-    /// A wrong secret, or data that is not what it should be.
+    /// A wrong secret, or damaged or truncated data.
     pub fn data(name: impl Display, cause: impl Display) -> Self {
         Self { kind: Kind::Data, ..Self::file(name, cause) }
     }
@@ -87,7 +87,8 @@ impl Failure {
         Self { message: format!("{}; {hint}", self.message), ..self }
     }
 
-    /// Adds a sentence. A command that it ends in can be copied to the end of the line.
+    /// Appends a sentence of advice. No full stop follows it, so a command at its end can be copied as it
+    /// stands.
     pub fn advice(self, sentence: impl Display) -> Self {
         Self { message: format!("{}. {sentence}", self.message), ..self }
     }
@@ -101,7 +102,8 @@ impl Failure {
         self.is_bad_sector
     }
 
-    /// Whoever closed the pipe knows about it.
+    /// Whether to print nothing. A closed output pipe needs no message, because its reader closed it on
+    /// purpose.
     pub fn is_silent(&self) -> bool {
         self.kind == Kind::ClosedPipe
     }
@@ -115,7 +117,7 @@ impl Failure {
     }
 }
 
-/// The library's own error, if that is what this one carries.
+/// The library's [`rondel::Error`] inside an I/O error, if there is one.
 pub fn cause_of(error: &io::Error) -> Option<rondel::Error> {
     error.get_ref()?.downcast_ref().copied()
 }
@@ -132,7 +134,8 @@ impl Display for Failure {
 
 impl std::error::Error for Failure {}
 
-/// Carries a failure through code that speaks `io::Error`. [`Failure::io`] takes it out again.
+/// Wraps a failure so that it can pass through code that returns `io::Error`. [`Failure::io`] unwraps it
+/// again.
 impl From<Failure> for io::Error {
     fn from(failure: Failure) -> Self {
         Self::other(failure)

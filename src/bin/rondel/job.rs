@@ -1,4 +1,4 @@
-//! What the data commands share: an input, through the library's job, to an output.
+//! The steps that all data commands share: open the input, run the library's job, and finish the output.
 
 use std::io;
 use std::path::Path;
@@ -48,8 +48,8 @@ impl OpenInputs {
         Input::open(Some(path))
     }
 
-    /// Adds a file to spare, and returns whether it can be read without draining another input. If
-    /// it is missing, reading it will say so.
+    /// Adds a file that must not be overwritten. Returns whether it can be read without consuming
+    /// another input. A missing file is reported later, when it is read.
     fn also(&mut self, path: &Path, role: &'static str) -> bool {
         let facts = match named(Some(path)) {
             Some(path) => FileInfo::at(path),
@@ -67,7 +67,7 @@ impl OpenInputs {
         !shared
     }
 
-    /// Checks an output, and touches nothing that exists.
+    /// Checks that an output may be written. No existing file is changed.
     pub fn target(
         &self,
         path: Option<&Path>,
@@ -90,8 +90,8 @@ impl OpenInputs {
     }
 }
 
-/// Runs a job into `output`, or into nothing, and returns how many bytes that took. An error that
-/// is not the output's is about the `input`.
+/// Runs a job into `output`, or discards the result if there is none, and returns the number of
+/// bytes processed. Errors that do not come from the output are attributed to `input`.
 pub fn run(
     job: pipeline::Job<'_>,
     input: &InputWatch,

@@ -21,7 +21,7 @@ pub struct Progress {
     /// When the job began, if a bar is wanted.
     start: Option<Instant>,
     total: Option<u64>,
-    /// What had been done before `start`.
+    /// The bytes that were already done at `start`, as in a resumed job. They do not count towards the rate.
     earlier: u64,
     done: AtomicU64,
     bar: OnceLock<Bar>,

@@ -49,7 +49,8 @@ impl Args {
     }
 }
 
-/// Looks a byte at a time, so that it does not hold up a slow pipe that has something else.
+/// Whether the input starts with the prefix. It peeks one byte at a time, so that a slow pipe with
+/// other data is not delayed.
 fn starts_with(input: &mut Input, mark: &[u8]) -> Result<bool> {
     for len in 1..=mark.len() {
         if input.peek(len)? != mark[..len] {

@@ -14,7 +14,7 @@ use crate::job::{self, OpenInputs};
 use crate::output::Content;
 use crate::secrets::{KeyOrPassphrase, Keyring};
 
-/// Decrypt what `encrypt` wrote, releasing only verified bytes
+/// Decrypt a file that `encrypt` wrote; only verified bytes are output
 #[derive(clap::Args)]
 #[command(after_help = "\
 BYTES may end in K, M, G or T (powers of 1024), or in KB, MB, GB or TB (powers of 1000).
@@ -30,7 +30,7 @@ pub struct Args {
     /// Stop after this many bytes, or at the end if that comes first
     #[arg(long, value_name = "BYTES", value_parser = bytes)]
     length: Option<u64>,
-    /// Go on past damage, write zeros in its place, list what is lost, and keep the output
+    /// Continue past damage: write zeros in its place, list the lost ranges, and keep the output
     #[arg(long, conflicts_with_all = ["offset", "length"])]
     salvage: bool,
     #[command(flatten)]
@@ -51,7 +51,7 @@ impl Args {
     }
 }
 
-/// Decrypts the `wanted` part of one input, or with none salvages it.
+/// Decrypts the `wanted` range of one input. If `wanted` is `None`, it salvages the input.
 pub fn one(
     input: Option<&Path>,
     output: Option<&Path>,
@@ -66,7 +66,7 @@ pub fn one(
     job::complete(job, &input, target, common)
 }
 
-/// The input's watch, and the job that decrypts the `wanted` part of the plaintext.
+/// Returns the input's [`InputWatch`], and the job that decrypts the `wanted` range of the plaintext.
 pub fn job(
     input: Input,
     keyring: &mut Keyring<'_>,

@@ -10,7 +10,7 @@ use crate::job::{self, OpenInputs};
 use crate::output::Content;
 use crate::secrets::{KeyOrPassphrase, Keyring};
 
-/// Encrypt a file or a pipe, so that any tampering shows
+/// Encrypt a file or a pipe, so that any later change to it is detected
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:
@@ -18,15 +18,15 @@ Example:
 pub struct Args {
     #[command(flatten)]
     files: Batch,
-    /// Decrypt instead, so that `tar -I 'rondel encrypt -k KEY'` works both ways
+    /// Decrypt instead, so that `tar -I 'rondel encrypt -k KEY'` can also extract
     #[arg(short, long)]
     decrypt: bool,
     #[command(flatten)]
     secret: KeyOrPassphrase,
-    /// The memory that each guess at the passphrase costs: 32KiB to 1GiB
+    /// The memory that Argon2 uses to turn the passphrase into a key: 32KiB to 1GiB
     #[arg(long, value_name = "BYTES", value_parser = kibibytes, default_value = "64MiB", conflicts_with_all = ["key_file", "wrap_with"])]
     argon2_memory: u32,
-    /// The passes over that memory: 1 to 16
+    /// The number of passes that Argon2 makes over that memory: 1 to 16
     #[arg(long, value_name = "N", default_value = "3", conflicts_with_all = ["key_file", "wrap_with"])]
     argon2_passes: u32,
     #[command(flatten)]
@@ -76,7 +76,7 @@ impl Args {
 
         let mut output = target.open(job.output_len())?;
         let length = job::run(job, &input.watch, Some(&mut output), common)?;
-        // An authenticated stream ends where its file does, and a device goes on.
+        // A stream has no length field, so the bytes that follow it on a device would read as damage.
         if output.disk {
             let device = &output.name;
             common.note(format!(

@@ -7,7 +7,7 @@ use crate::console::print;
 use crate::failure::{About, Result};
 use crate::input::{Input, foreign};
 
-/// Show what an encrypted file needs to be opened; it takes no secret, and so verifies nothing
+/// Show what kind of secret an encrypted file needs; nothing is decrypted or verified
 #[derive(clap::Args)]
 #[command(after_help = "\
 For a disk, use `rondel luks inspect`.

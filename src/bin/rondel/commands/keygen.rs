@@ -23,7 +23,7 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value = "256",
           value_parser = PossibleValuesParser::new(["128", "192", "256", "512"]).try_map(|bits| bits.parse::<usize>()))]
     bits: usize,
-    /// Overwrite an existing file; if that is a key, all that it encrypted is lost
+    /// Overwrite an existing file; if it holds a key, everything that the key encrypted is lost
     #[arg(short, long)]
     force: bool,
 }

@@ -10,7 +10,7 @@ use crate::failure::{About, Result, name_of};
 Example:
   rondel man ~/.local/share/man/man1")]
 pub struct Args {
-    /// The folder to write them to, which is made if need be
+    /// The folder to write the pages to; it is created if it does not exist
     dir: PathBuf,
 }
 

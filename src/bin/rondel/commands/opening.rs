@@ -9,7 +9,8 @@ use crate::failure::{Failure, Result, cause_of};
 use crate::input::{Input, InputWatch, foreign};
 use crate::secrets::Keyring;
 
-/// Fetches the secret and has `read_header` try it. Says what the input is if it is not ours.
+/// Gets the secret and passes it to `read_header`. If that fails and the input has another
+/// program's format, the error names the format.
 pub fn open<T>(
     mut input: Input,
     keyring: &mut Keyring<'_>,

@@ -30,7 +30,7 @@ pub fn run(
     let mut output = target.open(None)?;
     output.plan(common.cache);
     let (mut buffer, mut len) = (Zeroizing::new(vec![0; 16 << 10]), 0);
-    // Only an input that cannot seek ends in an error. What came before it is kept.
+    // A read error ends the loop only if the input cannot seek past it. The output up to that point is kept.
     let read_error = loop {
         match salvager.read(&mut buffer) {
             Ok(0) => break None,
@@ -47,7 +47,7 @@ pub fn run(
     if salvager.is_whole() {
         return Ok(());
     }
-    // This is the result, so --quiet does not hide it.
+    // The list of lost ranges is the command's result, so --quiet does not hide it.
     let report = |text: String| console::note(format_args!("{input}: {text}"));
     if salvager.header_is_damaged() {
         report("the header's commitment is damaged, which loses nothing".into());

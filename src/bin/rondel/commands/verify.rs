@@ -7,7 +7,7 @@ use crate::failure::Result;
 use crate::job::{self, OpenInputs};
 use crate::secrets::KeyOrPassphrase;
 
-/// Check that an encrypted file is whole and opens with this key, writing no plaintext
+/// Check that an encrypted file is intact and opens with this secret, without writing any plaintext
 #[derive(clap::Args)]
 #[command(after_help = "\
 Of several files, each that fails is named, and the exit code is the worst.

@@ -1,9 +1,10 @@
-//! Naming input that is not ours. Our files with a key look random, so this is asked only once a
-//! file has failed to open.
+//! Recognises the formats of other programs, to give a helpful error. A file that rondel encrypted
+//! with a key looks random and could match by chance, so this runs only after a file has failed to
+//! open.
 
 use crate::failure::Failure;
 
-/// How much [`identify`] looks at: a header's worth, which has been read in any case.
+/// How many bytes [`identify`] looks at. It is the length of a header, which has been read already.
 pub const SAMPLE: usize = 56;
 /// How `openssl enc` begins a file when it is given a password.
 pub const OPENSSL: &[u8] = b"Salted__";
@@ -52,7 +53,7 @@ pub fn refusal(name: &str, what: &str) -> Failure {
     Failure::data(name, format!("not a rondel file: it looks like {what}"))
 }
 
-/// What a file that begins so looks like, and what to do about it.
+/// The format of a file that starts with these bytes, and advice on how to open it.
 pub fn identify(start: &[u8]) -> Option<String> {
     let Some(units) = utf16(start) else { return bytes(start).map(str::to_owned) };
     let ascii: Option<Vec<u8>> = units.iter().map(|&unit| u8::try_from(unit).ok()).collect();
@@ -74,7 +75,8 @@ fn bytes(start: &[u8]) -> Option<&'static str> {
     };
     match start {
         _ if marked.is_some() => marked.map(|&(_, what)| what),
-        // A session key's packet, for a passphrase or a public key, with a short or a long length.
+        // An OpenPGP session key packet, for a passphrase or a public key, with a short or a long length
+        // field.
         [0x8c | 0xc3, 4..=0x5f, 4..=6, ..] | [0x84 | 0xc1, 0x5e..=0x9e, 3, ..] => Some(GPG),
         [0x85, 0..=4, _, 3, ..] | [0xc1, 0xc0..=0xc3, _, 3, ..] => Some(GPG),
         _ if only(u8::is_ascii_hexdigit) => {
@@ -95,7 +97,8 @@ fn is_text(bytes: &[u8]) -> bool {
     bytes.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
 }
 
-/// The code units, if this is UTF-16. One random file in 65,536 has the mark, so zeros must agree.
+/// The code units, if the bytes are UTF-16. One random file in 65,536 starts with a byte-order
+/// mark, so the zero bytes must also be in the right places.
 fn utf16(start: &[u8]) -> Option<Vec<u16>> {
     let (unit, rest): (fn([u8; 2]) -> u16, _) = match start {
         [0xff, 0xfe, rest @ ..] => (u16::from_le_bytes, rest),

@@ -54,7 +54,7 @@ impl Input {
         Ok(Self { name, is_standard: named(path).is_none(), facts, source, watch })
     }
 
-    /// Only one partition of it.
+    /// Narrows the input to one partition, and adds the partition's number to the input's name.
     pub fn partition(self, number: u32, bytes: Range<u64>) -> Result<Self> {
         let name = format!("{}, partition {number}", self.name);
         Ok(Self { source: self.source.section(bytes).about(&name)?, name, ..self })
@@ -65,8 +65,8 @@ impl Input {
     }
 }
 
-/// Reads all of a file that should be small, refusing as soon as it passes `most` bytes. It never
-/// moves in memory, so that a caller can wipe it.
+/// Reads all of a small file, and fails as soon as it has more than `most` bytes. The buffer is
+/// never reallocated, so wiping it leaves no copy behind.
 pub fn read_small(
     reader: impl Read,
     most: usize,

@@ -1,4 +1,4 @@
-//! What a job cannot tell from its input's bytes alone.
+//! Notices an input that is empty or that changed during the job, which the job itself cannot see.
 
 use std::fmt;
 use std::fs::File;
@@ -12,13 +12,13 @@ use crate::platform::{self, Kind};
 /// How long a prompt waits for a pipe to give its first byte.
 const PATIENCE: Duration = Duration::from_secs(2);
 
-/// An input that a job has taken. It displays as the input's name.
+/// What is known about an input after a job has taken it over. It displays as the input's name.
 pub struct InputWatch {
     name: String,
     file: File,
     kind: Kind,
     opened: Option<(u64, SystemTime)>,
-    /// For input in order: whether its first read found the end.
+    /// For an input that is read sequentially: whether its first read returned no bytes.
     empty: Arc<OnceLock<bool>>,
 }
 
@@ -28,38 +28,40 @@ impl InputWatch {
         Ok(Self { opened: stamp(&file), name, file, kind, empty: Arc::default() })
     }
 
-    /// `stream`, which tells this watch whether it was empty.
+    /// Wraps `stream`, so that this watch learns whether the stream was empty.
     pub fn observe<R: Read>(&self, stream: R) -> impl Read + use<R> {
         Observed(stream, Arc::clone(&self.empty))
     }
 
-    /// Lets a command that feeds us ask for its own passphrase first.
+    /// Waits briefly for the first byte of a pipe, so that the command that writes to the pipe can
+    /// prompt for its own passphrase first.
     pub fn wait_for_writer(&self) {
         if self.kind == Kind::Pipe {
             platform::wait_for_input(&self.file, PATIENCE);
         }
     }
 
-    /// Whether another program has locked it.
+    /// Whether another program has locked the input.
     pub fn is_locked(&self) -> bool {
         self.kind == Kind::File && rondel::storage::is_locked(&self.file)
     }
 
-    /// After a job that succeeded, says why its output may not be what was meant.
+    /// Warns, after a successful job, if the input was empty or changed while it was read.
     pub fn warn(&self, common: &CommonOptions) {
         if self.kind == Kind::File && stamp(&self.file) != self.opened {
             common.note(format!(
                 "warning: {self} changed while it was being read, so the output may match no version of it"
             ));
         }
-        // A command that failed before us in a pipeline looks like this, and so does cron.
+        // An empty pipe usually means that an earlier command in the pipeline failed, or that cron gave no
+        // input.
         if self.kind != Kind::File && self.empty.get() == Some(&true) {
             common.note(format!("warning: {self} was empty, so the output holds no data"));
         }
     }
 }
 
-/// Renaming or linking a file does not change these.
+/// The size and the modification time of a file. Renaming or linking the file does not change them.
 fn stamp(file: &File) -> Option<(u64, SystemTime)> {
     let metadata = file.metadata().ok()?;
     Some((metadata.len(), metadata.modified().ok()?))

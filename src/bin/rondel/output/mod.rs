@@ -1,4 +1,4 @@
-//! The output: all of it or nothing, and never over an input.
+//! The output of a command. A file is written completely or not at all, and never over an input.
 
 mod pair;
 mod sealed;

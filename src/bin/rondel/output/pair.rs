@@ -7,12 +7,12 @@ use super::writer::Output;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::platform::{self, HeldSignals};
 
-/// Finishes a payload and its detached header, neither of which is of use alone. Both were opened
-/// to be synced.
+/// Finishes a payload and its detached header. Each is useless without the other, so both were
+/// opened with syncing turned on.
 ///
-/// Two names cannot change at once. So the new header first gets a name that is free, and takes the
-/// old header's only once the old payload has gone. Whenever the power fails, the payload that is there
-/// has its header.
+/// Two files cannot be renamed atomically. The new header therefore first gets an unused name, and
+/// replaces the old header only after the old payload is gone. Whenever the power fails, the
+/// payload on the disk still has its header.
 pub fn finish_pair(payload: Output, header: Output) -> Result {
     let (payload, header, held) = (payload.seal()?, header.seal()?, HeldSignals::signals());
     let Some(Pending { staged, path, replaces }) = header.pending else {

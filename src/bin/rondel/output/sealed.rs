@@ -13,10 +13,10 @@ pub(super) struct Pending {
     pub replaces: bool,
 }
 
-/// An output that is whole.
+/// An output that has been written completely and closed.
 pub(super) struct Sealed {
     pub name: String,
-    /// Unless it was written directly.
+    /// `None` if the output was written directly, and so needs no renaming.
     pub pending: Option<Pending>,
     pub sync: bool,
 }

@@ -12,14 +12,14 @@ use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::platform::{self, FileInfo, Kind, Readers, StagedFile, folder_of};
 
-/// An output that has been checked. Nothing that exists has been touched.
+/// An output that has been checked but not yet opened. No existing file has been changed.
 pub struct Target {
     name: String,
     place: Sink,
     content: Content,
-    /// What is there now.
+    /// The file or device that has the output's name now, if there is one.
     existing: Option<FileInfo>,
-    /// For a file: its name, in the one spelling of its folder.
+    /// For a file: its path, with the folder in canonical form.
     path: Option<PathBuf>,
     sync: bool,
 }
@@ -66,7 +66,7 @@ impl Target {
             None | Some(Kind::File) => Sink::File(links_from(path).last().unwrap_or_default()),
             Some(kind) => Sink::Special(path.to_owned(), kind),
         };
-        // Data will soon depend on a key or a header.
+        // Keys and headers are always synced, because data will soon depend on them.
         let sync = sync
             || matches!(content, Content::Key | Content::Header)
             || (force && kind.is_some_and(Kind::holds_data));
@@ -80,7 +80,7 @@ impl Target {
         Ok(Self { name, place, content, existing, path, sync })
     }
 
-    /// Has it synced, whatever the options say.
+    /// Makes the output be synced even without `--sync`.
     pub fn synced(self) -> Self {
         Self { sync: true, ..self }
     }
@@ -116,7 +116,7 @@ impl Target {
             && File::open(path).is_ok_and(|file| rondel::storage::is_locked(&file))
     }
 
-    /// How many bytes a disk has room for, if this is one that tells.
+    /// The number of bytes that fit, if the output is a disk whose size can be found.
     pub fn disk_room(&self) -> Option<u64> {
         self.existing.as_ref().filter(|facts| facts.kind == Kind::Disk)?;
         match &self.place {
@@ -128,7 +128,7 @@ impl Target {
         }
     }
 
-    /// Whether two outputs would land in one place.
+    /// Whether two outputs are the same file or device.
     pub fn is_same_as(&self, other: &Self) -> bool {
         match (&self.existing, &other.existing) {
             (Some(ours), Some(theirs)) => ours.is_same_as(theirs) || ours.overlaps(theirs),
@@ -150,8 +150,8 @@ impl Target {
         }))
     }
 
-    /// Creates the file that will take the name, so that whatever stands in its way shows before
-    /// anyone types a passphrase. It is made from the file `input`.
+    /// Creates the temporary file that will later get the output's name. Doing so now reports any
+    /// obstacle before the user types a passphrase. `input` limits who may read the new file.
     pub fn stage(self, input: Option<&FileInfo>) -> Result<Self> {
         let Sink::File(path) = self.place else { return Ok(self) };
         if let Some(obstacle) =
@@ -214,7 +214,7 @@ fn refuse_terminal(name: &str, file: &File, content: Content) -> Result {
     }
 }
 
-/// A path, and then each that its symbolic links lead to. The last need not exist.
+/// The path, followed by the target of each symbolic link in turn. The last target need not exist.
 fn links_from(path: &Path) -> impl Iterator<Item = PathBuf> {
     let next = |link: &PathBuf| fs::read_link(link).ok().map(|target| folder_of(link).join(target));
     std::iter::successors(Some(path.to_owned()), next).take(64)

@@ -9,11 +9,12 @@ use super::sealed::{Pending, Sealed};
 use crate::failure::{About, Failure, Result};
 use crate::platform::{self, HeldSignals};
 
-/// What is written, which decides who may read a new file, and what a terminal gets.
+/// The kind of data in an output. It decides who may read a new file, and whether a terminal may
+/// receive the data.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Content {
     Ciphertext,
-    /// Verified plaintext. A terminal gets it for as long as it is text.
+    /// Verified plaintext. A terminal receives it until a byte appears that is not text.
     Plaintext,
     /// Plaintext or ciphertext: CTR does not know which.
     Either,
@@ -29,7 +30,7 @@ pub struct Output {
     pub name: String,
     pub terminal: bool,
     pub disk: bool,
-    /// Whether it is a file or a disk.
+    /// Whether the output is a file or a disk.
     pub(super) holds_data: bool,
     pub(super) destination: Destination,
     pub(super) staged: Option<Pending>,
@@ -42,7 +43,7 @@ pub(super) fn binary_to_terminal(name: &str) -> Failure {
 }
 
 impl Output {
-    /// Takes all of a job's output. An error that is ours carries its [`Failure`].
+    /// Runs the job into this output. An error of the output itself wraps a [`Failure`].
     pub fn receive(&mut self, job: Job<'_>) -> io::Result<u64> {
         if !self.holds_data {
             return job.run(self);
@@ -53,7 +54,7 @@ impl Output {
         })
     }
 
-    /// For output that does not come from a job.
+    /// Chooses how to use the page cache, for output that does not come from a job.
     pub fn plan(&mut self, cache: Cache) {
         self.destination.plan(cache, None);
     }
@@ -62,7 +63,7 @@ impl Output {
         self.seal()?.publish(&HeldSignals::signals())
     }
 
-    /// Syncs it if that is wanted, and closes it.
+    /// Syncs the output if that was asked for, and closes it.
     pub(super) fn seal(mut self) -> Result<Sealed> {
         self.destination.finish().map_err(|error| self.explain(error))?;
         let file = self.destination.into_inner();

@@ -1,4 +1,4 @@
-//! The temporary files, where the thread that sees the process interrupted can reach them.
+//! The list of temporary files, which the signal thread removes when the process is interrupted.
 
 use std::fs::{self, File};
 use std::path::PathBuf;
@@ -6,13 +6,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 static TEMPORARIES: Mutex<Vec<Option<Leftover>>> = Mutex::new(Vec::new());
 
-/// Whoever holds the lock keeps any rename from slipping in.
+/// Locks the list. No temporary file can be renamed while the lock is held.
 pub fn temporaries() -> MutexGuard<'static, Vec<Option<Leftover>>> {
     TEMPORARIES.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Dropping it removes the file, unless its path has been taken. One that cannot be removed is
-/// emptied, since it may hold plaintext.
+/// A temporary file that is removed on drop, unless its path has been taken out. If the file cannot
+/// be removed it is emptied, since it may hold plaintext.
 pub struct Leftover(pub Option<PathBuf>);
 
 impl Drop for Leftover {

@@ -14,7 +14,8 @@ impl Temporary {
         destination: &Path,
         create: impl FnMut(&Path) -> io::Result<T>,
     ) -> io::Result<(Self, T)> {
-        // FAT, exFAT and SMB refuse these. If the final name has any, that should show now.
+        // FAT, exFAT and SMB refuse these characters. The temporary name keeps them, so that a bad
+        // final name fails before the job.
         let name = destination.file_name().unwrap_or_default().to_string_lossy();
         let doubtful: String = "\"*:<>?\\|\t\n".chars().filter(|&c| name.contains(c)).collect();
         let (mut all, suffix) = (temporaries(), doubtful + ".tmp");

@@ -1,8 +1,8 @@
-//! What the systems' modules and their callers both speak of.
+//! Types that the Unix and Windows modules share with their callers.
 
 use std::path::Path;
 
-/// What a name or an open file stands for.
+/// The type of a file.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     File,
@@ -15,7 +15,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// Whether writing to it destroys something.
+    /// Whether writing to such a file overwrites stored data.
     pub fn holds_data(self) -> bool {
         matches!(self, Self::File | Self::Disk)
     }
@@ -26,7 +26,7 @@ impl Kind {
 pub enum Readers {
     /// Its owner alone, even if it replaces another file.
     Owner,
-    /// Nobody who could not read the input.
+    /// Only users who could read the input.
     AsTheInput,
     /// Whoever may read any new file in that folder.
     Usual,

@@ -20,7 +20,7 @@ use crate::platform::{FileInfo, Kind, Stream, Terminal, standard_input};
 
 pub type Bytes = Zeroizing<Vec<u8>>;
 
-/// How long a pipe that has given its line has to give the rest, which is only for warnings.
+/// How long to wait for more data from a pipe after its first line. That data is used only for warnings.
 const GRACE: Duration = Duration::from_millis(50);
 
 /// What an option's value names.
@@ -40,7 +40,7 @@ pub struct SecretSource<'a> {
     option: &'static str,
     pub kind: SourceKind,
     value: &'a OsStr,
-    /// Of a file: the bytes to pass over, and how many to take if not all.
+    /// For a file: how many bytes to skip, and how many to read if not all.
     part: (u64, Option<u64>),
 }
 
@@ -63,7 +63,7 @@ impl<'a> SecretSource<'a> {
         Self { part: (offset.unwrap_or(0), size.filter(|&size| size > 0)), ..self }
     }
 
-    /// Reading one would drain the pipe of the other.
+    /// Refuses two secrets that come from the same pipe, because reading the first would consume the second.
     pub fn refuse_shared_stream(self, other: Option<Self>) -> Result {
         let stream = |given: Self| {
             let facts = match named(Some(given.path()?)) {
@@ -82,7 +82,8 @@ impl<'a> SecretSource<'a> {
         Ok(())
     }
 
-    /// For another command line. It has been [checked](Self::check), so its value is no secret.
+    /// The option as text, for a command that the user is told to run. [`check`](Self::check) has
+    /// shown that its value is a name and not the secret.
     pub fn as_options(self) -> String {
         let (offset, size) = (Some(self.part.0).filter(|&offset| offset > 0), self.part.1);
         let option = |name: &str, value: Option<u64>| {
@@ -97,7 +98,7 @@ impl<'a> SecretSource<'a> {
         )
     }
 
-    /// The bytes of its file that it takes.
+    /// The range of bytes that is read from the file.
     pub fn byte_range(self) -> Range<u64> {
         let (offset, size) = self.part;
         offset..offset.saturating_add(size.unwrap_or(u64::MAX))
@@ -107,8 +108,9 @@ impl<'a> SecretSource<'a> {
         (self.kind != SourceKind::Variable).then(|| self.value.as_ref())
     }
 
-    /// Fails if the value names nothing. It may then be the secret itself, and so may the arguments
-    /// after it, so this comes before any other message.
+    /// Fails if the file or variable does not exist. The user may then have typed the secret
+    /// itself, which can spill into later arguments, so call this before printing any message that
+    /// shows an argument.
     pub fn check(self) -> Result {
         let unshown = |cause: Failure, what: &str| {
             cause.hint(format!(
@@ -129,7 +131,7 @@ impl<'a> SecretSource<'a> {
         }
     }
 
-    /// Its name for messages, and its bytes, of which a file has at most `most`.
+    /// Returns the secret's name for messages, and its bytes. A file may have at most `most` bytes.
     pub fn read(self, most: usize, purpose: Purpose<'_>) -> Result<(String, Bytes)> {
         self.check()?;
         if self.kind == SourceKind::Variable {
@@ -164,7 +166,7 @@ impl<'a> SecretSource<'a> {
             )));
         }
         let mut reader = source.take(size.unwrap_or(u64::MAX));
-        // It never moves in memory, so that it can be wiped.
+        // The buffer is never reallocated, so wiping it leaves no copy behind.
         let (mut bytes, mut len, mut line_came) = (Bytes::new(vec![0; most + 1]), 0, None);
         loop {
             match reader.read(&mut bytes[len..]) {
@@ -227,7 +229,7 @@ fn may_be_a_key(name: &OsStr) -> bool {
         || name.split(|c: char| !c.is_ascii_alphanumeric()).any(random)
 }
 
-/// Refuses, for a new secret, a file whose first line is none.
+/// Refuses a file whose first line is unfit to be a new passphrase.
 pub fn check_passphrase_file(name: &str, line: &Passphrase, common: &CommonOptions) -> Result {
     if let Some(what) = line.foreign_format() {
         let cause = format!(

@@ -46,7 +46,7 @@ pub struct KeyFile {
     /// The file with the key, as hex text or raw bytes; - is standard input
     #[arg(short, long, value_name = "FILE")]
     key_file: PathBuf,
-    /// Read the key file as this, whatever it looks like
+    /// Read the key file in this format, instead of detecting the format
     #[arg(long, value_name = "FORMAT", value_parser = one_of(&FORMATS))]
     key_format: Option<Format>,
 }

@@ -22,7 +22,7 @@ pub enum Pressed {
 
 impl Keystrokes {
     pub fn new() -> Self {
-        // It must never grow, or it would leave copies behind.
+        // The buffer must never be reallocated, because that would leave a copy behind.
         Self(Zeroizing::new(Vec::with_capacity(MAX_LINE_LEN + 1)))
     }
 
@@ -51,11 +51,12 @@ impl Keystrokes {
         line
     }
 
-    /// What the prompt of early releases made of the same keys, which their files need. It took
-    /// as many bytes as a UTF-8 lead byte asks for, made U+FFFD of whatever did not decode, and
-    /// dropped control characters and escape sequences. **This is part of the file format.**
+    /// The line as the prompt of early releases read it from the same keys. Files that those
+    /// releases encrypted need it. That prompt took as many bytes as a UTF-8 lead byte asks for,
+    /// replaced invalid sequences with U+FFFD, and dropped control characters and escape sequences.
+    /// **This is part of the file format.**
     pub fn garbled_line(&self) -> Zeroizing<String> {
-        // Where it swallowed Enter, people pressed it again.
+        // If the old prompt consumed Enter as part of a character, the user pressed Enter again.
         let mut bytes = self.0.iter().copied().chain([b'\n'; 4]);
         let mut characters = std::iter::from_fn(|| {
             let mut encoded = Zeroizing::new([bytes.next()?; 4]);

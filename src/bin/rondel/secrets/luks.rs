@@ -28,13 +28,13 @@ pub struct LuksSecret {
     /// The environment variable that holds the passphrase
     #[arg(long, value_name = "NAME", group = "secret")]
     passphrase_env: Option<OsString>,
-    /// The file whose every byte, a last newline too, is the passphrase, as for cryptsetup
+    /// The file whose entire contents, including any final newline, are the passphrase, as in cryptsetup
     #[arg(short, long, value_name = "FILE", group = "secret")]
     key_file: Option<PathBuf>,
-    /// Pass over this much of the key file
+    /// Skip this many bytes of the key file
     #[arg(long, value_name = "BYTES", value_parser = bytes, requires = "key_file", conflicts_with_all = ["passphrase_file", "passphrase_env", "volume_key_file"])]
     keyfile_offset: Option<u64>,
-    /// Take exactly this much of the key file
+    /// Read exactly this many bytes of the key file
     #[arg(long, value_name = "BYTES", value_parser = key_size, requires = "key_file", conflicts_with_all = ["passphrase_file", "passphrase_env", "volume_key_file"])]
     keyfile_size: Option<u64>,
     /// The file with the volume key of an existing header, as raw bytes or hex
@@ -43,7 +43,7 @@ pub struct LuksSecret {
     /// Try only this key slot of an existing header
     #[arg(long, value_name = "N", conflicts_with = "volume_key_file", value_parser = clap::value_parser!(u32).range(0..32))]
     pub key_slot: Option<u32>,
-    /// Run a key derivation however long its header says that it is
+    /// Run the header's key derivation even if it would take a very long time
     #[arg(long)]
     no_time_limit: bool,
 }
@@ -57,13 +57,13 @@ pub struct NewSecret {
     /// The environment variable that holds the new passphrase
     #[arg(long, value_name = "NAME", group = "new_secret")]
     new_passphrase_env: Option<OsString>,
-    /// The file whose every byte is the new passphrase
+    /// The file whose entire contents are the new passphrase
     #[arg(long, value_name = "FILE", group = "new_secret")]
     new_key_file: Option<PathBuf>,
-    /// Pass over this much of the new key file
+    /// Skip this many bytes of the new key file
     #[arg(long, value_name = "BYTES", value_parser = bytes, requires = "new_key_file", conflicts_with_all = ["new_passphrase_file", "new_passphrase_env"])]
     new_keyfile_offset: Option<u64>,
-    /// Take exactly this much of the new key file
+    /// Read exactly this many bytes of the new key file
     #[arg(long, value_name = "BYTES", value_parser = key_size, requires = "new_key_file", conflicts_with_all = ["new_passphrase_file", "new_passphrase_env"])]
     new_keyfile_size: Option<u64>,
 }
@@ -95,7 +95,8 @@ fn key_size(text: &str) -> std::result::Result<u64, &'static str> {
         .ok_or("a key has at most 8 MiB")
 }
 
-/// The readings of a secret, the likeliest first, and what to suggest if all fail.
+/// The byte strings that a secret may stand for, with the likeliest first, and a hint to show if
+/// none opens the disk.
 struct Readings(Vec<Bytes>, Option<&'static str>);
 
 impl LuksSecret {
@@ -119,7 +120,7 @@ impl LuksSecret {
             .collect()
     }
 
-    /// Opens the header that was read from `input`, which it reads on past the key slots.
+    /// Unlocks the header that was read from `input`. This reads `input` as far as the end of the key slots.
     pub fn unlock(
         &self,
         header: &Header,
@@ -131,7 +132,8 @@ impl LuksSecret {
         Ok(self.open_by(slots, with_volume_key, "decrypt", &input.name, common)?.0)
     }
 
-    /// Opens the header of the disk `name`, in order to do `verb` to it. Also returns the bytes that opened it.
+    /// Unlocks the header of the disk `name`, and also returns the passphrase that worked. The
+    /// prompt uses `verb` to say what will be done.
     pub fn open(
         &self,
         disk: &InPlace<'_>,
@@ -194,8 +196,9 @@ impl LuksSecret {
         outcome.ok_or(wrong)?.about(name)
     }
 
-    /// A passphrase for each key slot of the disk `name`. `first` has been opened with `passphrase`. Each other
-    /// slot needs that too, one of `key_files`, or one that is typed. With `--key-slot`, they are left out.
+    /// Finds a passphrase for each key slot of the disk `name`. `first` was unlocked with
+    /// `passphrase`. Every other slot is tried with that passphrase, then with `key_files`, and
+    /// then with a typed passphrase. With `--key-slot`, the other slots are left out.
     pub fn for_each_slot(
         &self,
         disk: &InPlace<'_>,

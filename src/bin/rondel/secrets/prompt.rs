@@ -13,16 +13,16 @@ pub const TERMINAL: &str = "terminal";
 /// What a secret is asked for, in the words that follow "Passphrase".
 #[derive(Clone, Copy)]
 pub enum Purpose<'a> {
-    /// To do this to that file, which has the passphrase.
+    /// An existing passphrase. The fields are a verb and a file name, as in "to decrypt notes.enc".
     Existing(&'a str, &'a str),
-    /// To do this to that file, which will then have it.
+    /// A new passphrase. The fields are a verb and a file name, as in "to encrypt notes".
     New(&'a str, &'a str),
 }
 
 pub struct Prompt(pub Terminal);
 
 impl Prompt {
-    /// On the controlling terminal. Without one, the user is told of `options`.
+    /// Opens the controlling terminal. If there is none, the error suggests `options`.
     pub fn open(options: &str) -> Result<Self> {
         let missing = || {
             Failure::usage("no key given, and no terminal on which to ask for a passphrase")

@@ -26,7 +26,7 @@ pub struct KeyOrPassphrase {
     /// The file with a 128- or 256-bit key, as hex text or raw bytes; - is standard input
     #[arg(short, long, value_name = "FILE", group = "secret")]
     key_file: Option<PathBuf>,
-    /// Read the key file as this, whatever it looks like
+    /// Read the key file in this format, instead of detecting the format
     #[arg(long, value_name = "FORMAT", value_parser = one_of(&FORMATS), requires = "key_file", conflicts_with_all = ["passphrase_file", "passphrase_env", "wrap_with", "unwrap_with"])]
     key_format: Option<Format>,
     /// The file whose first line is the passphrase; - is standard input
@@ -35,13 +35,13 @@ pub struct KeyOrPassphrase {
     /// The environment variable that holds the passphrase
     #[arg(long, value_name = "NAME", group = "secret")]
     passphrase_env: Option<OsString>,
-    /// For encrypting: give a new key to this command, and store what it prints
+    /// When encrypting: pipe a new random key through this command, and store its output in the file
     #[arg(long, value_name = "COMMAND", value_parser = ExternalCommand::parse, conflicts_with = "secret")]
     pub wrap_with: Option<ExternalCommand>,
-    /// For decrypting: give what was stored to this command, which prints the key
+    /// When decrypting: pipe the stored key through this command, which must print the original key
     #[arg(long, value_name = "COMMAND", value_parser = ExternalCommand::parse, conflicts_with = "secret")]
     pub unwrap_with: Option<ExternalCommand>,
-    /// Bind the file to this text, which is not stored; decryption needs the same
+    /// Bind the file to this text; it is not stored, and decryption needs the same text
     #[arg(long, value_name = "TEXT")]
     context: Option<String>,
 }
@@ -53,9 +53,9 @@ pub struct Keyring<'a> {
     backend: Backend,
     given: Option<SecretMaterial>,
     typed: Option<Keystrokes>,
-    /// What a passphrase gave for a header, or with an empty one for new files.
+    /// The keys derived from the passphrase so far, by file header. The empty header stands for new files.
     stretched: HashMap<Vec<u8>, Arc<FileKey>>,
-    /// Whether the secret could not be had, so that no other file need be tried.
+    /// Whether reading the secret failed, in which case the remaining files are not tried.
     pub is_lacking: bool,
 }
 
@@ -93,8 +93,9 @@ impl KeyOrPassphrase {
         encrypting: bool,
         common: &'a CommonOptions,
     ) -> Result<Keyring<'a>> {
-        // If the option names nothing, the inputs may be the other words of a passphrase. So this comes
-        // before any message that names an input.
+        // If the secret's file or variable does not exist, the "inputs" may be words of a
+        // passphrase that was typed by mistake. This check therefore comes before any message that
+        // names an input.
         self.given().map_or(Ok(()), SecretSource::check)?;
         match (encrypting, &self.wrap_with, &self.unwrap_with) {
             (true, None, Some(_)) => Err(Failure::usage("to encrypt, use --wrap-with")),
@@ -142,12 +143,13 @@ impl<'a> Keyring<'a> {
         self.options
     }
 
-    /// Whether the terminal has yet to be asked.
+    /// Whether the secret still has to be asked for on the terminal.
     pub fn will_prompt(&self) -> bool {
         self.options.will_prompt() && self.given.is_none() && self.typed.is_none()
     }
 
-    /// The secret for a new file, which a prompt calls `label`. A passphrase gets these costs.
+    /// The secret for a new file, which a prompt calls `label`. A passphrase is stretched with the given
+    /// costs.
     pub fn for_encrypting(
         &mut self,
         label: &str,
@@ -192,7 +194,8 @@ impl<'a> Keyring<'a> {
         Ok(material)
     }
 
-    /// The secret for `input`, which stays unread. The inner error is about its header.
+    /// The secret for `input`, whose header is only peeked at. The inner error means that the header is not
+    /// valid.
     pub fn for_decrypting(&mut self, input: &mut Input) -> Result<io::Result<LoadedSecret<'a>>> {
         let prefix = Prefix::parse(&input.peek(Prefix::None.header_len())?).unwrap_or(Prefix::None);
         let start = input.peek(prefix.header_len())?;
@@ -230,7 +233,8 @@ impl<'a> Keyring<'a> {
         if exact == Some(&garbled) || garbled.is_empty() {
             return Ok(material);
         }
-        // The prompt once read these keystrokes differently, and only the header knows which it was.
+        // Early releases read these keystrokes differently. Only trying the header shows which reading the
+        // file needs.
         let fits = |material: &SecretMaterial| {
             let fetched = self.fetched(material.clone());
             match self.common.deriving(|| Decryptor::new(start, &fetched.secret()).map(drop)) {

@@ -30,8 +30,9 @@ impl ExternalCommand {
         name_of(self.0[0].as_ref())
     }
 
-    /// Its output for `input`. It keeps the terminal and standard error, so that it can ask for a PIN.
-    /// If it fails, `failure` makes the error from its name and the cause.
+    /// Runs the command with `input`, and returns its output. The command keeps the terminal and
+    /// standard error, so that it can ask for a PIN. If it fails, `failure` builds the error from
+    /// the command's name and the cause.
     pub fn run(&self, input: &[u8], failure: fn(String, String) -> Failure) -> io::Result<Vec<u8>> {
         let started = Command::new(&self.0[0])
             .args(&self.0[1..])
@@ -42,7 +43,7 @@ impl ExternalCommand {
             started.map_err(|error| Failure::io(format!("cannot run {}", self.name()), error))?;
         let (mut stdin, stdout) =
             (child.stdin.take().expect("it is piped"), child.stdout.take().expect("it is piped"));
-        // It never moves in memory, so that it can be wiped.
+        // The buffer is never reallocated, so wiping it leaves no copy behind.
         let mut output = Zeroizing::new(Vec::with_capacity(MAX_OUTPUT_LEN + 32));
         thread::scope(|scope| {
             // A program that does not read its input shows by its output.

@@ -54,7 +54,7 @@ pub fn list(items: impl IntoIterator<Item: ToString>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
 }
 
-/// For JSON.
+/// The elements as numbers, for JSON.
 pub fn bytes(elements: &[Gf]) -> Vec<u8> {
     elements.iter().map(|u| u.0).collect()
 }

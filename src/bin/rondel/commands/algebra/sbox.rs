@@ -20,9 +20,9 @@ FILE has 256 raw bytes, or 256 values as text: hex, decimal, or an array from C,
 Example:
   rondel algebra sbox")]
 pub struct Args {
-    /// The S-box, or - for standard input [default: that of AES]
+    /// The file with the S-box, or - for standard input [default: the AES S-box]
     file: Option<PathBuf>,
-    /// Read the file as this, whatever it looks like
+    /// Read the file in this format, instead of detecting the format
     #[arg(long, requires = "file", value_parser = one_of(&FORMATS))]
     format: Option<SboxFormat>,
     /// How to write field elements [default: z for short results, alpha for long ones]

@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 
 use rondel::{Backend, Ctr, Error, Gcm, Rijndael, Sectors, Xts};
 
-/// Short, so that neighbours meet the same machine.
+/// How long one case runs at a time. Turns are short, so that the cases that are compared see the
+/// same machine load.
 const TURN: Duration = Duration::from_micros(150);
 const NONCE: [u8; 12] = [7; 12];
 
@@ -20,7 +21,7 @@ pub enum Mode {
 }
 
 impl Mode {
-    /// Those that are measured unless one is asked for.
+    /// The modes that are measured if `--mode` is not given.
     pub const AES: [Self; 3] = [Self::Ctr, Self::Xts, Self::Gcm];
 
     pub fn name(self) -> &'static str {
@@ -56,7 +57,8 @@ pub struct Workload {
 /// The buffers that the cells share.
 pub struct Memory {
     data: Vec<u8>,
-    /// By key size and length: what GCM decrypts, which cannot be done in place twice.
+    /// Ciphertexts and tags by key size and length. GCM needs them because it cannot decrypt the
+    /// same buffer in place twice.
     sealed: HashMap<(usize, usize), (Vec<u8>, [u8; 16])>,
 }
 
@@ -179,7 +181,7 @@ impl Cell {
         }
     }
 
-    /// Of the bytes a second.
+    /// The quartiles of the measured rates, in bytes per second.
     pub fn quartiles(&self) -> [f64; 3] {
         let mut rates = self.rates.clone();
         rates.sort_by(f64::total_cmp);

@@ -45,9 +45,9 @@ pub struct Args {
 }
 
 const SIZES: [usize; 4] = [64, 1 << 10, 16 << 10, 256 << 10];
-/// Measured on the first backend only, with one thread and with all.
+/// A size that is measured only on the first backend, with one thread and with all threads.
 const LARGE: usize = 16 << 20;
-/// From here on, every backend uses its threads.
+/// The size from which every backend uses several threads.
 const PARALLEL: usize = 4 << 20;
 
 fn size(text: &str) -> std::result::Result<usize, &'static str> {

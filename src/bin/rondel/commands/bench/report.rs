@@ -11,7 +11,8 @@ use crate::console::print;
 use crate::failure::Result;
 use crate::platform::cpu_name;
 
-/// A typical spread above this, or fewer rounds than that, and the figures are not to be trusted.
+/// The report warns of unreliable figures if the typical spread is above `NOISY`, or if there were
+/// too few rounds.
 const NOISY: f64 = 0.05;
 const ENOUGH_ROUNDS: usize = 7;
 const BAR: usize = 17;

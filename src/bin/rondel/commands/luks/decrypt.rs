@@ -43,7 +43,7 @@ pub struct Args {
     /// Use --header even if it does not seem to belong to IMAGE
     #[arg(long, requires = "header")]
     trust_header: bool,
-    /// Decrypt IMAGE itself, in such a way that a power cut loses nothing
+    /// Decrypt IMAGE in place; a power cut during the job loses no data
     #[arg(long, requires = "header", conflicts_with_all = ["output", "offset", "length"])]
     in_place: bool,
     #[command(flatten)]

@@ -41,7 +41,7 @@ pub struct Args {
     /// With --in-place and --like: go on even if the disk has a LUKS header of its own
     #[arg(long, requires_all = ["like", "in_place"])]
     trust_header: bool,
-    /// Encrypt IN itself, in such a way that a power cut loses nothing
+    /// Encrypt IN in place; a power cut during the job loses no data
     #[arg(long, requires = "input", conflicts_with_all = ["output", "no_header"])]
     in_place: bool,
     /// With --in-place: give up this many bytes at the disk's end, usually 32MiB, to make room for the header

@@ -83,7 +83,8 @@ fn qcow2_hint(name: &str, start: &[u8]) -> String {
 
 /// An image or a device that is to be changed in place.
 pub struct WritableImage {
-    /// It is read from here first, for the messages that reading gives.
+    /// The image opened for reading. Its header is read here first, because reading gives the more
+    /// helpful error messages.
     pub input: Input,
     pub range: PartitionRange,
 }
@@ -100,7 +101,7 @@ pub enum Scope<'a> {
     /// The partition that the options name. If they name none, it is all of the image, unless the image has
     /// partitions with LUKS.
     Named(&'a PartitionOptions),
-    /// The same, whatever partitions the image has.
+    /// The partition that the options name, or else all of the image, even if it has partitions with LUKS.
     NamedOrAll(&'a PartitionOptions),
 }
 
@@ -135,7 +136,7 @@ impl WritableImage {
 }
 
 impl PartitionRange {
-    /// The bytes of the partition, unless it is all of the image.
+    /// The byte range of the partition, or `None` for all of the image.
     pub fn section(&self) -> Option<Range<u64>> {
         self.section.clone()
     }

@@ -54,7 +54,8 @@ impl Args {
         let given =
             self.header.as_deref().map(|path| image::header(&mut Input::open(Some(path))?, false));
         let given = given.transpose()?;
-        // Only the progress of a job depends on the data, so a detached header needs no more of it.
+        // A detached header can be described without the disk. Only the progress of an unfinished job needs
+        // the disk.
         let mut image = match given.is_none() || partition.is_given() {
             true => partition.for_reading(image, None, false)?,
             false => image,
@@ -99,7 +100,7 @@ impl Args {
 }
 
 fn print_json(value: &Value) -> Result {
-    // JSON escapes the first 32 characters, and lets the other control characters through.
+    // JSON escapes only the first 32 control characters, so the others are escaped here.
     let escape = |c: char| if c == '\n' { c.into() } else { format!("\\u{:04x}", c as u32) };
     print(escaped(&format!("{value:#}"), escape))
 }

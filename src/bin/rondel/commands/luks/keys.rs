@@ -17,7 +17,7 @@ use crate::secrets::{LuksSecret, NewSecret, SecretSource};
 struct HeaderOptions {
     /// The image or the device, which may be in use
     image: PathBuf,
-    /// Change the header in this file, and leave IMAGE alone
+    /// Change the detached header in this file, and do not touch IMAGE
     #[arg(long, value_name = "FILE")]
     header: Option<PathBuf>,
     #[command(flatten)]

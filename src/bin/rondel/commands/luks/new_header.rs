@@ -13,16 +13,16 @@ const PBKDFS: [(&str, Pbkdf); 2] = [("argon2id", Pbkdf::Argon2id), ("pbkdf2", Pb
 #[derive(clap::Args)]
 #[command(next_help_heading = "A new header")]
 pub struct NewHeaderOptions {
-    /// The format
+    /// The version of the LUKS format
     #[arg(long = "type", value_name = "TYPE", value_parser = one_of(&VERSIONS), default_value = "luks2")]
     version: Version,
-    /// 512, 1024, 2048 or 4096, and no larger than the blocks of the file system inside
+    /// The sector size: 512, 1024, 2048 or 4096, and no larger than the block size of the file system inside
     #[arg(long, value_name = "N", value_parser = bytes, default_value = "512")]
     sector_size: u64,
     /// Write the header to this file, and only the payload to the output
     #[arg(long, value_name = "FILE")]
     pub header: Option<PathBuf>,
-    /// At most 47 bytes
+    /// A label for the disk, of at most 47 bytes
     #[arg(long, value_name = "TEXT")]
     label: Option<String>,
     /// The disk's UUID [default: a random one]
@@ -47,19 +47,21 @@ impl NewHeaderOptions {
 
 #[derive(clap::Args)]
 pub struct KdfOptions {
-    /// The key derivation [default: argon2id, or for luks1 pbkdf2]
+    /// The key derivation function [default: argon2id, or pbkdf2 for LUKS1; reencrypt keeps that of each key
+    /// slot]
     #[arg(long, value_parser = one_of(&PBKDFS))]
     pbkdf: Option<Pbkdf>,
-    /// The most memory for argon2id [default: 1 GiB, or half of all there is]
+    /// The largest amount of memory for argon2id [default: 1 GiB, or half of the machine's memory if that is
+    /// less]
     #[arg(long, value_name = "KIB")]
     pbkdf_memory: Option<u32>,
-    /// Use this many iterations or passes [default: those that take two seconds here]
+    /// Use this many iterations or passes [default: as many as take two seconds on this machine]
     #[arg(long, value_name = "N")]
     pbkdf_force_iterations: Option<u32>,
 }
 
 impl KdfOptions {
-    /// For a header of this version.
+    /// The key derivation costs that the options give, for a header of this version.
     pub fn costs(&self, version: Version) -> Result<Costs> {
         let mut costs = Costs::default();
         (costs.pbkdf, costs.memory_kib) = (self.pbkdf, self.pbkdf_memory);

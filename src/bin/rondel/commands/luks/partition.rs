@@ -1,4 +1,4 @@
-//! Which part of a whole disk a command means.
+//! Choosing the partition of a whole disk that a command works on.
 
 use std::ops::Range;
 
@@ -18,12 +18,12 @@ pub struct PartitionOptions {
     /// Use this partition of the disk's GPT or MBR, numbered as in Linux
     #[arg(long, value_name = "N")]
     partition: Option<u32>,
-    /// The sector size in which the disk's MBR counts [default: detected]
+    /// The sector size that the disk's MBR uses for its offsets [default: detected]
     #[arg(long, value_name = "N", value_parser = one_of(&SECTOR_SIZES))]
     logical_sector_size: Option<u32>,
 }
 
-/// A partition's number and bytes.
+/// A partition's number and byte range, or `None` for all of the disk.
 type Chosen = Option<(u32, Range<u64>)>;
 
 impl PartitionOptions {
@@ -31,7 +31,7 @@ impl PartitionOptions {
         self.partition.is_some()
     }
 
-    /// For another command line.
+    /// These options as text, for a command that the user is told to run.
     pub fn as_options(&self) -> String {
         let option = |name: &str, value: Option<u32>| {
             value.map(|value| format!(" --{name} {value}")).unwrap_or_default()

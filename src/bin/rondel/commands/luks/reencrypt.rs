@@ -8,7 +8,7 @@ use super::resume::ExistingDisk;
 use crate::arguments::bytes;
 use crate::failure::{Failure, Result};
 
-/// Give a LUKS2 disk a new volume key, and XTS, where it lies
+/// Re-encrypt a LUKS2 disk in place with a new volume key, converting its cipher to XTS
 #[derive(clap::Args)]
 #[command(after_help = "\
 Every key slot needs its passphrase, and the terminal asks for those that were not given. With
@@ -17,10 +17,11 @@ Every key slot needs its passphrase, and the terminal asks for those that were n
 Example:
   rondel luks reencrypt disk.luks")]
 pub struct Args {
-    /// The key file of another slot; give this once for each
+    /// The key file of another key slot; repeat the option for each slot
     #[arg(long, value_name = "FILE", conflicts_with = "key_slot")]
     other_key_file: Vec<PathBuf>,
-    /// 512, 1024, 2048 or 4096, and no larger than the blocks of the file system inside [default: as it is]
+    /// The new sector size: 512, 1024, 2048 or 4096, and no larger than the block size of the file
+    /// system inside [default: unchanged]
     #[arg(long, value_name = "N", value_parser = bytes)]
     sector_size: Option<u64>,
     #[command(flatten)]

@@ -46,7 +46,7 @@ impl ExistingDisk {
     }
 }
 
-/// Finish a conversion in place that was interrupted, whether rondel or cryptsetup began it
+/// Finish an in-place conversion that was interrupted, whether rondel or cryptsetup began it
 #[derive(clap::Args)]
 #[command(after_help = "\
 Give --header and --partition if the job had them. If there is nothing to do, the exit code is 0.

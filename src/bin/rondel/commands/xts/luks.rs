@@ -1,4 +1,5 @@
-//! Checking the options against a LUKS header, since XTS itself would only give noise.
+//! Checks the options against a LUKS header. XTS itself cannot detect wrong options, and would just output
+//! noise.
 
 use rondel::Sectors;
 use rondel::luks::{self, Header, Unlocking};
@@ -15,8 +16,8 @@ pub struct Claim<'a> {
 }
 
 impl Claim<'_> {
-    /// If the input starts with a LUKS header, refuses whatever that contradicts. An offset of 0 says
-    /// that the header is data.
+    /// If the input starts with a LUKS header, refuses options that contradict the header.
+    /// `--data-offset 0` turns the check off.
     pub fn check(&self, input: &mut Input, common: &CommonOptions) -> Result {
         if self.data_offset == Some(0) || !input.peek(6)?.starts_with(b"LUKS\xba\xbe") {
             return Ok(());
@@ -37,7 +38,8 @@ impl Claim<'_> {
             Err(Failure::file(&input.name, format!("its LUKS header {cause}")).hint(USE_LUKS))
         };
         let (size, start) = (header.sector_size() as u64, header.data_offset());
-        // Without a wrap at 2 TiB, `plain` is the same.
+        // The `plain` IV mode equals `plain64` as long as the sector number fits 32 bits, which is up to 2
+        // TiB.
         let cipher = header.cipher().split(':').next().unwrap_or_default();
         let short =
             cipher == "aes-xts-plain" && input.source.remaining().is_some_and(|len| len <= 2 << 40);

@@ -51,7 +51,7 @@ struct Options {
     /// The bytes in a sector: 512, 1024, 2048 or 4096
     #[arg(long, value_name = "N", value_parser = bytes, default_value = "512")]
     sector_size: u64,
-    /// Skip this much input, such as a LUKS header; the tweaks do not move
+    /// Skip this much input, such as a LUKS header; the first sector after it still gets the first tweak
     #[arg(long, value_name = "BYTES", value_parser = bytes)]
     data_offset: Option<u64>,
     /// The first sector's tweak, in 512-byte units

@@ -30,7 +30,7 @@ impl FileInfo {
         Ok(Self { kind: kind(&metadata, false), metadata, acl })
     }
 
-    /// Of what `path` leads to, without opening it.
+    /// Describes the file at `path`, following symbolic links, without opening the file.
     pub fn at(path: &Path) -> io::Result<Self> {
         #[cfg(target_os = "linux")]
         let acl = read_acl(|room| rustix::fs::getxattr(path, ACL, room));
@@ -76,7 +76,7 @@ fn may_be_storage(device: &Path) -> bool {
 
 #[cfg(target_os = "linux")]
 fn read_acl(get: impl Fn(&mut [u8]) -> rustix::io::Result<usize>) -> Option<Vec<u8>> {
-    // Most files have none, and asking for no bytes shows that.
+    // Most files have no ACL. A call with an empty buffer finds that out cheaply.
     get(&mut []).ok()?;
     let mut acl = vec![0; 64 << 10];
     let len = get(&mut acl).ok()?;

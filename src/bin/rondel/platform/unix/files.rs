@@ -15,7 +15,7 @@ pub fn open_input(path: &Path) -> io::Result<File> {
     File::open(path)
 }
 
-/// An open input, which has this path if it has one, for the pipeline.
+/// Makes a pipeline source from an open input. Only Windows needs the path.
 pub fn source(file: &File, _: Option<&Path>) -> io::Result<Source<'static>> {
     Source::file(file.try_clone()?)
 }
@@ -32,7 +32,8 @@ pub fn disk_room(mut disk: &File, path: Option<&Path>) -> io::Result<Option<u64>
     let Ok(start) = disk.stream_position() else { return Ok(None) };
     let mut end = disk.seek(SeekFrom::End(0))?;
     disk.seek(SeekFrom::Start(start))?;
-    // macOS gives the size of a disk only to an `ioctl`. Reading would move a tape, so ask the name.
+    // macOS gives the size of a disk only to an `ioctl`, so the size is found by reading. Reading
+    // would move a tape, so only devices that are named like disks are read.
     let named_disk = |path: &&Path| {
         let real = fs::canonicalize(path).unwrap_or_default();
         ["/dev/disk", "/dev/rdisk"].iter().any(|start| real.to_string_lossy().starts_with(start))
@@ -66,7 +67,8 @@ pub fn reserve(file: &File, len: u64) -> io::Result<()> {
     #[cfg(target_os = "linux")]
     {
         use rustix::fs::{FallocateFlags, fallocate, fstatfs};
-        // These compress, so they may need less; and btrfs would stop compressing the file.
+        // These file systems compress data, so they may need less space. Preallocation would also
+        // stop btrfs from compressing the file.
         const BTRFS_BCACHEFS_ZFS: [u32; 3] = [0x9123_683e, 0xca45_1a4e, 0x2fc1_2fc1];
         if !fstatfs(file).is_ok_and(|system| BTRFS_BCACHEFS_ZFS.contains(&(system.f_type as u32)))
             && let Err(error @ (Errno::NOSPC | Errno::DQUOT | Errno::FBIG)) =
@@ -87,7 +89,7 @@ pub fn is_in_memory(path: &Path) -> bool {
             .is_ok_and(|system| TMPFS_RAMFS.map(i64::from).contains(&(system.f_type as _)))
 }
 
-/// Flushes to storage whatever has any.
+/// Flushes the file to storage. Pipes and terminals have no storage, which is not an error.
 pub fn sync(file: &File) -> io::Result<()> {
     let unsupported = |error: &io::Error| {
         let codes = [libc::EINVAL, libc::ENOSYS, libc::ENOTSUP, libc::EOPNOTSUPP, libc::ENOTTY];

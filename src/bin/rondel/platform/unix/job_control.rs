@@ -1,4 +1,4 @@
-//! Stopping when the terminal has been tidied, and not before.
+//! Delays a stop signal, such as Ctrl-Z, until the terminal's settings have been restored.
 //!
 //! Stop signals are blocked, not handled, and the kernel does the stopping when they are let through.
 //! So it still knows whether to stop at all: `fg` cancels a stop that is pending, and a job with no
@@ -15,17 +15,17 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::signals;
 
-/// Whether job control lets us use this terminal now.
+/// Whether this process is in the terminal's foreground process group.
 pub fn is_foreground(terminal: impl AsFd) -> bool {
     tcgetpgrp(terminal).ok().is_none_or(|group| group == getpgrp())
 }
 
-/// Whether drawing on standard error would go over someone else's work.
+/// Whether this process is a background job, whose progress bar would be drawn over another program's output.
 pub fn is_in_background() -> bool {
     !is_foreground(io::stderr())
 }
 
-/// While it lives, the process stops only when it says so, or by SIGSTOP.
+/// While this value exists, the process stops only in [`obey`](Self::obey) or on SIGSTOP.
 pub struct Stops {
     held: SigSet,
     usual_mask: SigSet,
@@ -62,7 +62,8 @@ impl Stops {
         })
     }
 
-    /// The group of a session's leader has no shell above it, as under `ssh -t`.
+    /// Whether a shell could continue the process after a stop. The group of a session leader has
+    /// no such shell, as under `ssh -t`.
     pub fn can_stop() -> bool {
         getsid(None) != Ok(getpgrp())
     }

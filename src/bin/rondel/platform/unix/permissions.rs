@@ -24,7 +24,8 @@ enum Acl {
 }
 
 impl Access {
-    /// A file that replaces another gets its owner at once, where that is allowed.
+    /// Decides the final permissions. A file that replaces another gets the old file's owner at
+    /// once, where that is allowed.
     pub fn plan(
         file: &File,
         readers: Readers,
@@ -40,7 +41,7 @@ impl Access {
             // With an ACL the group's bits are only a mask, and entries may shut people out.
             mode if model.acl.is_some() => mode & 0o700,
             mode if model.metadata.gid() == group => mode,
-            // Another group gets no more than everyone had.
+            // If the group is a different one, it gets only the permissions that "others" had.
             mode => mode & (0o707 | mode << 3),
         };
         let mask = umask(Mode::RWXG | Mode::RWXO);

@@ -1,4 +1,4 @@
-//! Tidying up before dying of a signal.
+//! Restores the terminal and removes temporary files before a signal ends the process.
 
 use std::fs;
 use std::io;
@@ -35,8 +35,9 @@ fn fatal() -> Vec<i32> {
     everywhere.into_iter().chain(more).collect()
 }
 
-/// A handler that returned from a true fault would loop. Blocked, these still end the process when
-/// it faults, and can be waited for when someone sends them.
+/// Signals that hardware faults raise. They get no handler, because returning from one would repeat
+/// the fault. They are blocked instead: a real fault still ends the process, and a signal that
+/// another process sent can be waited for.
 const FAULTS: [Signal; 4] = [Signal::SIGILL, Signal::SIGFPE, Signal::SIGSEGV, Signal::SIGBUS];
 
 /// From now on, restores the terminal and removes temporary files before dying. Call it before
@@ -61,8 +62,8 @@ pub fn watch() -> io::Result<()> {
     spawn(move || _ = faults.wait().map(|signal| die(signal as i32)))
 }
 
-/// The thread has all signals blocked. So the main thread can hold them off, and has seen any that
-/// came while the process was stopped before it goes on.
+/// Starts a thread with all signals blocked. Signals are then delivered only to the main thread,
+/// which can delay them, and which handles any that arrived during a stop before it continues.
 fn spawn(work: impl FnOnce() + Send + 'static) -> io::Result<()> {
     let usual = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
     let spawned = thread::Builder::new().stack_size(128 << 10).spawn(work);
@@ -100,7 +101,7 @@ fn heeded_by_shell(signals: &[i32]) -> Vec<i32> {
     }
 }
 
-/// From its start, a signal does not end the process, so that a job can stop where it likes.
+/// While this value exists, a signal is only recorded, so that a job can stop at a safe point.
 pub struct Interruptions(());
 
 impl Interruptions {
@@ -113,19 +114,20 @@ impl Interruptions {
         ARRIVED.get().is_some_and(|arrived| arrived.load(Ordering::SeqCst) > 0)
     }
 
-    /// Dies of the one that has come.
+    /// Ends the process with the signal that has arrived.
     pub fn obey(self) -> ! {
         die_if_signalled();
         std::process::exit(1)
     }
 }
 
-/// While it lives, signals wait, so that files can take their names.
+/// While this value exists, signals are delayed, so that files can be renamed without interruption.
 pub struct HeldSignals(SigSet);
 
 impl HeldSignals {
-    /// Dies first if a signal has come already. Ctrl-C also kills whatever feeds our pipe, which looks
-    /// like the end of the input.
+    /// Starts delaying signals. If a signal has arrived already, the process ends instead: Ctrl-C
+    /// also kills the program that writes to our pipe, and the shortened input must not be taken as
+    /// complete.
     pub fn signals() -> Self {
         let usual = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK);
         die_if_signalled();

@@ -1,4 +1,4 @@
-//! A terminal's echo, turned off where the thread that sees the process die can turn it on again.
+//! Turns a terminal's echo off, and keeps the old settings where the signal thread can restore them.
 
 use std::fs::File;
 use std::io;
@@ -12,7 +12,7 @@ use super::job_control::is_foreground;
 
 static SILENCE: Mutex<Option<Silence>> = Mutex::new(None);
 
-/// Its users have SIGTTOU blocked, so that nothing stops the process while it holds this lock.
+/// Callers have SIGTTOU blocked, so that the process is not stopped while it holds this lock.
 pub fn silence() -> MutexGuard<'static, Option<Silence>> {
     SILENCE.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -26,8 +26,8 @@ pub struct Silence {
 
 impl Silence {
     pub fn begin(terminal: Arc<File>, usual: &Termios) -> io::Result<Self> {
-        // Keystrokes come one by one, since the kernel's line editor cuts a long line short. Ctrl-C
-        // stays the kernel's, which sends it to the calling script too.
+        // The kernel's line editor would truncate a long line, so keys are read one by one. The
+        // kernel still handles Ctrl-C, so that the calling script also gets the signal.
         let mut silent = usual.clone();
         silent.local_modes -= LocalModes::ECHO | LocalModes::ECHONL | LocalModes::ICANON;
         silent.local_modes |= LocalModes::ISIG;

@@ -1,4 +1,4 @@
-//! A new file that either takes its name whole or disappears.
+//! A new file that gets its final name only when it is complete, and otherwise disappears.
 
 use std::fs::{self, File};
 use std::io;
@@ -18,14 +18,15 @@ pub struct StagedFile {
 }
 
 enum Name {
-    /// The file has none, so nothing can be left behind. This handle keeps it alive.
+    /// The file has no name, so a crash leaves nothing behind. This handle keeps the file alive.
     #[cfg(target_os = "linux")]
     None(File),
     Temporary(Temporary),
 }
 
 impl StagedFile {
-    /// Why the file at `path` could be written beside but not replaced.
+    /// The reason, if there is one, why the file at `path` cannot be replaced even though its folder is
+    /// writable.
     pub fn obstacle(path: &Path, old: &FileInfo) -> Option<&'static str> {
         let folder = fs::metadata(folder_of(path)).ok()?;
         let me = rustix::process::geteuid().as_raw();
@@ -54,8 +55,8 @@ impl StagedFile {
         None
     }
 
-    /// Creates a file in the folder of `destination`. The outer error is the process's, and the
-    /// inner one the folder's.
+    /// Creates a file in the folder of `destination`. The outer error means that signal handling
+    /// could not be set up. The inner error means that the file could not be created.
     pub fn create(
         destination: &Path,
         readers: Readers,
@@ -63,7 +64,7 @@ impl StagedFile {
         input: Option<&FileInfo>,
     ) -> io::Result<io::Result<(Self, File)>> {
         let folder = folder_of(destination);
-        // Only the mode of its creation lets a default ACL decide who may read a file.
+        // A folder's default ACL applies only through the mode that a file is created with.
         let as_created = readers == Readers::Usual && replaced.is_none() && has_default_acl(folder);
         let mode = if as_created { 0o666 } else { 0o600 };
         let made = match nameless(folder, mode) {
@@ -106,8 +107,8 @@ impl StagedFile {
     }
 }
 
-/// Makes the name of a file last. A folder that can be written but not read cannot be opened, and so
-/// not synced.
+/// Syncs the folder, so that the file's name survives a power cut. A folder that is writable but
+/// not readable cannot be opened, and is skipped.
 pub fn sync_name(path: &Path) -> io::Result<()> {
     File::open(folder_of(path)).map_or(Ok(()), |folder| sync(&folder))
 }

@@ -26,8 +26,9 @@ pub fn standard_output() -> io::Result<File> {
     io::stdout().as_fd().try_clone_to_owned().map(File::from)
 }
 
-/// If `path` itself names one of our descriptors, as `/dev/fd/5` does, that descriptor. Opening the
-/// path would lose its position and its appending, and replacing the file would cut it off.
+/// If `path` names one of this process's descriptors, as `/dev/fd/5` does, returns a duplicate of
+/// it. Opening the path again would lose the descriptor's position and append mode, and replacing
+/// the file would disconnect the descriptor from it.
 pub fn descriptor(path: &Path) -> Option<io::Result<File>> {
     let number: RawFd = path.file_name()?.to_str()?.parse().ok()?;
     let folder = fs::canonicalize(folder_of(path)).ok()?;
@@ -62,8 +63,8 @@ fn duplicate(number: RawFd) -> io::Result<File> {
     Ok(copy.into())
 }
 
-/// Input that is read in order. A read gives up with `Interrupted` now and then, so that a stalled
-/// pipe does not delay an error.
+/// Input that is read sequentially. A read that waits returns `Interrupted` at intervals, so that a
+/// stalled pipe does not delay the report of an error.
 pub struct Stream(File);
 
 impl Stream {
@@ -91,7 +92,7 @@ pub fn prepare_output(file: &File) -> io::Result<()> {
     survive_size_limit()
 }
 
-/// With a handler, passing `ulimit -f` is a write error, and not sudden death.
+/// Handles SIGXFSZ, so that exceeding `ulimit -f` gives a write error instead of killing the process.
 pub fn survive_size_limit() -> io::Result<()> {
     static DONE: AtomicBool = AtomicBool::new(false);
     if DONE.swap(true, Ordering::Relaxed) {
@@ -123,7 +124,8 @@ pub fn wait_for_room(file: &File) -> io::Result<()> {
     }
 }
 
-/// Gives a pipe room for a few stretches. On anything else, or over the limit, it fails harmlessly.
+/// Enlarges a pipe's buffer to hold several pieces of a job. The call fails harmlessly on other
+/// files, or above the system's limit.
 fn enlarge_pipe(file: &File) {
     #[cfg(target_os = "linux")]
     let _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);

@@ -22,17 +22,18 @@ use super::job_control::{Stops, is_foreground};
 use super::signals;
 use super::silence::{Silence, silence};
 
-/// A paste can come in pieces. So long a pause is taken for its end.
+/// Pasted text can arrive in pieces. A pause of this length counts as its end.
 const PASTE_PAUSE: TimeVal = TimeVal::new(0, 50_000);
-/// How soon it is noticed that another program has turned echo on.
+/// How often to check whether another program has turned echo on.
 const WATCH_PERIOD: TimeVal = TimeVal::new(0, 100_000);
 
-/// While it lives, nothing is echoed, and other `rondel` commands of this job wait their turn.
+/// A terminal at a prompt. While this value exists, echo is off, and other `rondel` commands in the
+/// same pipeline wait before they prompt.
 pub struct Terminal {
     screen: Arc<File>,
     /// It does not block, since Ctrl-Z throws away keys that `select` has announced.
     keyboard: File,
-    /// The settings that the terminal had when it first became ours.
+    /// The terminal's settings from before the prompt.
     usual: Option<Termios>,
     stops: Stops,
 }
@@ -99,7 +100,8 @@ impl Terminal {
     }
 }
 
-/// `Interrupted` means that the terminal was away, and that the question must be asked again.
+/// `Interrupted` means that the process lost the terminal for a while, and that the question must be asked
+/// again.
 impl Read for Terminal {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
@@ -123,7 +125,7 @@ impl Read for Terminal {
 }
 
 impl Drop for Terminal {
-    /// Whatever was pasted after the last answer would be run by the shell, so it goes.
+    /// Discards whatever was pasted after the last answer, since the shell would run it.
     fn drop(&mut self) {
         let start = Instant::now();
         while start.elapsed() < Duration::from_secs(1) && self.wait(PASTE_PAUSE) && self.is_ours() {
@@ -133,9 +135,9 @@ impl Drop for Terminal {
     }
 }
 
-/// All terminals share the one `/dev/tty`, so the lock is on the byte that has the number of our
-/// process group. Only one group has the foreground, and a stopped one so holds up no other. Closing
-/// the file releases the lock.
+/// Waits until no other `rondel` in this process group is prompting. All terminals share one
+/// `/dev/tty`, so the lock covers only the byte whose offset is the group's number. A stopped group
+/// therefore blocks no other group. Closing the file releases the lock.
 fn wait_for_turn(terminal: &File) {
     let lock = libc::flock {
         l_type: libc::F_WRLCK as _,

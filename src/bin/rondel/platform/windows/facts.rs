@@ -34,7 +34,7 @@ impl FileInfo {
         Ok(Self { kind, identity })
     }
 
-    /// Of what `path` leads to, without reading it or connecting to it.
+    /// Describes the file at `path`, without reading it or connecting to it.
     pub fn at(path: &Path) -> io::Result<Self> {
         match device(path)? {
             Some(kind) => Ok(Self { kind, identity: None }),

@@ -18,8 +18,7 @@ pub fn open_input(path: &Path) -> io::Result<File> {
     File::options().read(true).share_mode(SHARE_READ_AND_WRITE).open(path)
 }
 
-/// An open input, which has this path if it has one, for the pipeline. Given the path, each worker
-/// can have a handle of its own.
+/// Makes a pipeline source from an open input. With the path, each worker can open a handle of its own.
 pub fn source(file: &File, path: Option<&Path>) -> io::Result<Source<'static>> {
     match (FileInfo::of(file)?.kind, path) {
         (Kind::File, Some(path)) => Source::open(path),
@@ -46,7 +45,7 @@ pub fn is_in_memory(_: &Path) -> bool {
     false
 }
 
-/// Flushes to storage whatever has any.
+/// Flushes the file to storage. Pipes and consoles have no storage, which is not an error.
 pub fn sync(file: &File) -> io::Result<()> {
     if FileInfo::of(file)?.kind == Kind::File { file.sync_all() } else { Ok(()) }
 }

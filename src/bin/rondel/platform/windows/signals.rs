@@ -1,4 +1,4 @@
-//! Tidying up after Ctrl-C.
+//! Removes temporary files before Ctrl-C ends the process.
 
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -20,7 +20,7 @@ pub fn watch() -> io::Result<()> {
     }
 }
 
-/// While it lives, Ctrl-C waits, so that files can take their names.
+/// While this value exists, Ctrl-C is delayed, so that files can be renamed without interruption.
 pub struct HeldSignals {
     _lock: MutexGuard<'static, ()>,
 }
@@ -31,7 +31,7 @@ impl HeldSignals {
     }
 }
 
-/// From its start, Ctrl-C does not end the process, so that a job can stop where it likes.
+/// While this value exists, Ctrl-C is only recorded, so that a job can stop at a safe point.
 pub struct Interruptions(());
 
 impl Interruptions {
@@ -44,7 +44,7 @@ impl Interruptions {
         ARRIVED.load(Ordering::SeqCst)
     }
 
-    /// Dies of the one that has come.
+    /// Ends the process as Ctrl-C would have.
     pub fn obey(self) -> ! {
         die()
     }

@@ -1,4 +1,4 @@
-//! A new file that either takes its name whole or disappears.
+//! A new file that gets its final name only when it is complete, and otherwise disappears.
 
 use std::fs::File;
 use std::io;
@@ -29,7 +29,8 @@ pub struct StagedFile {
 }
 
 impl StagedFile {
-    /// Why the file at `path` could be written beside but not replaced.
+    /// The reason, if there is one, why the file at `path` cannot be replaced even though its folder is
+    /// writable.
     pub fn obstacle(path: &Path, _: &FileInfo) -> Option<&'static str> {
         if path.metadata().is_ok_and(|metadata| metadata.permissions().readonly()) {
             return Some("is read-only");
@@ -38,8 +39,8 @@ impl StagedFile {
         removable.err().map(|_| "is in use, or is not yours to replace")
     }
 
-    /// Creates a file in the folder of `destination`. The outer error is the process's, and the
-    /// inner one the folder's.
+    /// Creates a file in the folder of `destination`. The outer error means that Ctrl-C handling
+    /// could not be set up. The inner error means that the file could not be created.
     pub fn create(
         destination: &Path,
         readers: Readers,

@@ -18,15 +18,16 @@ pub fn standard_output() -> io::Result<File> {
     io::stdout().as_handle().try_clone_to_owned().map(File::from)
 }
 
-/// Handles have no names here.
+/// Always `None`, because Windows has no paths like `/dev/fd/5`.
 pub fn descriptor(_: &Path) -> Option<io::Result<File>> {
     None
 }
 
 type Piece = Zeroizing<Vec<u8>>;
 
-/// Input that is read in order. A pipe cannot be polled, so a thread reads it, and a read here gives
-/// up with `Interrupted` now and then. A stalled pipe then does not delay an error.
+/// Input that is read sequentially. A pipe cannot be polled, so a separate thread reads it. A read
+/// that waits returns `Interrupted` at intervals, so that a stalled pipe does not delay the report
+/// of an error.
 pub struct Stream {
     pieces: io::Result<Receiver<io::Result<Piece>>>,
     current: io::Cursor<Piece>,
@@ -62,7 +63,7 @@ impl Read for Stream {
                 Ok(piece) => self.current = io::Cursor::new(piece?),
                 Err(RecvTimeoutError::Timeout) => return Err(ErrorKind::Interrupted.into()),
                 Err(RecvTimeoutError::Disconnected) => {
-                    // It should not be ending while the process does.
+                    // Join the thread, so that it is not still ending while the process exits.
                     _ = self.reader.take().map(thread::JoinHandle::join);
                     return Ok(0);
                 }

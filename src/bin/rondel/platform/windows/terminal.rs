@@ -9,8 +9,9 @@ use zeroize::Zeroizing;
 /// The key whose release brings a character that was typed, or pasted, by its number.
 const ALT: u16 = 0x12;
 
-/// It reads key events, which the console never echoes, so there is no mode to change or restore.
-/// While it lives, this user's other `rondel` commands wait their turn.
+/// The console at a prompt. It reads key events, which are never echoed, so there is no mode to
+/// change or restore. While this value exists, this user's other `rondel` commands wait before they
+/// prompt.
 pub struct Terminal {
     console: Console,
     /// The UTF-8 of the last character, and the part of it that has not been read.
@@ -75,7 +76,7 @@ impl Read for Terminal {
 }
 
 impl Drop for Terminal {
-    /// Whatever was pasted after the last answer would be run by the shell, so it goes.
+    /// Discards whatever was pasted after the last answer, since the shell would run it.
     fn drop(&mut self) {
         std::thread::sleep(std::time::Duration::from_millis(50));
         for _ in 0..self.console.number_of_console_input_events().unwrap_or(0) {

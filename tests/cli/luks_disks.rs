@@ -57,7 +57,9 @@ fn luks_is_found_in_its_partition_and_nothing_outside_is_read() {
         );
         assert_bytes(&place.run(&format!("{DECRYPT} disk --header image")).ok(), &plain, &case);
         assert_eq!(place.run("rondel luks inspect disk --json").json()["uuid"], Image::UUID);
-        place.run(&format!("{DECRYPT} disk --partition 1")).fails(3, "no LUKS header");
+        place
+            .run(&format!("{DECRYPT} disk --partition 1"))
+            .fails(3, "disk, partition 1: no LUKS header");
         place.run(&format!("{DECRYPT} disk --partition 4")).fails(1, "no partition 4");
         place
             .run("rondel luks remove-key disk --key-file pw")

@@ -1,6 +1,7 @@
 //! The authenticated format, against a plain one written from its specification over RustCrypto.
 
 mod blocking;
+mod destination;
 mod detached;
 mod file_key;
 mod unreliable;

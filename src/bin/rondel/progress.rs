@@ -111,3 +111,16 @@ impl Drop for Spinner {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_resumed_job_counts_on_from_where_it_stopped() {
+        let progress = Progress { start: Some(Instant::now()), ..Progress::new(false, Some(100)) };
+        let progress = progress.resumed_at(60);
+        progress.advance(5);
+        assert_eq!((progress.earlier, progress.done.into_inner()), (60, 65));
+    }
+}

@@ -36,3 +36,15 @@ fn unfinished_jobs_of_version_1_are_finished() {
         assert_eq!(open(&machine).unwrap().header().unwrap().unfinished(), None, "{name}");
     }
 }
+
+#[test]
+fn a_job_with_a_fingerprint_is_finished_and_knows_its_disk() {
+    let [disk, header] =
+        ["disk", "header"].map(|part| drive(&format!("job-v1-fingerprint.{part}")));
+    let other = Machine::new(vec![Some(random(99, 102_400)), header.clone()], false);
+    assert!(resume(&other).is_err() && !other.was_written());
+
+    let machine = Machine::new(vec![disk, header], false);
+    resume(&machine).unwrap().unwrap().run().unwrap();
+    assert_bytes(&plaintext(&machine).unwrap(), &random(3, 102_400), "fingerprint");
+}

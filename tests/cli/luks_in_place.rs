@@ -161,7 +161,12 @@ fn unix_a_rekey_drops_no_passphrase_unless_it_is_told_to() {
     for file in ["pw", "key"] {
         assert_eq!(place.run(&format!("rondel luks decrypt disk --key-file {file}")).ok(), plain);
     }
-    assert!(place.run(&format!("{REKEY} disk --key-slot 2")).stderr.contains("key slot 3 goes"));
+    assert!(
+        place
+            .run(&format!("{REKEY} disk --key-slot 2"))
+            .stderr
+            .contains("key slot 3 will be removed")
+    );
     place.run("rondel luks decrypt disk --key-file key").fails(3, "wrong passphrase");
     assert_eq!(place.run(&format!("{DECRYPT} disk")).ok(), plain);
 }

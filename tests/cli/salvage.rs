@@ -54,6 +54,6 @@ fn a_damaged_commitment_loses_nothing_and_a_wrong_key_writes_nothing() {
     file[30] ^= 1;
     place.write("sealed", file);
     let outcome = place.run(&format!("{DECRYPT} sealed --salvage"));
-    assert!(outcome.code == Some(3) && outcome.stderr.contains("commitment is damaged"));
+    assert!(outcome.code == Some(3) && outcome.stderr.contains("key check is damaged"));
     assert_bytes(&outcome.stdout, &plain, "commitment");
 }

@@ -52,7 +52,7 @@ fn unix_a_command_that_does_not_wrap_is_refused_before_any_output() {
     let place = Place::new();
     let cases = [
         ("false", "false: failed"),
-        ("true", "gave nothing"),
+        ("true", "is empty"),
         ("yes", "over 64 KiB"),
         ("no-such-program", "cannot run"),
         ("cat", "in the clear"),
@@ -102,7 +102,7 @@ fn unix_each_kind_of_secret_is_named_with_the_wrong_one_and_with_none() {
             "{facts}"
         );
     }
-    assert!(place.run("rondel inspect key_file").text().contains("cannot be told from noise"));
+    assert!(place.run("rondel inspect key_file").text().contains("looks like random data"));
     assert!(place.run("rondel inspect passphrase").text().contains("64 KiB, 3 passes"));
     assert!(place.run("head -c 100 passphrase | rondel inspect").text().contains("cut short"));
     place.run("printf 'age-encryption.org/v1' | rondel inspect").fails(3, "an age file");

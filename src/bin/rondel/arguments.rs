@@ -107,7 +107,7 @@ pub static SAW_SMALL_B: AtomicBool = AtomicBool::new(false);
 
 /// A count of bytes. `K` and `KiB` are 1024, and `KB` is 1000.
 pub fn bytes(text: &str) -> Result<u64, &'static str> {
-    const FORM: &str = "expected a whole number, with a suffix if you like: 512, 4KiB, 16M, 1GB";
+    const FORM: &str = "expected a whole number, with an optional suffix: 512, 4KiB, 16M, 1GB";
     let (digits, suffix) =
         text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
     SAW_SMALL_B.fetch_or(suffix.trim_start() == "b", Ordering::Relaxed);

@@ -28,8 +28,8 @@ use commands::{
 #[command(
     version,
     after_help = "\
-Exit codes: 0 done; 1 input, output or key file problem; 2 usage;
-3 wrong key, or damaged or truncated data.
+Exit codes: 0 success; 1 a problem with the input, the output or a key file; 2 wrong usage;
+3 a wrong key, or damaged or truncated data.
 
 Example:
   rondel keygen -o backup.key

@@ -34,10 +34,19 @@ impl Args {
         let (mut facts, words) = match prefix {
             Prefix::Passphrase { memory_kib, passes, lanes } => (
                 json!({"secret": "passphrase", "argon2": {"memory_kib": memory_kib, "passes": passes, "lanes": lanes}}),
-                format!("a passphrase\ncost       Argon2id with {memory_kib} KiB, {passes} passes and {lanes} lanes"),
+                format!(
+                    "a passphrase\ncost       Argon2id with {memory_kib} KiB, {passes} passes and {lanes} lanes"
+                ),
             ),
-            Prefix::Wrapped { len } => (json!({"secret": "wrapped_key", "wrapped_key_bytes": len}), format!("a wrapped key of {len} bytes, for --unwrap-with")),
-            _ => (json!({"secret": "key_file"}), "a key file, if this is a rondel file at all: such a file cannot be told from noise".into()),
+            Prefix::Wrapped { len } => (
+                json!({"secret": "wrapped_key", "wrapped_key_bytes": len}),
+                format!("a wrapped key of {len} bytes, for --unwrap-with"),
+            ),
+            _ => (
+                json!({"secret": "key_file"}),
+                "a key file, if this is a rondel file at all: such a file looks like random data"
+                    .into(),
+            ),
         };
         (facts["plaintext_bytes"], facts["verified"]) = (json!(plaintext), json!(false));
         match plaintext {

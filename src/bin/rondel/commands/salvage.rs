@@ -50,7 +50,7 @@ pub fn run(
     // The list of lost ranges is the command's result, so --quiet does not hide it.
     let report = |text: String| console::note(format_args!("{input}: {text}"));
     if salvager.header_is_damaged() {
-        report("the header's commitment is damaged, which loses nothing".into());
+        report("the header's key check is damaged, but that loses no data".into());
     }
     if let count @ 1.. = salvager.unreadable_chunks() {
         report(format!("read errors made {count} of the chunks unreadable"));

@@ -10,7 +10,7 @@ use crate::secrets::KeyOrPassphrase;
 /// Check that an encrypted file is intact and opens with this secret, without writing any plaintext
 #[derive(clap::Args)]
 #[command(after_help = "\
-Of several files, each that fails is named, and the exit code is the worst.
+With several files, each file that fails is reported, and the exit code is that of the worst failure.
 
 Example:
   rondel verify --key-file backup.key photos.tar.enc")]

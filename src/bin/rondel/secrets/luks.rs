@@ -20,7 +20,9 @@ const MAX_KEY_FILE_LEN: usize = 8 << 20;
 const MAX_TYPED_LEN: usize = 512;
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Secret (with none, the terminal asks for a passphrase)")]
+#[command(
+    next_help_heading = "Secret (without one of these options, you are prompted for a passphrase)"
+)]
 pub struct LuksSecret {
     /// The file whose first line is the passphrase; - is standard input
     #[arg(long, value_name = "FILE", group = "secret")]
@@ -49,7 +51,9 @@ pub struct LuksSecret {
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "The new secret (with none, the terminal asks twice)")]
+#[command(
+    next_help_heading = "New secret (without one of these options, you are prompted for a passphrase)"
+)]
 pub struct NewSecret {
     /// The file whose first line is the new passphrase; - is standard input
     #[arg(long, value_name = "FILE", group = "new_secret")]
@@ -238,7 +242,7 @@ impl LuksSecret {
                 continue;
             }
             let prompt = Prompt::open(OPTIONS).map_err(|_| {
-                lost(Failure::file(&label, "it would be lost without its passphrase"))
+                lost(Failure::file(&label, "the slot cannot be kept without its passphrase"))
             })?;
             let typed = prompt.passphrase(Purpose::Existing("keep", &label), |_| Ok(()))?.line();
             if !opens(&typed) {

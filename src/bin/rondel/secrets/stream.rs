@@ -21,7 +21,9 @@ use crate::failure::{About, Failure, Result, cause_of};
 use crate::input::Input;
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Key or passphrase (with none, the terminal asks for a passphrase)")]
+#[command(
+    next_help_heading = "Key or passphrase (without one of these options, you are prompted for a passphrase)"
+)]
 pub struct KeyOrPassphrase {
     /// The file with a 128- or 256-bit key, as hex text or raw bytes; - is standard input
     #[arg(short, long, value_name = "FILE", group = "secret")]

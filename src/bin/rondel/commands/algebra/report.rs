@@ -12,7 +12,7 @@ use crate::failure::Result;
 /// Derive each result of the paper, and compare it with the printed one
 #[derive(clap::Args)]
 #[command(after_help = "\
-The paper has four slips, which show as WRONG beside the right value.
+The paper has four small errors. Each is marked WRONG, beside the correct value.
 
 Example:
   rondel algebra report --notation hex")]

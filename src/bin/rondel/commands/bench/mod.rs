@@ -14,9 +14,9 @@ use cell::{Cell, Memory, Mode, Workload};
 /// Measure this machine's speed, by backend, mode, size and threads
 #[derive(clap::Args)]
 #[command(after_help = "\
-The cells take turns over many short rounds, so that the machine's drift touches all alike. Each
+The cases take turns in many short rounds, so changes in the machine's load affect all alike. Each
 figure is the median in GB/s (10^9 bytes a second), with half the range between its quartiles.
-Work is in place, but for GCM decryption. XTS uses 4096-byte sectors where the size allows.
+Work is in place, except GCM decryption. XTS uses 4096-byte sectors where the size allows.
 
 Example:
   rondel bench --mode gcm --size 16KiB")]

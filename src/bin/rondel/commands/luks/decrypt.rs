@@ -179,4 +179,4 @@ impl Args {
 }
 
 const ONLY_A_HEADER: &str =
-    "if it is a header alone, name the data as IMAGE, and this file with --header";
+    "if it is a detached header, give the disk as IMAGE, and this file with --header";

@@ -58,7 +58,7 @@ impl HeaderOptions {
 /// Add a passphrase or a key file to a disk
 #[derive(clap::Args)]
 #[command(after_help = "\
-The secret is one that already opens the disk. With no new one given, the terminal asks twice.
+Give a secret that already opens the disk. If no new secret is given, you are prompted for one.
 
 Example:
   rondel luks add-key disk.luks --new-key-file spare.key")]
@@ -95,7 +95,7 @@ impl Add {
 /// Remove the key slot that a passphrase or a key file opens
 #[derive(clap::Args)]
 #[command(after_help = "\
-The last slot is never removed. A backup of the header still opens with the removed secret.
+The last key slot cannot be removed. Old backups of the header still open with the removed secret.
 
 Example:
   rondel luks remove-key disk.luks --key-file spare.key")]
@@ -110,7 +110,7 @@ impl Remove {
     pub fn run(self) -> Result {
         if self.holder.secret.volume_key_file.is_some() {
             return Err(Failure::usage("a volume key opens no slot")
-                .hint("give the passphrase or the key file that is to go"));
+                .hint("give the passphrase or the key file that you want to remove"));
         }
         let (name, mut editor) = self.holder.open(&self.common)?;
         let disk = self.holder.unlock(&editor, "remove from", &name, &self.common)?;

@@ -40,7 +40,7 @@ impl Args {
         rondel::Sectors::dm_crypt(sector_size.unwrap_or(512), 0).map_err(Failure::usage)?;
         if secret.volume_key_file.is_some() {
             return Err(Failure::usage(
-                "the new key needs a passphrase to go under, so --volume-key-file will not do",
+                "--volume-key-file cannot be used, because the new key must be stored under a passphrase",
             ));
         }
         let (claimed, disk) = request.claim()?;
@@ -59,7 +59,7 @@ impl Args {
             .filter(|slot| slot.is_bound() && kept.iter().all(|(index, _)| *index != slot.index()))
         {
             common.note(format!(
-                "warning: {name}: key slot {} goes, as --key-slot says",
+                "warning: {name}: key slot {} will be removed, because --key-slot names another slot",
                 slot.index()
             ));
         }

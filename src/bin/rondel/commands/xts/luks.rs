@@ -25,7 +25,7 @@ impl Claim<'_> {
         let Some(offset) = self.data_offset else { return refuse_luks_header(input) };
         let unchecked = |cause: &dyn std::fmt::Display| {
             common.note(format!(
-                "warning: {}: its LUKS header cannot vouch for these options: {cause}",
+                "warning: {}: these options could not be checked against its LUKS header: {cause}",
                 input.name
             ));
             Ok(())
@@ -86,7 +86,7 @@ impl Claim<'_> {
     }
 }
 
-const USE_LUKS: &str = "`rondel luks` takes all this from the header";
+const USE_LUKS: &str = "`rondel luks` reads all these settings from the header";
 
 fn refuse_luks_header(input: &mut Input) -> Result {
     let start = input.peek(108)?;

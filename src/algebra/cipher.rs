@@ -94,6 +94,10 @@ impl<const N: usize> ReferenceOf<N> {
     ///
     /// The paper's recursion runs over four columns. Longer keys run it over six or eight, and
     /// eight take one more application of φ half-way (FIPS 197, 5.2).
+    ///
+    /// # Errors
+    ///
+    /// Unless the key has 16, 24 or 32 bytes.
     pub fn new(key: &[u8]) -> Result<Self, KeyLengthError> {
         if !matches!(key.len(), 16 | 24 | 32) {
             return Err(KeyLengthError(key.len()));

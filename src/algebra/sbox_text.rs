@@ -28,6 +28,10 @@ impl Sbox {
     /// let text = format!("S = {:?}  # from Python", Sbox::aes().0);
     /// assert_eq!(Sbox::parse(text.as_bytes(), None), Ok(Sbox::aes()));
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the file does not hold exactly 256 byte values in the format.
     pub fn parse(file: &[u8], format: Option<SboxFormat>) -> Result<Self, ParseError> {
         table(file, format).map(Self)
     }

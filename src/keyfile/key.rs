@@ -34,17 +34,29 @@ pub struct Key {
 
 impl Key {
     /// The key in the file at `path`, in whichever format it has.
+    ///
+    /// # Errors
+    ///
+    /// As [`read`](Self::read), and if the file cannot be opened.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::read(File::open(path)?, None)
     }
 
     /// [`parse`](Self::parse)s all of `reader`, which has at most 64 KiB.
+    ///
+    /// # Errors
+    ///
+    /// Any error of the reader, or a [`ParseError`] inside an `io::Error`.
     pub fn read(reader: impl Read, format: Option<Format>) -> io::Result<Self> {
         Ok(Self::parse(&read_small(reader)?, format)?)
     }
 
     /// Parses the contents of a key file. Without a `format`, a file that looks like text must be
     /// valid hex. Otherwise 31 hex digits and a newline would be taken as a raw 32-byte key.
+    ///
+    /// # Errors
+    ///
+    /// If the file is too long, or looks like text but is not valid hex.
     pub fn parse(file: &[u8], format: Option<Format>) -> Result<Self, ParseError> {
         let (bytes, format) = match (format, text::decode(file)) {
             _ if file.is_empty() => return Err(ParseError::new("the key file is empty")),
@@ -61,6 +73,10 @@ impl Key {
     }
 
     /// A key from hex text, such as an argument's.
+    ///
+    /// # Errors
+    ///
+    /// If the text is not a whole number of bytes in hex.
     pub fn from_hex(text: &str) -> Result<Self, ParseError> {
         Ok(Self { bytes: hex(text).map_err(ParseError::new)?, format: Format::Hex })
     }

@@ -60,11 +60,19 @@ const PUBLIC: &str = "a public key";
 
 impl Passphrase {
     /// [`parse`](Self::parse)s all of `reader`, which has at most 64 KiB.
+    ///
+    /// # Errors
+    ///
+    /// Any error of the reader, or a [`ParseError`] inside an `io::Error`.
     pub fn read(reader: impl Read) -> io::Result<Self> {
         Ok(Self::parse(&read_small(reader)?)?)
     }
 
     /// Takes the first line of UTF-8, UTF-16 or UTF-32 text. It must not be empty.
+    ///
+    /// # Errors
+    ///
+    /// If the file is too long or is not text, or its first line is empty.
     pub fn parse(file: &[u8]) -> Result<Self, ParseError> {
         let file = text::decode(file).ok_or_else(|| {
             ParseError::new("the passphrase is not UTF-8 or UTF-16 text; save it as UTF-8")

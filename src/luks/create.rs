@@ -61,6 +61,10 @@ impl Format {
     }
 
     /// Checks that the settings are valid together. [`create`](Self::create) also checks this.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`], which names the first setting that is not allowed.
     pub fn check(&self) -> Result<(), Error> {
         let luks1 = self.version == Version::Luks1;
         refuse_any([
@@ -100,6 +104,11 @@ impl Format {
     /// disk's [`encrypt`](Unlocked::encrypt).
     ///
     /// A detached header is not written with the payload: **copy its bytes to their file first**.
+    ///
+    /// # Errors
+    ///
+    /// As [`check`](Self::check), or if the system gives no random bytes, or too little memory for
+    /// Argon2.
     pub fn create(&self, passphrase: &[u8]) -> io::Result<(impl Read + Send + use<>, Unlocked)> {
         let len = self.header_len();
         let (bytes, mut disk) = self.start_of_header(passphrase, len, self.data_offset())?;

@@ -36,6 +36,11 @@ pub struct Editor<'a> {
 
 impl<'a> Editor<'a> {
     /// Reads the header that `storage` starts with.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotLuks`] if there is no header, [`Error::Damaged`] if it is invalid, and any error
+    /// from reading.
     pub fn open(storage: impl Storage + 'a) -> io::Result<Self> {
         Ok(Self { document: Document::load(Arc::new(storage))? })
     }
@@ -46,6 +51,11 @@ impl<'a> Editor<'a> {
     }
 
     /// [`Header::key_slots`], from the storage.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unsupported`] or [`Error::TooSlow`] if the disk or its key slots cannot be used,
+    /// [`Error::Invalid`] if the chosen slot does not exist, and any error from reading.
     pub fn key_slots(&self, how: Unlocking) -> io::Result<KeySlots<'_>> {
         let storage = &*self.document.storage;
         let _lock = locks::header(storage, Access::Shared)?;
@@ -54,6 +64,11 @@ impl<'a> Editor<'a> {
 
     /// Stores the volume key of `disk` in a new key slot that the passphrase opens, and returns the slot's
     /// number.
+    ///
+    /// # Errors
+    ///
+    /// If `disk` does not have this header's volume key, the costs are invalid, or the header has
+    /// no room for another slot. Also any error of the storage.
     pub fn add_key(&mut self, disk: &Unlocked, passphrase: &[u8], costs: Costs) -> io::Result<u32> {
         self.header().check_finished()?;
         let new = NewSlot::for_header(self.header(), &disk.key, passphrase, costs, disk.backend)?;
@@ -90,6 +105,11 @@ impl<'a> Editor<'a> {
     /// removed.
     ///
     /// A backup of the header still opens with the slot's passphrase.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if there is no such slot or it is the last one. Also if another program
+    /// has changed the slot, and any error of the storage.
     pub fn remove_key(&mut self, index: u32) -> io::Result<()> {
         let find = |header: &Header| header.slots.iter().find(|slot| slot.index == index).cloned();
         let slot =

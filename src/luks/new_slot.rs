@@ -55,6 +55,10 @@ pub struct Costs {
 
 impl Costs {
     /// Checks that the costs are valid together, and for a header of this version.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`], which names the first cost that is not allowed.
     pub fn check(&self, version: Version) -> Result<(), Error> {
         let argon2 = self.pbkdf.unwrap_or(Pbkdf::usual(version)) == Pbkdf::Argon2id;
         let least = if argon2 { MIN_PASSES } else { MIN_ITERATIONS };

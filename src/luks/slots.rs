@@ -67,6 +67,11 @@ pub struct KeySlots<'a> {
 impl Header {
     /// Reads the key slots from the `source` that this header was read from. Every problem that can
     /// be found without a passphrase is reported here, so call this before prompting for one.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unsupported`] or [`Error::TooSlow`] if the disk or its key slots cannot be used,
+    /// [`Error::Invalid`] if the chosen slot does not exist, and any error from reading.
     pub fn key_slots(&self, source: &mut Source<'_>, how: Unlocking) -> io::Result<KeySlots<'_>> {
         let mut in_order = |offset: u64, len: usize| {
             let (gap, mut bytes) = (offset.checked_sub(source.position()), Vec::new());
@@ -257,7 +262,9 @@ impl KeySlots<'_> {
     /// Tries a passphrase, which is any bytes, on each slot. That takes seconds by design, and Argon2
     /// runs its lanes on the current rayon pool.
     ///
-    /// If none opens, the error is [`Error::WrongSecret`], or [`Error::TooSlow`] if lifting the time
+    /// # Errors
+    ///
+    /// If no slot opens, the error is [`Error::WrongSecret`], or [`Error::TooSlow`] if lifting the time
     /// limit would leave another slot to try.
     pub fn unlock(&self, passphrase: &[u8]) -> io::Result<Unlocked> {
         let header = self.header;

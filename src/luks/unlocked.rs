@@ -140,6 +140,11 @@ impl Unlocked {
     ///
     /// A disk with an unfinished job is read as it stands, from a file or a device. Such a disk is read by
     /// one thread, and so is one that is being [salvaged](Self::salvaging).
+    ///
+    /// # Errors
+    ///
+    /// If the range starts past the end of the payload, the image is truncated, or the data has
+    /// another header. Also any error of the source.
     pub fn decrypt<'a>(
         &'a self,
         mut source: Source<'a>,
@@ -226,6 +231,11 @@ impl Unlocked {
     ///
     /// `header` comes from [`Format::create`](super::Format::create), or is an old image with this key.
     /// **Two images under one key show which of their blocks are equal.**
+    ///
+    /// # Errors
+    ///
+    /// If the input is known not to be whole sectors or not to fit the header, or the disk has an
+    /// unfinished job.
     pub fn encrypt<'a>(
         &'a self,
         header: impl Read + Send + 'a,

@@ -35,6 +35,11 @@ pub struct Volume<F> {
 
 impl<F: Read + Seek + Send> Volume<F> {
     /// Unlocks an image that starts with its header.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::WrongSecret`] if the passphrase opens no slot, any error of
+    /// [`Header::read`](crate::luks::Header::read), and as [`new`](Self::new).
     pub fn open(mut file: F, passphrase: &[u8]) -> io::Result<Self> {
         file.rewind()?;
         let mut source = Source::reader(&mut file);
@@ -54,6 +59,10 @@ impl<F: Read + Seek + Send> Volume<F> {
 
 impl<F: Read + Seek> Volume<F> {
     /// The payload in `file`, which is the image or, for a detached header, the data.
+    ///
+    /// # Errors
+    ///
+    /// If the file is too short for its payload, and any error of the file.
     pub fn new(mut file: F, disk: Unlocked) -> io::Result<Self> {
         let end = file.seek(SeekFrom::End(0))?;
         let window = disk

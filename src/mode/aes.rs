@@ -47,11 +47,19 @@ impl BothWays {
 
 impl Aes {
     /// Expands a key of 16, 24 or 32 bytes for the best backend.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::KeyLength`] unless the key has 16, 24 or 32 bytes.
     pub fn new(key: &[u8]) -> Result<Self, Error> {
         Self::with_backend(key, Backend::best())
     }
 
     /// Expands a key of 16, 24 or 32 bytes for `backend`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::KeyLength`] unless the key has 16, 24 or 32 bytes.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
         set_up!(Ok(Self(Wiped::new(BothWays::new(key, backend)?))))
     }
@@ -69,6 +77,10 @@ impl Aes {
     }
 
     /// Encrypts `input` into an `output` of the same length.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::LengthMismatch`] if the input and the output differ in length.
     pub fn encrypt_blocks_to(
         &self,
         input: &[[u8; 16]],
@@ -79,6 +91,10 @@ impl Aes {
     }
 
     /// Decrypts `input` into an `output` of the same length.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::LengthMismatch`] if the input and the output differ in length.
     pub fn decrypt_blocks_to(
         &self,
         input: &[[u8; 16]],

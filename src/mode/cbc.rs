@@ -26,48 +26,86 @@ pub struct Cbc(Wiped<BothWays>);
 
 impl Cbc {
     /// Expands a key of 16, 24 or 32 bytes for the best backend.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::KeyLength`] unless the key has 16, 24 or 32 bytes.
     pub fn new(key: &[u8]) -> Result<Self, Error> {
         Self::with_backend(key, Backend::best())
     }
 
     /// Expands a key of 16, 24 or 32 bytes for `backend`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::KeyLength`] unless the key has 16, 24 or 32 bytes.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
         set_up!(Ok(Self(Wiped::new(BothWays::new(key, backend)?))))
     }
 
     /// Encrypts one chain of whole blocks in place.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::CbcLength`] unless the length is a multiple of 16.
     pub fn encrypt(&self, iv: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
         self.encrypt_sectors(&[*iv], data)
     }
 
     /// [`encrypt`](Self::encrypt), from `input` into an `output` of the same length.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::CbcLength`] unless the length is a multiple of 16. [`Error::LengthMismatch`] if the
+    /// input and the output differ in length.
     pub fn encrypt_to(&self, iv: &[u8; 16], input: &[u8], output: &mut [u8]) -> Result<(), Error> {
         let len = chain_len(1, input.len())?;
         Buf::between(input, output).map(|buf| self.chain(&[*iv], len, buf))
     }
 
     /// Decrypts one chain of whole blocks in place.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::CbcLength`] unless the length is a multiple of 16.
     pub fn decrypt(&self, iv: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
         self.decrypt_sectors(&[*iv], data)
     }
 
     /// [`decrypt`](Self::decrypt), from `input` into an `output` of the same length.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::CbcLength`] unless the length is a multiple of 16. [`Error::LengthMismatch`] if the
+    /// input and the output differ in length.
     pub fn decrypt_to(&self, iv: &[u8; 16], input: &[u8], output: &mut [u8]) -> Result<(), Error> {
         let len = chain_len(1, input.len())?;
         Buf::between(input, output).map(|buf| self.unchain(&[*iv], len, buf))
     }
 
     /// Cuts `data` into as many equal chains of whole blocks as there are `ivs`, and encrypts them.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::CbcLength`] unless each IV gets the same number of whole blocks.
     pub fn encrypt_sectors(&self, ivs: &[[u8; 16]], data: &mut [u8]) -> Result<(), Error> {
         chain_len(ivs.len(), data.len()).map(|len| self.chain(ivs, len, Buf::in_place(data)))
     }
 
     /// The inverse of [`encrypt_sectors`](Self::encrypt_sectors).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::CbcLength`] unless each IV gets the same number of whole blocks.
     pub fn decrypt_sectors(&self, ivs: &[[u8; 16]], data: &mut [u8]) -> Result<(), Error> {
         chain_len(ivs.len(), data.len()).map(|len| self.unchain(ivs, len, Buf::in_place(data)))
     }
 
     /// [`decrypt`](Self::decrypt) on the current rayon pool, when `data` is long enough to gain by it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::CbcLength`] unless the length is a multiple of 16.
     #[cfg(feature = "parallel")]
     pub fn par_decrypt(&self, iv: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
         const UNIT: usize = 64 << 10;

@@ -27,11 +27,19 @@ pub struct Ctr(Wiped<Schedule>);
 
 impl Ctr {
     /// Expands a key of 16, 24 or 32 bytes for the best backend.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::KeyLength`] unless the key has 16, 24 or 32 bytes.
     pub fn new(key: &[u8]) -> Result<Self, Error> {
         Self::with_backend(key, Backend::best())
     }
 
     /// Expands a key of 16, 24 or 32 bytes for `backend`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::KeyLength`] unless the key has 16, 24 or 32 bytes.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
         set_up!(Ok(Self(Wiped::new(Schedule::new(key, backend)?))))
     }
@@ -43,6 +51,10 @@ impl Ctr {
     }
 
     /// [`apply`](Self::apply), from `input` into an `output` of the same length.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::LengthMismatch`] if the input and the output differ in length.
     #[inline]
     pub fn apply_to(
         &self,
@@ -62,6 +74,10 @@ impl Ctr {
     }
 
     /// [`par_apply`](Self::par_apply), from `input` into an `output` of the same length.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::LengthMismatch`] if the input and the output differ in length.
     #[cfg(feature = "parallel")]
     pub fn par_apply_to(
         &self,

@@ -35,12 +35,20 @@ struct Keys {
 
 impl Gcm {
     /// Expands a key of 16, 24 or 32 bytes for the best backend. Tags have 16 bytes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::KeyLength`] unless the key has 16, 24 or 32 bytes.
     #[inline]
     pub fn new(key: &[u8]) -> Result<Self, Error> {
         Self::with_backend(key, Backend::best())
     }
 
     /// [`new`](Self::new), for `backend`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::KeyLength`] unless the key has 16, 24 or 32 bytes.
     #[inline]
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
         Ok(Self::expand(AesKey::new(key)?, backend))
@@ -68,6 +76,10 @@ impl Gcm {
     /// ```
     ///
     /// Short tags are easier to forge. SP 800-38D, appendix C, limits the use of 4 and 8 bytes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TagLength`] for any other length.
     pub fn with_tag_len(mut self, len: usize) -> Result<Self, Error> {
         if !matches!(len, 4 | 8 | 12..=16) {
             return Err(Error::TagLength(len));
@@ -88,12 +100,23 @@ impl Gcm {
 
     /// Encrypts `data` in place, and returns the full tag over it and `aad`. After
     /// [`with_tag_len`](Self::with_tag_len), pass that through [`cut_tag`](Self::cut_tag).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NonceLength`], [`Error::MessageTooLong`] or [`Error::AadTooLong`] if a length is
+    /// outside the limits of GCM.
     #[inline]
     pub fn encrypt(&self, nonce: &[u8], aad: &[u8], data: &mut [u8]) -> Result<[u8; 16], Error> {
         self.keys().seal(nonce, aad, Buf::in_place(data))
     }
 
     /// [`encrypt`](Self::encrypt), from `input` into an `output` of the same length.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NonceLength`], [`Error::MessageTooLong`] or [`Error::AadTooLong`] if a length is
+    /// outside the limits of GCM. [`Error::LengthMismatch`] if the input and the output differ in
+    /// length.
     #[inline]
     pub fn encrypt_to(
         &self,
@@ -106,6 +129,12 @@ impl Gcm {
     }
 
     /// Decrypts `data` in place. On any error, `data` holds the ciphertext, as it did before.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Authentication`] if the tag is wrong. [`Error::TagLengthMismatch`] if the tag does
+    /// not have the chosen length. [`Error::NonceLength`], [`Error::MessageTooLong`] or
+    /// [`Error::AadTooLong`] if a length is outside the limits of GCM.
     #[inline]
     pub fn decrypt(
         &self,
@@ -119,6 +148,11 @@ impl Gcm {
 
     /// [`decrypt`](Self::decrypt), from `input` into an `output` of the same length. If the tag is
     /// wrong, `output` holds a copy of the ciphertext.
+    ///
+    /// # Errors
+    ///
+    /// As [`decrypt`](Self::decrypt). [`Error::LengthMismatch`] if the input and the output differ
+    /// in length.
     #[inline]
     pub fn decrypt_to(
         &self,

@@ -11,11 +11,19 @@ use crate::error::Error;
 
 impl Gcm {
     /// Starts to encrypt a message that comes in pieces.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NonceLength`] if the nonce is empty or too long.
     pub fn encryptor(&self, nonce: &[u8]) -> Result<GcmEncryptor<'_>, Error> {
         Message::new(self, Encrypt, nonce).map(GcmEncryptor)
     }
 
     /// Starts to decrypt a message that comes in pieces. **Its output is unverified until the end.**
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NonceLength`] if the nonce is empty or too long.
     pub fn unverified_decryptor(&self, nonce: &[u8]) -> Result<GcmUnverifiedDecryptor<'_>, Error> {
         Message::new(self, Decrypt, nonce).map(GcmUnverifiedDecryptor)
     }
@@ -42,16 +50,30 @@ pub struct GcmEncryptor<'a>(Message<'a>);
 
 impl GcmEncryptor<'_> {
     /// Adds associated data. All of it comes before the first byte of the message.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::AadAfterData`] once the message has begun, and [`Error::AadTooLong`] past the
+    /// limit.
     pub fn update_aad(&mut self, aad: &[u8]) -> Result<(), Error> {
         self.0.aad(aad)
     }
 
     /// Encrypts the next piece in place.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::MessageTooLong`] if the message would exceed 2³⁶ − 32 bytes.
     pub fn update(&mut self, data: &mut [u8]) -> Result<(), Error> {
         self.0.data(Buf::in_place(data))
     }
 
     /// Encrypts the next piece into an `output` of the same length.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::MessageTooLong`] if the message would exceed 2³⁶ − 32 bytes.
+    /// [`Error::LengthMismatch`] if the input and the output differ in length.
     pub fn update_to(&mut self, input: &[u8], output: &mut [u8]) -> Result<(), Error> {
         self.0.data(Buf::between(input, output)?)
     }
@@ -74,21 +96,40 @@ pub struct GcmUnverifiedDecryptor<'a>(Message<'a>);
 
 impl GcmUnverifiedDecryptor<'_> {
     /// Adds associated data. All of it comes before the first byte of the message.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::AadAfterData`] once the message has begun, and [`Error::AadTooLong`] past the
+    /// limit.
     pub fn update_aad(&mut self, aad: &[u8]) -> Result<(), Error> {
         self.0.aad(aad)
     }
 
     /// Decrypts the next piece in place, without verifying it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::MessageTooLong`] if the message would exceed 2³⁶ − 32 bytes.
     pub fn update_unverified(&mut self, data: &mut [u8]) -> Result<(), Error> {
         self.0.data(Buf::in_place(data))
     }
 
     /// Decrypts the next piece into an `output` of the same length, without verifying it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::MessageTooLong`] if the message would exceed 2³⁶ − 32 bytes.
+    /// [`Error::LengthMismatch`] if the input and the output differ in length.
     pub fn update_unverified_to(&mut self, input: &[u8], output: &mut [u8]) -> Result<(), Error> {
         self.0.data(Buf::between(input, output)?)
     }
 
     /// Ends the message, and checks its tag.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Authentication`] if the tag is wrong. [`Error::TagLengthMismatch`] if the tag does
+    /// not have the chosen length.
     pub fn verify(self, tag: &[u8]) -> Result<(), Error> {
         self.0.gcm.keys().compare_tags(self.0.tag(), self.0.gcm.keys().read_tag(tag)?)
     }

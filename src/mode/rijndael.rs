@@ -62,11 +62,19 @@ impl<const N: usize> Rijndael<N> {
     const STRETCH: usize = N * Scratch::<WideBlock>::CAPACITY;
 
     /// Expands a key of 16, 24 or 32 bytes for the best backend.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::KeyLength`] unless the key has 16, 24 or 32 bytes.
     pub fn new(key: &[u8]) -> Result<Self, Error> {
         Self::with_backend(key, Backend::best())
     }
 
     /// Expands a key of 16, 24 or 32 bytes for `backend`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::KeyLength`] unless the key has 16, 24 or 32 bytes.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
         set_up!(Ok(Self(Keys::new(AesKey::new(key)?, Self::WIDTH, backend))))
     }

@@ -27,6 +27,10 @@ enum Numbering {
 impl Sectors {
     /// Sectors of `size` bytes, 16 to 16 MiB, with the tweaks `first`, `first + 1`, … as 128-bit
     /// little-endian integers (IEEE 1619).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::XtsUnitLength`] for any other size.
     pub fn sequential(size: usize, first: u64) -> Result<Self, Error> {
         check_unit(size)?;
         Ok(Self { size, first: first.into(), numbering: Numbering::Sequential })
@@ -35,6 +39,11 @@ impl Sectors {
     /// Sectors of 512, 1,024, 2,048 or 4,096 bytes as dm-crypt's `plain64` numbers them: the tweak
     /// counts 512-byte units from `first` and wraps at 2⁶⁴. As in dm-crypt, `first` is a multiple
     /// of `size / 512`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::DmCryptSectorSize`] for any other size, and [`Error::DmCryptMisaligned`] for any
+    /// other `first`.
     pub fn dm_crypt(size: usize, first: u64) -> Result<Self, Error> {
         if !matches!(size, 512 | 1024 | 2048 | 4096) {
             return Err(Error::DmCryptSectorSize(size));

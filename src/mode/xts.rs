@@ -40,11 +40,19 @@ impl Xts {
     /// Expands a key of 32 or 64 bytes, the data key and then the tweak key, for the best backend.
     ///
     /// A key with equal halves is accepted, so that old data can be read, but it does not encrypt.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::XtsKeyLength`] unless the key has 32 or 64 bytes.
     pub fn new(key: &[u8]) -> Result<Self, Error> {
         Self::with_backend(key, Backend::best())
     }
 
     /// [`new`](Self::new), for `backend`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::XtsKeyLength`] unless the key has 32 or 64 bytes.
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
         if !matches!(key.len(), 32 | 64) {
             return Err(Error::XtsKeyLength(key.len()));
@@ -66,12 +74,23 @@ impl Xts {
     }
 
     /// Encrypts one unit of 16 bytes to 16 MiB in place, stealing ciphertext for a partial block.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::XtsUnitLength`] unless the unit has 16 bytes to 16 MiB.
+    /// [`Error::XtsEqualKeyHalves`] if the two halves of the key are equal.
     #[inline]
     pub fn encrypt_unit(&self, tweak: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
         self.unit(Encrypt, tweak, Buf::in_place(data))
     }
 
     /// [`encrypt_unit`](Self::encrypt_unit), from `input` into an `output` of the same length.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::XtsUnitLength`] unless the unit has 16 bytes to 16 MiB.
+    /// [`Error::XtsEqualKeyHalves`] if the two halves of the key are equal.
+    /// [`Error::LengthMismatch`] if the input and the output differ in length.
     #[inline]
     pub fn encrypt_unit_to(
         &self,
@@ -83,12 +102,21 @@ impl Xts {
     }
 
     /// Decrypts one unit of 16 bytes to 16 MiB in place.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::XtsUnitLength`] unless the unit has 16 bytes to 16 MiB.
     #[inline]
     pub fn decrypt_unit(&self, tweak: &[u8; 16], data: &mut [u8]) -> Result<(), Error> {
         self.unit(Decrypt, tweak, Buf::in_place(data))
     }
 
     /// [`decrypt_unit`](Self::decrypt_unit), from `input` into an `output` of the same length.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::XtsUnitLength`] unless the unit has 16 bytes to 16 MiB. [`Error::LengthMismatch`]
+    /// if the input and the output differ in length.
     #[inline]
     pub fn decrypt_unit_to(
         &self,
@@ -100,12 +128,23 @@ impl Xts {
     }
 
     /// Encrypts a whole number of sectors in place.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PartialSector`] if the data does not end on a sector boundary.
+    /// [`Error::XtsEqualKeyHalves`] if the two halves of the key are equal.
     #[inline]
     pub fn encrypt_sectors(&self, sectors: Sectors, data: &mut [u8]) -> Result<(), Error> {
         self.sectors(Encrypt, sectors, Buf::in_place(data))
     }
 
     /// [`encrypt_sectors`](Self::encrypt_sectors), from `input` into `output`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PartialSector`] if the data does not end on a sector boundary.
+    /// [`Error::XtsEqualKeyHalves`] if the two halves of the key are equal.
+    /// [`Error::LengthMismatch`] if the input and the output differ in length.
     #[inline]
     pub fn encrypt_sectors_to(
         &self,
@@ -117,12 +156,21 @@ impl Xts {
     }
 
     /// Decrypts a whole number of sectors in place.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PartialSector`] if the data does not end on a sector boundary.
     #[inline]
     pub fn decrypt_sectors(&self, sectors: Sectors, data: &mut [u8]) -> Result<(), Error> {
         self.sectors(Decrypt, sectors, Buf::in_place(data))
     }
 
     /// [`decrypt_sectors`](Self::decrypt_sectors), from `input` into `output`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PartialSector`] if the data does not end on a sector boundary.
+    /// [`Error::LengthMismatch`] if the input and the output differ in length.
     #[inline]
     pub fn decrypt_sectors_to(
         &self,
@@ -134,12 +182,23 @@ impl Xts {
     }
 
     /// [`encrypt_sectors`](Self::encrypt_sectors) on the current rayon pool, if that is faster.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PartialSector`] if the data does not end on a sector boundary.
+    /// [`Error::XtsEqualKeyHalves`] if the two halves of the key are equal.
     #[cfg(feature = "parallel")]
     pub fn par_encrypt_sectors(&self, sectors: Sectors, data: &mut [u8]) -> Result<(), Error> {
         self.par_sectors(Encrypt, sectors, Buf::in_place(data))
     }
 
     /// [`par_encrypt_sectors`](Self::par_encrypt_sectors), from `input` into `output`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PartialSector`] if the data does not end on a sector boundary.
+    /// [`Error::XtsEqualKeyHalves`] if the two halves of the key are equal.
+    /// [`Error::LengthMismatch`] if the input and the output differ in length.
     #[cfg(feature = "parallel")]
     pub fn par_encrypt_sectors_to(
         &self,
@@ -151,12 +210,21 @@ impl Xts {
     }
 
     /// [`decrypt_sectors`](Self::decrypt_sectors) on the current rayon pool, if that is faster.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PartialSector`] if the data does not end on a sector boundary.
     #[cfg(feature = "parallel")]
     pub fn par_decrypt_sectors(&self, sectors: Sectors, data: &mut [u8]) -> Result<(), Error> {
         self.par_sectors(Decrypt, sectors, Buf::in_place(data))
     }
 
     /// [`par_decrypt_sectors`](Self::par_decrypt_sectors), from `input` into `output`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PartialSector`] if the data does not end on a sector boundary.
+    /// [`Error::LengthMismatch`] if the input and the output differ in length.
     #[cfg(feature = "parallel")]
     pub fn par_decrypt_sectors_to(
         &self,

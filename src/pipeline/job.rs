@@ -72,6 +72,11 @@ impl<'a> Job<'a> {
     /// Output is written in order, so after an error `writer` has a correct prefix of the output.
     /// The calling thread works too. The other workers are dedicated threads, not those of a rayon
     /// pool, so two jobs on two threads may feed each other through a pipe.
+    ///
+    /// # Errors
+    ///
+    /// The first error of the source or the writer, or the cipher's error for data that is damaged
+    /// or ends in a partial sector.
     pub fn run(self, mut writer: impl Write + Send) -> io::Result<u64> {
         self.write_to(Sink::Writer(&mut writer))
     }
@@ -89,6 +94,10 @@ impl<'a> Job<'a> {
     /// output.get_ref().sync_all()?;
     /// # Ok::<(), std::io::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`run`](Self::run). [`Destination::has_failed`] tells whether the error is the output's.
     pub fn run_into(self, destination: &mut Destination) -> io::Result<u64> {
         destination.plan(self.cache, self.output_len);
         let (written, has_failed) =

@@ -17,11 +17,20 @@ impl<'a> Job<'a> {
 
     /// [`Xts::encrypt_sectors`] on all of `source`. A partial last sector is an error here if the
     /// length is known, and else at the end of the run.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PartialSector`] if the data does not end on a sector boundary.
+    /// [`Error::XtsEqualKeyHalves`] if the two halves of the key are equal.
     pub fn xts_encrypt(source: Source<'a>, xts: &'a Xts, sectors: Sectors) -> Result<Self, Error> {
         Self::xts(source, Disk { xts, sectors, direction: Direction::Encrypt })
     }
 
     /// [`Xts::decrypt_sectors`] on all of `source`, as [`xts_encrypt`](Self::xts_encrypt) encrypts.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PartialSector`] if the data does not end on a sector boundary.
     pub fn xts_decrypt(source: Source<'a>, xts: &'a Xts, sectors: Sectors) -> Result<Self, Error> {
         Self::xts(source, Disk { xts, sectors, direction: Direction::Decrypt })
     }

@@ -31,6 +31,10 @@ enum Access<'a> {
 
 impl<'a> Source<'a> {
     /// The file, device or FIFO at `path`.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be opened or examined.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         #[cfg(windows)]
         {
@@ -45,6 +49,10 @@ impl<'a> Source<'a> {
     }
 
     /// An open file, from its position on. The position ends up after the last byte that was used.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be examined.
     pub fn file(file: File) -> io::Result<Self> {
         Ok(match Positioned::new(file)? {
             Ok(file) => Self { access: Access::ByPosition(file), position: 0 },
@@ -75,6 +83,10 @@ impl<'a> Source<'a> {
     }
 
     /// Returns the next `len` bytes, or as many as there are, without consuming them.
+    ///
+    /// # Errors
+    ///
+    /// Any error from reading.
     pub fn peek(&mut self, len: usize) -> io::Result<Vec<u8>> {
         if let Access::InOrder(records) = &mut self.access {
             return records.peek(len).map(<[u8]>::to_vec);
@@ -106,6 +118,10 @@ impl<'a> Source<'a> {
 
     /// Narrows the input to this range of the remaining bytes, such as a partition. It is an error
     /// if the input ends before the range does.
+    ///
+    /// # Errors
+    ///
+    /// If the input is known to end before the range does, and any error from reading.
     pub fn section(mut self, range: Range<u64>) -> io::Result<Self> {
         let len = range.end.saturating_sub(range.start);
         if self.skip(range.start)? < range.start || self.remaining().is_some_and(|left| left < len)
@@ -127,6 +143,10 @@ impl<'a> Source<'a> {
     }
 
     /// Skips `count` bytes, or as many as there are, and returns the number skipped.
+    ///
+    /// # Errors
+    ///
+    /// Any error from reading.
     pub fn skip(&mut self, count: u64) -> io::Result<u64> {
         let Some(remaining) = self.remaining() else {
             return io::copy(&mut self.by_ref().take(count), &mut io::sink());

@@ -94,6 +94,10 @@ impl Destination {
 
     /// Writes all data that is still buffered, and moves the file's position to the end of the
     /// output. It does not sync.
+    ///
+    /// # Errors
+    ///
+    /// The first error of any write, including earlier writes that were still in flight.
     pub fn finish(&mut self) -> io::Result<()> {
         let outcome = self.write_rest();
         self.failed |= outcome.is_err();

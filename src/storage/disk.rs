@@ -29,12 +29,20 @@ pub struct Disk {
 impl Disk {
     /// Opens the disk without excluding other users, for example to change the header of a disk that is
     /// mounted.
+    ///
+    /// # Errors
+    ///
+    /// If the disk cannot be opened for reading and writing.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::new(path.as_ref(), false)
     }
 
     /// Opens the disk for this process alone. A disk that is mounted, mapped, locked or attached to
     /// a loop device is refused, with the kind `ResourceBusy`.
+    ///
+    /// # Errors
+    ///
+    /// `ResourceBusy` if the disk is in use, and as [`open`](Self::open).
     pub fn claim(path: impl AsRef<Path>) -> io::Result<Self> {
         let busy = |why: &str| io::Error::new(ErrorKind::ResourceBusy, format!("is busy: {why}"));
         let disk =
@@ -55,6 +63,11 @@ impl Disk {
 
     /// Saves `contents` as a new file, which only its owner can read, and opens that. It never
     /// replaces a file, and returns once the new one would survive a power cut.
+    ///
+    /// # Errors
+    ///
+    /// `AlreadyExists` if the name is taken, and any error from reading `contents` or writing the
+    /// file.
     pub fn create(path: impl AsRef<Path>, contents: &mut dyn Read) -> io::Result<Self> {
         let path = path.as_ref();
         let mut file = system::private().create_new(true).open(path)?;
@@ -93,6 +106,10 @@ impl Disk {
 
     /// Narrows the disk to this range of bytes, such as a partition. Nothing outside the range is read or
     /// written.
+    ///
+    /// # Errors
+    ///
+    /// If the range reaches past the end of the disk.
     pub fn section(self, range: Range<u64>) -> io::Result<Self> {
         if range.start > range.end || range.end > self.size()? {
             return Err(outside(range.end));

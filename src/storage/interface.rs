@@ -13,27 +13,43 @@ use super::disk::Disk;
 /// A power cut may lose any of the writes since the last [`sync`](Self::sync), in any order. But each
 /// sector of 512 bytes must then be either all old or all new. Several threads may call these methods
 /// at once, on ranges that do not overlap.
-///
-/// # Errors
-///
-/// Every method passes on the errors of the underlying medium. A read error with the system's code for
-/// a bad sector, such as `EIO`, counts as one.
 pub trait Storage: Send + Sync {
     /// The size in bytes.
+    ///
+    /// # Errors
+    ///
+    /// If the medium cannot report its size.
     fn size(&self) -> io::Result<u64>;
 
     /// Fills all of `buffer` from `offset`.
+    ///
+    /// # Errors
+    ///
+    /// If the medium fails or ends early. The system's code for a bad sector, such as `EIO`, lets a
+    /// job salvage the rest.
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
 
     /// Writes all of `data` at `offset`. The write may reach past the end only if the storage can be
     /// resized.
+    ///
+    /// # Errors
+    ///
+    /// If the medium fails or is full. Part of the data may have been written.
     fn write_at(&self, data: &[u8], offset: u64) -> io::Result<()>;
 
     /// Returns once all writes and changes of size would survive a power cut.
+    ///
+    /// # Errors
+    ///
+    /// If some earlier write may not have reached the medium.
     fn sync(&self) -> io::Result<()>;
 
     /// Returns once the storage can still be found after a power cut. For a file, that means syncing
     /// the folder that holds its name.
+    ///
+    /// # Errors
+    ///
+    /// If the name may not have reached the medium.
     fn sync_name(&self) -> io::Result<()> {
         self.as_disk().map_or(Ok(()), Disk::sync_folder)
     }
@@ -44,12 +60,20 @@ pub trait Storage: Send + Sync {
     }
 
     /// Truncates the storage, or extends it with zeros.
+    ///
+    /// # Errors
+    ///
+    /// If the storage cannot be resized, which is the default.
     fn resize(&self, _size: u64) -> io::Result<()> {
         Err(ErrorKind::Unsupported.into())
     }
 
     /// Makes sure that there is space to write the first `size` bytes, holes included. It changes none
     /// of them.
+    ///
+    /// # Errors
+    ///
+    /// If there is not enough space.
     fn reserve(&self, _size: u64) -> io::Result<()> {
         Ok(())
     }

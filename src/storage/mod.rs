@@ -3,6 +3,23 @@
 //! A [`Destination`] receives a job's output, through the page [`Cache`] or bypassing it. Code that
 //! changes a disk in place works on the [`Storage`] trait, which [`Disk`] implements for real files
 //! and devices.
+//!
+//! ```
+//! use rondel::storage::{Disk, Storage};
+//!
+//! # let path = std::env::temp_dir().join(format!("rondel-example-{}.img", std::process::id()));
+//! std::fs::write(&path, [0; 4096])?;
+//!
+//! // Claim the image, so that nothing else uses it, and work on its second half only.
+//! let half = Disk::claim(&path)?.section(2048..4096)?;
+//! half.write_at(&[7; 512], 0)?;
+//! half.sync()?;
+//! drop(half);
+//!
+//! assert_eq!(std::fs::read(&path)?[2047..2049], [0, 7]);
+//! # std::fs::remove_file(path)?;
+//! # Ok::<(), std::io::Error>(())
+//! ```
 
 pub(crate) mod cache;
 mod destination;

@@ -50,6 +50,12 @@ impl<R: Read> Decryptor<R> {
     ///
     /// This cannot be resumed, so wait until a non-blocking reader has
     /// [`header_len`](Secret::header_len) bytes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::WrongKey`](crate::Error::WrongKey) if the secret or the context is wrong, or
+    /// another variant if the header is truncated, invalid or needs another kind of secret. Also
+    /// any error of the reader.
     pub fn new(mut reader: R, secret: &Secret<'_>) -> io::Result<Self> {
         let state = State {
             chunks: StreamKeys::open(secret, &mut reader)?,

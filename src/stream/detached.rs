@@ -34,16 +34,28 @@ pub struct ChunkEncryptor(Cutter<false>);
 impl ChunkEncryptor {
     /// Starts a stream, and gives the header that must precede its chunks. With a passphrase, this
     /// runs Argon2, which async code should treat as blocking.
+    ///
+    /// # Errors
+    ///
+    /// If the system gives no random bytes, or too little memory for Argon2.
     pub fn new(secret: &Secret<'_>) -> io::Result<(Self, Vec<u8>)> {
         StreamKeys::create(secret).map(|(chunks, header)| (Self(Cutter::new(chunks)), header))
     }
 
     /// Appends to `output` each chunk that `input` completes, and keeps the rest for later.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::StreamTooLong`] past the limit of 4 PiB.
     pub fn update(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<(), Error> {
         self.0.update(input, output)
     }
 
     /// Appends the last chunk. A stream without it reads as truncated.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::StreamTooLong`] past the limit of 4 PiB.
     pub fn finish(self, output: &mut Vec<u8>) -> Result<(), Error> {
         self.0.finish(output)
     }
@@ -57,6 +69,11 @@ pub struct ChunkDecryptor(Cutter<true>);
 impl ChunkDecryptor {
     /// Checks the secret against `header`, which is the first [`Secret::header_len`] bytes of the
     /// stream. With a passphrase, this runs Argon2, which async code should treat as blocking.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::WrongKey`] if the secret or the context is wrong, or another variant if the header
+    /// is truncated, invalid or needs another kind of secret.
     pub fn new(secret: &Secret<'_>, mut header: &[u8]) -> io::Result<Self> {
         let chunks = StreamKeys::open(secret, &mut header)?;
         if !header.is_empty() {
@@ -71,11 +88,20 @@ impl ChunkDecryptor {
 
     /// Appends to `output` the plaintext of each chunk that `input` completes, up to any that is
     /// damaged, and keeps the rest for later.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`] if a chunk fails verification.
     pub fn update(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<(), Error> {
         self.0.update(input, output)
     }
 
     /// Verifies that the stream ends here, and appends the plaintext of its last chunk.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`], [`Error::DamagedEnd`] or [`Error::Truncated`] if the stream fails
+    /// verification.
     pub fn finish(self, output: &mut Vec<u8>) -> Result<(), Error> {
         self.0.finish(output)
     }

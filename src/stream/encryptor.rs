@@ -40,6 +40,11 @@ struct State {
 
 impl<W: Write> Encryptor<W> {
     /// Generates a random salt, and writes the header.
+    ///
+    /// # Errors
+    ///
+    /// If the system gives no random bytes, or too little memory for Argon2. Also any error of the
+    /// writer.
     pub fn new(writer: W, secret: &Secret<'_>) -> io::Result<Self> {
         let (chunks, header) = StreamKeys::create(secret)?;
         let mut state = Wiped::new(State {
@@ -58,11 +63,19 @@ impl<W: Write> Encryptor<W> {
     }
 
     /// Writes the last chunk, flushes the writer, and returns it.
+    ///
+    /// # Errors
+    ///
+    /// Any error of the writer. The stream is then incomplete.
     pub fn finish(mut self) -> io::Result<W> {
         self.try_finish().map(|()| self.writer)
     }
 
     /// [`finish`](Self::finish) for a writer that may block: call it until it succeeds.
+    ///
+    /// # Errors
+    ///
+    /// Any error of the writer. After `WouldBlock` or `TimedOut`, call this again.
     pub fn try_finish(&mut self) -> io::Result<()> {
         self.drain()?;
         if !self.state.ended {

@@ -38,6 +38,11 @@ impl FileKey {
     /// Generates a random 32-byte key, and calls `wrap` to encrypt it. The header stores what `wrap` returns.
     ///
     /// The wrapped key must have 1 byte to 64 KiB, and must not contain the key as raw bytes, hex or base64.
+    ///
+    /// # Errors
+    ///
+    /// The error of `wrap`. [`Error::WrappedLength`] or [`Error::KeyInTheClear`] if its result
+    /// breaks those rules.
     pub fn wrap(wrap: impl FnOnce(&[u8]) -> io::Result<Vec<u8>>) -> io::Result<Self> {
         let mut key = Zeroizing::new([0; 32]);
         getrandom::fill(&mut *key)?;
@@ -47,6 +52,11 @@ impl FileKey {
 
     /// Calls `unwrap` to recover the key from the wrapped key in a header. `start` is the stream's
     /// first [`Prefix::header_len`](super::Prefix::header_len) bytes, or more.
+    ///
+    /// # Errors
+    ///
+    /// The error of `unwrap`. [`Error::UnwrappedLength`] unless it returns 32 bytes, and another
+    /// variant if `start` is not a valid wrapped-key header.
     pub fn unwrap(
         start: &[u8],
         unwrap: impl FnOnce(&[u8]) -> io::Result<Vec<u8>>,
@@ -63,6 +73,11 @@ impl FileKey {
     /// equal headers show that they share it.
     ///
     /// For existing streams, `start` is the first bytes of one, and the key opens those with its header.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NeedsPassphrase`] if the secret is not a passphrase, and another variant if `start`
+    /// is not a valid passphrase header.
     pub fn stretch(passphrase: &Secret<'_>, start: Option<&[u8]>) -> io::Result<Self> {
         let Kind::Passphrase(text) = passphrase.kind else {
             return Err(Error::NeedsPassphrase.into());

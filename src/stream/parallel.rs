@@ -26,6 +26,10 @@ use crate::pipeline::{Job, Source, Stretch, Transform, byte_range};
 /// assert_eq!(back, b"attack at dawn");
 /// # Ok::<(), std::io::Error>(())
 /// ```
+///
+/// # Errors
+///
+/// Any error of the reader or the writer, and as [`encrypt`].
 pub fn par_encrypt(
     reader: impl Read + Send,
     writer: impl Write + Send,
@@ -38,6 +42,11 @@ pub fn par_encrypt(
 ///
 /// Only verified chunks are written, and none after a chunk that fails. After an error, the writer
 /// has a correct prefix of the plaintext.
+///
+/// # Errors
+///
+/// [`Error::Damaged`], [`Error::DamagedEnd`] or [`Error::Truncated`] if the stream fails
+/// verification. Also any error of the reader or the writer, and as [`decrypt`].
 pub fn par_decrypt(
     reader: impl Read + Send,
     writer: impl Write + Send,
@@ -57,6 +66,10 @@ pub fn par_decrypt(
 /// stream::decrypt(Source::open("photos.enc")?, &secret, 512..1024)?.run(std::io::stdout())?;
 /// # Ok::<(), std::io::Error>(())
 /// ```
+///
+/// # Errors
+///
+/// If the system gives no random bytes, or too little memory for Argon2.
 pub fn encrypt<'a>(source: Source<'a>, secret: &Secret<'_>) -> io::Result<Job<'a>> {
     let (chunks, header) = StreamKeys::create(secret)?;
     let output_len = source.remaining().and_then(|len| secret.encrypted_len(len));
@@ -71,6 +84,12 @@ pub fn encrypt<'a>(source: Source<'a>, secret: &Secret<'_>) -> io::Result<Job<'a
 /// Only the chunks in the range are verified, and from a file only they are read. A range may end
 /// past the end of the plaintext, but not start there. Other bytes after the stream give
 /// [`Error::TrailingData`].
+///
+/// # Errors
+///
+/// [`Error::WrongKey`] if the secret or the context is wrong, or another variant if the header is
+/// truncated, invalid or needs another kind of secret. Damage in the chunks is reported when the
+/// job runs.
 pub fn decrypt<'a>(
     source: Source<'a>,
     secret: &Secret<'_>,

@@ -29,6 +29,11 @@ pub enum Prefix {
 
 impl Prefix {
     /// Looks at a stream's first 56 bytes, or at as many as it has.
+    ///
+    /// # Errors
+    ///
+    /// If the bytes start like a header, but the header is truncated, invalid or of an unknown
+    /// version.
     pub fn parse(start: &[u8]) -> Result<Self, Error> {
         if start.starts_with(&passphrase::MAGIC) {
             Header::parse(&start[..start.len().min(passphrase::LEN)]).map(|header| header.prefix())

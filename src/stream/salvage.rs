@@ -65,6 +65,10 @@ struct Detour<R> {
 impl<R: Read + Seek> Salvager<R> {
     /// [`new`](Self::new) for a failing disk: a chunk that cannot be read counts as damaged, and the
     /// reader seeks to the next. A reader whose seeks fail is read as by `new`.
+    ///
+    /// # Errors
+    ///
+    /// As [`new`](Self::new).
     pub fn seeking(mut reader: R, secret: &Secret<'_>) -> io::Result<Self> {
         let mut detour = None;
         if let Ok(start) = reader.stream_position()
@@ -83,6 +87,10 @@ impl<R: Read> Salvager<R> {
     /// salt or a cost is final.
     ///
     /// An error of the reader comes after all that was read before it, and ends the stream.
+    ///
+    /// # Errors
+    ///
+    /// If the header is truncated or invalid, or needs another kind of secret.
     pub fn new(reader: R, secret: &Secret<'_>) -> io::Result<Self> {
         Self::open(reader, None, secret)
     }

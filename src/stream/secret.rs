@@ -25,6 +25,10 @@ pub(super) enum Kind<'a> {
 
 impl<'a> Secret<'a> {
     /// A uniformly random key: 16 bytes for AES-128, or 32 for AES-256.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::StreamKeyLength`] unless the key has 16 or 32 bytes.
     pub fn key(key: &'a [u8]) -> Result<Self, Error> {
         match key.len() {
             16 | 32 => Ok(Self::of(Kind::Key(key))),
@@ -34,6 +38,10 @@ impl<'a> Secret<'a> {
 
     /// A passphrase that is not empty. It is normalised to NFC and stretched with Argon2id, and
     /// the stream gets a short header with the costs and the salt.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::EmptyPassphrase`] if the passphrase is empty.
     pub fn passphrase(passphrase: &'a str) -> Result<Self, Error> {
         if passphrase.is_empty() {
             Err(Error::EmptyPassphrase)
@@ -60,6 +68,10 @@ impl<'a> Secret<'a> {
 
     /// Sets the Argon2id costs for encrypting with a passphrase: 32 KiB to 1 GiB of memory, and 1
     /// to 16 passes. The default is 64 MiB and 3 passes. Decryption reads them from the stream.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PassphraseCost`] if a cost is outside those limits.
     pub fn with_cost(self, memory_kib: u32, passes: u32) -> Result<Self, Error> {
         Ok(Self { cost: Cost::new(memory_kib, passes, Cost::LANES)?, ..self })
     }

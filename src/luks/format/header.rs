@@ -187,6 +187,10 @@ impl Header {
     }
 
     /// [`check_supported`](Self::check_supported), for work that needs all of the payload under one key.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unsupported`] if the disk has an unfinished job, or an unsupported feature.
     pub fn check_finished(&self) -> Result<(), Error> {
         match self.unfinished() {
             Some(work) => Err(Error::Unsupported(format!(
@@ -198,6 +202,10 @@ impl Header {
     }
 
     /// Whether the payload is of a kind that this module can read.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unsupported`], which names the feature.
     pub fn check_supported(&self) -> Result<(), Error> {
         self.spec().map(drop)
     }

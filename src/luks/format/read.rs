@@ -23,12 +23,22 @@ pub(super) struct Found {
 
 impl Header {
     /// The header of the image, the device or the header file at `path`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotLuks`] if there is no header, [`Error::Damaged`] if it is invalid, and any error
+    /// from reading.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::read(&mut Source::open(path)?)
     }
 
     /// The header that `source` starts with. It only peeks, at 8 MiB at most, so that the key slots
     /// and the payload can follow from the same pipe.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotLuks`] if there is no header, [`Error::Damaged`] if it is invalid, and any error
+    /// from reading.
     pub fn read(source: &mut Source<'_>) -> io::Result<Self> {
         Ok(find(&mut |offset, len| source.peek_at(offset, len))??.header)
     }

@@ -225,6 +225,6 @@ fn unix_a_descriptor_is_written_through() {
         assert_eq!(place.read("log"), b"a\nmiddle\nz\n", "{name}");
     }
     place.run(&format!("{DECRYPT} sealed -o /dev/fd/5 5<log")).fails(1, "not open for writing");
-    place.run(&format!("{DECRYPT} sealed -o /dev/fd/9")).fails(1, "not open for writing");
+    place.run(&format!("{DECRYPT} sealed -o /dev/fd/9 9>&-")).fails(1, "not open for writing");
     place.run(&format!("{DECRYPT} sealed -o /dev/fd/5 5>>sealed")).fails(1, "is the input");
 }

@@ -79,4 +79,6 @@ pub(crate) use request::{Direction, GcmPart, GcmPass, HashSeed, Tweaks};
 pub(crate) use tweak::times_x;
 #[cfg(feature = "wide")]
 pub(crate) use wide::{WideBlock, WideKeys, Width};
+#[cfg(any(feature = "stream", feature = "luks"))]
+pub(crate) use wipe::deriving_keys;
 pub(crate) use wipe::{Scratch, Wiped, without_copies};

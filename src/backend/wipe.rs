@@ -31,6 +31,20 @@ impl<T: Clone> Clone for Wiped<T> {
     }
 }
 
+impl<T: Clone> Wiped<T> {
+    /// Implements `Clone` for a public type that `wrap` builds around this value. A derived `Clone`
+    /// would leave a copy of the keys on the stack.
+    #[inline(always)]
+    pub fn clone_as<U>(&self, wrap: impl FnOnce(Self) -> U) -> U {
+        // A value that needs dropping may own more keys on the heap, which also pass through the stack.
+        if size_of::<U>() <= 512 && !core::mem::needs_drop::<T>() {
+            with_stack_wiped::<2560, _>(|| wrap(self.clone()))
+        } else {
+            with_stack_wiped::<10240, _>(|| wrap(self.clone()))
+        }
+    }
+}
+
 impl<T: fmt::Debug> fmt::Debug for Wiped<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         T::fmt(self, f)
@@ -227,4 +241,32 @@ pub(crate) fn without_copies<T>(set_up: impl FnOnce() -> T) -> T {
     // As a guard, so that the result is written straight to its place.
     let mut wipe = Wipe(0);
     below(set_up, &mut wipe.0)
+}
+
+/// Runs `work`, and then zeroes `BYTES` of the stack below the caller. Unlike [`without_copies`], it
+/// also covers functions that are not inlined, such as those of other crates. The result is not
+/// covered if the caller moves it.
+#[inline(always)]
+fn with_stack_wiped<const BYTES: usize, T>(work: impl FnOnce() -> T) -> T {
+    #[inline(never)]
+    fn below<T>(work: impl FnOnce() -> T) -> T {
+        work()
+    }
+    struct Wipe<const BYTES: usize>;
+    impl<const BYTES: usize> Drop for Wipe<BYTES> {
+        #[inline(always)]
+        fn drop(&mut self) {
+            below_caller::<BYTES>();
+        }
+    }
+    let _wipe = Wipe::<BYTES>;
+    below(work)
+}
+
+/// Runs code that derives keys by hashing, and zeroes the copies that it leaves on the stack. The
+/// result must keep its keys on the heap.
+#[cfg(any(feature = "stream", feature = "luks"))]
+#[inline(always)]
+pub(crate) fn deriving_keys<T>(work: impl FnOnce() -> T) -> T {
+    with_stack_wiped::<{ 24 << 10 }, T>(work)
 }

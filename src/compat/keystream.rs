@@ -32,8 +32,13 @@ impl Keystream {
 macro_rules! stream_cipher {
     ($(#[$doc:meta])* $name:ident, $key_size:ty) => {
         $(#[$doc])*
-        #[derive(Clone)]
         pub struct $name(Wiped<Keystream>);
+
+        impl Clone for $name {
+            fn clone(&self) -> Self {
+                self.0.clone_as(Self)
+            }
+        }
 
         impl fmt::Debug for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -68,13 +68,16 @@ impl SectorCipher {
         sector_size: usize,
         backend: Backend,
     ) -> Result<Self, crate::error::Error> {
-        let mode = if spec.xts {
-            Mode::Xts(Xts::of_any_size(key, backend)?.into())
-        } else {
-            let essiv =
-                spec.essiv.then(|| Aes::with_backend(&(Hash::sha256().digest)(&[key]), backend));
-            Mode::Cbc(Cbc::with_backend(key, backend)?.into(), essiv.transpose()?.map(Box::new))
-        };
+        let mode = crate::backend::deriving_keys(|| {
+            Ok::<_, crate::error::Error>(if spec.xts {
+                Mode::Xts(Xts::of_any_size(key, backend)?.into())
+            } else {
+                let essiv = spec
+                    .essiv
+                    .then(|| Aes::with_backend(&(Hash::sha256().digest)(&[key]), backend));
+                Mode::Cbc(Cbc::with_backend(key, backend)?.into(), essiv.transpose()?.map(Box::new))
+            })
+        })?;
         Ok(Self { mode, spec, sector_size })
     }
 

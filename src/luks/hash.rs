@@ -56,13 +56,15 @@ impl Hash {
     pub fn merge(self, stripes: &[u8]) -> Zeroizing<Vec<u8>> {
         let len = stripes.len() / STRIPES;
         let mut sum = Zeroizing::new(stripes[..len].to_vec());
-        for stripe in stripes.chunks(len).skip(1) {
-            for (i, piece) in (0u32..).zip(sum.chunks_mut(self.len)) {
-                let diffused = (self.digest)(&[&i.to_be_bytes(), piece]);
-                piece.copy_from_slice(&diffused[..piece.len()]);
+        crate::backend::deriving_keys(|| {
+            for stripe in stripes.chunks(len).skip(1) {
+                for (i, piece) in (0u32..).zip(sum.chunks_mut(self.len)) {
+                    let diffused = (self.digest)(&[&i.to_be_bytes(), piece]);
+                    piece.copy_from_slice(&diffused[..piece.len()]);
+                }
+                xor(&mut sum, stripe);
             }
-            xor(&mut sum, stripe);
-        }
+        });
         sum
     }
 }

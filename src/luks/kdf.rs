@@ -83,7 +83,8 @@ impl Kdf {
         self.work(key.len())?;
         match *self {
             Self::Pbkdf2 { ref hash, iterations } => {
-                (Hash::named(hash)?.pbkdf2)(passphrase, salt, iterations, key)
+                let pbkdf2 = Hash::named(hash)?.pbkdf2;
+                crate::backend::deriving_keys(|| pbkdf2(passphrase, salt, iterations, key));
             }
             Self::Argon2 { id, time, memory_kib, lanes } => {
                 let algorithm = if id { Algorithm::Argon2id } else { Algorithm::Argon2i };

@@ -18,8 +18,13 @@ use crate::error::Error;
 /// assert_eq!(blocks, [[0; 16], [1; 16]]);
 /// # Ok::<(), rondel::Error>(())
 /// ```
-#[derive(Clone)]
 pub struct Aes(Wiped<BothWays>);
+
+impl Clone for Aes {
+    fn clone(&self) -> Self {
+        self.0.clone_as(Self)
+    }
+}
 
 /// A key, expanded for both directions.
 #[derive(Clone)]

@@ -21,8 +21,13 @@ use crate::error::Error;
 /// assert_eq!(disk[512..], [0; 512]);
 /// # Ok::<(), rondel::Error>(())
 /// ```
-#[derive(Clone)]
 pub struct Cbc(Wiped<BothWays>);
+
+impl Clone for Cbc {
+    fn clone(&self) -> Self {
+        self.0.clone_as(Self)
+    }
+}
 
 impl Cbc {
     /// Expands a key of 16, 24 or 32 bytes for the best backend.

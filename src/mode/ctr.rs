@@ -22,8 +22,13 @@ use crate::error::Error;
 /// assert_eq!(&data[10..], b"dawn");
 /// # Ok::<(), rondel::Error>(())
 /// ```
-#[derive(Clone)]
 pub struct Ctr(Wiped<Schedule>);
+
+impl Clone for Ctr {
+    fn clone(&self) -> Self {
+        self.0.clone_as(Self)
+    }
+}
 
 impl Ctr {
     /// Expands a key of 16, 24 or 32 bytes for the best backend.

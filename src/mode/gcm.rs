@@ -23,8 +23,13 @@ use crate::error::Error;
 /// assert_eq!(&data, b"attack at dawn");
 /// # Ok::<(), Error>(())
 /// ```
-#[derive(Clone)]
 pub struct Gcm(Wiped<Keys>);
+
+impl Clone for Gcm {
+    fn clone(&self) -> Self {
+        self.0.clone_as(Self)
+    }
+}
 
 #[derive(Clone)]
 struct Keys {

@@ -28,8 +28,13 @@ use crate::error::Error;
 /// ```compile_fail,E0080
 /// rondel::Rijndael::<16>::new(&[7; 32]);
 /// ```
-#[derive(Clone)]
 pub struct Rijndael<const N: usize>(Wiped<Keys>);
+
+impl<const N: usize> Clone for Rijndael<N> {
+    fn clone(&self) -> Self {
+        self.0.clone_as(Self)
+    }
+}
 
 #[derive(Clone)]
 struct Keys {

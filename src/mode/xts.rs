@@ -26,8 +26,13 @@ use crate::error::Error;
 /// assert_eq!(disk[3 * 4096..], [0; 4096]);
 /// # Ok::<(), rondel::Error>(())
 /// ```
-#[derive(Clone)]
 pub struct Xts(Wiped<Keys>);
+
+impl Clone for Xts {
+    fn clone(&self) -> Self {
+        self.0.clone_as(Self)
+    }
+}
 
 #[derive(Clone)]
 struct Keys {

@@ -17,7 +17,7 @@ use super::secret::{Kind, Secret};
 use super::support::fill;
 use super::wrapped;
 use crate::backend::Direction::{Decrypt, Encrypt};
-use crate::backend::{Buf, CounterTable, Wiped};
+use crate::backend::{Buf, CounterTable, Wiped, deriving_keys};
 use crate::error::Error;
 use crate::mode::Gcm;
 
@@ -36,7 +36,7 @@ impl StreamKeys {
         let mut salt = [0; SALT_LEN];
         getrandom::fill(&mut salt)?;
         let (key, prefix) = stream_key(secret, || Header::generate(secret.cost))?;
-        let (chunks, commitment) = Self::derive(secret, &key, &prefix, &salt)?;
+        let (chunks, commitment) = deriving_keys(|| Self::derive(secret, &key, &prefix, &salt))?;
         Ok((chunks, [&prefix[..], &salt, &commitment].concat()))
     }
 
@@ -68,7 +68,7 @@ impl StreamKeys {
             return Err(Error::Truncated { length: (prefix.len() + length) as u64 }.into());
         }
         let (salt, claimed) = header.split_at(SALT_LEN);
-        let (chunks, commitment) = Self::derive(secret, &key, &prefix, salt)?;
+        let (chunks, commitment) = deriving_keys(|| Self::derive(secret, &key, &prefix, salt))?;
         let fault = match bool::from(commitment.ct_eq(claimed)) {
             true => None,
             false if prefix.is_empty() && header.starts_with(&MAGIC) => {
@@ -204,7 +204,7 @@ fn stream_key(
         Kind::AfterHeader { key, header } => Ok((key.to_vec().into(), header.into())),
         Kind::Passphrase(passphrase) => {
             let header = header()?;
-            Ok((header.derive_key(passphrase)?.to_vec().into(), header.to_bytes()))
+            Ok((header.derive_key(passphrase)?, header.to_bytes()))
         }
     }
 }

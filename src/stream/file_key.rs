@@ -8,6 +8,7 @@ use zeroize::Zeroizing;
 use super::passphrase::Header;
 use super::secret::{Kind, Secret};
 use super::wrapped;
+use crate::backend::deriving_keys;
 use crate::error::Error;
 
 /// A key for streams that start with a header: one that another program has wrapped, or one from a
@@ -27,7 +28,8 @@ use crate::error::Error;
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct FileKey {
-    key: Zeroizing<[u8; 32]>,
+    /// 32 bytes. They are on the heap, so that moving this value leaves no copy of them.
+    key: Zeroizing<Vec<u8>>,
     header: Vec<u8>,
 }
 
@@ -44,9 +46,10 @@ impl FileKey {
     /// The error of `wrap`. [`Error::WrappedLength`] or [`Error::KeyInTheClear`] if its result
     /// breaks those rules.
     pub fn wrap(wrap: impl FnOnce(&[u8]) -> io::Result<Vec<u8>>) -> io::Result<Self> {
-        let mut key = Zeroizing::new([0; 32]);
-        getrandom::fill(&mut *key)?;
-        let header = wrapped::header(&key, &Zeroizing::new(wrap(&*key)?))?;
+        let mut key = Zeroizing::new(std::vec![0; 32]);
+        getrandom::fill(&mut key)?;
+        let (wrapped, array) = (Zeroizing::new(wrap(&key)?), &key.as_chunks().0[0]);
+        let header = deriving_keys(|| wrapped::header(array, &wrapped))?;
         Ok(Self { key, header })
     }
 
@@ -64,8 +67,9 @@ impl FileKey {
         let len = wrapped::FIXED_LEN + wrapped::parse(start)?;
         let header = start.get(..len).ok_or(Error::Truncated { length: start.len() as u64 })?;
         let key = Zeroizing::new(unwrap(&header[wrapped::FIXED_LEN..])?);
-        let key =
-            Zeroizing::new(key[..].try_into().map_err(|_| Error::UnwrappedLength(key.len()))?);
+        if key.len() != 32 {
+            return Err(Error::UnwrappedLength(key.len()).into());
+        }
         Ok(Self { key, header: header.into() })
     }
 
@@ -91,7 +95,7 @@ impl FileKey {
 
     /// The secret that writes this header before each stream, and expects it before each that it reads.
     pub fn secret(&self) -> Secret<'_> {
-        Secret::of(Kind::AfterHeader { key: &*self.key, header: &self.header })
+        Secret::of(Kind::AfterHeader { key: &self.key, header: &self.header })
     }
 }
 

@@ -92,18 +92,19 @@ impl Header {
         [&MAGIC[..], &[VERSION], costs.as_flattened(), &self.salt].concat()
     }
 
-    pub fn derive_key(&self, passphrase: &str) -> io::Result<Zeroizing<[u8; 32]>> {
+    pub fn derive_key(&self, passphrase: &str) -> io::Result<Zeroizing<Vec<u8>>> {
         // NFC at most triples the length. Growing the string would leave copies behind.
         let mut normalised = Zeroizing::new(String::with_capacity(3 * passphrase.len()));
         normalised.extend(passphrase.nfc());
 
-        let (Cost { memory_kib, passes, lanes }, mut key) = (self.cost, Zeroizing::new([0; 32]));
+        let (Cost { memory_kib, passes, lanes }, mut key) =
+            (self.cost, Zeroizing::new(std::vec![0; 32]));
         argon::derive(
             Algorithm::Argon2id,
             [memory_kib, passes, lanes],
             normalised.as_bytes(),
             &self.salt,
-            &mut *key,
+            &mut key,
         )?;
         Ok(key)
     }

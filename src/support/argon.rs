@@ -27,7 +27,10 @@ pub(crate) fn derive(
     memory.0.par_extend(rayon::iter::repeat_n(Block::new(), blocks));
     memory.0.resize(blocks, Block::new());
     let argon2 = Argon2::new(algorithm, Version::V0x13, params);
-    argon2.hash_password_into_with_memory(passphrase, salt, key, &mut memory.0).map_err(refused)
+    crate::backend::deriving_keys(|| {
+        argon2.hash_password_into_with_memory(passphrase, salt, key, &mut memory.0)
+    })
+    .map_err(refused)
 }
 
 struct Memory(Vec<Block>);

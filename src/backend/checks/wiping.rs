@@ -30,7 +30,7 @@ fn around_drop<T>(value: T) -> [Vec<u8>; 2] {
     [before, peek(&place)]
 }
 
-fn count(memory: &[u8], secrets: &[Block]) -> usize {
+pub(super) fn count(memory: &[u8], secrets: &[Block]) -> usize {
     secrets.iter().filter(|&secret| memory.windows(16).any(|window| window == secret)).count()
 }
 
@@ -39,11 +39,11 @@ fn assert_wiped<T>(what: &str, value: T, secrets: &[Block]) {
     assert_eq!([count(&before, secrets), count(&after, secrets)], [secrets.len(), 0], "{what}");
 }
 
-fn key() -> Vec<u8> {
+pub(super) fn key() -> Vec<u8> {
     (0..64).map(|i| 3 * i + 1).collect()
 }
 
-fn round_keys(key: &[u8]) -> Vec<Block> {
+pub(super) fn round_keys(key: &[u8]) -> Vec<Block> {
     Reference::new(key).unwrap().round_keys().iter().map(|key| key.to_block()).collect()
 }
 
@@ -244,7 +244,7 @@ fn read_stack() -> Vec<u8> {
 
 /// What `work` leaves on the stack.
 #[inline(never)]
-fn residue(work: &mut dyn FnMut()) -> Vec<u8> {
+pub(super) fn residue(work: &mut dyn FnMut()) -> Vec<u8> {
     clear_stack();
     black_box(work)();
     read_stack()

@@ -42,8 +42,13 @@ macro_rules! cipher {
     ($doc:expr, $name:ident, $key_size:ty, [$($direction:ident),+], |$forward:ident| $schedules:expr) => {
         concrete! {
             #[doc = $doc]
-            #[derive(Clone)]
             pub struct $name(Wiped<[Schedule; [$(stringify!($direction)),+].len()]>);
+        }
+
+        impl Clone for $name {
+            fn clone(&self) -> Self {
+                self.0.clone_as(Self)
+            }
         }
 
         impl $name {

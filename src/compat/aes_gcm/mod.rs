@@ -53,7 +53,6 @@ mod sealed {
 
 /// GCM over the cipher `A`, with nonces of `N` bytes and tags of `T`. With an empty nonce, which
 /// would give away the hash key, every call fails.
-#[derive(Clone)]
 pub struct AesGcm<A, N, T: TagSize = U16> {
     cipher: A,
     hash_key: Wiped<HashKey>,
@@ -65,6 +64,16 @@ impl<A: BlockCipherEncrypt<BlockSize = U16>, N, T: TagSize> AesGcm<A, N, T> {
     fn fused(&self) -> Option<GcmKeys<'_>> {
         let schedule = schedule_of(&self.cipher)?;
         Some(GcmKeys { schedule, hash_key: &self.hash_key, tag_len: T::USIZE })
+    }
+}
+
+impl<A: Clone, N, T: TagSize> Clone for AesGcm<A, N, T> {
+    fn clone(&self) -> Self {
+        self.hash_key.clone_as(|hash_key| Self {
+            cipher: self.cipher.clone(),
+            hash_key,
+            sizes: PhantomData,
+        })
     }
 }
 
@@ -131,5 +140,20 @@ impl<A, N, T: TagSize> fmt::Debug for AesGcm<A, N, T> {
     }
 }
 
-/// Its hash key is always wiped. A cipher from another crate is wiped only if that crate does it.
-impl<A, N, T: TagSize> zeroize::ZeroizeOnDrop for AesGcm<A, N, T> {}
+/// The hash key is always wiped, but a cipher from another crate must wipe its own key.
+///
+/// ```compile_fail
+/// use rondel::compat::aes_gcm::{AesGcm, aead::consts::U12};
+///
+/// struct NeverWiped;
+/// fn wipes<T: zeroize::ZeroizeOnDrop>() {}
+/// wipes::<AesGcm<NeverWiped, U12>>();
+/// ```
+///
+/// ```
+/// use rondel::compat::aes_gcm::{AesGcm, aead::consts::U12};
+///
+/// fn wipes<T: zeroize::ZeroizeOnDrop>() {}
+/// wipes::<AesGcm<rondel::Aes128, U12>>();
+/// ```
+impl<A: zeroize::ZeroizeOnDrop, N, T: TagSize> zeroize::ZeroizeOnDrop for AesGcm<A, N, T> {}

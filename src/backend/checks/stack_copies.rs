@@ -1,0 +1,121 @@
+//! The library's own clones and moves leave no key on the stack, for every public type that holds one.
+
+use std::hint::black_box;
+
+use super::wiping::{count, key, residue, round_keys};
+use crate::backend::Block;
+use crate::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
+
+#[track_caller]
+fn assert_clean(what: &str, secrets: &[Block], work: &mut dyn FnMut()) {
+    assert_eq!(count(&residue(work), secrets), 0, "{what}");
+}
+
+#[track_caller]
+fn assert_clone_is_clean<T: Clone>(value: T, secrets: &[Block]) {
+    assert_clean(std::any::type_name::<T>(), secrets, &mut || {
+        _ = black_box(&black_box(&value).clone())
+    });
+}
+
+#[test]
+#[cfg_attr(not(optimised), ignore = "unoptimised code copies each value to the stack")]
+fn a_clone_leaves_no_round_key_on_the_stack() {
+    let key = key();
+    let (short, secrets) = (&key[..32], [round_keys(&key[..32]), round_keys(&key[32..])].concat());
+    for backend in Backend::variants() {
+        assert_clone_is_clean(Aes::with_backend(short, backend).unwrap(), &secrets);
+        assert_clone_is_clean(Cbc::with_backend(short, backend).unwrap(), &secrets);
+        assert_clone_is_clean(Ctr::with_backend(short, backend).unwrap(), &secrets);
+        assert_clone_is_clean(Gcm::with_backend(short, backend).unwrap(), &secrets);
+        assert_clone_is_clean(Xts::with_backend(&key, backend).unwrap(), &secrets);
+        #[cfg(feature = "wide")]
+        assert_clone_is_clean(
+            crate::Rijndael::<32>::with_backend(short, backend).unwrap(),
+            &secrets,
+        );
+    }
+    #[cfg(feature = "rustcrypto")]
+    {
+        use cipher::{KeyInit, KeyIvInit};
+        let short = &short.try_into().unwrap();
+        assert_clone_is_clean(crate::Aes256::new(short), &secrets);
+        assert_clone_is_clean(crate::Aes256Ctr::new(short, &[0; 16].into()), &secrets);
+        assert_clone_is_clean(crate::Aes256Gcm::new(short), &secrets);
+    }
+}
+
+#[test]
+#[cfg(feature = "stream")]
+#[cfg_attr(not(optimised), ignore = "unoptimised frames go deeper than the wiping")]
+fn setting_up_a_stream_leaves_no_key_on_the_stack() {
+    use std::vec::Vec;
+
+    use crate::stream::{
+        ChunkDecryptor, ChunkEncryptor, Decryptor, Encryptor, FileKey, Salvager, Secret,
+    };
+
+    let key = &key()[..32];
+    let secret = Secret::key(key).unwrap();
+    // The key itself, and the schedule of the key that is derived for the stream with this header.
+    let secrets_of = |header: &[u8]| {
+        let (padded, mut derived) = ([key, &[0; 32]].concat(), [0; 32]);
+        let info = [&b"c2sp.org/chunked-encryption@v1+AEAD_AES_256_GCM\0"[..], &header[..24]];
+        let hkdf = hkdf::Hkdf::<sha2::Sha512>::from_prk(&padded).unwrap();
+        hkdf.expand_multi_info(&info, &mut derived).unwrap();
+        [key.as_chunks().0, &round_keys(&derived)].concat()
+    };
+    let mut header = Vec::with_capacity(100);
+    let left = residue(&mut || _ = black_box(&Encryptor::new(&mut header, &secret)));
+    assert_eq!(count(&left, &secrets_of(&header)), 0, "Encryptor");
+    let left = residue(&mut || header = ChunkEncryptor::new(&secret).unwrap().1);
+    let secrets = secrets_of(&header);
+    assert_eq!(count(&left, &secrets), 0, "ChunkEncryptor");
+
+    let header = &header[..];
+    assert_clean("Decryptor", &secrets, &mut || {
+        _ = black_box(&Decryptor::new(header, &secret).unwrap())
+    });
+    assert_clean("Salvager", &secrets, &mut || {
+        _ = black_box(&Salvager::new(header, &secret).unwrap())
+    });
+    assert_clean("ChunkDecryptor", &secrets, &mut || {
+        _ = black_box(&ChunkDecryptor::new(&secret, header).unwrap())
+    });
+
+    let mut drawn = Vec::with_capacity(32);
+    let left = residue(&mut || {
+        let wrap = |key: &[u8]| {
+            drawn.extend_from_slice(key);
+            Ok(std::vec![1; 40])
+        };
+        black_box(&FileKey::wrap(wrap).unwrap());
+    });
+    assert_eq!(count(&left, drawn.as_chunks().0), 0, "FileKey");
+}
+
+#[test]
+#[cfg(feature = "luks")]
+#[cfg_attr(not(optimised), ignore = "unoptimised frames go deeper than the wiping")]
+fn opening_a_disk_leaves_no_volume_key_on_the_stack() {
+    use std::io::{Cursor, Read};
+    use std::vec::Vec;
+
+    use crate::luks::{Format, Pbkdf, Version, Volume};
+
+    for version in [Version::Luks1, Version::Luks2] {
+        let (mut format, mut image, mut key) = (Format::new(version), Vec::new(), Vec::new());
+        (format.pbkdf, format.iterations) = (Pbkdf::Pbkdf2, Some(1000));
+        let left = residue(&mut || {
+            let (mut header, disk) = format.create(b"pw").unwrap();
+            header.read_to_end(&mut image).unwrap();
+            key = disk.volume_key().to_vec();
+        });
+        let secrets = [round_keys(&key[..32]), round_keys(&key[32..])].concat();
+        assert_eq!(count(&left, &secrets), 0, "Format, {version:?}");
+        image.resize(image.len() + 512, 0);
+        assert_clean("Volume", &secrets, &mut || {
+            black_box(&Volume::open(Cursor::new(&image), b"pw").unwrap());
+        });
+    }
+}

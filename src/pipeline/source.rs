@@ -74,6 +74,28 @@ impl<'a> Source<'a> {
         Self { access: Access::InOrder(Records::new(reader, MAX_RECORD_LEN)), position: 0 }
     }
 
+    /// A reader whose end counts only if `confirm_end` then succeeds, such as the output of a child
+    /// process that must exit with 0. Otherwise the job fails with that error. A stream that was being
+    /// encrypted then gets no last chunk, and so reads as truncated.
+    ///
+    /// ```no_run
+    /// use std::process::{Command, Stdio};
+    /// use rondel::pipeline::Source;
+    ///
+    /// let mut tar = Command::new("tar").args(["c", "docs"]).stdout(Stdio::piped()).spawn()?;
+    /// let source = Source::confirmed(tar.stdout.take().unwrap(), move || match tar.wait()? {
+    ///     status if status.success() => Ok(()),
+    ///     status => Err(std::io::Error::other(format!("tar failed: {status}"))),
+    /// });
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn confirmed(
+        reader: impl Read + Send + 'a,
+        confirm_end: impl FnMut() -> io::Result<()> + Send + 'a,
+    ) -> Self {
+        Self::reader(reader.chain(ConfirmedEnd(confirm_end)))
+    }
+
     /// How many bytes are left, if that is known.
     pub fn remaining(&self) -> Option<u64> {
         match &self.access {
@@ -196,6 +218,15 @@ impl<'a> Source<'a> {
         });
         self.position += totals.read;
         (totals, outcome)
+    }
+}
+
+/// An empty reader that calls a function before it reports its end.
+struct ConfirmedEnd<F>(F);
+
+impl<F: FnMut() -> io::Result<()>> Read for ConfirmedEnd<F> {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        (self.0)().map(|()| 0)
     }
 }
 

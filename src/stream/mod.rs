@@ -30,9 +30,13 @@ mod encryptor;
 mod file_key;
 mod layout;
 #[cfg(feature = "parallel")]
+mod padding;
+#[cfg(feature = "parallel")]
 mod parallel;
 mod passphrase;
 mod prefix;
+#[cfg(feature = "parallel")]
+mod rekey;
 mod salvage;
 mod secret;
 mod support;
@@ -43,8 +47,12 @@ pub use detached::{ChunkDecryptor, ChunkEncryptor};
 pub use encryptor::Encryptor;
 pub use file_key::FileKey;
 #[cfg(feature = "parallel")]
+pub use padding::decrypt_padded;
+#[cfg(feature = "parallel")]
 pub use parallel::{decrypt, encrypt, par_decrypt, par_encrypt};
 pub use passphrase::may_have_passphrase;
 pub use prefix::Prefix;
+#[cfg(feature = "parallel")]
+pub use rekey::rekey;
 pub use salvage::Salvager;
 pub use secret::Secret;

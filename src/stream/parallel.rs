@@ -120,7 +120,7 @@ fn opening<'a>(
 /// Calls `work` for each full chunk of a stretch and, in the last stretch, for the short chunk that
 /// ends the stream. `work` gets the chunk's number in the stretch, the chunk, and room for the
 /// output. It returns the length of its output.
-fn each_chunk(
+pub(super) fn each_chunk(
     Stretch { bytes, lead, last, .. }: Stretch<'_>,
     size: usize,
     mut work: impl FnMut(u64, &[u8], &mut [u8]) -> io::Result<usize>,
@@ -159,8 +159,8 @@ impl Transform for Encrypting {
 }
 
 /// Decrypts a range of the plaintext from the chunks that start at `first_index`.
-struct Decrypting {
-    chunks: StreamKeys,
+pub(super) struct Decrypting {
+    pub chunks: StreamKeys,
     wanted: Range<u64>,
     first_index: u64,
     /// One past the last chunk that `wanted` touches.
@@ -170,8 +170,13 @@ struct Decrypting {
 }
 
 impl Decrypting {
+    /// For all of a stream.
+    pub fn whole(chunks: StreamKeys) -> Self {
+        Self { chunks, wanted: 0..u64::MAX, first_index: 0, end_index: u64::MAX, find_end: true }
+    }
+
     /// Decrypts a chunk to the start of `output`, less any bytes that are not wanted.
-    fn chunk(
+    pub fn chunk(
         &self,
         run: &mut ChunkCipher<'_>,
         index: u64,

@@ -4,6 +4,7 @@ mod blocking;
 mod destination;
 mod detached;
 mod file_key;
+mod rewriting;
 mod unreliable;
 
 use std::io::{self, Cursor, ErrorKind, Read, Seek, SeekFrom, Write};

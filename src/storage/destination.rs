@@ -6,8 +6,9 @@ use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
 use std::ops::Range;
 
 use super::cache::{self, Cache};
+use super::sparse::SparseWriter;
 use super::system;
-use super::write_behind::{WriteBehind, first_run};
+use super::write_behind::WriteBehind;
 use crate::support::buffer::Buffer;
 
 /// A file or a device that is written in order from its position, through the cache or around it.
@@ -24,6 +25,7 @@ pub struct Destination {
     old_len: u64,
     pub(crate) synced: bool,
     holes: bool,
+    sparse: SparseWriter,
     cache: Cache,
     expected: Option<u64>,
     /// The most bytes that go through the cache, once that has been worked out.
@@ -49,6 +51,7 @@ impl Destination {
             old_len: metadata.map_or(0, |metadata| metadata.len()),
             synced: false,
             holes: false,
+            sparse: SparseWriter::default(),
             cache: Cache::Auto,
             expected: None,
             max_cached_len: None,
@@ -162,6 +165,7 @@ impl Destination {
         if let (Some(start), None) = (self.start, &self.behind)
             && self.should_bypass()
         {
+            self.sparse.release(&self.file, start + self.written)?;
             // Writes that extend a file cannot run in parallel, so the file gets its full size
             // first. That is done only for a file without a name, which nobody can mistake for a
             // complete one.
@@ -181,11 +185,11 @@ impl Destination {
         if let Some(behind) = self.behind()? {
             return behind.write(data);
         }
-        match self.holes.then(|| first_run(data)) {
-            Some((len, true)) => self.file.seek_relative(len as i64).map(|()| len),
-            Some((len, false)) => self.file.write(&data[..len]),
-            None => self.file.write(data),
+        if !self.holes {
+            return self.file.write(data);
         }
+        let end = self.start.unwrap_or(0).saturating_add(self.expected.unwrap_or(0));
+        self.sparse.write(&self.file, self.position(), end, data)
     }
 }
 
@@ -204,6 +208,7 @@ impl Write for Destination {
 
     fn flush(&mut self) -> io::Result<()> {
         let mut outcome = self.behind.as_mut().map_or(Ok(()), WriteBehind::flush);
+        outcome = outcome.and_then(|()| self.sparse.release(&self.file, self.position()));
         // A hole at the end is not part of the file until the file has that length.
         if self.holes && outcome.is_ok() && self.file.metadata()?.len() < self.position() {
             outcome = self.file.set_len(self.position());

@@ -30,7 +30,9 @@ pub(crate) mod lineage;
 mod loop_devices;
 pub(crate) mod positioned;
 pub(crate) mod records;
+mod sparse;
 pub(crate) mod system;
+mod tree;
 pub(crate) mod unreadable;
 mod write_behind;
 
@@ -39,4 +41,5 @@ pub use destination::Destination;
 pub use disk::Disk;
 pub use interface::Storage;
 pub use lineage::{is_locked, overlap};
+pub use tree::{TreeEntry, list_tree};
 pub use unreadable::Unreadable;

@@ -120,3 +120,15 @@ pub fn lock_for_good(file: &File) -> bool {
         Err(nix::Error::EAGAIN | nix::Error::EACCES)
     )
 }
+
+/// Extends a file by allocating these bytes, on the file systems where writing to them is then faster.
+/// Returns whether the file may have grown.
+pub fn allocate_ahead(file: &File, bytes: Range<u64>) -> bool {
+    const EXT4_XFS: [u32; 2] = [0xef53, 0x5846_5342];
+    let helps =
+        rustix::fs::fstatfs(file).is_ok_and(|system| EXT4_XFS.contains(&(system.f_type as u32)));
+    if helps {
+        _ = fallocate(file, FallocateFlags::empty(), bytes.start, bytes.end - bytes.start);
+    }
+    helps
+}

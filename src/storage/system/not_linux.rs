@@ -36,3 +36,7 @@ pub const HAS_TWO_KINDS_OF_LOCK: bool = false;
 pub fn lock_for_good(file: &File) -> bool {
     cfg!(windows) || !matches!(file.try_lock(), Err(TryLockError::WouldBlock))
 }
+
+pub fn allocate_ahead(_: &File, _: Range<u64>) -> bool {
+    false
+}

@@ -101,6 +101,35 @@ impl<'a> Editor<'a> {
         document.commit(draft).map(|()| index)
     }
 
+    /// Replaces the passphrase that unlocked `disk`, and returns the number of its new key slot.
+    ///
+    /// The new slot is added before the old one is removed, so after a power cut at least one of the
+    /// two passphrases opens the disk. The header therefore needs a free slot.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if `disk` was not unlocked by a passphrase, and as [`add_key`](Self::add_key)
+    /// and [`remove_key`](Self::remove_key).
+    pub fn change_key(
+        &mut self,
+        disk: &Unlocked,
+        passphrase: &[u8],
+        costs: Costs,
+    ) -> io::Result<u32> {
+        let old =
+            disk.slot().ok_or(Error::Invalid("a volume key has no key slot to change".into()))?;
+        let salt = |header: &Header| {
+            header.slots.iter().find(|slot| slot.index == old).map(|slot| slot.salt.clone())
+        };
+        let before = salt(self.header());
+        let new = self.add_key(disk, passphrase, costs)?;
+        // Adding reads the header again. If the old slot has gone meanwhile, its number may be another's.
+        if before.is_some() && salt(self.header()) == before {
+            self.remove_key(old)?;
+        }
+        Ok(new)
+    }
+
     /// Removes a key slot, and then overwrites its area. The last slot that holds the volume key cannot be
     /// removed.
     ///

@@ -17,6 +17,7 @@ mod keys;
 mod luks;
 mod luks_disks;
 mod luks_in_place;
+mod luks_key_chores;
 mod luks_keys;
 mod luks_mistakes;
 mod output;

@@ -174,3 +174,25 @@ fn a_detached_header_is_not_dropped_unsaved() {
     assert_eq!(io::copy(&mut header, &mut io::sink()).unwrap(), 2 << 20);
     disk.encrypt(header, Source::reader(&[0; 512][..])).unwrap().run(io::sink()).unwrap();
 }
+
+#[test]
+fn a_power_cut_while_a_key_is_changed_leaves_the_old_or_the_new_one() {
+    let plain = random(1, 512);
+    for version in [1, 2] {
+        let machine = Machine::new(vec![Some(roomy(version, &plain))], false);
+        let mut editor = Editor::open(machine.drive(0)).unwrap();
+        let disk = editor.key_slots(Unlocking::default()).unwrap().unlock(b"pw").unwrap();
+        editor.change_key(&disk, b"new", cheap()).unwrap();
+        assert_eq!(
+            [opens(&machine, b"pw"), opens(&machine, b"new")],
+            [Err(Error::WrongSecret), Ok(plain.clone())]
+        );
+        for (step, seed) in
+            machine.syncs().into_iter().flat_map(|step| (0..6).map(move |seed| (step, seed)))
+        {
+            let cut = machine.cut_at(step, None, seed);
+            let opened = opens(&cut, b"pw").or_else(|_| opens(&cut, b"new"));
+            assert_eq!(opened, Ok(plain.clone()), "LUKS{version}, step {step}, seed {seed}");
+        }
+    }
+}

@@ -83,6 +83,17 @@ pub struct Token {
     pub slots: Vec<u32>,
 }
 
+impl Header {
+    /// The first token that supplies the passphrase of this key slot. Without the token's device or
+    /// recovery key, nobody can open such a slot.
+    pub fn token_of(&self, slot: u32) -> Option<&Token> {
+        // A keyring token only names a place in which the user's own passphrase may be cached.
+        self.tokens
+            .iter()
+            .find(|token| token.slots.contains(&slot) && token.kind != "luks2-keyring")
+    }
+}
+
 /// A digest of a volume key, which shows whether a key is the right one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(in crate::luks) struct Digest {

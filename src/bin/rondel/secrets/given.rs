@@ -37,7 +37,7 @@ pub enum SourceKind {
 
 #[derive(Clone, Copy)]
 pub struct SecretSource<'a> {
-    option: &'static str,
+    pub(super) option: &'static str,
     pub kind: SourceKind,
     value: &'a OsStr,
     /// For a file: how many bytes to skip, and how many to read if not all.

@@ -5,16 +5,17 @@ use std::io;
 use std::path::PathBuf;
 
 use rondel::keyfile::{Key, Passphrase};
-use rondel::luks::{Error, Header, InPlace, KeySlot, KeySlots, Unlocked, Unlocking};
+use rondel::luks::{Error, Header, InPlace, KeySlots, Unlocked, Unlocking};
 
-use super::given::{Bytes, SecretSource, SourceKind, check_passphrase_file};
+use super::given::{Bytes, SecretSource, SourceKind};
+use super::passphrase_file::{has_byte_order_mark, has_spaces_around};
 use super::prompt::{Prompt, Purpose, TERMINAL};
 use crate::arguments::{CommonOptions, bytes};
 use crate::failure::{About, Failure, Result, luks_cause_of};
 use crate::input::Input;
 use crate::progress::Spinner;
 
-const OPTIONS: &str = "--key-file, --passphrase-file or --passphrase-env";
+pub(super) const OPTIONS: &str = "--key-file, --passphrase-file or --passphrase-env";
 /// cryptsetup's limits, for a file and for its prompt.
 const MAX_KEY_FILE_LEN: usize = 8 << 20;
 const MAX_TYPED_LEN: usize = 512;
@@ -101,7 +102,7 @@ fn key_size(text: &str) -> std::result::Result<u64, &'static str> {
 
 /// The byte strings that a secret may stand for, with the likeliest first, and a hint to show if
 /// none opens the disk.
-struct Readings(Vec<Bytes>, Option<&'static str>);
+pub(super) struct Readings(pub Vec<Bytes>, Option<&'static str>);
 
 impl LuksSecret {
     /// The option that names the secret, if one does.
@@ -200,59 +201,6 @@ impl LuksSecret {
         outcome.ok_or(wrong)?.about(name)
     }
 
-    /// Finds a passphrase for each key slot of the disk `name`. `first` was unlocked with
-    /// `passphrase`. Every other slot is tried with that passphrase, then with `key_files`, and
-    /// then with a typed passphrase. With `--key-slot`, the other slots are left out.
-    pub fn for_each_slot(
-        &self,
-        disk: &InPlace<'_>,
-        (first, passphrase): (&Unlocked, Bytes),
-        key_files: &[PathBuf],
-        name: &str,
-        common: &CommonOptions,
-    ) -> Result<Vec<(u32, Bytes)>> {
-        let (header, slots) =
-            (disk.header().expect("it has been opened"), |how| disk.key_slots(how));
-        let (mut known, how) = (vec![passphrase.clone()], self.how(common));
-        let mut kept = vec![(first.slot().expect("a passphrase has opened one"), passphrase)];
-        for path in key_files {
-            known.push(
-                SecretSource::new("--other-key-file", SourceKind::WholeFile, path)
-                    .read(MAX_KEY_FILE_LEN, Purpose::Existing("re-key", name))?
-                    .1,
-            );
-        }
-        let is_other = |index: &u32| self.key_slot.is_none() && Some(*index) != first.slot();
-        for index in header
-            .slots()
-            .iter()
-            .filter(|slot| slot.is_bound())
-            .map(KeySlot::index)
-            .filter(is_other)
-        {
-            let (mut only, label) = (how, format!("key slot {index} of {name}"));
-            only.slot = Some(index);
-            let lost = |failure: Failure| {
-                failure.hint("give its key with --other-key-file, or name the one slot to keep with --key-slot")
-            };
-            let slot = slots(only).about(&label).map_err(lost)?;
-            let opens = |secret: &Bytes| common.deriving(|| slot.unlock(secret)).is_ok();
-            if let Some(secret) = known.iter().find(|secret| opens(secret)) {
-                kept.push((index, secret.clone()));
-                continue;
-            }
-            let prompt = Prompt::open(OPTIONS).map_err(|_| {
-                lost(Failure::file(&label, "the slot cannot be kept without its passphrase"))
-            })?;
-            let typed = prompt.passphrase(Purpose::Existing("keep", &label), |_| Ok(()))?.line();
-            if !opens(&typed) {
-                return Err(lost(Failure::data(&label, Error::WrongSecret)));
-            }
-            kept.push((index, typed));
-        }
-        Ok(kept)
-    }
-
     /// The passphrase for a new disk, which a prompt calls `label`.
     pub fn for_creating(&self, label: &str, common: &CommonOptions) -> Result<Bytes> {
         Ok(read(self.given(), OPTIONS, Purpose::New("encrypt", label), common)?.0.swap_remove(0))
@@ -260,7 +208,7 @@ impl LuksSecret {
 }
 
 /// The secret that is `given`, or else one that is typed.
-fn read(
+pub(super) fn read(
     given: Option<SecretSource<'_>>,
     options: &str,
     purpose: Purpose<'_>,
@@ -289,11 +237,21 @@ fn read(
         Readings(vec![bytes], one_line.then_some(hint))
     } else {
         let text = Passphrase::parse(&bytes).ok();
-        if let (Purpose::New(..), Some(text)) = (purpose, &text) {
-            check_passphrase_file(&name, text, common)?;
+        if let Purpose::New(..) = purpose {
+            given.check_new_passphrase(&name, &bytes, common)?;
         }
-        let hint = "if the trailing newline is part of the passphrase, as with cryptsetup's --key-file, use --key-file";
-        Readings(first_line(&bytes, text), newline.then_some(hint))
+        let hint = if has_spaces_around(&bytes) {
+            Some(
+                "the file's first line starts or ends with a space, which counts as part of the passphrase",
+            )
+        } else if text.as_ref().is_some_and(|line| !line.is_ascii()) {
+            Some(
+                "LUKS compares bytes, so accented letters need the same encoding and Unicode form (NFC or NFD) as when the passphrase was set",
+            )
+        } else {
+            newline.then_some("if the trailing newline is part of the passphrase, as with cryptsetup's --key-file, use --key-file")
+        };
+        Readings(first_line(&bytes, text), hint)
     };
     readings.0.dedup();
     Ok(readings)
@@ -303,10 +261,8 @@ fn read(
 /// LF, with any CR and byte-order mark.
 fn first_line(file: &[u8], text: Option<Passphrase>) -> Vec<Bytes> {
     let piped = file.split(|&byte| byte == b'\n').next().unwrap_or_default();
-    let marked =
-        [&b"\xef\xbb\xbf"[..], b"\xff\xfe", b"\xfe\xff"].iter().any(|mark| file.starts_with(mark));
     let typed = match &text {
-        Some(text) if marked => text.as_bytes(),
+        Some(text) if has_byte_order_mark(file) => text.as_bytes(),
         _ => piped.strip_suffix(b"\r").unwrap_or(piped),
     };
     vec![typed.to_vec().into(), piped.to_vec().into()]

@@ -10,6 +10,7 @@ mod new_header;
 mod partition;
 mod reencrypt;
 mod resume;
+mod tokens;
 
 use crate::failure::Result;
 
@@ -31,7 +32,9 @@ enum Command {
     Reencrypt(reencrypt::Args),
     Resume(resume::Args),
     AddKey(keys::Add),
+    ChangeKey(keys::Change),
     RemoveKey(keys::Remove),
+    KillSlot(keys::KillSlot),
 }
 
 impl Args {
@@ -44,6 +47,8 @@ impl Args {
             Command::Reencrypt(args) => args.run(),
             Command::Resume(args) => args.run(),
             Command::AddKey(args) => args.run(),
+            Command::ChangeKey(args) => args.run(),
+            Command::KillSlot(args) => args.run(),
             Command::RemoveKey(args) => args.run(),
         }
     }

@@ -1,25 +1,25 @@
-use std::path::PathBuf;
-
-use rondel::luks::{Costs, Rekey, Task, Version, Work};
+use rondel::luks::{Costs, KeySlot, Rekey, Task, Version, Work};
 
 use super::in_place::Request;
 use super::new_header::KdfOptions;
 use super::resume::ExistingDisk;
+use super::tokens;
 use crate::arguments::bytes;
 use crate::failure::{Failure, Result};
+use crate::secrets::OtherSlots;
 
 /// Re-encrypt a LUKS2 disk in place with a new volume key, converting its cipher to XTS
 #[derive(clap::Args)]
 #[command(after_help = "\
-Every key slot needs its passphrase, and the terminal asks for those that were not given. With
---key-slot N, that slot alone is kept. After an interruption, use `rondel luks resume`.
+Every key slot that is kept needs its passphrase, and you are prompted for those that were not given.
+All slots are kept, unless --keep-slot or --key-slot names some. After an interruption, use
+`rondel luks resume`.
 
 Example:
   rondel luks reencrypt disk.luks")]
 pub struct Args {
-    /// The key file of another key slot; repeat the option for each slot
-    #[arg(long, value_name = "FILE", conflicts_with = "key_slot")]
-    other_key_file: Vec<PathBuf>,
+    #[command(flatten)]
+    others: OtherSlots,
     /// The new sector size: 512, 1024, 2048 or 4096, and no larger than the block size of the file
     /// system inside [default: unchanged]
     #[arg(long, value_name = "N", value_parser = bytes)]
@@ -32,7 +32,8 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let other_secrets = self.other_key_file.iter().collect();
+        self.others.check()?;
+        let other_secrets = self.others.files();
         let request = Request { other_secrets, ..self.existing.request()? };
         let costs = self.cost.costs(Version::Luks2)?;
         let (secret, common) = (request.secret, request.common);
@@ -50,25 +51,23 @@ impl Args {
         let (name, task) = (&claimed.name, Task::Reencrypt(sector_size));
         claimed.check(&disk, task)?;
         let (keys, passphrase) = secret.open(&disk, "re-key", name, common)?;
-        let kept =
-            secret.for_each_slot(&disk, (&keys, passphrase), &self.other_key_file, name, common)?;
+        let kept = self.others.passphrases(secret, &disk, (&keys, passphrase), name, common)?;
         let header = disk.header().expect("it has been opened");
-        for slot in header
-            .slots()
-            .iter()
-            .filter(|slot| slot.is_bound() && kept.iter().all(|(index, _)| *index != slot.index()))
-        {
-            common.note(format!(
-                "warning: {name}: key slot {} will be removed, because --key-slot names another slot",
-                slot.index()
-            ));
+        let is_dropped = |slot: &&KeySlot| {
+            slot.is_bound() && kept.iter().all(|(index, _)| *index != slot.index())
+        };
+        let dropped: Vec<u32> =
+            header.slots().iter().filter(is_dropped).map(KeySlot::index).collect();
+        for index in &dropped {
+            common.note(format!("warning: {name}: key slot {index} will be removed, because it was not named to be kept"));
         }
+        tokens::warn_before_removing(header, &dropped, false, name);
         if !claimed.approve(&disk, task, Some(&keys))? {
             return Ok(());
         }
         let (passphrases, mut rekey): (Vec<_>, _) =
             (kept.iter().map(|(index, secret)| (*index, &secret[..])).collect(), Rekey::default());
-        (rekey.passphrases, rekey.drop_others) = (&passphrases, secret.key_slot.is_some());
+        (rekey.passphrases, rekey.drop_others) = (&passphrases, !dropped.is_empty());
         (rekey.sector_size, rekey.costs) =
             (sector_size, Some(costs).filter(|costs| *costs != Costs::default()));
         let how = secret.how(common);

@@ -76,7 +76,7 @@ fn unix_a_command_that_does_not_wrap_is_refused_before_any_output() {
         place.run(&format!("rondel encrypt key {usage}")).fails(2, "");
     }
     // No shell runs it, and the longest header passes.
-    place.run("rondel encrypt key -o out --wrap-with 'echo a > b $HOME'").ok();
+    place.run("rondel encrypt key -o out --wrap-with 'sed -n -e \"$ i a > b $HOME\"'").ok();
     assert!(place.read("out")[13..].starts_with(b"a > b $HOME"));
     place.run(&format!("rondel encrypt key -o long --wrap-with 'sh -c \"rondel ctr -k key --iv {IV}; head -c 65504 /dev/zero\"'")).ok();
     place
@@ -126,4 +126,36 @@ fn a_file_of_version_1_opens() {
         rondel::stream::Decryptor::new(&file[..], &unwrapped.secret().with_context(b"fixture"))
             .unwrap();
     assert_eq!(std::io::read_to_string(decryptor).unwrap(), "attack at dawn");
+}
+
+#[test]
+fn unix_a_wrapper_that_would_lose_the_key_is_refused() {
+    let (place, command) = (Place::new(), wrapper());
+    let encrypt = |options: &str| place.run(&format!("rondel encrypt key -o out {options}"));
+    encrypt("--wrap-with 'echo something else'").fails(1, "did not read the key");
+    encrypt("--wrap-with 'sh -c \"dd bs=31 count=1 status=none | cksum\"'")
+        .fails(1, "did not read the key");
+    encrypt(&format!("--wrap-with {command} --unwrap-with cat"))
+        .fails(1, "did not give back the key");
+    encrypt("--wrap-with 'false ~/recipients'").fails(1, "no shell runs the command");
+    assert_eq!(place.listing(), "key");
+    encrypt(&format!("--wrap-with {command} --unwrap-with {command}")).ok();
+    place.run("rondel verify out --unwrap-with base64").fails(3, "printed base64 text");
+    place
+        .run("rondel verify out --unwrap-with 'sh -c \"sha256sum | cut -c -64\"'")
+        .fails(3, "printed hex text");
+}
+
+#[test]
+fn unix_a_wrapper_works_with_sigchld_ignored_and_may_leave_an_agent_running() {
+    let place = Place::new();
+    place.write(
+        "wrap",
+        format!("sleep 1000 2>/dev/null & echo $! >agent; rondel ctr -k key --iv {IV}"),
+    );
+    place
+        .run("bash -c \"trap '' CHLD; exec rondel encrypt key -o out --wrap-with 'sh wrap'\"")
+        .ok();
+    place.run("kill $(cat agent)").ok();
+    place.run(&format!("rondel verify out --unwrap-with {}", wrapper())).ok();
 }

@@ -6,6 +6,7 @@ mod batch;
 mod command_line;
 mod commands;
 mod console;
+mod external_command;
 mod failure;
 mod input;
 mod job;

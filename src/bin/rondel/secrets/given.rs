@@ -12,7 +12,7 @@ use rondel::pipeline::Source;
 use zeroize::Zeroizing;
 
 use super::prompt::{Prompt, Purpose};
-use crate::arguments::{CommonOptions, named};
+use crate::arguments::named;
 use crate::console::shell_word;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input;
@@ -227,22 +227,4 @@ fn may_be_a_key(name: &OsStr) -> bool {
     name.chars().all(|c| c.is_ascii_hexdigit() || "xX: \u{feff}".contains(c))
         || name.ends_with('=')
         || name.split(|c: char| !c.is_ascii_alphanumeric()).any(random)
-}
-
-/// Refuses a file whose first line is unfit to be a new passphrase.
-pub fn check_passphrase_file(name: &str, line: &Passphrase, common: &CommonOptions) -> Result {
-    if let Some(what) = line.foreign_format() {
-        let cause = format!(
-            "this is {what}, whose first line is no secret, and only that line would be used"
-        );
-        return Err(
-            Failure::file(name, cause).hint("make a key with `rondel keygen`, and use --key-file")
-        );
-    }
-    if line.has_further_lines() {
-        common.note(format!(
-            "warning: {name}: only the first line is the passphrase, and further lines are ignored"
-        ));
-    }
-    Ok(())
 }

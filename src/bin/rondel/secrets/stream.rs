@@ -11,12 +11,14 @@ use rondel::keyfile::{Format, Passphrase};
 use rondel::stream::{Decryptor, FileKey, Prefix, Secret};
 use zeroize::Zeroizing;
 
-use super::given::{SecretSource, SourceKind, check_passphrase_file};
+use super::given::{SecretSource, SourceKind};
 use super::key::{FORMATS, MAX_FILE_LEN, load_key};
 use super::keystrokes::Keystrokes;
+use super::passphrase_file::warn_about_spaces;
 use super::prompt::{Prompt, Purpose, TERMINAL};
-use super::wrapping::ExternalCommand;
+use super::wrapping;
 use crate::arguments::{CommonOptions, one_of};
+use crate::external_command::ExternalCommand;
 use crate::failure::{About, Failure, Result, cause_of};
 use crate::input::Input;
 
@@ -127,15 +129,11 @@ impl KeyOrPassphrase {
             let not_text = |_| Failure::file(&name, "the passphrase is not UTF-8");
             return passphrase(&name, str::from_utf8(&bytes).map_err(not_text)?).map(Some);
         }
+        match purpose {
+            Purpose::New(..) => given.check_new_passphrase(&name, &bytes, common)?,
+            Purpose::Existing(..) => warn_about_spaces(&name, &bytes, common),
+        }
         let line = Passphrase::parse(&bytes).about(&name)?;
-        if let Purpose::New(..) = purpose {
-            check_passphrase_file(&name, &line, common)?;
-        }
-        if line.trim().len() < line.len() {
-            common.note(format!(
-                "warning: {name}: the spaces around the passphrase count as part of it"
-            ));
-        }
         passphrase(&name, &line).map(Some)
     }
 }
@@ -160,7 +158,9 @@ impl<'a> Keyring<'a> {
         self.is_lacking = true;
         let material = match (&self.options.wrap_with, self.stretched.get(&[][..])) {
             (Some(program), _) => SecretMaterial::File(
-                FileKey::wrap(|key| program.run(key, Failure::file)).about(program.name())?.into(),
+                wrapping::wrap(program, self.options.unwrap_with.as_ref())
+                    .about(program.name())?
+                    .into(),
             ),
             (_, Some(key)) => SecretMaterial::File(Arc::clone(key)),
             _ => self.new_secret(label)?,
@@ -202,7 +202,7 @@ impl<'a> Keyring<'a> {
         let prefix = Prefix::parse(&input.peek(Prefix::None.header_len())?).unwrap_or(Prefix::None);
         let start = input.peek(prefix.header_len())?;
         if let Some(program) = &self.options.unwrap_with {
-            let key = FileKey::unwrap(&start, |wrapped| program.run(wrapped, Failure::data));
+            let key = wrapping::unwrap(program, &start);
             return Ok(key.map(|key| self.fetched(SecretMaterial::File(key.into()))));
         }
         let header = &start[..start.len().min(prefix.header_len() - Prefix::None.header_len())];

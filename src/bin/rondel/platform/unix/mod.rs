@@ -1,6 +1,7 @@
 //! Linux, macOS and the BSDs.
 
 mod address_space;
+mod children;
 mod facts;
 mod files;
 mod job_control;
@@ -12,6 +13,7 @@ mod streams;
 mod terminal;
 
 pub use address_space::adapt_to_address_space_limit;
+pub use children::{pipe_as_file, spawn};
 pub use facts::FileInfo;
 pub use files::{close, disk_room, is_in_memory, open_input, open_special, reserve, source, sync};
 pub use job_control::is_in_background;

@@ -1,5 +1,6 @@
 //! Windows, on crates that wrap its API safely.
 
+mod children;
 mod facts;
 mod files;
 mod signals;
@@ -7,6 +8,7 @@ mod staging;
 mod streams;
 mod terminal;
 
+pub use children::{pipe_as_file, spawn};
 pub use facts::FileInfo;
 pub use files::{close, disk_room, is_in_memory, open_input, open_special, reserve, source, sync};
 pub use signals::{HeldSignals, Interruptions};

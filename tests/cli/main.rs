@@ -9,6 +9,7 @@ mod batch;
 mod cache;
 mod ctr;
 mod foreign;
+mod from_command;
 mod general;
 mod input;
 #[cfg(target_os = "linux")]

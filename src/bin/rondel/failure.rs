@@ -72,7 +72,7 @@ impl Failure {
             Some(rondel::Error::NeedsUnwrapping) => failure.hint("use --unwrap-with"),
             Some(rondel::Error::NeedsKey | rondel::Error::NotWrapped) => failure.hint("if it has a key, use --key-file"),
             Some(rondel::Error::TrailingData { length }) => failure
-                .hint(format!("pipe it through `head -c {length}`, or use `decrypt --salvage`")),
+                .hint(format!("if they are zeros, as from tar, use --zero-padding; otherwise pipe it through `head -c {length}`, or use `decrypt --salvage`")),
             Some(rondel::Error::Damaged { .. } | rondel::Error::DamagedEnd { .. }) => {
                 failure.hint("`decrypt --salvage` recovers the other chunks")
             }

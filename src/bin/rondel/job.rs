@@ -23,10 +23,14 @@ pub struct OpenInputs {
 impl OpenInputs {
     pub fn open(path: Option<&Path>, secret: Option<SecretSource<'_>>) -> Result<Self> {
         secret.map_or(Ok(()), SecretSource::check)?;
+        Self::of(Input::open(path)?, secret)
+    }
+
+    /// For an input that is open already. The `secret` has been [checked](SecretSource::check).
+    pub fn of(input: Input, secret: Option<SecretSource<'_>>) -> Result<Self> {
         let (standard_input_taken, secret_file) =
-            (named(path).is_none(), secret.and_then(SecretSource::path));
-        let mut reading =
-            Self { input: Input::open(path)?, others: Vec::new(), standard_input_taken };
+            (input.is_standard, secret.and_then(SecretSource::path));
+        let mut reading = Self { input, others: Vec::new(), standard_input_taken };
         // Reading the key would drain the pipe, and the job would succeed on no data.
         if let Some(secret) = secret_file
             && !reading.also(secret, "key file")

@@ -34,7 +34,7 @@ Exit codes: 0 success; 1 a problem with the input, the output or a key file; 2 w
 
 Example:
   rondel keygen -o backup.key
-  tar c docs | rondel encrypt --key-file backup.key -o docs.tar.enc"
+  rondel encrypt --key-file backup.key --from-command 'tar c docs' -o docs.tar.enc"
 )]
 struct Rondel {
     #[command(subcommand)]

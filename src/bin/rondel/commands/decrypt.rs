@@ -1,5 +1,4 @@
 use std::ops::Range;
-use std::path::Path;
 
 use rondel::pipeline::Job;
 use rondel::stream;
@@ -7,7 +6,7 @@ use rondel::stream;
 use super::opening::open;
 use super::salvage;
 use crate::arguments::{CommonOptions, bytes};
-use crate::batch::{self, Batch};
+use crate::batch::{self, Batch, Files};
 use crate::failure::Result;
 use crate::input::{Input, InputWatch};
 use crate::job::{self, OpenInputs};
@@ -25,18 +24,31 @@ pub struct Args {
     #[command(flatten)]
     files: Batch,
     /// Start at this byte of the plaintext; only the chunks needed are read and verified
-    #[arg(long, value_name = "BYTES", value_parser = bytes, default_value = "0")]
+    #[arg(long, value_name = "BYTES", value_parser = bytes, default_value = "0", conflicts_with = "zero_padding")]
     offset: u64,
     /// Stop after this many bytes, or at the end if that comes first
-    #[arg(long, value_name = "BYTES", value_parser = bytes)]
+    #[arg(long, value_name = "BYTES", value_parser = bytes, conflicts_with = "zero_padding")]
     length: Option<u64>,
     /// Continue past damage: write zeros in its place, list the lost ranges, and keep the output
-    #[arg(long, conflicts_with_all = ["offset", "length"])]
+    #[arg(long, conflicts_with_all = ["offset", "length", "zero_padding"])]
     salvage: bool,
+    #[command(flatten)]
+    options: DecryptionOptions,
     #[command(flatten)]
     secret: KeyOrPassphrase,
     #[command(flatten)]
     common: CommonOptions,
+}
+
+// The options that `decrypt` shares with `encrypt --decrypt`.
+#[derive(clap::Args)]
+pub struct DecryptionOptions {
+    /// When decrypting to a new file, write runs of zeros instead of making holes
+    #[arg(long)]
+    no_sparse: bool,
+    /// When decrypting, accept zeros after the verified end, as tar adds them on a tape or in a FIFO
+    #[arg(long)]
+    zero_padding: bool,
 }
 
 impl Args {
@@ -44,33 +56,38 @@ impl Args {
         let wanted = (!self.salvage)
             .then(|| self.offset..self.offset.saturating_add(self.length.unwrap_or(u64::MAX)));
         let keyring = self.secret.keyring(false, &self.common)?;
-        let pairs = self.files.pairs(false)?;
-        batch::run(&pairs, keyring, |input, output, keyring| {
-            one(input, output, keyring, &self.common, wanted.clone())
+        batch::run(self.files.plan(false)?, keyring, |files, keyring| {
+            one(files, keyring, &self.common, &self.options, wanted.clone())
         })
     }
 }
 
 /// Decrypts the `wanted` range of one input. If `wanted` is `None`, it salvages the input.
 pub fn one(
-    input: Option<&Path>,
-    output: Option<&Path>,
+    files: &Files,
     keyring: &mut Keyring<'_>,
     common: &CommonOptions,
+    options: &DecryptionOptions,
     wanted: Option<Range<u64>>,
 ) -> Result {
-    let reading = OpenInputs::open(input, keyring.options().given())?;
-    let target = reading.target(output, Content::Plaintext, common)?;
+    let reading = OpenInputs::open(files.input.as_deref(), keyring.options().given())?;
+    let target = reading.target(files.output.as_deref(), Content::Plaintext, common)?;
+    let target = target.with_holes(!options.no_sparse).with_attributes(files.attributes()?);
     let Some(wanted) = wanted else { return salvage::run(reading.input, target, keyring, common) };
-    let (input, job) = job(reading.input, keyring, wanted)?;
+    let (input, job) = job(reading.input, keyring, wanted, options.zero_padding)?;
     job::complete(job, &input, target, common)
 }
 
 /// Returns the input's [`InputWatch`], and the job that decrypts the `wanted` range of the plaintext.
+/// With `zero_padding`, the range must be all of it.
 pub fn job(
     input: Input,
     keyring: &mut Keyring<'_>,
     wanted: Range<u64>,
+    zero_padding: bool,
 ) -> Result<(InputWatch, Job<'static>)> {
-    open(input, keyring, |source, secret| stream::decrypt(source, secret, wanted))
+    open(input, keyring, |source, secret| match zero_padding {
+        true => stream::decrypt_padded(source, secret),
+        false => stream::decrypt(source, secret, wanted),
+    })
 }

@@ -1,11 +1,12 @@
-use std::path::Path;
+use rondel::stream::{self};
 
-use rondel::stream::{self, Secret};
-
-use super::decrypt;
-use crate::arguments::{CommonOptions, bytes};
-use crate::batch::{self, Batch};
-use crate::failure::{About, Failure, Result};
+use super::argon2_options::Argon2Options;
+use super::decrypt::{self, DecryptionOptions};
+use crate::arguments::CommonOptions;
+use crate::batch::{self, Batch, Files};
+use crate::external_command::ExternalCommand;
+use crate::failure::{About, Result};
+use crate::input::PendingProducer;
 use crate::job::{self, OpenInputs};
 use crate::output::Content;
 use crate::secrets::{KeyOrPassphrase, Keyring};
@@ -14,63 +15,70 @@ use crate::secrets::{KeyOrPassphrase, Keyring};
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:
-  rondel encrypt --key-file backup.key photos.tar -o photos.tar.enc")]
+  rondel encrypt --key-file backup.key photos.tar -o photos.tar.enc
+  rondel encrypt --key-file backup.key --from-command 'tar c docs' -o docs.tar.enc")]
+#[command(mut_args(argon2_only_for_passphrases))]
 pub struct Args {
     #[command(flatten)]
     files: Batch,
+    /// Run this command and encrypt its output; the output is kept only if the command exits with 0
+    #[arg(long, value_name = "COMMAND", value_parser = ExternalCommand::parse, conflicts_with_all = ["inputs", "output_dir", "decrypt"])]
+    from_command: Option<ExternalCommand>,
     /// Decrypt instead, so that `tar -I 'rondel encrypt -k KEY'` can also extract
     #[arg(short, long)]
     decrypt: bool,
     #[command(flatten)]
+    decryption: DecryptionOptions,
+    #[command(flatten)]
     secret: KeyOrPassphrase,
-    /// The memory that Argon2 uses to turn the passphrase into a key: 32KiB to 1GiB
-    #[arg(long, value_name = "BYTES", value_parser = kibibytes, default_value = "64MiB", conflicts_with_all = ["key_file", "wrap_with"])]
-    argon2_memory: u32,
-    /// The number of passes that Argon2 makes over that memory: 1 to 16
-    #[arg(long, value_name = "N", default_value = "3", conflicts_with_all = ["key_file", "wrap_with"])]
-    argon2_passes: u32,
+    #[command(flatten)]
+    argon2: Argon2Options,
     #[command(flatten)]
     common: CommonOptions,
 }
 
-fn kibibytes(text: &str) -> std::result::Result<u32, &'static str> {
-    match bytes(text)? {
-        count if count % 1024 != 0 => Err("expected whole KiB, such as 512KiB or 256MiB"),
-        count => Ok(u32::try_from(count / 1024).unwrap_or(u32::MAX)),
+fn argon2_only_for_passphrases(option: clap::Arg) -> clap::Arg {
+    match option.get_id().as_str().starts_with("argon2") {
+        true => option.conflicts_with_all(["key_file", "wrap_with"]),
+        false => option,
     }
 }
 
 impl Args {
     pub fn run(self) -> Result {
-        let (common, memory, passes) = (&self.common, self.argon2_memory, self.argon2_passes);
-        Secret::passphrase("any").and_then(|secret| secret.with_cost(memory, passes)).map_err(|_| {
-            Failure::usage("the limits are 32KiB to 1GiB for --argon2-memory, and 1 to 16 for --argon2-passes")
-        })?;
+        let (common, costs) = (&self.common, self.argon2.costs()?);
         let keyring = self.secret.keyring(!self.decrypt, common)?;
-        let pairs = self.files.pairs(!self.decrypt)?;
-        batch::run(&pairs, keyring, |input, output, keyring| match self.decrypt {
-            true => decrypt::one(input, output, keyring, common, Some(0..u64::MAX)),
-            false => self.one(input, output, keyring),
+        batch::run(self.files.plan(!self.decrypt)?, keyring, |files, keyring| match self.decrypt {
+            true => decrypt::one(files, keyring, common, &self.decryption, Some(0..u64::MAX)),
+            false => self.one(files, keyring, costs),
         })
     }
 
-    fn one(
-        &self,
-        input: Option<&Path>,
-        output: Option<&Path>,
-        keyring: &mut Keyring<'_>,
-    ) -> Result {
-        let (common, reading) = (&self.common, OpenInputs::open(input, self.secret.given())?);
-        let (target, input) = (reading.target(output, Content::Ciphertext, common)?, reading.input);
+    fn one(&self, files: &Files, keyring: &mut Keyring<'_>, costs: (u32, u32)) -> Result {
+        let (common, output) = (&self.common, files.output.as_deref());
+        let (reading, producer) = match &self.from_command {
+            Some(command) => {
+                let (input, producer) = PendingProducer::new(command)?;
+                (OpenInputs::of(input, self.secret.given())?, Some(producer))
+            }
+            None => (OpenInputs::open(files.input.as_deref(), self.secret.given())?, None),
+        };
+        let target = reading
+            .target(output, Content::Ciphertext, common)?
+            .with_attributes(files.attributes()?);
+        let mut input = reading.input;
         let label = match (&self.files.output_dir, output) {
             (Some(_), _) => "these files",
             (_, Some(_)) => target.name(),
             _ => &input.name,
         };
-        if keyring.will_prompt() {
+        if keyring.will_prompt() && producer.is_none() {
             input.watch.wait_for_writer();
         }
-        let fetched = keyring.for_encrypting(label, (self.argon2_memory, self.argon2_passes))?;
+        let fetched = keyring.for_encrypting(label, costs)?;
+        if let Some(producer) = producer {
+            input.source = producer.start(input.source)?;
+        }
         let job =
             stream::encrypt(input.source, &fetched.secret()).about("cannot set up the key")?;
 

@@ -1,6 +1,7 @@
 //! One module for each command.
 
 pub mod algebra;
+mod argon2_options;
 pub mod backends;
 pub mod bench;
 pub mod completions;

@@ -18,6 +18,12 @@ pub struct Args {
     /// The files or devices to read [default: standard input]
     #[arg(value_name = "IN")]
     inputs: Vec<PathBuf>,
+    /// Check every file in each input folder
+    #[arg(short, long, requires = "inputs")]
+    recursive: bool,
+    /// Accept zeros after the verified end, as tar adds them on a tape or in a FIFO
+    #[arg(long)]
+    zero_padding: bool,
     #[command(flatten)]
     secret: KeyOrPassphrase,
     #[command(flatten)]
@@ -26,15 +32,10 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let mut pairs: Vec<_> =
-            self.inputs.iter().map(|input| (Some(input.clone()), None)).collect();
-        pairs.resize(pairs.len().max(1), (None, None));
-        batch::run(&pairs, self.secret.keyring(false, &self.common)?, |input, _, keyring| {
-            let (input, job) = decrypt::job(
-                OpenInputs::open(input, self.secret.given())?.input,
-                keyring,
-                0..u64::MAX,
-            )?;
+        let keyring = self.secret.keyring(false, &self.common)?;
+        batch::run(batch::plan_in_place(&self.inputs, self.recursive), keyring, |files, keyring| {
+            let input = OpenInputs::open(files.input.as_deref(), self.secret.given())?.input;
+            let (input, job) = decrypt::job(input, keyring, 0..u64::MAX, self.zero_padding)?;
             job::run(job, &input, None, &self.common)?;
             self.common.note(format!("{input}: verified"));
             Ok(())

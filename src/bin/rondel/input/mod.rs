@@ -1,6 +1,7 @@
 //! The input of a command.
 
 pub mod foreign;
+mod producer;
 mod watch;
 
 use std::fs::File;
@@ -14,6 +15,7 @@ use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::platform::{self, FileInfo, Kind};
 
+pub use producer::PendingProducer;
 pub use watch::InputWatch;
 
 pub struct Input {
@@ -28,9 +30,8 @@ pub struct Input {
 pub fn open(path: Option<&Path>) -> Result<(String, File)> {
     let name = named(path).map_or("standard input".into(), name_of);
     if named(path).is_some_and(Path::is_dir) {
-        return Err(
-            Failure::file(name, "is a directory").hint("pack it first: tar c DIR | rondel ...")
-        );
+        return Err(Failure::file(name, "is a directory")
+            .hint("pack it first, as with `tar c DIR`, or use -r where the command has it"));
     }
     let file =
         named(path).map_or_else(platform::standard_input, platform::open_input).about(&name)?;
@@ -40,6 +41,11 @@ pub fn open(path: Option<&Path>) -> Result<(String, File)> {
 impl Input {
     pub fn open(path: Option<&Path>) -> Result<Self> {
         let (name, file) = open(path)?;
+        Self::of(name, file, path)
+    }
+
+    /// An input that is open already, and has this `path` if it has one.
+    pub fn of(name: String, file: File, path: Option<&Path>) -> Result<Self> {
         let facts = FileInfo::of(&file).about(&name)?;
         let watch = InputWatch::new(&name, &file, facts.kind).about(&name)?;
         let mut source = platform::source(&file, named(path)).about(&name)?;

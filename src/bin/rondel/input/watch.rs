@@ -46,9 +46,14 @@ impl InputWatch {
         self.kind == Kind::File && rondel::storage::is_locked(&self.file)
     }
 
+    /// Whether the input is a file that has been written to since it was opened.
+    pub fn has_changed(&self) -> bool {
+        self.kind == Kind::File && stamp(&self.file) != self.opened
+    }
+
     /// Warns, after a successful job, if the input was empty or changed while it was read.
     pub fn warn(&self, common: &CommonOptions) {
-        if self.kind == Kind::File && stamp(&self.file) != self.opened {
+        if self.has_changed() {
             common.note(format!(
                 "warning: {self} changed while it was being read, so the output may match no version of it"
             ));

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf, is_separator};
 use rondel::storage::Destination;
 
 use super::sealed::Pending;
-use super::writer::{Content, Output, binary_to_terminal};
+use super::writer::{Attributes, Content, Output, binary_to_terminal};
 use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::platform::{self, FileInfo, Kind, Readers, StagedFile, folder_of};
@@ -22,6 +22,9 @@ pub struct Target {
     /// For a file: its path, with the folder in canonical form.
     path: Option<PathBuf>,
     sync: bool,
+    /// Whether runs of zeros in a new file become holes.
+    holes: bool,
+    attributes: Option<Attributes>,
 }
 
 enum Sink {
@@ -36,6 +39,7 @@ enum Sink {
 impl Target {
     pub fn check(path: Option<&Path>, content: Content, force: bool, sync: bool) -> Result<Self> {
         let name = named(path).map_or("standard output".into(), name_of);
+        let holes = content == Content::DiskImage;
         let inherited = match named(path) {
             Some(path) => links_from(path).find_map(|link| platform::descriptor(&link)),
             None => Some(platform::standard_output()),
@@ -51,6 +55,8 @@ impl Target {
                 existing,
                 path: None,
                 sync,
+                holes,
+                attributes: None,
             });
         }
         let path = path.expect("standard output is inherited");
@@ -77,12 +83,22 @@ impl Target {
                 .map(|(folder, name)| folder.join(name)),
             _ => None,
         };
-        Ok(Self { name, place, content, existing, path, sync })
+        Ok(Self { name, place, content, existing, path, sync, holes, attributes: None })
     }
 
     /// Makes the output be synced even without `--sync`.
     pub fn synced(self) -> Self {
         Self { sync: true, ..self }
+    }
+
+    /// Sets whether runs of zeros in a new file become holes.
+    pub fn with_holes(self, holes: bool) -> Self {
+        Self { holes, ..self }
+    }
+
+    /// Makes a new file take over these attributes of another file.
+    pub fn with_attributes(self, attributes: Option<Attributes>) -> Self {
+        Self { attributes, ..self }
     }
 
     pub fn name(&self) -> &str {
@@ -184,7 +200,7 @@ impl Target {
             Sink::File(_) => return self.stage(None)?.open(len),
             Sink::StagedFile(staged, file) => (file, Some(staged), None),
         };
-        let Self { name, content, sync, .. } = self;
+        let Self { name, content, sync, holes, attributes, .. } = self;
         refuse_terminal(&name, &file, content)?;
         if disk
             && let (Some(len), Some(room)) =
@@ -196,13 +212,13 @@ impl Target {
             return Err(Failure::file(name, cause));
         }
         platform::prepare_output(&file).about(&name)?;
-        let holes = staged.is_some() && content == Content::DiskImage;
+        let holes = staged.is_some() && holes;
         if let (true, false, Some(len)) = (staged.is_some(), holes, len) {
             platform::reserve(&file, len).about(&name)?;
         }
         let (terminal, holds_data) = (file.is_terminal(), staged.is_some() || holds_data);
         let destination = Destination::new(file).to_be_synced(sync).with_holes(holes);
-        Ok(Output { name, terminal, holds_data, destination, staged, sync, disk })
+        Ok(Output { name, terminal, holds_data, destination, staged, sync, disk, attributes })
     }
 }
 

@@ -1,5 +1,6 @@
 //! Writing to an open output, and finishing it.
 
+use std::fs::Metadata;
 use std::io::{self, ErrorKind, Write};
 
 use rondel::pipeline::Job;
@@ -25,6 +26,13 @@ pub enum Content {
     Header,
 }
 
+/// What a new file takes over from the file that it was made from.
+pub struct Attributes {
+    /// The modification time is always taken over.
+    pub original: Metadata,
+    pub executable_bit: bool,
+}
+
 /// An open output. Unless [`finish`](Self::finish) succeeds, a file never gets its name.
 pub struct Output {
     pub name: String,
@@ -35,6 +43,7 @@ pub struct Output {
     pub(super) destination: Destination,
     pub(super) staged: Option<Pending>,
     pub(super) sync: bool,
+    pub(super) attributes: Option<Attributes>,
 }
 
 pub(super) fn binary_to_terminal(name: &str) -> Failure {
@@ -67,6 +76,14 @@ impl Output {
     pub(super) fn seal(mut self) -> Result<Sealed> {
         self.destination.finish().map_err(|error| self.explain(error))?;
         let file = self.destination.into_inner();
+        if let (Some(pending), Some(Attributes { original, executable_bit })) =
+            (&mut self.staged, &self.attributes)
+        {
+            original.modified().and_then(|time| file.set_modified(time)).about(&self.name)?;
+            if *executable_bit {
+                pending.staged.keep_executable_bit(&file, original);
+            }
+        }
         let closed = match &self.staged {
             Some(pending) => pending.staged.seal(file, self.sync),
             None if self.sync => platform::sync(&file).and_then(|()| platform::close(file)),

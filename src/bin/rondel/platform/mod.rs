@@ -2,6 +2,7 @@
 
 mod cleanup;
 mod cpu;
+mod producer;
 mod temporary;
 mod types;
 #[cfg(unix)]
@@ -10,6 +11,7 @@ mod unix;
 mod windows;
 
 pub use cpu::cpu_name;
+pub use producer::Producer;
 pub use temporary::rename;
 pub use types::{Kind, Readers, folder_of};
 #[cfg(unix)]

@@ -61,6 +61,11 @@ impl Access {
         Ok(Self { mode, acl })
     }
 
+    /// Lets whoever may read the file also run it, or else lets nobody run it.
+    pub fn set_executable(&mut self, executable: bool) {
+        self.mode = self.mode & !0o111 | if executable { self.mode >> 2 & 0o111 } else { 0 };
+    }
+
     /// FAT has no permissions, and refuses. After any refusal the file stays as private as it is.
     pub fn grant(&self, file: &File) {
         #[cfg(target_os = "linux")]

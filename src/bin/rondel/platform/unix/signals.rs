@@ -154,6 +154,7 @@ fn die(signal: i32) -> ! {
     // In the background, setting the terminal would otherwise stop us.
     _ = SigSet::from(Signal::SIGTTOU).thread_block();
     _ = silence.take().map(Silence::end);
+    crate::platform::producer::stop(signal);
     _ = emulate_default_handler(signal);
     std::process::exit(128 + signal)
 }

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 use super::facts::FileInfo;
@@ -86,6 +86,19 @@ impl StagedFile {
                 (!as_created).then(|| Access::plan(&file, readers, replaced, input)).transpose()?;
             Ok((Self { access, name }, file))
         }))
+    }
+
+    /// Makes the file executable if the `original` is.
+    pub fn keep_executable_bit(&mut self, file: &File, original: &fs::Metadata) {
+        let executable = original.mode() & 0o100 != 0;
+        match (&mut self.access, file.metadata()) {
+            (Some(access), _) => access.set_executable(executable),
+            // The folder's default ACL has given the file its permissions already.
+            (None, Ok(own)) if executable => {
+                _ = file.set_permissions(fs::Permissions::from_mode(own.mode() | 0o100))
+            }
+            (None, _) => {}
+        }
     }
 
     /// Gives the file its permissions, and closes it.

@@ -54,3 +54,8 @@ pub fn close(file: File) -> io::Result<()> {
     drop(file);
     Ok(())
 }
+
+/// Creates a folder, which gets the ACL of its parent.
+pub fn create_folder(path: &Path, _original: &std::fs::Metadata) -> io::Result<()> {
+    std::fs::create_dir(path)
+}

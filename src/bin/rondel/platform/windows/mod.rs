@@ -8,10 +8,12 @@ mod staging;
 mod streams;
 mod terminal;
 
-pub use children::{pipe_as_file, spawn};
+pub use children::{isolate, pipe_as_file, signal_child, spawn};
 pub use facts::FileInfo;
-pub use files::{close, disk_room, is_in_memory, open_input, open_special, reserve, source, sync};
-pub use signals::{HeldSignals, Interruptions};
+pub use files::{
+    close, create_folder, disk_room, is_in_memory, open_input, open_special, reserve, source, sync,
+};
+pub use signals::{HeldSignals, Interruptions, watch as watch_signals};
 pub use staging::{StagedFile, sync_name};
 pub use streams::{
     Stream, descriptor, is_closed_pipe, prepare_output, standard_input, standard_output,

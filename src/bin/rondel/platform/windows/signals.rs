@@ -61,5 +61,6 @@ fn interrupted() {
 fn die() -> ! {
     let (_held, mut temporaries) = (HeldSignals::signals(), temporaries());
     temporaries.fill_with(|| None);
+    crate::platform::producer::stop(0);
     std::process::exit(STATUS_CONTROL_C_EXIT as i32);
 }

@@ -73,6 +73,9 @@ impl StagedFile {
         }))
     }
 
+    /// Windows has no executable bit.
+    pub fn keep_executable_bit(&mut self, _: &File, _original: &std::fs::Metadata) {}
+
     /// Closes the file.
     pub fn seal(&self, file: File, durable: bool) -> io::Result<()> {
         if durable {

@@ -1,0 +1,87 @@
+//! Several inputs in one command.
+
+mod plan;
+mod tree;
+
+use std::fs;
+use std::path::PathBuf;
+
+pub use plan::{Batch, plan_in_place};
+
+use crate::console;
+use crate::failure::{About, Failure, Result, name_of};
+use crate::output::Attributes;
+use crate::secrets::Keyring;
+
+/// An input and its output. `None` is a standard stream.
+#[derive(Default)]
+pub struct Files {
+    pub input: Option<PathBuf>,
+    pub output: Option<PathBuf>,
+    /// For a file that `-r` found: how many parts at the end of the output's path belong to the tree.
+    tree_depth: Option<usize>,
+}
+
+impl Files {
+    /// What the output takes over from the input. Only files in a tree keep anything.
+    pub fn attributes(&self) -> Result<Option<Attributes>> {
+        let Some(input) = self.input.as_ref().filter(|_| self.tree_depth.is_some()) else {
+            return Ok(None);
+        };
+        Ok(Some(Attributes {
+            original: fs::metadata(input).about(name_of(input))?,
+            executable_bit: true,
+        }))
+    }
+}
+
+/// One thing that a batch does.
+pub enum Step {
+    Process(Files),
+    CreateFolder(Files),
+    /// Something in a tree is left out, with this warning.
+    Skip(String),
+    Fail(Failure),
+}
+
+/// Takes each step, and calls `work` for each file. A file that fails is reported and the others
+/// continue, unless the secret itself could not be read.
+pub fn run(
+    steps: Vec<Step>,
+    mut keyring: Keyring<'_>,
+    mut work: impl FnMut(&Files, &mut Keyring<'_>) -> Result,
+) -> Result {
+    let (is_single, mut succeeded, mut failures) = (steps.len() == 1, 0, Vec::new());
+    for step in steps {
+        let (outcome, input) = match step {
+            Step::Process(files) => {
+                let outcome = tree::check_output(&files).and_then(|()| work(&files, &mut keyring));
+                succeeded += usize::from(outcome.is_ok());
+                (outcome, Some(name_of(files.input.as_deref().unwrap_or("-".as_ref()))))
+            }
+            Step::CreateFolder(files) => (tree::create_folder(&files), None),
+            Step::Fail(failure) => (Err(failure), None),
+            // A backup that leaves something out must say so, even with --quiet.
+            Step::Skip(warning) => {
+                console::note(warning);
+                continue;
+            }
+        };
+        let Err(failure) = outcome else { continue };
+        if is_single || keyring.is_lacking {
+            return Err(failures.iter().fold(failure, Failure::at_least));
+        }
+        match (input, failure.to_string()) {
+            (Some(name), text) if !text.starts_with(&format!("{name}: ")) => {
+                console::note(format_args!("{name}: {text}"))
+            }
+            (_, text) => console::note(text),
+        }
+        failures.push(failure);
+    }
+    let summary = Failure::file(
+        format!("{} of {} inputs", failures.len(), failures.len() + succeeded),
+        "failed",
+    );
+    if failures.is_empty() { Ok(()) } else { Err(failures.iter().fold(summary, Failure::at_least)) }
+}

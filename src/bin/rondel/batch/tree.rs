@@ -1,0 +1,92 @@
+//! The folders of `-r`: their steps, and the checks that keep their outputs inside `--output-dir`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use rondel::storage::{TreeEntry, list_tree};
+
+use super::{Files, Step};
+use crate::failure::{About, Failure, Result, name_of};
+use crate::platform;
+
+/// The steps for everything in the folder `root`. `step_for` makes those for files and folders, from
+/// the path below `root`, the full path, and whether that is a folder.
+pub fn plan(root: &Path, step_for: impl Fn(&Path, PathBuf, bool) -> Option<Step>) -> Vec<Step> {
+    let step = |(relative, entry): (PathBuf, TreeEntry)| {
+        let path = root.join(&relative);
+        let skip = |what| {
+            Some(Step::Skip(format!("warning: {}: skipped, because it is {what}", name_of(&path))))
+        };
+        match entry {
+            TreeEntry::Folder => step_for(&relative, path, true),
+            TreeEntry::File => step_for(&relative, path, false),
+            TreeEntry::Unreadable(error) => Some(Step::Fail(Failure::io(name_of(&path), error))),
+            TreeEntry::Link => skip("a symbolic link"),
+            _ => skip("a special file"),
+        }
+    };
+    list_tree(root).into_iter().filter_map(step).collect()
+}
+
+/// The steps that recreate the folder `root` inside `output_dir`. `rename` gives the path of a file's
+/// output, from the file's full path and the path that it would have unchanged.
+pub fn plan_copy(
+    root: &Path,
+    output_dir: &Path,
+    rename: impl Fn(&Path, &Path) -> Result<PathBuf>,
+) -> Result<Vec<Step>> {
+    let real = |path: &Path| fs::canonicalize(path).about(name_of(path));
+    let (real_root, real_output) = (real(root)?, real(output_dir)?);
+    let name = root.file_name().or(real_root.file_name());
+    let name = name.ok_or_else(|| {
+        Failure::usage(format!("{} has no name to give its output", name_of(root)))
+    })?;
+    if real_output.starts_with(&real_root) {
+        return Err(Failure::file(
+            name_of(output_dir),
+            format!("is inside {}, so its files would become inputs", name_of(root)),
+        )
+        .hint("choose an --output-dir outside that folder"));
+    }
+    Ok(plan(root, |relative, input, is_folder| {
+        let inside: PathBuf = Path::new(name).join(relative).components().collect();
+        let (tree_depth, output) = (Some(inside.components().count()), output_dir.join(inside));
+        Some(match if is_folder { Ok(output) } else { rename(&input, &output) } {
+            Ok(output) if is_folder => {
+                Step::CreateFolder(Files { input: Some(input), output: Some(output), tree_depth })
+            }
+            Ok(output) => {
+                Step::Process(Files { input: Some(input), output: Some(output), tree_depth })
+            }
+            Err(failure) => Step::Fail(failure),
+        })
+    }))
+}
+
+/// Refuses an output in a tree if a symbolic link or a special file on its path would lead elsewhere.
+pub fn check_output(files: &Files) -> Result {
+    let (Some(output), Some(depth)) = (&files.output, files.tree_depth) else { return Ok(()) };
+    let leads_elsewhere = |path: &&Path| {
+        path.symlink_metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
+    };
+    match output.ancestors().take(depth).find(leads_elsewhere) {
+        Some(path) => Err(Failure::file(
+            name_of(path),
+            "is a symbolic link or a special file, and -r never writes through one",
+        )),
+        None => Ok(()),
+    }
+}
+
+pub fn create_folder(files: &Files) -> Result {
+    check_output(files)?;
+    let (Some(input), Some(output)) = (&files.input, &files.output) else { return Ok(()) };
+    if output.is_dir() {
+        return Ok(());
+    }
+    let original = fs::metadata(input).about(name_of(input))?;
+    // Syncing a file's name later on does not cover the names of the folders above it.
+    platform::create_folder(output, &original)
+        .about(name_of(output))
+        .inspect(|()| _ = platform::sync_name(output))
+}

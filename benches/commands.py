@@ -46,7 +46,16 @@ RACES = {
         "age": f"{UNAGE} aged >/dev/null",
     },
     "encrypt, file to file": {"rondel": f"{ENCRYPT} plain -o out", "cp": "cp --reflink=never plain out"},
-    "decrypt, file to file": {"rondel": f"{DECRYPT} sealed -o out", "cp": "cp --reflink=never sealed out"},
+    "decrypt, file to file": {
+        "rondel": f"{DECRYPT} sealed -o out",
+        "rondel --no-sparse": f"{DECRYPT} sealed -o out --no-sparse",
+        "cp": "cp --reflink=never sealed out",
+    },
+    # Both replace a file, and so both sync.
+    "rekey, file to file": {
+        "rondel": '"$RONDEL" rekey -q --key-file key --new-key-file new.key out',
+        "rondel encrypt -f": f"{ENCRYPT} plain -o out -f",
+    },
     "encrypt, pipe to pipe": {
         "rondel": piped(ENCRYPT, "plain"),
         "openssl": piped(OPENSSL, "plain"),
@@ -114,6 +123,7 @@ CHILL = "sync; for name in big big.enc; do dd if=$name iflag=nocache count=0 sta
 WARM = "cp plain out && rm out; "
 # These write into an image that exists, which is made before the clock starts.
 PREPARATIONS = {
+    **{("rekey, file to file", name): "cp sealed out && sync out" for name in ("rondel", "rondel encrypt -f")},
     ("luks encrypt, file to file", "qemu-img"): "head -c 2M luks1 >out && truncate -r luks1 out",
     ("luks encrypt, file to file", "cryptsetup"): "rm -f h && cp plain out",
     **{("cold xts, loop devices", name): "fallocate -l 4G out" for name in ("rondel", "dd")},
@@ -192,7 +202,7 @@ def main(rondel: str, folder: str, only: str = "") -> None:
     os.environ["RONDEL"] = os.path.abspath(rondel)
     with tempfile.TemporaryDirectory(dir=os.path.abspath(folder)) as scratch:
         os.chdir(scratch)
-        shell('"$RONDEL" keygen -o key')
+        shell('"$RONDEL" keygen -o key; "$RONDEL" keygen -o new.key')
         print("| Job | Command | Wall, s | CPU, s | Memory, MiB | Cached, MiB | rondel's speed over its |")
         print("|---|---|--:|--:|--:|--:|--:|")
         for races, suite in (RACES, race_cached), (COLD_RACES, race_cold), (IN_PLACE_RACES, race_in_place):

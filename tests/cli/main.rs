@@ -25,9 +25,11 @@ mod output;
 mod place;
 #[cfg(target_os = "linux")]
 mod prompt;
+mod rekey;
 mod salvage;
 #[cfg(target_os = "linux")]
 mod terminal;
+mod trees;
 mod windows;
 mod wrapped;
 mod xts;

@@ -21,7 +21,7 @@ use clap::{Parser, Subcommand};
 
 use commands::{
     algebra, backends, bench, completions, ctr, decrypt, encrypt, inspect, keygen, luks, man,
-    selftest, verify, xts,
+    rekey, selftest, verify, xts,
 };
 
 /// Fast AES for files, pipes and disks
@@ -47,6 +47,7 @@ enum Command {
     Encrypt(encrypt::Args),
     Decrypt(decrypt::Args),
     Verify(verify::Args),
+    Rekey(rekey::Args),
     Inspect(inspect::Args),
     Luks(Box<luks::Args>),
     Ctr(ctr::Args),
@@ -65,6 +66,7 @@ fn main() -> ExitCode {
         Command::Encrypt(args) => args.run(),
         Command::Decrypt(args) => args.run(),
         Command::Verify(args) => args.run(),
+        Command::Rekey(args) => args.run(),
         Command::Inspect(args) => args.run(),
         Command::Man(args) => args.run::<Rondel>(),
         Command::Luks(args) => args.run(),

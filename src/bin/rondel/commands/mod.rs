@@ -13,6 +13,7 @@ pub mod keygen;
 pub mod luks;
 pub mod man;
 mod opening;
+pub mod rekey;
 mod salvage;
 pub mod selftest;
 pub mod verify;

@@ -86,6 +86,16 @@ impl Target {
         Ok(Self { name, place, content, existing, path, sync, holes, attributes: None })
     }
 
+    /// A synced file that will replace the regular file at `path`.
+    pub fn replacing(path: &Path, content: Content) -> Result<Self> {
+        match Self::check(Some(path), content, true, true)? {
+            target @ Self { place: Sink::File(_), .. } => target.stage(None),
+            Self { name, .. } => {
+                Err(Failure::file(name, "only a regular file can be replaced safely"))
+            }
+        }
+    }
+
     /// Makes the output be synced even without `--sync`.
     pub fn synced(self) -> Self {
         Self { sync: true, ..self }

@@ -7,6 +7,7 @@ mod luks;
 mod other_slots;
 mod passphrase_file;
 mod prompt;
+mod rekey;
 mod stream;
 mod wrapping;
 
@@ -14,4 +15,5 @@ pub use given::SecretSource;
 pub use key::KeyFile;
 pub use luks::{LuksSecret, NewSecret};
 pub use other_slots::OtherSlots;
+pub use rekey::OldAndNewSecret;
 pub use stream::{KeyOrPassphrase, Keyring};

@@ -22,23 +22,23 @@ use crate::external_command::ExternalCommand;
 use crate::failure::{About, Failure, Result, cause_of};
 use crate::input::Input;
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 #[command(
     next_help_heading = "Key or passphrase (without one of these options, you are prompted for a passphrase)"
 )]
 pub struct KeyOrPassphrase {
     /// The file with a 128- or 256-bit key, as hex text or raw bytes; - is standard input
     #[arg(short, long, value_name = "FILE", group = "secret")]
-    key_file: Option<PathBuf>,
+    pub(super) key_file: Option<PathBuf>,
     /// Read the key file in this format, instead of detecting the format
     #[arg(long, value_name = "FORMAT", value_parser = one_of(&FORMATS), requires = "key_file", conflicts_with_all = ["passphrase_file", "passphrase_env", "wrap_with", "unwrap_with"])]
-    key_format: Option<Format>,
+    pub(super) key_format: Option<Format>,
     /// The file whose first line is the passphrase; - is standard input
     #[arg(long, value_name = "FILE", group = "secret")]
-    passphrase_file: Option<PathBuf>,
+    pub(super) passphrase_file: Option<PathBuf>,
     /// The environment variable that holds the passphrase
     #[arg(long, value_name = "NAME", group = "secret")]
-    passphrase_env: Option<OsString>,
+    pub(super) passphrase_env: Option<OsString>,
     /// When encrypting: pipe a new random key through this command, and store its output in the file
     #[arg(long, value_name = "COMMAND", value_parser = ExternalCommand::parse, conflicts_with = "secret")]
     pub wrap_with: Option<ExternalCommand>,
@@ -47,7 +47,10 @@ pub struct KeyOrPassphrase {
     pub unwrap_with: Option<ExternalCommand>,
     /// Bind the file to this text; it is not stored, and decryption needs the same text
     #[arg(long, value_name = "TEXT")]
-    context: Option<String>,
+    pub(super) context: Option<String>,
+    /// Whether this is the new secret of `rekey`, whose options start with `--new-`.
+    #[arg(skip)]
+    pub(super) is_new: bool,
 }
 
 /// The secret of a command, which is read or asked for once, however many files there are.
@@ -79,13 +82,18 @@ enum SecretMaterial {
 
 const NOT_UTF8: &str = "what was typed is not UTF-8, so the terminal's encoding is another one";
 const OPTIONS: &str = "--key-file, --passphrase-file or --passphrase-env";
+const NEW_OPTIONS: &str = "--new-key-file, --new-passphrase-file or --new-passphrase-env";
 
 impl KeyOrPassphrase {
     /// The option that names the secret, if one does.
     pub fn given(&self) -> Option<SecretSource<'_>> {
-        SecretSource::of("--key-file", SourceKind::KeyFile, &self.key_file)
-            .or(SecretSource::of("--passphrase-file", SourceKind::FirstLine, &self.passphrase_file))
-            .or(SecretSource::of("--passphrase-env", SourceKind::Variable, &self.passphrase_env))
+        let [key_file, file, variable] = match self.is_new {
+            false => ["--key-file", "--passphrase-file", "--passphrase-env"],
+            true => ["--new-key-file", "--new-passphrase-file", "--new-passphrase-env"],
+        };
+        SecretSource::of(key_file, SourceKind::KeyFile, &self.key_file)
+            .or(SecretSource::of(file, SourceKind::FirstLine, &self.passphrase_file))
+            .or(SecretSource::of(variable, SourceKind::Variable, &self.passphrase_env))
     }
 
     pub fn will_prompt(&self) -> bool {
@@ -175,7 +183,10 @@ impl<'a> Keyring<'a> {
     }
 
     fn new_secret(&mut self, label: &str) -> Result<SecretMaterial> {
-        let purpose = Purpose::New("encrypt", label);
+        let (purpose, options) = match self.options.is_new {
+            false => (Purpose::New("encrypt", label), OPTIONS),
+            true => (Purpose::New("use from now on for", label), NEW_OPTIONS),
+        };
         let material = match self.read_once(purpose)? {
             Some(material) => material,
             None => {
@@ -184,7 +195,7 @@ impl<'a> Keyring<'a> {
                     Err(_) => Err(Failure::file(TERMINAL, NOT_UTF8)
                         .hint("set the terminal to UTF-8, or use --passphrase-file")),
                 };
-                let typed = Prompt::open(OPTIONS)?.passphrase(purpose, check)?.line();
+                let typed = Prompt::open(options)?.passphrase(purpose, check)?.line();
                 self.given.insert(passphrase(TERMINAL, &String::from_utf8_lossy(&typed))?).clone()
             }
         };
@@ -194,6 +205,37 @@ impl<'a> Keyring<'a> {
             );
         }
         Ok(material)
+    }
+
+    /// Whether the secret for new files opens the header `start` of an existing one.
+    pub fn opens(&mut self, start: &[u8], label: &str) -> Result<bool> {
+        let material =
+            match (Prefix::parse(start), &self.options.wrap_with, &self.options.unwrap_with) {
+                (Ok(Prefix::Wrapped { .. }), Some(_), Some(program)) => {
+                    match wrapping::unwrap(program, start) {
+                        Ok(key) => SecretMaterial::File(key.into()),
+                        Err(_) => return Ok(false),
+                    }
+                }
+                (Err(_), ..) | (_, Some(_), _) => return Ok(false),
+                (Ok(prefix), None, _) => {
+                    self.is_lacking = true;
+                    let material = self.new_secret(label)?;
+                    self.is_lacking = false;
+                    let header =
+                        &start[..start.len().min(prefix.header_len() - Prefix::None.header_len())];
+                    match (prefix, &material, self.stretched.get(header)) {
+                        (Prefix::Passphrase { .. }, SecretMaterial::Passphrase(_), Some(key)) => {
+                            SecretMaterial::File(Arc::clone(key))
+                        }
+                        (Prefix::Passphrase { .. }, SecretMaterial::Passphrase(_), None) => {
+                            self.stretch(&self.fetched(material).secret(), header).about(label)?
+                        }
+                        _ => material,
+                    }
+                }
+            };
+        Ok(Decryptor::new(start, &self.fetched(material).secret()).is_ok())
     }
 
     /// The secret for `input`, whose header is only peeked at. The inner error means that the header is not

@@ -45,6 +45,11 @@ impl FileInfo {
         rondel::storage::overlap(&self.metadata, &other.metadata)
     }
 
+    /// Whether the file has other hard links.
+    pub fn has_other_names(&self) -> bool {
+        self.metadata.nlink() > 1
+    }
+
     pub fn is_same_as(&self, other: &Self) -> bool {
         let (a, b) = (&self.metadata, &other.metadata);
         let same_device =

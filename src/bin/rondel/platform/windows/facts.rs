@@ -49,6 +49,11 @@ impl FileInfo {
         self.is_same_as(other)
     }
 
+    /// Hard links are not counted on Windows.
+    pub fn has_other_names(&self) -> bool {
+        false
+    }
+
     pub fn is_same_as(&self, other: &Self) -> bool {
         self.identity.is_some() && self.identity == other.identity
     }

@@ -1,0 +1,149 @@
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use rondel::stream::{self, Decryptor, Prefix};
+
+use super::argon2_options::Argon2Options;
+use super::opening;
+use crate::arguments::{CommonOptions, named};
+use crate::batch;
+use crate::failure::{About, Failure, Result, name_of};
+use crate::input::Input;
+use crate::job;
+use crate::output::{Attributes, Content, Target};
+use crate::platform::{FileInfo, Kind};
+use crate::secrets::{Keyring, OldAndNewSecret};
+
+/// Change the key or the passphrase of encrypted files, without writing any plaintext
+#[derive(clap::Args)]
+#[command(after_help = "\
+A file is replaced only after all of it has been verified and the new file has been synced. A file that
+already opens with the new secret is left alone, so an interrupted run can simply be repeated.
+
+Example:
+  rondel rekey --key-file old.key --new-key-file new.key *.enc")]
+pub struct Args {
+    /// The encrypted files, or with -r the folders
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// Change every file in each folder
+    #[arg(short, long)]
+    recursive: bool,
+    #[command(flatten)]
+    secrets: OldAndNewSecret,
+    #[command(flatten)]
+    argon2: Argon2Options,
+    #[command(flatten)]
+    common: CommonOptions,
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        let (common, (old, new)) = (&self.common, self.secrets.into_old_and_new());
+        let (old_keyring, new_keyring) = (old.keyring(false, common)?, new.keyring(true, common)?);
+        new.given().map_or(Ok(()), |new| new.refuse_shared_stream(old.given()))?;
+        let steps = batch::plan_in_place(&self.files, self.recursive);
+        let label = (self.files.len() > 1 || self.recursive).then_some("these files");
+        let mut rekeying =
+            Rekeying { new: new_keyring, costs: self.argon2.costs()?, label, common };
+        batch::run(steps, old_keyring, |files, old| {
+            let path = named(files.input.as_deref()).ok_or_else(|| {
+                Failure::usage("rekey replaces files, so it cannot read standard input")
+            })?;
+            let outcome = rekeying.one(path, old);
+            old.is_lacking |= rekeying.new.is_lacking;
+            outcome
+        })
+    }
+}
+
+struct Rekeying<'a> {
+    new: Keyring<'a>,
+    costs: (u32, u32),
+    /// What the prompt for the new passphrase calls the files, if there are several.
+    label: Option<&'static str>,
+    common: &'a CommonOptions,
+}
+
+impl Rekeying<'_> {
+    fn one(&mut self, path: &Path, old: &mut Keyring<'_>) -> Result {
+        let (name, common) = (name_of(path), self.common);
+        let file = FileInfo::at(path).about(&name)?;
+        match file.kind {
+            Kind::File => {}
+            Kind::Folder => return Err(Failure::file(name, "is a directory").hint("use -r")),
+            _ => return Err(Failure::file(name, "only a regular file can be replaced safely")),
+        }
+        // Windows cannot tell whether a file may be replaced once it is open, so this comes first.
+        let target = Target::replacing(path, Content::Ciphertext);
+        let original = fs::metadata(path).about(&name)?;
+        let mut input = Input::open(Some(path))?;
+        let prefix = Prefix::parse(&input.peek(Prefix::None.header_len())?).unwrap_or(Prefix::None);
+        let (start, label) = (input.peek(prefix.header_len())?, self.label.unwrap_or(&name));
+
+        let mut old_fits = false;
+        let opened = opening::open(input, old, |source, old| -> io::Result<_> {
+            Decryptor::new(&start[..], old)?;
+            old_fits = true;
+            if self.new.opens(&start, label)? {
+                return Ok(None);
+            }
+            let new = self.new.for_encrypting(label, self.costs)?;
+            stream::rekey(source, old, &new.secret()).map(Some)
+        });
+        let (watch, job) = match opened {
+            Ok((watch, Some(job))) => (watch, job),
+            Err(failure) if old_fits || old.is_lacking => return Err(failure),
+            Err(failure) if !self.new.opens(&start, label)? => {
+                return self.unless_newly_wrapped(failure, prefix, old, &name);
+            }
+            _ => {
+                common.note(format!("{name}: already has the new secret"));
+                return Ok(());
+            }
+        };
+
+        let target = target?.with_attributes(Some(Attributes { original, executable_bit: false }));
+        let mut output = target.open(job.output_len())?;
+        job::run(job, &watch, Some(&mut output), common)?;
+        if watch.has_changed() || !FileInfo::at(path).about(&name)?.is_same_as(&file) {
+            return Err(Failure::file(
+                name,
+                "another program has changed it meanwhile, so it was not replaced",
+            ));
+        }
+        drop(watch);
+        output.finish()?;
+        if file.has_other_names() {
+            common.note(format!("warning: {name}: its other hard links still have the old secret"));
+        }
+        common.note(format!("{name}: rekeyed"));
+        Ok(())
+    }
+
+    /// Decides about a file that neither secret is known to open. Without `--new-unwrap-with`, a file
+    /// that an earlier run has given a wrapped key can be recognised only by the kind of its header.
+    fn unless_newly_wrapped(
+        &self,
+        failure: Failure,
+        prefix: Prefix,
+        old: &Keyring<'_>,
+        name: &str,
+    ) -> Result {
+        let new = self.new.options();
+        if !matches!(prefix, Prefix::Wrapped { .. })
+            || new.wrap_with.is_none()
+            || new.unwrap_with.is_some()
+        {
+            return Err(failure);
+        }
+        if old.options().unwrap_with.is_some() {
+            return Err(
+                failure.hint("if it may have the new secret already, add --new-unwrap-with")
+            );
+        }
+        self.common.note(format!("warning: {name}: left alone, because it already has a wrapped key; --new-unwrap-with would check that key"));
+        Ok(())
+    }
+}

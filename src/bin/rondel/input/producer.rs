@@ -29,7 +29,7 @@ impl<'a> PendingProducer<'a> {
     pub fn start(self, output: Source<'static>) -> Result<Source<'static>> {
         let (program, mut command) = (self.command.clone(), self.command.command());
         command.stdout(self.pipe);
-        let producer = Producer::start(command).map_err(|error| {
+        let mut producer = Producer::start(command).map_err(|error| {
             program.explain(Failure::io(format!("cannot run {}", program.name()), error))
         })?;
         Ok(Source::confirmed(output, move || match producer.wait()? {

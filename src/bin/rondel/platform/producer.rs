@@ -20,7 +20,9 @@ fn running() -> MutexGuard<'static, Option<Child>> {
 }
 
 /// Dropping this value ends the program, unless it has succeeded.
-pub struct Producer(());
+pub struct Producer {
+    has_succeeded: bool,
+}
 
 impl Producer {
     pub fn start(mut command: Command) -> io::Result<Self> {
@@ -28,12 +30,12 @@ impl Producer {
         isolate(&mut command);
         let mut running = running();
         *running = Some(spawn(&mut command)?);
-        Ok(Self(()))
+        Ok(Self { has_succeeded: false })
     }
 
     /// Waits for the program to exit. Returns its status if it failed.
-    pub fn wait(&self) -> io::Result<Option<ExitStatus>> {
-        loop {
+    pub fn wait(&mut self) -> io::Result<Option<ExitStatus>> {
+        while !self.has_succeeded {
             let status = running().as_mut().map(Child::try_wait).transpose()?;
             // A program may exit with 0 after a signal, although its output is incomplete. So if a
             // signal has arrived, this process ends here.
@@ -41,12 +43,11 @@ impl Producer {
             match status {
                 Some(None) => sleep(POLL_PERIOD),
                 Some(Some(status)) if !status.success() => return Ok(Some(status)),
-                _ => {
-                    *running() = None;
-                    return Ok(None);
-                }
+                Some(Some(_)) => (*running(), self.has_succeeded) = (None, true),
+                None => return Err(io::Error::other("the command was ended by a signal")),
             }
         }
+        Ok(None)
     }
 }
 

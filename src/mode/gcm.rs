@@ -56,14 +56,15 @@ impl Gcm {
     /// [`Error::KeyLength`] unless the key has 16, 24 or 32 bytes.
     #[inline]
     pub fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
-        Ok(Self::expand(AesKey::new(key)?, backend))
+        Self::expand(AesKey::new(key)?, backend)
     }
 
-    /// This function cannot fail, which lets the engine write the keys directly into the result.
-    fn expand(key: AesKey<'_>, backend: Backend) -> Self {
+    /// This function cannot fail, which lets the engine write the keys directly into the result. It
+    /// still builds the `Ok` itself, because moving the keys into one later could leave a copy behind.
+    fn expand(key: AesKey<'_>, backend: Backend) -> Result<Self, Error> {
         set_up!({
             let schedule = Schedule { backend, keys: backend.expand(key) };
-            Self(Wiped::new(Keys { schedule, hash_key: HashKey::new(), tag_len: 16 }))
+            Ok(Self(Wiped::new(Keys { schedule, hash_key: HashKey::new(), tag_len: 16 })))
         })
     }
 

@@ -16,7 +16,7 @@ use std::io::{self, ErrorKind, Read};
 use std::mem;
 use std::ops::{Range, RangeInclusive};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread::{self, Scope};
+use std::thread;
 use std::vec::Vec;
 
 use super::sink::Sink;
@@ -24,6 +24,7 @@ use super::transform::{Stretch, Transform};
 use crate::storage::direct::{BLOCK, Stagger};
 use crate::storage::positioned::span_buffer;
 use crate::support::buffer::{Buffer, HUGE_PAGE};
+use crate::support::threads::join;
 
 /// The size of a stretch. It fits a 1 MiB L2 cache, together with the kernel's side of the copy.
 const STRETCH: usize = 256 << 10;
@@ -107,7 +108,7 @@ pub(super) fn run(
         }),
         outlet_changed: Condvar::new(),
     };
-    thread::scope(|scope| pipeline.work(scope, threads - 1));
+    pipeline.work(threads - 1);
     let outlet = pipeline.outlet.into_inner().unwrap_or_else(PoisonError::into_inner);
     (outlet.totals, outlet.outcome.expect("the last stretch is written before its worker returns"))
 }
@@ -177,8 +178,23 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Pipeline<'_, '_, '_> {
-    /// Each worker starts the next once it has seen that there is more input.
-    fn work<'s>(&'s self, scope: &'s Scope<'s, '_>, mut helpers: usize) {
+    /// Runs one worker, which starts the first of its `helpers` once it has seen that there is more
+    /// input. That helper starts the next in the same way.
+    fn work(&self, mut helpers: usize) {
+        thread::scope(|scope| {
+            let mut helper = None;
+            self.process_stretches(&mut || {
+                if let Some(further) = mem::take(&mut helpers).checked_sub(1) {
+                    // If the system has no thread to give, those that run will do the work.
+                    let work = move || self.work(further);
+                    helper = thread::Builder::new().spawn_scoped(scope, work).ok();
+                }
+            });
+            helper.map(join);
+        });
+    }
+
+    fn process_stretches(&self, on_more_input: &mut dyn FnMut()) {
         let _guard = EndOnPanic(self);
         let margin = self.margin;
         // A worker gets its buffer before its ticket, so the stretch that must be written next never waits
@@ -189,9 +205,8 @@ impl Pipeline<'_, '_, '_> {
                 return;
             };
             let last = *ended.as_ref().unwrap_or(&true);
-            if !last && let Some(further) = mem::take(&mut helpers).checked_sub(1) {
-                // If the system has no thread to give, those that run will do the work.
-                _ = thread::Builder::new().spawn_scoped(scope, move || self.work(scope, further));
+            if !last {
+                on_more_input();
             }
             let input = margin + span.start..margin + span.end;
             let start = match self.in_place {

@@ -11,3 +11,5 @@ pub(crate) mod retry;
 pub(crate) mod seek;
 #[cfg(feature = "std")]
 pub(crate) mod text;
+#[cfg(feature = "parallel")]
+pub(crate) mod threads;

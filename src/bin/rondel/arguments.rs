@@ -11,6 +11,7 @@ use rondel::keyfile::Key;
 use rondel::storage::Cache;
 
 use crate::console;
+use crate::thread_pool::with_pool;
 
 const CACHES: [(&str, Cache); 3] =
     [("auto", Cache::Auto), ("use", Cache::Use), ("bypass", Cache::Bypass)];
@@ -75,23 +76,15 @@ impl CommonOptions {
 
     /// Runs a key derivation in a thread pool, so that its lanes run in parallel if threads can be started.
     pub fn deriving<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads);
-        // The threads are joined, since a process that exits while they start or end can crash under Wine.
-        let mut threads = Vec::new();
-        let started = pool(self.threads().min(16))
-            .spawn_handler(|thread| {
-                std::thread::Builder::new()
-                    .spawn(|| thread.run())
-                    .map(|handle| threads.push(handle))
-            })
-            .build();
-        let outcome = match started.or_else(|_| pool(1).use_current_thread().build()) {
+        let alone = || rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build();
+        with_pool(self.threads().min(16), |pool| match pool {
             Ok(pool) => pool.install(work),
-            // The calling thread already belongs to an earlier pool.
-            Err(_) => work(),
-        };
-        threads.into_iter().for_each(|thread| _ = thread.join());
-        outcome
+            Err(_) => match alone() {
+                Ok(pool) => pool.install(work),
+                // The calling thread already belongs to an earlier pool.
+                Err(_) => work(),
+            },
+        })
     }
 }
 

@@ -14,6 +14,7 @@ mod output;
 mod platform;
 mod progress;
 mod secrets;
+mod thread_pool;
 
 use std::process::ExitCode;
 

@@ -25,6 +25,7 @@ use crate::luks::unfinished::state::{JobState, len};
 use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
 use crate::storage::interface::reads;
 use crate::support::buffer::Buffer;
+use crate::support::threads::join;
 
 /// How far a conversion has got.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -150,7 +151,7 @@ impl<'a> Conversion<'a> {
             ZonePreparer { unlocked_job, disk: &*disk, resilience: &areas.resilience, threads };
         thread::scope(|scope| {
             let ((ready, prepared), (freed, free)) = (channel(), channel());
-            thread::Builder::new().spawn_scoped(scope, move || {
+            let preparing = thread::Builder::new().spawn_scoped(scope, move || {
                 for (state, buffer) in states.zip(buffers.into_iter().chain(free)) {
                     let zone = preparer.prepare(state, buffer);
                     let has_failed = zone.is_err();
@@ -159,7 +160,10 @@ impl<'a> Conversion<'a> {
                     }
                 }
             })?;
-            self.locked.write_zones(unlocked_job, state, &areas, (prepared, freed), report)
+            let outcome =
+                self.locked.write_zones(unlocked_job, state, &areas, (prepared, freed), report);
+            join(preparing);
+            outcome
         })
     }
 }

@@ -17,6 +17,7 @@ use crate::storage::Storage;
 use crate::storage::direct::Stagger;
 use crate::storage::interface::reads;
 use crate::support::buffer::Buffer;
+use crate::support::threads::join;
 
 /// One zone is being written, the next one is ready, and a third is being prepared.
 const BUFFERS: usize = 3;
@@ -116,9 +117,6 @@ impl ZonePreparer<'_> {
             let helpers: Vec<_> = (0..helpers)
                 .flat_map(|_| thread::Builder::new().spawn_scoped(scope, work))
                 .collect();
-            let join = |helper: thread::ScopedJoinHandle<'_, _>| {
-                helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-            };
             let outcomes = [work()].into_iter().chain(helpers.into_iter().map(join));
             let first_error =
                 outcomes.filter_map(Result::err).min_by_key(|(position, _)| *position);

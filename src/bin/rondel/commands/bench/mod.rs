@@ -4,11 +4,13 @@ mod report;
 use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
 
+use rayon::ThreadPool;
 use rondel::Backend;
 
 use crate::arguments::{bytes, threads_or_cores};
 use crate::failure::{About, Failure, Result};
 use crate::progress::Spinner;
+use crate::thread_pool::with_pool;
 use cell::{Cell, Memory, Mode, Workload};
 
 /// Measure this machine's speed, by backend, mode, size and threads
@@ -68,12 +70,16 @@ impl Args {
         let Some(largest) = jobs.iter().map(|job| job.size).max() else {
             return Err(Failure::usage("XTS takes 16 bytes to 16MiB, or any multiple of 4096"));
         };
-        let pool = jobs
-            .iter()
-            .any(|job| job.threads > 1)
-            .then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build());
-        let pool =
-            pool.transpose().map_err(|error| Failure::file("cannot start threads", error))?;
+        if jobs.iter().all(|job| job.threads == 1) {
+            return self.measure(jobs, largest, None);
+        }
+        with_pool(threads, |pool| {
+            let pool = pool.map_err(|error| Failure::file("cannot start threads", error))?;
+            self.measure(jobs, largest, Some(pool))
+        })
+    }
+
+    fn measure(&self, jobs: Vec<Workload>, largest: usize, pool: Option<&ThreadPool>) -> Result {
         let mut memory = Memory::new(largest);
         let cells: std::result::Result<Vec<_>, _> =
             jobs.into_iter().map(|job| Cell::new(job, &mut memory)).collect();
@@ -84,7 +90,7 @@ impl Args {
             // The two key sizes are neighbours, and each goes first in every other round.
             for index in (0..cells.len()).map(|index| index ^ (round % 2)) {
                 let cell = &mut cells[index];
-                match pool.as_ref().filter(|_| cell.job.threads > 1) {
+                match pool.filter(|_| cell.job.threads > 1) {
                     Some(pool) => pool.install(|| cell.take_turn(&mut memory)),
                     None => cell.take_turn(&mut memory),
                 }

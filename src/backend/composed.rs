@@ -116,7 +116,7 @@ pub(super) fn gcm<E: Engine>(
         return short_gcm::<E>(keys, powers, pass, buf);
     }
     let absorb =
-        |hash, data: &[u8]| if data.is_empty() { hash } else { E::hash(powers, hash, data) };
+        |hash, data: &[u8]| if data.is_empty() { hash } else { E::ghash(powers, hash, data) };
     let mut hash = absorb(pass.hash(), pass.aad);
     if pass.direction == Direction::Decrypt {
         hash = absorb(hash, buf.input());
@@ -162,5 +162,5 @@ fn short_gcm<E: Engine>(
     }
     let lengths = pass.lengths(len).expect("the pass is the whole message");
     text[end..][..16].copy_from_slice(&lengths.to_be_bytes());
-    E::hash(powers, 0, &text[..end + 16]) ^ u128::from_be_bytes(stream[0])
+    E::ghash(powers, 0, &text[..end + 16]) ^ u128::from_be_bytes(stream[0])
 }

@@ -40,7 +40,7 @@ impl Backend {
         #[cfg(feature = "wide")]
         fn wide_ctr(keys: &super::WideKeys, first: &super::WideBlock, buf: Buf<'_>);
         fn powers(seed: HashSeed<'_>, blocks: usize, powers: &mut Powers);
-        fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128;
+        fn ghash(powers: &Powers, hash: u128, data: &[u8]) -> u128;
         fn gcm(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128;
         fn gcm_cached(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, table: &mut CounterTable, buf: Buf<'_>) -> u128;
     }

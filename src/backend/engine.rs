@@ -1,6 +1,7 @@
 //! The trait that every backend implements.
 
 use super::buf::Buf;
+use super::byte_order::{BigEndian, ByteOrder};
 use super::counter::{Counter, CounterTable};
 use super::keys::{AesKey, Block, RoundKeys};
 use super::powers::Powers;
@@ -80,9 +81,13 @@ pub(super) trait Engine: Sized {
         composed::first_power::<Self>(seed, powers);
     }
 
-    /// GHASH of `data`, padded with zeros to whole blocks, on top of `hash`.
-    fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
-        ghash::absorb(powers.get(1), hash, data)
+    /// GHASH or POLYVAL of `data`, padded with zeros to whole blocks, on top of `hash`.
+    fn hash<O: ByteOrder>(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
+        ghash::absorb::<O>(powers.get(1), hash, data)
+    }
+
+    fn ghash(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
+        Self::hash::<BigEndian>(powers, hash, data)
     }
 
     /// Returns the hash so far or, when the pass finishes the message, the tag.

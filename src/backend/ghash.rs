@@ -3,7 +3,10 @@
 //! Read as big-endian integers, GHASH's blocks are polynomials with their bits reversed. Their
 //! product is then a Montgomery product, a·b·x⁻¹²⁸, modulo the reversed polynomial
 //! x¹²⁸ + x¹²⁷ + x¹²⁶ + x¹²¹ + 1, provided that H is multiplied by x once beforehand (RFC 8452,
-//! appendix A). The hardware kernels use the same form.
+//! appendix A). The hardware kernels use the same form. POLYVAL is that same product on
+//! little-endian integers, with H as it is.
+
+use super::byte_order::ByteOrder;
 
 /// x¹²⁷ + x¹²⁶ + x¹²¹, shifted down by 64.
 pub(super) const MODULUS: u64 = 0xc2 << 56;
@@ -17,11 +20,11 @@ pub(super) fn prepare(h: u128) -> u128 {
 }
 
 /// Hashes `data`, padded with zeros to whole blocks, on top of `hash`.
-pub(super) fn absorb(h: u128, mut hash: u128, data: &[u8]) -> u128 {
+pub(super) fn absorb<O: ByteOrder>(h: u128, mut hash: u128, data: &[u8]) -> u128 {
     for piece in data.chunks(16) {
         let mut block = [0; 16];
         block[..piece.len()].copy_from_slice(piece);
-        hash = multiply(hash ^ u128::from_be_bytes(block), h);
+        hash = multiply(hash ^ O::integer(block), h);
     }
     hash
 }

@@ -39,6 +39,7 @@ pub(crate) use set_up;
 
 mod bitsliced;
 mod buf;
+mod byte_order;
 mod catalog;
 #[cfg(all(test, unix))]
 mod checks;

@@ -108,7 +108,7 @@ impl GcmKeys<'_> {
 
     /// Hashes `data`, padded to whole blocks, on top of `hash`.
     pub(super) fn absorb(&self, hash: u128, data: &[u8]) -> u128 {
-        self.schedule.backend.hash(self.powers(data.len(), 0, &mut Powers::new()), hash, data)
+        self.schedule.backend.ghash(self.powers(data.len(), 0, &mut Powers::new()), hash, data)
     }
 
     /// Encrypts or decrypts one of a run of messages whose nonces mostly differ in their last byte

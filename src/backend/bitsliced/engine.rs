@@ -7,6 +7,7 @@ use super::cipher::{SlicedCipher, add};
 use super::counters::SharedSboxes;
 use super::sbox;
 use super::word::{Word, slice, unslice};
+use crate::backend::byte_order::ByteOrder;
 use crate::backend::composed::{self, first_power};
 use crate::backend::counter::{CounterCache, TwoRounds};
 use crate::backend::tweak::MaskSequence;
@@ -32,8 +33,8 @@ pub(in crate::backend) trait Target: 'static {
 
     fn extend_powers(_blocks: usize, _: &mut Powers) {}
 
-    fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
-        ghash::absorb(powers.get(1), hash, data)
+    fn hash<O: ByteOrder>(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
+        ghash::absorb::<O>(powers.get(1), hash, data)
     }
 }
 
@@ -178,8 +179,8 @@ impl<T: Target> Engine for Bitsliced<T> {
         T::extend_powers(blocks, powers);
     }
 
-    fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
-        T::hash(powers, hash, data)
+    fn hash<O: ByteOrder>(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
+        T::hash::<O>(powers, hash, data)
     }
 }
 

@@ -3,6 +3,7 @@
 //! A run of n blocks is multiplied by Hⁿ, …, H¹, summed, and reduced once. Karatsuba makes three
 //! sums of 64-bit products of that, which is what [`Vector::sum_of_products`] computes.
 
+use crate::backend::byte_order::ByteOrder;
 use crate::backend::ghash::{multiply, reduce};
 use crate::backend::powers::Powers;
 use crate::backend::simd::Vector;
@@ -25,7 +26,11 @@ fn split<V: Vector>(parts: &mut [[V; RUN / 2]; 3], at: usize, a: V, b: V) {
 
 /// Hashes `data`, padded with zeros to whole blocks, on top of `hash`. It leaves powers on the stack.
 #[inline(always)]
-pub(super) fn absorb<V: Vector>(key: &Powers, mut hash: u128, mut data: &[u8]) -> u128 {
+pub(super) fn absorb<V: Vector, O: ByteOrder>(
+    key: &Powers,
+    mut hash: u128,
+    mut data: &[u8],
+) -> u128 {
     let (mut text, mut powers, mut powers_for) =
         ([[V::zero(); RUN / 2]; 3], [[V::zero(); RUN / 2]; 3], 0);
     while !data.is_empty() {
@@ -35,9 +40,8 @@ pub(super) fn absorb<V: Vector>(key: &Powers, mut hash: u128, mut data: &[u8]) -
         let mut carried = V::widen(V::Lane::splat_integer(hash));
         for pair in 0..pairs {
             let at = 2 * pair * V::BYTES;
-            let second =
-                V::load_up_to(run.get(at + V::BYTES..).unwrap_or_default()).reverse_bytes();
-            split(&mut text, pair, V::load_up_to(&run[at..]).reverse_bytes() ^ carried, second);
+            let second = O::convert(V::load_up_to(run.get(at + V::BYTES..).unwrap_or_default()));
+            split(&mut text, pair, O::convert(V::load_up_to(&run[at..])) ^ carried, second);
             carried = V::zero();
             if powers_for != blocks {
                 // The entries after H¹ meet blocks of zeros.

@@ -4,6 +4,7 @@
 use super::engine::{Target, run};
 use super::word::{Bits, Word};
 use super::{ghash, permute};
+use crate::backend::byte_order::ByteOrder;
 use crate::backend::simd::{Isa, Vector, from_memory};
 use crate::backend::{Block, Buf, Direction, Powers, RoundKeys, Wiped};
 
@@ -40,10 +41,10 @@ impl<I: Isa> Target for I {
         ghash::extend_powers(blocks, powers);
     }
 
-    fn hash(powers: &Powers, mut hash: u128, data: &[u8]) -> u128 {
+    fn hash<O: ByteOrder>(powers: &Powers, mut hash: u128, data: &[u8]) -> u128 {
         run::<I>(
             #[inline(always)]
-            || hash = ghash::absorb::<I::Vector>(powers, hash, data),
+            || hash = ghash::absorb::<I::Vector, O>(powers, hash, data),
         );
         hash
     }

@@ -3,6 +3,7 @@
 use super::groups::{BATCH, batch_blocks, batch_bytes};
 use super::rounds::AesRounds;
 use crate::backend::Scratch;
+use crate::backend::byte_order::{BigEndian, ByteOrder};
 use crate::backend::counter::{Counter, CounterCache, CounterTable, TwoRounds};
 use crate::backend::simd::{Vector, opaque};
 
@@ -13,7 +14,7 @@ pub(super) trait Counters<V> {
 
 /// The state after round 2 for `N` vectors from the block, as an integer, in each lane of `counters`.
 #[cfg_attr(optimised, inline(always))]
-pub(super) fn two_rounds<V: Vector, const N: usize>(
+pub(super) fn two_rounds<V: Vector, O: ByteOrder, const N: usize>(
     cipher: &AesRounds<'_, V, false>,
     mut counters: V,
 ) -> [V; N] {
@@ -24,7 +25,7 @@ pub(super) fn two_rounds<V: Vector, const N: usize>(
         *vector = counters;
     }
     for vector in &mut state {
-        *vector = cipher.start(vector.reverse_bytes());
+        *vector = cipher.start(O::convert(*vector));
     }
     cipher.round(1, &mut state);
     cipher.round(2, &mut state);
@@ -169,7 +170,10 @@ impl<V: Vector> Counters<V> for Packed<'_, V> {
         core::hint::cold_path();
         self.skip(BATCH);
         self.renew(cipher, V::splat_integer(self.next.block).reverse_bytes());
-        two_rounds(cipher, V::splat_integer(first).add_32(V::from_lanes(|lane| lane)))
+        two_rounds::<V, BigEndian, _>(
+            cipher,
+            V::splat_integer(first).add_32(V::from_lanes(|lane| lane)),
+        )
     }
 }
 
@@ -198,7 +202,7 @@ pub(super) fn cached<'a, V: Vector>(
 impl<V: Vector> TwoRounds<V, 1> for AesRounds<'_, V, false> {
     #[inline(always)]
     fn offset(&self, block: u128) -> [V; 1] {
-        two_rounds(self, V::splat_integer(block))
+        two_rounds::<V, BigEndian, _>(self, V::splat_integer(block))
     }
 
     #[inline(always)]

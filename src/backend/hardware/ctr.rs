@@ -1,38 +1,50 @@
 //! The CTR kernel.
 
+use core::marker::PhantomData;
+
 use super::counters::{Counters, Packed, cached, two_rounds};
 use super::groups::{BATCH, Group, Kernel, batch_blocks, batch_bytes};
 use super::rounds::AesRounds;
+use crate::backend::byte_order::{BigEndian, ByteOrder};
 use crate::backend::simd::Vector;
 use crate::backend::{Buf, Counter, CounterTable, RoundKeys, Wiped};
 
-/// For short runs, where every round is computed.
-struct Keystream<'a, V> {
+/// Computes every round of every block. That suits short runs, and counters that are secret.
+pub(super) struct Keystream<'a, V, O> {
     cipher: AesRounds<'a, V, false>,
     /// The next counter blocks, as integers, so that 32-bit addition steps them.
     counters: V,
+    order: PhantomData<O>,
 }
 
-impl<'a, V: Vector> Keystream<'a, V> {
+impl<'a, V: Vector, O: ByteOrder> Keystream<'a, V, O> {
     /// `first` has the first counter block, as an integer, in every lane.
     #[inline(always)]
-    fn new(keys: &'a RoundKeys, first: V) -> Self {
-        Self { cipher: AesRounds::new(keys), counters: first.add_32(V::from_lanes(|lane| lane)) }
+    pub fn new(keys: &'a RoundKeys, first: V) -> Self {
+        let counters = first.add_32(V::from_lanes(|lane| lane));
+        Self { cipher: AesRounds::new(keys), counters, order: PhantomData }
+    }
+
+    /// The state after round 2 for the next `N` vectors.
+    #[inline(always)]
+    pub fn begin<const N: usize>(&mut self, cipher: &AesRounds<'_, V, false>) -> [V; N] {
+        let state = two_rounds::<V, O, N>(cipher, self.counters);
+        self.counters = self.counters.add_32(V::from_lanes(|_| (N * V::LANES) as u128));
+        state
     }
 
     /// The next `N` vectors of keystream, XOR `data`.
     #[cfg_attr(optimised, inline(always))]
     fn apply<const N: usize>(&mut self, data: [V; N]) -> [V; N] {
         let cipher = self.cipher.reload_keys();
-        let mut state = two_rounds(&cipher, self.counters);
-        self.counters = self.counters.add_32(V::from_lanes(|_| (N * V::LANES) as u128));
+        let mut state = self.begin(&cipher);
         cipher.rounds::<3, N>(&mut state);
         cipher.finish_all(&mut state, data);
         state
     }
 }
 
-impl<V: Vector> Kernel<V> for Keystream<'_, V> {
+impl<V: Vector, O: ByteOrder> Kernel<V> for Keystream<'_, V, O> {
     const ANY_LENGTH: bool = true;
 
     #[cfg_attr(optimised, inline(always))]
@@ -76,7 +88,7 @@ pub(super) fn after_batches<V: Vector>(first: Counter, len: usize) -> Counter {
 
 #[inline(always)]
 pub(super) fn plain<V: Vector>(keys: &RoundKeys, first: u128, buf: Buf<'_>) {
-    Keystream::<V>::new(keys, V::splat_integer(first)).run(buf);
+    Keystream::<V, BigEndian>::new(keys, V::splat_integer(first)).run(buf);
 }
 
 #[inline(always)]

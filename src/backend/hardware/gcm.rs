@@ -8,26 +8,27 @@ use super::ctr::finish_batch;
 use super::ghash::{Ghash, blocks_in};
 use super::groups::{BATCH, Group, Kernel, batch_bytes, last_vector};
 use super::rounds::AesRounds;
+use crate::backend::byte_order::{BigEndian, ByteOrder};
 use crate::backend::simd::{Vector, opaque_slice};
 use crate::backend::{Buf, Counter, CounterTable, GcmPass, Powers, RoundKeys, Wiped};
 
 #[inline(always)]
-fn cipher<V: Vector>(keys: &RoundKeys) -> AesRounds<'_, V, false> {
+pub(super) fn cipher<V: Vector>(keys: &RoundKeys) -> AesRounds<'_, V, false> {
     // Arm's loop has no registers to spare for keys.
     if V::KEY_FIRST { AesRounds::new(keys) } else { AesRounds::held(keys) }
 }
 
-/// Transforms and hashes whole batches, at least one. Encryption returns the last, which it leaves
-/// unhashed.
+/// Transforms whole batches, at least one, and hashes their input or their output. When it hashes the
+/// output, it returns the last batch, which it leaves unhashed.
 #[cfg_attr(optimised, inline(always))]
-fn batches<'a, V: Vector, const DECRYPT: bool>(
+pub(super) fn batches<'a, V: Vector, const HASH_INPUT: bool>(
     cipher: AesRounds<'_, V, false>,
     counters: &mut impl Counters<V>,
-    ghash: &mut Ghash<'_, V>,
+    ghash: &mut Ghash<'_, V, impl ByteOrder>,
     mut buf: Buf<'a>,
 ) -> &'a [u8] {
     let mut unhashed: &[u8] = &[];
-    if !DECRYPT {
+    if !HASH_INPUT {
         let (mut batch, mut state) = (buf.take(batch_bytes::<V>()), counters.next_batch(&cipher));
         cipher.rounds::<3, BATCH>(&mut state);
         finish_batch(&cipher, state, &mut batch);
@@ -37,35 +38,36 @@ fn batches<'a, V: Vector, const DECRYPT: bool>(
         let (cipher, mut batch) = (cipher.reload_keys(), buf.take(batch_bytes::<V>()));
         let mut state = counters.next_batch(&cipher);
         // Loaded twice, since there are no registers to keep it in.
-        let ciphertext =
-            opaque_slice(&(if DECRYPT { batch.input() } else { unhashed })[..batch_bytes::<V>()]);
-        let later = if DECRYPT { buf.len() } else { buf.len() + batch_bytes::<V>() };
-        rounds_and_hash(&cipher, &mut state, ghash, ciphertext, later);
+        let text = opaque_slice(
+            &(if HASH_INPUT { batch.input() } else { unhashed })[..batch_bytes::<V>()],
+        );
+        let later = if HASH_INPUT { buf.len() } else { buf.len() + batch_bytes::<V>() };
+        rounds_and_hash(&cipher, &mut state, ghash, text, later);
         finish_batch(&cipher, state, &mut batch);
         unhashed = &batch.into_output()[..batch_bytes::<V>()];
     }
     unhashed
 }
 
-/// Rounds 3 to the last but one on `state`, and a batch of `ciphertext` into the hash.
+/// Rounds 3 to the last but one on `state`, and a batch of `text` into the hash.
 #[cfg_attr(optimised, inline(always))]
 fn rounds_and_hash<V: Vector>(
     cipher: &AesRounds<'_, V, false>,
     state: &mut [V; BATCH],
-    ghash: &mut Ghash<'_, V>,
-    ciphertext: &[u8],
+    ghash: &mut Ghash<'_, V, impl ByteOrder>,
+    text: &[u8],
     later: usize,
 ) {
     let powers = ghash.begin_batch();
-    ghash.add_pair(powers, ciphertext, 0);
+    ghash.add_pair(powers, text, 0);
     cipher.pinned_round(3, state);
-    ghash.add_pair(powers, ciphertext, 1);
+    ghash.add_pair(powers, text, 1);
     cipher.pinned_round(4, state);
     cipher.pinned_round(5, state);
-    ghash.add_pair(powers, ciphertext, 2);
+    ghash.add_pair(powers, text, 2);
     cipher.pinned_round(6, state);
     cipher.pinned_round(7, state);
-    ghash.add_pair(powers, ciphertext, 3);
+    ghash.add_pair(powers, text, 3);
     cipher.pinned_round(8, state);
     ghash.end_part(later);
     cipher.rounds::<9, BATCH>(state);
@@ -112,8 +114,13 @@ pub(super) fn pass<V: Vector, const DECRYPT: bool>(
     };
     let first = j0.add_32(distance).reverse_bytes();
     let mut counters = Listed::new(&cipher, V::repeat(first), list);
-    let mut ghash =
-        Ghash::new(powers, hash, pass.aad, whole.len(), blocks_in(tail.len()) + closing);
+    let mut ghash = Ghash::<V, BigEndian>::new(
+        powers,
+        hash,
+        pass.aad,
+        whole.len(),
+        blocks_in(tail.len()) + closing,
+    );
     let mut unhashed = None;
     if !whole.is_empty() {
         unhashed = Some(batches::<V, DECRYPT>(cipher, &mut counters, &mut ghash, whole));
@@ -155,8 +162,10 @@ pub(super) fn from_table<V: Vector, const DECRYPT: bool>(
     table: &mut CounterTable,
     buf: Buf<'_>,
 ) -> u128 {
-    let (cipher, mut ghash) =
-        (cipher::<V>(keys), Ghash::new(powers, V::Lane::splat_integer(hash), &[], buf.len(), 0));
+    let (cipher, mut ghash) = (
+        cipher::<V>(keys),
+        Ghash::<V, BigEndian>::new(powers, V::Lane::splat_integer(hash), &[], buf.len(), 0),
+    );
     let mut secrets = Wiped::new(([V::zero(); 3], [V::zero()]));
     let mut counters = cached(&cipher, table, &mut secrets, first);
     let unhashed = batches::<V, DECRYPT>(cipher, &mut counters, &mut ghash, buf);

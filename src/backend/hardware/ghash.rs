@@ -3,7 +3,10 @@
 //! A run of n blocks is multiplied by Hⁿ, …, H¹, summed, and reduced once. Products take three
 //! multiplications by Karatsuba, since the multiplier is the scarce unit on Zen 4 and Zen 5.
 
+use core::marker::PhantomData;
+
 use super::groups::{batch_blocks, batch_bytes, last_vector};
+use crate::backend::byte_order::ByteOrder;
 use crate::backend::ghash::MODULUS;
 use crate::backend::powers::{Powers, Run};
 use crate::backend::simd::{Vector, opaque_slice};
@@ -81,7 +84,7 @@ fn twice<V: Vector>(entries: &[u8]) -> [&[u8]; 2] {
 ///
 /// Each run is as long as the powers allow, so that a packet is reduced once. Runs end only after the
 /// lead or a batch.
-pub(super) struct Ghash<'a, V> {
+pub(super) struct Ghash<'a, V, O> {
     powers: &'a Powers,
     run: Run<'a>,
     /// The blocks in the closing part.
@@ -89,9 +92,10 @@ pub(super) struct Ghash<'a, V> {
     /// The hash before this run, in the first lane, until it has been added to the first block.
     carried: V,
     sum: Products<V>,
+    order: PhantomData<O>,
 }
 
-impl<'a, V: Vector> Ghash<'a, V> {
+impl<'a, V: Vector, O: ByteOrder> Ghash<'a, V, O> {
     /// Hashes the `lead`, which is less than a batch and is padded with zeros to whole blocks. So many
     /// bytes in `batches` follow, and then so many `closing` blocks.
     #[inline(always)]
@@ -103,8 +107,14 @@ impl<'a, V: Vector> Ghash<'a, V> {
         closing: usize,
     ) -> Self {
         let carried = V::widen(hash);
-        let mut ghash =
-            Self { powers, run: powers.run(0), closing, carried, sum: Products::zero() };
+        let mut ghash = Self {
+            powers,
+            run: powers.run(0),
+            closing,
+            carried,
+            sum: Products::zero(),
+            order: PhantomData,
+        };
         ghash.begin(blocks_in(lead.len()), batches);
         if !lead.is_empty() {
             while !lead.is_empty() {
@@ -159,7 +169,7 @@ impl<'a, V: Vector> Ghash<'a, V> {
     fn add_with<const N: usize>(&mut self, powers: Entries<'_>, at: usize, mut blocks: [V; N]) {
         unroll!(i in [0 1] below N, {
             // Pinned, or the compiler merges this shuffle into the later ones, and doubles them.
-            blocks[i] = blocks[i].reverse_bytes().pin();
+            blocks[i] = O::convert(blocks[i]).pin();
         });
         blocks[0] = blocks[0] ^ core::mem::replace(&mut self.carried, V::zero());
         if const { N == 2 } {
@@ -240,17 +250,20 @@ impl<'a, V: Vector> Ghash<'a, V> {
     }
 }
 
-/// Hashes any length, padded with zeros to whole blocks, on top of `hash`.
+/// Hashes three parts on top of `hash`: a `lead` of less than a batch and a `text` of any length, each
+/// padded with zeros to whole blocks, and perhaps a `last` block.
 #[inline(always)]
-pub(super) fn absorb<V: Vector>(powers: &Powers, hash: u128, text: &[u8]) -> u128 {
+pub(super) fn absorb<V: Vector, O: ByteOrder>(
+    powers: &Powers,
+    hash: u128,
+    lead: &[u8],
+    text: &[u8],
+    last: Option<u128>,
+) -> u128 {
     let (mut batches, tail) = text.split_at(text.len() - text.len() % batch_bytes::<V>());
-    let mut ghash = Ghash::<V>::new(
-        powers,
-        V::Lane::splat_integer(hash),
-        &[],
-        batches.len(),
-        blocks_in(tail.len()),
-    );
+    let closing = blocks_in(tail.len()) + usize::from(last.is_some());
+    let mut ghash =
+        Ghash::<V, O>::new(powers, V::Lane::splat_integer(hash), lead, batches.len(), closing);
     while let Some((batch, later)) = batches.split_at_checked(batch_bytes::<V>()) {
         ghash.add_batch(batch, later.len());
         batches = later;
@@ -258,5 +271,5 @@ pub(super) fn absorb<V: Vector>(powers: &Powers, hash: u128, text: &[u8]) -> u12
     if !tail.is_empty() {
         ghash.add_tail(tail, V::load_up_to(last_vector::<V>(tail)));
     }
-    ghash.finish(None).first_lane()
+    ghash.finish(last).first_lane()
 }

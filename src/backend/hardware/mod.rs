@@ -21,6 +21,7 @@ mod xts;
 
 use core::marker::PhantomData;
 
+use super::byte_order::ByteOrder;
 use super::request::Direction::{Decrypt, Encrypt};
 use super::simd::{Isa, Vector};
 use super::{
@@ -164,7 +165,7 @@ impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
     ) -> u128 {
         let (len, mut hash, mut aad) = (buf.len(), pass.hash(), pass.aad);
         if aad.len() >= batch_bytes::<I::Vector>() {
-            (hash, aad) = (Self::hash(powers, hash, aad), &[]);
+            (hash, aad) = (Self::ghash(powers, hash, aad), &[]);
         }
         loop {
             let mut part = pass.after(hash, len - buf.len(), len);
@@ -278,8 +279,8 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
         enter!(powers::fill::<I::Vector>(seed, blocks, powers));
     }
 
-    fn hash(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
-        enter!(ghash::absorb::<I::Vector>(powers, hash, data))
+    fn hash<O: ByteOrder>(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
+        enter!(ghash::absorb::<I::Vector, O>(powers, hash, &[], data, None))
     }
 
     fn gcm(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, mut buf: Buf<'_>) -> u128 {
@@ -304,7 +305,7 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
         let hash = if pass.aad.is_empty() {
             pass.hash()
         } else {
-            Self::hash(powers, pass.hash(), pass.aad)
+            Self::ghash(powers, pass.hash(), pass.aad)
         };
         let mut whole = buf.take(len - len % batch_bytes::<I::Vector>());
         let hash = match pass.direction {

@@ -36,7 +36,16 @@ fn next_key<V: Vector, const LONG: bool>(r: usize, earlier: V, last: V) -> V {
 #[inline(always)]
 fn by_blocks<V: Vector, const LONG: bool>(key: &[u8]) -> RoundKeys {
     let mut expanded = RoundKeys::blank(key.len() / 4);
-    let (mut earlier, mut last) = (V::load(key), V::load(&key[key.len() - 16..]));
+    fill::<V, LONG>([V::load(key), V::load(&key[key.len() - 16..])], &mut expanded);
+    expanded
+}
+
+/// Writes the round keys of AES-128, or with `LONG` of AES-256, given the key's first and last blocks.
+#[inline(always)]
+pub(super) fn fill<V: Vector, const LONG: bool>(
+    [mut earlier, mut last]: [V; 2],
+    expanded: &mut RoundKeys,
+) {
     earlier.store(&mut expanded.keys[0]);
     last.store(&mut expanded.keys[1]);
     unroll!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12] below if LONG { 13 } else { 10 }, {
@@ -47,7 +56,6 @@ fn by_blocks<V: Vector, const LONG: bool>(key: &[u8]) -> RoundKeys {
     });
     // The last turn's values are not needed.
     _ = (earlier, last);
-    expanded
 }
 
 #[inline(always)]

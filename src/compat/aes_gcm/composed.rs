@@ -22,7 +22,7 @@ fn absorb(
         cipher.encrypt_block(&mut h);
         backend.powers(HashSeed::Given(&h.0), blocks, powers);
     });
-    backend.hash(powers, hash, data)
+    backend.ghash(powers, hash, data)
 }
 
 /// GHASH of the associated data and the ciphertext, and then of their lengths.

@@ -83,7 +83,7 @@ pub(super) trait Engine: Sized {
 
     /// GHASH or POLYVAL of `data`, padded with zeros to whole blocks, on top of `hash`.
     fn hash<O: ByteOrder>(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
-        ghash::absorb::<O>(powers.get(1), hash, data)
+        ghash::absorb::<O>(powers, hash, data)
     }
 
     fn ghash(powers: &Powers, hash: u128, data: &[u8]) -> u128 {

@@ -7,6 +7,8 @@
 //! little-endian integers, with H as it is.
 
 use super::byte_order::ByteOrder;
+use super::powers::Powers;
+use super::wipe::with_stack_wiped;
 
 /// x¹²⁷ + x¹²⁶ + x¹²¹, shifted down by 64.
 pub(super) const MODULUS: u64 = 0xc2 << 56;
@@ -20,13 +22,18 @@ pub(super) fn prepare(h: u128) -> u128 {
 }
 
 /// Hashes `data`, padded with zeros to whole blocks, on top of `hash`.
-pub(super) fn absorb<O: ByteOrder>(h: u128, mut hash: u128, data: &[u8]) -> u128 {
-    for piece in data.chunks(16) {
-        let mut block = [0; 16];
-        block[..piece.len()].copy_from_slice(piece);
-        hash = multiply(hash ^ O::integer(block), h);
-    }
-    hash
+pub(super) fn absorb<O: ByteOrder>(powers: &Powers, mut hash: u128, data: &[u8]) -> u128 {
+    /// The stack that a multiplication takes, with a margin. It spills parts of H there.
+    const SPILLS: usize = 512;
+    with_stack_wiped::<SPILLS, _>(|| {
+        let h = powers.get(1);
+        for piece in data.chunks(16) {
+            let mut block = [0; 16];
+            block[..piece.len()].copy_from_slice(piece);
+            hash = multiply(hash ^ O::integer(block), h);
+        }
+        hash
+    })
 }
 
 pub(super) fn multiply(a: u128, b: u128) -> u128 {

@@ -247,7 +247,7 @@ pub(crate) fn without_copies<T>(set_up: impl FnOnce() -> T) -> T {
 /// also covers functions that are not inlined, such as those of other crates. The result is not
 /// covered if the caller moves it.
 #[inline(always)]
-fn with_stack_wiped<const BYTES: usize, T>(work: impl FnOnce() -> T) -> T {
+pub(super) fn with_stack_wiped<const BYTES: usize, T>(work: impl FnOnce() -> T) -> T {
     #[inline(never)]
     fn below<T>(work: impl FnOnce() -> T) -> T {
         work()

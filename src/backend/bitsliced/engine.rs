@@ -34,7 +34,7 @@ pub(in crate::backend) trait Target: 'static {
     fn extend_powers(_blocks: usize, _: &mut Powers) {}
 
     fn hash<O: ByteOrder>(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
-        ghash::absorb::<O>(powers.get(1), hash, data)
+        ghash::absorb::<O>(powers, hash, data)
     }
 }
 

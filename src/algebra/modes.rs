@@ -1,4 +1,4 @@
-//! CTR, XTS, GCM and CBC as their standards write them, a block at a time over the ring reference.
+//! CTR, XTS, GCM, GCM-SIV and CBC as their standards write them, a block at a time over the ring reference.
 //!
 //! They share nothing with the engine, which makes them an oracle for it, or for any other AES.
 //!
@@ -92,4 +92,39 @@ pub fn gcm_encrypt(aes: &Reference, nonce: &[u8], aad: &[u8], data: &mut [u8]) -
     let counters = (1..).map(|n| j0 >> 32 << 32 | u128::from((j0 as u32).wrapping_add(n)));
     xor(data, counters.flat_map(|counter| encrypt(counter).to_be_bytes()));
     (ghash(aad, data) ^ encrypt(j0)).to_be_bytes()
+}
+
+/// POLYVAL's product a·b·x⁻¹²⁸, modulo x¹²⁸ + x¹²⁷ + x¹²⁶ + x¹²¹ + 1, where bit n is xⁿ (RFC 8452, 3).
+fn polyval_product(a: u128, b: u128) -> u128 {
+    const X_INVERSE: u128 = 1 << 127 | 1 << 126 | 1 << 125 | 1 << 120;
+    let over_x = |a: u128| (a >> 1) ^ if a & 1 == 1 { X_INVERSE } else { 0 };
+    (0..128).fold(0, |product, degree| over_x(product ^ if b >> degree & 1 == 1 { a } else { 0 }))
+}
+
+/// Encrypts `data` with AES-GCM-SIV, and returns the tag (RFC 8452, 4).
+///
+/// # Panics
+///
+/// If `aes` has a key of 24 bytes, for which the mode is not defined.
+pub fn gcm_siv_encrypt(aes: &Reference, nonce: &[u8; 12], aad: &[u8], data: &mut [u8]) -> Block {
+    let key_len = 4 * (aes.round_keys().len() - 7);
+    assert!(key_len != 24, "a GCM-SIV key has 16 or 32 bytes");
+    let (nonce, mut derived) = (u128::from_le_bytes(padded(nonce)), [0; 48]);
+    for (count, half) in (0..).zip(derived[..16 + key_len].chunks_mut(8)) {
+        half.copy_from_slice(&aes.encrypt((nonce << 32 | count).to_le_bytes())[..8]);
+    }
+    let h = u128::from_le_bytes(padded(&derived[..16]));
+    let aes = Reference::new(&derived[16..][..key_len]).expect("the length is one of AES's");
+
+    let lengths = (8 * aad.len() as u128) | (8 * data.len() as u128) << 64;
+    let blocks =
+        aad.chunks(16).chain(data.chunks(16)).map(|block| u128::from_le_bytes(padded(block)));
+    let hash = blocks.chain([lengths]).fold(0, |hash, block| polyval_product(hash ^ block, h));
+    let tag = aes.encrypt(((hash ^ nonce) & !(1 << 127)).to_le_bytes());
+
+    let first = u128::from_le_bytes(tag) | 1 << 127;
+    let counters =
+        (0..=u32::MAX).map(|n| first >> 32 << 32 | u128::from((first as u32).wrapping_add(n)));
+    xor(data, counters.flat_map(|counter| aes.encrypt(counter.to_le_bytes())));
+    tag
 }

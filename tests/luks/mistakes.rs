@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use rondel::luks::{Finding, Salvage, Task, Unlocking};
 use rondel::storage::Unreadable;
-use rondel_fuzz::luks::jobs::{Kind, header_bytes, open, plaintext, resume};
+use rondel_fuzz::luks::jobs::{Kind, header_view, open, plaintext, resume};
 use rondel_fuzz::luks::{Machine, contents, edit_json};
 use rondel_fuzz::{assert_bytes, random};
 use serde_json::Value;
@@ -38,13 +38,13 @@ fn interruptions(machine: &Machine, seed: u64) -> impl Iterator<Item = (usize, M
     let cuts =
         machine.syncs().into_iter().map(move |step| (step, machine.cut_at(step, None, seed)));
     cuts.filter(|(_, cut)| {
-        cut.contents(1).is_some() && open(cut).unwrap().header().unwrap().unfinished().is_some()
+        cut.view(1).is_some() && open(cut).unwrap().header().unwrap().unfinished().is_some()
     })
 }
 
 /// Whether the header still describes data to convert, or an image to truncate.
 fn would_change_disk(kind: Kind, machine: &Machine) -> bool {
-    let json = json_of(&header_bytes(machine)).to_string();
+    let json = json_of(&header_view(machine)).to_string();
     json.contains("backup-final") || json.contains("\"export\"") || kind == Kind::DecryptShrinking
 }
 
@@ -89,7 +89,7 @@ fn another_disk_of_the_same_size_is_refused_at_every_moment() {
                 for (index, other) in others.iter().enumerate() {
                     // The test's LUKS images share a key, so an export cannot tell them apart before it begins.
                     let is_twin = index == 3
-                        && json_of(&header_bytes(moment)).to_string().contains("\"export\"");
+                        && json_of(&header_view(moment)).to_string().contains("\"export\"");
                     let wrong = with_disk(moment, other.clone());
                     let is_refused = resume(&wrong).is_err() && !wrong.was_written();
                     assert!(is_refused || is_twin, "{kind:?}, step {step}, disk {index}");
@@ -158,7 +158,7 @@ fn without_a_fingerprint_the_looks_of_the_data_decide() {
                 _ = json["keyslots"]["1"].as_object_mut().unwrap().remove("rondel")
             });
         });
-        let json = json_of(&header_bytes(&cut));
+        let json = json_of(&header_view(&cut));
         if json["segments"]["0"]["type"] == "linear" {
             continue;
         }
@@ -267,7 +267,7 @@ fn a_hot_sector_in_neither_form_is_refused_and_can_be_salvaged() {
     let kind = Kind::DecryptDetached;
     let machine = finished(kind);
     let is_hot = |cut: &Machine| {
-        json_of(&header_bytes(cut))["segments"]["1"]["flags"][0] == "in-reencryption"
+        json_of(&header_view(cut))["segments"]["1"]["flags"][0] == "in-reencryption"
     };
     let (_, cut) = interruptions(&machine, 1).find(|(_, cut)| is_hot(cut)).unwrap();
     cut.tamper(0, |disk| disk[40 << 10] ^= 1);

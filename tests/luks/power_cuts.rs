@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use rondel::luks::{Finding, Format, Header, Task, Version};
 use rondel::pipeline::Source;
 use rondel_fuzz::luks::Machine;
-use rondel_fuzz::luks::jobs::{Kind, header_bytes, open, plaintext, resume};
+use rondel_fuzz::luks::jobs::{Kind, header_view, open, plaintext, resume};
 use sha2::{Digest, Sha256};
 
 use crate::keys::json_of;
@@ -36,7 +36,7 @@ impl FinishedJob {
     fn run(kind: Kind) -> Self {
         let (before, machine, plain) = (kind.machine(), kind.machine(), kind.plain());
         kind.begin(&machine).unwrap().run().unwrap();
-        let old = header_bytes(&before);
+        let old = header_view(&before);
         let secret =
             if kind.encrypts() { &plain[..] } else { &old[2 * COPY + 3 * 131_072..][..128_000] };
         let checksums =
@@ -52,7 +52,7 @@ impl FinishedJob {
     /// The size of the disk. A cut can leave an image grown with none of our bytes in it, and no tool may
     /// truncate that unasked. The size is then the one that the preflight tells the user to restore.
     fn size_after_advice(&self, machine: &Machine) -> usize {
-        let size = machine.contents(0).unwrap().len();
+        let size = machine.view(0).unwrap().len();
         if size.is_multiple_of(512) {
             return size;
         }
@@ -71,11 +71,11 @@ impl FinishedJob {
             .map_err(|error| error.to_string())?;
         self.holds_all(machine)?;
         let len = |machine: &Machine| self.size_after_advice(machine);
-        let (bytes, old) = (header_bytes(machine), header_bytes(&self.before));
+        let (bytes, old) = (header_view(machine), header_view(&self.before));
         let is_as_it_was = bytes[4096..COPY] == old[4096..COPY]
             || (!self.kind.encrypts()
                 && bytes[COPY + 4096..2 * COPY] == old[COPY + 4096..2 * COPY]);
-        let drives = [machine.contents(0), machine.contents(1), Some(machine.freed())];
+        let drives = [machine.view(0), machine.view(1), Some(machine.freed().into())];
         match is_as_it_was {
             true if len(machine) == len(&self.before) => Ok(()),
             _ if len(machine) != len(&self.machine) => Err("the size is wrong".into()),
@@ -105,8 +105,8 @@ impl FinishedJob {
         seed: u64,
     ) -> impl Iterator<Item = Machine> {
         let [cut, worse] = [(); 2].map(|()| self.machine.cut_at(step, omitted, seed));
-        let holder = usize::from(cut.contents(1).is_some());
-        let has_two = header(&header_bytes(&cut)).is_some_and(|header| !header.has_damaged_copy());
+        let holder = usize::from(cut.view(1).is_some());
+        let has_two = header(&header_view(&cut)).is_some_and(|header| !header.has_damaged_copy());
         worse.tamper(holder, |bytes| bytes[4096] ^= 1);
         [cut].into_iter().chain((has_two && seed % 2 == 1).then_some(worse))
     }
@@ -120,7 +120,7 @@ impl FinishedJob {
                 .flat_map(|seed| self.cuts(step, None, seed).map(move |cut| (seed, cut)))
             {
                 let case = format!("{:?}, cut at step {step} with seed {seed}", self.kind);
-                if seed == 0 && header(&header_bytes(&cut)).is_some() {
+                if seed == 0 && header(&header_view(&cut)).is_some() {
                     assert_eq!(self.holds_all(&cut), Ok(()), "{case}, and only read");
                 }
                 assert_eq!(self.recovers(&cut), Ok(()), "{case}");
@@ -245,7 +245,7 @@ fn a_job_that_is_told_to_stop_rests_at_a_clean_state_and_goes_on_from_there() {
                 ControlFlow::Break(())
             };
             _ = next.run_while(stop).unwrap();
-            assert!(!json_of(&header_bytes(&machine)).to_string().contains("in-reencryption"));
+            assert!(!json_of(&header_view(&machine)).to_string().contains("in-reencryption"));
             assert_eq!(job.holds_all(&machine.cut_at(machine.steps(), None, 0)), Ok(()));
             conversion = resume(&machine).unwrap();
         }

@@ -2,7 +2,7 @@
 
 use std::io::{self, Cursor, Read};
 use std::ops::ControlFlow;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use arbitrary::Arbitrary;
 use rondel::luks::{
@@ -155,19 +155,24 @@ pub fn resume(machine: &Machine) -> io::Result<Option<Conversion<'_>>> {
 
 /// The bytes that start with the header, if there is one.
 pub fn header_bytes(machine: &Machine) -> Vec<u8> {
-    machine.contents(HEADER).or(machine.contents(DISK)).unwrap()
+    header_view(machine).to_vec()
+}
+
+/// [`header_bytes`], without a copy.
+pub fn header_view(machine: &Machine) -> Arc<Vec<u8>> {
+    machine.view(HEADER).or(machine.view(DISK)).unwrap()
 }
 
 /// What a reader sees: the payload if there is a header that opens one, and else the disk itself.
 pub fn plaintext(machine: &Machine) -> io::Result<Vec<u8>> {
-    let (bytes, disk, mut plain) =
-        (header_bytes(machine), machine.contents(DISK).unwrap(), Vec::new());
+    let (bytes, disk, mut plain) = (header_view(machine), machine.view(DISK).unwrap(), Vec::new());
     let mut source = Source::reader(&bytes[..]);
     let Some(header) = Header::read(&mut source).ok().filter(|header| !header.is_spent()) else {
-        return Ok(disk);
+        return Ok(disk.to_vec());
     };
     let keys = header.key_slots(&mut source, Unlocking::default())?.unlock(b"pw")?;
-    Volume::new(Cursor::new(disk), keys)?.read_to_end(&mut plain).map(|_| plain)
+    plain.reserve(disk.len());
+    Volume::new(Cursor::new(&disk[..]), keys)?.read_to_end(&mut plain).map(|_| plain)
 }
 
 /// A job with one value of its JSON changed is refused before any write, or else loses nothing.
@@ -187,7 +192,7 @@ impl ForgedJob {
                 let machine = kind.machine();
                 _ = kind.begin(&machine).unwrap().run_while(|_| ControlFlow::Continue(())).unwrap();
                 let has_job = |cut: &Machine| {
-                    Header::read(&mut Source::reader(&header_bytes(cut)[..])).is_ok_and(|header| {
+                    Header::read(&mut Source::reader(&header_view(cut)[..])).is_ok_and(|header| {
                         header.unfinished().is_some() && !header.has_damaged_copy()
                     })
                 };
@@ -204,7 +209,7 @@ impl ForgedJob {
         let moments = &MOMENTS[self.kind as usize];
         let machine = moments[usize::from(self.moment) % moments.len()].killed_at(0);
         let mut changed = String::new();
-        machine.tamper(if machine.contents(HEADER).is_some() { HEADER } else { DISK }, |bytes| {
+        machine.tamper(if machine.view(HEADER).is_some() { HEADER } else { DISK }, |bytes| {
             edit_json(bytes, |json| changed = replace_value(json, self.place, self.value));
         });
         match resume(&machine) {
@@ -223,7 +228,7 @@ impl ForgedJob {
                 // Once a job has ended, its segment is that of any header, for which nothing vouches.
                 let is_ordinary = changed.starts_with("/segments/0/")
                     && !String::from_utf8_lossy(
-                        &header_bytes(&moments[usize::from(self.moment) % moments.len()])
+                        &header_view(&moments[usize::from(self.moment) % moments.len()])
                             [..16 << 10],
                     )
                     .contains("backup-final");

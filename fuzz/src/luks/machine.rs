@@ -11,8 +11,10 @@ use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 use rondel::storage::Storage;
 
+/// What a drive holds. Machines share it until one of them writes.
+type Bytes = Arc<Vec<u8>>;
 /// What each drive holds. One that has not been created holds nothing.
-type Contents = Vec<Option<Vec<u8>>>;
+type Contents = Vec<Option<Bytes>>;
 
 #[derive(Clone)]
 enum Event {
@@ -26,7 +28,7 @@ enum Event {
 
 #[derive(Clone)]
 struct State {
-    first: Arc<Contents>,
+    first: Contents,
     log: Vec<(usize, Event)>,
     now: Contents,
     resizable: bool,
@@ -44,15 +46,18 @@ pub struct Drive<'a>(&'a Machine, usize);
 
 impl Machine {
     /// Drives that are files are `resizable`.
-    pub fn new(drives: Contents, resizable: bool) -> Self {
+    pub fn new(drives: Vec<Option<Vec<u8>>>, resizable: bool) -> Self {
+        Self::sharing(drives.into_iter().map(|drive| drive.map(Arc::new)).collect(), resizable)
+    }
+
+    fn sharing(drives: Contents, resizable: bool) -> Self {
         // The tests copy drives many thousands of times. Once glibc has freed a block this large, it
         // reuses smaller blocks instead of mapping new pages for each, which halves the tests' time.
         static KEEP_FREED_MEMORY: Once = Once::new();
         KEEP_FREED_MEMORY.call_once(|| drop(black_box(vec![0u8; 31 << 20])));
 
-        let first = Arc::new(drives.clone());
         Self(Mutex::new(State {
-            first,
+            first: drives.clone(),
             log: Vec::new(),
             now: drives,
             resizable,
@@ -71,6 +76,11 @@ impl Machine {
     }
 
     pub fn contents(&self, index: usize) -> Option<Vec<u8>> {
+        self.view(index).map(Arc::unwrap_or_clone)
+    }
+
+    /// [`contents`](Self::contents), without a copy.
+    pub fn view(&self, index: usize) -> Option<Arc<Vec<u8>>> {
         self.state().now[index].clone()
     }
 
@@ -128,8 +138,9 @@ impl Machine {
     pub fn tamper(&self, index: usize, change: impl FnOnce(&mut Vec<u8>)) {
         let mut state = self.state();
         assert!(state.log.is_empty());
-        state.now[index].as_mut().map(change);
-        state.first = Arc::new(state.now.clone());
+        state.first.clear();
+        state.now[index].as_mut().map(Arc::make_mut).map(change);
+        state.first = state.now.clone();
     }
 
     /// Makes the sector at this offset of a drive unreadable, until it is written.
@@ -146,7 +157,7 @@ impl Machine {
     pub fn killed_at(&self, step: usize) -> Self {
         let mut state = self.state().clone();
         state.log.truncate(step);
-        (state.now, state.broken_from) = (Contents::clone(&state.first), usize::MAX);
+        (state.now, state.broken_from) = (state.first.clone(), usize::MAX);
         state.log.iter().for_each(|(drive, event)| apply(&mut state.now[*drive], event));
         Self(Mutex::new(state))
     }
@@ -155,7 +166,7 @@ impl Machine {
     pub fn cut_at(&self, step: usize, omitted: Option<usize>, seed: u64) -> Self {
         let (state, mut dice) =
             (self.state(), ChaCha8Rng::seed_from_u64((seed << 20) ^ step as u64));
-        let (mut drives, mut freed) = (Contents::clone(&state.first), Vec::new());
+        let (mut drives, mut freed) = (state.first.clone(), Vec::new());
         for (index, drive) in drives.iter_mut().enumerate() {
             let events: Vec<_> = (0..step).filter(|&step| state.log[step].0 == index).collect();
             let is_named = |&step: &usize| {
@@ -180,7 +191,7 @@ impl Machine {
                         // A file may grow by one write, and not by an earlier one that reached further.
                         sizes.extend(Some(at + data.len()).filter(|&end| end > sizes[0]));
                         sizes.push(size.max(at + data.len()));
-                        keep_some(bytes, *at, data, seed, &mut dice);
+                        keep_some(Arc::make_mut(bytes), *at, data, seed, &mut dice);
                     }
                     _ => {}
                 }
@@ -190,9 +201,11 @@ impl Machine {
             if size < sizes[0] {
                 freed.extend_from_slice(&bytes[size..]);
             }
-            bytes.resize(size, 0);
+            if size != bytes.len() {
+                Arc::make_mut(bytes).resize(size, 0);
+            }
         }
-        let machine = Self::new(drives, state.resizable);
+        let machine = Self::sharing(drives, state.resizable);
         machine.state().freed = freed;
         machine
     }
@@ -211,14 +224,15 @@ fn keep_some(bytes: &mut Vec<u8>, at: usize, data: &[u8], seed: u64, dice: &mut 
     }
 }
 
-fn apply(drive: &mut Option<Vec<u8>>, event: &Event) {
+fn apply(drive: &mut Option<Bytes>, event: &Event) {
     match (event, drive) {
-        (Event::Create(contents), drive) => *drive = Some(contents.to_vec()),
+        (Event::Create(contents), drive) => *drive = Some(contents.to_vec().into()),
         (Event::Write(at, data), Some(bytes)) => {
+            let bytes = Arc::make_mut(bytes);
             bytes.resize(bytes.len().max(at + data.len()), 0);
             bytes[*at..][..data.len()].copy_from_slice(data);
         }
-        (Event::Resize(size), Some(bytes)) => bytes.resize(*size, 0),
+        (Event::Resize(size), Some(bytes)) => Arc::make_mut(bytes).resize(*size, 0),
         _ => {}
     }
 }

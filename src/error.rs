@@ -63,9 +63,9 @@ pub enum Error {
         /// The length of the tag that was given.
         found: usize,
     },
-    /// The GCM message exceeds 2³⁶ − 32 bytes.
+    /// The message exceeds 2³⁶ − 32 bytes in GCM, or 2³⁶ bytes in GCM-SIV.
     MessageTooLong,
-    /// The GCM associated data has 2⁶¹ bytes or more.
+    /// The associated data exceeds 2⁶¹ − 1 bytes in GCM, or 2³⁶ bytes in GCM-SIV.
     AadTooLong,
     /// Associated data was added after the message had begun.
     AadAfterData,
@@ -123,6 +123,9 @@ pub enum Error {
     UnwrappedLength(usize),
     /// The header states an impossible length for its wrapped key.
     DamagedHeader,
+
+    /// The GCM-SIV key has this many bytes, and not 16 or 32.
+    GcmSivKeyLength(usize),
 }
 
 #[cfg(feature = "std")]

@@ -4,11 +4,12 @@
 //! |---|---|
 //! | Files and streams of any size, tamper-evident | the `stream` module |
 //! | Single messages, tamper-evident | [`Gcm`] |
+//! | The same, where a nonce may repeat | `GcmSiv` |
 //! | LUKS disks | the `luks` module |
 //! | Disk sectors | [`Xts`], with [`Sectors`] |
 //! | A bare keystream, chains, or bare blocks | [`Ctr`], [`Cbc`], [`Aes`] |
 //! | Whole files and pipes on all cores | the `pipeline` module |
-//! | Code written for `aes`, `ctr` or `aes-gcm` | the `compat` module |
+//! | Code written for `aes`, `ctr`, `aes-gcm` or `aes-gcm-siv` | the `compat` module |
 //! | Study | the [`algebra`] module |
 //!
 //! ```
@@ -37,6 +38,7 @@
 //! | `rustcrypto` | the `compat` module, and the types at the root with the `cipher` 0.5 and `aead` 0.6 traits |
 //! | `alloc` | the methods of those traits that return a `Vec`, without `std` |
 //! | `getrandom` | `Generate::generate` beyond Unix and Windows, where it is always there |
+//! | `gcm-siv` | `GcmSiv`, and with `rustcrypto` also `compat::aes_gcm_siv` |
 //! | `wide` | `Rijndael`, with blocks of 192 and 256 bits |
 //! | `table` | the `table` backend, which is not constant-time |
 //! | `cli` (default) | all of the above, and the `rondel` command |
@@ -68,6 +70,8 @@ mod support;
 
 pub use backend::{Backend, BackendInfo};
 pub use error::Error;
+#[cfg(feature = "gcm-siv")]
+pub use mode::GcmSiv;
 #[cfg(feature = "wide")]
 pub use mode::Rijndael;
 pub use mode::{Aes, Cbc, Ctr, Gcm, GcmEncryptor, GcmUnverifiedDecryptor, Sectors, Xts};

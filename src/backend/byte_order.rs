@@ -27,3 +27,11 @@ pub(super) enum BigEndian {}
 impl ByteOrder for BigEndian {
     const IS_BIG_ENDIAN: bool = true;
 }
+
+#[cfg(feature = "gcm-siv")]
+pub(super) enum LittleEndian {}
+
+#[cfg(feature = "gcm-siv")]
+impl ByteOrder for LittleEndian {
+    const IS_BIG_ENDIAN: bool = false;
+}

@@ -101,6 +101,8 @@ pub(super) fn first_power<E: Engine>(seed: HashSeed<'_>, powers: &mut Powers) {
     match seed {
         HashSeed::Keys(keys) => E::blocks(keys, Direction::Encrypt, Buf::in_place(&mut *h)),
         HashSeed::Given(block) => *h = *block,
+        #[cfg(feature = "gcm-siv")]
+        HashSeed::Polyval(block) => return powers.push(u128::from_ne_bytes(*block), 0),
     }
     powers.push(ghash::prepare(u128::from_be_bytes(*h)).to_le(), 0);
 }

@@ -43,6 +43,14 @@ impl Backend {
         fn ghash(powers: &Powers, hash: u128, data: &[u8]) -> u128;
         fn gcm(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128;
         fn gcm_cached(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, table: &mut CounterTable, buf: Buf<'_>) -> u128;
+        #[cfg(all(feature = "gcm-siv", feature = "rustcrypto"))]
+        fn polyval(powers: &Powers, hash: u128, data: &[u8]) -> u128;
+        #[cfg(feature = "gcm-siv")]
+        fn siv_derive(master: &RoundKeys, nonce: u128) -> super::MessageKeys;
+        #[cfg(feature = "gcm-siv")]
+        fn siv_encrypt(message: &super::SivMessage<'_>, buf: Buf<'_>) -> u128;
+        #[cfg(feature = "gcm-siv")]
+        fn siv_decrypt(message: &super::SivMessage<'_>, given: &Block, buf: Buf<'_>) -> u128;
     }
 
     #[cfg(feature = "parallel")]

@@ -3,6 +3,8 @@
 use super::buf::Buf;
 use super::byte_order::{BigEndian, ByteOrder};
 use super::counter::{Counter, CounterTable};
+#[cfg(feature = "gcm-siv")]
+use super::gcm_siv::{self, MessageKeys, SivMessage};
 use super::keys::{AesKey, Block, RoundKeys};
 use super::powers::Powers;
 use super::request::{Direction, GcmPass, HashSeed, Tweaks};
@@ -104,5 +106,28 @@ pub(super) trait Engine: Sized {
         buf: Buf<'_>,
     ) -> u128 {
         composed::gcm::<Self>(keys, powers, pass, Some(table), buf)
+    }
+
+    #[cfg(feature = "gcm-siv")]
+    fn polyval(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
+        Self::hash::<super::byte_order::LittleEndian>(powers, hash, data)
+    }
+
+    /// GCM-SIV's keys for a nonce. `master` is from 16 or 32 bytes.
+    #[cfg(feature = "gcm-siv")]
+    fn siv_derive(master: &RoundKeys, nonce: u128) -> MessageKeys {
+        gcm_siv::derive::<Self>(master, nonce)
+    }
+
+    /// Encrypts a GCM-SIV message, and returns its tag.
+    #[cfg(feature = "gcm-siv")]
+    fn siv_encrypt(message: &SivMessage<'_>, buf: Buf<'_>) -> u128 {
+        gcm_siv::encrypt::<Self>(message, buf)
+    }
+
+    /// Applies the keystream of the `given` tag, and returns the tag that the result should have.
+    #[cfg(feature = "gcm-siv")]
+    fn siv_decrypt(message: &SivMessage<'_>, given: &Block, buf: Buf<'_>) -> u128 {
+        gcm_siv::decrypt::<Self>(message, given, buf)
     }
 }

@@ -49,6 +49,8 @@ mod dispatch;
 #[cfg(feature = "rustcrypto")]
 mod downcast;
 mod engine;
+#[cfg(feature = "gcm-siv")]
+mod gcm_siv;
 mod ghash;
 #[cfg(vectors)]
 mod hardware;
@@ -71,6 +73,10 @@ pub(crate) use counter::{Counter, CounterTable, WORTH_CACHING};
 #[cfg(feature = "rustcrypto")]
 pub(crate) use downcast::{Concrete, concrete, downcast};
 use engine::Engine;
+#[cfg(all(feature = "gcm-siv", feature = "rustcrypto"))]
+pub(crate) use gcm_siv::{COUNTER_BIT, lengths_block};
+#[cfg(feature = "gcm-siv")]
+pub(crate) use gcm_siv::{MessageKeys, SivMessage};
 #[cfg(all(vectors, feature = "rustcrypto"))]
 pub(crate) use hardware::chained::Chained;
 pub(crate) use hash_key::HashKey;

@@ -65,7 +65,7 @@ impl GcmPass<'_> {
     }
 }
 
-/// Where GHASH's key H comes from.
+/// Where the hash key H comes from.
 #[derive(Clone, Copy)]
 pub(crate) enum HashSeed<'a> {
     /// H is the encryption of the zero block under these keys.
@@ -73,6 +73,9 @@ pub(crate) enum HashSeed<'a> {
     /// H was computed by another cipher, and is given here.
     #[cfg_attr(not(feature = "rustcrypto"), expect(dead_code))]
     Given(&'a Block),
+    /// H is given here, and is a key of POLYVAL.
+    #[cfg(feature = "gcm-siv")]
+    Polyval(&'a Block),
 }
 
 /// The tweaks of a run of XTS units.

@@ -6,6 +6,8 @@ mod ctr;
 mod gcm;
 mod gcm_incremental;
 mod gcm_keys;
+#[cfg(feature = "gcm-siv")]
+pub(crate) mod gcm_siv;
 #[cfg(feature = "parallel")]
 mod parallel;
 #[cfg(feature = "wide")]
@@ -28,6 +30,8 @@ pub(crate) use gcm_keys::GcmKeys;
 pub(crate) use gcm_keys::{
     MAX_HASHED_LEN, MAX_PLAINTEXT_LEN, check_lengths, check_nonce, compare_tags, j0, tag_value,
 };
+#[cfg(feature = "gcm-siv")]
+pub use gcm_siv::GcmSiv;
 #[cfg(feature = "wide")]
 pub use rijndael::Rijndael;
 pub(crate) use schedule::Schedule;

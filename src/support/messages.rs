@@ -51,8 +51,9 @@ impl fmt::Display for Error {
             Self::TagLengthMismatch { expected, found } => {
                 write!(f, "the tag has {found} bytes, and {expected} are expected")
             }
-            Self::MessageTooLong => f.write_str("a GCM message has at most 2^36 - 32 bytes"),
-            Self::AadTooLong => f.write_str("GCM associated data has at most 2^61 - 1 bytes"),
+            Self::MessageTooLong => f.write_str("a GCM message has at most 2^36 - 32 bytes, and a GCM-SIV message 2^36"),
+            Self::AadTooLong => f.write_str("GCM associated data has at most 2^61 - 1 bytes, and that of GCM-SIV 2^36"),
+            Self::GcmSivKeyLength(len) => write!(f, "the key has {len} bytes; GCM-SIV takes 16 (AES-128) or 32 (AES-256)"),
             Self::AadAfterData => f.write_str("associated data must come before the message"),
             Self::Authentication => f.write_str("authentication failed: the tag does not match"),
             Self::StreamKeyLength(len) => {

@@ -9,6 +9,8 @@ pub(super) mod chained;
 mod counters;
 mod ctr;
 mod gcm;
+#[cfg(feature = "gcm-siv")]
+mod gcm_siv;
 mod ghash;
 mod groups;
 mod masks;
@@ -22,6 +24,10 @@ mod xts;
 use core::marker::PhantomData;
 
 use super::byte_order::ByteOrder;
+#[cfg(feature = "gcm-siv")]
+use super::byte_order::LittleEndian;
+#[cfg(feature = "gcm-siv")]
+use super::gcm_siv::{MessageKeys, SivMessage, lengths_block};
 use super::request::Direction::{Decrypt, Encrypt};
 use super::simd::{Isa, Vector};
 use super::{
@@ -113,6 +119,11 @@ impl<I: Isa> Engine for RoundsOnly<I> {
             Decrypt => enter!(buf, wide::blocks::<I::Vector, true>(keys, buf)),
         }
     }
+
+    #[cfg(feature = "gcm-siv")]
+    fn siv_derive(master: &RoundKeys, nonce: u128) -> MessageKeys {
+        enter!(gcm_siv::derive::<Lane<I>>(master, nonce))
+    }
 }
 
 /// Below this many bytes, `Packed` costs CTR more than it saves (Zen 4).
@@ -197,6 +208,37 @@ impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
             }
             aad = &[];
         }
+    }
+}
+
+#[cfg(feature = "gcm-siv")]
+impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
+    /// The one POLYVAL kernel. It takes the parts that `ghash::absorb` does.
+    #[inline(always)]
+    fn polyval_of_parts(
+        powers: &Powers,
+        (hash, lead): (u128, &[u8]),
+        text: &[u8],
+        last: Option<u128>,
+    ) -> u128 {
+        enter!(ghash::absorb::<I::Vector, LittleEndian>(powers, hash, lead, text, last))
+    }
+
+    /// Hashes associated data that is too long to lead a kernel's run. Returns the hash, and what is left.
+    #[inline(always)]
+    fn hash_long_aad<'a>(powers: &Powers, message: &SivMessage<'a>) -> (u128, &'a [u8]) {
+        if message.aad.len() < batch_bytes::<I::Vector>() {
+            return (0, message.aad);
+        }
+        (Self::polyval(powers, 0, message.aad), &[])
+    }
+
+    /// This is not inlined, so that short messages do not pay for the powers' stack frame.
+    #[inline(never)]
+    fn polyval_of_message(message: &SivMessage<'_>, data: &[u8]) -> u128 {
+        let (powers, lengths) = (&mut Powers::new(), lengths_block(message.aad.len(), data.len()));
+        message.fill_powers::<Self>(data.len(), powers);
+        Self::polyval_of_parts(powers, Self::hash_long_aad(powers, message), data, Some(lengths))
     }
 }
 
@@ -320,5 +362,30 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
         };
         let part = pass.after(hash, len - buf.len(), len);
         Self::gcm(keys, powers, &GcmPass { aad: &[], part: Some(&part), ..*pass }, buf)
+    }
+
+    #[cfg(feature = "gcm-siv")]
+    fn polyval(powers: &Powers, hash: u128, data: &[u8]) -> u128 {
+        Self::polyval_of_parts(powers, (hash, &[]), data, None)
+    }
+
+    #[cfg(feature = "gcm-siv")]
+    fn siv_derive(master: &RoundKeys, nonce: u128) -> MessageKeys {
+        RoundsOnly::<Basic>::siv_derive(master, nonce)
+    }
+
+    #[cfg(feature = "gcm-siv")]
+    fn siv_encrypt(message: &SivMessage<'_>, mut buf: Buf<'_>) -> u128 {
+        let is_short = message.blocks(buf.len()) <= gcm_siv::FEW_BLOCKS;
+        let hash = (!is_short).then(|| Self::polyval_of_message(message, buf.input()));
+        enter!(buf, gcm_siv::encrypt::<I::Vector>(message, hash, buf))
+    }
+
+    #[cfg(feature = "gcm-siv")]
+    fn siv_decrypt(message: &SivMessage<'_>, given: &Block, mut buf: Buf<'_>) -> u128 {
+        let powers = &mut Powers::new();
+        message.fill_powers::<Self>(buf.len(), powers);
+        let (start, powers) = (Self::hash_long_aad(powers, message), &*powers);
+        enter!(buf, gcm_siv::decrypt::<I::Vector>(message, powers, start, given, buf))
     }
 }

@@ -13,9 +13,9 @@ use crate::backend::{HashSeed, Powers};
 fn wanted<V: Vector>(blocks: usize) -> usize {
     match blocks {
         ..256 => blocks.min(batch_blocks::<V>() + 1),
-        // These powers are kept with the key. They let a whole Ethernet packet be hashed with one reduction.
-        usize::MAX if V::LANES == 1 => MAX_POWERS.min(100),
-        usize::MAX => MAX_POWERS,
+        // A key keeps this many powers, too. They let a whole Ethernet packet be hashed with one reduction.
+        4096.. if V::LANES == 1 => MAX_POWERS.min(100),
+        4096.. => MAX_POWERS,
         _ => {
             if V::LANES == 4 {
                 68
@@ -32,6 +32,8 @@ fn first<V: Vector>(seed: HashSeed<'_>) -> V {
     let [h] = match seed {
         HashSeed::Keys(keys) => AesRounds::<V, false>::new(keys).transform([V::zero()]),
         HashSeed::Given(block) => [V::splat(block)],
+        #[cfg(feature = "gcm-siv")]
+        HashSeed::Polyval(block) => return V::splat(block),
     };
     let h = h.reverse_bytes();
     // The low half is the overflow, which comes back as it stands, and times the modulus.
@@ -43,7 +45,7 @@ fn first<V: Vector>(seed: HashSeed<'_>) -> V {
 /// A factor k, as the halves of k·x⁻⁶⁴ beside its own. Products with it need one step of reduction,
 /// where others need two, which shortens the chain from each power to the next.
 #[derive(Clone, Copy)]
-struct Factor<V> {
+pub(super) struct Factor<V> {
     low: V,
     high: V,
 }
@@ -57,14 +59,14 @@ fn reduced<V: Vector>(value: V) -> V {
 impl<V: Vector> Factor<V> {
     /// The first of the `powers`, which is the highest, for every lane.
     #[inline(always)]
-    fn highest(powers: V) -> Self {
+    pub fn highest(powers: V) -> Self {
         let k = V::repeat(powers.narrow());
         let shifted = reduced(k);
         Self { low: shifted.zip_low(k), high: shifted.zip_high(k) }
     }
 
     #[inline(always)]
-    fn times(self, a: V) -> V {
+    pub fn times(self, a: V) -> V {
         step!(V::multiply_step, {
             let low = a.multiply_low(self.low) ^ a.multiply_high(self.low);
             a.multiply_low(self.high) ^ a.multiply_high(self.high) ^ reduced(low)

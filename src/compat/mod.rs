@@ -1,5 +1,5 @@
-//! The public names of `aes` 0.9, `ctr` 0.10 and `aes-gcm` 0.11. A program switches by putting
-//! `rondel::compat::` before its paths.
+//! The public names of `aes` 0.9, `ctr` 0.10, `aes-gcm` 0.11 and, with the feature `gcm-siv`,
+//! `aes-gcm-siv` 0.12. A program switches by putting `rondel::compat::` before its paths.
 //!
 //! ```
 //! use rondel::compat::aes_gcm::aead::{Aead, Generate, Key, KeyInit};
@@ -17,6 +17,8 @@
 
 pub mod aes;
 pub mod aes_gcm;
+#[cfg(feature = "gcm-siv")]
+pub mod aes_gcm_siv;
 pub mod ctr;
 pub(crate) mod keystream;
 #[cfg(feature = "wide")]

@@ -2,7 +2,7 @@
 
 use arbitrary::{Arbitrary, Unstructured};
 use rondel::{Backend, Ctr, Gcm};
-use rondel_fuzz::{Implementation, Rondel, Subject, oracle, parsers, soak};
+use rondel_fuzz::{Implementation, Rondel, Subject, gcm_siv, oracle, parsers, soak};
 
 #[test]
 fn every_backend_and_mode_matches_the_oracles() {
@@ -109,6 +109,36 @@ fn an_aes_of_ones_own_gets_every_way_of_calling() {
     for fault in ["misaligned", "apart", "split"] {
         assert!(finding(&Careless(fault)).is_some(), "{fault}");
     }
+}
+
+/// Its counter carries out of the first 32 bits, which only a solved message shows.
+struct CarriesTooFar;
+
+impl Implementation for CarriesTooFar {
+    fn gcm_siv_encrypt(
+        &self,
+        key: &[u8],
+        nonce: &[u8; 12],
+        aad: &[u8],
+        data: &mut [u8],
+    ) -> Option<[u8; 16]> {
+        let (tag, key) =
+            (oracle::gcm_siv_encrypt(key, nonce, aad, data).1, gcm_siv::message_keys(key, nonce).1);
+        let counters = (u128::from_le_bytes(tag) | 1 << 127..).take(data.len().div_ceil(16));
+        let keystream =
+            oracle::encrypt_blocks(&key, &Vec::from_iter(counters.flat_map(u128::to_le_bytes)));
+        data.iter_mut().zip(keystream).for_each(|(byte, mask)| *byte ^= mask);
+        Some(tag)
+    }
+}
+
+#[test]
+fn a_gcm_siv_counter_that_carries_too_far_is_found() {
+    let options =
+        soak::Options { seconds: None, cases: Some(500), seed: 1, threads: None, replay: None };
+    let difference = soak::run(&CarriesTooFar, &options, |_, _| ()).1.unwrap();
+    assert!(difference.to_string().starts_with("difference in GcmSiv encryption"), "{difference}");
+    assert!(difference.case.to_string().contains("from_ciphertext=1"), "{}", difference.case);
 }
 
 /// Zeros, with noise at the start, the end and either side of 2³² bits and 2³² bytes.

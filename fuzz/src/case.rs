@@ -99,6 +99,9 @@ case! {
     used_key,
     /// For blocks and CTR: 1 checks Rijndael with 24-byte blocks too, and 2 with 32.
     wide,
+    /// For GCM: whether it is GCM-SIV instead. `from_ciphertext` then asks for a message whose counter
+    /// starts at the low 32 bits of `iv`.
+    siv,
 }
 
 impl Case {
@@ -171,7 +174,21 @@ impl Case {
         case.interface = if len >= 4 << 20 || one_in(512, 9) { 2 } else { below(8) / 7 };
         case.used_key = one_in(2, 10).into();
         case.wide = if one_in(8, 11) { 1 + u128::from(one_in(2, 12)) } else { 0 };
-        case
+        if mode.is_none() && case.interface != 2 && one_in(6, 13) {
+            case.in_gcm_siv()
+        } else {
+            case
+        }
+    }
+
+    fn in_gcm_siv(self) -> Self {
+        Self { mode: Mode::Gcm as u128, siv: 1, ..self }
+    }
+
+    /// Whether the case is one of GCM-SIV. Its [`mode`](Self::mode) is then GCM, and it goes to
+    /// [`Subject::run_gcm_siv`](crate::Subject::run_gcm_siv).
+    pub fn is_gcm_siv(&self) -> bool {
+        self.siv != 0 && self.mode() == Mode::Gcm
     }
 
     /// Case number `index` of the sequence that `seed` names.
@@ -218,6 +235,7 @@ impl Case {
     pub(crate) fn key_len(&self) -> usize {
         match self.mode() {
             Mode::Xts => 32 << (self.key_size % 2),
+            _ if self.is_gcm_siv() => 16 << (self.key_size % 2),
             _ => 16 + 8 * (self.key_size % 3) as usize,
         }
     }
@@ -244,6 +262,7 @@ impl Case {
     /// `None` for the solved nonce.
     pub(crate) fn nonce_len(&self) -> Option<usize> {
         match self.nonce_len {
+            _ if self.is_gcm_siv() => Some(12),
             0 => NONCE_LENGTHS.get(self.nonce as usize).copied(),
             len => Some(len.min(MOST_BYTES) as usize),
         }
@@ -251,7 +270,7 @@ impl Case {
 
     /// The bytes of GCM's tag that count.
     pub fn tag_len(&self) -> usize {
-        TAG_LENGTHS[self.tag as usize % TAG_LENGTHS.len()]
+        if self.is_gcm_siv() { 16 } else { TAG_LENGTHS[self.tag as usize % TAG_LENGTHS.len()] }
     }
 
     pub(crate) fn units(&self) -> Units {
@@ -330,6 +349,21 @@ impl<const MODE: usize> Arbitrary<'_> for InMode<MODE> {
 }
 
 impl<const MODE: usize> fmt::Debug for InMode<MODE> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "--replay {}", self.0)
+    }
+}
+
+/// A case of GCM-SIV, for a fuzz target.
+pub struct InGcmSiv(pub Case);
+
+impl Arbitrary<'_> for InGcmSiv {
+    fn arbitrary(bytes: &mut Unstructured<'_>) -> arbitrary::Result<Self> {
+        InMode::<{ Mode::Gcm as usize }>::arbitrary(bytes).map(|gcm| Self(gcm.0.in_gcm_siv()))
+    }
+}
+
+impl fmt::Debug for InGcmSiv {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "--replay {}", self.0)
     }

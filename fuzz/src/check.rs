@@ -4,6 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::case::{Case, HUGE, Mode};
 use crate::difference::Difference;
+use crate::gcm_siv::start_counter_at;
 use crate::shapes::{make_dense, noise, shaped};
 use crate::support::gcm_nonce_for;
 use crate::{oracle, plain};
@@ -16,6 +17,11 @@ pub trait Subject: Sync {
 
     /// `None` if it does not have the case's mode. A panic is a finding.
     fn run(&self, case: &Case, question: &Question) -> Option<Answer>;
+
+    /// [`run`](Self::run) for the cases of GCM-SIV, which that method is never given.
+    fn run_gcm_siv(&self, _case: &Case, _question: &Question) -> Option<Answer> {
+        None
+    }
 
     /// Its version and its backends, for the head of a report.
     fn description(&self) -> String {
@@ -52,6 +58,10 @@ pub struct Question {
 }
 
 impl Question {
+    pub(crate) fn siv_nonce(&self) -> &[u8; 12] {
+        self.nonce[..].try_into().expect("a case of GCM-SIV has a nonce of 12 bytes")
+    }
+
     /// Panics if `output`, after a tag has been rejected, has a block of the plaintext. One of equal bytes
     /// may be from wiping.
     pub fn check_withheld(&self, output: &[u8]) {
@@ -120,12 +130,20 @@ impl Case {
             after_zeros(shape, 3, self.data_len()),
             after_zeros(self.aad_shape, 4, if gcm { self.aad_len() } else { 0 }),
         );
-        if gcm {
+        if self.is_gcm_siv() && self.from_ciphertext != 0 {
+            start_counter_at(
+                self.iv as u32,
+                &key,
+                nonce[..].try_into().unwrap(),
+                &mut aad,
+                &mut data,
+            );
+        } else if gcm {
             make_dense(self.aad_shape, &key, &[], &mut aad);
             make_dense(self.data_shape, &key, &aad, &mut data);
         }
         let mut ciphertext = None;
-        if self.from_ciphertext != 0 {
+        if self.from_ciphertext != 0 && !self.is_gcm_siv() {
             let plain = self.decrypt(&key, &nonce, &data);
             ciphertext = Some(std::mem::replace(&mut data, plain));
         }
@@ -172,6 +190,11 @@ impl Case {
             (Mode::Xts, true) => each_unit(plain::xts_encrypt),
             (Mode::Cbc, false) => each_unit(oracle::cbc_encrypt),
             (Mode::Cbc, true) => each_unit(plain::cbc_encrypt),
+            (Mode::Gcm, _) if self.is_gcm_siv() => {
+                let encrypt =
+                    if by_reference { plain::gcm_siv_encrypt } else { oracle::gcm_siv_encrypt };
+                joined(encrypt(key, question.siv_nonce(), aad, data))
+            }
             (Mode::Gcm, false) => joined(oracle::gcm_encrypt(key, nonce, aad, data)),
             (Mode::Gcm, true) => joined(plain::gcm_encrypt(key, nonce, aad, data)),
         }
@@ -208,7 +231,8 @@ impl Case {
             question.tag[self.tag_len() - 1 - bit / 8] ^= 1 << (bit % 8);
             question.withheld = std::mem::take(&mut expected);
         }
-        let verdict = match catch_unwind(AssertUnwindSafe(|| subject.run(self, &question))) {
+        let run = if self.is_gcm_siv() { Subject::run_gcm_siv } else { Subject::run };
+        let verdict = match catch_unwind(AssertUnwindSafe(|| run(subject, self, &question))) {
             Ok(None) => return Ok(false),
             Ok(Some(found)) => compare(&found, &(!forged).then_some(expected)),
             Err(panic) => {

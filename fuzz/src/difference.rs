@@ -62,7 +62,8 @@ impl fmt::Display for Difference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { case, who, what } = self;
         let direction = if case.decrypts() { "decryption" } else { "encryption" };
-        writeln!(f, "difference in {:?} {direction} on {who}", case.mode())?;
+        let siv = if case.is_gcm_siv() { "Siv" } else { "" };
+        writeln!(f, "difference in {:?}{siv} {direction} on {who}", case.mode())?;
         writeln!(f, "  key      {}", hex(&case.key()))?;
         write!(f, "  lengths  {} bytes of data", case.data_len())?;
         match case.mode() {

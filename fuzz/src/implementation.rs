@@ -14,8 +14,8 @@ pub enum Direction {
 /// An AES to be checked. Write the methods for the modes that it has; each works in place.
 ///
 /// Returning `None` skips the case, so do that too for a size of key or nonce that it lacks. Keys
-/// have 16, 24 or 32 bytes. Buffers come at any alignment. The methods after the first six have defaults
-/// built on those, so write them only where your AES has code of its own for them.
+/// have 16, 24 or 32 bytes. Buffers come at any alignment. The methods after the first eight are other
+/// ways to call those, so write them only where your AES has code of its own for them.
 #[allow(unused_variables)]
 pub trait Implementation: Sync {
     /// Whole blocks, each on its own.
@@ -60,6 +60,29 @@ pub trait Implementation: Sync {
         &self,
         key: &[u8],
         nonce: &[u8],
+        aad: &[u8],
+        data: &mut [u8],
+        tag: &[u8; 16],
+    ) -> Option<bool> {
+        None
+    }
+
+    /// AES-GCM-SIV, with a key of 16 or 32 bytes. Returns the tag.
+    fn gcm_siv_encrypt(
+        &self,
+        key: &[u8],
+        nonce: &[u8; 12],
+        aad: &[u8],
+        data: &mut [u8],
+    ) -> Option<[u8; 16]> {
+        None
+    }
+
+    /// Returns whether the tag is right.
+    fn gcm_siv_decrypt(
+        &self,
+        key: &[u8],
+        nonce: &[u8; 12],
         aad: &[u8],
         data: &mut [u8],
         tag: &[u8; 16],
@@ -154,6 +177,29 @@ pub trait Implementation: Sync {
     ) -> Option<bool> {
         self.gcm_decrypt(key, nonce, aad, copied(input, output), tag)
     }
+
+    fn gcm_siv_encrypt_to(
+        &self,
+        key: &[u8],
+        nonce: &[u8; 12],
+        aad: &[u8],
+        input: &[u8],
+        output: &mut [u8],
+    ) -> Option<[u8; 16]> {
+        self.gcm_siv_encrypt(key, nonce, aad, copied(input, output))
+    }
+
+    fn gcm_siv_decrypt_to(
+        &self,
+        key: &[u8],
+        nonce: &[u8; 12],
+        aad: &[u8],
+        input: &[u8],
+        output: &mut [u8],
+        tag: &[u8; 16],
+    ) -> Option<bool> {
+        self.gcm_siv_decrypt(key, nonce, aad, copied(input, output), tag)
+    }
 }
 
 fn copied<'a>(input: &[u8], output: &'a mut [u8]) -> &'a mut [u8] {
@@ -202,6 +248,29 @@ impl<T: Implementation> Subject for T {
             Mode::Gcm => return gcm(self, case, question),
         };
         output.ok().map(Some)
+    }
+
+    fn run_gcm_siv(&self, case: &Case, question: &Question) -> Option<Answer> {
+        let (Question { key, aad, data, tag, .. }, nonce) = (question, question.siv_nonce());
+        let (mut made, mut accepted) = (Vec::new(), true);
+        let mut call = |buffers: Buffers<'_>| {
+            match (buffers, tag[..].try_into().ok()) {
+                (InPlace(data), None) => made.extend(self.gcm_siv_encrypt(key, nonce, aad, data)?),
+                (Between(from, to), None) => {
+                    made.extend(self.gcm_siv_encrypt_to(key, nonce, aad, from, to)?)
+                }
+                (InPlace(data), Some(tag)) => {
+                    accepted = self.gcm_siv_decrypt(key, nonce, aad, data, tag)?
+                }
+                (Between(from, to), Some(tag)) => {
+                    accepted = self.gcm_siv_decrypt_to(key, nonce, aad, from, to, tag)?
+                }
+            }
+            Some(())
+        };
+        let output = in_pieces(case, data, None, |_, buffers| call(buffers).ok_or(())).ok()?;
+        question.check_withheld(&output);
+        Some(accepted.then(|| [output, made].concat()))
     }
 }
 

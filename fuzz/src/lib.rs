@@ -7,6 +7,7 @@ mod check;
 mod difference;
 #[cfg(feature = "engine")]
 mod engine;
+pub mod gcm_siv;
 mod implementation;
 #[cfg(feature = "containers")]
 pub mod luks;
@@ -23,7 +24,7 @@ pub mod wide;
 #[cfg(feature = "wrapper")]
 mod wrapper;
 
-pub use case::{Case, InMode, Mode};
+pub use case::{Case, InGcmSiv, InMode, Mode};
 pub use check::{Answer, Question, Subject, check_bytes};
 pub use difference::Difference;
 #[cfg(feature = "engine")]

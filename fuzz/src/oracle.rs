@@ -7,6 +7,7 @@ use aes::cipher::{
     StreamCipherSeek,
 };
 use aes_gcm::{AeadInOut, AesGcm};
+use aes_gcm_siv::AesGcmSiv;
 use ghash::GHash;
 use ghash::universal_hash::UniversalHash;
 
@@ -164,16 +165,17 @@ pub fn description() -> String {
 /// `ctr` and `ghash`.
 pub const NONCE_LENGTHS: [usize; 5] = [12, 1, 13, 16, 60];
 
+fn seal<A: AeadInOut<TagSize = U16> + KeyInit>(
+    key: &[u8],
+    nonce: &[u8],
+    aad: &[u8],
+    data: &mut [u8],
+) -> [u8; 16] {
+    let aead = A::new_from_slice(key).unwrap();
+    aead.encrypt_inout_detached(nonce.try_into().unwrap(), aad, data.into()).unwrap().0
+}
+
 pub fn gcm_encrypt(key: &[u8], nonce: &[u8], aad: &[u8], data: &[u8]) -> (Vec<u8>, [u8; 16]) {
-    fn seal<A: AeadInOut<TagSize = U16> + KeyInit>(
-        key: &[u8],
-        nonce: &[u8],
-        aad: &[u8],
-        data: &mut [u8],
-    ) -> [u8; 16] {
-        let aead = A::new_from_slice(key).unwrap();
-        aead.encrypt_inout_detached(nonce.try_into().unwrap(), aad, data.into()).unwrap().0
-    }
     if !NONCE_LENGTHS.contains(&nonce.len()) {
         let (text, mask) = gcm_keystream(key, nonce, data);
         let tag = Ghash::of(key, aad, &text) ^ mask;
@@ -186,6 +188,22 @@ pub fn gcm_encrypt(key: &[u8], nonce: &[u8], aad: &[u8], data: &[u8]) -> (Vec<u8
         16 => seal::<AesGcm<Aes, U16>>,
         _ => seal::<AesGcm<Aes, U60>>,
     });
+    let mut data = data.to_vec();
+    let tag = seal(key, nonce, aad, &mut data);
+    (data, tag)
+}
+
+/// The key has 16 or 32 bytes.
+pub fn gcm_siv_encrypt(
+    key: &[u8],
+    nonce: &[u8; 12],
+    aad: &[u8],
+    data: &[u8],
+) -> (Vec<u8>, [u8; 16]) {
+    let seal = match key.len() {
+        16 => seal::<AesGcmSiv<aes::Aes128>>,
+        _ => seal::<AesGcmSiv<aes::Aes256>>,
+    };
     let mut data = data.to_vec();
     let tag = seal(key, nonce, aad, &mut data);
     (data, tag)

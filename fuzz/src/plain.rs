@@ -34,3 +34,14 @@ pub fn gcm_encrypt(key: &[u8], nonce: &[u8], aad: &[u8], data: &[u8]) -> (Vec<u8
     let tag = modes::gcm_encrypt(&reference(key), nonce, aad, &mut data);
     (data, tag)
 }
+
+pub fn gcm_siv_encrypt(
+    key: &[u8],
+    nonce: &[u8; 12],
+    aad: &[u8],
+    data: &[u8],
+) -> (Vec<u8>, [u8; 16]) {
+    let mut data = data.to_vec();
+    let tag = modes::gcm_siv_encrypt(&reference(key), nonce, aad, &mut data);
+    (data, tag)
+}

@@ -7,7 +7,7 @@ use rondel::cipher::{
     KeyIvInit, StreamCipher, StreamCipherSeek,
 };
 use rondel::compat::aes::{Aes128, Aes192, Aes256};
-use rondel::compat::{aes_gcm, ctr};
+use rondel::compat::{aes_gcm, aes_gcm_siv, ctr};
 
 use crate::calls::{Buffers, in_pieces};
 use crate::case::{Case, Mode};
@@ -35,9 +35,26 @@ fn each(
     in_pieces(case, data, unit, call).expect("the lengths are equal")
 }
 
+fn run_aead<A: KeyInit + AeadInOut>(case: &Case, question: &Question) -> Answer {
+    let Question { key, nonce, aad, data, tag, .. } = question;
+    let (aead, nonce) = (A::new_from_slice(key).unwrap(), nonce[..].try_into().unwrap());
+    let mut made = Some(Vec::new());
+    let output = each(case, data, None, |bytes| {
+        made = if case.decrypts() {
+            let verdict =
+                aead.decrypt_inout_detached(nonce, aad, bytes, tag[..].try_into().unwrap());
+            verdict.ok().map(|()| Vec::new())
+        } else {
+            Some(aead.encrypt_inout_detached(nonce, aad, bytes).unwrap().to_vec())
+        }
+    });
+    question.check_withheld(&output);
+    made.map(|tag| [output, tag].concat())
+}
+
 macro_rules! run_on {
     ($aes:ty, $case:ident, $question:ident) => {{
-        let (case, Question { key, nonce, aad, data, tag, .. }) = ($case, $question);
+        let (case, Question { key, data, .. }) = ($case, $question);
         match case.mode() {
             Mode::Blocks => {
                 let aes = <$aes>::new_from_slice(key).unwrap();
@@ -70,26 +87,7 @@ macro_rules! run_on {
                     (0..).zip(data.chunks(case.unit_len())).map(chain).collect::<Vec<_>>().concat(),
                 )
             }
-            Mode::Gcm => {
-                let (gcm, nonce) = (
-                    aes_gcm::AesGcm::<$aes, U12>::new_from_slice(key).unwrap(),
-                    nonce[..].try_into().unwrap(),
-                );
-                let mut made = Some(Vec::new());
-                let output = each(case, data, None, |bytes| match case.decrypts() {
-                    true => {
-                        made = gcm
-                            .decrypt_inout_detached(nonce, aad, bytes, tag[..].try_into().unwrap())
-                            .ok()
-                            .map(|()| Vec::new())
-                    }
-                    false => {
-                        made = Some(gcm.encrypt_inout_detached(nonce, aad, bytes).unwrap().to_vec())
-                    }
-                });
-                $question.check_withheld(&output);
-                made.map(|tag| [output, tag].concat())
-            }
+            Mode::Gcm => run_aead::<aes_gcm::AesGcm<$aes, U12>>(case, $question),
             Mode::Xts => unreachable!("`compat` has no XTS"),
         }
     }};
@@ -100,5 +98,12 @@ pub fn run(case: &Case, question: &Question) -> Answer {
         16 => run_on!(Aes128, case, question),
         24 => run_on!(Aes192, case, question),
         _ => run_on!(Aes256, case, question),
+    }
+}
+
+pub fn run_gcm_siv(case: &Case, question: &Question) -> Answer {
+    match question.key.len() {
+        16 => run_aead::<aes_gcm_siv::Aes128GcmSiv>(case, question),
+        _ => run_aead::<aes_gcm_siv::Aes256GcmSiv>(case, question),
     }
 }

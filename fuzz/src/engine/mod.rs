@@ -5,11 +5,11 @@ mod rijndael;
 
 use std::sync::LazyLock;
 
-use rondel::{Aes, Backend, Cbc, Ctr, Error, Gcm, Sectors, Xts};
+use rondel::{Aes, Backend, Cbc, Ctr, Error, Gcm, GcmSiv, Sectors, Xts};
 
 use crate::calls::Buffers::{Between, InPlace};
 use crate::calls::in_pieces;
-use crate::case::{Case, InMode, Mode, Units};
+use crate::case::{Case, InGcmSiv, InMode, Mode, Units};
 use crate::check::{Answer, Question, Subject};
 
 /// Every backend that this CPU has.
@@ -70,6 +70,13 @@ impl Subject for Rondel {
         };
         Some(if case.parallel != 0 && case.len >= 256 << 10 { POOL.install(run) } else { run() })
     }
+
+    fn run_gcm_siv(&self, case: &Case, question: &Question) -> Option<Answer> {
+        if compat::takes(case) {
+            return Some(compat::run_gcm_siv(case, question));
+        }
+        Some(gcm_siv(case, question).expect("the case is valid"))
+    }
 }
 
 impl<const MODE: usize> InMode<MODE> {
@@ -78,6 +85,13 @@ impl<const MODE: usize> InMode<MODE> {
         if let Err(difference) = self.0.check(&Rondel) {
             panic!("{difference}\n  {self:?}");
         }
+    }
+}
+
+impl InGcmSiv {
+    /// Panics on a difference, as a fuzz target must.
+    pub fn check(&self) {
+        InMode::<{ Mode::Gcm as usize }>(self.0).check();
     }
 }
 
@@ -209,5 +223,25 @@ fn gcm(case: &Case, question: &Question) -> Result<Answer, Error> {
     match verdict {
         Err(Error::Authentication) => Ok(None),
         verdict => verdict.map(|()| Some(output)),
+    }
+}
+
+fn gcm_siv(case: &Case, question: &Question) -> Result<Answer, Error> {
+    let (Question { key, aad, data, tag, .. }, nonce) = (question, question.siv_nonce());
+    let (siv, mut made, mut verdict) =
+        (GcmSiv::with_backend(key, backend(case))?, Vec::new(), Ok(()));
+    let output = in_pieces(case, data, None, |_, buffers| {
+        match (buffers, tag[..].try_into().ok()) {
+            (InPlace(data), None) => made.extend(siv.encrypt(nonce, aad, data)?),
+            (Between(from, to), None) => made.extend(siv.encrypt_to(nonce, aad, from, to)?),
+            (InPlace(data), Some(tag)) => verdict = siv.decrypt(nonce, aad, data, tag),
+            (Between(from, to), Some(tag)) => verdict = siv.decrypt_to(nonce, aad, from, to, tag),
+        }
+        Ok::<_, Error>(())
+    })?;
+    assert!(verdict.is_ok() || output == *data, "plaintext stays after a bad tag");
+    match verdict {
+        Err(Error::Authentication) => Ok(None),
+        verdict => verdict.map(|()| Some([output, made].concat())),
     }
 }

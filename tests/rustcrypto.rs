@@ -245,3 +245,30 @@ fn a_keyed_cipher_converts_and_is_lent_to_the_modes() {
     assert!(gcm.decrypt(&nonce, &sealed[..sealed.len() - 1]).is_err());
     assert!(AesGcm::<_, U0>::from(ours).encrypt(&[].into(), &[][..]).is_err());
 }
+
+/// `aes-gcm-siv` also takes AES-192, which RFC 8452 does not define.
+#[test]
+#[cfg(feature = "gcm-siv")]
+fn gcm_siv_over_any_cipher_gives_what_aes_gcm_siv_gives() {
+    use compat::aes_gcm_siv::AesGcmSiv;
+
+    fn sealed<A: KeyInit + AeadInOut<NonceSize = U12>>(len: usize) -> Vec<u8> {
+        let aead = A::new_from_slice(&random(1, A::key_size())).unwrap();
+        let (nonce, aad, plain) = (&[3; 12].into(), &random(2, len / 3)[..], random(3, len));
+        let sealed = aead.encrypt(nonce, Payload { msg: &plain, aad }).unwrap();
+        assert_eq!(aead.decrypt(nonce, Payload { msg: &sealed, aad }), Ok(plain));
+        let (mut data, tag) = (sealed[..len].to_vec(), sealed[len..].try_into().unwrap());
+        assert!(aead.decrypt_inout_detached(nonce, b"other", (&mut data[..]).into(), tag).is_err());
+        assert_eq!(data, sealed[..len]);
+        sealed
+    }
+    for len in [0, 1, 16, 100, 5000] {
+        let expected = sealed::<aes_gcm_siv::Aes128GcmSiv>(len);
+        assert_eq!(sealed::<AesGcmSiv<Aes128Enc>>(len), expected);
+        assert_eq!(sealed::<AesGcmSiv<aes::Aes128>>(len), expected);
+        assert_eq!(
+            sealed::<AesGcmSiv<rondel::Aes192>>(len),
+            sealed::<aes_gcm_siv::AesGcmSiv<aes::Aes192>>(len)
+        );
+    }
+}

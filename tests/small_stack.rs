@@ -7,7 +7,7 @@ use rondel::aead::{Aead, KeyInit};
 use rondel::cipher::{KeyIvInit, StreamCipher};
 use rondel::compat::{aes::Aes256, ctr};
 use rondel::stream::{ChunkEncryptor, Decryptor, Encryptor, Secret};
-use rondel::{Aes, Aes256Gcm, Backend, Cbc, Ctr, Gcm, Rijndael, Sectors, Xts};
+use rondel::{Aes, Aes256Gcm, Backend, Cbc, Ctr, Gcm, GcmSiv, Rijndael, Sectors, Xts};
 
 /// Each takes another path through the kernels.
 const LENGTHS: [usize; 6] = [17, 100, 511, 1420, 4096, 40_001];
@@ -15,6 +15,12 @@ const LENGTHS: [usize; 6] = [17, 100, 511, 1420, 4096, 40_001];
 fn on_a_small_stack<T: Send>(name: &str, work: impl FnOnce() -> T + Send) -> T {
     let thread = std::thread::Builder::new().name(name.into()).stack_size(128 << 10);
     std::thread::scope(|scope| thread.spawn_scoped(scope, work).unwrap().join().unwrap())
+}
+
+fn gcm_siv(backend: Backend, aad: &[u8], data: &mut [u8]) {
+    let siv = GcmSiv::with_backend(&[7; 32], backend).unwrap();
+    let tag = siv.encrypt(&[1; 12], aad, data).unwrap();
+    assert!(siv.decrypt(&[2; 12], aad, data, &tag).is_err());
 }
 
 fn every_mode(backend: Backend, len: usize) -> Vec<u8> {
@@ -42,6 +48,7 @@ fn every_mode(backend: Backend, len: usize) -> Vec<u8> {
         assert!(gcm.decrypt(nonce, b"", &mut data, &tag).is_err());
         data.extend(tag);
     }
+    gcm_siv(backend, &aad, &mut data);
     let secret = Secret::key(&key[..32]).unwrap().with_backend(backend);
     ChunkEncryptor::new(&secret).unwrap().0.update(&data, &mut Vec::new()).unwrap();
     let mut encryptor = Encryptor::new(Vec::new(), &secret).unwrap();

@@ -5,6 +5,8 @@ mod blocks;
 mod cbc;
 mod ctr;
 mod gcm;
+#[cfg(feature = "gcm-siv")]
+mod gcm_siv;
 #[cfg(feature = "parallel")]
 mod parallel;
 #[cfg(all(feature = "wide", feature = "rustcrypto"))]

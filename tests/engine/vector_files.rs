@@ -1,10 +1,10 @@
-//! Reads NIST's response files and OpenSSL's test data from the folder `$RONDEL_VECTORS`.
+//! Reads NIST's response files, and OpenSSL's and BoringSSL's test data, from the folder `$RONDEL_VECTORS`.
 
 use std::collections::HashMap;
 use std::fs;
 use std::path::PathBuf;
 
-/// The `name = value` lines of one case. Names are in lower case; a bare word has an empty value.
+/// The `name = value` or `name: value` lines of one case. Names are in lower case; a bare word has an empty value.
 pub struct Record {
     pub file: String,
     /// Whether it stands under `[DECRYPT]`.
@@ -17,9 +17,13 @@ impl Record {
         self.fields.get(name).map(String::as_str)
     }
 
+    /// A value in hex, or in quotes.
     pub fn bytes(&self, name: &str) -> Vec<u8> {
-        hex::decode(self.text(name).unwrap_or_else(|| panic!("{}: no field {name}", self.file)))
-            .unwrap()
+        let text = self.text(name).unwrap_or_else(|| panic!("{}: no field {name}", self.file));
+        match text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+            Some(quoted) => quoted.into(),
+            None => hex::decode(text).unwrap(),
+        }
     }
 
     pub fn block(&self, name: &str) -> [u8; 16] {
@@ -48,7 +52,7 @@ pub fn records(subfolder: &str) -> Vec<Record> {
                 }
                 "" => fields.clear(),
                 _ => {
-                    let (name, value) = line.split_once('=').unwrap_or((line, ""));
+                    let (name, value) = line.split_once(['=', ':']).unwrap_or((line, ""));
                     fields.insert(name.trim().to_lowercase(), value.trim().to_owned());
                 }
             }

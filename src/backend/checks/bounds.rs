@@ -22,25 +22,37 @@ fn guarded(at_least: usize) -> &'static mut [u8] {
     unsafe { slice::from_raw_parts_mut(start.cast(), len) }
 }
 
-struct Modes(Aes, Ctr, Xts, Gcm, Cbc, #[cfg(feature = "wide")] crate::Rijndael<32>);
+struct Modes {
+    aes: Aes,
+    ctr: Ctr,
+    xts: Xts,
+    gcm: Gcm,
+    cbc: Cbc,
+    #[cfg(feature = "gcm-siv")]
+    siv: crate::GcmSiv,
+    #[cfg(feature = "wide")]
+    wide: crate::Rijndael<32>,
+}
 
 impl Modes {
     fn new(backend: Backend) -> Self {
         let key: Vec<u8> = (0..32).collect();
-        Self(
-            Aes::with_backend(&key[..16], backend).unwrap(),
-            Ctr::with_backend(&key[..16], backend).unwrap(),
-            Xts::with_backend(&key, backend).unwrap(),
-            Gcm::with_backend(&key[..16], backend).unwrap(),
-            Cbc::with_backend(&key[..16], backend).unwrap(),
+        Self {
+            aes: Aes::with_backend(&key[..16], backend).unwrap(),
+            ctr: Ctr::with_backend(&key[..16], backend).unwrap(),
+            xts: Xts::with_backend(&key, backend).unwrap(),
+            gcm: Gcm::with_backend(&key[..16], backend).unwrap(),
+            cbc: Cbc::with_backend(&key[..16], backend).unwrap(),
+            #[cfg(feature = "gcm-siv")]
+            siv: crate::GcmSiv::with_backend(&key[..16], backend).unwrap(),
             #[cfg(feature = "wide")]
-            crate::Rijndael::with_backend(&key[..16], backend).unwrap(),
-        )
+            wide: crate::Rijndael::with_backend(&key[..16], backend).unwrap(),
+        }
     }
 
     /// Every kernel, both from `input` and in place. Returns a digest of the outputs.
     fn exercise(&self, input: &[u8], output: &mut [u8]) -> [u8; 16] {
-        let Self(aes, ctr, xts, gcm, cbc, ..) = self;
+        let Self { aes, ctr, xts, gcm, cbc, .. } = self;
         let mut digest = gcm.encryptor(&[9; 12]).unwrap();
         let skip = input.len() % 16;
         let (blocks_in, blocks_out) =
@@ -57,7 +69,7 @@ impl Modes {
         ctr.apply(&[2; 16], 3, output);
         #[cfg(feature = "wide")]
         {
-            let wide = &self.5;
+            let wide = &self.wide;
             wide.apply_ctr(&[2; 32], 0, output);
             wide.decrypt_blocks(output[input.len() % 32..].as_chunks_mut().0);
         }
@@ -70,6 +82,13 @@ impl Modes {
         let tag = gcm.encrypt_to(&[5; 12], input, input, output).unwrap();
         gcm.decrypt(&[5; 12], input, output, &tag).unwrap();
         digest.update_aad(&tag).unwrap();
+        #[cfg(feature = "gcm-siv")]
+        {
+            let siv = &self.siv;
+            let tag = siv.encrypt_to(&[5; 12], input, input, output).unwrap();
+            siv.decrypt(&[5; 12], input, output, &tag).unwrap();
+            digest.update_aad(&tag).unwrap();
+        }
         digest.finish()
     }
 }

@@ -29,6 +29,8 @@ fn a_clone_leaves_no_round_key_on_the_stack() {
         assert_clone_is_clean(Ctr::with_backend(short, backend).unwrap(), &secrets);
         assert_clone_is_clean(Gcm::with_backend(short, backend).unwrap(), &secrets);
         assert_clone_is_clean(Xts::with_backend(&key, backend).unwrap(), &secrets);
+        #[cfg(feature = "gcm-siv")]
+        assert_clone_is_clean(crate::GcmSiv::with_backend(short, backend).unwrap(), &secrets);
         #[cfg(feature = "wide")]
         assert_clone_is_clean(
             crate::Rijndael::<32>::with_backend(short, backend).unwrap(),
@@ -42,6 +44,45 @@ fn a_clone_leaves_no_round_key_on_the_stack() {
         assert_clone_is_clean(crate::Aes256::new(short), &secrets);
         assert_clone_is_clean(crate::Aes256Ctr::new(short, &[0; 16].into()), &secrets);
         assert_clone_is_clean(crate::Aes256Gcm::new(short), &secrets);
+        #[cfg(feature = "gcm-siv")]
+        assert_clone_is_clean(crate::compat::aes_gcm_siv::Aes256GcmSiv::new(short), &secrets);
+    }
+}
+
+#[test]
+#[cfg(feature = "gcm-siv")]
+#[cfg_attr(not(optimised), ignore = "unoptimised code copies each value to the stack")]
+fn a_gcm_siv_message_leaves_no_derived_key_on_the_stack() {
+    use std::vec::Vec;
+
+    use super::wiping::powers_from;
+    use crate::backend::{AesKey, HashSeed};
+
+    for (backend, key_len) in Backend::variants().flat_map(|backend| [(backend, 16), (backend, 32)])
+    {
+        let key = &key()[..key_len];
+        let reference = crate::algebra::Reference::new(key).unwrap();
+        let half = |count: u128| reference.encrypt(count.to_le_bytes()).into_iter().take(8);
+        let derived: Vec<u8> = (0..6).flat_map(half).collect();
+        let (hash_key, round_keys) =
+            (derived.first_chunk().unwrap(), round_keys(&derived[16..][..key_len]));
+
+        let master = backend.expand(AesKey::new(key).unwrap());
+        let unwiped = residue(&mut || _ = black_box(&backend.siv_derive(&master, 0)));
+        assert!(count(&unwiped, &round_keys) > 0, "the control must be found");
+
+        let siv = crate::GcmSiv::with_backend(key, backend).unwrap();
+        for len in [64, 1420, 5000] {
+            let mut secrets = round_keys.clone();
+            if backend.is_constant_time() {
+                secrets.extend(powers_from(backend, HashSeed::Polyval(hash_key), len / 16 + 2));
+            }
+            let (what, mut data) = (std::format!("{backend}, {len} bytes"), std::vec![0; len]);
+            assert_clean(&what, &secrets, &mut || _ = siv.encrypt(&[0; 12], &[], &mut data));
+            assert_clean(&what, &secrets, &mut || {
+                _ = siv.decrypt(&[0; 12], &[], &mut data, &[0; 16])
+            });
+        }
     }
 }
 

@@ -107,6 +107,18 @@ fn gcm(backend: Backend) {
     }
 }
 
+/// The tag is secret, and so is the counter that starts at it.
+#[cfg(feature = "gcm-siv")]
+fn gcm_siv(backend: Backend) {
+    for (key_len, len) in [16, 32].into_iter().flat_map(|key| LENGTHS.map(|len| (key, len))) {
+        let siv = crate::GcmSiv::with_backend(&secret(key_len), backend).unwrap();
+        let (aad, mut data) = (secret(len), secret(len));
+        let tag = siv.encrypt(&[7; 12], &aad, &mut data).unwrap();
+        assert!(siv.decrypt(&[7; 12], &aad[1..], &mut data, &tag).is_err());
+        assert!(siv.decrypt(&[7; 12], &aad, &mut data, &tag).is_ok());
+    }
+}
+
 fn tag_comparison(backend: Backend) {
     for tag_len in [4, 12, 16] {
         let gcm = Gcm::with_backend(&secret(16), backend).unwrap().with_tag_len(tag_len).unwrap();
@@ -134,6 +146,8 @@ fn only_table_branches_or_indexes_on_a_secret() {
         #[cfg(feature = "wide")]
         ("Rijndael, 32", rijndael::<32>),
         ("GCM", gcm),
+        #[cfg(feature = "gcm-siv")]
+        ("GCM-SIV", gcm_siv),
         ("tag comparison", tag_comparison),
     ];
     for backend in Backend::variants() {

@@ -116,6 +116,10 @@ fn no_byte_of_a_keyed_type_survives_its_drop() {
             assert_blank_with_clones(&name("Gcm"), || Gcm::with_backend(key, backend).unwrap());
         }
         assert_blank_with_clones(&name("Xts"), || Xts::with_backend(&key, backend).unwrap());
+        #[cfg(feature = "gcm-siv")]
+        assert_blank_with_clones(&name("GcmSiv"), || {
+            crate::GcmSiv::with_backend(&key[..32], backend).unwrap()
+        });
         let gcm = Gcm::with_backend(&key[..16], backend).unwrap();
         assert_blank(&name("GcmEncryptor"), || gcm.encryptor(&[1; 16]).unwrap(), 1);
         assert_blank(&name("the decryptor"), || gcm.unverified_decryptor(&[1; 16]).unwrap(), 1);
@@ -142,8 +146,12 @@ fn no_byte_of_a_type_with_rustcrypto_traits_survives_its_drop() {
 
 /// The powers that `backend` computes for a message of so many `blocks`.
 fn powers(backend: Backend, key: &[u8], blocks: usize) -> Vec<Block> {
+    powers_from(backend, HashSeed::Keys(&backend.expand(AesKey::new(key).unwrap())), blocks)
+}
+
+pub(super) fn powers_from(backend: Backend, seed: HashSeed<'_>, blocks: usize) -> Vec<Block> {
     let mut powers = Powers::new();
-    backend.powers(HashSeed::Keys(&backend.expand(AesKey::new(key).unwrap())), blocks, &mut powers);
+    backend.powers(seed, blocks, &mut powers);
     let [plain, folded] = powers.run(powers.count()).entries(16 * powers.count());
     let entries = plain.as_chunks().0.iter().chain(folded.as_chunks().0);
     let found: Vec<Block> = entries.copied().filter(|&entry| entry != [0; 16]).collect();
@@ -266,6 +274,10 @@ fn key_set_up_leaves_no_round_key_on_the_stack() {
         assert_clean("Cbc", &mut || _ = black_box(&Cbc::with_backend(&key[..32], backend)));
         assert_clean("Ctr", &mut || _ = black_box(&Ctr::with_backend(&key[..32], backend)));
         assert_clean("Gcm", &mut || _ = black_box(&Gcm::with_backend(&key[..32], backend)));
+        #[cfg(feature = "gcm-siv")]
+        assert_clean("GcmSiv", &mut || {
+            _ = black_box(&crate::GcmSiv::with_backend(&key[..32], backend))
+        });
         assert_clean("Xts", &mut || _ = black_box(&Xts::with_backend(&key, backend)));
         // With a key as wide as the block, the schedule starts as AES's does.
         #[cfg(feature = "wide")]
@@ -293,6 +305,10 @@ fn set_up_through_the_traits_leaves_no_round_key_on_the_stack() {
     assert_clean("from", &mut || _ = black_box(&Aes256::from(&forward)));
     assert_clean("Aes256Ctr", &mut || _ = black_box(&crate::Aes256Ctr::new(key, &[0; 16].into())));
     assert_clean("Aes256Gcm", &mut || _ = black_box(&crate::Aes256Gcm::new(key)));
+    #[cfg(feature = "gcm-siv")]
+    assert_clean("Aes256GcmSiv", &mut || {
+        _ = black_box(&crate::compat::aes_gcm_siv::Aes256GcmSiv::new(key))
+    });
 }
 
 #[test]

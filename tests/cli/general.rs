@@ -48,7 +48,7 @@ fn bench_reports_each_mode_key_size_and_thread_count() {
 #[test]
 fn bench_measures_what_it_is_asked_for() {
     let (place, bench) = (Place::new(), "rondel bench --seconds 0.01");
-    for mode in ["ctr", "xts", "gcm", "rijndael-ctr"] {
+    for mode in ["ctr", "xts", "gcm", "gcm-siv", "rijndael-ctr"] {
         let cells =
             place.run(&format!("{bench} --json --mode {mode} --size 1000 --decrypt")).json();
         assert_eq!(cells.as_array().unwrap().len(), 2 * Backend::available().count());

@@ -1,5 +1,5 @@
 use rondel::algebra::{Reference, modes};
-use rondel::{Aes, Backend, Ctr, Error, Gcm, Sectors, Xts};
+use rondel::{Aes, Backend, Ctr, Error, Gcm, GcmSiv, Sectors, Xts};
 
 use crate::console::print;
 use crate::failure::{Failure, Result};
@@ -41,7 +41,8 @@ impl Args {
         let modes = KNOWN_ANSWERS
             .into_iter()
             .flat_map(|(len, answer)| [blocks(len, answer), ctr(len), gcm(len)]);
-        let checks: Vec<Check> = modes.chain([xts(32), xts(64)]).collect();
+        let checks: Vec<Check> =
+            modes.chain([xts(32), xts(64), gcm_siv(16), gcm_siv(32)]).collect();
         let mut failed = Vec::new();
         for backend in Backend::available() {
             let faults = checks.iter().filter(|check| (check.passes)(backend) != Ok(true));
@@ -118,4 +119,20 @@ fn gcm(key_len: usize) -> Check {
         Ok(encrypts && rejects && data == counting(LEN))
     };
     Check { name: format!("AES-{}-GCM", 8 * key_len), passes: Box::new(passes) }
+}
+
+fn gcm_siv(key_len: usize) -> Check {
+    // Three of the widest batches, and a tail. This mode has no counter cache to reach.
+    let (key, nonce, aad, plain) = (counting(key_len), [9; 12], counting(600), counting(2007));
+    let mut expected = plain.clone();
+    let expected_tag = modes::gcm_siv_encrypt(&reference(&key), &nonce, &aad, &mut expected);
+    let passes = move |backend| {
+        let (siv, mut data) = (GcmSiv::with_backend(&key, backend)?, plain.clone());
+        let tag = siv.encrypt(&nonce, &aad, &mut data)?;
+        let encrypts = (&data, tag) == (&expected, expected_tag);
+        let rejects = siv.decrypt(&nonce, &aad[1..], &mut data, &tag).is_err();
+        siv.decrypt(&nonce, &aad, &mut data, &tag)?;
+        Ok(encrypts && rejects && data == plain)
+    };
+    Check { name: format!("AES-{}-GCM-SIV", 8 * key_len), passes: Box::new(passes) }
 }

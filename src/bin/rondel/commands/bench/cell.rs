@@ -4,28 +4,29 @@ use std::collections::HashMap;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use rondel::{Backend, Ctr, Error, Gcm, Rijndael, Sectors, Xts};
+use rondel::{Backend, Ctr, Error, Gcm, GcmSiv, Rijndael, Sectors, Xts};
 
 /// How long one case runs at a time. Turns are short, so that the cases that are compared see the
 /// same machine load.
 const TURN: Duration = Duration::from_micros(150);
 const NONCE: [u8; 12] = [7; 12];
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, clap::ValueEnum)]
 pub enum Mode {
     Ctr,
     Xts,
     Gcm,
+    GcmSiv,
     /// CTR over Rijndael with 256-bit blocks, which is not AES
     RijndaelCtr,
 }
 
 impl Mode {
     /// The modes that are measured if `--mode` is not given.
-    pub const AES: [Self; 3] = [Self::Ctr, Self::Xts, Self::Gcm];
+    pub const USUAL: [Self; 3] = [Self::Ctr, Self::Xts, Self::Gcm];
 
     pub fn name(self) -> &'static str {
-        ["ctr", "xts", "gcm", "rijndael-ctr"][self as usize]
+        ["ctr", "xts", "gcm", "gcm-siv", "rijndael-ctr"][self as usize]
     }
 
     pub fn title(self, key_bits: usize) -> String {
@@ -33,6 +34,11 @@ impl Mode {
             Self::RijndaelCtr => format!("rijndael-{key_bits}-ctr"),
             _ => format!("aes-{key_bits}-{}", self.name()),
         }
+    }
+
+    /// Whether the mode makes a tag. One such message cannot be split among threads.
+    pub fn authenticates(self) -> bool {
+        matches!(self, Self::Gcm | Self::GcmSiv)
     }
 
     pub fn takes(self, size: usize) -> bool {
@@ -57,9 +63,9 @@ pub struct Workload {
 /// The buffers that the cells share.
 pub struct Memory {
     data: Vec<u8>,
-    /// Ciphertexts and tags by key size and length. GCM needs them because it cannot decrypt the
-    /// same buffer in place twice.
-    sealed: HashMap<(usize, usize), (Vec<u8>, [u8; 16])>,
+    /// Ciphertexts and tags by mode, key size and length. A mode with a tag needs them because it
+    /// cannot decrypt the same buffer in place twice.
+    sealed: HashMap<(Mode, usize, usize), (Vec<u8>, [u8; 16])>,
 }
 
 impl Memory {
@@ -77,6 +83,7 @@ enum Keyed {
     Ctr(Box<Ctr>),
     Xts(Box<Xts>, Sectors),
     Gcm(Box<Gcm>),
+    GcmSiv(Box<GcmSiv>),
     Rijndael(Box<Rijndael<32>>),
 }
 
@@ -102,15 +109,17 @@ impl Cell {
                 Keyed::Rijndael(Rijndael::with_backend(&bytes[..len], job.backend)?.into())
             }
             Mode::Gcm => Keyed::Gcm(Gcm::with_backend(&bytes[..len], job.backend)?.into()),
+            Mode::GcmSiv => Keyed::GcmSiv(GcmSiv::with_backend(&bytes[..len], job.backend)?.into()),
         };
-        if job.mode == Mode::Gcm
-            && job.decrypt
-            && !memory.sealed.contains_key(&(job.bits, job.size))
-        {
+        let kind = (job.mode, job.bits, job.size);
+        if job.mode.authenticates() && job.decrypt && !memory.sealed.contains_key(&kind) {
             let mut sealed = vec![1; job.size + 4096];
-            let tag =
-                Gcm::new(&bytes[..len])?.encrypt(&NONCE, &[], aligned(&mut sealed, job.size))?;
-            memory.sealed.insert((job.bits, job.size), (sealed, tag));
+            let data = aligned(&mut sealed, job.size);
+            let tag = match job.mode {
+                Mode::Gcm => Gcm::new(&bytes[..len])?.encrypt(&NONCE, &[], data)?,
+                _ => GcmSiv::new(&bytes[..len])?.encrypt(&NONCE, &[], data)?,
+            };
+            memory.sealed.insert(kind, (sealed, tag));
         }
         Ok(Self { job, keyed, calls: 1, rates: Vec::new() })
     }
@@ -139,8 +148,10 @@ impl Cell {
             let start = Instant::now();
             (0..calls).try_for_each(|_| call(black_box(&mut *data))).map(|()| start.elapsed())
         }
-        let Workload { bits, size, threads, decrypt, .. } = self.job;
+        let Workload { mode, bits, size, threads, decrypt, .. } = self.job;
         let data = aligned(&mut memory.data, size);
+        let sealed = memory.sealed.get_mut(&(mode, bits, size));
+        let sealed = sealed.map(|(sealed, tag)| (&*aligned(sealed, size), &*tag));
         match (&self.keyed, decrypt, threads > 1) {
             (Keyed::Ctr(ctr), _, parallel) => repeat(calls, data, |data| {
                 let iv = black_box(&[0; 16]);
@@ -168,12 +179,20 @@ impl Cell {
             (Keyed::Xts(xts, run), true, true) => {
                 repeat(calls, data, |data| xts.par_decrypt_sectors(*run, data))
             }
+            (Keyed::GcmSiv(siv), false, _) => repeat(calls, data, |data| {
+                siv.encrypt(black_box(&NONCE), &[], data).map(|tag| _ = black_box(tag))
+            }),
+            (Keyed::GcmSiv(siv), true, _) => {
+                let (sealed, tag) = sealed.expect("`new` sealed it");
+                repeat(calls, data, |data| {
+                    siv.decrypt_to(black_box(&NONCE), &[], sealed, data, tag)
+                })
+            }
             (Keyed::Gcm(gcm), false, _) => repeat(calls, data, |data| {
                 gcm.encrypt(black_box(&NONCE), &[], data).map(|tag| _ = black_box(tag))
             }),
             (Keyed::Gcm(gcm), true, _) => {
-                let (sealed, tag) = memory.sealed.get_mut(&(bits, size)).expect("`new` sealed it");
-                let sealed = &*aligned(sealed, size);
+                let (sealed, tag) = sealed.expect("`new` sealed it");
                 repeat(calls, data, |data| {
                     gcm.decrypt_to(black_box(&NONCE), &[], sealed, data, tag)
                 })

@@ -18,7 +18,7 @@ use cell::{Cell, Memory, Mode, Workload};
 #[command(after_help = "\
 The cases take turns in many short rounds, so changes in the machine's load affect all alike. Each
 figure is the median in GB/s (10^9 bytes a second), with half the range between its quartiles.
-Work is in place, except GCM decryption. XTS uses 4096-byte sectors where the size allows.
+Work is in place, except decryption with a tag. XTS uses 4096-byte sectors where the size allows.
 
 Example:
   rondel bench --mode gcm --size 16KiB")]
@@ -26,7 +26,7 @@ pub struct Args {
     /// Measure only this backend [default: all that are available]
     #[arg(long, value_name = "NAME")]
     backend: Option<Backend>,
-    /// Measure only this mode [default: all of AES]
+    /// Measure only this mode [default: ctr, xts and gcm]
     #[arg(long)]
     mode: Option<Mode>,
     /// Measure only messages of this size, up to 1GiB [default: 64 bytes to 16MiB]
@@ -109,10 +109,10 @@ impl Args {
         for (rank, backend) in backends.enumerate() {
             let usual = SIZES.into_iter().chain((rank == 0).then_some(LARGE));
             let sizes = self.size.map_or(usual.collect(), |size| vec![size]);
-            for mode in self.mode.map_or(Mode::AES.to_vec(), |only| vec![only]) {
+            for mode in self.mode.map_or(Mode::USUAL.to_vec(), |only| vec![only]) {
                 for &size in sizes.iter().filter(|&&size| mode.takes(size)) {
                     // One GCM message is serial. `encrypt` runs many side by side.
-                    let parallel = size >= PARALLEL && threads > 1 && mode != Mode::Gcm;
+                    let parallel = size >= PARALLEL && threads > 1 && !mode.authenticates();
                     for threads in [1].into_iter().chain(parallel.then_some(threads)) {
                         jobs.extend([128, 256].map(|bits| Workload {
                             backend,

@@ -18,7 +18,12 @@ fn main() {
     if !install.join("lib/libcrypto.a").exists() {
         openssl_src::Build::new().out_dir(&home).build();
     }
-    cc::Build::new().file("src/shims.c").include(install.join("include")).compile("shims");
+    // The script `install` puts the other C libraries here.
+    let native = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("target/native");
+    let includes = [install.join("include"), native.join("include")];
+    cc::Build::new().file("src/shims.c").includes(includes).compile("shims");
+    println!("cargo::rustc-link-search=native={}", native.join("lib").display());
+    println!("cargo::rustc-link-arg=-Wl,-rpath,{}", native.join("lib").display());
     println!("cargo::rustc-link-search=native={}", install.join("lib").display());
     println!("cargo::rustc-link-lib=static=crypto");
     println!("cargo::rustc-link-lib=IPSec_MB");

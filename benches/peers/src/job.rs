@@ -18,6 +18,8 @@ pub enum Mode {
     GcmDecrypt,
     /// Sets up the key, encrypts, and drops the key.
     GcmNewKey,
+    GcmSivEncrypt,
+    GcmSivDecrypt,
     /// Chains of this size, each from the same IV.
     CbcEncrypt(usize),
     CbcDecrypt,
@@ -32,13 +34,14 @@ pub struct Job {
     pub len: usize,
     /// For GCM.
     pub aad: &'static [u8],
+    /// Whether it goes from one buffer to another, although it could work in place.
+    pub apart: bool,
 }
 
-/// Every job works in place on `data`, but GCM decryption, which could not be repeated in place.
-/// That one reads `sealed` and checks `tag`.
+/// A job writes `data`. It works in place unless it [reads `input`](Job::reads_input).
 pub struct Buffers<'a> {
     pub data: &'a mut [u8],
-    pub sealed: &'a [u8],
+    pub input: &'a [u8],
     pub tag: [u8; 16],
 }
 
@@ -52,6 +55,15 @@ pub fn work(work: impl FnMut(&mut Buffers<'_>) + 'static) -> Option<Work> {
 }
 
 impl Job {
+    /// Decryption with a tag could not be repeated in place.
+    pub fn reads_input(self) -> bool {
+        self.apart || matches!(self.mode, Mode::GcmDecrypt | Mode::GcmSivDecrypt)
+    }
+
+    pub fn is_gcm_siv(self) -> bool {
+        matches!(self.mode, Mode::GcmSivEncrypt | Mode::GcmSivDecrypt)
+    }
+
     pub fn key(self) -> Vec<u8> {
         let xts = matches!(self.mode, Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_));
         (0..self.bits / if xts { 4 } else { 8 }).map(|i| i as u8).collect()
@@ -68,6 +80,8 @@ impl fmt::Display for Job {
             Mode::GcmEncrypt => write!(f, "GCM encrypt"),
             Mode::GcmDecrypt => write!(f, "GCM decrypt"),
             Mode::GcmNewKey => write!(f, "new key and GCM"),
+            Mode::GcmSivEncrypt => write!(f, "GCM-SIV encrypt"),
+            Mode::GcmSivDecrypt => write!(f, "GCM-SIV decrypt"),
             Mode::CbcEncrypt(chain) if chain < self.len => write!(f, "CBC/{chain} encrypt"),
             Mode::CbcEncrypt(_) => write!(f, "CBC encrypt"),
             Mode::CbcDecrypt => write!(f, "CBC decrypt"),
@@ -75,6 +89,9 @@ impl fmt::Display for Job {
         }?;
         if !self.aad.is_empty() {
             write!(f, " with AAD")?;
+        }
+        if self.apart {
+            write!(f, " to another buffer")?;
         }
         match self.len {
             len if len % (1 << 20) == 0 => write!(f, ", {} MiB", len >> 20),

@@ -32,7 +32,8 @@ fn ours(role: Role, backend: Backend) -> Entrant {
 }
 
 fn jobs(modes: &[Mode], bits: &[usize], lens: &[usize]) -> Vec<Job> {
-    let of = |mode, len| bits.iter().map(move |&bits| Job { mode, bits, len, aad: &[] });
+    let of =
+        |mode, len| bits.iter().map(move |&bits| Job { mode, bits, len, aad: &[], apart: false });
     modes.iter().flat_map(|&mode| lens.iter().flat_map(move |&len| of(mode, len))).collect()
 }
 
@@ -52,7 +53,7 @@ fn duel(name: &str, peer: Entrant, bits: &[usize]) {
 /// Every mode, direction and size.
 fn all_jobs() -> Vec<Job> {
     let both = [128, 256];
-    let sizes = [64, 256, 511, KIB, 1420, 4 * KIB, 16 * KIB, 256 * KIB];
+    let sizes = [64, 200, 256, 511, KIB, 1420, 4 * KIB, 16 * KIB, 256 * KIB];
     let xts =
         |size, lens: &[usize]| jobs(&[Mode::XtsEncrypt(size), Mode::XtsDecrypt(size)], &both, lens);
     [
@@ -73,16 +74,29 @@ fn everyday_jobs() -> Vec<Job> {
         jobs(&[Mode::CbcEncrypt(16 * KIB), Mode::CbcEncrypt(512)], &both, &[16 * KIB]),
         jobs(&[Mode::CbcDecrypt], &both, &[16 * KIB]),
         jobs(&[Mode::GcmNewKey], &both, &[64, 1420, 16 * KIB]),
-        jobs(&gcm, &both, &[333, 576]),
+        jobs(&gcm, &both, &[333, 576, 700]),
         packets.into_iter().map(|job| Job { aad: AAD, ..job }).collect(),
     ]
     .concat()
 }
 
+/// Data that no cache holds, in place and from one buffer to another.
+fn bulk_jobs() -> Vec<Job> {
+    let of = |modes: &[Mode]| jobs(modes, &[128, 256], &[128 * MIB]);
+    let in_place = of(&[Mode::Ctr, Mode::XtsEncrypt(4096), Mode::GcmEncrypt]);
+    let apart = in_place.iter().map(|&job| Job { apart: true, ..job }).collect();
+    [in_place, apart, of(&[Mode::GcmDecrypt])].concat()
+}
+
+fn gcm_siv_jobs() -> Vec<Job> {
+    let sizes = [64, 512, 1420, 4 * KIB, 16 * KIB, 256 * KIB];
+    jobs(&[Mode::GcmSivEncrypt, Mode::GcmSivDecrypt], &[128, 256], &sizes)
+}
+
 /// A backend against the peers, held to its instructions. `run` has masked OpenSSL and AWS-LC.
 #[cfg(feature = "native")]
 fn against_all(name: &str) {
-    use native::Level::{Avx, Avx2, Best, Sse};
+    use native::Level::{Avx2, Best, Sse, Vaes256};
     let backend = match name.parse() {
         Ok(backend) => backend,
         Err(error) => return println!("### {name}\n\nSkipped: {error}\n"),
@@ -90,8 +104,8 @@ fn against_all(name: &str) {
     let features = [c"intel-avx512", c"intel-vaes-vpclmul", c"intel-aesni", c"intel-pclmul"];
     let (bits, masked, levels) = match name {
         "vaes512" => (512, 0, &[("ipsec-mb", Best)][..]),
-        "vaes256" => (256, 1, &[("ipsec-mb", Avx2)][..]),
-        "aesni" => (128, 2, &[("ipsec-mb", Sse), ("ipsec-mb AVX", Avx)][..]),
+        "vaes256" => (256, 1, &[("ipsec-mb", Vaes256)][..]),
+        "aesni" => (128, 2, &[("ipsec-mb", Sse), ("ipsec-mb AVX2", Avx2)][..]),
         _ => (0, 4, &[][..]),
     };
     features[..masked].iter().for_each(|feature| native::gcrypt_without(feature));
@@ -104,13 +118,16 @@ fn against_all(name: &str) {
     for &(name, level) in levels {
         entrants.push(entrant(name, Role::Peer, move |job| native::ipsec_mb(job, level)));
     }
-    // These two cannot be masked.
+    // These three cannot be masked. ring uses 256-bit VAES at most.
+    let is_best = backend == Backend::best();
     entrants.extend((bits >= 256).then(|| entrant("ring", Role::Peer, native::ring)));
-    entrants.extend((bits == 512).then(|| entrant("RustCrypto", Role::Peer, rust::rustcrypto)));
+    entrants.extend(is_best.then(|| entrant("RustCrypto", Role::Peer, rust::rustcrypto)));
+    entrants.extend(is_best.then(|| entrant("rscrypto", Role::Peer, rust::rscrypto)));
     entrants.extend(
         (bits > 0).then(|| entrant("Mix", Role::Ceiling, move |job| native::ceiling(job, bits))),
     );
-    let everyday = if bits > 0 { everyday_jobs() } else { Vec::new() };
+    let everyday =
+        if bits > 0 { [everyday_jobs(), gcm_siv_jobs(), bulk_jobs()].concat() } else { Vec::new() };
     table(name, &entrants, [all_jobs(), everyday].concat());
 }
 

@@ -31,7 +31,13 @@ unsafe extern "C" {
     );
     fn shim_openssl_finish_gcm(context: *mut c_void, tag: *mut u8, encrypt: c_int);
     fn shim_ipsec_new(key: *const u8, key_len: usize, level: c_int) -> *mut c_void;
-    fn shim_ipsec_ctr(state: *mut c_void, iv: *const u8, data: *mut u8, len: usize);
+    fn shim_ipsec_ctr(
+        state: *mut c_void,
+        iv: *const u8,
+        input: *const u8,
+        output: *mut u8,
+        len: usize,
+    );
     fn shim_ipsec_cbc(
         state: *mut c_void,
         iv: *const u8,
@@ -73,6 +79,15 @@ unsafe extern "C" {
         tag: *mut u8,
         encrypt: c_int,
     );
+    fn shim_gcrypt_siv(
+        handle: *mut c_void,
+        nonce: *const u8,
+        input: *const u8,
+        output: *mut u8,
+        len: usize,
+        tag: *mut u8,
+        encrypt: c_int,
+    );
     fn shim_mcrypt_new(key: *mut u8, key_len: usize, iv: *mut u8) -> *mut c_void;
     fn mcrypt_generic(handle: *mut c_void, data: *mut u8, len: c_int) -> c_int;
     fn shim_wide_ceiling_128(len: usize);
@@ -84,27 +99,46 @@ unsafe extern "C" {
 }
 
 fn encrypts(job: Job) -> c_int {
-    (!matches!(job.mode, Mode::XtsDecrypt(_) | Mode::GcmDecrypt | Mode::CbcDecrypt)).into()
+    (!matches!(
+        job.mode,
+        Mode::XtsDecrypt(_) | Mode::GcmDecrypt | Mode::GcmSivDecrypt | Mode::CbcDecrypt
+    ))
+    .into()
 }
 
 /// The input, the output and their length.
 fn pointers(job: Job, b: &mut Buffers<'_>) -> (*const u8, *mut u8, usize) {
     let output = b.data.as_mut_ptr();
-    (if job.mode == Mode::GcmDecrypt { b.sealed.as_ptr() } else { output }, output, b.data.len())
+    (if job.reads_input() { b.input.as_ptr() } else { output }, output, b.data.len())
 }
 
-/// CTR, CBC or XTS from a function that takes an IV or null, and a range to transform in place.
-fn unauthenticated(job: Job, update: impl Fn(*const u8, *mut u8, usize) + 'static) -> Option<Work> {
+/// CTR, CBC or XTS from a function that takes an IV or null, an input, an output and their length.
+fn unauthenticated(
+    job: Job,
+    update: impl Fn(*const u8, *const u8, *mut u8, usize) + 'static,
+) -> Option<Work> {
     match job.mode {
         Mode::XtsEncrypt(size) | Mode::XtsDecrypt(size) => work(move |b| {
-            for (index, sector) in (0u128..).zip(b.data.chunks_mut(size)) {
-                update(index.to_le_bytes().as_ptr(), sector.as_mut_ptr(), sector.len());
+            let (input, output, len) = pointers(job, b);
+            for (index, at) in (0u128..).zip((0..len).step_by(size)) {
+                update(
+                    index.to_le_bytes().as_ptr(),
+                    input.wrapping_add(at),
+                    output.wrapping_add(at),
+                    size.min(len - at),
+                );
             }
         }),
         Mode::CbcEncrypt(chain) if chain < job.len => work(move |b| {
-            b.data.chunks_mut(chain).for_each(|data| update(IV.as_ptr(), data.as_mut_ptr(), chain));
+            b.data
+                .chunks_mut(chain)
+                .map(<[u8]>::as_mut_ptr)
+                .for_each(|data| update(IV.as_ptr(), data, data, chain));
         }),
-        _ => work(move |b| update(null(), b.data.as_mut_ptr(), b.data.len())),
+        _ => work(move |b| {
+            let (input, output, len) = pointers(job, b);
+            update(null(), input, output, len);
+        }),
     }
 }
 
@@ -114,7 +148,7 @@ pub fn openssl(job: Job) -> Option<Work> {
         Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_) => "XTS",
         Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey => "GCM",
         Mode::CbcEncrypt(_) | Mode::CbcDecrypt => "CBC",
-        Mode::Cmac => return None,
+        Mode::GcmSivEncrypt | Mode::GcmSivDecrypt | Mode::Cmac => return None,
     };
     let name = CString::new(format!("AES-{}-{mode}", job.bits)).ok()?;
     // SAFETY: the key and the IV are as long as the named cipher takes.
@@ -122,8 +156,8 @@ pub fn openssl(job: Job) -> Option<Work> {
         unsafe { shim_openssl_new(name.as_ptr(), job.key().as_ptr(), IV.as_ptr(), encrypts(job)) };
     if mode != "GCM" {
         // SAFETY: `unauthenticated` passes valid ranges.
-        return unauthenticated(job, move |iv, data, len| unsafe {
-            shim_openssl_update(context, iv, data, data, len)
+        return unauthenticated(job, move |iv, input, output, len| unsafe {
+            shim_openssl_update(context, iv, input, output, len)
         });
     }
     let key = job.key();
@@ -141,7 +175,8 @@ pub fn openssl(job: Job) -> Option<Work> {
 
 pub fn aws_lc(job: Job) -> Option<Work> {
     let cipher = match (job.mode, job.bits) {
-        (Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey, _) => return aws_lc_gcm(job),
+        (Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey, _) => return aws_lc_aead(job),
+        _ if job.is_gcm_siv() => return aws_lc_aead(job),
         (Mode::CbcEncrypt(_) | Mode::CbcDecrypt, 128) => aws::EVP_aes_128_cbc,
         (Mode::CbcEncrypt(_) | Mode::CbcDecrypt, _) => aws::EVP_aes_256_cbc,
         (Mode::Ctr, 128) => aws::EVP_aes_128_ctr,
@@ -168,17 +203,22 @@ pub fn aws_lc(job: Job) -> Option<Work> {
         context
     };
     // SAFETY: `unauthenticated` passes valid ranges.
-    unauthenticated(job, move |iv, data, len| unsafe {
+    unauthenticated(job, move |iv, input, output, len| unsafe {
         assert!(
             iv.is_null()
                 || aws::EVP_CipherInit_ex(context, null(), null_mut(), null(), iv, -1) == 1
         );
-        assert_eq!(aws::EVP_CipherUpdate(context, data, &mut 0, data, len as c_int), 1);
+        assert_eq!(aws::EVP_CipherUpdate(context, output, &mut 0, input, len as c_int), 1);
     })
 }
 
-fn aws_lc_gcm(job: Job) -> Option<Work> {
-    let aead = if job.bits == 128 { aws::EVP_aead_aes_128_gcm } else { aws::EVP_aead_aes_256_gcm };
+fn aws_lc_aead(job: Job) -> Option<Work> {
+    let aead = match (job.bits, job.is_gcm_siv()) {
+        (128, false) => aws::EVP_aead_aes_128_gcm,
+        (_, false) => aws::EVP_aead_aes_256_gcm,
+        (128, true) => aws::EVP_aead_aes_128_gcm_siv,
+        (_, true) => aws::EVP_aead_aes_256_gcm_siv,
+    };
     // SAFETY: the key has the length that is passed.
     let context = unsafe {
         aws::CRYPTO_library_init();
@@ -199,21 +239,23 @@ fn aws_lc_gcm(job: Job) -> Option<Work> {
         // SAFETY: each pointer is valid for the length that follows it.
         let ok = unsafe {
             match job.mode {
-                Mode::GcmEncrypt | Mode::GcmNewKey => aws::EVP_AEAD_CTX_seal_scatter(
-                    context,
-                    output,
-                    tag,
-                    &mut 0,
-                    16,
-                    nonce,
-                    12,
-                    input,
-                    len,
-                    null(),
-                    0,
-                    aad.as_ptr(),
-                    aad.len(),
-                ),
+                Mode::GcmEncrypt | Mode::GcmNewKey | Mode::GcmSivEncrypt => {
+                    aws::EVP_AEAD_CTX_seal_scatter(
+                        context,
+                        output,
+                        tag,
+                        &mut 0,
+                        16,
+                        nonce,
+                        12,
+                        input,
+                        len,
+                        null(),
+                        0,
+                        aad.as_ptr(),
+                        aad.len(),
+                    )
+                }
                 _ => aws::EVP_AEAD_CTX_open_gather(
                     context,
                     output,
@@ -236,13 +278,13 @@ fn aws_lc_gcm(job: Job) -> Option<Work> {
 #[derive(Clone, Copy)]
 pub enum Level {
     Sse,
-    Avx,
     Avx2,
+    Vaes256,
     Best,
 }
 
 pub fn ipsec_mb(job: Job, level: Level) -> Option<Work> {
-    if matches!(job.mode, Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_)) {
+    if matches!(job.mode, Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_)) || job.is_gcm_siv() {
         return None;
     }
     let key = job.key();
@@ -253,7 +295,7 @@ pub fn ipsec_mb(job: Job, level: Level) -> Option<Work> {
         // SAFETY: the ranges come from slices, and those of the data have one length.
         unsafe {
             match job.mode {
-                Mode::Ctr => return shim_ipsec_ctr(state, IV.as_ptr(), output, len),
+                Mode::Ctr => return shim_ipsec_ctr(state, IV.as_ptr(), input, output, len),
                 Mode::CbcEncrypt(chain) => {
                     return shim_ipsec_cbc(state, IV.as_ptr(), output, len, chain, 1);
                 }
@@ -328,16 +370,34 @@ pub fn gcrypt(job: Job) -> Option<Work> {
         Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_) => 1,
         Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey => 2,
         Mode::CbcEncrypt(_) | Mode::CbcDecrypt => 3,
+        Mode::GcmSivEncrypt | Mode::GcmSivDecrypt => 4,
         Mode::Cmac => return None,
     };
     let (key, encrypt) = (job.key(), encrypts(job));
     // SAFETY: the key has the length that is passed, and the IV 16 bytes.
     let handle =
         unsafe { shim_gcrypt_new(job.bits as c_int, mode, key.as_ptr(), key.len(), IV.as_ptr()) };
+    if job.is_gcm_siv() {
+        return work(move |b| {
+            let (input, output, len) = pointers(job, b);
+            // SAFETY: the ranges come from slices, and those of the data have one length.
+            unsafe {
+                shim_gcrypt_siv(
+                    handle,
+                    NONCE.as_ptr(),
+                    input,
+                    output,
+                    len,
+                    b.tag.as_mut_ptr(),
+                    encrypt,
+                )
+            }
+        });
+    }
     if mode != 2 {
         // SAFETY: `unauthenticated` passes valid ranges.
-        return unauthenticated(job, move |iv, data, len| unsafe {
-            shim_gcrypt_run(handle, iv, null(), 0, data, data, len, null_mut(), encrypt)
+        return unauthenticated(job, move |iv, input, output, len| unsafe {
+            shim_gcrypt_run(handle, iv, null(), 0, input, output, len, null_mut(), encrypt)
         });
     }
     work(move |b| {
@@ -372,7 +432,7 @@ pub fn mcrypt(job: Job) -> Option<Work> {
     work(move |b| _ = unsafe { mcrypt_generic(handle, b.data.as_mut_ptr(), b.data.len() as c_int) })
 }
 
-/// It decrypts only in place, so that job includes a copy.
+/// It works only in place, so decryption includes a copy.
 pub fn ring(job: Job) -> Option<Work> {
     use ring::aead::{AES_128_GCM, AES_256_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
     let algorithm = if job.bits == 128 { &AES_128_GCM } else { &AES_256_GCM };
@@ -386,10 +446,11 @@ pub fn ring(job: Job) -> Option<Work> {
     if job.mode == Mode::GcmNewKey {
         return work(move |b| seal(&set_up(), b));
     }
-    let key = matches!(job.mode, Mode::GcmEncrypt | Mode::GcmDecrypt).then(set_up)?;
+    let key =
+        (matches!(job.mode, Mode::GcmEncrypt | Mode::GcmDecrypt) && !job.apart).then(set_up)?;
     match job.mode {
         Mode::GcmDecrypt => work(move |b| {
-            b.data.copy_from_slice(b.sealed);
+            b.data.copy_from_slice(b.input);
             key.open_in_place_separate_tag(nonce(), aad, b.tag.into(), b.data, 0..).unwrap();
         }),
         _ => work(move |b| seal(&key, b)),
@@ -409,7 +470,8 @@ pub fn ceiling(job: Job, vector_bits: usize) -> Option<Work> {
         // SAFETY: the CPU has AVX and AES-NI.
         return work(move |b| unsafe { shim_ceiling_chain(b.data.len(), job.bits as c_int) });
     }
-    let gcm = matches!(job.mode, Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey);
+    let gcm = matches!(job.mode, Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey)
+        || job.is_gcm_siv();
     // SAFETY: the width is that of a backend which the CPU has.
     work(move |b| unsafe { mix(b.data.len(), job.bits as c_int, gcm.into()) })
 }

@@ -6,6 +6,9 @@ use std::time::{Duration, Instant};
 use crate::job::{Buffers, Job, Mode, NONCE, Work};
 
 const ROUNDS: usize = 41;
+/// From this length on, one call takes many turns' time, so there are fewer rounds and no warm-up.
+const LONG: usize = 64 << 20;
+const LONG_ROUNDS: usize = 15;
 const TURN: Duration = Duration::from_millis(1);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -65,16 +68,23 @@ fn race(job: Job, entrants: &[Entrant]) -> Vec<Vec<f64>> {
     let stride = job.len.next_multiple_of(4096);
     let mut memory = vec![0; 2 * stride + 4096];
     let aligned = memory.as_ptr().align_offset(4096);
-    let (data, sealed) = memory[aligned..].split_at_mut(stride);
-    let (data, sealed) = (&mut data[..job.len], &mut sealed[..job.len]);
+    let (data, input) = memory[aligned..].split_at_mut(stride);
+    let (data, input) = (&mut data[..job.len], &mut input[..job.len]);
     let tag = match job.mode {
         Mode::GcmDecrypt => rondel::Gcm::new(&job.key())
             .unwrap()
-            .encrypt_to(&NONCE, job.aad, &plain, sealed)
+            .encrypt_to(&NONCE, job.aad, &plain, input)
             .unwrap(),
-        _ => [0; 16],
+        Mode::GcmSivDecrypt => rondel::GcmSiv::new(&job.key())
+            .unwrap()
+            .encrypt_to(&NONCE, job.aad, &plain, input)
+            .unwrap(),
+        _ => {
+            input.copy_from_slice(&plain);
+            [0; 16]
+        }
     };
-    let mut buffers = Buffers { data, sealed, tag };
+    let mut buffers = Buffers { data, input, tag };
 
     let mut works: Vec<Option<Work>> =
         entrants.iter().map(|entrant| (entrant.set_up)(job)).collect();
@@ -97,11 +107,13 @@ fn race(job: Job, entrants: &[Entrant]) -> Vec<Vec<f64>> {
     }
 
     let mut rates = vec![Vec::new(); entrants.len()];
-    for round in 0..ROUNDS {
+    for round in 0..if job.len < LONG { ROUNDS } else { LONG_ROUNDS } {
         for i in (0..entrants.len()).map(|i| (i + round) % entrants.len()) {
             if let Some(work) = &mut works[i] {
                 // The first part lets the clock settle after another candidate's instructions.
-                turn(work, &mut buffers, TURN / 4);
+                if job.len < LONG {
+                    turn(work, &mut buffers, TURN / 4);
+                }
                 rates[i].push(turn(work, &mut buffers, TURN));
             }
         }

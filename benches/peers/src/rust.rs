@@ -9,7 +9,7 @@ use aes_gcm::AeadInOut;
 use cmac::Mac;
 use rondel::cipher::{Array, BlockModeDecrypt, BlockModeEncrypt};
 use rondel::compat;
-use rondel::{Backend, Cbc, Ctr, Gcm, Sectors, Xts};
+use rondel::{Backend, Cbc, Ctr, Gcm, GcmSiv, Sectors, Xts};
 use xts_mode::get_tweak_default;
 
 use crate::job::{IV, Job, Mode, NONCE, WIDE_IV, Work, work};
@@ -19,11 +19,17 @@ pub fn rondel(job: Job, backend: Backend) -> Option<Work> {
     match job.mode {
         Mode::Ctr => {
             let ctr = Ctr::with_backend(&key, backend).ok()?;
+            if job.apart {
+                return work(move |b| ctr.apply_to(&IV, 0, b.input, b.data).unwrap());
+            }
             work(move |b| ctr.apply(std::hint::black_box(&IV), 0, b.data))
         }
         Mode::XtsEncrypt(size) => {
             let (xts, sectors) =
                 (Xts::with_backend(&key, backend).ok()?, Sectors::sequential(size, 0).ok()?);
+            if job.apart {
+                return work(move |b| xts.encrypt_sectors_to(sectors, b.input, b.data).unwrap());
+            }
             work(move |b| xts.encrypt_sectors(sectors, b.data).unwrap())
         }
         Mode::XtsDecrypt(size) => {
@@ -33,6 +39,11 @@ pub fn rondel(job: Job, backend: Backend) -> Option<Work> {
         }
         Mode::GcmEncrypt => {
             let gcm = Gcm::with_backend(&key, backend).ok()?;
+            if job.apart {
+                return work(move |b| {
+                    b.tag = gcm.encrypt_to(&NONCE, job.aad, b.input, b.data).unwrap()
+                });
+            }
             work(move |b| {
                 b.tag = gcm.encrypt(std::hint::black_box(&NONCE), job.aad, b.data).unwrap()
             })
@@ -40,7 +51,7 @@ pub fn rondel(job: Job, backend: Backend) -> Option<Work> {
         Mode::GcmDecrypt => {
             let gcm = Gcm::with_backend(&key, backend).ok()?;
             work(move |b| {
-                gcm.decrypt_to(std::hint::black_box(&NONCE), job.aad, b.sealed, b.data, &b.tag)
+                gcm.decrypt_to(std::hint::black_box(&NONCE), job.aad, b.input, b.data, &b.tag)
                     .unwrap()
             })
         }
@@ -48,6 +59,19 @@ pub fn rondel(job: Job, backend: Backend) -> Option<Work> {
             let gcm = Gcm::with_backend(&key, backend).unwrap();
             b.tag = gcm.encrypt(std::hint::black_box(&NONCE), job.aad, b.data).unwrap();
         }),
+        Mode::GcmSivEncrypt => {
+            let siv = GcmSiv::with_backend(&key, backend).ok()?;
+            work(move |b| {
+                b.tag = siv.encrypt(std::hint::black_box(&NONCE), job.aad, b.data).unwrap()
+            })
+        }
+        Mode::GcmSivDecrypt => {
+            let siv = GcmSiv::with_backend(&key, backend).ok()?;
+            work(move |b| {
+                siv.decrypt_to(std::hint::black_box(&NONCE), job.aad, b.input, b.data, &b.tag)
+                    .unwrap()
+            })
+        }
         Mode::CbcEncrypt(chain) => {
             let (cbc, ivs) = (Cbc::with_backend(&key, backend).ok()?, vec![IV; job.len / chain]);
             work(move |b| cbc.encrypt_sectors(&ivs, b.data).unwrap())
@@ -86,6 +110,9 @@ pub fn rondel_traits(job: Job) -> Option<Work> {
 
 pub fn rustcrypto(job: Job) -> Option<Work> {
     match job.bits {
+        _ if job.apart => None,
+        128 if job.is_gcm_siv() => by_aead::<aes_gcm_siv::Aes128GcmSiv>(job),
+        _ if job.is_gcm_siv() => by_aead::<aes_gcm_siv::Aes256GcmSiv>(job),
         128 => by_traits::<aes::Aes128, ctr::Ctr128BE<aes::Aes128>, aes_gcm::Aes128Gcm>(job),
         _ => by_traits::<aes::Aes256, ctr::Ctr128BE<aes::Aes256>, aes_gcm::Aes256Gcm>(job),
     }
@@ -140,18 +167,59 @@ where
             let xts = xts()?;
             work(move |b| xts.decrypt_area(b.data, size, 0, get_tweak_default))
         }
-        Mode::GcmEncrypt => {
-            let gcm = G::new_from_slice(&key).ok()?;
-            work(move |b| {
-                b.tag = gcm.encrypt_inout_detached(&NONCE.into(), job.aad, b.data.into()).unwrap().0
-            })
+        Mode::GcmEncrypt | Mode::GcmDecrypt => by_aead::<G>(job),
+        Mode::GcmSivEncrypt | Mode::GcmSivDecrypt => None,
+    }
+}
+
+fn by_aead<A: KeyInit + AeadInOut<NonceSize = U12, TagSize = U16> + 'static>(
+    job: Job,
+) -> Option<Work> {
+    let aead = A::new_from_slice(&job.key()).ok()?;
+    if job.reads_input() {
+        return work(move |b| {
+            let buffer = InOutBuf::new(b.input, b.data).unwrap();
+            aead.decrypt_inout_detached(&NONCE.into(), job.aad, buffer, &b.tag.into()).unwrap();
+        });
+    }
+    work(move |b| {
+        b.tag = aead.encrypt_inout_detached(&NONCE.into(), job.aad, b.data.into()).unwrap().0
+    })
+}
+
+/// GCM-SIV only. It decrypts only in place, so that job includes a copy.
+pub fn rscrypto(job: Job) -> Option<Work> {
+    use rscrypto::aead::{Aead, Nonce96, expert::AeadWithNonce};
+
+    fn run<A: Aead<Nonce = Nonce96> + 'static>(job: Job, aead: A) -> Option<Work> {
+        let nonce = Nonce96::from_bytes(NONCE);
+        match job.mode {
+            Mode::GcmSivEncrypt => work(move |b| {
+                b.tag.copy_from_slice(
+                    aead.encrypt_in_place(&nonce, job.aad, b.data).unwrap().as_ref(),
+                );
+            }),
+            Mode::GcmSivDecrypt => work(move |b| {
+                b.data.copy_from_slice(b.input);
+                let tag = A::tag_from_slice(&b.tag).unwrap();
+                aead.decrypt_in_place(&nonce, job.aad, b.data, &tag).unwrap();
+            }),
+            _ => None,
         }
-        Mode::GcmDecrypt => {
-            let gcm = G::new_from_slice(&key).ok()?;
-            work(move |b| {
-                let buffer = InOutBuf::new(b.sealed, b.data).unwrap();
-                gcm.decrypt_inout_detached(&NONCE.into(), job.aad, buffer, &b.tag.into()).unwrap();
-            })
-        }
+    }
+    let key = job.key();
+    match job.bits {
+        128 => run(
+            job,
+            rscrypto::Aes128GcmSiv::new(&rscrypto::Aes128GcmSivKey::from_bytes(
+                key.try_into().ok()?,
+            )),
+        ),
+        _ => run(
+            job,
+            rscrypto::Aes256GcmSiv::new(&rscrypto::Aes256GcmSivKey::from_bytes(
+                key.try_into().ok()?,
+            )),
+        ),
     }
 }

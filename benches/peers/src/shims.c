@@ -50,14 +50,28 @@ struct ipsec {
     size_t key_len;
 };
 
-/* `level` picks the code: SSE, AVX, AVX2, or the best. */
+#define VAES_GCM(bits) \
+    extern __typeof__(*(aes_gcm_enc_dec_t)0) aes_gcm_enc_##bits##_vaes_avx2, aes_gcm_dec_##bits##_vaes_avx2; \
+    extern __typeof__(*(aes_gcm_pre_t)0) aes_gcm_pre_##bits##_vaes_avx2; \
+    m->gcm##bits##_enc = aes_gcm_enc_##bits##_vaes_avx2; \
+    m->gcm##bits##_dec = aes_gcm_dec_##bits##_vaes_avx2; \
+    m->gcm##bits##_pre = aes_gcm_pre_##bits##_vaes_avx2
+
+/* The library picks its VAES code for AVX2 only if the CPU also has GFNI, which Zen 3 lacks and GCM does not need. */
+static void use_vaes_gcm(IMB_MGR *m) {
+    VAES_GCM(128);
+    VAES_GCM(256);
+}
+
+/* `level` picks the code: SSE, AVX2 without VAES, AVX2 with VAES, or the best. */
 struct ipsec *shim_ipsec_new(const uint8_t *key, size_t key_len, int level) {
     struct ipsec *s = aligned_alloc(64, sizeof *s);
-    *s = (struct ipsec){.manager = alloc_mb_mgr(0), .key_len = key_len};
+    *s = (struct ipsec){.manager = alloc_mb_mgr(level == 1 ? IMB_FLAG_GFNI_OFF : 0), .key_len = key_len};
     if (level == 0) init_mb_mgr_sse(s->manager);
-    else if (level == 1) init_mb_mgr_avx(s->manager);
-    else if (level == 2) init_mb_mgr_avx2(s->manager);
+    else if (level <= 2) init_mb_mgr_avx2(s->manager);
     else init_mb_mgr_auto(s->manager, NULL);
+    check(imb_get_version() >= IMB_VERSION(2, 0, 0));
+    if (level == 2) use_vaes_gcm(s->manager);
     if (key_len == 16) {
         IMB_AES_KEYEXP_128(s->manager, key, s->encryption, s->decryption);
         IMB_AES128_GCM_PRE(s->manager, key, &s->gcm);
@@ -70,9 +84,10 @@ struct ipsec *shim_ipsec_new(const uint8_t *key, size_t key_len, int level) {
 }
 
 /* The unchecked burst call, which has the least overhead. */
-void shim_ipsec_ctr(struct ipsec *s, const uint8_t *iv, uint8_t *data, size_t len) {
+void shim_ipsec_ctr(struct ipsec *s, const uint8_t *iv, const uint8_t *in, uint8_t *out, size_t len) {
     s->jobs->iv = iv;
-    s->jobs->src = s->jobs->dst = data;
+    s->jobs->src = in;
+    s->jobs->dst = out;
     s->jobs->msg_len_to_cipher_in_bytes = len;
     check(IMB_SUBMIT_CIPHER_BURST_NOCHECK(s->manager, s->jobs, 1, IMB_CIPHER_CNTR, IMB_DIR_ENCRYPT, s->key_len));
 }
@@ -114,16 +129,16 @@ __attribute__((target("avx512f,vaes,vpclmulqdq"))) void shim_repeat(int instruct
     else { REPEAT("vpclmulqdq $0, %1, %2, %0"); }
 }
 
-/* Before the first use of the library. Releases before 1.11 neither use AVX-512 nor know its name. */
+/* Before the first use of the library. */
 void shim_gcrypt_disable(const char *feature) {
-    check(!gcry_control(GCRYCTL_DISABLE_HWF, feature, NULL) || !strcmp(feature, "intel-avx512"));
+    check(!gcry_control(GCRYCTL_DISABLE_HWF, feature, NULL));
 }
 
-/* `mode` is CTR, XTS, GCM or CBC. */
+/* `mode` is CTR, XTS, GCM, CBC or GCM-SIV. */
 gcry_cipher_hd_t shim_gcrypt_new(int bits, int mode, const uint8_t *key, size_t key_len, const uint8_t *iv) {
-    static const int modes[] = {GCRY_CIPHER_MODE_CTR, GCRY_CIPHER_MODE_XTS, GCRY_CIPHER_MODE_GCM, GCRY_CIPHER_MODE_CBC};
+    static const int modes[] = {GCRY_CIPHER_MODE_CTR, GCRY_CIPHER_MODE_XTS, GCRY_CIPHER_MODE_GCM, GCRY_CIPHER_MODE_CBC, GCRY_CIPHER_MODE_GCM_SIV};
     gcry_cipher_hd_t handle;
-    check(gcry_check_version(NULL) != NULL);
+    check(gcry_check_version("1.12.0") != NULL);
     check(!gcry_cipher_open(&handle, bits == 128 ? GCRY_CIPHER_AES128 : GCRY_CIPHER_AES256, modes[mode], 0));
     check(!gcry_cipher_setkey(handle, key, key_len));
     if (mode == 0) check(!gcry_cipher_setctr(handle, iv, 16));
@@ -141,6 +156,12 @@ void shim_gcrypt_run(gcry_cipher_hd_t handle, const uint8_t *iv, const uint8_t *
     if (aad_len) check(!gcry_cipher_authenticate(handle, aad, aad_len));
     check(!(encrypt ? gcry_cipher_encrypt : gcry_cipher_decrypt)(handle, out, len, in, len));
     if (tag) check(!(encrypt ? gcry_cipher_gettag(handle, tag, 16) : gcry_cipher_checktag(handle, tag, 16)));
+}
+
+void shim_gcrypt_siv(gcry_cipher_hd_t handle, const uint8_t *nonce, const uint8_t *in, uint8_t *out, size_t len, uint8_t *tag, int encrypt) {
+    check(!gcry_cipher_reset(handle) && !gcry_cipher_setiv(handle, nonce, 12));
+    if (encrypt) check(!gcry_cipher_encrypt(handle, out, len, in, len) && !gcry_cipher_gettag(handle, tag, 16));
+    else check(!gcry_cipher_set_decryption_tag(handle, tag, 16) && !gcry_cipher_decrypt(handle, out, len, in, len));
 }
 
 /* CTR with 256-bit blocks. */

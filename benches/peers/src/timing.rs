@@ -10,7 +10,7 @@ use std::time::Instant;
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
-use rondel::{Aes, Backend, Ctr, Gcm, Xts};
+use rondel::{Aes, Backend, Ctr, Gcm, GcmSiv, Xts};
 
 use crate::job::Keyed;
 use crate::native::{self, Instruction};
@@ -25,7 +25,7 @@ const STRETCH: usize = 50_000;
 fn jobs() -> Vec<(String, usize, Keyed)> {
     let mut jobs: Vec<(String, usize, Keyed)> = Vec::new();
     for b in Backend::available().filter(|backend| backend.name().contains("aes")) {
-        let ours: [(_, _, Keyed); 6] = [
+        let ours: [(_, _, Keyed); 7] = [
             (
                 "blocks",
                 1024,
@@ -57,6 +57,17 @@ fn jobs() -> Vec<(String, usize, Keyed)> {
                 1100,
                 Box::new(move |key, data| {
                     _ = black_box(Gcm::with_backend(key, b).unwrap().encrypt(&[7; 16], &[], data))
+                }),
+            ),
+            (
+                "GCM-SIV",
+                1100,
+                Box::new(move |key, data| {
+                    _ = black_box(GcmSiv::with_backend(key, b).unwrap().encrypt(
+                        &[7; 12],
+                        &[],
+                        data,
+                    ))
                 }),
             ),
             (

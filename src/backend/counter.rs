@@ -25,6 +25,13 @@ pub(crate) struct Counter {
 }
 
 impl Counter {
+    /// GCM's J₀ for a nonce of 12 bytes.
+    #[inline(always)]
+    pub fn of_nonce(nonce: &[u8; 12]) -> Self {
+        let word = |i: usize| u128::from(u32::from_be_bytes(nonce.as_chunks().0[i]));
+        Self { block: word(0) << 96 | word(1) << 64 | word(2) << 32 | 1, secret: false }
+    }
+
     /// `blocks` further on, wrapping within the low 32 bits.
     #[inline(always)]
     pub fn plus(self, blocks: u32) -> Self {
@@ -37,6 +44,14 @@ impl Counter {
     pub(super) fn blocks_before_wrap(self) -> usize {
         256 - usize::from(self.block as u8)
     }
+}
+
+/// A nonce as a little-endian integer.
+#[cfg(any(vectors, feature = "gcm-siv"))]
+#[inline(always)]
+pub(crate) fn nonce_value(&[a, b, c, d, e, f, g, h, ref high @ ..]: &[u8; 12]) -> u128 {
+    u128::from(u64::from_le_bytes([a, b, c, d, e, f, g, h]))
+        | u128::from(u32::from_le_bytes(*high)) << 64
 }
 
 /// The counters that differ from one another only in their low 9 bits.

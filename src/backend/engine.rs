@@ -7,7 +7,7 @@ use super::counter::{Counter, CounterTable};
 use super::gcm_siv::{self, MessageKeys, SivMessage};
 use super::keys::{AesKey, Block, RoundKeys};
 use super::powers::Powers;
-use super::request::{Direction, GcmPass, HashSeed, Tweaks};
+use super::request::{Direction, GcmMessage, GcmPass, HashSeed, Tweaks};
 #[cfg(feature = "wide")]
 use super::wide::{self, WideBlock, WideKeys};
 use super::{composed, ghash};
@@ -95,6 +95,11 @@ pub(super) trait Engine: Sized {
     /// Returns the hash so far or, when the pass finishes the message, the tag.
     fn gcm(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
         composed::gcm::<Self>(keys, powers, pass, None, buf)
+    }
+
+    /// [`gcm`](Self::gcm) for the usual message. Returns the tag.
+    fn gcm_message(message: &mut GcmMessage<'_>) -> u128 {
+        Self::gcm(message.keys, message.powers, &message.as_pass(), message.buf.reborrow())
     }
 
     /// [`gcm`](Self::gcm) for a long run from a public counter.

@@ -69,6 +69,8 @@ mod wipe;
 
 pub(crate) use buf::{Buf, xor};
 pub use catalog::{Backend, BackendInfo};
+#[cfg(feature = "gcm-siv")]
+pub(crate) use counter::nonce_value;
 pub(crate) use counter::{Counter, CounterTable, WORTH_CACHING};
 #[cfg(feature = "rustcrypto")]
 pub(crate) use downcast::{Concrete, concrete, downcast};
@@ -82,7 +84,7 @@ pub(crate) use hardware::chained::Chained;
 pub(crate) use hash_key::HashKey;
 pub(crate) use keys::{AesKey, Block, RoundKeys};
 pub(crate) use powers::Powers;
-pub(crate) use request::{Direction, GcmPart, GcmPass, HashSeed, Tweaks};
+pub(crate) use request::{Direction, GcmMessage, GcmPart, GcmPass, HashSeed, Tweaks};
 pub(crate) use tweak::times_x;
 #[cfg(feature = "wide")]
 pub(crate) use wide::{WideBlock, WideKeys, Width};

@@ -1,12 +1,33 @@
 //! What an engine is asked to do.
 
+use super::buf::Buf;
 use super::counter::Counter;
 use super::keys::{Block, RoundKeys};
+use super::powers::Powers;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Direction {
     Encrypt,
     Decrypt,
+}
+
+/// A whole GCM message with a nonce of 12 bytes, which is the usual case. A kernel gets all of this
+/// through one pointer, because copying arguments is a large part of the time of a short message.
+pub(crate) struct GcmMessage<'a> {
+    pub keys: &'a RoundKeys,
+    pub powers: &'a Powers,
+    pub direction: Direction,
+    pub nonce: &'a [u8; 12],
+    pub aad: &'a [u8],
+    pub buf: Buf<'a>,
+}
+
+impl<'a> GcmMessage<'a> {
+    #[inline(always)]
+    pub(super) fn as_pass(&self) -> GcmPass<'a> {
+        let j0 = Counter::of_nonce(self.nonce);
+        GcmPass { direction: self.direction, j0, aad: self.aad, part: None }
+    }
 }
 
 /// One step of a GCM message: hash `aad`, then transform and hash the data, then perhaps finish.

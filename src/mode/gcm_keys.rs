@@ -3,7 +3,7 @@
 use super::Schedule;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{
-    Buf, Counter, CounterTable, GcmPass, HashKey, HashSeed, Powers, WORTH_CACHING,
+    Buf, Counter, CounterTable, GcmMessage, GcmPass, HashKey, HashSeed, Powers, WORTH_CACHING,
 };
 use crate::error::Error;
 
@@ -35,7 +35,7 @@ impl GcmKeys<'_> {
     ) -> Result<(), Error> {
         let tag = self.read_tag(tag).or_else(|error| check_nonce(nonce).and(Err(error)))?;
         let computed = self.message(Decrypt, nonce, aad, buf.reborrow())?;
-        self.compare_tags(computed, tag).inspect_err(|_| self.restore(nonce, buf.output()))
+        self.compare_tags(computed, tag).inspect_err(|_| self.copy().restore(nonce, buf.output()))
     }
 
     /// Turns plaintext back into its ciphertext. CTR alone would do, but a program that uses only GCM
@@ -46,24 +46,57 @@ impl GcmKeys<'_> {
     }
 
     /// Returns the tag.
+    ///
+    /// Each branch takes its own copy of `buf` and of `self`. Otherwise the compiler stores both first,
+    /// and then copies them with wide loads, which stall behind those narrow stores.
     #[inline(always)]
     fn message(
         &self,
         direction: Direction,
         nonce: &[u8],
         aad: &[u8],
-        buf: Buf<'_>,
+        mut buf: Buf<'_>,
     ) -> Result<u128, Error> {
-        if let (Some(powers), Ok(nonce)) = (self.hash_key.ready(), nonce.try_into())
-            && buf.len() < WORTH_CACHING
+        if let Ok(nonce) = nonce.try_into()
             && aad.len() < WORTH_CACHING
+            && buf.len() < WORTH_CACHING
         {
-            let pass = GcmPass { direction, j0: j0_of_96_bit_nonce(nonce), aad, part: None };
-            return Ok(self.schedule.backend.gcm(&self.schedule.keys, powers, &pass, buf));
+            let Some(powers) = self.hash_key.ready() else {
+                return Ok(self.copy().early_message(direction, nonce, aad, buf.reborrow()));
+            };
+            let (Schedule { backend, keys }, buf) = (self.schedule, buf.reborrow());
+            return Ok(backend.gcm_message(&mut GcmMessage {
+                keys,
+                powers,
+                direction,
+                nonce,
+                aad,
+                buf,
+            }));
         }
         check_nonce(nonce)?;
         check_lengths(aad.len() as u64, buf.len() as u64)?;
-        Ok(self.any_message(direction, nonce, aad, buf))
+        Ok(self.copy().any_message(direction, nonce, aad, buf.reborrow()))
+    }
+
+    #[inline(always)]
+    fn copy(&self) -> Self {
+        Self { schedule: self.schedule, hash_key: self.hash_key, tag_len: self.tag_len }
+    }
+
+    /// The usual message, while the key does not have its own powers yet. This is not inlined, so that
+    /// later messages do not pay for its large stack frame.
+    #[inline(never)]
+    fn early_message(
+        self,
+        direction: Direction,
+        nonce: &[u8; 12],
+        aad: &[u8],
+        buf: Buf<'_>,
+    ) -> u128 {
+        let (Schedule { backend, keys }, spare) = (self.schedule, &mut Powers::new());
+        let powers = self.powers(aad.len(), buf.len(), spare);
+        backend.gcm_message(&mut GcmMessage { keys, powers, direction, nonce, aad, buf })
     }
 
     /// The general case. It is not inlined, so that the usual message does not pay for its large stack frame.
@@ -122,7 +155,7 @@ impl GcmKeys<'_> {
         buf: Buf<'_>,
     ) -> Result<u128, Error> {
         check_lengths(0, buf.len() as u64)?;
-        let pass = GcmPass { direction, j0: j0_of_96_bit_nonce(nonce), aad: &[], part: None };
+        let pass = GcmPass { direction, j0: Counter::of_nonce(nonce), aad: &[], part: None };
         if buf.len() < WORTH_CACHING {
             return Ok(self.pass(&pass, buf));
         }
@@ -136,7 +169,7 @@ impl GcmKeys<'_> {
     #[cfg(feature = "stream")]
     pub(crate) fn find_tag(&self, nonce: &[u8; 12], text: &[u8]) -> Option<usize> {
         let (j0, mut hash, mut hashed) =
-            (j0_of_96_bit_nonce(nonce), crate::backend::Wiped::new(0), 0);
+            (Counter::of_nonce(nonce), crate::backend::Wiped::new(0), 0);
         text.array_windows().enumerate().position(|(len, &tag)| {
             // Blank media hold long runs of one byte. Such a run is skipped, since a tag has that
             // form only by a negligible chance.
@@ -204,13 +237,7 @@ pub(crate) fn j0(nonce: &[u8], absorb: impl Fn(u128, &[u8]) -> u128) -> Counter 
         let bits = 8 * nonce.len() as u128;
         Counter { block: absorb(absorb(0, nonce), &bits.to_be_bytes()), secret: true }
     }
-    nonce.try_into().map_or_else(|_| hashed(nonce, absorb), j0_of_96_bit_nonce)
-}
-
-#[inline(always)]
-fn j0_of_96_bit_nonce(nonce: &[u8; 12]) -> Counter {
-    let word = |i: usize| u128::from(u32::from_be_bytes(nonce.as_chunks().0[i]));
-    Counter { block: word(0) << 96 | word(1) << 64 | word(2) << 32 | 1, secret: false }
+    nonce.try_into().map_or_else(|_| hashed(nonce, absorb), Counter::of_nonce)
 }
 
 #[inline]

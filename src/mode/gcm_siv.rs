@@ -3,7 +3,7 @@
 use core::fmt;
 
 use super::Schedule;
-use crate::backend::{AesKey, Backend, Buf, SivMessage, Wiped, set_up};
+use crate::backend::{AesKey, Backend, Buf, SivMessage, Wiped, nonce_value, set_up};
 use crate::error::Error;
 
 /// The limit for the plaintext, and for the associated data, in bytes.
@@ -178,13 +178,6 @@ fn with_message_keys<T>(
     let nonce = nonce_value(nonce);
     let keys = Wiped::new(backend.siv_derive(master, nonce));
     work(&SivMessage { keys: &keys, nonce, aad })
-}
-
-/// A nonce as a little-endian integer.
-#[inline(always)]
-pub(crate) fn nonce_value(nonce: &[u8; 12]) -> u128 {
-    let word = |i: usize| u128::from(u32::from_le_bytes(nonce.as_chunks().0[i]));
-    word(0) | word(1) << 32 | word(2) << 64
 }
 
 /// The limits of RFC 8452, section 6.

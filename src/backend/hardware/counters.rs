@@ -49,6 +49,12 @@ impl<'a, V: Vector> Listed<'a, V> {
         Self { base: cipher.start(first ^ entry).pin(), list }
     }
 
+    /// For a `list` whose entries are the counts themselves. `nonce` is padded with zeros, in every lane.
+    #[inline(always)]
+    pub fn from_nonce(cipher: &AesRounds<'_, V, false>, nonce: V, list: &'a [u8]) -> Self {
+        Self { base: cipher.start(nonce).pin(), list }
+    }
+
     /// The state before round 1 for the next `N` vectors.
     #[inline(always)]
     pub fn next<const N: usize>(&mut self) -> [V; N] {

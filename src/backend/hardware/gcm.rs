@@ -74,9 +74,9 @@ fn rounds_and_hash<V: Vector>(
 }
 
 /// The keystream for less than a batch.
-struct Tail<'a, V> {
-    cipher: AesRounds<'a, V, false>,
-    counters: Listed<'a, V>,
+pub(super) struct Tail<'a, V> {
+    pub cipher: AesRounds<'a, V, false>,
+    pub counters: Listed<'a, V>,
 }
 
 impl<V: Vector> Kernel<V> for Tail<'_, V> {

@@ -102,7 +102,7 @@ impl<'a, V: Vector, O: ByteOrder> Ghash<'a, V, O> {
     pub fn new(
         powers: &'a Powers,
         hash: V::Lane,
-        mut lead: &[u8],
+        lead: &[u8],
         batches: usize,
         closing: usize,
     ) -> Self {
@@ -117,14 +117,56 @@ impl<'a, V: Vector, O: ByteOrder> Ghash<'a, V, O> {
         };
         ghash.begin(blocks_in(lead.len()), batches);
         if !lead.is_empty() {
-            while !lead.is_empty() {
-                let len = V::BYTES.min(lead.len());
-                ghash.add([V::load_up_to(lead)], len);
-                lead = &lead[len..];
-            }
+            ghash.add_lead(lead);
             ghash.end_part(batches);
         }
         ghash
+    }
+
+    /// For a text of so many `blocks` in all, which the powers must reach. It is reduced only once.
+    #[inline(always)]
+    pub fn in_one_run(powers: &'a Powers, blocks: usize) -> Self {
+        let (run, sum) = (powers.run(blocks), Products::zero());
+        Self { powers, run, closing: 1, carried: V::zero(), sum, order: PhantomData }
+    }
+
+    #[inline(always)]
+    pub fn add_lead(&mut self, mut lead: &[u8]) {
+        while !lead.is_empty() {
+            let len = V::BYTES.min(lead.len());
+            self.add([V::load_up_to(lead)], len);
+            lead = &lead[len..];
+        }
+    }
+
+    /// Sets aside the powers for the next `len` bytes, which may then be hashed at any time.
+    #[inline(always)]
+    pub fn reserve(&mut self, len: usize) -> Run<'a> {
+        let reserved = self.run;
+        self.run.skip(len);
+        reserved
+    }
+
+    /// Adds a `text` of whole groups of four vectors, with the powers that were `reserved` for it.
+    #[cfg_attr(optimised, inline(always))]
+    pub fn add_groups(&mut self, reserved: Run<'_>, mut text: &[u8]) {
+        let [mut plain, mut folded] = reserved.entries(text.len());
+        while let Some((group, later)) = text.split_at_checked(4 * V::BYTES) {
+            let powers = Entries { plain: [plain; 2], folded: [folded; 2] };
+            unroll!(pair in [0 1] { self.add_pair(powers, group, pair) });
+            (text, plain, folded) = (later, &plain[4 * V::BYTES..], &folded[4 * V::BYTES..]);
+        }
+    }
+
+    /// Adds one to four vectors that have `len` bytes of text, and zeros after them.
+    #[cfg_attr(optimised, inline(always))]
+    pub fn add_vectors<const N: usize>(&mut self, text: [V; N], len: usize) {
+        let [plain, folded] = self.reserve(16 * blocks_in(len)).entries(N * V::BYTES);
+        let powers = Entries { plain: [plain; 2], folded: [folded; 2] };
+        unroll!(i in [0 2] below N - 1, { self.add_with(powers, i * V::BYTES, [text[i], text[i + 1]]) });
+        if const { N % 2 == 1 } {
+            self.add_with(powers, (N - 1) * V::BYTES, [text[N - 1]]);
+        }
     }
 
     #[inline(always)]

@@ -18,7 +18,7 @@ pub(super) const fn batch_blocks<V: Vector>() -> usize {
 /// The bytes of the vector in which the `text` ends.
 #[inline(always)]
 pub(super) fn last_vector<V: Vector>(text: &[u8]) -> &[u8] {
-    &text[text.len() - ((text.len() - 1) % V::BYTES + 1)..]
+    &text[(text.len() - 1) / V::BYTES * V::BYTES..]
 }
 
 /// The input and the output of `N` vectors. The last may be partial and so comes by value, which

@@ -17,6 +17,7 @@ mod masks;
 mod powers;
 mod rounds;
 mod schedule;
+mod short_gcm;
 #[cfg(feature = "wide")]
 mod wide;
 mod xts;
@@ -31,8 +32,8 @@ use super::gcm_siv::{MessageKeys, SivMessage, lengths_block};
 use super::request::Direction::{Decrypt, Encrypt};
 use super::simd::{Isa, Vector};
 use super::{
-    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, GcmPass, HashSeed, Powers,
-    RoundKeys, Scratch, Tweaks,
+    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, GcmMessage, GcmPass, HashSeed,
+    Powers, RoundKeys, Scratch, Tweaks,
 };
 #[cfg(feature = "wide")]
 use super::{WideBlock, WideKeys, Width};
@@ -325,6 +326,7 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
         enter!(ghash::absorb::<I::Vector, O>(powers, hash, &[], data, None))
     }
 
+    #[inline(always)]
     fn gcm(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, mut buf: Buf<'_>) -> u128 {
         // The usual message has a 12-byte nonce, and so a list that is a constant.
         let usual = pass.part.is_none() && !pass.j0.secret && pass.j0.block as u32 == 1;
@@ -334,6 +336,13 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
             }
             _ => Self::gcm_in_pieces(keys, powers, pass, &mut buf),
         }
+    }
+
+    fn gcm_message(message: &mut GcmMessage<'_>) -> u128 {
+        if short_gcm::takes::<I::Vector>(message) {
+            return enter!(short_gcm::message::<I::Vector>(message));
+        }
+        Self::gcm(message.keys, message.powers, &message.as_pass(), message.buf.reborrow())
     }
 
     fn gcm_cached(

@@ -3,11 +3,11 @@
 use cipher::consts::U16;
 use cipher::{BlockCipherEncrypt, InOutBuf, InnerIvInit, Key, KeyInit, StreamCipherCore};
 
-use crate::backend::{Backend, COUNTER_BIT, HashSeed, Powers, Wiped, lengths_block};
+use crate::backend::{Backend, COUNTER_BIT, HashSeed, Powers, Wiped, lengths_block, nonce_value};
 use crate::compat::aes::Block;
 use crate::compat::ctr::{CtrCore, flavors};
 use crate::error::Error;
-use crate::mode::gcm_siv::{check_lengths, nonce_value};
+use crate::mode::gcm_siv::check_lengths;
 use crate::mode::secrets_equal;
 
 /// The keys that are derived from one nonce.

@@ -29,7 +29,7 @@ pub(in crate::backend) trait Target: 'static {
     fn enter(work: impl FnOnce());
 
     /// Transforms whole blocks, less than a batch or than [`FEW`](Self::FEW) bytes of them.
-    fn few(keys: &RoundKeys, direction: Direction, buf: Buf<'_>);
+    fn few<const DECRYPT: bool>(keys: &RoundKeys, buf: Buf<'_>);
 
     fn extend_powers(_blocks: usize, _: &mut Powers) {}
 
@@ -53,10 +53,19 @@ impl<T: Target> Bitsliced<T> {
         })
     }
 
+    /// The direction is a constant, so that a program which never decrypts a block does not link
+    /// those circuits.
+    pub(super) fn transform<const DECRYPT: bool>(keys: &RoundKeys, buf: Buf<'_>) {
+        if buf.len() < T::FEW {
+            T::few::<DECRYPT>(keys, buf)
+        } else {
+            Self::masked::<DECRYPT>(keys, None, buf)
+        }
+    }
+
     /// Blocks, or with `masks` XTS.
-    fn masked(
+    fn masked<const DECRYPT: bool>(
         keys: &RoundKeys,
-        direction: Direction,
         mut masks: Option<&mut MaskSequence<'_>>,
         mut buf: Buf<'_>,
     ) {
@@ -65,25 +74,19 @@ impl<T: Target> Bitsliced<T> {
         if !batches.is_empty() {
             let (sliced_keys, masks, spare) =
                 (&mut Scratch::new(), masks.as_deref_mut(), &mut *spare);
-            match direction {
-                Direction::Encrypt => run::<T>(
-                    #[inline(always)]
-                    || blocks::<T::Word, false>(keys, sliced_keys, masks, spare, batches),
-                ),
-                Direction::Decrypt => run::<T>(
-                    #[inline(always)]
-                    || blocks::<T::Word, true>(keys, sliced_keys, masks, spare, batches),
-                ),
-            }
+            run::<T>(
+                #[inline(always)]
+                || blocks::<T::Word, DECRYPT>(keys, sliced_keys, masks, spare, batches),
+            );
         }
         match masks {
             _ if buf.is_empty() => {}
-            None => T::few(keys, direction, buf),
+            None => T::few::<DECRYPT>(keys, buf),
             Some(masks) => {
                 let spare = &mut spare.as_flattened_mut()[..buf.len() / 16];
                 masks.fill(spare);
                 let data = buf.xor(spare.as_flattened());
-                T::few(keys, direction, Buf::in_place(data));
+                T::few::<DECRYPT>(keys, Buf::in_place(data));
                 xor(data, spare.as_flattened());
             }
         }
@@ -133,11 +136,11 @@ impl<T: Target> Engine for Bitsliced<T> {
         keys.inverted(inverse_mix)
     }
 
+    #[inline(always)]
     fn blocks(keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
-        if buf.len() < T::FEW {
-            T::few(keys, direction, buf)
-        } else {
-            Self::masked(keys, direction, None, buf)
+        match direction {
+            Direction::Encrypt => Self::transform::<false>(keys, buf),
+            Direction::Decrypt => Self::transform::<true>(keys, buf),
         }
     }
 
@@ -150,7 +153,11 @@ impl<T: Target> Engine for Bitsliced<T> {
     }
 
     fn xts(keys: &RoundKeys, direction: Direction, tweaks: &Tweaks<'_>, unit: usize, buf: Buf) {
-        Self::masked(keys, direction, Some(&mut MaskSequence::new::<Self>(tweaks, unit)), buf);
+        let masks = &mut MaskSequence::new::<Self>(tweaks, unit);
+        match direction {
+            Direction::Encrypt => Self::masked::<false>(keys, Some(masks), buf),
+            Direction::Decrypt => Self::masked::<true>(keys, Some(masks), buf),
+        }
     }
 
     #[cfg(feature = "wide")]

@@ -4,7 +4,7 @@ use core::array::from_fn;
 
 use super::engine::{Bitsliced, Target};
 use super::word::{Word, exchange, slice};
-use crate::backend::{Block, Buf, Direction, Engine, RoundKeys};
+use crate::backend::{Block, Buf, RoundKeys};
 
 pub(in crate::backend) struct Portable;
 
@@ -22,8 +22,8 @@ impl Target for Portable {
         work();
     }
 
-    fn few(keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
-        Bitsliced::<Self>::blocks(keys, direction, buf);
+    fn few<const DECRYPT: bool>(keys: &RoundKeys, buf: Buf<'_>) {
+        Bitsliced::<Self>::transform::<DECRYPT>(keys, buf);
     }
 }
 

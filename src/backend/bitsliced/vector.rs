@@ -6,7 +6,7 @@ use super::word::{Bits, Word};
 use super::{ghash, permute};
 use crate::backend::byte_order::ByteOrder;
 use crate::backend::simd::{Isa, Vector, from_memory};
-use crate::backend::{Block, Buf, Direction, Powers, RoundKeys, Wiped};
+use crate::backend::{Block, Buf, Powers, RoundKeys, Wiped};
 
 impl<I: Isa> Target for I {
     type Word = I::Vector;
@@ -24,17 +24,11 @@ impl<I: Isa> Target for I {
         unsafe { <I as Isa>::enter(work) };
     }
 
-    fn few(keys: &RoundKeys, direction: Direction, buf: Buf<'_>) {
-        match direction {
-            Direction::Encrypt => <I as Target>::enter(
-                #[inline(always)]
-                || by_shuffles::<I::Vector, false>(keys, buf),
-            ),
-            Direction::Decrypt => <I as Target>::enter(
-                #[inline(always)]
-                || by_shuffles::<I::Vector, true>(keys, buf),
-            ),
-        }
+    fn few<const DECRYPT: bool>(keys: &RoundKeys, buf: Buf<'_>) {
+        <I as Target>::enter(
+            #[inline(always)]
+            || by_shuffles::<I::Vector, DECRYPT>(keys, buf),
+        );
     }
 
     fn extend_powers(blocks: usize, powers: &mut Powers) {

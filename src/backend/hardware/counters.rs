@@ -9,6 +9,9 @@ use crate::backend::simd::{Vector, opaque};
 
 /// Gives the state after round 2 for one batch after another.
 pub(super) trait Counters<V> {
+    /// Whether these counters are used for the longest runs, which may be worth prefetching.
+    const FOR_LONG_RUNS: bool = false;
+
     fn next_batch(&mut self, cipher: &AesRounds<'_, V, false>) -> [V; BATCH];
 }
 
@@ -218,6 +221,8 @@ impl<V: Vector> TwoRounds<V, 1> for AesRounds<'_, V, false> {
 }
 
 impl<V: Vector> Counters<V> for Cached<'_, V> {
+    const FOR_LONG_RUNS: bool = true;
+
     #[cfg_attr(optimised, inline(always))]
     fn next_batch(&mut self, cipher: &AesRounds<'_, V, false>) -> [V; BATCH] {
         CounterCache::next_batch(self, cipher)

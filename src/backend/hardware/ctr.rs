@@ -4,6 +4,7 @@ use core::marker::PhantomData;
 
 use super::counters::{Counters, Packed, cached, two_rounds};
 use super::groups::{BATCH, Group, Kernel, batch_blocks, batch_bytes};
+use super::prefetch;
 use super::rounds::AesRounds;
 use crate::backend::byte_order::{BigEndian, ByteOrder};
 use crate::backend::simd::Vector;
@@ -67,12 +68,15 @@ pub(super) fn finish_batch<V: Vector>(
 
 /// Transforms the whole batches, and leaves the rest in `buf`.
 #[inline(always)]
-fn batches<V: Vector>(
+fn batches<V: Vector, C: Counters<V>>(
     cipher: AesRounds<'_, V, false>,
-    mut counters: impl Counters<V>,
+    mut counters: C,
     buf: &mut Buf<'_>,
 ) {
     while buf.len() >= batch_bytes::<V>() {
+        if C::FOR_LONG_RUNS && prefetch::is_worthwhile(buf) {
+            prefetch::ahead_of(buf, batch_bytes::<V>());
+        }
         let cipher = cipher.reload_keys();
         let mut state = counters.next_batch(&cipher);
         cipher.rounds::<3, BATCH>(&mut state);

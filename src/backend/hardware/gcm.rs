@@ -7,6 +7,7 @@ use super::counters::{Counters, Listed, cached};
 use super::ctr::finish_batch;
 use super::ghash::{Ghash, blocks_in};
 use super::groups::{BATCH, Group, Kernel, batch_bytes, last_vector};
+use super::prefetch;
 use super::rounds::AesRounds;
 use crate::backend::byte_order::{BigEndian, ByteOrder};
 use crate::backend::simd::{Vector, opaque_slice};
@@ -21,9 +22,9 @@ pub(super) fn cipher<V: Vector>(keys: &RoundKeys) -> AesRounds<'_, V, false> {
 /// Transforms whole batches, at least one, and hashes their input or their output. When it hashes the
 /// output, it returns the last batch, which it leaves unhashed.
 #[cfg_attr(optimised, inline(always))]
-pub(super) fn batches<'a, V: Vector, const HASH_INPUT: bool>(
+pub(super) fn batches<'a, V: Vector, const HASH_INPUT: bool, C: Counters<V>>(
     cipher: AesRounds<'_, V, false>,
-    counters: &mut impl Counters<V>,
+    counters: &mut C,
     ghash: &mut Ghash<'_, V, impl ByteOrder>,
     mut buf: Buf<'a>,
 ) -> &'a [u8] {
@@ -35,6 +36,9 @@ pub(super) fn batches<'a, V: Vector, const HASH_INPUT: bool>(
         unhashed = &batch.into_output()[..batch_bytes::<V>()];
     }
     while buf.len() >= batch_bytes::<V>() {
+        if C::FOR_LONG_RUNS && prefetch::is_worthwhile(&buf) {
+            prefetch::ahead_of(&mut buf, batch_bytes::<V>());
+        }
         let (cipher, mut batch) = (cipher.reload_keys(), buf.take(batch_bytes::<V>()));
         let mut state = counters.next_batch(&cipher);
         // Loaded twice, since there are no registers to keep it in.
@@ -123,7 +127,7 @@ pub(super) fn pass<V: Vector, const DECRYPT: bool>(
     );
     let mut unhashed = None;
     if !whole.is_empty() {
-        unhashed = Some(batches::<V, DECRYPT>(cipher, &mut counters, &mut ghash, whole));
+        unhashed = Some(batches::<V, DECRYPT, _>(cipher, &mut counters, &mut ghash, whole));
     }
 
     // The remaining work consists of dependency chains. The AES rounds are issued first where
@@ -168,7 +172,7 @@ pub(super) fn from_table<V: Vector, const DECRYPT: bool>(
     );
     let mut secrets = Wiped::new(([V::zero(); 3], [V::zero()]));
     let mut counters = cached(&cipher, table, &mut secrets, first);
-    let unhashed = batches::<V, DECRYPT>(cipher, &mut counters, &mut ghash, buf);
+    let unhashed = batches::<V, DECRYPT, _>(cipher, &mut counters, &mut ghash, buf);
     if !DECRYPT {
         ghash.add_batch(&unhashed[..batch_bytes::<V>()], 0);
     }

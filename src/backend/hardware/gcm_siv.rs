@@ -104,7 +104,7 @@ pub(super) fn decrypt<V: Vector>(
     let mut unhashed = None;
     if !whole.is_empty() {
         let cipher = gcm::cipher(&message.keys.round_keys);
-        unhashed = Some(gcm::batches::<V, false>(cipher, &mut keystream, &mut polyval, whole));
+        unhashed = Some(gcm::batches::<V, false, _>(cipher, &mut keystream, &mut polyval, whole));
     }
 
     // The rounds of the tail are issued first, so that the hash can fill their latency.

@@ -35,6 +35,11 @@ impl<V: Vector, const N: usize> Group<'_, V, N> {
     }
 
     #[inline(always)]
+    pub fn prefetch(&mut self) {
+        super::prefetch::ahead_of(&mut self.others, N * V::BYTES);
+    }
+
+    #[inline(always)]
     pub fn inputs(&self) -> [V; N] {
         let mut group = [self.last; N];
         unroll!(i in [0 1 2 3 4 5 6] below N - 1, { group[i] = self.input(i) });

@@ -15,6 +15,7 @@ mod ghash;
 mod groups;
 mod masks;
 mod powers;
+mod prefetch;
 mod rounds;
 mod schedule;
 mod short_gcm;

@@ -8,6 +8,7 @@ use core::slice;
 
 use super::groups::{BATCH, Group, Kernel};
 use super::masks::{Batch, Doubled, Masks, Shifted};
+use super::prefetch;
 use super::rounds::AesRounds;
 use crate::backend::simd::Vector;
 use crate::backend::{Block, Buf, RoundKeys, Tweaks, Wiped};
@@ -18,11 +19,15 @@ struct Units<'a, V, M, const DECRYPT: bool> {
     /// The bytes left in this unit.
     left: usize,
     masks: M,
+    prefetches: bool,
 }
 
 impl<V: Vector, M: Masks<V>, const DECRYPT: bool> Kernel<V> for Units<'_, V, M, DECRYPT> {
     #[cfg_attr(optimised, inline(always))]
-    fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V {
+    fn group<const N: usize>(&mut self, mut text: Group<'_, V, N>) -> V {
+        if N == BATCH && self.prefetches {
+            text.prefetch();
+        }
         let cipher = self.cipher.reload_keys();
         let (mut state, mut last_keys) = ([V::zero(); N], [V::zero(); N]);
         unroll!(i in [0 1 2 3 4 5 6 7] below N, {
@@ -91,7 +96,8 @@ fn each_unit<V: Vector, const DECRYPT: bool>(
     mut buf: Buf<'_>,
 ) {
     unroll!(i in [0 1 2 3 4 5 6 7] { masks.prepare(i) });
-    let mut units = Units { cipher, later_tweaks: later_tweaks.iter(), left: 0, masks };
+    let prefetches = prefetch::is_worthwhile(&buf);
+    let mut units = Units { cipher, later_tweaks: later_tweaks.iter(), left: 0, masks, prefetches };
     while !buf.is_empty() {
         units.left = unit;
         units.run(buf.take(unit));

@@ -1,0 +1,39 @@
+//! Fetching data ahead of a kernel, for buffers that are too large for the nearest caches.
+//!
+//! The CPU's own prefetcher stops at each page boundary. On data that is already in a cache, these
+//! instructions only cost time.
+#![allow(unsafe_code)]
+
+use crate::backend::Buf;
+
+/// From this length on, a buffer is taken to be outside the caches.
+const LARGE: usize = 1 << 20;
+/// How far ahead to fetch, in bytes. Measured on Zen 3.
+const DISTANCE: usize = 1536;
+
+/// Whether a kernel should call [`ahead_of`] on the pieces of `buf`. Arm has not been measured.
+#[inline(always)]
+pub(super) fn is_worthwhile(buf: &Buf<'_>) -> bool {
+    cfg!(target_arch = "x86_64") && buf.len() >= LARGE
+}
+
+/// Fetches `len` bytes of the input and of the output, some way after the start of `buf`.
+#[inline(always)]
+pub(super) fn ahead_of(buf: &mut Buf<'_>, len: usize) {
+    let (input, output) = (buf.input().as_ptr(), buf.output().as_ptr());
+    unroll!(line in [0 1 2 3 4 5 6 7] {
+        if 64 * line < len {
+            fetch(input.wrapping_add(DISTANCE + 64 * line));
+            fetch(output.wrapping_add(DISTANCE + 64 * line));
+        }
+    });
+}
+
+#[inline(always)]
+fn fetch(_address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is only a hint, and cannot fault at any address. Every x86-64 CPU has it.
+    unsafe {
+        core::arch::x86_64::_mm_prefetch::<{ core::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+    }
+}

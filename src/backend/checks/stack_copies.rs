@@ -50,6 +50,24 @@ fn a_clone_leaves_no_round_key_on_the_stack() {
 }
 
 #[test]
+#[cfg_attr(not(optimised), ignore = "unoptimised code copies each value to the stack")]
+fn a_short_message_leaves_no_round_key_on_the_stack() {
+    let key = &key()[..32];
+    for backend in Backend::variants() {
+        let gcm = Gcm::with_backend(key, backend).unwrap();
+        let ctr = Ctr::with_backend(key, backend).unwrap();
+        for len in [64, 200, 333] {
+            let (what, mut data) = (std::format!("{backend}, {len} bytes"), std::vec![0; len]);
+            assert_clean(&what, &round_keys(key), &mut || ctr.apply(&[0; 16], 0, &mut data));
+            // With this nonce, the first key XOR the nonce is the first key.
+            assert_clean(&what, &round_keys(key), &mut || {
+                _ = gcm.encrypt(&[0; 12], &[1; 13], &mut data)
+            });
+        }
+    }
+}
+
+#[test]
 #[cfg(feature = "gcm-siv")]
 #[cfg_attr(not(optimised), ignore = "unoptimised code copies each value to the stack")]
 fn a_gcm_siv_message_leaves_no_derived_key_on_the_stack() {

@@ -33,16 +33,6 @@ impl<'a, V: Vector, O: ByteOrder> Keystream<'a, V, O> {
         self.counters = self.counters.add_32(V::from_lanes(|_| (N * V::LANES) as u128));
         state
     }
-
-    /// The next `N` vectors of keystream, XOR `data`.
-    #[cfg_attr(optimised, inline(always))]
-    fn apply<const N: usize>(&mut self, data: [V; N]) -> [V; N] {
-        let cipher = self.cipher.reload_keys();
-        let mut state = self.begin(&cipher);
-        cipher.rounds::<3, N>(&mut state);
-        cipher.finish_all(&mut state, data);
-        state
-    }
 }
 
 impl<V: Vector, O: ByteOrder> Kernel<V> for Keystream<'_, V, O> {
@@ -50,8 +40,12 @@ impl<V: Vector, O: ByteOrder> Kernel<V> for Keystream<'_, V, O> {
 
     #[cfg_attr(optimised, inline(always))]
     fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V {
-        let output = self.apply(text.inputs());
-        text.output(output)
+        let cipher = self.cipher.reload_keys();
+        let mut state = self.begin(&cipher);
+        cipher.rounds::<3, N>(&mut state);
+        // The input is loaded last. Held during the rounds, it would push a round key onto the stack.
+        cipher.finish_all(&mut state, text.inputs());
+        text.output(state)
     }
 }
 

@@ -396,6 +396,9 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
         let powers = &mut Powers::new();
         message.fill_powers::<Self>(buf.len(), powers);
         let (start, powers) = (Self::hash_long_aad(powers, message), &*powers);
-        enter!(buf, gcm_siv::decrypt::<I::Vector>(message, powers, start, given, buf))
+        let tag = enter!(buf, gcm_siv::decrypt::<I::Vector>(message, powers, start, given, buf));
+        // This kernel needs every register, and may have spilled one of the message's round keys.
+        super::wipe::below_caller::<768>();
+        tag
     }
 }

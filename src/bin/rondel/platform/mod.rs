@@ -2,6 +2,7 @@
 
 mod cleanup;
 mod cpu;
+mod interruptions;
 mod producer;
 mod temporary;
 mod types;
@@ -11,6 +12,7 @@ mod unix;
 mod windows;
 
 pub use cpu::cpu_name;
+pub use interruptions::Interruptions;
 pub use producer::Producer;
 pub use temporary::rename;
 pub use types::{Kind, Readers, folder_of};

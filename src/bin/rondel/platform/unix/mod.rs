@@ -19,7 +19,7 @@ pub use files::{
     close, create_folder, disk_room, is_in_memory, open_input, open_special, reserve, source, sync,
 };
 pub use job_control::is_in_background;
-pub use signals::{HeldSignals, Interruptions, watch as watch_signals};
+pub use signals::{HeldSignals, has_signal_arrived, obey_signal, watch as watch_signals};
 pub use staging::{StagedFile, sync_name};
 pub use streams::{
     Stream, descriptor, is_closed_pipe, prepare_output, standard_input, standard_output,

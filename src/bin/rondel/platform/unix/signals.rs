@@ -3,7 +3,7 @@
 use std::fs;
 use std::io;
 use std::process::{Command, Stdio};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread;
 
@@ -14,11 +14,10 @@ use signal_hook::low_level::emulate_default_handler;
 
 use super::silence::{Silence, silence};
 use crate::platform::cleanup::temporaries;
+use crate::platform::interruptions::are_caught;
 
 /// The fatal signal that has arrived, or zero. It is set once signals are being watched.
 static ARRIVED: OnceLock<Arc<AtomicUsize>> = OnceLock::new();
-
-static CAUGHT: AtomicBool = AtomicBool::new(false);
 
 /// The signals that end a process, but for those of [`FAULTS`].
 fn fatal() -> Vec<i32> {
@@ -58,7 +57,7 @@ pub fn watch() -> io::Result<()> {
             signal_hook::flag::register_usize(signal, Arc::clone(arrived), signal as usize)?;
         }
     }
-    spawn(move || _ = signals.forever().find(|_| !CAUGHT.load(Ordering::SeqCst)).map(die))?;
+    spawn(move || _ = signals.forever().find(|_| !are_caught()).map(die))?;
     spawn(move || _ = faults.wait().map(|signal| die(signal as i32)))
 }
 
@@ -101,24 +100,14 @@ fn heeded_by_shell(signals: &[i32]) -> Vec<i32> {
     }
 }
 
-/// While this value exists, a signal is only recorded, so that a job can stop at a safe point.
-pub struct Interruptions(());
+pub fn has_signal_arrived() -> bool {
+    ARRIVED.get().is_some_and(|arrived| arrived.load(Ordering::SeqCst) > 0)
+}
 
-impl Interruptions {
-    pub fn catch() -> io::Result<Self> {
-        CAUGHT.store(true, Ordering::SeqCst);
-        watch().map(Self)
-    }
-
-    pub fn any(&self) -> bool {
-        ARRIVED.get().is_some_and(|arrived| arrived.load(Ordering::SeqCst) > 0)
-    }
-
-    /// Ends the process with the signal that has arrived.
-    pub fn obey(self) -> ! {
-        die_if_signalled();
-        std::process::exit(1)
-    }
+/// Ends the process with the signal that has arrived.
+pub fn obey_signal() -> ! {
+    die_if_signalled();
+    std::process::exit(1)
 }
 
 /// While this value exists, signals are delayed, so that files can be renamed without interruption.

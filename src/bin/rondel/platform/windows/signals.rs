@@ -5,11 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::platform::cleanup::temporaries;
+use crate::platform::interruptions::are_caught;
 
 const STATUS_CONTROL_C_EXIT: u32 = 0xc000_013a;
 
 static HELD: Mutex<()> = Mutex::new(());
-static CAUGHT: AtomicBool = AtomicBool::new(false);
 static ARRIVED: AtomicBool = AtomicBool::new(false);
 
 /// From now on, removes temporary files before dying.
@@ -31,34 +31,19 @@ impl HeldSignals {
     }
 }
 
-/// While this value exists, Ctrl-C is only recorded, so that a job can stop at a safe point.
-pub struct Interruptions(());
-
-impl Interruptions {
-    pub fn catch() -> io::Result<Self> {
-        CAUGHT.store(true, Ordering::SeqCst);
-        watch().map(Self)
-    }
-
-    pub fn any(&self) -> bool {
-        ARRIVED.load(Ordering::SeqCst)
-    }
-
-    /// Ends the process as Ctrl-C would have.
-    pub fn obey(self) -> ! {
-        die()
-    }
+pub fn has_signal_arrived() -> bool {
+    ARRIVED.load(Ordering::SeqCst)
 }
 
 fn interrupted() {
     ARRIVED.store(true, Ordering::SeqCst);
-    if !CAUGHT.load(Ordering::SeqCst) {
-        die();
+    if !are_caught() {
+        obey_signal();
     }
 }
 
-/// The locks stay held, so that nothing is renamed afterwards.
-fn die() -> ! {
+/// Ends the process as Ctrl-C would have. The locks stay held, so that nothing is renamed afterwards.
+pub fn obey_signal() -> ! {
     let (_held, mut temporaries) = (HeldSignals::signals(), temporaries());
     temporaries.fill_with(|| None);
     crate::platform::producer::stop(0);

@@ -148,7 +148,9 @@ def run(command: str, preparation: str) -> Cost:
 
     shell(preparation)
     before = clocks()
-    subprocess.run(["/usr/bin/time", "-f", "%M", "-o", "memory", "bash", "-eo", "pipefail", "-c", command], check=True)
+    timed = ["/usr/bin/time", "-f", "%M", "-o", "memory", "bash", "-eo", "pipefail", "-c", command]
+    # Without a terminal, rondel does not ask before it converts a disk that holds noise.
+    subprocess.run(timed, check=True, stdin=subprocess.DEVNULL)
     after = clocks()
     cached = sum(map(int, shell("fincore -nbo RES big big.enc out 2>/dev/null || true").split()))
     memory = int(shell("cat memory; rm -f out"))

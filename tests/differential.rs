@@ -1,7 +1,7 @@
 //! The fuzz targets' comparisons, on a fixed set of seeded cases.
 
 use arbitrary::{Arbitrary, Unstructured};
-use rondel::{Backend, Ctr, Gcm};
+use rondel::{Backend, Ctr, Gcm, GcmSiv};
 use rondel_fuzz::{Implementation, Rondel, Subject, gcm_siv, oracle, parsers, soak};
 
 #[test]
@@ -186,4 +186,14 @@ fn lengths_past_32_bits_match_the_oracles() {
             );
         }
     }
+}
+
+#[test]
+#[ignore = "needs 2 GiB of memory; .ci/steps/long-messages runs it"]
+fn gcm_siv_lengths_past_32_bits_match_the_oracle() {
+    let (key, nonce, mut data) = (rondel_fuzz::random(1, 16), [3; 12], vast((1 << 29) + 117));
+    let (aad, siv) = (data.clone(), GcmSiv::new(&key).unwrap());
+    let (text, tag) = oracle::gcm_siv_encrypt(&key, &nonce, &aad, &data);
+    assert!(siv.encrypt(&nonce, &aad, &mut data) == Ok(tag) && data == text);
+    assert!(siv.decrypt(&nonce, &aad, &mut data, &tag) == Ok(()) && data == aad);
 }

@@ -8,6 +8,7 @@ const NONCE: [u8; 12] = *b"twelve bytes";
 
 /// A ciphertext and its tag.
 type Sealed = (Vec<u8>, [u8; 16]);
+type Oracle = fn(&[u8], &[u8; 12], &[u8], &[u8]) -> Sealed;
 
 fn assert_sealed_as(
     key: &[u8],
@@ -39,12 +40,7 @@ fn assert_sealed_as(
     }
 }
 
-fn assert_matches(
-    oracle: fn(&[u8], &[u8; 12], &[u8], &[u8]) -> Sealed,
-    key_len: usize,
-    aad_len: usize,
-    len: usize,
-) {
+fn assert_matches(oracle: Oracle, key_len: usize, aad_len: usize, len: usize) {
     let seed = (len + aad_len) as u64;
     let (key, nonce) = (random(seed, key_len), random(!seed, 12).try_into().unwrap());
     let (aad, data) = (random(1, aad_len), random(2, len));

@@ -60,12 +60,15 @@ pub struct Workload {
     pub decrypt: bool,
 }
 
+/// A ciphertext and its tag.
+type Sealed = (Vec<u8>, [u8; 16]);
+
 /// The buffers that the cells share.
 pub struct Memory {
     data: Vec<u8>,
-    /// Ciphertexts and tags by mode, key size and length. A mode with a tag needs them because it
+    /// Messages by mode, key size and length. A mode with a tag needs them because it
     /// cannot decrypt the same buffer in place twice.
-    sealed: HashMap<(Mode, usize, usize), (Vec<u8>, [u8; 16])>,
+    sealed: HashMap<(Mode, usize, usize), Sealed>,
 }
 
 impl Memory {

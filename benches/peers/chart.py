@@ -26,13 +26,19 @@ GROUPS = {
     "XTS, one unit of 64 or 512 B": r"XTS/.*, \d+ B",
     "GCM, 256 KiB": r"GCM ..crypt, 256 KiB",
     "GCM, 16 KiB": r"GCM ..crypt, 16 KiB",
-    "GCM, 1 to 4 KiB": r"GCM ..crypt, (1 KiB|1420 B|4 KiB)",
-    "GCM, 64 to 511 B": r"GCM ..crypt, (64|256|511) B",
-    "GCM, packets of 333 to 1,420 B": r"GCM ..crypt, (333 B|511 B|576 B|1 KiB|1420 B)",
-    "GCM, such packets with 13 B of AAD": r"GCM .* with AAD, .*",
+    "GCM, 700 B to 4 KiB": r"GCM ..crypt, (700 B|1 KiB|1420 B|4 KiB)",
+    "GCM, 511 and 576 B": r"GCM ..crypt, (511|576) B",
+    "GCM, 64 to 333 B": r"GCM ..crypt, (64|200|256|333) B",
+    "GCM, 333 to 1,420 B with 13 B of AAD": r"GCM .* with AAD, .*",
     "A new key and GCM, 64 B": r"new key and GCM, 64 B",
     "A new key and GCM, 1,420 B": r"new key and GCM, 1420 B",
     "A new key and GCM, 16 KiB": r"new key and GCM, 16 KiB",
+    **{
+        f"GCM-SIV, {size.replace('1420', '1,420')}": rf"GCM-SIV ..crypt, {size}"
+        for size in ("256 KiB", "16 KiB", "4 KiB", "1420 B", "512 B", "64 B")
+    },
+    "CTR, XTS and GCM encryption, 128 MiB in place": r"(CTR|encrypt), 128 MiB",
+    "The same and GCM decryption, to another buffer": r"(another buffer|decrypt), 128 MiB",
     "CBC encryption, one chain of 16 KiB": r"CBC encrypt, 16 KiB",
     "CBC encryption, 32 sectors of 512 B": r"CBC/512 encrypt, 16 KiB",
     "CBC decryption, 16 KiB": r"CBC decrypt, 16 KiB",

@@ -47,7 +47,7 @@ impl Backend {
         #[cfg(all(feature = "gcm-siv", feature = "rustcrypto"))]
         fn polyval(powers: &Powers, hash: u128, data: &[u8]) -> u128;
         #[cfg(feature = "gcm-siv")]
-        fn siv_derive(master: &RoundKeys, nonce: u128) -> super::MessageKeys;
+        fn siv_derive(master: &RoundKeys, nonce: u128, derived: &mut super::MessageKeys);
         #[cfg(feature = "gcm-siv")]
         fn siv_encrypt(message: &super::SivMessage<'_>, buf: Buf<'_>) -> u128;
         #[cfg(feature = "gcm-siv")]

@@ -118,10 +118,11 @@ pub(super) trait Engine: Sized {
         Self::hash::<super::byte_order::LittleEndian>(powers, hash, data)
     }
 
-    /// GCM-SIV's keys for a nonce. `master` is from 16 or 32 bytes.
+    /// Fills the blank `derived` with GCM-SIV's keys for a nonce. `master` is from 16 or 32 bytes.
+    /// Keys that were returned by value would be held in registers until the end, and so be spilled.
     #[cfg(feature = "gcm-siv")]
-    fn siv_derive(master: &RoundKeys, nonce: u128) -> MessageKeys {
-        gcm_siv::derive::<Self>(master, nonce)
+    fn siv_derive(master: &RoundKeys, nonce: u128, derived: &mut MessageKeys) {
+        gcm_siv::derive::<Self>(master, nonce, derived);
     }
 
     /// Encrypts a GCM-SIV message, and returns its tag.

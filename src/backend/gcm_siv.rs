@@ -19,6 +19,13 @@ pub(crate) struct MessageKeys {
     pub round_keys: RoundKeys,
 }
 
+impl MessageKeys {
+    #[inline(always)]
+    pub fn blank() -> Self {
+        Self { hash_key: [0; 16], round_keys: RoundKeys::blank(4) }
+    }
+}
+
 /// One message, apart from its data.
 #[derive(Clone, Copy)]
 pub(crate) struct SivMessage<'a> {
@@ -48,7 +55,7 @@ pub(crate) fn lengths_block(aad: usize, data: usize) -> u128 {
 }
 
 /// Each key is made of the first halves of encrypted blocks, which hold a count and the nonce.
-pub(super) fn derive<E: Engine>(master: &RoundKeys, nonce: u128) -> MessageKeys {
+pub(super) fn derive<E: Engine>(master: &RoundKeys, nonce: u128, derived: &mut MessageKeys) {
     let key_len = 4 * (master.rounds() - 6);
     let (mut blocks, mut halves) = (Wiped::new([[0; 16]; 6]), Wiped::new([[0; 8]; 6]));
     let blocks = &mut blocks[..2 + key_len / 8];
@@ -62,7 +69,7 @@ pub(super) fn derive<E: Engine>(master: &RoundKeys, nonce: u128) -> MessageKeys 
     let (hash_key, key) = halves.as_flattened().split_at(16);
     let hash_key = hash_key.first_chunk().expect("it has 16 bytes");
     let key = AesKey::new(&key[..key_len]).expect("it is as long as the master key");
-    set_up!(MessageKeys { hash_key: *hash_key, round_keys: E::expand(key) })
+    set_up!(*derived = MessageKeys { hash_key: *hash_key, round_keys: E::expand(key) });
 }
 
 /// The tag for the `plaintext`.

@@ -59,6 +59,13 @@ impl RoundKeys {
         Self { keys: [[0; 16]; 15], rounds }
     }
 
+    /// Makes room for a key of 32 bytes.
+    #[cfg(all(vectors, feature = "gcm-siv"))]
+    #[inline(always)]
+    pub(super) fn set_fourteen_rounds(&mut self) {
+        self.rounds = Rounds::Fourteen;
+    }
+
     /// FIPS 197, 5.2, given the S-box on the four bytes of a word.
     #[inline(always)]
     pub(super) fn expand(key: AesKey<'_>, sub_word: impl Fn(u32) -> u32) -> Self {

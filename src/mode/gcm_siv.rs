@@ -3,7 +3,7 @@
 use core::fmt;
 
 use super::Schedule;
-use crate::backend::{AesKey, Backend, Buf, SivMessage, Wiped, nonce_value, set_up};
+use crate::backend::{AesKey, Backend, Buf, MessageKeys, SivMessage, Wiped, nonce_value, set_up};
 use crate::error::Error;
 
 /// The limit for the plaintext, and for the associated data, in bytes.
@@ -176,8 +176,9 @@ fn with_message_keys<T>(
 ) -> Result<T, Error> {
     check_lengths(aad.len() as u64, len as u64)?;
     let nonce = nonce_value(nonce);
-    let keys = Wiped::new(backend.siv_derive(master, nonce));
-    work(&SivMessage { keys: &keys, nonce, aad })
+    let keys = &mut *Wiped::new(MessageKeys::blank());
+    backend.siv_derive(master, nonce, keys);
+    work(&SivMessage { keys, nonce, aad })
 }
 
 /// The limits of RFC 8452, section 6.

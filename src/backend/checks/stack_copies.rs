@@ -74,7 +74,7 @@ fn a_gcm_siv_message_leaves_no_derived_key_on_the_stack() {
     use std::vec::Vec;
 
     use super::wiping::powers_from;
-    use crate::backend::{AesKey, HashSeed};
+    use crate::backend::{AesKey, HashSeed, MessageKeys};
 
     for (backend, key_len) in Backend::variants().flat_map(|backend| [(backend, 16), (backend, 32)])
     {
@@ -86,7 +86,8 @@ fn a_gcm_siv_message_leaves_no_derived_key_on_the_stack() {
             (derived.first_chunk().unwrap(), round_keys(&derived[16..][..key_len]));
 
         let master = backend.expand(AesKey::new(key).unwrap());
-        let unwiped = residue(&mut || _ = black_box(&backend.siv_derive(&master, 0)));
+        let unwiped =
+            residue(&mut || backend.siv_derive(&master, 0, black_box(&mut MessageKeys::blank())));
         assert!(count(&unwiped, &round_keys) > 0, "the control must be found");
 
         let siv = crate::GcmSiv::with_backend(key, backend).unwrap();

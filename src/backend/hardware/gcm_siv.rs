@@ -7,7 +7,7 @@
 use super::counters::Counters;
 use super::ctr::Keystream;
 use super::ghash::{Ghash, blocks_in};
-use super::groups::{BATCH, Kernel, batch_bytes, last_vector};
+use super::groups::{BATCH, Kernel, align_frame, batch_bytes, last_vector};
 use super::powers::Factor;
 use super::rounds::AesRounds;
 use super::{gcm, schedule};
@@ -26,20 +26,18 @@ impl<V: Vector> Counters<V> for Keystream<'_, V, LittleEndian> {
 /// Derives both keys, on a vector of one lane. AES-128 needs only four of the six blocks, but the other
 /// two fit into the latency of the rounds.
 #[inline(always)]
-pub(super) fn derive<V: Vector>(master: &RoundKeys, nonce: u128) -> MessageKeys {
+pub(super) fn derive<V: Vector>(master: &RoundKeys, nonce: u128, derived: &mut MessageKeys) {
     let mut blocks = [V::splat_integer(nonce << 32); 6];
     unroll!(i in [1 2 3 4 5] { blocks[i] = blocks[i] | V::from_lanes(|_| i as u128) });
     let blocks = AesRounds::<V, false>::new(master).transform(blocks);
-    let round_keys = RoundKeys::blank(master.rounds() - 6);
-    let mut derived = MessageKeys { hash_key: [0; 16], round_keys };
     blocks[0].zip_low(blocks[1]).store(&mut derived.hash_key);
     let key = [blocks[2].zip_low(blocks[3]), blocks[4].zip_low(blocks[5])];
     if master.rounds() == 10 {
         schedule::fill::<V, false>([key[0]; 2], &mut derived.round_keys);
     } else {
+        derived.round_keys.set_fourteen_rounds();
         schedule::fill::<V, true>(key, &mut derived.round_keys);
     }
-    derived
 }
 
 #[inline(always)]
@@ -95,6 +93,7 @@ pub(super) fn decrypt<V: Vector>(
     given: &Block,
     mut buf: Buf<'_>,
 ) -> u128 {
+    align_frame::<V>();
     let (len, hash) = (buf.len(), V::Lane::splat_integer(hash));
     let (whole, mut tail) =
         (buf.take(len - len % batch_bytes::<V>()), buf.take(len % batch_bytes::<V>()));

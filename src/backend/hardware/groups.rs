@@ -15,6 +15,15 @@ pub(super) const fn batch_blocks<V: Vector>() -> usize {
     BATCH * V::LANES
 }
 
+/// For a kernel whose loop spills on a CPU with 16 wide registers. The compiler does not align a frame
+/// for spills alone, and where one of them straddles two pages, the call takes a quarter longer.
+#[inline(always)]
+pub(super) fn align_frame<V: Vector>() {
+    if const { V::LANES == 2 } {
+        zeroize::optimization_barrier(&core::mem::MaybeUninit::<V>::uninit());
+    }
+}
+
 /// The bytes of the vector in which the `text` ends.
 #[inline(always)]
 pub(super) fn last_vector<V: Vector>(text: &[u8]) -> &[u8] {

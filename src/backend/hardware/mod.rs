@@ -123,8 +123,8 @@ impl<I: Isa> Engine for RoundsOnly<I> {
     }
 
     #[cfg(feature = "gcm-siv")]
-    fn siv_derive(master: &RoundKeys, nonce: u128) -> MessageKeys {
-        enter!(gcm_siv::derive::<Lane<I>>(master, nonce))
+    fn siv_derive(master: &RoundKeys, nonce: u128, derived: &mut MessageKeys) {
+        enter!(gcm_siv::derive::<Lane<I>>(master, nonce, derived));
     }
 }
 
@@ -380,8 +380,8 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
     }
 
     #[cfg(feature = "gcm-siv")]
-    fn siv_derive(master: &RoundKeys, nonce: u128) -> MessageKeys {
-        RoundsOnly::<Basic>::siv_derive(master, nonce)
+    fn siv_derive(master: &RoundKeys, nonce: u128, derived: &mut MessageKeys) {
+        RoundsOnly::<Basic>::siv_derive(master, nonce, derived);
     }
 
     #[cfg(feature = "gcm-siv")]

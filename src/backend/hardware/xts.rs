@@ -3,10 +3,9 @@
 //! The masks of the next group, which may start the next unit, are computed between the rounds of
 //! this one, so 512-byte sectors run as fast as large ones.
 
-use core::mem::MaybeUninit;
 use core::slice;
 
-use super::groups::{BATCH, Group, Kernel};
+use super::groups::{BATCH, Group, Kernel, align_frame};
 use super::masks::{Batch, Doubled, Masks, Shifted};
 use super::prefetch;
 use super::rounds::AesRounds;
@@ -78,11 +77,7 @@ pub(super) fn units<V: Vector, const DECRYPT: bool>(
         let mut room = Wiped::new([Batch([[0; 16]; BATCH]); 2]);
         each_unit(cipher, Doubled::new(tweak.first_lane(), &mut room), later, unit, buf);
     } else {
-        if const { V::LANES == 2 } {
-            // Masks spill here, and the compiler does not align a frame for spills alone. Where one
-            // of them straddles two pages, the call takes a quarter longer.
-            zeroize::optimization_barrier(&MaybeUninit::<V>::uninit());
-        }
+        align_frame::<V>();
         each_unit(cipher, Shifted::new(tweak), later, unit, buf);
     }
 }

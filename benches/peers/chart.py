@@ -82,7 +82,7 @@ def table(found: Results) -> None:
         ratios = [cell.ratio for job, runs in jobs.items() if re.search(pattern + "$", job) for cell in runs]
         if not ratios:
             return ""
-        return "–".join(f"**{ratio:.2f}**" if ratio < 1 else f"{ratio:.2f}" for ratio in (min(ratios), max(ratios)))
+        return "–".join(f"**{ratio:.2f}**" if ratio < 1 else f"{ratio:.2f}" for ratio in sorted({min(ratios), max(ratios)}))
 
     print("| Job |", " | ".join(f"`{name}`" for name in found), "|\n|---|" + "--:|" * len(found))
     for group, pattern in GROUPS.items():

@@ -56,16 +56,19 @@ pub(crate) fn describe(
 }
 
 /// Compares in constant time. Only the verdict becomes public.
+///
+/// Passing the difference itself to `declassify` would be a little faster, but the statistical timing
+/// test then finds an effect of about 0.4 ns on Zen 3.
 #[inline]
 pub(crate) fn secrets_equal(a: u128, b: u128) -> bool {
+    use subtle::ConstantTimeEq;
     let difference = a ^ b;
-    declassify(difference as u64 | (difference >> 64) as u64)
+    declassify((difference as u64 | (difference >> 64) as u64).ct_eq(&0))
 }
 
-/// Whether `difference` is zero. This is the one place where a value that depends on a secret steers
-/// a branch. It is a function of its own, so that the compiler cannot test the halves of a tag one
-/// after the other, and so that the valgrind check can permit exactly this branch.
+/// The one place where a value that depends on a secret steers a branch. It is a function of its
+/// own, with a real branch, so that the valgrind check can permit exactly this one.
 #[inline(never)]
-fn declassify(difference: u64) -> bool {
-    difference == 0 && core::hint::black_box(true)
+fn declassify(verdict: subtle::Choice) -> bool {
+    verdict.unwrap_u8() == 1 && core::hint::black_box(true)
 }

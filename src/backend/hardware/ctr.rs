@@ -43,7 +43,7 @@ impl<V: Vector, O: ByteOrder> Kernel<V> for Keystream<'_, V, O> {
         let cipher = self.cipher.reload_keys();
         let mut state = self.begin(&cipher);
         cipher.rounds::<3, N>(&mut state);
-        // The input is loaded last. Held during the rounds, it would push a round key onto the stack.
+        // The input is loaded last. Held during the rounds, it would leave no register for the keys.
         cipher.finish_all(&mut state, text.inputs());
         text.output(state)
     }

@@ -51,7 +51,8 @@ fn keystream<'a, V: Vector>(message: &SivMessage<'a>, tag: V) -> Keystream<'a, V
     Keystream::new(&message.keys.round_keys, tag | V::from_lanes(|_| COUNTER_BIT))
 }
 
-/// Up to this many blocks, [`polyval_by_horner`] is faster than computing powers of the hash key.
+/// Up to this many blocks, [`polyval_by_horner`] is used instead of powers of the hash key. It is faster
+/// at 64 bytes. The exact point at which the powers win has not been measured.
 pub(super) const FEW_BLOCKS: usize = 10;
 
 /// POLYVAL of a whole message, with one multiplication after another, on a vector of one lane.

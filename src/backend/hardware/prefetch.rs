@@ -8,7 +8,7 @@ use crate::backend::Buf;
 
 /// From this length on, a buffer is taken to be outside the caches.
 const LARGE: usize = 1 << 20;
-/// How far ahead to fetch, in bytes. Measured on Zen 3.
+/// How far ahead to fetch, in bytes. On Zen 3, both 1,024 and 2,048 worked well.
 const DISTANCE: usize = 1536;
 
 /// Whether a kernel should call [`ahead_of`] on the pieces of `buf`. Arm has not been measured.

@@ -12,17 +12,12 @@ use crate::backend::{HashSeed, Powers};
 #[inline(always)]
 fn wanted<V: Vector>(blocks: usize) -> usize {
     match blocks {
-        ..256 => blocks.min(batch_blocks::<V>() + 1),
         // A key keeps this many powers, too. They let a whole Ethernet packet be hashed with one reduction.
         4096.. if V::LANES == 1 => MAX_POWERS.min(100),
         4096.. => MAX_POWERS,
-        _ => {
-            if V::LANES == 4 {
-                68
-            } else {
-                36
-            }
-        }
+        768.. if V::LANES == 4 => 68,
+        256.. => 36,
+        _ => blocks.min(batch_blocks::<V>() + 1),
     }
 }
 
@@ -74,6 +69,21 @@ impl<V: Vector> Factor<V> {
     }
 }
 
+/// In a square, the cross products cancel.
+#[inline(always)]
+fn square<V: Vector>(a: V) -> V {
+    a.multiply_high(a) ^ reduced(reduced(a.multiply_low(a)))
+}
+
+/// Each of the `powers` times the first. For a single product, this is quicker than making a [`Factor`].
+#[inline(always)]
+fn times_highest<V: Vector>(powers: V) -> V {
+    let (k, swapped) = (V::repeat(powers.narrow()), powers.swap_halves());
+    let middle =
+        reduced(powers.multiply_low(k)) ^ swapped.multiply_low(k) ^ swapped.multiply_high(k);
+    powers.multiply_high(k) ^ reduced(middle)
+}
+
 /// `previous` is what was pushed last.
 #[inline(always)]
 fn push<V: Vector>(powers: &mut Powers, next: V, previous: V) {
@@ -87,9 +97,10 @@ pub(super) fn fill<V: Vector>(seed: HashSeed<'_>, blocks: usize, powers: &mut Po
     let mut lower = first::<V>(seed);
     unroll!(bit in [0 1] below V::LANES.ilog2(), {
         let mask = V::from_lanes(|lane| if lane >> bit & 1 == 0 { u128::MAX } else { 0 });
-        lower = lower ^ (lower ^ Factor::highest(lower).times(lower)) & mask;
+        let next = if bit == 0 { square(lower) } else { times_highest(lower) };
+        lower = lower ^ (lower ^ next) & mask;
     });
-    let mut higher = Factor::highest(lower).times(lower);
+    let mut higher = times_highest(lower);
     push(powers, lower, V::zero());
     push(powers, higher, lower);
     // Two chains of products take turns, which hides the latency of each.

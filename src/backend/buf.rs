@@ -73,6 +73,16 @@ impl<'a> Buf<'a> {
         head
     }
 
+    /// Splits a buffer that is not empty into whole pieces of `size` bytes, and a last piece of 1 to `size`.
+    #[cfg(vectors)]
+    #[inline(always)]
+    pub fn split_last_piece(self, size: usize) -> (Self, Self) {
+        let last = self.len.checked_sub(1).expect("the buffer is not empty");
+        let whole = last / size * size;
+        let (input, output) = (self.input.wrapping_add(whole), self.output.wrapping_add(whole));
+        (Self { len: whole, ..self }, Self { input, output, len: last % size + 1, ..self })
+    }
+
     #[inline(always)]
     pub fn reborrow(&mut self) -> Buf<'_> {
         Buf { ..*self }

@@ -28,10 +28,10 @@ impl ByteOrder for BigEndian {
     const IS_BIG_ENDIAN: bool = true;
 }
 
-#[cfg(feature = "gcm-siv")]
+#[cfg(any(vectors, feature = "gcm-siv"))]
 pub(super) enum LittleEndian {}
 
-#[cfg(feature = "gcm-siv")]
+#[cfg(any(vectors, feature = "gcm-siv"))]
 impl ByteOrder for LittleEndian {
     const IS_BIG_ENDIAN: bool = false;
 }

@@ -56,7 +56,7 @@ pub(crate) fn nonce_value(&[a, b, c, d, e, f, g, h, ref high @ ..]: &[u8; 12]) -
 
 /// The counters that differ from one another only in their low 9 bits.
 #[cfg(vectors)]
-const WINDOW: usize = 512;
+pub(super) const WINDOW: usize = 512;
 
 #[cfg(vectors)]
 impl Counter {
@@ -74,8 +74,8 @@ impl Counter {
         struct List([Block; 2], [Block; WINDOW + 3]);
         static LIST: List = {
             let (mut list, mut n) = ([[0; 16]; WINDOW + 3], 0);
-            while n < WINDOW {
-                list[n] = (n as u128).to_be_bytes();
+            while n < list.len() {
+                list[n] = ((n % WINDOW) as u128).to_be_bytes();
                 n += 1;
             }
             List([[0; 16]; 2], list)

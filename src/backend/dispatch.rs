@@ -42,7 +42,7 @@ impl Backend {
         fn powers(seed: HashSeed<'_>, blocks: usize, powers: &mut Powers);
         fn ghash(powers: &Powers, hash: u128, data: &[u8]) -> u128;
         fn gcm(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128;
-        fn gcm_message(message: &mut GcmMessage<'_>) -> u128;
+        fn gcm_message(message: &mut GcmMessage<'_>);
         fn gcm_cached(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, table: &mut CounterTable, buf: Buf<'_>) -> u128;
         #[cfg(all(feature = "gcm-siv", feature = "rustcrypto"))]
         fn polyval(powers: &Powers, hash: u128, data: &[u8]) -> u128;

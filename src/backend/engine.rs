@@ -97,9 +97,9 @@ pub(super) trait Engine: Sized {
         composed::gcm::<Self>(keys, powers, pass, None, buf)
     }
 
-    /// [`gcm`](Self::gcm) for the usual message. Returns the tag.
-    fn gcm_message(message: &mut GcmMessage<'_>) -> u128 {
-        Self::gcm(message.keys, message.powers, &message.as_pass(), message.buf.reborrow())
+    /// [`gcm`](Self::gcm) for the usual message. Writes the message's tag.
+    fn gcm_message(message: &mut GcmMessage<'_>) {
+        message.run_as_pass::<Self>();
     }
 
     /// [`gcm`](Self::gcm) for a long run from a public counter.

@@ -84,7 +84,7 @@ pub(crate) use hardware::chained::Chained;
 pub(crate) use hash_key::HashKey;
 pub(crate) use keys::{AesKey, Block, RoundKeys};
 pub(crate) use powers::Powers;
-pub(crate) use request::{Direction, GcmMessage, GcmPart, GcmPass, HashSeed, Tweaks};
+pub(crate) use request::{Direction, GcmMessage, GcmPart, GcmPass, HashSeed, Tweaks, with_table};
 pub(crate) use tweak::times_x;
 #[cfg(feature = "wide")]
 pub(crate) use wide::{WideBlock, WideKeys, Width};

@@ -1,7 +1,8 @@
 //! What an engine is asked to do.
 
 use super::buf::Buf;
-use super::counter::Counter;
+use super::counter::{Counter, CounterTable, WORTH_CACHING};
+use super::engine::Engine;
 use super::keys::{Block, RoundKeys};
 use super::powers::Powers;
 
@@ -20,14 +21,30 @@ pub(crate) struct GcmMessage<'a> {
     pub nonce: &'a [u8; 12],
     pub aad: &'a [u8],
     pub buf: Buf<'a>,
+    /// The result. A kernel stores it from a vector, which is quicker than returning two integers.
+    pub tag: Block,
 }
 
-impl<'a> GcmMessage<'a> {
-    #[inline(always)]
-    pub(super) fn as_pass(&self) -> GcmPass<'a> {
+impl GcmMessage<'_> {
+    /// This is not inlined, so that the kernel for short messages does not pay for its stack frame.
+    #[inline(never)]
+    pub(super) fn run_as_pass<E: Engine>(&mut self) {
         let j0 = Counter::of_nonce(self.nonce);
-        GcmPass { direction: self.direction, j0, aad: self.aad, part: None }
+        let pass = GcmPass { direction: self.direction, j0, aad: self.aad, part: None };
+        let (keys, powers, buf) = (self.keys, self.powers, self.buf.reborrow());
+        let tag = match buf.len() {
+            ..WORTH_CACHING => E::gcm(keys, powers, &pass, buf),
+            _ => with_table(|table| E::gcm_cached(keys, powers, &pass, table, buf)),
+        };
+        self.tag = tag.to_be_bytes();
     }
+}
+
+/// Runs `work` with a new counter table. This is not inlined, so that short messages do not pay for the table's
+/// stack frame.
+#[inline(never)]
+pub(crate) fn with_table<R>(work: impl FnOnce(&mut CounterTable) -> R) -> R {
+    work(&mut CounterTable::new(false))
 }
 
 /// One step of a GCM message: hash `aad`, then transform and hash the data, then perhaps finish.
@@ -73,8 +90,7 @@ impl GcmPass<'_> {
     /// If this pass, with `len` bytes of data, finishes the message: the block of lengths.
     #[inline(always)]
     pub(super) fn lengths(&self, len: usize) -> Option<u128> {
-        let (aad, data) = self.totals(len)?;
-        Some(u128::from(aad << 3) << 64 | u128::from(data << 3))
+        self.totals(len).map(|(aad, data)| lengths_block(aad, data))
     }
 
     /// Where the pass stands once its AAD and `done` of its `len` bytes have led to `hash`.
@@ -84,6 +100,12 @@ impl GcmPass<'_> {
         let blocks = self.distance().wrapping_add((done / 16) as u32).wrapping_sub(1);
         GcmPart { hash, blocks, totals: self.totals(len) }
     }
+}
+
+/// The last block that GCM hashes, for so many bytes of associated data and of data.
+#[inline(always)]
+pub(super) fn lengths_block(aad: u64, data: u64) -> u128 {
+    u128::from(aad << 3) << 64 | u128::from(data << 3)
 }
 
 /// Where the hash key H comes from.

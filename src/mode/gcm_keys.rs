@@ -3,7 +3,7 @@
 use super::Schedule;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{
-    Buf, Counter, CounterTable, GcmMessage, GcmPass, HashKey, HashSeed, Powers, WORTH_CACHING,
+    Buf, Counter, GcmMessage, GcmPass, HashKey, HashSeed, Powers, WORTH_CACHING, with_table,
 };
 use crate::error::Error;
 
@@ -22,7 +22,7 @@ pub(crate) struct GcmKeys<'a> {
 impl GcmKeys<'_> {
     #[inline]
     pub(crate) fn seal(&self, nonce: &[u8], aad: &[u8], buf: Buf<'_>) -> Result<[u8; 16], Error> {
-        self.message(Encrypt, nonce, aad, buf).map(u128::to_be_bytes)
+        self.message(Encrypt, nonce, aad, buf)
     }
 
     #[inline]
@@ -34,21 +34,23 @@ impl GcmKeys<'_> {
         tag: &[u8],
     ) -> Result<(), Error> {
         let tag = self.read_tag(tag).or_else(|error| check_nonce(nonce).and(Err(error)))?;
-        let computed = self.message(Decrypt, nonce, aad, buf.reborrow())?;
-        self.compare_tags(computed, tag).inspect_err(|_| self.copy().restore(nonce, buf.output()))
+        let computed = u128::from_be_bytes(self.message(Decrypt, nonce, aad, buf.reborrow())?);
+        self.compare_tags(computed, tag)
+            .inspect_err(|_| Self::restore(self.schedule, self.hash_key, nonce, buf.output()))
     }
 
     /// Turns plaintext back into its ciphertext. CTR alone would do, but a program that uses only GCM
     /// would then carry those kernels too.
     #[cold]
-    fn restore(&self, nonce: &[u8], data: &mut [u8]) {
-        self.any_message(Encrypt, nonce, &[], Buf::in_place(data));
+    fn restore(schedule: &Schedule, hash_key: &HashKey, nonce: &[u8], data: &mut [u8]) {
+        Self::any_message(schedule, hash_key, Encrypt, nonce, &[], Buf::in_place(data));
     }
 
     /// Returns the tag.
     ///
-    /// Each branch takes its own copy of `buf` and of `self`. Otherwise the compiler stores both first,
-    /// and then copies them with wide loads, which stall behind those narrow stores.
+    /// Each branch takes its own copy of `buf`. Otherwise the compiler stores it first, and then copies it
+    /// with wide loads, which stall behind those narrow stores. For the same reason, the functions that
+    /// are not inlined take the parts of `self`.
     #[inline(always)]
     fn message(
         &self,
@@ -56,53 +58,60 @@ impl GcmKeys<'_> {
         nonce: &[u8],
         aad: &[u8],
         mut buf: Buf<'_>,
-    ) -> Result<u128, Error> {
+    ) -> Result<[u8; 16], Error> {
+        let Self { schedule, hash_key, .. } = *self;
+        // One quick test shows that the usual message is far from both limits.
         if let Ok(nonce) = nonce.try_into()
-            && aad.len() < WORTH_CACHING
-            && buf.len() < WORTH_CACHING
+            && aad.len() | buf.len() < 1 << 30
         {
-            let Some(powers) = self.hash_key.ready() else {
-                return Ok(self.copy().early_message(direction, nonce, aad, buf.reborrow()));
-            };
-            let (Schedule { backend, keys }, buf) = (self.schedule, buf.reborrow());
-            return Ok(backend.gcm_message(&mut GcmMessage {
-                keys,
-                powers,
-                direction,
-                nonce,
-                aad,
-                buf,
-            }));
+            return Ok(match hash_key.ready() {
+                Some(powers) => {
+                    usual_message(schedule, powers, direction, nonce, aad, buf.reborrow())
+                }
+                None => {
+                    Self::early_message(schedule, hash_key, direction, nonce, aad, buf.reborrow())
+                }
+            });
         }
         check_nonce(nonce)?;
         check_lengths(aad.len() as u64, buf.len() as u64)?;
-        Ok(self.copy().any_message(direction, nonce, aad, buf.reborrow()))
-    }
-
-    #[inline(always)]
-    fn copy(&self) -> Self {
-        Self { schedule: self.schedule, hash_key: self.hash_key, tag_len: self.tag_len }
+        Ok(Self::any_message(schedule, hash_key, direction, nonce, aad, buf.reborrow()))
     }
 
     /// The usual message, while the key does not have its own powers yet. This is not inlined, so that
     /// later messages do not pay for its large stack frame.
     #[inline(never)]
     fn early_message(
-        self,
+        schedule: &Schedule,
+        hash_key: &HashKey,
         direction: Direction,
         nonce: &[u8; 12],
         aad: &[u8],
         buf: Buf<'_>,
-    ) -> u128 {
-        let (Schedule { backend, keys }, spare) = (self.schedule, &mut Powers::new());
-        let powers = self.powers(aad.len(), buf.len(), spare);
-        backend.gcm_message(&mut GcmMessage { keys, powers, direction, nonce, aad, buf })
+    ) -> [u8; 16] {
+        let (keys, spare) = (GcmKeys { schedule, hash_key, tag_len: 16 }, &mut Powers::new());
+        usual_message(
+            schedule,
+            keys.powers(aad.len(), buf.len(), spare),
+            direction,
+            nonce,
+            aad,
+            buf,
+        )
     }
 
     /// The general case. It is not inlined, so that the usual message does not pay for its large stack frame.
     #[inline(never)]
-    fn any_message(&self, direction: Direction, nonce: &[u8], aad: &[u8], buf: Buf<'_>) -> u128 {
-        self.pass(&GcmPass { direction, j0: self.j0(nonce), aad, part: None }, buf)
+    fn any_message(
+        schedule: &Schedule,
+        hash_key: &HashKey,
+        direction: Direction,
+        nonce: &[u8],
+        aad: &[u8],
+        buf: Buf<'_>,
+    ) -> [u8; 16] {
+        let keys = GcmKeys { schedule, hash_key, tag_len: 16 };
+        keys.pass(&GcmPass { direction, j0: keys.j0(nonce), aad, part: None }, buf).to_be_bytes()
     }
 
     /// The powers of the hash key for a message with so many bytes of AAD and data. They may be
@@ -120,23 +129,12 @@ impl GcmKeys<'_> {
     pub(super) fn pass(&self, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
         let spare = &mut Powers::new();
         let powers = self.powers(pass.aad.len(), buf.len(), spare);
+        let Schedule { backend, keys } = self.schedule;
         if buf.len() < WORTH_CACHING || pass.j0.secret {
-            self.schedule.backend.gcm(&self.schedule.keys, powers, pass, buf)
+            backend.gcm(keys, powers, pass, buf)
         } else {
-            self.long_pass(powers, pass, buf)
+            with_table(|table| backend.gcm_cached(keys, powers, pass, table, buf))
         }
-    }
-
-    /// This is not inlined, so that short messages do not pay for the counter table's stack frame.
-    #[inline(never)]
-    fn long_pass(&self, powers: &Powers, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128 {
-        self.schedule.backend.gcm_cached(
-            &self.schedule.keys,
-            powers,
-            pass,
-            &mut CounterTable::new(false),
-            buf,
-        )
     }
 
     /// Hashes `data`, padded to whole blocks, on top of `hash`.
@@ -151,7 +149,7 @@ impl GcmKeys<'_> {
         &self,
         direction: Direction,
         nonce: &[u8; 12],
-        table: &mut CounterTable,
+        table: &mut crate::backend::CounterTable,
         buf: Buf<'_>,
     ) -> Result<u128, Error> {
         check_lengths(0, buf.len() as u64)?;
@@ -206,6 +204,21 @@ impl GcmKeys<'_> {
     pub(crate) fn compare_tags(&self, computed: u128, given: u128) -> Result<(), Error> {
         compare_tags(computed, given, self.tag_len)
     }
+}
+
+/// Returns the tag of a message with a nonce of 12 bytes.
+#[inline(always)]
+fn usual_message(
+    Schedule { backend, keys }: &Schedule,
+    powers: &Powers,
+    direction: Direction,
+    nonce: &[u8; 12],
+    aad: &[u8],
+    buf: Buf<'_>,
+) -> [u8; 16] {
+    let mut message = GcmMessage { keys, powers, direction, nonce, aad, buf, tag: [0; 16] };
+    backend.gcm_message(&mut message);
+    message.tag
 }
 
 /// A tag of up to 16 bytes as a big-endian integer.

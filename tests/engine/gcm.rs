@@ -89,7 +89,9 @@ fn every_split_of_the_blocks_between_aad_and_data_matches_aes_gcm() {
 /// The kernels take 512 counters at a time from a list, or 256 if the nonce makes them secret.
 #[test]
 fn messages_that_end_near_the_end_of_a_list_of_counters_match_aes_gcm() {
-    for (nonce_len, edge) in [(12, 8160), (12, 16_352), (16, 4096), (16, 8192)] {
+    for (nonce_len, edge) in
+        [(12, 8160), (12, 8192), (12, 16_352), (12, 32_768), (12, 49_152), (16, 4096), (16, 8192)]
+    {
         for len in [edge - 16, edge - 1, edge, edge + 1, edge + 16, edge + 17] {
             assert_matches(oracle::gcm_encrypt, 32, nonce_len, 13, len);
         }

@@ -7,6 +7,8 @@ mod ctr;
 mod gcm;
 #[cfg(feature = "gcm-siv")]
 mod gcm_siv;
+#[cfg(target_arch = "x86_64")]
+mod huge;
 #[cfg(feature = "parallel")]
 mod parallel;
 #[cfg(all(feature = "wide", feature = "rustcrypto"))]

@@ -56,7 +56,7 @@ fn a_short_message_leaves_no_round_key_on_the_stack() {
     for backend in Backend::variants() {
         let gcm = Gcm::with_backend(key, backend).unwrap();
         let ctr = Ctr::with_backend(key, backend).unwrap();
-        for len in [64, 200, 333] {
+        for len in [64, 200, 333, 1420] {
             let (what, mut data) = (std::format!("{backend}, {len} bytes"), std::vec![0; len]);
             assert_clean(&what, &round_keys(key), &mut || ctr.apply(&[0; 16], 0, &mut data));
             // With this nonce, the first key XOR the nonce is the first key.

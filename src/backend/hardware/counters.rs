@@ -4,7 +4,9 @@ use super::groups::{BATCH, batch_blocks, batch_bytes};
 use super::rounds::AesRounds;
 use crate::backend::Scratch;
 use crate::backend::byte_order::{BigEndian, ByteOrder};
-use crate::backend::counter::{Counter, CounterCache, CounterTable, TwoRounds};
+use crate::backend::counter::{
+    Counter, CounterCache, CounterTable, TwoRounds, WINDOW, nonce_value,
+};
 use crate::backend::simd::{Vector, opaque};
 
 /// Gives the state after round 2 for one batch after another.
@@ -35,35 +37,73 @@ pub(super) fn two_rounds<V: Vector, O: ByteOrder, const N: usize>(
     state
 }
 
+/// With a nonce of 12 bytes, GCM's counter block is the nonce and a big-endian count. J₀ has the count
+/// 1, and the text starts at this one.
+const FIRST_COUNT: Counter = Counter { block: 2, secret: false };
+
+#[inline(always)]
+pub(super) fn count_of_j0<V: Vector>() -> V {
+    V::from_lanes(|_| 1 << 120)
+}
+
+/// The counts for GCM's text from this offset on.
+#[inline(always)]
+pub(super) fn counts_from(offset: usize) -> &'static [u8] {
+    &FIRST_COUNT.listed(0).expect("the counter is public")[offset..]
+}
+
+/// The nonce and a count of zero. It is loaded straight into a vector, because all later work waits for it.
+#[inline(always)]
+pub(super) fn nonce_vector<V: Vector>(nonce: &[u8; 12]) -> V {
+    V::from_lanes(|_| nonce_value(nonce)).pin()
+}
+
 /// Counter blocks from a precomputed list, such as `Counter::listed` gives. This saves no round,
 /// but needs no set-up or wiping.
 #[derive(Clone, Copy)]
 pub(super) struct Listed<'a, V> {
-    /// What turns an entry into the state before round 1.
+    /// What turns an entry into a counter block. It may be spilled to the stack, so the first round key
+    /// is added only when it is used.
     base: V,
     list: &'a [u8],
+    /// How often GCM's text has come to the end of the list.
+    turns: u32,
 }
 
 impl<'a, V: Vector> Listed<'a, V> {
     /// `first` is the first counter block, in every lane.
     #[inline(always)]
-    pub fn new(cipher: &AesRounds<'_, V, false>, first: V, list: &'a [u8]) -> Self {
+    pub fn new(first: V, list: &'a [u8]) -> Self {
         let entry = V::splat(list.first_chunk().expect("a list has spare entries"));
-        Self { base: cipher.start(first ^ entry).pin(), list }
+        Self { base: (first ^ entry).pin(), list, turns: 0 }
     }
 
-    /// For a `list` whose entries are the counts themselves. `nonce` is padded with zeros, in every lane.
+    /// For GCM's text, of a length that it [`covers`]. The [`nonce_vector`] is in every lane.
     #[inline(always)]
-    pub fn from_nonce(cipher: &AesRounds<'_, V, false>, nonce: V, list: &'a [u8]) -> Self {
-        Self { base: cipher.start(nonce).pin(), list }
+    pub fn from_nonce(nonce: V) -> Self {
+        Self { base: nonce.pin(), list: counts_from(0), turns: 0 }
+    }
+
+    /// The text starts at the count 2, so the last two blocks of this `batch` belong to the next window.
+    #[inline(always)]
+    fn carry(&mut self, batch: &mut [V; BATCH]) {
+        let flipped = (self.turns ^ (self.turns + 1)) * WINDOW as u32;
+        let flipped = V::splat_integer(u128::from(flipped.swap_bytes()) << 96);
+        let last_two =
+            V::from_lanes(|lane| if lane + 2 >= V::LANES as u128 { u128::MAX } else { 0 });
+        batch[BATCH - 1] = batch[BATCH - 1] ^ flipped & last_two;
+        if const { V::LANES == 1 } {
+            batch[BATCH - 2] = batch[BATCH - 2] ^ flipped;
+        }
+        *self = Self { base: self.base ^ flipped, list: counts_from(0), turns: self.turns + 1 };
     }
 
     /// The state before round 1 for the next `N` vectors.
     #[inline(always)]
-    pub fn next<const N: usize>(&mut self) -> [V; N] {
-        let mut state = V::load_group::<N>(self.list);
+    pub fn next<const N: usize>(&mut self, cipher: &AesRounds<'_, V, false>) -> [V; N] {
+        let (mut state, base) = (V::load_group::<N>(self.list), cipher.start(self.base).pin());
         self.list = &self.list[N * V::BYTES..];
-        unroll!(i in [0 1 2 3 4 5 6 7] below N, { state[i] = state[i] ^ self.base });
+        unroll!(i in [0 1 2 3 4 5 6 7] below N, { state[i] = state[i] ^ base });
         state
     }
 }
@@ -71,11 +111,24 @@ impl<'a, V: Vector> Listed<'a, V> {
 impl<V: Vector> Counters<V> for Listed<'_, V> {
     #[inline(always)]
     fn next_batch(&mut self, cipher: &AesRounds<'_, V, false>) -> [V; BATCH] {
-        let mut state = self.next();
+        let mut state = self.next(cipher);
+        // Only GCM's text leaves exactly one entry. Any other use stays within its window, or has a list of
+        // whole batches.
+        if self.list.len() == 16 {
+            core::hint::cold_path();
+            self.carry(&mut state);
+        }
         cipher.round(1, &mut state);
         cipher.round(2, &mut state);
         state
     }
+}
+
+/// Whether [`Listed::from_nonce`] can serve a text of `len` bytes. Only a whole batch can carry out of
+/// the list's window.
+#[inline(always)]
+pub(super) fn covers(len: usize) -> bool {
+    FIRST_COUNT.listed(len % (16 * WINDOW)).is_some()
 }
 
 /// Makes a list for a counter that is secret, in the empty `list`.

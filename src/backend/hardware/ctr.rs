@@ -4,7 +4,7 @@ use core::marker::PhantomData;
 
 use super::counters::{Counters, Packed, cached, two_rounds};
 use super::groups::{BATCH, Group, Kernel, batch_blocks, batch_bytes};
-use super::prefetch;
+use super::long_run::LongRun;
 use super::rounds::AesRounds;
 use crate::backend::byte_order::{BigEndian, ByteOrder};
 use crate::backend::simd::Vector;
@@ -49,17 +49,6 @@ impl<V: Vector, O: ByteOrder> Kernel<V> for Keystream<'_, V, O> {
     }
 }
 
-/// Runs the last round of a batch, and writes its input XOR the result.
-#[cfg_attr(optimised, inline(always))]
-pub(super) fn finish_batch<V: Vector>(
-    cipher: &AesRounds<'_, V, false>,
-    mut state: [V; BATCH],
-    buf: &mut Buf<'_>,
-) {
-    cipher.finish_all(&mut state, V::load_group(buf.input()));
-    V::store_group(state, buf.output());
-}
-
 /// Transforms the whole batches, and leaves the rest in `buf`.
 #[inline(always)]
 fn batches<V: Vector, C: Counters<V>>(
@@ -67,14 +56,18 @@ fn batches<V: Vector, C: Counters<V>>(
     mut counters: C,
     buf: &mut Buf<'_>,
 ) {
+    // On vectors of one lane, memory keeps up with this loop.
+    let run = LongRun::new(buf, C::FOR_LONG_RUNS && V::LANES > 1);
     while buf.len() >= batch_bytes::<V>() {
-        if C::FOR_LONG_RUNS && prefetch::is_worthwhile(buf) {
-            prefetch::ahead_of(buf, batch_bytes::<V>());
+        if C::FOR_LONG_RUNS {
+            run.prefetch::<V>(buf);
         }
         let cipher = cipher.reload_keys();
         let mut state = counters.next_batch(&cipher);
         cipher.rounds::<3, BATCH>(&mut state);
-        finish_batch(&cipher, state, &mut buf.take(batch_bytes::<V>()));
+        let mut batch = buf.take(batch_bytes::<V>());
+        cipher.finish_all(&mut state, V::load_group(batch.input()));
+        run.store(state, batch.output());
     }
 }
 

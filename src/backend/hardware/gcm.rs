@@ -3,15 +3,17 @@
 //! Multiplications go between the rounds, so that both units stay busy. Decryption hashes the
 //! batch that it is decrypting. Encryption hashes the one before, which it has just written.
 
-use super::counters::{Counters, Listed, cached};
-use super::ctr::finish_batch;
+use super::counters::{Counters, Listed, cached, count_of_j0, covers, nonce_vector};
 use super::ghash::{Ghash, blocks_in};
 use super::groups::{BATCH, Group, Kernel, batch_bytes, last_vector};
-use super::prefetch;
+use super::long_run::LongRun;
 use super::rounds::AesRounds;
 use crate::backend::byte_order::{BigEndian, ByteOrder};
+use crate::backend::request::lengths_block;
 use crate::backend::simd::{Vector, opaque_slice};
-use crate::backend::{Buf, Counter, CounterTable, GcmPass, Powers, RoundKeys, Wiped};
+use crate::backend::{
+    Buf, Counter, CounterTable, GcmMessage, Powers, RoundKeys, WORTH_CACHING, Wiped,
+};
 
 #[inline(always)]
 pub(super) fn cipher<V: Vector>(keys: &RoundKeys) -> AesRounds<'_, V, false> {
@@ -28,30 +30,51 @@ pub(super) fn batches<'a, V: Vector, const HASH_INPUT: bool, C: Counters<V>>(
     ghash: &mut Ghash<'_, V, impl ByteOrder>,
     mut buf: Buf<'a>,
 ) -> &'a [u8] {
+    // On narrower vectors, memory keeps up with this loop.
+    let run = LongRun::new(&mut buf, C::FOR_LONG_RUNS && V::LANES == 4);
+    // Output that bypasses the caches would be slow to read back, so a copy of it is hashed.
+    let mut copy = Ciphertext([0; 512]);
     let mut unhashed: &[u8] = &[];
     if !HASH_INPUT {
         let (mut batch, mut state) = (buf.take(batch_bytes::<V>()), counters.next_batch(&cipher));
         cipher.rounds::<3, BATCH>(&mut state);
-        finish_batch(&cipher, state, &mut batch);
+        cipher.finish_all(&mut state, V::load_group(batch.input()));
+        V::store_group(state, batch.output());
         unhashed = &batch.into_output()[..batch_bytes::<V>()];
     }
+    let mut to_hash = unhashed;
     while buf.len() >= batch_bytes::<V>() {
-        if C::FOR_LONG_RUNS && prefetch::is_worthwhile(&buf) {
-            prefetch::ahead_of(&mut buf, batch_bytes::<V>());
+        if C::FOR_LONG_RUNS {
+            run.prefetch::<V>(&mut buf);
         }
-        let (cipher, mut batch) = (cipher.reload_keys(), buf.take(batch_bytes::<V>()));
+        let (cipher, batch) = (cipher.reload_keys(), buf.take(batch_bytes::<V>()));
         let mut state = counters.next_batch(&cipher);
+        let text = if HASH_INPUT { batch.input() } else { to_hash };
         // Loaded twice, since there are no registers to keep it in.
-        let text = opaque_slice(
-            &(if HASH_INPUT { batch.input() } else { unhashed })[..batch_bytes::<V>()],
-        );
+        let text = opaque_slice(&text[..batch_bytes::<V>()]);
         let later = if HASH_INPUT { buf.len() } else { buf.len() + batch_bytes::<V>() };
         rounds_and_hash(&cipher, &mut state, ghash, text, later);
-        finish_batch(&cipher, state, &mut batch);
-        unhashed = &batch.into_output()[..batch_bytes::<V>()];
+        cipher.finish_all(&mut state, V::load_group(batch.input()));
+        let output = &mut batch.into_output()[..batch_bytes::<V>()];
+        if run.bypasses {
+            core::hint::cold_path();
+            run.store(state, output);
+            if !HASH_INPUT {
+                V::store_group(state, &mut copy.0);
+            }
+            to_hash = &copy.0;
+        } else {
+            V::store_group(state, output);
+            to_hash = output;
+        }
+        unhashed = output;
     }
     unhashed
 }
+
+/// Room for a batch of the widest vectors.
+#[repr(align(64))]
+struct Ciphertext([u8; 512]);
 
 /// Rounds 3 to the last but one on `state`, and a batch of `text` into the hash.
 #[cfg_attr(optimised, inline(always))]
@@ -78,9 +101,9 @@ fn rounds_and_hash<V: Vector>(
 }
 
 /// The keystream for less than a batch.
-pub(super) struct Tail<'a, V> {
-    pub cipher: AesRounds<'a, V, false>,
-    pub counters: Listed<'a, V>,
+struct Tail<'a, V> {
+    cipher: AesRounds<'a, V, false>,
+    counters: Listed<'a, V>,
 }
 
 impl<V: Vector> Kernel<V> for Tail<'_, V> {
@@ -88,43 +111,62 @@ impl<V: Vector> Kernel<V> for Tail<'_, V> {
 
     #[cfg_attr(optimised, inline(always))]
     fn group<const N: usize>(&mut self, text: Group<'_, V, N>) -> V {
-        let (cipher, mut state) = (self.cipher.reload_keys(), self.counters.next());
+        let cipher = self.cipher.reload_keys();
+        let mut state = self.counters.next(&cipher);
         cipher.rounds::<1, N>(&mut state);
         cipher.finish_all(&mut state, text.inputs());
         text.output(state)
     }
 }
 
-/// A pass with less than a batch of AAD, whose counters are in `list`.
+/// What [`pass`] needs to know about anything but a whole message with a nonce of 12 bytes.
+pub(super) struct Piece<'a> {
+    pub j0: u128,
+    /// How far the piece's first counter block is from J₀.
+    pub distance: u32,
+    /// The counters, as `Counter::listed` gives them.
+    pub list: &'a [u8],
+    /// GHASH before the piece.
+    pub hash: u128,
+    /// The block of lengths, if the piece finishes its message.
+    pub lengths: Option<u128>,
+}
+
+/// Whether [`pass`] should take this message without a [`Piece`].
+#[inline(always)]
+pub(super) fn takes<V: Vector>(message: &GcmMessage<'_>) -> bool {
+    // On the widest vectors the multiplier sets the pace, so the counter table saves little (Zen 5).
+    let (len, limit) = (message.buf.len(), if V::LANES == 4 { 48 << 10 } else { WORTH_CACHING });
+    message.aad.len() < batch_bytes::<V>() && len < limit && covers(len)
+}
+
+/// Runs a message with less than a batch of AAD, and writes its tag. With a `piece`, the nonce is not
+/// used, and the tag is the hash so far unless the piece finishes the message.
 #[inline(always)]
 pub(super) fn pass<V: Vector, const DECRYPT: bool>(
-    keys: &RoundKeys,
-    powers: &Powers,
-    pass: &GcmPass<'_>,
-    list: &[u8],
-    mut buf: Buf<'_>,
-) -> u128 {
+    message: &mut GcmMessage<'_>,
+    piece: Option<&Piece<'_>>,
+) {
+    let (keys, aad, mut buf) = (message.keys, message.aad, message.buf.reborrow());
     let (cipher, len) = (cipher::<V>(keys), buf.len());
     let (whole, mut tail) =
         (buf.take(len - len % batch_bytes::<V>()), buf.take(len % batch_bytes::<V>()));
-    let j0 = V::Lane::splat_integer(pass.j0.block);
-    let (distance, hash, closing) = match pass.part {
-        None => (V::Lane::from_lanes(|_| 1), V::Lane::zero(), 1),
-        Some(part) => (
-            V::Lane::splat_integer(pass.distance().into()),
-            V::Lane::splat_integer(part.hash),
-            usize::from(part.totals.is_some()),
-        ),
+    let (j0, mut counters, hash, closing) = match piece {
+        None => {
+            let nonce = nonce_vector::<V::Lane>(message.nonce);
+            let counters = Listed::from_nonce(V::repeat(nonce));
+            (nonce ^ count_of_j0(), counters, V::Lane::zero(), 1)
+        }
+        Some(piece) => {
+            let j0 = V::Lane::splat_integer(piece.j0);
+            let first = j0.add_32(V::Lane::splat_integer(piece.distance.into())).reverse_bytes();
+            let counters = Listed::new(V::repeat(first), piece.list);
+            let closing = usize::from(piece.lengths.is_some());
+            (j0.reverse_bytes(), counters, V::Lane::splat_integer(piece.hash), closing)
+        }
     };
-    let first = j0.add_32(distance).reverse_bytes();
-    let mut counters = Listed::new(&cipher, V::repeat(first), list);
-    let mut ghash = Ghash::<V, BigEndian>::new(
-        powers,
-        hash,
-        pass.aad,
-        whole.len(),
-        blocks_in(tail.len()) + closing,
-    );
+    let closing = blocks_in(tail.len()) + closing;
+    let mut ghash = Ghash::<V, BigEndian>::new(message.powers, hash, aad, whole.len(), closing);
     let mut unhashed = None;
     if !whole.is_empty() {
         unhashed = Some(batches::<V, DECRYPT, _>(cipher, &mut counters, &mut ghash, whole));
@@ -132,8 +174,7 @@ pub(super) fn pass<V: Vector, const DECRYPT: bool>(
 
     // The remaining work consists of dependency chains. The AES rounds are issued first where
     // possible, so that the hash can fill their latency.
-    let [tag_mask] =
-        AesRounds::<V::Lane, false>::new(keys).reload_keys().transform([j0.reverse_bytes()]);
+    let [tag_mask] = AesRounds::<V::Lane, false>::new(keys).reload_keys().transform([j0]);
     let mut last = V::zero();
     if !tail.is_empty() {
         last = V::load_up_to(last_vector::<V>(tail.input()));
@@ -151,9 +192,10 @@ pub(super) fn pass<V: Vector, const DECRYPT: bool>(
             ghash.add_tail(tail.output(), last);
         }
     }
-    let lengths = pass.lengths(len);
-    let mask = if lengths.is_some() { tag_mask.reverse_bytes() } else { V::Lane::zero() };
-    (ghash.finish(lengths) ^ mask).first_lane()
+    let lengths =
+        piece.map_or(Some(lengths_block(aad.len() as u64, len as u64)), |piece| piece.lengths);
+    let mask = if lengths.is_some() { tag_mask } else { V::Lane::zero() };
+    (ghash.finish(lengths).reverse_bytes() ^ mask).store(&mut message.tag);
 }
 
 /// The whole batches of a long pass. Returns the hash.

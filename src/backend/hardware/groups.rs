@@ -45,7 +45,8 @@ impl<V: Vector, const N: usize> Group<'_, V, N> {
 
     #[inline(always)]
     pub fn prefetch(&mut self) {
-        super::prefetch::ahead_of(&mut self.others, N * V::BYTES);
+        super::prefetch::input(&self.others, N * V::BYTES);
+        super::prefetch::output(&mut self.others, N * V::BYTES);
     }
 
     #[inline(always)]

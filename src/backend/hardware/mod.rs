@@ -13,6 +13,8 @@ mod gcm;
 mod gcm_siv;
 mod ghash;
 mod groups;
+mod karatsuba;
+mod long_run;
 mod masks;
 mod powers;
 mod prefetch;
@@ -150,65 +152,31 @@ impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
         }
     }
 
+    /// The general GCM kernel.
     #[inline(always)]
-    fn gcm_listed(
-        keys: &RoundKeys,
-        powers: &Powers,
-        pass: &GcmPass<'_>,
-        list: &[u8],
-        buf: &mut Buf<'_>,
-    ) -> u128 {
-        match pass.direction {
-            Encrypt => {
-                enter!(gcm::pass::<I::Vector, false>(keys, powers, pass, list, buf.reborrow()))
-            }
-            Decrypt => {
-                enter!(gcm::pass::<I::Vector, true>(keys, powers, pass, list, buf.reborrow()))
-            }
+    fn gcm_pass(message: &mut GcmMessage<'_>, piece: Option<&gcm::Piece<'_>>) {
+        match message.direction {
+            Encrypt => enter!(gcm::pass::<I::Vector, false>(message, piece)),
+            Decrypt => enter!(gcm::pass::<I::Vector, true>(message, piece)),
         }
     }
 
-    /// Any pass, in pieces whose counters are each in one list.
+    /// A copy of the short GCM kernel, which the compiler simplifies for texts of up to `LEN` bytes.
+    #[inline(always)]
+    fn short_gcm<const LEN: usize>(message: &mut GcmMessage<'_>) {
+        enter!(match message.buf.len() <= LEN.min(short_gcm::longest::<I::Vector>())
+            && short_gcm::takes::<I::Vector>(message)
+        {
+            true => short_gcm::message::<I::Vector>(message),
+            false => Self::longer_gcm(message),
+        });
+    }
+
     #[inline(never)]
-    fn gcm_in_pieces(
-        keys: &RoundKeys,
-        powers: &Powers,
-        pass: &GcmPass<'_>,
-        buf: &mut Buf<'_>,
-    ) -> u128 {
-        let (len, mut hash, mut aad) = (buf.len(), pass.hash(), pass.aad);
-        if aad.len() >= batch_bytes::<I::Vector>() {
-            (hash, aad) = (Self::ghash(powers, hash, aad), &[]);
-        }
-        loop {
-            let mut part = pass.after(hash, len - buf.len(), len);
-            let (first, own) = (pass.j0.plus(part.blocks.wrapping_add(1)), &mut Scratch::new());
-            let most =
-                if first.secret { Scratch::<u8>::CAPACITY } else { 16 * first.blocks_in_window() };
-            let mut piece = buf.take(most);
-            if !buf.is_empty() {
-                part.totals = None;
-            }
-            let list = first.listed(piece.len()).unwrap_or_else(|| {
-                let (len, list) = (piece.len(), &mut *own);
-                enter!(counters::make_list::<I::Vector>(first, len, list));
-                own
-            });
-            hash = Self::gcm_listed(
-                keys,
-                powers,
-                &GcmPass { aad, part: Some(&part), ..*pass },
-                list,
-                &mut piece,
-            );
-            if first.secret {
-                // Wipe the table here, where wider stores are available than in `Drop`.
-                enter!(own.clear());
-            }
-            if buf.is_empty() {
-                return hash;
-            }
-            aad = &[];
+    fn longer_gcm(message: &mut GcmMessage<'_>) {
+        match gcm::takes::<I::Vector>(message) {
+            true => Self::gcm_pass(message, None),
+            false => message.run_as_pass::<Self>(),
         }
     }
 }
@@ -327,23 +295,52 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
         enter!(ghash::absorb::<I::Vector, O>(powers, hash, &[], data, None))
     }
 
-    #[inline(always)]
+    /// Works in pieces, whose counters are each in one list.
+    #[inline(never)]
     fn gcm(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, mut buf: Buf<'_>) -> u128 {
-        // The usual message has a 12-byte nonce, and so a list that is a constant.
-        let usual = pass.part.is_none() && !pass.j0.secret && pass.j0.block as u32 == 1;
-        match (Counter { block: 2, secret: false }).listed(buf.len()) {
-            Some(list) if usual && pass.aad.len() < batch_bytes::<I::Vector>() => {
-                Self::gcm_listed(keys, powers, pass, list, &mut buf)
+        let (len, mut hash, mut aad) = (buf.len(), pass.hash(), pass.aad);
+        if aad.len() >= batch_bytes::<I::Vector>() {
+            (hash, aad) = (Self::ghash(powers, hash, aad), &[]);
+        }
+        loop {
+            let distance = pass.distance().wrapping_add(((len - buf.len()) / 16) as u32);
+            let (first, own) = (pass.j0.plus(distance), &mut Scratch::new());
+            let most =
+                if first.secret { Scratch::<u8>::CAPACITY } else { 16 * first.blocks_in_window() };
+            let text = buf.take(most);
+            let list = first.listed(text.len()).unwrap_or_else(|| {
+                let (len, list) = (text.len(), &mut *own);
+                enter!(counters::make_list::<I::Vector>(first, len, list));
+                own
+            });
+            let lengths = pass.lengths(len).filter(|_| buf.is_empty());
+            let piece = gcm::Piece { j0: pass.j0.block, distance, list, hash, lengths };
+            let (direction, nonce, tag) = (pass.direction, &[0; 12], [0; 16]);
+            let mut message = GcmMessage { keys, powers, direction, nonce, aad, buf: text, tag };
+            Self::gcm_pass(&mut message, Some(&piece));
+            hash = u128::from_be_bytes(message.tag);
+            if first.secret {
+                // Wipe the table here, where wider stores are available than in `Drop`.
+                enter!(own.clear());
             }
-            _ => Self::gcm_in_pieces(keys, powers, pass, &mut buf),
+            if buf.is_empty() {
+                return hash;
+            }
+            aad = &[];
         }
     }
 
-    fn gcm_message(message: &mut GcmMessage<'_>) -> u128 {
-        if short_gcm::takes::<I::Vector>(message) {
-            return enter!(short_gcm::message::<I::Vector>(message));
+    fn gcm_message(message: &mut GcmMessage<'_>) {
+        // On the widest vectors, deciding what to do is much of the work for one vector or one group.
+        let has_copies = const { I::Vector::LANES == 4 };
+        match message.buf.len() {
+            ..=64 if has_copies => Self::short_gcm::<64>(message),
+            ..=256 if has_copies => Self::short_gcm::<256>(message),
+            len if len <= short_gcm::longest::<I::Vector>() => {
+                Self::short_gcm::<{ usize::MAX }>(message)
+            }
+            _ => Self::longer_gcm(message),
         }
-        Self::gcm(message.keys, message.powers, &message.as_pass(), message.buf.reborrow())
     }
 
     fn gcm_cached(

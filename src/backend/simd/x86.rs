@@ -14,7 +14,7 @@ isa!(vaes256::Vaes256, Ymm, ["avx2", "vaes", "vpclmulqdq"]);
 isa!(
     vaes512::Vaes512,
     Zmm,
-    ["avx512f", "avx512bw", "avx512vl", "avx512vbmi", "vaes", "vpclmulqdq"]
+    ["avx512f", "avx512bw", "avx512vl", "avx512vbmi", "bmi2", "vaes", "vpclmulqdq"]
 );
 
 #[derive(Clone, Copy)]

@@ -1,4 +1,4 @@
-//! An image file or a device that is changed in place.
+//! An image file or a device that is read and changed by position.
 
 use std::any::Any;
 use std::fs::{File, Metadata};
@@ -13,8 +13,8 @@ use super::{lineage, system};
 use crate::support::buffer::Buffer;
 use crate::support::retry::uninterrupted;
 
-/// An image file, a block device, or a section of either, open for reading and writing. It goes
-/// around the page cache where it can.
+/// An image file, a block device, or a section of either. It goes around the page cache where it can,
+/// unless it is made [`cached`](Self::cached).
 pub struct Disk {
     pub(crate) file: File,
     direct: Option<Direct>,
@@ -26,6 +26,13 @@ pub struct Disk {
     path: Option<PathBuf>,
 }
 
+/// What a disk is opened for.
+#[derive(Clone, Copy)]
+struct Use {
+    write: bool,
+    claim: bool,
+}
+
 impl Disk {
     /// Opens the disk without excluding other users, for example to change the header of a disk that is
     /// mounted.
@@ -34,7 +41,16 @@ impl Disk {
     ///
     /// If the disk cannot be opened for reading and writing.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
-        Self::new(path.as_ref(), false)
+        Self::new(path.as_ref(), Use { write: true, claim: false })
+    }
+
+    /// Like [`open`](Self::open), but for reading only. Every write fails.
+    ///
+    /// # Errors
+    ///
+    /// If the disk cannot be opened.
+    pub fn open_read_only(path: impl AsRef<Path>) -> io::Result<Self> {
+        Self::new(path.as_ref(), Use { write: false, claim: false })
     }
 
     /// Opens the disk for this process alone. A disk that is mounted, mapped, locked or attached to
@@ -44,14 +60,33 @@ impl Disk {
     ///
     /// `ResourceBusy` if the disk is in use, and as [`open`](Self::open).
     pub fn claim(path: impl AsRef<Path>) -> io::Result<Self> {
+        Self::claimed(path.as_ref(), true)
+    }
+
+    /// Opens the disk for reading only, and keeps writers out. Other programs may still read an image
+    /// file. A disk that is mounted, mapped, locked by a writer or attached to a loop device is refused.
+    ///
+    /// # Errors
+    ///
+    /// `ResourceBusy` if something else may change the disk, and as [`open_read_only`](Self::open_read_only).
+    pub fn claim_read_only(path: impl AsRef<Path>) -> io::Result<Self> {
+        Self::claimed(path.as_ref(), false)
+    }
+
+    fn claimed(path: &Path, write: bool) -> io::Result<Self> {
         let busy = |why: &str| io::Error::new(ErrorKind::ResourceBusy, format!("is busy: {why}"));
-        let disk =
-            Self::new(path.as_ref(), true).map_err(|error| match system::is_busy(&error) {
+        let disk = Self::new(path, Use { write, claim: true }).map_err(|error| {
+            match system::is_busy(&error) {
                 true => busy("it is mounted, or another program has it open"),
                 false => error,
-            })?;
+            }
+        })?;
+        let lock = || match write {
+            true => !lineage::is_locked(&disk.file) && system::lock_for_good(&disk.file),
+            false => system::lock_against_writers(&disk.file),
+        };
         // udev locks a device for a moment whenever it looks at one.
-        if disk.regular && (lineage::is_locked(&disk.file) || !system::lock_for_good(&disk.file)) {
+        if disk.regular && !lock() {
             return Err(busy("another program has locked it"));
         }
         match lineage::loop_device_sharing(&disk.file.metadata()?) {
@@ -77,7 +112,7 @@ impl Disk {
         saved.inspect_err(|_| _ = std::fs::remove_file(path)).and_then(|()| Self::open(path))
     }
 
-    fn new(path: &Path, claimed: bool) -> io::Result<Self> {
+    fn new(path: &Path, Use { write, claim: claimed }: Use) -> io::Result<Self> {
         let metadata = std::fs::metadata(path)?;
         if !metadata.is_file() && !system::is_disk(&metadata) {
             return Err(io::Error::new(
@@ -86,10 +121,17 @@ impl Disk {
             ));
         }
         let regular = metadata.is_file();
-        let file = system::open_for_changing(path, claimed, regular)?;
+        let file = system::open_disk(path, write, claimed, regular)?;
         let has_name = regular && !system::is_deleted(&file);
         let path = has_name.then(|| path.canonicalize().ok()).flatten();
-        Ok(Self { direct: Direct::open(&file, true), file, regular, claimed, section: None, path })
+        Ok(Self { direct: Direct::open(&file, write), file, regular, claimed, section: None, path })
+    }
+
+    /// Reads and writes through the page cache from now on. That suits small requests, and data that is
+    /// used more than once.
+    #[must_use]
+    pub fn cached(self) -> Self {
+        Self { direct: None, ..self }
     }
 
     /// Makes the file's name survive a power cut.

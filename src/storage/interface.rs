@@ -1,4 +1,4 @@
-//! What a conversion in place needs of a disk.
+//! A disk that is read and written by position.
 
 use std::any::Any;
 use std::io::{self, ErrorKind};

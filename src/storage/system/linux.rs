@@ -1,7 +1,7 @@
 //! Direct I/O, allocation and locks on Linux.
 
 use std::format;
-use std::fs::File;
+use std::fs::{File, TryLockError};
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, ErrorKind, IoSliceMut};
 use std::num::NonZeroU64;
@@ -108,15 +108,46 @@ pub const HAS_TWO_KINDS_OF_LOCK: bool = true;
 
 /// Locks all of a file until this handle is closed, as qemu would. False if someone else has a lock.
 pub fn lock_for_good(file: &File) -> bool {
-    let all = libc::flock {
-        l_type: libc::F_WRLCK as _,
-        l_whence: libc::SEEK_SET as _,
-        l_start: 0,
-        l_len: 0,
-        l_pid: 0,
+    set_lock(file, &record(libc::F_WRLCK, 0, 0))
+}
+
+/// Keeps out qemu's writers and [`lock_for_good`] until this handle is closed, and lets other readers
+/// in. False if a writer has a lock.
+pub fn lock_against_writers(file: &File) -> bool {
+    // qemu takes a shared lock on one byte for each thing that it does, and for each that it forbids.
+    const READS: u16 = 100;
+    const WRITES: u16 = 101;
+    const FORBIDS_WRITING: u16 = 201;
+    const FORBIDS_RESIZING: u16 = 203;
+    let would_conflict = |mut lock: libc::flock| {
+        fcntl(file, FcntlArg::F_OFD_GETLK(&mut lock)).is_ok()
+            && libc::c_int::from(lock.l_type) != libc::F_UNLCK
     };
+    let has_exclusive_flock =
+        || matches!(file.try_lock_shared().map(|()| file.unlock()), Err(TryLockError::WouldBlock));
+    [READS, FORBIDS_WRITING, FORBIDS_RESIZING]
+        .into_iter()
+        .all(|byte| set_lock(file, &record(libc::F_RDLCK, byte, 1)))
+        && !would_conflict(record(libc::F_WRLCK, WRITES, 1))
+        && !would_conflict(record(libc::F_RDLCK, 0, 0))
+        && !has_exclusive_flock()
+}
+
+/// Describes a lock on `len` bytes from `start`. A length of 0 reaches to the end of the file.
+fn record(kind: libc::c_int, start: u16, len: u16) -> libc::flock {
+    libc::flock {
+        l_type: kind as _,
+        l_whence: libc::SEEK_SET as _,
+        l_start: start.into(),
+        l_len: len.into(),
+        l_pid: 0,
+    }
+}
+
+/// False if someone else's lock is in the way. A file system that has no locks refuses nobody.
+fn set_lock(file: &File, lock: &libc::flock) -> bool {
     !matches!(
-        fcntl(file, FcntlArg::F_OFD_SETLK(&all)),
+        fcntl(file, FcntlArg::F_OFD_SETLK(lock)),
         Err(nix::Error::EAGAIN | nix::Error::EACCES)
     )
 }

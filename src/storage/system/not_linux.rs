@@ -37,6 +37,10 @@ pub fn lock_for_good(file: &File) -> bool {
     cfg!(windows) || !matches!(file.try_lock(), Err(TryLockError::WouldBlock))
 }
 
+pub fn lock_against_writers(file: &File) -> bool {
+    cfg!(windows) || !matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock))
+}
+
 pub fn allocate_ahead(_: &File, _: Range<u64>) -> bool {
     false
 }

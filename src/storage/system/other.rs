@@ -26,7 +26,7 @@ pub fn write_at(_: &File, _: &[u8], _: u64) -> io::Result<usize> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
-pub fn open_for_changing(path: &Path, alone: bool, _regular: bool) -> io::Result<File> {
+pub fn open_disk(path: &Path, write: bool, alone: bool, _regular: bool) -> io::Result<File> {
     let mut options = File::options();
     #[cfg(windows)]
     {
@@ -36,7 +36,7 @@ pub fn open_for_changing(path: &Path, alone: bool, _regular: bool) -> io::Result
         std::os::windows::fs::OpenOptionsExt::share_mode(&mut options, shared);
     }
     _ = alone;
-    options.read(true).write(true).open(path)
+    options.read(true).write(write).open(path)
 }
 
 pub fn is_busy(error: &io::Error) -> bool {
@@ -54,7 +54,7 @@ pub fn sync_name(file: &File, _: &Path) -> io::Result<()> {
     file.sync_all()
 }
 
-/// Windows does not let anyone delete a file that [`open_for_changing`] has opened.
+/// Windows does not let anyone delete a file that [`open_disk`] has opened.
 pub fn is_deleted(_: &File) -> bool {
     false
 }

@@ -21,9 +21,9 @@ pub fn write_at(file: &File, data: &[u8], offset: u64) -> io::Result<usize> {
 
 /// On Linux, `O_EXCL` makes opening a mounted or mapped device fail, and prevents mounting or
 /// mapping it while it is open.
-pub fn open_for_changing(path: &Path, alone: bool, regular: bool) -> io::Result<File> {
+pub fn open_disk(path: &Path, write: bool, alone: bool, regular: bool) -> io::Result<File> {
     let flags = if alone && !regular { nix::libc::O_EXCL } else { 0 };
-    File::options().read(true).write(true).custom_flags(flags).open(path)
+    File::options().read(true).write(write).custom_flags(flags).open(path)
 }
 
 pub fn is_busy(error: &io::Error) -> bool {

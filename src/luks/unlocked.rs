@@ -21,6 +21,7 @@ use super::unfinished::window::{PayloadWindow, by_position};
 use crate::backend::Backend;
 use crate::backend::Direction::{Decrypt, Encrypt};
 use crate::pipeline::{Job, Source, Stretch, Transform, byte_range};
+use crate::storage::interface::ReadBytesAt;
 use crate::storage::unreadable::is_bad_sector;
 use crate::support::buffer::Buffer;
 
@@ -108,14 +109,15 @@ impl Unlocked {
     }
 
     /// Fails if the data has a header of its own that differs from the header that was unlocked.
-    fn check_own_header(&self, data: &mut Source<'_>) -> io::Result<()> {
+    /// Returns whether the data has a header.
+    pub(super) fn check_own_header(&self, data: &mut ReadBytesAt<'_>) -> io::Result<bool> {
         // A payload at offset 0 has overwritten the first copy of an old header, but perhaps not yet the
         // second.
-        if self.offset == 0 && data.peek(MAGIC.len())? != MAGIC {
-            return Ok(());
+        if self.offset == 0 && data(0, MAGIC.len())? != MAGIC {
+            return Ok(false);
         }
-        let Some(own) = Header::if_any(&mut |offset, len| data.peek_at(offset, len))? else {
-            return Ok(());
+        let Some(own) = Header::if_any(data)? else {
+            return Ok(false);
         };
         if own.data_offset == 0 {
             return Err(Error::Invalid(
@@ -132,7 +134,7 @@ impl Unlocked {
             {
                 "another cipher or sector size"
             }
-            Ok(_) => return Ok(()),
+            Ok(_) => return Ok(true),
         };
         Err(Error::OtherHeader(difference.into()).into())
     }
@@ -167,13 +169,13 @@ impl Unlocked {
             }
             wanted.end = wanted.end.min(window.len);
             return Ok(serial_job(wanted, move |position, buffer| {
-                window.read(unlocked_job, &mut source, position, buffer)
+                window.read(unlocked_job, &mut by_position(&mut source), position, buffer)
             }));
         }
         if source.position() == 0 {
-            match self.check_own_header(&mut source) {
+            match self.check_own_header(&mut |offset, len| source.peek_at(offset, len)) {
                 Err(error) if self.salvage.is_some() && is_bad_sector(&error) => {}
-                checked => checked?,
+                checked => _ = checked?,
             }
         }
         let gap = self.offset.checked_sub(source.position());

@@ -1,5 +1,6 @@
 //! The LUKS library, against images that were written without it.
 
+mod by_position;
 mod fixtures;
 mod keys;
 mod mistakes;

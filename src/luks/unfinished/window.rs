@@ -8,6 +8,7 @@ use super::state::len;
 use super::unlocked_job::UnlockedReencryption;
 use crate::luks::error::Error;
 use crate::luks::format::reencryption::SegmentState;
+use crate::luks::salvage::ReadAt;
 use crate::support::buffer::Buffer;
 
 /// A buffer that holds the plaintext around the position that was read last.
@@ -37,7 +38,7 @@ impl PayloadWindow {
     pub fn read(
         &mut self,
         unlocked_job: &UnlockedReencryption,
-        disk: &mut (impl Read + Seek),
+        disk: &mut ReadAt<'_>,
         position: u64,
         buffer: &mut [u8],
     ) -> io::Result<usize> {
@@ -54,14 +55,14 @@ impl PayloadWindow {
             let range = start..segment.end.min(start + wanted.min(Self::MAX_READ_LEN));
             self.held = 0..0;
             let plain = &mut self.buffer[..len(&range) as usize];
-            unlocked_job.read((*state, segment), &mut by_position(disk), start, plain)?;
+            unlocked_job.read((*state, segment), disk, start, plain)?;
             self.held = range;
         }
         (&self.buffer[(position - self.held.start) as usize..len(&self.held) as usize]).read(buffer)
     }
 }
 
-/// Makes a [`ReadAt`](crate::luks::salvage::ReadAt) of a file.
+/// Makes a [`ReadAt`] of a file.
 pub fn by_position(file: &mut (impl Read + Seek)) -> impl FnMut(&mut [u8], u64) -> io::Result<()> {
     |bytes, offset| file.seek(SeekFrom::Start(offset)).and_then(|_| file.read_exact(bytes))
 }

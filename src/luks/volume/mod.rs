@@ -1,7 +1,12 @@
 //! Random access to the payload of an unlocked disk.
 
+mod as_storage;
+mod range_lock;
+
 use std::fmt;
 use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Mutex, PoisonError};
 
 use super::error::{Error, require};
 use super::format::header::Header;
@@ -12,11 +17,15 @@ use crate::backend::Direction::Encrypt;
 use crate::pipeline::Source;
 use crate::support::buffer::Buffer;
 use crate::support::seek;
+use range_lock::RangeLock;
 
 /// The maximum number of bytes that one write accepts.
 const ROOM: usize = 64 << 10;
 
-/// The plaintext of a disk: `Read + Seek`, and `Write` when its file is, at any position and length.
+/// The plaintext of a disk, at any position and length.
+///
+/// On a file it is `Read + Seek`, and `Write` when its file is. [On a storage](Self::on_storage) it is
+/// itself a [`Storage`](crate::storage::Storage), which many threads can use at once.
 ///
 /// It is a disk, so it does not grow: at the end, a write takes 0 bytes. Writes go straight through
 /// to the file, as whole sectors. The header is never written. A disk with an unfinished job is only read.
@@ -30,7 +39,52 @@ pub struct Volume<F> {
     held: Option<u64>,
     room: Buffer,
     /// For a disk with an unfinished job.
-    window: Option<PayloadWindow>,
+    window: Option<Mutex<PayloadWindow>>,
+    /// The sectors that calls by position are working on.
+    busy: RangeLock,
+    /// Set by a write by position, after which `sector` may be out of date.
+    was_written: AtomicBool,
+}
+
+impl<F> Volume<F> {
+    /// `end` is the size of `file`.
+    fn of_size(file: F, end: u64, disk: Unlocked) -> io::Result<Self> {
+        let window = disk
+            .unlocked_job
+            .as_ref()
+            .map(|unlocked_job| PayloadWindow::new(unlocked_job, end))
+            .transpose()?;
+        let len = match &window {
+            Some(window) => window.len,
+            None => {
+                require(end >= disk.offset, "the image ends before its payload starts")?;
+                let len = disk.len.unwrap_or(end - disk.offset);
+                disk.check_end(end - disk.offset, &(0..len)).map(|()| len)?
+            }
+        };
+        Ok(Self {
+            sector: Buffer::new(disk.cipher.sector_size),
+            file,
+            disk,
+            len,
+            position: 0,
+            held: None,
+            room: Buffer::new(ROOM),
+            window: window.map(Mutex::new),
+            busy: RangeLock::default(),
+            was_written: AtomicBool::new(false),
+        })
+    }
+
+    /// The underlying file.
+    pub fn get_ref(&self) -> &F {
+        &self.file
+    }
+
+    /// Returns the underlying file, and wipes the keys.
+    pub fn into_inner(self) -> F {
+        self.file
+    }
 }
 
 impl<F: Read + Seek + Send> Volume<F> {
@@ -65,31 +119,7 @@ impl<F: Read + Seek> Volume<F> {
     /// If the file is too short for its payload, and any error of the file.
     pub fn new(mut file: F, disk: Unlocked) -> io::Result<Self> {
         let end = file.seek(SeekFrom::End(0))?;
-        let window = disk
-            .unlocked_job
-            .as_ref()
-            .map(|unlocked_job| PayloadWindow::new(unlocked_job, end))
-            .transpose()?;
-        let len = match &window {
-            Some(window) => window.len,
-            None => {
-                require(end >= disk.offset, "the image ends before its payload starts")?;
-                let len = disk.len.unwrap_or(end - disk.offset);
-                disk.check_end(end - disk.offset, &(0..len)).map(|()| len)?
-            }
-        };
-        let (sector, room) = (Buffer::new(disk.cipher.sector_size), Buffer::new(ROOM));
-        Ok(Self { file, disk, len, position: 0, sector, held: None, room, window })
-    }
-
-    /// The underlying file.
-    pub fn get_ref(&self) -> &F {
-        &self.file
-    }
-
-    /// Returns the underlying file, and wipes the keys.
-    pub fn into_inner(self) -> F {
-        self.file
+        Self::of_size(file, end, disk)
     }
 
     /// Of `len` bytes from the position, how many lie before the end, and how many of those are whole
@@ -105,7 +135,8 @@ impl<F: Read + Seek> Volume<F> {
     fn hold(&mut self) -> io::Result<(u64, usize)> {
         let within = self.position % self.sector.len() as u64;
         let start = self.position - within;
-        if self.held.take() != Some(start) {
+        let is_stale = std::mem::take(self.was_written.get_mut());
+        if self.held.take() != Some(start) || is_stale {
             self.disk.read_sectors(&mut by_position(&mut self.file), start, &mut self.sector)?;
         }
         self.held = Some(start);
@@ -118,8 +149,9 @@ impl<F: Read + Seek> Read for Volume<F> {
         if let Some((window, unlocked_job)) =
             self.window.as_mut().zip(self.disk.unlocked_job.as_ref())
         {
+            let window = window.get_mut().unwrap_or_else(PoisonError::into_inner);
             return window
-                .read(unlocked_job, &mut self.file, self.position, buffer)
+                .read(unlocked_job, &mut by_position(&mut self.file), self.position, buffer)
                 .inspect(|&count| self.position += count as u64);
         }
         let count = match self.extent(buffer.len()) {

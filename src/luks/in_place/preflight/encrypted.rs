@@ -1,6 +1,7 @@
-//! The preflight for decrypting or re-keying an encrypted disk.
+//! The checks before an encrypted disk is decrypted, re-keyed or written to.
 
 use std::io;
+use std::vec::Vec;
 
 use super::survey::{View, stored_contents};
 use super::{Finding, Preflight, check_whole_sectors};
@@ -10,6 +11,7 @@ use crate::luks::in_place::disk::{InPlace, ONLY_A_HEADER, invalid};
 use crate::luks::in_place::sampling::Readable;
 use crate::luks::unlocked::Unlocked;
 use crate::mode::Sectors;
+use crate::storage::Storage;
 
 impl InPlace<'_> {
     /// `new_sector_size` is given if the job changes it.
@@ -46,6 +48,33 @@ impl InPlace<'_> {
             judge_unrecognised_payload(view, len, report)?;
         }
         Ok(())
+    }
+}
+
+impl Unlocked {
+    /// Judges whether these keys, which came from a detached header, belong to `data`. It writes nothing.
+    /// Writing to a [`Volume`](crate::luks::Volume) under another disk's header destroys data.
+    ///
+    /// Returns [`Finding::Plaintext`] if `data` is not encrypted, and [`Finding::DecryptsToNoise`] if
+    /// nothing in it shows that the keys are right. A disk with an unfinished job is not judged.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OtherHeader`] if `data` has a header of its own that differs, and any error of the storage.
+    pub fn check_data(&self, data: &dyn Storage) -> io::Result<Vec<Finding>> {
+        if self.unlocked_job.is_some() {
+            return Ok(Vec::new());
+        }
+        let disk = Readable(data);
+        let mut report = Preflight { size: data.size()?, ..Preflight::default() };
+        let len = report.size.saturating_sub(self.offset).min(self.len.unwrap_or(u64::MAX));
+        let view = View { disk, offset: self.offset, cipher: &self.cipher };
+        let has_matching_header =
+            self.check_own_header(&mut |offset, len| disk.bytes(offset, len))?;
+        if !has_matching_header && view.contents(len)?.is_empty() {
+            judge_unrecognised_payload(view, len, &mut report)?;
+        }
+        Ok(report.findings)
     }
 }
 

@@ -1,0 +1,163 @@
+//! A volume that many threads read and write by position.
+
+use std::io::{self, ErrorKind};
+use std::ops::Range;
+use std::sync::PoisonError;
+use std::sync::atomic::Ordering;
+use std::{format, iter};
+
+use super::Volume;
+use crate::backend::Direction::Encrypt;
+use crate::luks::unlocked::Unlocked;
+use crate::storage::Storage;
+use crate::storage::interface::reads;
+use crate::support::buffer::Buffer;
+
+/// How many bytes are read or written in one step. A step's data stays in the CPU's cache between the
+/// system call and the cipher.
+const STEP: usize = 256 << 10;
+
+impl<S: Storage> Volume<S> {
+    /// The payload in `storage`, which is the image or, for a detached header, the data. Check the data
+    /// with [`Unlocked::check_data`] before you write under a detached header.
+    ///
+    /// ```no_run
+    /// use rondel::luks::{Header, Unlocking, Volume};
+    /// use rondel::pipeline::Source;
+    /// use rondel::storage::{Disk, Storage};
+    ///
+    /// let (disk, mut source) = (Disk::claim("disk.img")?.cached(), Source::open("disk.img")?);
+    /// let header = Header::read(&mut source)?;
+    /// let keys = header.key_slots(&mut source, Unlocking::default())?.unlock(b"a passphrase")?;
+    /// let volume = Volume::on_storage(disk, keys)?;
+    /// volume.write_at(b"boot", 510)?;
+    /// volume.sync()?;
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the storage is too short for its payload, and any error of the storage.
+    pub fn on_storage(storage: S, disk: Unlocked) -> io::Result<Self> {
+        let end = storage.size()?;
+        Self::of_size(storage, end, disk)
+    }
+
+    /// The whole sectors that hold `len` bytes at `offset`.
+    fn sectors_of(&self, offset: u64, len: usize) -> io::Result<Range<u64>> {
+        let size = self.disk.cipher.sector_size as u64;
+        match offset.checked_add(len as u64) {
+            Some(end) if end <= self.len => Ok(offset / size * size..end.next_multiple_of(size)),
+            _ => Err(io::Error::new(
+                ErrorKind::UnexpectedEof,
+                format!("{len} bytes at {offset} reach past the {} bytes of payload", self.len),
+            )),
+        }
+    }
+
+    /// Cuts `len` bytes at `offset` into steps. Each is either whole sectors, or a part of one sector.
+    fn steps(&self, offset: u64, len: usize) -> impl Iterator<Item = Step> + use<S> {
+        let (size, mut done) = (self.disk.cipher.sector_size, 0);
+        iter::from_fn(move || {
+            let (position, left) = (offset + done as u64, len - done);
+            let skip = (position % size as u64) as usize;
+            let is_partial = skip > 0 || left < size;
+            let count = if is_partial { size - skip } else { STEP.min(left / size * size) };
+            let bytes = done..len.min(done + count);
+            done = bytes.end;
+            (left > 0).then_some(Step { start: position - skip as u64, skip, is_partial, bytes })
+        })
+    }
+
+    fn read_sectors(&self, start: u64, plain: &mut [u8]) -> io::Result<()> {
+        self.disk.read_sectors(&mut reads(&self.file), start, plain)
+    }
+
+    /// The plaintext of the sector at `start`.
+    fn read_sector(&self, start: u64) -> io::Result<Buffer> {
+        let mut sector = Buffer::new(self.disk.cipher.sector_size);
+        self.read_sectors(start, &mut sector).map(|()| sector)
+    }
+
+    /// Encrypts `sectors` in place, and writes them.
+    fn write_sectors(&self, start: u64, sectors: &mut [u8]) -> io::Result<()> {
+        self.disk.cipher.apply(Encrypt, start, sectors)?;
+        self.file.write_at(sectors, self.disk.offset + start)
+    }
+}
+
+struct Step {
+    /// Where in the payload its first sector starts.
+    start: u64,
+    /// How many bytes of that sector come before the caller's.
+    skip: usize,
+    is_partial: bool,
+    /// Its part of the caller's buffer.
+    bytes: Range<usize>,
+}
+
+/// Any offset and length within the payload will do, and calls may even overlap: those that share a sector
+/// take turns. The size is fixed.
+///
+/// After a power cut, a CBC sector of more than 512 bytes that was being written may be garbled.
+impl<S: Storage> Storage for Volume<S> {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.len)
+    }
+
+    fn read_at(&self, mut buffer: &mut [u8], mut offset: u64) -> io::Result<()> {
+        let sectors = self.sectors_of(offset, buffer.len())?;
+        if let Some((window, job)) = self.window.as_ref().zip(self.disk.unlocked_job.as_ref()) {
+            let mut window = window.lock().unwrap_or_else(PoisonError::into_inner);
+            while !buffer.is_empty() {
+                match window.read(job, &mut reads(&self.file), offset, buffer)? {
+                    0 => return Err(ErrorKind::UnexpectedEof.into()),
+                    count => (buffer, offset) = (&mut buffer[count..], offset + count as u64),
+                }
+            }
+            return Ok(());
+        }
+        let _turn = self.busy.for_reading(sectors);
+        self.steps(offset, buffer.len()).try_for_each(|Step { start, skip, is_partial, bytes }| {
+            let plain = &mut buffer[bytes];
+            if !is_partial {
+                return self.read_sectors(start, plain);
+            }
+            let sector = self.read_sector(start)?;
+            plain.copy_from_slice(&sector[skip..][..plain.len()]);
+            Ok(())
+        })
+    }
+
+    fn write_at(&self, data: &[u8], offset: u64) -> io::Result<()> {
+        self.disk.refuse_unfinished()?;
+        // A key that cannot encrypt must fail before plaintext is copied to `room`, which is not wiped.
+        self.disk.cipher.apply(Encrypt, 0, &mut [])?;
+        let _turn = self.busy.for_writing(self.sectors_of(offset, data.len())?);
+        self.was_written.store(true, Ordering::Relaxed);
+        let mut room = std::vec::Vec::with_capacity(data.len().min(STEP));
+        self.steps(offset, data.len()).try_for_each(|Step { start, skip, is_partial, bytes }| {
+            let plain = &data[bytes];
+            if !is_partial {
+                room.clear();
+                room.extend_from_slice(plain);
+                return self.write_sectors(start, &mut room);
+            }
+            let mut sector = self.read_sector(start)?;
+            sector[skip..][..plain.len()].copy_from_slice(plain);
+            self.write_sectors(start, &mut sector)
+        })
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.file.sync()
+    }
+
+    fn sync_name(&self) -> io::Result<()> {
+        self.file.sync_name()
+    }
+
+    fn reserve(&self, size: u64) -> io::Result<()> {
+        self.file.reserve(self.disk.offset + size.min(self.len))
+    }
+}

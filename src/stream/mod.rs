@@ -39,6 +39,8 @@ mod prefix;
 mod rekey;
 mod salvage;
 mod secret;
+#[cfg(feature = "parallel")]
+mod shared;
 mod support;
 mod wrapped;
 
@@ -56,3 +58,5 @@ pub use prefix::Prefix;
 pub use rekey::rekey;
 pub use salvage::Salvager;
 pub use secret::Secret;
+#[cfg(feature = "parallel")]
+pub use shared::SharedDecryptor;

@@ -5,6 +5,7 @@ mod destination;
 mod detached;
 mod file_key;
 mod rewriting;
+mod shared;
 mod unreliable;
 
 use std::io::{self, Cursor, ErrorKind, Read, Seek, SeekFrom, Write};

@@ -41,7 +41,8 @@ pub fn shell_word(path: &Path) -> String {
 
 /// Writes a line to standard error. If that fails, there is nowhere left to say so.
 pub fn note(text: impl Display) {
-    let _ = writeln!(io::stderr(), "rondel: {text}");
+    // One write, so that the line is not mixed with the output of another program.
+    _ = io::stderr().write_all(format!("rondel: {text}\n").as_bytes());
 }
 
 /// Whether a character could steer a terminal, or reorder or hide the text around it.

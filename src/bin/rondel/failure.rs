@@ -12,6 +12,9 @@ pub type Result<T = ()> = std::result::Result<T, Failure>;
 /// The kinds of failure, ordered from the mildest to the worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Kind {
+    /// A program that was run for the user has exited with this code.
+    #[cfg_attr(not(target_os = "linux"), expect(dead_code))]
+    PassedOn(u8),
     ClosedPipe,
     File,
     Usage,
@@ -45,6 +48,12 @@ impl Failure {
 
     pub fn usage(cause: impl Display) -> Self {
         Self { kind: Kind::Usage, message: cause.to_string(), is_bad_sector: false }
+    }
+
+    /// Exits with the code of a program that was run for the user, and that has printed its own message.
+    #[cfg(target_os = "linux")]
+    pub fn passed_on(code: u8) -> Self {
+        Self { kind: Kind::PassedOn(code), message: String::new(), is_bad_sector: false }
     }
 
     /// An I/O error on `name`, unless it already is a failure that names its own file.
@@ -105,12 +114,13 @@ impl Failure {
     /// Whether to print nothing. A closed output pipe needs no message, because its reader closed it on
     /// purpose.
     pub fn is_silent(&self) -> bool {
-        self.kind == Kind::ClosedPipe
+        matches!(self.kind, Kind::ClosedPipe | Kind::PassedOn(_))
     }
 
     pub fn exit_code(&self) -> ExitCode {
         ExitCode::from(match self.kind {
             Kind::File | Kind::ClosedPipe => 1,
+            Kind::PassedOn(code) => code,
             Kind::Usage => 2,
             Kind::Data => 3,
         })

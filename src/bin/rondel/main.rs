@@ -10,6 +10,7 @@ mod external_command;
 mod failure;
 mod input;
 mod job;
+mod mounting;
 mod output;
 mod platform;
 mod progress;
@@ -22,7 +23,7 @@ use clap::{Parser, Subcommand};
 
 use commands::{
     algebra, backends, bench, completions, ctr, decrypt, encrypt, inspect, keygen, luks, man,
-    rekey, selftest, verify, xts,
+    mount, rekey, selftest, verify, xts,
 };
 
 /// Fast AES for files, pipes and disks
@@ -48,6 +49,7 @@ enum Command {
     Encrypt(encrypt::Args),
     Decrypt(decrypt::Args),
     Verify(verify::Args),
+    Mount(mount::Args),
     Rekey(rekey::Args),
     Inspect(inspect::Args),
     Luks(Box<luks::Args>),
@@ -67,6 +69,7 @@ fn main() -> ExitCode {
         Command::Encrypt(args) => args.run(),
         Command::Decrypt(args) => args.run(),
         Command::Verify(args) => args.run(),
+        Command::Mount(args) => args.run(),
         Command::Rekey(args) => args.run(),
         Command::Inspect(args) => args.run(),
         Command::Man(args) => args.run::<Rondel>(),

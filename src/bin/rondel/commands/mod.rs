@@ -12,6 +12,7 @@ pub mod inspect;
 pub mod keygen;
 pub mod luks;
 pub mod man;
+pub mod mount;
 mod opening;
 pub mod rekey;
 mod salvage;

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use rondel::luks::{Error, Header, Salvage, Task, Work};
 
-use super::image;
+use super::image::{self, ONLY_A_HEADER, OWN_HEADER_IS_OLD};
 use super::in_place::{InPlaceOptions, NEVER_OVERWRITTEN, Request};
 use super::lost_sectors::LostSectors;
 use super::partition::PartitionOptions;
@@ -162,10 +162,7 @@ impl Args {
     /// What to try if an image of `len` bytes is refused for this `cause`.
     fn hint_for(&self, cause: Option<&Error>, header: &Header, len: Option<u64>) -> Option<String> {
         if let Some(Error::OtherHeader(_)) = cause {
-            return Some(
-                "if the image's own header is the one that is out of date, use --trust-header"
-                    .into(),
-            );
+            return Some(OWN_HEADER_IS_OLD.into());
         }
         let Some(payload) = len?.checked_sub(header.data_offset()) else {
             return self.header.is_none().then(|| ONLY_A_HEADER.into());
@@ -177,6 +174,3 @@ impl Args {
         })
     }
 }
-
-const ONLY_A_HEADER: &str =
-    "if it is a detached header, give the disk as IMAGE, and this file with --header";

@@ -14,6 +14,10 @@ use crate::failure::{About, Failure, Result, luks_cause_of, name_of};
 use crate::input::{Input, foreign};
 use crate::platform::{FileInfo, Kind};
 
+pub const ONLY_A_HEADER: &str =
+    "if it is a detached header, give the disk as IMAGE, and this file with --header";
+pub const OWN_HEADER_IS_OLD: &str =
+    "if the image's own header is the one that is out of date, use --trust-header";
 const RESUME_IT: &str = "The subcommand `luks resume` finishes the job";
 
 /// The header that `input` starts with. Nothing is consumed.

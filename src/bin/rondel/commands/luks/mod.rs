@@ -6,6 +6,7 @@ mod in_place;
 mod inspect;
 mod keys;
 mod lost_sectors;
+mod mount;
 mod new_header;
 mod partition;
 mod reencrypt;
@@ -29,6 +30,7 @@ enum Command {
     Inspect(inspect::Args),
     Decrypt(decrypt::Args),
     Encrypt(encrypt::Args),
+    Mount(mount::Args),
     Reencrypt(reencrypt::Args),
     Resume(resume::Args),
     AddKey(keys::Add),
@@ -44,6 +46,7 @@ impl Args {
             Command::Inspect(args) => args.run(),
             Command::Decrypt(args) => args.run(),
             Command::Encrypt(args) => args.run(),
+            Command::Mount(args) => args.run(),
             Command::Reencrypt(args) => args.run(),
             Command::Resume(args) => args.run(),
             Command::AddKey(args) => args.run(),

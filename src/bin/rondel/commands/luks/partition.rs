@@ -47,18 +47,30 @@ impl PartitionOptions {
         detached: Option<&Header>,
         quiet: bool,
     ) -> Result<Input> {
-        let chosen = match self.table(&mut input)? {
-            Some(table) if self.partition.is_none() => guess(&input, &table, detached)?,
-            _ => self.named(&mut input)?,
+        match self.choose_for_reading(&mut input, detached, quiet)? {
+            Some((number, bytes)) => input.partition(number, bytes),
+            None => Ok(input),
+        }
+    }
+
+    /// The partition that [`for_reading`](Self::for_reading) uses.
+    pub fn choose_for_reading(
+        &self,
+        input: &mut Input,
+        detached: Option<&Header>,
+        quiet: bool,
+    ) -> Result<Chosen> {
+        let chosen = match self.table(input)? {
+            Some(table) if self.partition.is_none() => guess(input, &table, detached)?,
+            _ => self.named(input)?,
         };
-        let Some((number, bytes)) = chosen else { return Ok(input) };
-        if self.partition.is_none() && !quiet {
+        if let (Some((number, _)), None, false) = (&chosen, self.partition, quiet) {
             console::note(format_args!(
                 "{}: using partition {number}, the only one with LUKS",
                 input.name
             ));
         }
-        input.partition(number, bytes)
+        Ok(chosen)
     }
 
     /// The partition that was named. A command that changes a disk never guesses one.

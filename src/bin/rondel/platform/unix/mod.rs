@@ -19,6 +19,8 @@ pub use files::{
     close, create_folder, disk_room, is_in_memory, open_input, open_special, reserve, source, sync,
 };
 pub use job_control::is_in_background;
+#[cfg(target_os = "linux")]
+pub use signals::listen as listen_for_signals;
 pub use signals::{HeldSignals, has_signal_arrived, obey_signal, watch as watch_signals};
 pub use staging::{StagedFile, sync_name};
 pub use streams::{

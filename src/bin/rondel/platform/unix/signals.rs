@@ -19,6 +19,9 @@ use crate::platform::interruptions::are_caught;
 /// The fatal signal that has arrived, or zero. It is set once signals are being watched.
 static ARRIVED: OnceLock<Arc<AtomicUsize>> = OnceLock::new();
 
+/// Is told of each signal that is caught.
+static LISTENER: OnceLock<Box<dyn Fn(i32) + Send + Sync>> = OnceLock::new();
+
 /// The signals that end a process, but for those of [`FAULTS`].
 fn fatal() -> Vec<i32> {
     let everywhere = [
@@ -57,8 +60,22 @@ pub fn watch() -> io::Result<()> {
             signal_hook::flag::register_usize(signal, Arc::clone(arrived), signal as usize)?;
         }
     }
-    spawn(move || _ = signals.forever().find(|_| !are_caught()).map(die))?;
+    spawn(move || {
+        for signal in signals.forever() {
+            if !are_caught() {
+                die(signal);
+            }
+            LISTENER.get().inspect(|listener| listener(signal));
+        }
+    })?;
     spawn(move || _ = faults.wait().map(|signal| die(signal as i32)))
+}
+
+/// From now on, a signal that would end the process is passed to `listener` instead, on another thread.
+#[cfg(target_os = "linux")]
+pub fn listen(listener: impl Fn(i32) + Send + Sync + 'static) -> io::Result<()> {
+    _ = LISTENER.set(Box::new(listener));
+    crate::platform::Interruptions::catch().map(drop)
 }
 
 /// Starts a thread with all signals blocked. Signals are then delivered only to the main thread,

@@ -30,6 +30,8 @@ mod salvage;
 #[cfg(target_os = "linux")]
 mod terminal;
 mod trees;
+#[cfg(target_os = "linux")]
+mod unix_mount;
 mod windows;
 mod wrapped;
 mod xts;

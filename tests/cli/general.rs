@@ -29,52 +29,9 @@ fn selftest_passes_on_every_backend() {
 }
 
 #[test]
-fn bench_reports_each_mode_key_size_and_thread_count() {
-    let cells = Place::new().run("rondel bench --json --backend bitsliced --threads 2").json();
-    let count = |field: &str, value: serde_json::Value| {
-        cells.as_array().unwrap().iter().filter(|cell| cell[field] == value).count()
-    };
-    assert_eq!(
-        [
-            count("backend", "bitsliced".into()),
-            count("mode", "gcm".into()),
-            count("threads", 2.into())
-        ],
-        [34, 10, 4]
-    );
-    assert_eq!(count("bytes_per_second", 0.into()), 0);
-}
-
-#[test]
-fn bench_measures_what_it_is_asked_for() {
-    let (place, bench) = (Place::new(), "rondel bench --seconds 0.01");
-    for mode in ["ctr", "xts", "gcm", "gcm-siv", "rijndael-ctr"] {
-        let cells =
-            place.run(&format!("{bench} --json --mode {mode} --size 1000 --decrypt")).json();
-        assert_eq!(cells.as_array().unwrap().len(), 2 * Backend::available().count());
-        for cell in cells.as_array().unwrap() {
-            assert!(cell["mode"] == mode && cell["size"] == 1000 && cell["direction"] == "decrypt");
-            let [low, median] = [&cell["quartiles"][0], &cell["bytes_per_second"]]
-                .map(|rate| rate.as_u64().unwrap());
-            assert!(0 < low && low <= median, "{cell}");
-        }
-    }
-    let text = place.run(&format!("{bench} --size 5")).text();
-    assert!(
-        text.starts_with("CPU: ")
-            && text.contains(&format!("Default backend: {}", Backend::best()))
-    );
-    assert!(text.contains("aes-256-gcm") && !text.contains("xts") && !text.contains('█'));
-    assert!(!text.contains("rijndael"));
-    for bad in ["--mode xts --size 5", "--size 0", "--size 2G", "--mode ecb"] {
-        place.run(&format!("{bench} {bad}")).fails(2, "");
-    }
-}
-
-#[test]
 fn every_help_ends_in_an_example() {
     let place = Place::new();
-    let commands = ",keygen,encrypt,decrypt,verify,luks,luks inspect,luks decrypt,luks encrypt,ctr,xts,xts encrypt,xts decrypt,backends,bench,selftest,algebra,algebra report,algebra sbox,algebra trace,completions";
+    let commands = ",keygen,encrypt,decrypt,verify,mount,luks,luks mount,luks inspect,luks decrypt,luks encrypt,ctr,xts,xts encrypt,xts decrypt,backends,bench,selftest,algebra,algebra report,algebra sbox,algebra trace,completions";
     for command in commands.split(',') {
         let help = place.run(&format!("rondel {command} --help")).text();
         let (_, example) = help.rsplit_once("\nExample:\n").expect(command);

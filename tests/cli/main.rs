@@ -6,6 +6,7 @@
 mod algebra;
 mod authenticated;
 mod batch;
+mod bench;
 mod cache;
 mod ctr;
 mod foreign;

@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use rondel::{Backend, Ctr, Error, Gcm, GcmSiv, Rijndael, Sectors, Xts};
+use rondel::{Backend, Cbc, Ctr, Error, Gcm, GcmSiv, Rijndael, Sectors, Xts};
+
+use super::rates::Rates;
 
 /// How long one case runs at a time. Turns are short, so that the cases that are compared see the
 /// same machine load.
@@ -17,16 +19,19 @@ pub enum Mode {
     Xts,
     Gcm,
     GcmSiv,
+    Cbc,
     /// CTR over Rijndael with 256-bit blocks, which is not AES
     RijndaelCtr,
 }
 
 impl Mode {
-    /// The modes that are measured if `--mode` is not given.
+    /// The modes in the tables, if `--mode` is not given.
     pub const USUAL: [Self; 3] = [Self::Ctr, Self::Xts, Self::Gcm];
+    /// The modes in the summary, if `--mode` is not given.
+    pub const OF_AES: [Self; 5] = [Self::Ctr, Self::Xts, Self::Gcm, Self::GcmSiv, Self::Cbc];
 
     pub fn name(self) -> &'static str {
-        ["ctr", "xts", "gcm", "gcm-siv", "rijndael-ctr"][self as usize]
+        ["ctr", "xts", "gcm", "gcm-siv", "cbc", "rijndael-ctr"][self as usize]
     }
 
     pub fn title(self, key_bits: usize) -> String {
@@ -36,13 +41,25 @@ impl Mode {
         }
     }
 
-    /// Whether the mode makes a tag. One such message cannot be split among threads.
-    pub fn authenticates(self) -> bool {
+    fn authenticates(self) -> bool {
         matches!(self, Self::Gcm | Self::GcmSiv)
     }
 
-    pub fn takes(self, size: usize) -> bool {
-        self != Self::Xts || sectors(size).is_ok()
+    /// Whether threads can share the work on one message.
+    pub fn can_be_split(self, decrypt: bool) -> bool {
+        !self.authenticates() && (self != Self::Cbc || decrypt)
+    }
+
+    pub fn takes_size(self, size: usize) -> bool {
+        match self {
+            Self::Xts => sectors(size).is_ok(),
+            Self::Cbc => size.is_multiple_of(16),
+            _ => true,
+        }
+    }
+
+    pub fn takes_key(self, bits: usize) -> bool {
+        bits != 192 || !matches!(self, Self::Xts | Self::GcmSiv)
     }
 }
 
@@ -50,12 +67,13 @@ fn sectors(size: usize) -> Result<Sectors, Error> {
     Sectors::sequential(if size.is_multiple_of(4096) { 4096 } else { size }, 0)
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Workload {
     pub backend: Backend,
     pub mode: Mode,
     pub bits: usize,
     pub size: usize,
+    /// How many threads share each message.
     pub threads: usize,
     pub decrypt: bool,
 }
@@ -75,6 +93,25 @@ impl Memory {
     pub fn new(len: usize) -> Self {
         Self { data: vec![1; len + 4096], sealed: HashMap::new() }
     }
+
+    /// Makes the message that `job` decrypts, if it needs one and does not have it yet.
+    fn prepare(&mut self, job: Workload) -> Result<(), Error> {
+        let kind = (job.mode, job.bits, job.size);
+        if job.mode.authenticates() && job.decrypt && !self.sealed.contains_key(&kind) {
+            let (mut sealed, key) = (vec![1; job.size + 4096], &key_bytes()[..job.bits / 8]);
+            let data = aligned(&mut sealed, job.size);
+            let tag = match job.mode {
+                Mode::Gcm => Gcm::new(key)?.encrypt(&NONCE, &[], data)?,
+                _ => GcmSiv::new(key)?.encrypt(&NONCE, &[], data)?,
+            };
+            self.sealed.insert(kind, (sealed, tag));
+        }
+        Ok(())
+    }
+}
+
+fn key_bytes() -> [u8; 64] {
+    std::array::from_fn(|index| index as u8)
 }
 
 fn aligned(buffer: &mut [u8], len: usize) -> &mut [u8] {
@@ -87,6 +124,7 @@ enum Keyed {
     Xts(Box<Xts>, Sectors),
     Gcm(Box<Gcm>),
     GcmSiv(Box<GcmSiv>),
+    Cbc(Box<Cbc>),
     Rijndael(Box<Rijndael<32>>),
 }
 
@@ -95,13 +133,12 @@ pub struct Cell {
     keyed: Keyed,
     /// How many calls fill a turn.
     calls: u32,
-    /// Bytes a second, in each round.
-    rates: Vec<f64>,
+    pub rates: Rates,
 }
 
 impl Cell {
-    pub fn new(job: Workload, memory: &mut Memory) -> Result<Self, Error> {
-        let (bytes, len): (Vec<u8>, _) = ((0..64).collect(), job.bits / 8);
+    pub fn new(job: Workload) -> Result<Self, Error> {
+        let (bytes, len) = (key_bytes(), job.bits / 8);
         let keyed = match job.mode {
             Mode::Ctr => Keyed::Ctr(Ctr::with_backend(&bytes[..len], job.backend)?.into()),
             Mode::Xts => Keyed::Xts(
@@ -111,20 +148,11 @@ impl Cell {
             Mode::RijndaelCtr => {
                 Keyed::Rijndael(Rijndael::with_backend(&bytes[..len], job.backend)?.into())
             }
+            Mode::Cbc => Keyed::Cbc(Cbc::with_backend(&bytes[..len], job.backend)?.into()),
             Mode::Gcm => Keyed::Gcm(Gcm::with_backend(&bytes[..len], job.backend)?.into()),
             Mode::GcmSiv => Keyed::GcmSiv(GcmSiv::with_backend(&bytes[..len], job.backend)?.into()),
         };
-        let kind = (job.mode, job.bits, job.size);
-        if job.mode.authenticates() && job.decrypt && !memory.sealed.contains_key(&kind) {
-            let mut sealed = vec![1; job.size + 4096];
-            let data = aligned(&mut sealed, job.size);
-            let tag = match job.mode {
-                Mode::Gcm => Gcm::new(&bytes[..len])?.encrypt(&NONCE, &[], data)?,
-                _ => GcmSiv::new(&bytes[..len])?.encrypt(&NONCE, &[], data)?,
-            };
-            memory.sealed.insert(kind, (sealed, tag));
-        }
-        Ok(Self { job, keyed, calls: 1, rates: Vec::new() })
+        Ok(Self { job, keyed, calls: 1, rates: Rates::default() })
     }
 
     pub fn take_turn(&mut self, memory: &mut Memory) -> Result<(), Error> {
@@ -137,12 +165,12 @@ impl Cell {
             self.calls *= 2;
             time = self.time(self.calls, memory)?;
         }
-        self.rates.push(f64::from(self.calls) * self.job.size as f64 / time.as_secs_f64());
+        self.rates.add(f64::from(self.calls) * self.job.size as f64 / time.as_secs_f64());
         Ok(())
     }
 
     /// Makes the call that a user would, in a loop of its own.
-    fn time(&self, calls: u32, memory: &mut Memory) -> Result<Duration, Error> {
+    pub fn time(&self, calls: u32, memory: &mut Memory) -> Result<Duration, Error> {
         fn repeat(
             calls: u32,
             data: &mut [u8],
@@ -152,6 +180,7 @@ impl Cell {
             (0..calls).try_for_each(|_| call(black_box(&mut *data))).map(|()| start.elapsed())
         }
         let Workload { mode, bits, size, threads, decrypt, .. } = self.job;
+        memory.prepare(self.job)?;
         let data = aligned(&mut memory.data, size);
         let sealed = memory.sealed.get_mut(&(mode, bits, size));
         let sealed = sealed.map(|(sealed, tag)| (&*aligned(sealed, size), &*tag));
@@ -182,11 +211,19 @@ impl Cell {
             (Keyed::Xts(xts, run), true, true) => {
                 repeat(calls, data, |data| xts.par_decrypt_sectors(*run, data))
             }
+            (Keyed::Cbc(cbc), _, parallel) => repeat(calls, data, |data| {
+                let call = match (decrypt, parallel) {
+                    (false, _) => Cbc::encrypt,
+                    (true, false) => Cbc::decrypt,
+                    (true, true) => Cbc::par_decrypt,
+                };
+                call(cbc, black_box(&[0; 16]), data)
+            }),
             (Keyed::GcmSiv(siv), false, _) => repeat(calls, data, |data| {
                 siv.encrypt(black_box(&NONCE), &[], data).map(|tag| _ = black_box(tag))
             }),
             (Keyed::GcmSiv(siv), true, _) => {
-                let (sealed, tag) = sealed.expect("`new` sealed it");
+                let (sealed, tag) = sealed.expect("`prepare` sealed it");
                 repeat(calls, data, |data| {
                     siv.decrypt_to(black_box(&NONCE), &[], sealed, data, tag)
                 })
@@ -195,28 +232,11 @@ impl Cell {
                 gcm.encrypt(black_box(&NONCE), &[], data).map(|tag| _ = black_box(tag))
             }),
             (Keyed::Gcm(gcm), true, _) => {
-                let (sealed, tag) = sealed.expect("`new` sealed it");
+                let (sealed, tag) = sealed.expect("`prepare` sealed it");
                 repeat(calls, data, |data| {
                     gcm.decrypt_to(black_box(&NONCE), &[], sealed, data, tag)
                 })
             }
         }
-    }
-
-    /// The quartiles of the measured rates, in bytes per second.
-    pub fn quartiles(&self) -> [f64; 3] {
-        let mut rates = self.rates.clone();
-        rates.sort_by(f64::total_cmp);
-        [1, 2, 3].map(|quarter| rates[quarter * rates.len() / 4])
-    }
-
-    /// Half the range between the quartiles, as a part of the median.
-    pub fn spread(&self) -> f64 {
-        let [low, median, high] = self.quartiles();
-        (high - low) / 2.0 / median
-    }
-
-    pub fn rounds(&self) -> usize {
-        self.rates.len()
     }
 }

@@ -86,13 +86,14 @@ pub fn main(subject: &dyn Subject, command: &str) -> ExitCode {
     let outcome =
         options::parse().and_then(|(options, wrapper)| match (wrapper, Journal::inherited()) {
             #[cfg(feature = "wrapper")]
-            (Some(wrapper), _) => {
+            (Some(options::WrapperOptions { command: wrapper, long_arguments }), _) => {
                 let command = format!(
-                    "{command} --wrapper {}",
-                    shlex::try_quote(&wrapper).map_err(|error| error.to_string())?
+                    "{command} --wrapper {}{}",
+                    shlex::try_quote(&wrapper).map_err(|error| error.to_string())?,
+                    if long_arguments { " --long-arguments" } else { "" }
                 );
                 Ok(run_and_report(
-                    &crate::wrapper::Wrapper::start(&wrapper)?,
+                    &crate::wrapper::Wrapper::start(&wrapper, long_arguments)?,
                     &options,
                     &command,
                     None,

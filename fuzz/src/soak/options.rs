@@ -16,6 +16,7 @@ Options:
       --threads <N>        Use this many threads [default: one for each core]
       --replay <CASE>      Run only this case, as a report gave it
       --wrapper <COMMAND>  Test this program, which speaks the ACVP module wrapper protocol
+      --long-arguments     Also send the wrapper arguments of over 1 MiB, up to 512 MiB
   -h, --help               Print help";
 
 /// What to run. `--help` describes each.
@@ -27,11 +28,17 @@ pub struct Options {
     pub replay: Option<Case>,
 }
 
-/// The process's options, and any wrapper's command. It exits after help.
-pub fn parse() -> Result<(Options, Option<String>), String> {
+#[cfg_attr(not(feature = "wrapper"), expect(dead_code))]
+pub struct WrapperOptions {
+    pub command: String,
+    pub long_arguments: bool,
+}
+
+/// The process's options, and those for any wrapper. It exits after help.
+pub fn parse() -> Result<(Options, Option<WrapperOptions>), String> {
     let (mut options, mut wrapper) =
         (Options { seconds: None, cases: None, seed: 0, threads: None, replay: None }, None);
-    let (mut parser, mut is_a_run) = (lexopt::Parser::from_env(), false);
+    let (mut parser, mut is_a_run, mut long_arguments) = (lexopt::Parser::from_env(), false, false);
     let mut read = || -> Result<(), lexopt::Error> {
         while let Some(argument) = parser.next()? {
             is_a_run |= matches!(argument, Long("seconds" | "cases" | "seed"));
@@ -42,6 +49,7 @@ pub fn parse() -> Result<(Options, Option<String>), String> {
                 Long("threads") => options.threads = Some(parser.value()?.parse()?),
                 Long("replay") => options.replay = Some(parser.value()?.parse()?),
                 Long("wrapper") => wrapper = Some(parser.value()?.string()?),
+                Long("long-arguments") => long_arguments = true,
                 Short('h') | Long("help") => {
                     println!("{HELP}");
                     std::process::exit(0);
@@ -55,5 +63,8 @@ pub fn parse() -> Result<(Options, Option<String>), String> {
     if is_a_run && options.replay.is_some() {
         return Err("--replay cannot be used with --seconds, --cases or --seed".into());
     }
-    Ok((options, wrapper))
+    if long_arguments && wrapper.is_none() {
+        return Err("--long-arguments needs --wrapper".into());
+    }
+    Ok((options, wrapper.map(|command| WrapperOptions { command, long_arguments })))
 }

@@ -15,6 +15,8 @@ use process::{Failure, Process, Strings};
 
 /// Each unit is a request, so a case with more would take the time of many.
 const MOST_UNITS: usize = 64;
+/// The wrappers of BoringSSL and AWS-LC exit on a longer argument, and do not declare that.
+const LONGEST_ARGUMENT: usize = 1 << 20;
 
 pub struct Wrapper {
     command: String,
@@ -22,6 +24,8 @@ pub struct Wrapper {
     /// What it declares.
     algorithms: Vec<Value>,
     batches: bool,
+    /// Whether arguments may be longer than [`LONGEST_ARGUMENT`].
+    long_arguments: bool,
     idle: Mutex<Vec<Process>>,
     has_hung: AtomicBool,
     skipped: Mutex<BTreeMap<String, u64>>,
@@ -49,13 +53,23 @@ fn allows(list: &Value, bits: u64) -> bool {
     })
 }
 
+/// The length of the longest argument in the requests for a case.
+fn longest_argument(case: &Case, Question { nonce, aad, data, tag, .. }: &Question) -> usize {
+    match case.mode() {
+        Mode::Blocks => data.len(),
+        Mode::Ctr => case.whole_blocks_of_offset().1 + data.len(),
+        Mode::Xts | Mode::Cbc => case.unit_len(),
+        Mode::Gcm => (data.len() + tag.len()).max(aad.len()).max(nonce.len()),
+    }
+}
+
 fn malformed(what: String) -> ! {
     resume_unwind(Box::new(Finding(format!("its reply is malformed: {what}"))))
 }
 
 impl Wrapper {
     /// Starts `command`, which is split as a shell would, and asks what it has.
-    pub fn start(command: &str) -> Result<Self, String> {
+    pub fn start(command: &str, long_arguments: bool) -> Result<Self, String> {
         let words = shlex::split(command)
             .filter(|words| !words.is_empty())
             .ok_or("the wrapper's command is empty, or its quotes do not match")?;
@@ -75,6 +89,7 @@ impl Wrapper {
             words,
             algorithms,
             batches,
+            long_arguments,
             idle: vec![process].into(),
             has_hung: false.into(),
             skipped: Mutex::default(),
@@ -87,30 +102,38 @@ impl Wrapper {
         let (direction, bits) =
             (if case.decrypts() { "decrypt" } else { "encrypt" }, |bytes: usize| 8 * bytes as u64);
         let key_bits = bits(question.key.len()) / if case.mode() == Mode::Xts { 2 } else { 1 };
-        let objection = |entry: &Value| match case.mode() {
-            _ if !entry["direction"]
-                .as_array()
-                .is_some_and(|all| all.contains(&direction.into())) =>
-            {
-                Some(format!("{name}, to {direction}"))
+        // The objections of one entry, in order. The first that applies is given with its place.
+        let objection = |entry: &Value| {
+            let is_gcm = case.mode() == Mode::Gcm;
+            if !entry["direction"].as_array().is_some_and(|all| all.contains(&direction.into())) {
+                Err((0, format!("{name}, to {direction}")))
+            } else if !allows(&entry["keyLen"], key_bits) {
+                Err((1, format!("{name} with {key_bits}-bit keys")))
+            } else if is_gcm && !allows(&entry["tagLen"], bits(case.tag_len())) {
+                Err((2, format!("{name} with {}-bit tags", bits(case.tag_len()))))
+            } else if is_gcm && !allows(&entry["ivLen"], bits(question.nonce.len())) {
+                Err((3, format!("{name} with nonces of other lengths than it declares")))
+            } else {
+                Ok(())
             }
-            _ if !allows(&entry["keyLen"], key_bits) => {
-                Some(format!("{name} with {key_bits}-bit keys"))
-            }
-            Mode::Gcm if !allows(&entry["tagLen"], bits(case.tag_len())) => {
-                Some(format!("{name} with {}-bit tags", bits(case.tag_len())))
-            }
-            Mode::Gcm if !allows(&entry["ivLen"], bits(question.nonce.len())) => {
-                Some(format!("{name} with nonces of other lengths than it declares"))
-            }
-            Mode::Xts | Mode::Cbc if question.data.len() / case.unit_len() > MOST_UNITS => {
-                Some(format!("{name} in over {MOST_UNITS} units"))
-            }
-            _ => None,
         };
         let entries =
             self.algorithms.iter().filter(|entry| entry["algorithm"] == format!("ACVP-AES-{name}"));
-        entries.map(objection).min().unwrap_or(Some(name.into()))
+        // An algorithm may be listed several times. The entry that comes closest to allowing the case counts.
+        let closest = entries
+            .map(objection)
+            .max_by_key(|verdict| verdict.as_ref().err().map_or(4, |(place, _)| *place));
+        match (closest, case.mode()) {
+            (None, _) => Some(name.into()),
+            (Some(Err((_, objection))), _) => Some(objection),
+            (_, Mode::Xts | Mode::Cbc) if question.data.len() / case.unit_len() > MOST_UNITS => {
+                Some(format!("{name} in over {MOST_UNITS} units"))
+            }
+            _ if longest_argument(case, question) > LONGEST_ARGUMENT && !self.long_arguments => {
+                Some("arguments of over 1 MiB, which --long-arguments would send".into())
+            }
+            _ => None,
+        }
     }
 
     /// The reply to a request, which has at least `count` strings. Anything else is a finding.
@@ -199,7 +222,7 @@ impl Subject for Wrapper {
     }
 
     fn takes_huge_cases(&self) -> bool {
-        true
+        self.long_arguments
     }
 
     fn skipped(&self) -> Vec<String> {

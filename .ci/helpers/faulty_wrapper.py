@@ -1,5 +1,8 @@
 #!/usr/bin/env python3
-"""The example wrapper, with the fault that its argument names. It needs fuzz/examples on PYTHONPATH."""
+"""The example wrapper, with the fault that its argument names. It needs fuzz/examples on PYTHONPATH.
+
+"limited" is no fault: it exits on a long argument, as the wrappers of BoringSSL and AWS-LC do.
+"""
 
 import os
 import sys
@@ -11,12 +14,16 @@ FAULT = sys.argv[1]
 
 
 def faulty(command: str, arguments: list[bytes]) -> list[bytes]:
+    if FAULT == "limited" and max(map(len, arguments), default=0) > 2**20:
+        sys.exit("an argument is too long")
     if command.startswith("AES-GCM"):
         tag_len, key, data, nonce, aad = arguments
         if FAULT == "long-aad":
             aad = aad[:4095]
         if FAULT == "long-nonce":
             nonce = nonce[:64]
+        if FAULT == "nonce-carry" and len(nonce) == 12 and nonce.endswith(b"\xff\xff") and len(data) > 4096:
+            nonce = nonce[:10] + bytes(2)
         if FAULT == "bit-length":
             aad = aad[len(aad) // 2**29 * 2**29 :]
         arguments = [tag_len, key, data, nonce, aad]

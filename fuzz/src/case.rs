@@ -32,7 +32,25 @@ pub(crate) enum Units {
     DmCrypt,
 }
 
-pub(crate) const MOST_BYTES: u128 = 5 << 20;
+/// What has happened to a key before the call that is checked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(not(feature = "engine"), expect(dead_code))]
+pub(crate) enum History {
+    New,
+    UsedOnce,
+    /// A GCM key keeps all the powers of its hash key from its second message on.
+    UsedTwice,
+    CloneOfNew,
+    CloneOfUsedOnce,
+    CloneOfUsedTwice,
+    /// Several threads make the same call at once, on a new key.
+    SharedByThreads,
+}
+
+/// A little more than the longest length at which any kernel changes its way of working.
+pub(crate) const MOST_BYTES: u128 = 40 << 20;
+/// The limit of an XTS unit.
+pub(crate) const LONGEST_UNIT: u128 = 16 << 20;
 /// The bytes from which a length in bits needs more than 32 bits.
 pub(crate) const HUGE: usize = 1 << 29;
 const TAG_LENGTHS: [usize; 7] = [16, 15, 14, 13, 12, 8, 4];
@@ -95,120 +113,24 @@ case! {
     huge,
     /// Which of rondel's interfaces: 0 its own, 1 `compat`, and 2 a stream too.
     interface,
-    /// Whether a GCM key has had a message before, after which it keeps more powers of its hash key.
+    /// What has happened to the key before: a `History`.
     used_key,
     /// For blocks and CTR: 1 checks Rijndael with 24-byte blocks too, and 2 with 32.
     wide,
     /// For GCM: whether it is GCM-SIV instead. `from_ciphertext` then asks for a message whose counter
     /// starts at the low 32 bits of `iv`.
     siv,
+    /// Which structure GCM's nonce has. 0 is noise.
+    nonce_shape,
+    /// Unless it is 0, the call is also made with an argument of a wrong length, which must be refused.
+    misuse,
 }
 
 impl Case {
-    /// The case that some bytes describe. `mode` overrides theirs.
-    pub fn from_bytes(bytes: &[u8], mode: Option<Mode>) -> Self {
-        // What is slow is chosen by a hash. A fuzzer that could hold on to it would do little else.
-        let luck = mix(bytes
-            .iter()
-            .fold(0, |hash: u64, &byte| hash.wrapping_mul(0x0100_0000_01b3) ^ u64::from(byte)));
-        let one_in = |odds: u64, salt: u64| mix(luck ^ salt).is_multiple_of(odds);
-        let mut bytes = Unstructured::new(bytes);
-        let mut below = |bound: u64| u128::from(bytes.int_in_range(0..=bound - 1).unwrap_or(0));
-        let (chosen, backend, class, len) =
-            (below(Mode::ALL.len() as u64), below(240), below(8), below(1 << 16));
-        let reference = one_in(1024, 1);
-        // A long tail: each doubling, from 2 KiB to 4 MiB, is less than half as likely as the one before.
-        let tail = |odds: u64, salt: u64| {
-            let doublings =
-                (1..12).take_while(|&step| mix(luck ^ salt ^ (step << 8)) % 100 < 48).count();
-            one_in(odds, salt).then(|| u128::from(mix(luck ^ !salt)) % (2048 << doublings))
-        };
-        let (len, parallel) = match class {
-            _ if reference => (len % 80, 0),
-            // Long enough for every backend to go parallel, and for a stream's nonce to carry.
-            _ if one_in(1 << 16, 2) => ((4 << 20) + 8 * len, 1),
-            _ if one_in(1 << 12, 3) => ((256 << 10) + len, 1),
-            _ if let Some(len) = tail(128, 6) => (len, below(2)),
-            // Either side of the lengths from which counters are cached.
-            _ if one_in(64, 4) => (3500 + len % 18_000, below(2)),
-            0..4 => (len % 160, below(2)),
-            4..7 => (len % 700, below(2)),
-            _ => (len % 2400, below(2)),
-        };
-        let mut case = Self {
-            mode: mode.map_or(chosen, |mode| mode as u128),
-            backend,
-            len,
-            parallel,
-            reference: reference.into(),
-            decrypt: below(2),
-            key_size: below(6),
-            two_buffers: below(2),
-            input_shift: below(64),
-            output_shift: below(64),
-            units: below(3),
-            unit_len: below(600),
-            nonce: if one_in(32, 5) { 5 } else { below(10).saturating_sub(5) },
-            aad_len: tail(16, 7)
-                .filter(|_| !reference)
-                .unwrap_or([0, 0, below(40), below(1200)][below(4) as usize]),
-            forge: below(512).saturating_sub(383),
-            offset: [0, 0, below(256), below(u64::MAX)][below(4) as usize],
-            seed: below(1 << 24),
-            ..Self::default()
-        };
-        if below(4) == 0 {
-            (case.first_cut, case.second_cut) =
-                (below(1 << 16) % (len + 1), below(1 << 16) % (len + 1));
-        }
-        // A little below a number whose low bytes are all ones, so that the data runs over the carry.
-        let ones = u128::MAX.checked_shr(128 - 8 * below(17) as u32).unwrap_or(0);
-        let distance = below(1 << 16) % (len / 12 + 2);
-        case.iv = ((below(u64::MAX) << 64 | below(u64::MAX)) | ones).wrapping_sub(distance);
-        case.nonce_len =
-            tail(64, 8).filter(|_| !reference).unwrap_or(below(1024).saturating_sub(863));
-        case.tag = below(14).saturating_sub(7);
-        [case.key_shape, case.data_shape, case.aad_shape] =
-            [40, 16, 16].map(|odds| below(odds).saturating_sub(u128::from(odds) - 6));
-        case.from_ciphertext = below(2);
-        case.interface = if len >= 4 << 20 || one_in(512, 9) { 2 } else { below(8) / 7 };
-        case.used_key = one_in(2, 10).into();
-        case.wide = if one_in(8, 11) { 1 + u128::from(one_in(2, 12)) } else { 0 };
-        if mode.is_none() && case.interface != 2 && one_in(6, 13) {
-            case.in_gcm_siv()
-        } else {
-            case
-        }
-    }
-
-    fn in_gcm_siv(self) -> Self {
-        Self { mode: Mode::Gcm as u128, siv: 1, ..self }
-    }
-
     /// Whether the case is one of GCM-SIV. Its [`mode`](Self::mode) is then GCM, and it goes to
     /// [`Subject::run_gcm_siv`](crate::Subject::run_gcm_siv).
     pub fn is_gcm_siv(&self) -> bool {
         self.siv != 0 && self.mode() == Mode::Gcm
-    }
-
-    /// Case number `index` of the sequence that `seed` names.
-    pub fn seeded(seed: u64, index: u64) -> Self {
-        // These take a large part of a second each, so they come at fixed places, early and then rarely.
-        if let Some(huge) = [(700, 1 << 21), (300_000, 1 << 24)]
-            .iter()
-            .position(|(first, period)| index % period == *first)
-        {
-            return Self {
-                mode: Mode::Gcm as u128,
-                huge: 1 + huge as u128,
-                backend: (index >> 21).into(),
-                ..Self::default()
-            };
-        }
-        let start = mix(mix(seed) ^ index);
-        let words: [_; 11] =
-            std::array::from_fn(|i| mix(start.wrapping_add(i as u64)).to_le_bytes());
-        Self::from_bytes(words.as_flattened(), None)
     }
 
     pub fn mode(&self) -> Mode {
@@ -220,6 +142,7 @@ impl Case {
         let len = self.len.min(MOST_BYTES) as usize;
         match self.mode() {
             Mode::Blocks => len / 16 * 16,
+            Mode::Xts if self.units() == Units::Single => self.unit_len(),
             Mode::Xts => len.max(1).next_multiple_of(self.unit_len()),
             Mode::Cbc => (len / 16 * 16).max(1).next_multiple_of(self.unit_len()),
             Mode::Gcm if self.huge == 2 => len + HUGE,
@@ -280,12 +203,15 @@ impl Case {
     /// The bytes in each of the units that XTS and CBC cut the data into.
     pub fn unit_len(&self) -> usize {
         let len = match self.units() {
+            Units::Single if self.mode() == Mode::Xts && self.len > LONGEST_UNIT => {
+                (LONGEST_UNIT - (self.len % 64).saturating_sub(32)) as usize
+            }
             Units::Single => self.len.clamp(16, MOST_BYTES) as usize,
             // Most are whole blocks, since those go through the kernel in runs.
             Units::Sequential if self.unit_len % 4 == 1 => {
-                self.unit_len.clamp(16, 1 << 16) as usize
+                self.unit_len.clamp(16, LONGEST_UNIT) as usize
             }
-            Units::Sequential => self.unit_len.clamp(16, 1 << 16) as usize / 16 * 16,
+            Units::Sequential => self.unit_len.clamp(16, LONGEST_UNIT) as usize / 16 * 16,
             Units::DmCrypt if self.len < 2048 => 512,
             Units::DmCrypt => 512 << (self.unit_len % 4),
         };

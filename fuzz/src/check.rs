@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use crate::case::{Case, HUGE, Mode};
 use crate::difference::Difference;
 use crate::gcm_siv::start_counter_at;
-use crate::shapes::{make_dense, noise, shaped};
+use crate::shapes::{make_dense, shaped};
 use crate::support::gcm_nonce_for;
 use crate::{oracle, plain};
 
@@ -110,7 +110,7 @@ impl Case {
         let (key, gcm) = (self.key(), self.mode() == Mode::Gcm);
         let nonce = match self.nonce_len() {
             _ if !gcm => Vec::new(),
-            Some(len) => noise(self.seed, 2, len).to_vec(),
+            Some(len) => shaped(self.nonce_shape, self.seed, 2, len),
             None => gcm_nonce_for(&key, self.iv).to_vec(),
         };
         let after_zeros = |shape, salt, len: usize| {

@@ -5,6 +5,7 @@ mod calls;
 mod case;
 mod check;
 mod difference;
+mod draw;
 #[cfg(feature = "engine")]
 mod engine;
 pub mod gcm_siv;

@@ -40,7 +40,7 @@ pub(crate) fn check(case: &Case, backend: Backend) {
     );
     let (plain, secret) = (
         shaped(case.data_shape, case.seed, 7, len),
-        Secret::key(key).unwrap().with_context(context).with_backend(backend),
+        Secret::key(&key).unwrap().with_context(&context).with_backend(backend),
     );
     let mut file = Vec::new();
     if case.two_buffers == 0 {
@@ -61,7 +61,7 @@ pub(crate) fn check(case: &Case, backend: Backend) {
             .and_then(|()| encryptor.finish(&mut file))
             .unwrap();
     }
-    assert_bytes(&file, &cobblestone(key, context, &file[..24], &plain), "a stream");
+    assert_bytes(&file, &cobblestone(&key, &context, &file[..24], &plain), "a stream");
 
     // In a long stream, the range crosses the 256th chunk, where the nonce carries.
     let start = (mix(case.offset as u64) as usize % (8 * CHUNK))

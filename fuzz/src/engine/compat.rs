@@ -9,8 +9,9 @@ use rondel::cipher::{
 use rondel::compat::aes::{Aes128, Aes192, Aes256};
 use rondel::compat::{aes_gcm, aes_gcm_siv, ctr};
 
+use super::history::with_history;
 use crate::calls::{Buffers, in_pieces};
-use crate::case::{Case, Mode};
+use crate::case::{Case, History, Mode};
 use crate::check::{Answer, Question};
 
 pub fn takes(case: &Case) -> bool {
@@ -35,9 +36,17 @@ fn each(
     in_pieces(case, data, unit, call).expect("the lengths are equal")
 }
 
-fn run_aead<A: KeyInit + AeadInOut>(case: &Case, question: &Question) -> Answer {
-    let Question { key, nonce, aad, data, tag, .. } = question;
-    let (aead, nonce) = (A::new_from_slice(key).unwrap(), nonce[..].try_into().unwrap());
+fn run_aead<A: KeyInit + AeadInOut + Clone + Sync>(case: &Case, question: &Question) -> Answer {
+    let use_on = |aead: &A, data: &mut [u8]| {
+        aead.encrypt_inout_detached(&Default::default(), &[], data.into()).unwrap();
+    };
+    let aead = A::new_from_slice(&question.key).unwrap();
+    with_history(case, aead, use_on, |aead| call_aead(aead, case, question))
+}
+
+fn call_aead(aead: &impl AeadInOut, case: &Case, question: &Question) -> Answer {
+    let Question { nonce, aad, data, tag, .. } = question;
+    let nonce = nonce[..].try_into().unwrap();
     let mut made = Some(Vec::new());
     let output = each(case, data, None, |bytes| {
         made = if case.decrypts() {
@@ -56,18 +65,28 @@ macro_rules! run_on {
     ($aes:ty, $case:ident, $question:ident) => {{
         let (case, Question { key, data, .. }) = ($case, $question);
         match case.mode() {
-            Mode::Blocks => {
-                let aes = <$aes>::new_from_slice(key).unwrap();
-                Some(each(case, data, Some(16), |bytes| match case.decrypts() {
-                    true => aes.decrypt_blocks_inout(bytes.into_chunks().0),
-                    false => aes.encrypt_blocks_inout(bytes.into_chunks().0),
-                }))
-            }
+            Mode::Blocks => with_history(
+                case,
+                <$aes>::new_from_slice(key).unwrap(),
+                |aes, data| aes.decrypt_blocks_inout(InOutBuf::from(data).into_chunks().0),
+                |aes| {
+                    Some(each(case, data, Some(16), |bytes| match case.decrypts() {
+                        true => aes.decrypt_blocks_inout(bytes.into_chunks().0),
+                        false => aes.encrypt_blocks_inout(bytes.into_chunks().0),
+                    }))
+                },
+            ),
             Mode::Ctr => {
                 let mut ctr =
                     ctr::Ctr128BE::<$aes>::new_from_slices(key, &case.iv.to_be_bytes()).unwrap();
                 ctr.seek(case.offset());
-                Some(each(case, data, Some(1), |bytes| ctr.apply_keystream_inout(bytes)))
+                Some(each(case, data, Some(1), |bytes| {
+                    // This type has a position too, so a clone must go on in the middle of a block.
+                    if case.used_key >= History::CloneOfNew as u128 {
+                        ctr = ctr.clone();
+                    }
+                    ctr.apply_keystream_inout(bytes)
+                }))
             }
             Mode::Cbc => {
                 let chain = |(index, chain): (u128, &[u8])| {

@@ -1,6 +1,8 @@
 //! rondel as the subject: each case picks a backend, and one of the ways to make its call.
 
 mod compat;
+mod history;
+mod misuse;
 mod rijndael;
 
 use std::sync::LazyLock;
@@ -11,6 +13,7 @@ use crate::calls::Buffers::{Between, InPlace};
 use crate::calls::in_pieces;
 use crate::case::{Case, InGcmSiv, InMode, Mode, Units};
 use crate::check::{Answer, Question, Subject};
+use history::with_history;
 
 /// Every backend that this CPU has.
 pub struct Rondel;
@@ -18,15 +21,11 @@ pub struct Rondel;
 static POOL: LazyLock<rayon::ThreadPool> =
     LazyLock::new(|| rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap());
 
-/// For megabytes, only the first three, which are the fastest.
+/// From 4 MiB on, only the first three, which are the fastest.
 fn backend(case: &Case) -> Backend {
     static ALL: LazyLock<Vec<Backend>> = LazyLock::new(|| Backend::available().collect());
-    ALL[case.backend as usize
-        % ALL.len().min(if case.len.max(case.aad_len) >= 1 << 20 || case.huge != 0 {
-            3
-        } else {
-            usize::MAX
-        })]
+    let is_long = case.len.max(case.aad_len) >= 4 << 20 || case.huge != 0;
+    ALL[case.backend as usize % if is_long { ALL.len().min(3) } else { ALL.len() }]
 }
 
 impl Subject for Rondel {
@@ -58,24 +57,21 @@ impl Subject for Rondel {
                 }
                 _ => {}
             }
-            match case.mode() {
-                _ if compat::takes(case) => Ok(compat::run(case, question)),
-                Mode::Blocks => blocks(case, question).map(Some),
-                Mode::Ctr => ctr(case, question).map(Some),
-                Mode::Xts => xts(case, question).map(Some),
-                Mode::Cbc => cbc(case, question).map(Some),
-                Mode::Gcm => gcm(case, question),
+            misuse::check(case, question, backend(case));
+            if compat::takes(case) {
+                return compat::run(case, question);
             }
-            .expect("the case is valid")
+            answer(case, question).expect("the case is valid")
         };
         Some(if case.parallel != 0 && case.len >= 256 << 10 { POOL.install(run) } else { run() })
     }
 
     fn run_gcm_siv(&self, case: &Case, question: &Question) -> Option<Answer> {
+        misuse::check(case, question, backend(case));
         if compat::takes(case) {
             return Some(compat::run_gcm_siv(case, question));
         }
-        Some(gcm_siv(case, question).expect("the case is valid"))
+        Some(answer(case, question).expect("the case is valid"))
     }
 }
 
@@ -95,8 +91,51 @@ impl InGcmSiv {
     }
 }
 
-fn blocks(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
-    let aes = Aes::with_backend(&question.key, backend(case))?;
+/// Through rondel's own interface.
+fn answer(case: &Case, question: &Question) -> Result<Answer, Error> {
+    const VALID: &str = "whole blocks are valid in every mode";
+    let (key, backend) = (&question.key, backend(case));
+    match case.mode() {
+        Mode::Blocks => with_history(
+            case,
+            Aes::with_backend(key, backend)?,
+            |aes, data| aes.decrypt_blocks(data.as_chunks_mut().0),
+            |aes| blocks(aes, case, question).map(Some),
+        ),
+        Mode::Ctr => with_history(
+            case,
+            Ctr::with_backend(key, backend)?,
+            |cipher, data| cipher.apply(&[1; 16], 5, data),
+            |cipher| ctr(cipher, case, question).map(Some),
+        ),
+        Mode::Xts => with_history(
+            case,
+            Xts::with_backend(key, backend)?,
+            |cipher, data| cipher.decrypt_unit(&[1; 16], data).expect(VALID),
+            |cipher| xts(cipher, case, question).map(Some),
+        ),
+        Mode::Cbc => with_history(
+            case,
+            Cbc::with_backend(key, backend)?,
+            |cipher, data| cipher.decrypt(&[1; 16], data).expect(VALID),
+            |cipher| cbc(cipher, case, question).map(Some),
+        ),
+        Mode::Gcm if case.is_gcm_siv() => with_history(
+            case,
+            GcmSiv::with_backend(key, backend)?,
+            |cipher, data| _ = cipher.encrypt(&[1; 12], &[], data).expect(VALID),
+            |cipher| gcm_siv(cipher, case, question),
+        ),
+        Mode::Gcm => with_history(
+            case,
+            Gcm::with_backend(key, backend)?.with_tag_len(case.tag_len())?,
+            |cipher, data| _ = cipher.encrypt(&[1; 12], &[], data).expect(VALID),
+            |cipher| gcm(cipher, case, question),
+        ),
+    }
+}
+
+fn blocks(aes: &Aes, case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
     in_pieces(case, &question.data, Some(16), |_, buffers| {
         match (buffers, case.decrypts()) {
             (InPlace(data), false) => aes.encrypt_blocks(data.as_chunks_mut().0),
@@ -112,8 +151,8 @@ fn blocks(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
     })
 }
 
-fn ctr(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
-    let (ctr, iv) = (Ctr::with_backend(&question.key, backend(case))?, &case.iv.to_be_bytes());
+fn ctr(ctr: &Ctr, case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
+    let iv = &case.iv.to_be_bytes();
     in_pieces(case, &question.data, Some(1), |at, buffers| {
         let offset = case.offset() + at as u64;
         match (buffers, case.parallel != 0) {
@@ -126,8 +165,8 @@ fn ctr(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
     })
 }
 
-fn xts(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
-    let (xts, size) = (Xts::with_backend(&question.key, backend(case))?, case.unit_len());
+fn xts(xts: &Xts, case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
+    let size = case.unit_len();
     let (tweak, decrypt) = (&case.iv.to_le_bytes(), case.decrypts());
     let sectors = match case.units() {
         Units::Single => None,
@@ -153,8 +192,8 @@ fn xts(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
     })
 }
 
-fn cbc(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
-    let (cbc, size) = (Cbc::with_backend(&question.key, backend(case))?, case.unit_len());
+fn cbc(cbc: &Cbc, case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
+    let size = case.unit_len();
     let ivs: Vec<_> =
         (0..question.data.len() / size).map(|i| case.tweak(i as u128).to_le_bytes()).collect();
     in_pieces(case, &question.data, Some(size), |at, buffers| {
@@ -168,19 +207,15 @@ fn cbc(case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
             (Between(from, to), decrypt) => {
                 let call = if decrypt { Cbc::decrypt_to } else { Cbc::encrypt_to };
                 let mut chains = ivs.iter().zip(from.chunks(size).zip(to.chunks_mut(size)));
-                chains.try_for_each(|(iv, (from, to))| call(&cbc, iv, from, to))
+                chains.try_for_each(|(iv, (from, to))| call(cbc, iv, from, to))
             }
         }
     })
 }
 
-fn gcm(case: &Case, question: &Question) -> Result<Answer, Error> {
-    let Question { key, nonce, aad, data, tag, .. } = question;
-    let (gcm, mut made, mut verdict) =
-        (Gcm::with_backend(key, backend(case))?.with_tag_len(case.tag_len())?, [0; 16], Ok(()));
-    if case.used_key != 0 {
-        gcm.encrypt(&[0; 12], &[], &mut [])?;
-    }
+fn gcm(gcm: &Gcm, case: &Case, question: &Question) -> Result<Answer, Error> {
+    let Question { nonce, aad, data, tag, .. } = question;
+    let (mut made, mut verdict) = ([0; 16], Ok(()));
     let mut aad_pieces = aad.chunks(case.first_cut as usize % 256 + 1);
     let mut output;
     match (case.first_cut | case.second_cut != 0, case.decrypts()) {
@@ -226,10 +261,9 @@ fn gcm(case: &Case, question: &Question) -> Result<Answer, Error> {
     }
 }
 
-fn gcm_siv(case: &Case, question: &Question) -> Result<Answer, Error> {
-    let (Question { key, aad, data, tag, .. }, nonce) = (question, question.siv_nonce());
-    let (siv, mut made, mut verdict) =
-        (GcmSiv::with_backend(key, backend(case))?, Vec::new(), Ok(()));
+fn gcm_siv(siv: &GcmSiv, case: &Case, question: &Question) -> Result<Answer, Error> {
+    let (Question { aad, data, tag, .. }, nonce) = (question, question.siv_nonce());
+    let (mut made, mut verdict) = (Vec::new(), Ok(()));
     let output = in_pieces(case, data, None, |_, buffers| {
         match (buffers, tag[..].try_into().ok()) {
             (InPlace(data), None) => made.extend(siv.encrypt(nonce, aad, data)?),

@@ -22,7 +22,7 @@ pub(crate) struct GcmKeys<'a> {
 impl GcmKeys<'_> {
     #[inline]
     pub(crate) fn seal(&self, nonce: &[u8], aad: &[u8], buf: Buf<'_>) -> Result<[u8; 16], Error> {
-        self.message(Encrypt, nonce, aad, buf)
+        self.message(Encrypt, nonce, aad, buf, |tag| tag)
     }
 
     #[inline]
@@ -34,7 +34,7 @@ impl GcmKeys<'_> {
         tag: &[u8],
     ) -> Result<(), Error> {
         let tag = self.read_tag(tag).or_else(|error| check_nonce(nonce).and(Err(error)))?;
-        let computed = u128::from_be_bytes(self.message(Decrypt, nonce, aad, buf.reborrow())?);
+        let computed = self.message(Decrypt, nonce, aad, buf.reborrow(), u128::from_be_bytes)?;
         self.compare_tags(computed, tag)
             .inspect_err(|_| Self::restore(self.schedule, self.hash_key, nonce, buf.output()))
     }
@@ -46,19 +46,20 @@ impl GcmKeys<'_> {
         Self::any_message(schedule, hash_key, Encrypt, nonce, &[], Buf::in_place(data));
     }
 
-    /// Returns the tag.
+    /// Returns what `convert` makes of the tag.
     ///
-    /// Each branch takes its own copy of `buf`. Otherwise the compiler stores it first, and then copies it
-    /// with wide loads, which stall behind those narrow stores. For the same reason, the functions that
-    /// are not inlined take the parts of `self`.
+    /// Each branch takes its own copy of `buf`, and converts its own tag. Otherwise the compiler copies them
+    /// through memory, and those loads wait for the stores before them. For the same reason, the functions
+    /// that are not inlined take the parts of `self`.
     #[inline(always)]
-    fn message(
+    fn message<T>(
         &self,
         direction: Direction,
         nonce: &[u8],
         aad: &[u8],
         mut buf: Buf<'_>,
-    ) -> Result<[u8; 16], Error> {
+        convert: impl Fn([u8; 16]) -> T,
+    ) -> Result<T, Error> {
         let Self { schedule, hash_key, .. } = *self;
         // One quick test shows that the usual message is far from both limits.
         if let Ok(nonce) = nonce.try_into()
@@ -66,16 +67,24 @@ impl GcmKeys<'_> {
         {
             return Ok(match hash_key.ready() {
                 Some(powers) => {
-                    usual_message(schedule, powers, direction, nonce, aad, buf.reborrow())
+                    convert(usual_message(schedule, powers, direction, nonce, aad, buf.reborrow()))
                 }
                 None => {
-                    Self::early_message(schedule, hash_key, direction, nonce, aad, buf.reborrow())
+                    core::hint::cold_path();
+                    convert(Self::early_message(
+                        schedule,
+                        hash_key,
+                        direction,
+                        nonce,
+                        aad,
+                        buf.reborrow(),
+                    ))
                 }
             });
         }
         check_nonce(nonce)?;
         check_lengths(aad.len() as u64, buf.len() as u64)?;
-        Ok(Self::any_message(schedule, hash_key, direction, nonce, aad, buf.reborrow()))
+        Ok(convert(Self::any_message(schedule, hash_key, direction, nonce, aad, buf.reborrow())))
     }
 
     /// The usual message, while the key does not have its own powers yet. This is not inlined, so that

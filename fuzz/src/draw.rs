@@ -89,11 +89,11 @@ impl Case {
         let has_stream = len >> 20 == 4 || (len < 4 << 20 && one_in(512, 9));
         case.interface = if has_stream { 2 } else { below(8) / 7 };
         // Starting threads takes as long as several cases.
-        case.used_key = match one_in(256, 22) {
+        case.used_key = match one_in(512, 22) {
             true => History::SharedByThreads as u128,
             false => [0, 0, 0, 1, 1, 2, 3, 4, 5, 5][(mix(luck ^ 10) % 10) as usize],
         };
-        case.misuse = if one_in(16, 23) { 1 + u128::from(mix(luck ^ 24) % 4096) } else { 0 };
+        case.misuse = if one_in(64, 23) { 1 + u128::from(mix(luck ^ 24) % 4096) } else { 0 };
         // The oracle for wider blocks is slow.
         case.wide = if one_in(if len < 1 << 19 { 8 } else { 64 }, 11) {
             1 + u128::from(one_in(2, 12))

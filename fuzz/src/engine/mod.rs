@@ -21,10 +21,11 @@ pub struct Rondel;
 static POOL: LazyLock<rayon::ThreadPool> =
     LazyLock::new(|| rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap());
 
-/// From 4 MiB on, only the first three, which are the fastest.
+/// Most cases of a MiB or more, and all from 4 MiB on, go to the first three, which are the fastest.
 fn backend(case: &Case) -> Backend {
     static ALL: LazyLock<Vec<Backend>> = LazyLock::new(|| Backend::available().collect());
-    let is_long = case.len.max(case.aad_len) >= 4 << 20 || case.huge != 0;
+    let long_from = if case.backend >= 180 { 4 << 20 } else { 1 << 20 };
+    let is_long = case.len.max(case.aad_len) >= long_from || case.huge != 0;
     ALL[case.backend as usize % if is_long { ALL.len().min(3) } else { ALL.len() }]
 }
 

@@ -129,7 +129,7 @@ impl<T: Target> Engine for Bitsliced<T> {
     }
 
     fn expand(key: AesKey<'_>) -> RoundKeys {
-        RoundKeys::expand(key, sub_word)
+        expand(key)
     }
 
     fn invert(keys: &RoundKeys) -> RoundKeys {
@@ -201,6 +201,12 @@ pub(super) fn run<T: Target>(kernel: impl FnOnce()) {
     const SPILLS: usize = 3072;
     T::enter(kernel);
     wipe::below_caller::<SPILLS>();
+}
+
+/// This is not inlined, so that all the bit-sliced engines share one copy.
+#[inline(never)]
+fn expand(key: AesKey<'_>) -> RoundKeys {
+    RoundKeys::expand(key, sub_word)
 }
 
 /// The S-box on four bytes, by the same circuit.

@@ -17,8 +17,9 @@ use crate::backend::{
 
 #[inline(always)]
 pub(super) fn cipher<V: Vector>(keys: &RoundKeys) -> AesRounds<'_, V, false> {
-    // Arm's loop has no registers to spare for keys.
-    if V::KEY_FIRST { AesRounds::new(keys) } else { AesRounds::held(keys) }
+    // Encryption hashes what the previous batch has stored, and so gains if the hash starts late. The other
+    // vectors have no registers to spare for keys in this loop.
+    if const { V::LANES == 4 } { AesRounds::with_early_extras(keys) } else { AesRounds::new(keys) }
 }
 
 /// Transforms whole batches, at least one, and hashes their input or their output. When it hashes the
@@ -85,6 +86,7 @@ fn rounds_and_hash<V: Vector>(
     text: &[u8],
     later: usize,
 ) {
+    cipher.early_extras(state);
     let powers = ghash.begin_batch();
     ghash.add_pair(powers, text, 0);
     cipher.pinned_round(3, state);
@@ -208,10 +210,9 @@ pub(super) fn from_table<V: Vector, const DECRYPT: bool>(
     table: &mut CounterTable,
     buf: Buf<'_>,
 ) -> u128 {
-    let (cipher, mut ghash) = (
-        cipher::<V>(keys),
-        Ghash::<V, BigEndian>::new(powers, V::Lane::splat_integer(hash), &[], buf.len(), 0),
-    );
+    let cipher = cipher::<V>(keys);
+    let mut ghash =
+        Ghash::<V, BigEndian>::new(powers, V::Lane::splat_integer(hash), &[], buf.len(), 0);
     let mut secrets = Wiped::new(([V::zero(); 3], [V::zero()]));
     let mut counters = cached(&cipher, table, &mut secrets, first);
     let unhashed = batches::<V, DECRYPT, _>(cipher, &mut counters, &mut ghash, buf);

@@ -12,13 +12,16 @@ pub(super) struct AesRounds<'a, V, const DECRYPT: bool> {
     keys: &'a RoundKeys,
     /// The first keys, where there are registers to spare for them.
     held: Option<[V; 10]>,
+    /// Whether the extra rounds of a longer key come straight after round 2. The numbers 3 to 9 then stand
+    /// for the seven rounds before the last, and so do those of the held keys.
+    has_early_extras: bool,
 }
 
 impl<'a, V: Vector, const DECRYPT: bool> AesRounds<'a, V, DECRYPT> {
     /// Loads each key when it is needed.
     #[inline(always)]
     pub fn new(keys: &'a RoundKeys) -> Self {
-        Self { keys, held: None }
+        Self { keys, held: None, has_early_extras: false }
     }
 
     /// Keeps keys in registers if the CPU has enough.
@@ -28,7 +31,18 @@ impl<'a, V: Vector, const DECRYPT: bool> AesRounds<'a, V, DECRYPT> {
         for (r, key) in held.iter_mut().enumerate() {
             *key = V::splat(&keys.keys[r]);
         }
-        Self { keys, held: (V::REGISTERS >= 32).then_some(held) }
+        Self { keys, held: (V::REGISTERS >= 32).then_some(held), has_early_extras: false }
+    }
+
+    /// Like [`held`](Self::held), for vectors of four lanes. Work that a kernel puts between rounds 3 and 9
+    /// then comes as late as possible, for every size of key.
+    #[inline(always)]
+    pub fn with_early_extras(keys: &'a RoundKeys) -> Self {
+        let mut held = [V::zero(); 10];
+        for (r, key) in held.iter_mut().enumerate() {
+            *key = V::splat(&keys.keys[if r < 3 { r } else { r + keys.rounds() - 10 }]);
+        }
+        Self { keys, held: Some(held), has_early_extras: true }
     }
 
     /// Call this in each iteration of a loop, so that the keys are loaded again instead of being
@@ -82,11 +96,32 @@ impl<'a, V: Vector, const DECRYPT: bool> AesRounds<'a, V, DECRYPT> {
     /// Round `FIRST`, at most 10, and all later ones but the last.
     #[cfg_attr(optimised, inline(always))]
     pub fn rounds<const FIRST: usize, const N: usize>(&self, state: &mut [V; N]) {
-        unroll!(i in [0 1 2 3 4 5 6 7 8] below 10 - FIRST, { self.round(FIRST + i, state) });
+        unroll!(i in [0 1 2 3 4 5 6 7 8] below 10 - FIRST, {
+            if const { V::LANES == 4 } && FIRST + i == 3 {
+                self.early_extras(state);
+            }
+            self.round(FIRST + i, state);
+        });
+        if !self.has_early_extras {
+            self.extras(10, state);
+        }
+    }
+
+    /// A kernel that runs round 3 by itself must call this first.
+    #[inline(always)]
+    pub fn early_extras<const N: usize>(&self, state: &mut [V; N]) {
+        if const { V::LANES == 4 } && self.has_early_extras {
+            Self::new(self.keys).extras(3, state);
+        }
+    }
+
+    /// The two or four rounds that a longer key has, with the keys from round `first` on.
+    #[cfg_attr(optimised, inline(always))]
+    fn extras<const N: usize>(&self, first: usize, state: &mut [V; N]) {
         if self.keys.rounds() > 10 {
-            unroll!(r in [10 11] { self.round(r, state) });
+            unroll!(i in [0 1] { self.round(first + i, state) });
             if self.keys.rounds() > 12 {
-                unroll!(r in [12 13] { self.round(r, state) });
+                unroll!(i in [2 3] { self.round(first + i, state) });
             }
         }
     }

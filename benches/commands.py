@@ -5,9 +5,10 @@ Usage: commands.py RONDEL FOLDER [TEXT IN THE JOBS' NAMES]
 
 FOLDER needs 13 GiB free. Jobs called cold take 4 GiB from a cold cache to synced output, and those in place
 2 GiB. The others take 1 GiB from the page cache, and do not sync. Commands take turns, and a ratio is the median over the rounds
-of their time over ours.
+of their time over ours. The jobs called mounted need fio and qemu-storage-daemon, and have a table of their own.
 """
 
+import json
 import os
 import resource
 import statistics
@@ -128,6 +129,20 @@ PREPARATIONS = {
     ("luks encrypt, file to file", "cryptsetup"): "rm -f h && cp plain out",
     **{("cold xts, loop devices", name): "fallocate -l 4G out" for name in ("rondel", "dd")},
 }
+# Each serves the plaintext of `luks1` as mnt/plain, and runs the command in $1 meanwhile.
+SERVERS = {
+    "rondel": '"$RONDEL" luks mount luks1 mnt --key-file key --write -- sh -c "$1"',
+    "qemu": "touch mnt/plain; qemu-storage-daemon --daemonize --pidfile $PWD/pid --object secret,id=s,file=key"
+    " --blockdev driver=luks,node-name=d,key-secret=s,file.driver=file,file.filename=luks1"
+    " --export type=fuse,id=e,node-name=d,mountpoint=$PWD/mnt/plain,writable=on,allow-other=off;"
+    ' sh -c "$1"; kill "$(cat pid)"; while [ -e pid ]; do sleep 0.1; done; rm mnt/plain',
+}
+FIO = "fio --name=job --filename=mnt/plain --size=1G --allow_file_create=0 --fallocate=none --output-format=json"
+MOUNTED_RACES = {
+    "mounted, reads of 1 MiB": "--rw=read --bs=1M",
+    "mounted, writes of 1 MiB and a sync": "--rw=write --bs=1M --end_fsync=1",
+    "mounted, random reads of 4 KiB": "--rw=randread --bs=4k --runtime=3",
+}
 
 
 class Cost(NamedTuple):
@@ -200,16 +215,38 @@ def race_in_place(jobs: list[str]) -> None:
         race(job, IN_PLACE_RACES[job], f"rm -f h; {disk}; sync; dd if=out iflag=nocache count=0 status=none; ", COLD_ROUNDS)
 
 
+def mounted_rate(server: str, options: str) -> float:
+    """In MB/s."""
+    shell("sync; cat luks1 >/dev/null")
+    command = ["bash", "-ec", SERVERS[server], "bash", f"{FIO} {options}"]
+    job = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)["jobs"][0]
+    return float(job["read"]["bw_bytes"] + job["write"]["bw_bytes"]) / 1e6
+
+
+def race_mounted(jobs: list[str]) -> None:
+    shell(f'mkdir mnt; {noise("1G", "plain")}; "$RONDEL" luks encrypt --type luks1 {CHEAP} plain -o luks1; rm plain')
+    print("| Job | rondel, MB/s | qemu, MB/s | rondel's speed over qemu's |\n|---|--:|--:|--:|")
+    for job in jobs:
+        rounds = [[mounted_rate(server, MOUNTED_RACES[job]) for server in SERVERS] for _ in range(SLOW_ROUNDS)]
+        rates = " | ".join(f"{statistics.median(rates):.0f}" for rates in zip(*rounds, strict=True))
+        ratios = [ours / theirs for ours, theirs in rounds]
+        print(f"| {job} | {rates} | **{statistics.median(ratios):.1f}** ({min(ratios):.1f}–{max(ratios):.1f}) |", flush=True)
+
+
 def main(rondel: str, folder: str, only: str = "") -> None:
     os.environ["RONDEL"] = os.path.abspath(rondel)
     with tempfile.TemporaryDirectory(dir=os.path.abspath(folder)) as scratch:
         os.chdir(scratch)
         shell('"$RONDEL" keygen -o key; "$RONDEL" keygen -o new.key')
-        print("| Job | Command | Wall, s | CPU, s | Memory, MiB | Cached, MiB | rondel's speed over its |")
-        print("|---|---|--:|--:|--:|--:|--:|")
+        if any(only in job for job in RACES | COLD_RACES | IN_PLACE_RACES):
+            print("| Job | Command | Wall, s | CPU, s | Memory, MiB | Cached, MiB | rondel's speed over its |")
+            print("|---|---|--:|--:|--:|--:|--:|")
         for races, suite in (RACES, race_cached), (COLD_RACES, race_cold), (IN_PLACE_RACES, race_in_place):
             if jobs := [job for job in races if only in job]:
                 suite(jobs)
+        if jobs := [job for job in MOUNTED_RACES if only in job]:
+            print()
+            race_mounted(jobs)
 
 
 if __name__ == "__main__":

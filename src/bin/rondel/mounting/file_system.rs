@@ -14,6 +14,7 @@ use fuser::{
 use rustix::process::{getegid, geteuid};
 use zeroize::Zeroizing;
 
+use super::linger::Linger;
 use super::served::Served;
 
 pub const FILE_NAME: &str = "plain";
@@ -30,14 +31,15 @@ thread_local! {
 
 pub struct OneFile {
     served: Arc<Served>,
+    linger: Linger,
     /// Whether each write is synced.
     syncs: bool,
     mounted: SystemTime,
 }
 
 impl OneFile {
-    pub fn new(served: Arc<Served>, syncs: bool) -> Self {
-        Self { served, syncs, mounted: SystemTime::now() }
+    pub fn new(served: Arc<Served>, linger: Linger, syncs: bool) -> Self {
+        Self { served, linger, syncs, mounted: SystemTime::now() }
     }
 
     fn attributes(&self, node: INodeNo) -> FileAttr {
@@ -157,6 +159,7 @@ impl Filesystem for OneFile {
                 Err(code) => reply.error(code),
             }
         });
+        self.linger.after_reply();
     }
 
     fn write(
@@ -176,6 +179,7 @@ impl Filesystem for OneFile {
             Ok(count) => reply.written(count as u32),
             Err(code) => reply.error(code),
         }
+        self.linger.after_reply();
     }
 
     fn fsync(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {

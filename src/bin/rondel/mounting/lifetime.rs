@@ -17,6 +17,7 @@ use signal_hook::consts::{SIGINT, SIGQUIT};
 
 use super::file_system::{FILE_NAME, OneFile};
 use super::folder::{self, OurMount};
+use super::linger::Linger;
 use super::served::Served;
 use super::{MountOptions, fusermount};
 use crate::arguments::CommonOptions;
@@ -82,7 +83,8 @@ impl Mount<'_> {
     fn start_server(&self, connection: OwnedFd) -> io::Result<()> {
         let mut config = Config::default();
         config.n_threads = Some(self.common.threads().min(MAX_THREADS));
-        let file_system = OneFile::new(Arc::clone(&self.served), self.common.sync);
+        let linger = Linger::new(connection.try_clone()?);
+        let file_system = OneFile::new(Arc::clone(&self.served), linger, self.common.sync);
         let session = Session::from_fd(file_system, connection, SessionACL::Owner, config)?;
         self.in_background(move || Event::Disconnected(session.run()))
     }

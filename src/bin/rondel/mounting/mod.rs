@@ -9,6 +9,8 @@ mod fusermount;
 #[cfg(target_os = "linux")]
 mod lifetime;
 #[cfg(target_os = "linux")]
+mod linger;
+#[cfg(target_os = "linux")]
 mod served;
 
 use std::ffi::OsString;

@@ -6,6 +6,7 @@ use std::{format, io};
 use super::error::{Error, require};
 use crate::pipeline::Source;
 use crate::probe::partitions::{self, Partition, Table, TableError};
+use crate::storage::interface::{ReadBytesAt, Storage, bytes_at};
 
 /// The GPT or the MBR of a disk. Partitions are numbered as Linux numbers them.
 ///
@@ -37,7 +38,27 @@ impl PartitionTable {
     pub fn read(source: &mut Source<'_>, sector_size: Option<u32>) -> io::Result<Option<Self>> {
         let disk_len = source.remaining();
         let sector_size = sector_size.or(source.logical_sector_size());
-        let at = &mut |offset, len| source.peek_at(offset, len);
+        Self::from_bytes_at(&mut |offset, len| source.peek_at(offset, len), disk_len, sector_size)
+    }
+
+    /// Like [`read`](Self::read), for a disk that is a [`Storage`].
+    ///
+    /// # Errors
+    ///
+    /// As [`read`](Self::read).
+    pub fn of_storage(disk: &dyn Storage, sector_size: Option<u32>) -> io::Result<Option<Self>> {
+        Self::from_bytes_at(
+            &mut |offset, len| bytes_at(disk, offset, len),
+            Some(disk.size()?),
+            sector_size,
+        )
+    }
+
+    fn from_bytes_at(
+        at: &mut ReadBytesAt<'_>,
+        disk_len: Option<u64>,
+        sector_size: Option<u32>,
+    ) -> io::Result<Option<Self>> {
         match partitions::read(at, disk_len, sector_size)? {
             Ok(table) => Ok(table.map(|table| Self { table, disk_len })),
             Err(TableError::Damaged(how)) => Err(Error::Damaged(how.into()).into()),

@@ -1,0 +1,59 @@
+//! What the Python and C interfaces both need: whole files, opening a LUKS disk, and sorting errors.
+#![forbid(unsafe_code)]
+
+pub mod files;
+pub mod luks;
+
+use std::io::{self, ErrorKind};
+
+pub use rondel;
+
+/// What a caller may want to know about an error.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Cause {
+    /// A wrong key or passphrase, or authenticated data that is damaged or truncated.
+    Authentication,
+    /// An argument that does not fit.
+    Argument,
+    /// A LUKS header that is missing, damaged or not supported.
+    Format,
+    /// An error of the operating system, with its code if there is one.
+    System(Option<i32>),
+}
+
+impl Cause {
+    /// Sorts an error from the library or from this crate.
+    pub fn of(error: &io::Error) -> Self {
+        use rondel::luks::Error::{Invalid, WrongSecret};
+        let inner = error.get_ref();
+        match (inner.and_then(|inner| inner.downcast_ref()), error.kind()) {
+            (Some(WrongSecret), _) => Self::Authentication,
+            (Some(Invalid(_)), _) => Self::Argument,
+            (Some(_), _) => Self::Format,
+            _ if error.raw_os_error().is_some() => Self::System(error.raw_os_error()),
+            (_, ErrorKind::InvalidData) => Self::Authentication,
+            (_, ErrorKind::InvalidInput) => Self::Argument,
+            // These codes are the same on Linux, macOS and the BSDs, and in the C library of Windows.
+            (_, ErrorKind::NotFound) => Self::System(Some(2)),
+            (_, ErrorKind::PermissionDenied) => Self::System(Some(13)),
+            (_, ErrorKind::ResourceBusy) => Self::System(Some(16)),
+            (_, ErrorKind::IsADirectory) => Self::System(Some(21)),
+            (_, ErrorKind::StorageFull) => Self::System(Some(28)),
+            _ => Self::System(None),
+        }
+    }
+}
+
+/// Runs a key derivation on threads of its own. Those of rayon's global pool would be missing after a `fork`.
+pub fn deriving<T: Send>(work: impl FnOnce() -> io::Result<T> + Send) -> io::Result<T> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cores().min(4)).build();
+    pool.map_err(io::Error::other)?.install(work)
+}
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+fn invalid(message: impl Into<String>) -> io::Error {
+    io::Error::new(ErrorKind::InvalidInput, message.into())
+}

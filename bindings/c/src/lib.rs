@@ -1,0 +1,11 @@
+//! rondel for C. The comments on public items become those of `include/rondel.h`.
+//!
+//! Each function is `unsafe` for one reason, which the head of that file states: the caller's pointers must
+//! be valid for their lengths, and no other thread may change that memory during the call.
+#![allow(clippy::missing_safety_doc, reason = "all functions have the same rule")]
+
+mod arguments;
+mod ciphers;
+mod files;
+mod luks;
+mod status;

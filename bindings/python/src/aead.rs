@@ -1,0 +1,271 @@
+//! AES-GCM and AES-GCM-SIV, with the interface that `cryptography` has for them.
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use shared::rondel::{Error, Gcm, GcmSiv};
+
+use crate::buffers::{Data, Input, Output, Private, Stable, detached};
+use crate::errors::{InvalidTag, from_library, unsigned};
+
+const TAG_LEN: usize = 16;
+type Tag = [u8; TAG_LEN];
+
+trait Aead: Sync {
+    const KEY_BITS: &[u64];
+    const NONCE_LENGTHS: (usize, usize);
+    /// Whether encryption reads its input twice, so that the input must not change meanwhile.
+    const READS_TWICE: bool;
+
+    fn seal(&self, nonce: &[u8], aad: &[u8], data: Data<'_>) -> Result<Tag, Error>;
+    fn open(&self, nonce: &[u8], aad: &[u8], data: Data<'_>, tag: &Tag) -> Result<(), Error>;
+}
+
+/// The arguments that every method has, with the nonce and the associated data in a form that cannot change.
+struct Call<'a, A> {
+    cipher: &'a A,
+    nonce: Stable<'a>,
+    aad: Stable<'a>,
+}
+
+impl<'a, A: Aead> Call<'a, A> {
+    #[inline]
+    fn new(cipher: &'a A, nonce: &'a Input<'_>, aad: &'a Option<Input<'_>>) -> PyResult<Self> {
+        let (least, most) = A::NONCE_LENGTHS;
+        if !(least..=most).contains(&nonce.unstable().len()) {
+            let lengths =
+                if least == most { format!("{least}") } else { format!("{least} to {most}") };
+            return Err(PyValueError::new_err(format!("the nonce must have {lengths} bytes")));
+        }
+        Ok(Self {
+            cipher,
+            nonce: nonce.stable(),
+            aad: aad.as_ref().map_or(Stable::Borrowed(&[]), Input::stable),
+        })
+    }
+
+    #[inline]
+    fn seal(&self, py: Python<'_>, len: usize, data: Data<'_>) -> PyResult<Tag> {
+        detached(py, len + self.aad.len(), || self.cipher.seal(&self.nonce, &self.aad, data))
+            .map_err(from_library)
+    }
+
+    /// `output` is private, and has room for the ciphertext and the tag.
+    #[inline]
+    fn seal_privately(&self, py: Python<'_>, input: &Input<'_>, output: &mut [u8]) -> PyResult<()> {
+        let (text, tag) = output.split_at_mut(input.unstable().len());
+        let len = text.len();
+        let data = if A::READS_TWICE {
+            input.stable_with(text)
+        } else {
+            Data::Between(input.unstable(), text)
+        };
+        self.seal(py, len, data).map(|made| tag.copy_from_slice(&made))
+    }
+
+    /// `output` is private, and has room for the plaintext.
+    #[inline]
+    fn open_privately(&self, py: Python<'_>, input: &Input<'_>, output: &mut [u8]) -> PyResult<()> {
+        let (len, tag) =
+            (output.len(), *input.unstable().last_chunk().expect("`plain_len` has checked it"));
+        let data = input.stable_with(output);
+        detached(py, len + self.aad.len(), || self.cipher.open(&self.nonce, &self.aad, data, &tag))
+            .map_err(from_library)
+    }
+
+    #[inline]
+    fn encrypt<'py>(&self, py: Python<'py>, input: &Input<'_>) -> PyResult<Bound<'py, PyBytes>> {
+        PyBytes::new_with(py, input.unstable().len() + TAG_LEN, |output| {
+            self.seal_privately(py, input, output)
+        })
+    }
+
+    #[inline]
+    fn decrypt<'py>(&self, py: Python<'py>, input: &Input<'_>) -> PyResult<Bound<'py, PyBytes>> {
+        PyBytes::new_with(py, plain_len(input)?, |output| self.open_privately(py, input, output))
+    }
+
+    fn encrypt_into(
+        &self,
+        py: Python<'_>,
+        input: &Input<'_>,
+        mut output: Output<'_>,
+    ) -> PyResult<usize> {
+        let len = input.unstable().len();
+        output.require_len(len + TAG_LEN)?;
+        if A::READS_TWICE {
+            return by_way_of_a_copy(py, output, |private| self.seal_privately(py, input, private));
+        }
+        let tag = self.seal(py, len, output.with(input))?;
+        output.bytes()[len..].copy_from_slice(&tag);
+        Ok(len + TAG_LEN)
+    }
+
+    /// Other threads can see `output`, so nothing is written there until it has been verified.
+    fn decrypt_into(
+        &self,
+        py: Python<'_>,
+        input: &Input<'_>,
+        output: Output<'_>,
+    ) -> PyResult<usize> {
+        output.require_len(plain_len(input)?)?;
+        by_way_of_a_copy(py, output, |private| self.open_privately(py, input, private))
+    }
+}
+
+fn by_way_of_a_copy(
+    py: Python<'_>,
+    mut output: Output<'_>,
+    fill: impl FnOnce(&mut [u8]) -> PyResult<()>,
+) -> PyResult<usize> {
+    let mut private = Private(vec![0; output.bytes().len()]);
+    fill(&mut private.0)?;
+    let (len, output) = (private.0.len(), output.bytes());
+    detached(py, len, move || {
+        output.copy_from_slice(&private.0);
+        drop(private);
+    });
+    Ok(len)
+}
+
+#[inline]
+fn plain_len(sealed: &Input<'_>) -> PyResult<usize> {
+    sealed
+        .unstable()
+        .len()
+        .checked_sub(TAG_LEN)
+        .ok_or_else(|| InvalidTag::new_err("the data is shorter than a tag"))
+}
+
+fn generate_key<A: Aead>(py: Python<'_>, bits: u64) -> PyResult<Bound<'_, PyAny>> {
+    if !A::KEY_BITS.contains(&bits) {
+        return Err(PyValueError::new_err(format!("bit_length must be one of {:?}", A::KEY_BITS)));
+    }
+    py.import("os")?.call_method1("urandom", (bits / 8,))
+}
+
+impl Aead for Gcm {
+    const KEY_BITS: &[u64] = &[128, 192, 256];
+    const NONCE_LENGTHS: (usize, usize) = (8, 128);
+    const READS_TWICE: bool = false;
+
+    #[inline]
+    fn seal(&self, nonce: &[u8], aad: &[u8], data: Data<'_>) -> Result<Tag, Error> {
+        data.apply(
+            |data| self.encrypt(nonce, aad, data),
+            |from, to| self.encrypt_to(nonce, aad, from, to),
+        )
+    }
+
+    #[inline]
+    fn open(&self, nonce: &[u8], aad: &[u8], data: Data<'_>, tag: &Tag) -> Result<(), Error> {
+        data.apply(
+            |data| self.decrypt(nonce, aad, data, tag),
+            |from, to| self.decrypt_to(nonce, aad, from, to, tag),
+        )
+    }
+}
+
+impl Aead for GcmSiv {
+    const KEY_BITS: &[u64] = &[128, 256];
+    const NONCE_LENGTHS: (usize, usize) = (12, 12);
+    const READS_TWICE: bool = true;
+
+    fn seal(&self, nonce: &[u8], aad: &[u8], data: Data<'_>) -> Result<Tag, Error> {
+        let nonce = nonce.try_into().map_err(|_| Error::NonceLength)?;
+        data.apply(
+            |data| self.encrypt(nonce, aad, data),
+            |from, to| self.encrypt_to(nonce, aad, from, to),
+        )
+    }
+
+    fn open(&self, nonce: &[u8], aad: &[u8], data: Data<'_>, tag: &Tag) -> Result<(), Error> {
+        let nonce = nonce.try_into().map_err(|_| Error::NonceLength)?;
+        data.apply(
+            |data| self.decrypt(nonce, aad, data, tag),
+            |from, to| self.decrypt_to(nonce, aad, from, to, tag),
+        )
+    }
+}
+
+/// Defines the class for a mode. A macro, because a Python class cannot be generic.
+macro_rules! class {
+    ($(#[$doc:meta])* $class:ident($cipher:ty) as $name:literal) => {
+        $(#[$doc])*
+        #[pyclass(frozen, module = "rondel", name = $name)]
+        pub struct $class($cipher);
+
+        #[pymethods]
+        impl $class {
+            #[new]
+            fn new(key: Input<'_>) -> PyResult<Self> {
+                <$cipher>::new(&key.stable()).map(Self).map_err(from_library)
+            }
+
+            /// Returns a random key of so many bits.
+            #[staticmethod]
+            fn generate_key(py: Python<'_>, #[pyo3(from_py_with = unsigned)] bit_length: u64) -> PyResult<Bound<'_, PyAny>> {
+                generate_key::<$cipher>(py, bit_length)
+            }
+
+            /// Returns the ciphertext, with a tag of 16 bytes after it.
+            #[pyo3(signature = (nonce, data, associated_data=None))]
+            fn encrypt<'py>(
+                &self,
+                py: Python<'py>,
+                nonce: Input<'py>,
+                data: Input<'py>,
+                associated_data: Option<Input<'py>>,
+            ) -> PyResult<Bound<'py, PyBytes>> {
+                Call::new(&self.0, &nonce, &associated_data)?.encrypt(py, &data)
+            }
+
+            /// Returns the plaintext, or raises InvalidTag.
+            #[pyo3(signature = (nonce, data, associated_data=None))]
+            fn decrypt<'py>(
+                &self,
+                py: Python<'py>,
+                nonce: Input<'py>,
+                data: Input<'py>,
+                associated_data: Option<Input<'py>>,
+            ) -> PyResult<Bound<'py, PyBytes>> {
+                Call::new(&self.0, &nonce, &associated_data)?.decrypt(py, &data)
+            }
+
+            /// Like encrypt, into a buffer that is 16 bytes longer than data. Returns that length.
+            fn encrypt_into<'py>(
+                &self,
+                py: Python<'py>,
+                nonce: Input<'py>,
+                data: Input<'py>,
+                associated_data: Option<Input<'py>>,
+                buf: Output<'py>,
+            ) -> PyResult<usize> {
+                Call::new(&self.0, &nonce, &associated_data)?.encrypt_into(py, &data, buf)
+            }
+
+            /// Like decrypt, into a buffer that is 16 bytes shorter than data. Returns that length.
+            /// After InvalidTag, the buffer is unchanged.
+            fn decrypt_into<'py>(
+                &self,
+                py: Python<'py>,
+                nonce: Input<'py>,
+                data: Input<'py>,
+                associated_data: Option<Input<'py>>,
+                buf: Output<'py>,
+            ) -> PyResult<usize> {
+                Call::new(&self.0, &nonce, &associated_data)?.decrypt_into(py, &data, buf)
+            }
+        }
+    };
+}
+
+class! {
+    /// AES-GCM, with a key of 16, 24 or 32 bytes. Never use one nonce twice under a key.
+    AesGcm(Gcm) as "AESGCM"
+}
+
+class! {
+    /// AES-GCM-SIV, with a key of 16 or 32 bytes and nonces of 12 bytes.
+    AesGcmSiv(GcmSiv) as "AESGCMSIV"
+}

@@ -1,0 +1,214 @@
+//! Python's buffers as slices. All of the package's `unsafe` code is here.
+//!
+//! Only `bytes` cannot change. Another thread may write to any other buffer at any time, and holding the GIL
+//! does not prevent that. Such a buffer is used where it lies only by calls whose addresses and branches do not
+//! depend on the data, so that a change gives wrong bytes and nothing worse. Everything that is verified, or
+//! read twice, goes through [`Input::stable`].
+
+use std::mem::MaybeUninit;
+use std::ops::Deref;
+use std::{ptr, slice};
+
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyMemoryView};
+use pyo3::{ffi, intern};
+
+/// From this many bytes on, a call releases the GIL. Shorter calls take less time than getting it back.
+const LONG: usize = 64 << 10;
+
+/// Runs `work` on `len` bytes, without the GIL if that is worth it.
+#[inline]
+pub fn detached<T: Send>(py: Python<'_>, len: usize, work: impl FnOnce() -> T + Send) -> T {
+    if len < LONG { work() } else { py.detach(work) }
+}
+
+/// Contiguous memory, which its owner cannot move or free while this value exists.
+pub struct View<'py> {
+    /// It is boxed because an exporter may rely on its address.
+    raw: Box<ffi::Py_buffer>,
+    _attached: Python<'py>,
+}
+
+impl<'py> View<'py> {
+    fn of(object: &Bound<'py, PyAny>, flags: i32) -> PyResult<Self> {
+        let mut raw = Box::new(MaybeUninit::uninit());
+        // SAFETY: this thread is attached, and both pointers are valid.
+        match unsafe { ffi::PyObject_GetBuffer(object.as_ptr(), raw.as_mut_ptr(), flags) } {
+            // SAFETY: on success, the exporter has filled the structure.
+            0 => Ok(Self { raw: unsafe { raw.assume_init() }, _attached: object.py() }),
+            _ => Err(PyErr::fetch(object.py())),
+        }
+    }
+
+    /// The pointer is not NULL, even if there are no bytes.
+    fn span(&self) -> (*mut u8, usize) {
+        match self.raw.len as usize {
+            0 => (ptr::dangling_mut(), 0),
+            len => (self.raw.buf.cast(), len),
+        }
+    }
+}
+
+impl Drop for View<'_> {
+    fn drop(&mut self) {
+        // SAFETY: `PyObject_GetBuffer` filled the structure, and this thread is attached.
+        unsafe { ffi::PyBuffer_Release(&raw mut *self.raw) }
+    }
+}
+
+/// An argument that is read.
+pub enum Input<'py> {
+    Bytes(Bound<'py, PyBytes>),
+    Changeable(View<'py>),
+}
+
+impl<'a, 'py> FromPyObject<'a, 'py> for Input<'py> {
+    type Error = PyErr;
+
+    #[inline]
+    fn extract(object: Borrowed<'a, 'py, PyAny>) -> PyResult<Self> {
+        if let Ok(bytes) = object.cast_exact::<PyBytes>() {
+            return Ok(Self::Bytes(bytes.to_owned()));
+        }
+        View::of(&object, ffi::PyBUF_SIMPLE).map(Self::Changeable).or_else(|error| {
+            // A buffer with gaps has to be copied.
+            let view = PyMemoryView::from(&object).map_err(|_| error)?;
+            Ok(Self::Bytes(view.call_method0(intern!(object.py(), "tobytes"))?.cast_into()?))
+        })
+    }
+}
+
+impl Input<'_> {
+    /// The bytes where they lie. They may change while they are read.
+    #[inline]
+    pub fn unstable(&self) -> &[u8] {
+        match self {
+            Self::Bytes(bytes) => bytes.as_bytes(),
+            Self::Changeable(view) => {
+                let (start, len) = view.span();
+                // SAFETY: the view keeps the memory valid. The head of this file says why a change does no harm.
+                unsafe { slice::from_raw_parts(start, len) }
+            }
+        }
+    }
+
+    /// Bytes that cannot change: the object's own, or else a copy.
+    #[inline]
+    pub fn stable(&self) -> Stable<'_> {
+        match self {
+            Self::Bytes(bytes) => Stable::Borrowed(bytes.as_bytes()),
+            Self::Changeable(_) => Stable::Copied(Private(self.unstable().to_vec())),
+        }
+    }
+
+    /// This input, and a private `output` that is as long. A changeable input is first copied to the output.
+    #[inline]
+    pub fn stable_with<'a>(&'a self, output: &'a mut [u8]) -> Data<'a> {
+        let input = &self.unstable()[..output.len()];
+        match self {
+            Self::Bytes(_) => Data::Between(input, output),
+            Self::Changeable(_) => Data::CopyFirst(input, output),
+        }
+    }
+}
+
+pub enum Stable<'a> {
+    Borrowed(&'a [u8]),
+    Copied(Private),
+}
+
+impl Deref for Stable<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Borrowed(bytes) => bytes,
+            Self::Copied(copy) => &copy.0,
+        }
+    }
+}
+
+/// Bytes that Python cannot see. They are wiped on drop, in one wide fill.
+pub struct Private(pub Vec<u8>);
+
+impl Drop for Private {
+    fn drop(&mut self) {
+        self.0.fill(0);
+        zeroize::optimization_barrier(&self.0[..]);
+    }
+}
+
+/// The input and the output of a cipher.
+pub enum Data<'a> {
+    InPlace(&'a mut [u8]),
+    Between(&'a [u8], &'a mut [u8]),
+    CopyFirst(&'a [u8], &'a mut [u8]),
+}
+
+impl Data<'_> {
+    #[inline]
+    pub fn apply<T>(
+        self,
+        in_place: impl FnOnce(&mut [u8]) -> T,
+        between: impl FnOnce(&[u8], &mut [u8]) -> T,
+    ) -> T {
+        match self {
+            Self::InPlace(data) => in_place(data),
+            Self::Between(from, to) => between(from, to),
+            Self::CopyFirst(from, to) => {
+                to.copy_from_slice(from);
+                in_place(to)
+            }
+        }
+    }
+}
+
+/// An argument that is written.
+pub struct Output<'py>(View<'py>);
+
+impl<'a, 'py> FromPyObject<'a, 'py> for Output<'py> {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'a, 'py, PyAny>) -> PyResult<Self> {
+        let view = View::of(&object, ffi::PyBUF_WRITABLE);
+        view.map(Self).map_err(|_| {
+            PyTypeError::new_err("expected a writable, contiguous buffer, such as a bytearray")
+        })
+    }
+}
+
+impl Output<'_> {
+    pub fn require_len(&self, len: usize) -> PyResult<()> {
+        match self.0.span().1 {
+            found if found == len => Ok(()),
+            found => Err(PyValueError::new_err(format!(
+                "the buffer must have {len} bytes, and has {found}"
+            ))),
+        }
+    }
+
+    /// The caller must not hold a slice from [`Input::unstable`] meanwhile.
+    pub fn bytes(&mut self) -> &mut [u8] {
+        let (start, len) = self.0.span();
+        // SAFETY: the view keeps the memory valid and writable. The head of this file says why another
+        // thread's access does no harm.
+        unsafe { slice::from_raw_parts_mut(start, len) }
+    }
+
+    /// All of `input`, and as much from the start of this output. The two may overlap in any way.
+    pub fn with<'a>(&'a mut self, input: &'a Input<'_>) -> Data<'a> {
+        let (from, len) = (input.unstable().as_ptr(), input.unstable().len());
+        let (to, room) = self.0.span();
+        assert!(len <= room);
+        if from.addr() >= to.addr() + room || to.addr() >= from.addr() + len {
+            return Data::Between(input.unstable(), &mut self.bytes()[..len]);
+        }
+        if from != to {
+            // SAFETY: both are valid for `len` bytes, and this copy allows for overlap.
+            unsafe { ptr::copy(from, to, len) };
+        }
+        Data::InPlace(&mut self.bytes()[..len])
+    }
+}

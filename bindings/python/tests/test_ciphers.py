@@ -1,0 +1,182 @@
+import array
+import mmap
+import os
+import pickle
+import sys
+import threading
+
+import pytest
+import rondel
+from cryptography.hazmat.primitives.ciphers import Cipher, aead, algorithms, modes
+
+KEY, NONCE, IV = bytes(range(64)), b"twelve bytes", b"\xff" * 15 + b"\xfd"
+LENGTHS = [0, 1, 16, 63, 64, 333, 1420, 16384, 70001]
+AEADS = pytest.mark.parametrize("name", ["AESGCM", "AESGCMSIV"])
+
+
+def forms(data):
+    """The same bytes in each kind of buffer."""
+    spread = bytearray(2 * len(data))
+    spread[::2] = data
+    yield from (data, bytearray(data), memoryview(data), memoryview(spread)[::2])
+    if data and len(data) % 4 == 0:
+        mapped = mmap.mmap(-1, len(data))
+        mapped.write(data)
+        yield from (array.array("I", data), mapped)
+
+
+def by_cryptography(key, mode, data):
+    return Cipher(algorithms.AES(key), mode).encryptor().update(data)
+
+
+@AEADS
+@pytest.mark.parametrize("bits", [128, 256])
+@pytest.mark.parametrize("length", LENGTHS)
+def test_aeads_match_cryptography(name, bits, length):
+    key, plain, aad = getattr(rondel, name).generate_key(bits), os.urandom(length), os.urandom(length % 50) or None
+    ours, sealed = getattr(rondel, name)(bytearray(key)), getattr(aead, name)(key).encrypt(NONCE, plain, aad)
+    for data in forms(plain):
+        output = bytearray(length + 16)
+        assert ours.encrypt(NONCE, data, aad) == sealed
+        assert (ours.encrypt_into(bytearray(NONCE), data, aad and bytearray(aad), output), output) == (length + 16, sealed)
+    for data in forms(sealed):
+        output = bytearray(length)
+        assert ours.decrypt(nonce=NONCE, data=data, associated_data=aad) == plain
+        assert (ours.decrypt_into(NONCE, data, aad, output), output) == (length, plain)
+
+
+@pytest.mark.parametrize("length", [8, 13, 128])
+def test_gcm_takes_the_nonces_that_cryptography_takes(length):
+    nonce = os.urandom(length)
+    assert rondel.AESGCM(KEY[:24]).encrypt(nonce, b"text") == aead.AESGCM(KEY[:24]).encrypt(nonce, b"text", None)
+
+
+@AEADS
+def test_a_forgery_raises_and_leaves_the_buffer_alone(name):
+    cipher = getattr(rondel, name)(KEY[:32])
+    sealed, output = cipher.encrypt(NONCE, bytes(40), b"aad"), bytearray(b"x" * 40)
+    for data, aad in (sealed, None), (b"\1" + sealed[:-1], b"aad"), (sealed[:-1] + bytes([sealed[-1] ^ 1]), b"aad"):
+        with pytest.raises(rondel.InvalidTag):
+            cipher.decrypt(NONCE, data, aad)
+        with pytest.raises(rondel.InvalidTag):
+            cipher.decrypt_into(NONCE, data, aad, output)
+        assert output == b"x" * 40
+    with pytest.raises(rondel.InvalidTag):
+        cipher.decrypt(NONCE, sealed[:15], b"aad")
+
+
+@pytest.mark.parametrize("length", LENGTHS)
+def test_ctr_matches_cryptography(length):
+    ctr, plain = rondel.Ctr(KEY[:24]), os.urandom(length)
+    expected = by_cryptography(KEY[:24], modes.CTR(IV), bytes(37) + plain)[37:]
+    assert all(ctr.apply(IV, data, offset=37) == expected for data in forms(plain))
+
+
+@pytest.mark.parametrize("size", [512, 4096])
+@pytest.mark.parametrize("first", [0, 2**64 - 16])
+def test_xts_numbers_sectors_as_dm_crypt_does(size, first):
+    xts, plain = rondel.Xts(KEY), os.urandom(20 * 4096)
+    tweak = lambda at: ((first + at // 512) % 2**64).to_bytes(16, "little")  # noqa: E731
+    expected = b"".join(by_cryptography(KEY, modes.XTS(tweak(at)), plain[at : at + size]) for at in range(0, len(plain), size))
+    assert all(xts.encrypt_sectors(data, first, size) == expected for data in forms(plain))
+    assert xts.decrypt_sectors(expected, first_sector=first, sector_size=size) == plain
+
+
+@pytest.mark.parametrize("shift", [-2000, -16, -1, 0, 1, 16, 2000])
+def test_the_output_may_overlap_the_input_in_any_way(shift):
+    ctr, xts, gcm, siv = rondel.Ctr(KEY[:16]), rondel.Xts(KEY), rondel.AESGCM(KEY[:16]), rondel.AESGCMSIV(KEY[:16])
+    plain = os.urandom(1024)
+    cases = [
+        (plain, ctr.apply(IV, plain), lambda data, buf: ctr.apply_into(IV, data, buf)),
+        (plain, xts.encrypt_sectors(plain), xts.encrypt_sectors_into),
+        (plain, xts.decrypt_sectors(plain), xts.decrypt_sectors_into),
+        (plain, gcm.encrypt(NONCE, plain, plain), lambda data, buf: gcm.encrypt_into(NONCE, data, data, buf)),
+        (plain, siv.encrypt(NONCE, plain), lambda data, buf: siv.encrypt_into(NONCE, data, None, buf)),
+        (gcm.encrypt(NONCE, plain), plain, lambda data, buf: gcm.decrypt_into(NONCE, data, None, buf)),
+    ]
+    for given, expected, call in cases:
+        memory = memoryview(bytearray(2000) + given + bytearray(2100))
+        output = memory[2000 + shift :][: len(expected)]
+        assert (call(memory[2000:][: len(given)], output), output) == (len(expected), expected)
+
+
+def test_wrong_arguments_raise_the_usual_errors():
+    gcm, siv, ctr, xts = rondel.AESGCM(KEY[:16]), rondel.AESGCMSIV(KEY[:16]), rondel.Ctr(KEY[:16]), rondel.Xts(KEY)
+    for error, call, *arguments in [
+        (ValueError, rondel.AESGCM, KEY[:17]),
+        (ValueError, rondel.AESGCMSIV, KEY[:24]),
+        (ValueError, rondel.Xts, KEY[:16]),
+        (ValueError, rondel.AESGCM.generate_key, 100),
+        (ValueError, gcm.encrypt, b"", b""),
+        (ValueError, siv.decrypt, bytes(13), bytes(16)),
+        (ValueError, gcm.encrypt_into, NONCE, b"abc", None, bytearray(18)),
+        (ValueError, ctr.apply, NONCE, b""),
+        (ValueError, ctr.apply, IV, b"", -1),
+        (ValueError, ctr.apply_into, IV, b"abc", bytearray(4)),
+        (ValueError, xts.encrypt_sectors, bytes(513)),
+        (ValueError, xts.encrypt_sectors, bytes(512), 0, 0),
+        (ValueError, xts.encrypt_sectors, bytes(4096), 1, 4096),
+        (ValueError, rondel.Xts(bytes(64)).encrypt_sectors, bytes(512)),
+        (TypeError, rondel.AESGCM, "sixteen letters."),
+        (TypeError, rondel.Ctr, 16),
+        (TypeError, gcm.encrypt, NONCE, None),
+        (TypeError, ctr.apply, IV, b"", 1.5),
+        (TypeError, ctr.apply_into, IV, b"abc", b"abc"),
+        (TypeError, pickle.dumps, gcm),
+    ]:
+        with pytest.raises(error):
+            call(*arguments)
+
+
+def test_no_repr_shows_a_key():
+    for kind in rondel.AESGCM, rondel.AESGCMSIV, rondel.Ctr, rondel.Xts:
+        cipher = kind(KEY[:32])
+        assert repr(cipher) == object.__repr__(cipher)
+
+
+@AEADS
+def test_a_buffer_that_another_thread_changes_gives_no_unverified_plaintext(name):
+    cipher, plain = getattr(rondel, name)(KEY[:16]), os.urandom(1 << 20)
+    sealed, output = bytearray(cipher.encrypt(NONCE, plain)), bytearray(plain)
+    done, flipper = threading.Event(), rondel.Ctr(KEY[:16])
+
+    def change():
+        # This runs without the GIL, and every second call restores the ciphertext.
+        while not done.is_set():
+            flipper.apply_into(IV, memoryview(sealed)[-100_000:-16], memoryview(sealed)[-100_000:-16])
+
+    thread = threading.Thread(target=change)
+    thread.start()
+    try:
+        for _ in range(200):
+            try:
+                assert cipher.decrypt(NONCE, sealed) == plain
+                cipher.decrypt_into(NONCE, sealed, None, output)
+            except rondel.InvalidTag:
+                pass
+            assert output == plain
+    finally:
+        done.set()
+        thread.join()
+
+
+def test_a_long_call_releases_the_gil_and_pins_its_buffer():
+    ctr, data, refused, done = rondel.Ctr(KEY[:16]), bytearray(8 << 20), threading.Event(), threading.Event()
+
+    def resize():
+        while not done.wait(0.0001):
+            try:
+                data.append(data.pop())
+            except BufferError:
+                refused.set()
+
+    # With this interval, the other thread runs only when this one releases the GIL.
+    usual, thread = sys.getswitchinterval(), threading.Thread(target=resize)
+    sys.setswitchinterval(1000)
+    thread.start()
+    try:
+        assert any(ctr.apply_into(IV, data, data) and refused.is_set() for _ in range(5000))
+    finally:
+        done.set()
+        thread.join()
+        sys.setswitchinterval(usual)

@@ -41,6 +41,7 @@
 //! | `gcm-siv` | `GcmSiv`, and with `rustcrypto` also `compat::aes_gcm_siv` |
 //! | `wide` | `Rijndael`, with blocks of 192 and 256 bits |
 //! | `table` | the `table` backend, which is not constant-time |
+//! | `mount` | the FUSE crate that the command needs; nothing in the library |
 //! | `cli` (default) | all of the above, and the `rondel` command |
 #![no_std]
 #![deny(unsafe_code)]

@@ -85,7 +85,7 @@ impl<'a, V: Vector> Listed<'a, V> {
     }
 
     /// The text starts at the count 2, so the last two blocks of this `batch` belong to the next window.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn carry(&mut self, batch: &mut [V; BATCH]) {
         let flipped = (self.turns ^ (self.turns + 1)) * WINDOW as u32;
         let flipped = V::splat_integer(u128::from(flipped.swap_bytes()) << 96);
@@ -99,7 +99,7 @@ impl<'a, V: Vector> Listed<'a, V> {
     }
 
     /// The state before round 1 for the next `N` vectors.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn next<const N: usize>(&mut self, cipher: &AesRounds<'_, V, false>) -> [V; N] {
         let (mut state, base) = (V::load_group::<N>(self.list), cipher.start(self.base).pin());
         self.list = &self.list[N * V::BYTES..];
@@ -109,7 +109,7 @@ impl<'a, V: Vector> Listed<'a, V> {
 }
 
 impl<V: Vector> Counters<V> for Listed<'_, V> {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn next_batch(&mut self, cipher: &AesRounds<'_, V, false>) -> [V; BATCH] {
         let mut state = self.next(cipher);
         // Only GCM's text leaves exactly one entry. Any other use stays within its window, or has a list of

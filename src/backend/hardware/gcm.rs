@@ -144,7 +144,7 @@ pub(super) fn takes<V: Vector>(message: &GcmMessage<'_>) -> bool {
 
 /// Runs a message with less than a batch of AAD, and writes its tag. With a `piece`, the nonce is not
 /// used, and the tag is the hash so far unless the piece finishes the message.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn pass<V: Vector, const DECRYPT: bool>(
     message: &mut GcmMessage<'_>,
     piece: Option<&Piece<'_>>,
@@ -201,7 +201,7 @@ pub(super) fn pass<V: Vector, const DECRYPT: bool>(
 }
 
 /// The whole batches of a long pass. Returns the hash.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn from_table<V: Vector, const DECRYPT: bool>(
     keys: &RoundKeys,
     powers: &Powers,

@@ -32,7 +32,7 @@ impl LongRun {
     }
 
     /// Call this before each batch, with what is left of the run.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn prefetch<V: Vector>(&self, buf: &mut Buf<'_>) {
         if prefetch::is_worthwhile(buf) {
             prefetch::input(buf, batch_bytes::<V>());
@@ -43,7 +43,7 @@ impl LongRun {
     }
 
     /// Writes a batch to the start of `output`, which is a whole number of batches into the run.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn store<V: Vector>(&self, batch: [V; BATCH], output: &mut [u8]) {
         if !self.bypasses {
             return V::store_group(batch, output);

@@ -36,7 +36,7 @@ impl<'a, V: Vector, const DECRYPT: bool> AesRounds<'a, V, DECRYPT> {
 
     /// Like [`held`](Self::held), for vectors of four lanes. Work that a kernel puts between rounds 3 and 9
     /// then comes as late as possible, for every size of key.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn with_early_extras(keys: &'a RoundKeys) -> Self {
         let mut held = [V::zero(); 10];
         for (r, key) in held.iter_mut().enumerate() {
@@ -166,7 +166,7 @@ impl<'a, V: Vector, const DECRYPT: bool> AesRounds<'a, V, DECRYPT> {
     }
 
     /// All the rounds.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn transform<const N: usize>(&self, mut state: [V; N]) -> [V; N] {
         self.all_but_the_last(&mut state);
         self.finish_all(&mut state, [V::zero(); N]);

@@ -115,7 +115,7 @@ impl<V: Vector> Groups<'_, V> {
     }
 
     /// Transforms and hashes all of the text, which is not empty. Returns the output of the spare lane.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn run(&mut self, powers: &Powers, buf: Buf<'_>, spare: SpareLane<V>) -> V {
         let (len, group_bytes) = (buf.len(), GROUP * V::BYTES);
         let (mut groups, rest) = buf.split_last_piece(group_bytes);
@@ -184,7 +184,7 @@ impl<V: Vector> SpareLane<V> {
 }
 
 /// Writes the message's tag. The caller has checked that this kernel [`takes`] it.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn message<V: Vector>(message: &mut GcmMessage<'_>) {
     let (keys, powers, mut aad, len) =
         (message.keys, message.powers, message.aad, message.buf.len());

@@ -126,7 +126,11 @@ impl Place {
             .timeout(Duration::from_secs(120))
             .output()
             .unwrap();
-        let stderr = String::from_utf8_lossy(&output.stderr).into_owned();
+        // Wine itself sometimes complains as a process exits. That line is not rondel's.
+        let stderr = String::from_utf8_lossy(&output.stderr)
+            .split_inclusive('\n')
+            .filter(|line| !line.starts_with("wine client error:"))
+            .collect();
         Outcome { line: line.to_owned(), code: output.status.code(), stdout: output.stdout, stderr }
     }
 

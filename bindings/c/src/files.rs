@@ -7,7 +7,7 @@ use shared::files::{Direction, Staged, convert};
 use shared::rondel::pipeline::Source;
 use shared::rondel::stream::Secret;
 
-use crate::arguments::{bytes, path, text};
+use crate::arguments::{Span, bytes, path, text};
 use crate::status::Failure::Code;
 use crate::status::{RONDEL_ERROR_ARGUMENT, Result, guarded};
 
@@ -22,16 +22,10 @@ pub unsafe extern "C" fn rondel_encrypt_file(
     context: *const u8,
     context_len: usize,
 ) -> c_int {
-    guarded(|| {
-        // SAFETY: the header's rules bind the caller.
-        let (names, secret) = unsafe {
-            (
-                [text(source)?, text(target)?],
-                Secret::key(bytes(key, key_len)?)?.with_context(bytes(context, context_len)?),
-            )
-        };
-        run(names, &secret, Direction::Encrypt)
-    })
+    // SAFETY: the header's rules bind the caller.
+    unsafe {
+        with_key([source, target], (key, key_len), (context, context_len), Direction::Encrypt)
+    }
 }
 
 /// The inverse of rondel_encrypt_file. `target` is created or replaced only if all of `source` verifies.
@@ -44,16 +38,10 @@ pub unsafe extern "C" fn rondel_decrypt_file(
     context: *const u8,
     context_len: usize,
 ) -> c_int {
-    guarded(|| {
-        // SAFETY: the header's rules bind the caller.
-        let (names, secret) = unsafe {
-            (
-                [text(source)?, text(target)?],
-                Secret::key(bytes(key, key_len)?)?.with_context(bytes(context, context_len)?),
-            )
-        };
-        run(names, &secret, Direction::Decrypt)
-    })
+    // SAFETY: the header's rules bind the caller.
+    unsafe {
+        with_key([source, target], (key, key_len), (context, context_len), Direction::Decrypt)
+    }
 }
 
 /// Like rondel_encrypt_file, with a passphrase in UTF-8.
@@ -65,16 +53,10 @@ pub unsafe extern "C" fn rondel_encrypt_file_with_passphrase(
     context: *const u8,
     context_len: usize,
 ) -> c_int {
-    guarded(|| {
-        // SAFETY: the header's rules bind the caller.
-        let (names, secret) = unsafe {
-            (
-                [text(source)?, text(target)?],
-                of_passphrase(text(passphrase)?)?.with_context(bytes(context, context_len)?),
-            )
-        };
-        run(names, &secret, Direction::Encrypt)
-    })
+    // SAFETY: the header's rules bind the caller.
+    unsafe {
+        with_passphrase([source, target], passphrase, (context, context_len), Direction::Encrypt)
+    }
 }
 
 /// Like rondel_decrypt_file, with a passphrase in UTF-8.
@@ -86,15 +68,51 @@ pub unsafe extern "C" fn rondel_decrypt_file_with_passphrase(
     context: *const u8,
     context_len: usize,
 ) -> c_int {
+    // SAFETY: the header's rules bind the caller.
+    unsafe {
+        with_passphrase([source, target], passphrase, (context, context_len), Direction::Decrypt)
+    }
+}
+
+/// # Safety
+///
+/// As [`text`] for the file names, and as [`bytes`] for the key and the context.
+unsafe fn with_key(
+    [source, target]: [*const c_char; 2],
+    (key, key_len): Span,
+    (context, context_len): Span,
+    direction: Direction,
+) -> c_int {
     guarded(|| {
-        // SAFETY: the header's rules bind the caller.
+        // SAFETY: the caller vouches for the pointers.
+        let (names, secret) = unsafe {
+            (
+                [text(source)?, text(target)?],
+                Secret::key(bytes(key, key_len)?)?.with_context(bytes(context, context_len)?),
+            )
+        };
+        run(names, &secret, direction)
+    })
+}
+
+/// # Safety
+///
+/// As [`text`] for the file names and the passphrase, and as [`bytes`] for the context.
+unsafe fn with_passphrase(
+    [source, target]: [*const c_char; 2],
+    passphrase: *const c_char,
+    (context, context_len): Span,
+    direction: Direction,
+) -> c_int {
+    guarded(|| {
+        // SAFETY: the caller vouches for the pointers.
         let (names, secret) = unsafe {
             (
                 [text(source)?, text(target)?],
                 of_passphrase(text(passphrase)?)?.with_context(bytes(context, context_len)?),
             )
         };
-        run(names, &secret, Direction::Decrypt)
+        run(names, &secret, direction)
     })
 }
 

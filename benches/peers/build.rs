@@ -8,6 +8,7 @@ fn main() {
     use std::{env, path::PathBuf};
 
     println!("cargo::rerun-if-changed=src/shims.c");
+    println!("cargo::rerun-if-changed=src/ceiling.c");
     if cfg!(clippy) {
         return;
     }
@@ -21,7 +22,7 @@ fn main() {
     // The script `install` puts the other C libraries here.
     let native = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("target/native");
     let includes = [install.join("include"), native.join("include")];
-    cc::Build::new().file("src/shims.c").includes(includes).compile("shims");
+    cc::Build::new().files(["src/shims.c", "src/ceiling.c"]).includes(includes).compile("shims");
     println!("cargo::rustc-link-search=native={}", native.join("lib").display());
     println!("cargo::rustc-link-arg=-Wl,-rpath,{}", native.join("lib").display());
     println!("cargo::rustc-link-search=native={}", install.join("lib").display());

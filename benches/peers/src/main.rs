@@ -3,6 +3,8 @@
 
 #![cfg_attr(not(feature = "native"), allow(dead_code, unused_variables))]
 
+#[cfg(feature = "native")]
+mod ceiling;
 mod job;
 #[cfg(feature = "native")]
 mod native;
@@ -124,7 +126,7 @@ fn against_all(name: &str) {
     entrants.extend(is_best.then(|| entrant("RustCrypto", Role::Peer, rust::rustcrypto)));
     entrants.extend(is_best.then(|| entrant("rscrypto", Role::Peer, rust::rscrypto)));
     entrants.extend(
-        (bits > 0).then(|| entrant("Mix", Role::Ceiling, move |job| native::ceiling(job, bits))),
+        (bits > 0).then(|| entrant("Mix", Role::Ceiling, move |job| ceiling::ceiling(job, bits))),
     );
     let everyday =
         if bits > 0 { [everyday_jobs(), gcm_siv_jobs(), bulk_jobs()].concat() } else { Vec::new() };
@@ -154,7 +156,7 @@ fn wide() {
             entrant("Rijndael", Role::Subject, move |job| rust::rondel_wide(job, backend)),
             entrant("AES", Role::Yardstick, move |job| rust::rondel(job, backend)),
             entrant("libmcrypt", Role::Peer, native::mcrypt),
-            entrant("Mix", Role::Ceiling, move |_| native::wide_ceiling(backend.name())),
+            entrant("Mix", Role::Ceiling, move |_| ceiling::wide_ceiling(backend.name())),
         ];
         table(
             &format!("256-bit blocks on `{backend}`"),

@@ -4,6 +4,7 @@
 use polyval::Polyval;
 use polyval::universal_hash::UniversalHash;
 
+use crate::division::polyval_inverse;
 use crate::oracle::{decrypt_blocks, encrypt_blocks};
 
 /// The hash key and the encryption key that are derived from a nonce (RFC 8452, 4).
@@ -24,12 +25,6 @@ fn polyval(key: u128, parts: &[&[u8]]) -> u128 {
 
 fn product(a: u128, b: u128) -> u128 {
     polyval(a, &[&b.to_le_bytes()])
-}
-
-/// The power 2¹²⁸ − 2.
-fn inverse(a: u128) -> u128 {
-    let half = (0..126).fold(a, |power, _| product(product(power, power), a));
-    product(half, half)
 }
 
 /// Changes one whole block of `data`, or else of `aad`, so that the counter starts at `counter`.
@@ -57,7 +52,7 @@ pub fn start_counter_at(
     let (whole, partial) = text.as_chunks_mut::<16>();
     let Some(block) = whole.last_mut() else { return false };
     // The block is multiplied by the hash key once, and again for each block after it.
-    let (factors, inverse) = (1 + partial.len().min(1) + later_blocks, inverse(hash_key));
+    let (factors, inverse) = (1 + partial.len().min(1) + later_blocks, polyval_inverse(hash_key));
     let change = (0..factors).fold(difference, |change, _| product(change, inverse));
     *block = (u128::from_le_bytes(*block) ^ change).to_le_bytes();
     true

@@ -5,6 +5,7 @@ mod calls;
 mod case;
 mod check;
 mod difference;
+mod division;
 mod draw;
 #[cfg(feature = "engine")]
 mod engine;

@@ -3,6 +3,7 @@
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
+use crate::division::ghash_inverse;
 use crate::oracle::{self, ghash_product};
 
 pub fn random(seed: u64, len: usize) -> Vec<u8> {
@@ -29,9 +30,8 @@ pub fn lengths() -> impl Iterator<Item = usize> {
 /// The GCM nonce N with J₀ = (N·H + lengths)·H.
 pub fn gcm_nonce_for(key: &[u8], j0: u128) -> [u8; 16] {
     let h = u128::from_be_bytes(oracle::encrypt_blocks(key, &[0; 16]).try_into().unwrap());
-    let square_times_h = |power, _| ghash_product(ghash_product(power, power), h);
-    let almost = (0..126).fold(h, square_times_h);
-    let inverse = ghash_product(almost, almost);
+    let inverse = ghash_inverse(h);
+    assert_eq!(ghash_product(h, inverse), 1 << 127, "the inverse of the hash key");
     ghash_product(ghash_product(j0, inverse) ^ 128, inverse).to_be_bytes()
 }
 

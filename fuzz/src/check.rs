@@ -170,8 +170,11 @@ impl Case {
     /// The ciphertext and any tag, by RustCrypto or by the ring reference.
     fn encrypt(&self, question: &Question, by_reference: bool) -> Vec<u8> {
         let (Question { key, nonce, aad, data, .. }, iv) = (question, &self.iv.to_be_bytes());
-        let joined =
-            |(text, tag): (Vec<u8>, [u8; 16])| [&text[..], &tag[..self.tag_len()]].concat();
+        let joined = |(mut text, tag): (Vec<u8>, [u8; 16])| {
+            text.reserve_exact(self.tag_len());
+            text.extend_from_slice(&tag[..self.tag_len()]);
+            text
+        };
         let each_unit = |encrypt: EncryptUnit| {
             let units = (0..).zip(data.chunks(self.unit_len()));
             units

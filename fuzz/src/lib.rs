@@ -1,6 +1,7 @@
 //! Cases and oracles for AES. The libFuzzer targets, the seeded runner in [`soak`] and rondel's own
 //! tests all run these. To run them on another AES, give it the trait [`Implementation`].
 
+mod block_function;
 mod calls;
 mod case;
 mod check;

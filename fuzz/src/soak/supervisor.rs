@@ -17,6 +17,9 @@ use crate::difference::Difference;
 const JOURNAL: &str = "RONDEL_SOAK_JOURNAL";
 /// Where the batch starts that is to be gone through.
 const RETRACE: &str = "RONDEL_SOAK_RETRACE";
+/// By default, glibc gives the memory of each long case back to the kernel, and page faults then take a sixth
+/// of the time. Other C libraries ignore these settings.
+const KEEP_FREED_MEMORY: &str = "glibc.malloc.mmap_threshold=0x2000000:glibc.malloc.trim_threshold=0x10000000:glibc.malloc.hugetlb=1";
 
 /// For each thread, one more than the number of the case that it has come to.
 pub struct Journal(Mutex<File>);
@@ -59,6 +62,9 @@ pub fn supervise(subject: &dyn Subject, options: &Options, command: &str) -> io:
     let again = || {
         let mut child = Command::new(&program);
         child.env(JOURNAL, &path);
+        if env::var_os("GLIBC_TUNABLES").is_none() {
+            child.env("GLIBC_TUNABLES", KEEP_FREED_MEMORY);
+        }
         child
     };
     let dies = |child: &mut Command| {

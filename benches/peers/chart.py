@@ -70,7 +70,7 @@ def read(lines: Iterable[str]) -> Results:
             names = cells
         elif title in BACKENDS and cells[0].startswith("AES"):
             row = dict(zip(names, cells, strict=True))
-            peers = [name for name in names[2 : names.index("Ratio")] if name != "Mix" and row[name] != "–"]
+            peers = [name for name in names[2 : names.index("Ratio")] if name != "Ceiling" and row[name] != "–"]
             peer = max(peers, key=lambda name: float(row[name]))
             cell = Cell(float(row["rondel"]), float(row[peer]), peer, float(row["Ratio"]))
             found.setdefault(title, {}).setdefault(cells[0], []).append(cell)

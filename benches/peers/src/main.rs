@@ -126,7 +126,8 @@ fn against_all(name: &str) {
     entrants.extend(is_best.then(|| entrant("RustCrypto", Role::Peer, rust::rustcrypto)));
     entrants.extend(is_best.then(|| entrant("rscrypto", Role::Peer, rust::rscrypto)));
     entrants.extend(
-        (bits > 0).then(|| entrant("Mix", Role::Ceiling, move |job| ceiling::ceiling(job, bits))),
+        (bits > 0)
+            .then(|| entrant("Ceiling", Role::Ceiling, move |job| ceiling::of_job(job, bits))),
     );
     let everyday =
         if bits > 0 { [everyday_jobs(), gcm_siv_jobs(), bulk_jobs()].concat() } else { Vec::new() };
@@ -156,7 +157,7 @@ fn wide() {
             entrant("Rijndael", Role::Subject, move |job| rust::rondel_wide(job, backend)),
             entrant("AES", Role::Yardstick, move |job| rust::rondel(job, backend)),
             entrant("libmcrypt", Role::Peer, native::mcrypt),
-            entrant("Mix", Role::Ceiling, move |_| ceiling::wide_ceiling(backend.name())),
+            entrant("Ceiling", Role::Ceiling, move |_| ceiling::of_wide_blocks(backend.name())),
         ];
         table(
             &format!("256-bit blocks on `{backend}`"),

@@ -101,7 +101,7 @@ fn encrypts(job: Job) -> c_int {
 }
 
 /// The input, the output and their length.
-fn pointers(job: Job, b: &mut Buffers<'_>) -> (*const u8, *mut u8, usize) {
+pub fn pointers(job: Job, b: &mut Buffers<'_>) -> (*const u8, *mut u8, usize) {
     let output = b.data.as_mut_ptr();
     (if job.reads_input() { b.input.as_ptr() } else { output }, output, b.data.len())
 }

@@ -7,7 +7,7 @@ use crate::job::{Buffers, Job, Mode, NONCE, Work};
 
 const ROUNDS: usize = 41;
 /// From this length on, one call takes many turns' time, so there are fewer rounds and no warm-up.
-const LONG: usize = 64 << 20;
+pub const LONG: usize = 64 << 20;
 const LONG_ROUNDS: usize = 15;
 const TURN: Duration = Duration::from_millis(1);
 

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use rondel::luks::{Error, Header, Salvage, Task, Work};
 
-use super::image::{self, ONLY_A_HEADER, OWN_HEADER_IS_OLD};
+use super::image::{self, BEING_CONVERTED, ONLY_A_HEADER, OWN_HEADER_IS_OLD};
 use super::in_place::{InPlaceOptions, NEVER_OVERWRITTEN, Request};
 use super::lost_sectors::LostSectors;
 use super::partition::PartitionOptions;
@@ -117,19 +117,13 @@ impl Args {
             false => self.partition.for_reading(reading.input, given.as_ref(), common.quiet)?,
         };
         let header = given.map_or_else(|| image::header(&mut image, common.quiet), Ok)?;
-        let (attached, name, len) =
-            (detached.is_none(), image.name.clone(), image.source.remaining());
+        let (name, len) = (image.name.clone(), image.source.remaining());
         let holder = detached.as_mut().unwrap_or(&mut image);
-        header.check_supported().about(&holder.name)?;
-        if attached && header.data_offset() == 0 {
-            return Err(
-                Failure::file(name, "is a detached header, with no payload").hint(ONLY_A_HEADER)
-            );
-        }
+        image::check_readable(&header, &holder.name, self.header.is_none())?;
         let disk = self.secret.unlock(&header, holder, common)?;
         if header.unfinished().is_some() && (header.is_being_converted() || image.watch.is_locked())
         {
-            return Err(Failure::file(name, "is busy: another process is converting it"));
+            return Err(Failure::file(name, BEING_CONVERTED));
         }
         if self.trust_header {
             image.source.skip(header.data_offset()).about(&name)?;

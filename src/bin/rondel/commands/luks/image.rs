@@ -18,7 +18,20 @@ pub const ONLY_A_HEADER: &str =
     "if it is a detached header, give the disk as IMAGE, and this file with --header";
 pub const OWN_HEADER_IS_OLD: &str =
     "if the image's own header is the one that is out of date, use --trust-header";
+pub const BEING_CONVERTED: &str = "is busy: another process is converting it";
 const RESUME_IT: &str = "The subcommand `luks resume` finishes the job";
+
+/// Refuses a header whose payload cannot be read. `holder` is the name of the file that the header came from,
+/// which is the image itself if the header is `attached`.
+pub fn check_readable(header: &Header, holder: &str, attached: bool) -> Result {
+    header.check_supported().about(holder)?;
+    if attached && header.data_offset() == 0 {
+        return Err(
+            Failure::file(holder, "is a detached header, with no payload").hint(ONLY_A_HEADER)
+        );
+    }
+    Ok(())
+}
 
 /// The header that `input` starts with. Nothing is consumed.
 pub fn header(input: &mut Input, quiet: bool) -> Result<Header> {

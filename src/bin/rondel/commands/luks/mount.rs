@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use rondel::luks::{Error, Finding, Salvage, Unlocked, Volume};
 use rondel::storage::{Disk, Storage};
 
-use super::image::{self, ONLY_A_HEADER, OWN_HEADER_IS_OLD};
+use super::image::{self, BEING_CONVERTED, ONLY_A_HEADER, OWN_HEADER_IS_OLD};
 use super::lost_sectors::LostSectors;
 use super::partition::PartitionOptions;
 use crate::arguments::{CommonOptions, bytes};
@@ -96,14 +96,9 @@ impl Args {
         let header = given.map_or_else(|| image::header(&mut image, quiet), Ok)?;
         let name = image.name.clone();
         let holder = detached.as_mut().unwrap_or(&mut image);
-        header.check_supported().about(&holder.name)?;
-        if self.header.is_none() && header.data_offset() == 0 {
-            return Err(
-                Failure::file(name, "is a detached header, with no payload").hint(ONLY_A_HEADER)
-            );
-        }
+        image::check_readable(&header, &holder.name, self.header.is_none())?;
         if header.is_being_converted() {
-            return Err(Failure::file(name, "is busy: another process is converting it"));
+            return Err(Failure::file(name, BEING_CONVERTED));
         }
         if self.write && header.unfinished().is_some() {
             return Err(Failure::file(

@@ -5,9 +5,10 @@ use std::ffi::c_int;
 use shared::rondel::{self, Sectors};
 
 use crate::arguments::Data::{self, Between, InPlace};
-use crate::arguments::{Span, apart, bytes, create, data, destroy, reference};
+use crate::arguments::{apart, bytes, create, data, destroy, reference};
+use crate::message::Message;
 use crate::status::Failure::Code;
-use crate::status::{RONDEL_ERROR_ARGUMENT, RONDEL_ERROR_NULL, Result, guarded};
+use crate::status::{RONDEL_ERROR_ARGUMENT, Result, guarded};
 
 /// A key for AES-CTR, which does not detect tampering.
 pub struct Ctr(rondel::Ctr);
@@ -153,23 +154,16 @@ pub unsafe extern "C" fn rondel_gcm_encrypt(
     len: usize,
     tag: *mut u8,
 ) -> c_int {
-    guarded(|| {
-        apart((tag, 16), (out, len))?;
-        if tag.is_null() {
-            return Err(Code(RONDEL_ERROR_NULL));
-        }
-        // SAFETY: the header's rules bind the caller.
-        let (Gcm(cipher), (nonce, aad, data)) = unsafe {
-            (reference(gcm)?, message((nonce, nonce_len), (aad, aad_len), r#in, out, len)?)
-        };
-        let made = match data {
+    let message =
+        Message { nonce: (nonce, nonce_len), aad: (aad, aad_len), input: r#in, output: out, len };
+    let encrypt = |Gcm(cipher): &Gcm, nonce: &[u8], aad: &[u8], data: Data<'_>| {
+        Ok(match data {
             InPlace(data) => cipher.encrypt(nonce, aad, data),
             Between(from, to) => cipher.encrypt_to(nonce, aad, from, to),
-        }?;
-        // SAFETY: the caller has room for 16 bytes there, and no reference to its buffers is in use any more.
-        unsafe { tag.cast::<[u8; 16]>().write(made) };
-        Ok(())
-    })
+        }?)
+    };
+    // SAFETY: the header's rules bind the caller.
+    guarded(|| unsafe { message.encrypt(gcm, tag, encrypt) })
 }
 
 /// Decrypts `len` bytes, and checks the 16 bytes of `tag`. After RONDEL_ERROR_AUTHENTICATION, `out` holds
@@ -186,21 +180,16 @@ pub unsafe extern "C" fn rondel_gcm_decrypt(
     len: usize,
     tag: *const u8,
 ) -> c_int {
-    guarded(|| {
-        apart((tag, 16), (out, len))?;
-        // SAFETY: the header's rules bind the caller.
-        let (Gcm(cipher), tag, (nonce, aad, data)) = unsafe {
-            (
-                reference(gcm)?,
-                reference(tag.cast::<[u8; 16]>())?,
-                message((nonce, nonce_len), (aad, aad_len), r#in, out, len)?,
-            )
-        };
+    let message =
+        Message { nonce: (nonce, nonce_len), aad: (aad, aad_len), input: r#in, output: out, len };
+    let decrypt = |Gcm(cipher): &Gcm, nonce: &[u8], aad: &[u8], data: Data<'_>, tag: &[u8; 16]| {
         Ok(match data {
             InPlace(data) => cipher.decrypt(nonce, aad, data, tag),
             Between(from, to) => cipher.decrypt_to(nonce, aad, from, to, tag),
         }?)
-    })
+    };
+    // SAFETY: the header's rules bind the caller.
+    guarded(|| unsafe { message.decrypt(gcm, tag, decrypt) })
 }
 
 /// The key has 16 or 32 bytes.
@@ -235,24 +224,16 @@ pub unsafe extern "C" fn rondel_gcm_siv_encrypt(
     len: usize,
     tag: *mut u8,
 ) -> c_int {
-    guarded(|| {
-        apart((tag, 16), (out, len))?;
-        if tag.is_null() {
-            return Err(Code(RONDEL_ERROR_NULL));
-        }
-        // SAFETY: the header's rules bind the caller.
-        let (GcmSiv(cipher), (nonce, aad, data)) = unsafe {
-            (reference(gcm_siv)?, message((nonce, nonce_len), (aad, aad_len), r#in, out, len)?)
-        };
-        let nonce = twelve_bytes(nonce)?;
-        let made = match data {
-            InPlace(data) => cipher.encrypt(nonce, aad, data),
-            Between(from, to) => cipher.encrypt_to(nonce, aad, from, to),
-        }?;
-        // SAFETY: the caller has room for 16 bytes there, and no reference to its buffers is in use any more.
-        unsafe { tag.cast::<[u8; 16]>().write(made) };
-        Ok(())
-    })
+    let message =
+        Message { nonce: (nonce, nonce_len), aad: (aad, aad_len), input: r#in, output: out, len };
+    let encrypt = |GcmSiv(cipher): &GcmSiv, nonce: &[u8], aad: &[u8], data: Data<'_>| {
+        Ok(match data {
+            InPlace(data) => cipher.encrypt(twelve_bytes(nonce)?, aad, data),
+            Between(from, to) => cipher.encrypt_to(twelve_bytes(nonce)?, aad, from, to),
+        }?)
+    };
+    // SAFETY: the header's rules bind the caller.
+    guarded(|| unsafe { message.encrypt(gcm_siv, tag, encrypt) })
 }
 
 /// Decrypts `len` bytes, and checks the 16 bytes of `tag`. After RONDEL_ERROR_AUTHENTICATION, `out` holds
@@ -269,41 +250,17 @@ pub unsafe extern "C" fn rondel_gcm_siv_decrypt(
     len: usize,
     tag: *const u8,
 ) -> c_int {
-    guarded(|| {
-        apart((tag, 16), (out, len))?;
-        // SAFETY: the header's rules bind the caller.
-        let (GcmSiv(cipher), tag, (nonce, aad, data)) = unsafe {
-            (
-                reference(gcm_siv)?,
-                reference(tag.cast::<[u8; 16]>())?,
-                message((nonce, nonce_len), (aad, aad_len), r#in, out, len)?,
-            )
+    let message =
+        Message { nonce: (nonce, nonce_len), aad: (aad, aad_len), input: r#in, output: out, len };
+    let decrypt =
+        |GcmSiv(cipher): &GcmSiv, nonce: &[u8], aad: &[u8], data: Data<'_>, tag: &[u8; 16]| {
+            Ok(match data {
+                InPlace(data) => cipher.decrypt(twelve_bytes(nonce)?, aad, data, tag),
+                Between(from, to) => cipher.decrypt_to(twelve_bytes(nonce)?, aad, from, to, tag),
+            }?)
         };
-        let nonce = twelve_bytes(nonce)?;
-        Ok(match data {
-            InPlace(data) => cipher.decrypt(nonce, aad, data, tag),
-            Between(from, to) => cipher.decrypt_to(nonce, aad, from, to, tag),
-        }?)
-    })
-}
-
-/// Returns the nonce, the associated data and the data.
-///
-/// # Safety
-///
-/// As [`bytes`] for `nonce` and `aad`, and as [`data`] for the rest, except that any of them may overlap.
-#[inline(always)]
-unsafe fn message<'a>(
-    nonce: Span,
-    aad: Span,
-    input: *const u8,
-    output: *mut u8,
-    len: usize,
-) -> Result<(&'a [u8], &'a [u8], Data<'a>)> {
-    apart(nonce, (output, len))?;
-    apart(aad, (output, len))?;
-    // SAFETY: the nonce and the associated data are not in the output, and the caller vouches for the rest.
-    unsafe { Ok((bytes(nonce.0, nonce.1)?, bytes(aad.0, aad.1)?, data(input, output, len)?)) }
+    // SAFETY: the header's rules bind the caller.
+    guarded(|| unsafe { message.decrypt(gcm_siv, tag, decrypt) })
 }
 
 #[inline(always)]

@@ -8,4 +8,5 @@ mod arguments;
 mod ciphers;
 mod files;
 mod luks;
+mod message;
 mod status;

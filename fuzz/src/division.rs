@@ -5,13 +5,14 @@
 fn divide(dividend: u128, divisor: u128, low: u128) -> u128 {
     assert_ne!(divisor, 0, "the hash key is zero");
     let over_x = |value: u128| (value >> 1) ^ ((value & 1) * (1 << 127 | low >> 1));
-    // In each pair, the second is the first times the quotient. The first of each is kept odd.
+    // Each pair holds a value, and that value times the quotient. Euclid's steps bring one value down to 1,
+    // and its pair then holds the quotient. Dividing both halves by x makes the value odd.
     let made_odd = |(value, multiple): (u128, u128)| {
         let zeros = value.trailing_zeros();
         (value >> zeros, (0..zeros).fold(multiple, |multiple, _| over_x(multiple)))
     };
     let mut smaller = made_odd((divisor, dividend));
-    // The modulus does not fit in 128 bits, so its first step is taken here.
+    // The other pair starts as the modulus and 0. The modulus needs 129 bits, so its first step is taken here.
     let mut larger = (1 << 127 | (low ^ smaller.0) >> 1, over_x(smaller.1));
     while smaller.0 != 1 {
         larger = made_odd(larger);

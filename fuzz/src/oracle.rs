@@ -89,13 +89,13 @@ fn xts(
     let (mut data, (first, second)) = (data.to_vec(), key.split_at(key.len() / 2));
     let tweak = |index| tweak(index).to_le_bytes().into();
     with_aes!(first.len(), Aes => {
-        let [for_data, for_tweaks] = [first, second].map(|key| Aes::new_from_slice(key).unwrap());
+        let [data_cipher, tweak_cipher] = [first, second].map(|key| Aes::new_from_slice(key).unwrap());
         let with_backend = WithBlockFunction(&mut |for_data| {
-            let for_tweaks = BlockFunction(&|block| for_tweaks.encrypt_block_inout(block));
+            let for_tweaks = BlockFunction(&|block| tweak_cipher.encrypt_block_inout(block));
             let xts = xts_mode::Xts128::new(for_data, for_tweaks);
             if encrypt { xts.encrypt_area(&mut data, size, 0, tweak) } else { xts.decrypt_area(&mut data, size, 0, tweak) }
         });
-        if encrypt { for_data.encrypt_with_backend(with_backend) } else { for_data.decrypt_with_backend(with_backend) }
+        if encrypt { data_cipher.encrypt_with_backend(with_backend) } else { data_cipher.decrypt_with_backend(with_backend) }
     });
     data
 }

@@ -31,6 +31,7 @@ pub fn lengths() -> impl Iterator<Item = usize> {
 pub fn gcm_nonce_for(key: &[u8], j0: u128) -> [u8; 16] {
     let h = u128::from_be_bytes(oracle::encrypt_blocks(key, &[0; 16]).try_into().unwrap());
     let inverse = ghash_inverse(h);
+    // GHASH numbers its bits from the top, so this is the field's 1.
     assert_eq!(ghash_product(h, inverse), 1 << 127, "the inverse of the hash key");
     ghash_product(ghash_product(j0, inverse) ^ 128, inverse).to_be_bytes()
 }

@@ -2,6 +2,9 @@
 //!
 //! Sets `cfg(vectors)` for the targets that have vector backends. Those without SSE2 or NEON are
 //! kernels and firmware, which may not touch the vector registers. Miri cannot run their assembly.
+//!
+//! Sets `cfg(tests_link_library)` if the unit tests have rondel itself as a dependency. Cargo removes
+//! that dependency from the packaged crate, which has no `fuzz` folder either.
 
 fn main() {
     let cfg = |name: &str| std::env::var(format!("CARGO_CFG_TARGET_{name}")).unwrap_or_default();
@@ -13,11 +16,15 @@ fn main() {
         _ => false,
     };
     println!("cargo::rerun-if-changed=build.rs");
-    println!("cargo::rustc-check-cfg=cfg(vectors, optimised)");
+    println!("cargo::rustc-check-cfg=cfg(vectors, optimised, tests_link_library)");
     if std::env::var("OPT_LEVEL").is_ok_and(|level| level != "0") {
         println!("cargo::rustc-cfg=optimised");
     }
     if vectors {
         println!("cargo::rustc-cfg=vectors");
+    }
+    let in_repository = std::path::Path::new("fuzz/Cargo.toml").exists();
+    if in_repository && std::env::var_os("CARGO_CFG_ONLY_UNIT_TESTS").is_none() {
+        println!("cargo::rustc-cfg=tests_link_library");
     }
 }

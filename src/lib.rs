@@ -49,6 +49,9 @@
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
+#[cfg(all(test, unix, not(tests_link_library)))]
+extern crate self as rondel;
+
 pub mod algebra;
 mod backend;
 #[cfg(feature = "rustcrypto")]

@@ -62,11 +62,6 @@ impl Unlocked {
         })
     }
 
-    #[cfg(all(test, unix))]
-    pub(crate) fn volume_key(&self) -> &[u8] {
-        &self.key
-    }
-
     /// The key slot that the passphrase opened. `None` if the disk was unlocked in another way.
     pub fn slot(&self) -> Option<u32> {
         self.slot

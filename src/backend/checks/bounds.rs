@@ -3,7 +3,8 @@
 use std::vec::Vec;
 use std::{ptr, slice, vec};
 
-use crate::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
+use super::variants;
+use rondel::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
 
 /// Memory with an inaccessible page on both sides. It lives as long as the process.
 fn guarded(at_least: usize) -> &'static mut [u8] {
@@ -29,9 +30,9 @@ struct Modes {
     gcm: Gcm,
     cbc: Cbc,
     #[cfg(feature = "gcm-siv")]
-    siv: crate::GcmSiv,
+    siv: rondel::GcmSiv,
     #[cfg(feature = "wide")]
-    wide: crate::Rijndael<32>,
+    wide: rondel::Rijndael<32>,
 }
 
 impl Modes {
@@ -44,9 +45,9 @@ impl Modes {
             gcm: Gcm::with_backend(&key[..16], backend).unwrap(),
             cbc: Cbc::with_backend(&key[..16], backend).unwrap(),
             #[cfg(feature = "gcm-siv")]
-            siv: crate::GcmSiv::with_backend(&key[..16], backend).unwrap(),
+            siv: rondel::GcmSiv::with_backend(&key[..16], backend).unwrap(),
             #[cfg(feature = "wide")]
-            wide: crate::Rijndael::with_backend(&key[..16], backend).unwrap(),
+            wide: rondel::Rijndael::with_backend(&key[..16], backend).unwrap(),
         }
     }
 
@@ -125,7 +126,7 @@ fn check(
 #[test]
 fn every_length_stays_between_inaccessible_pages() {
     let mut regions = [guarded(2 * CACHED), guarded(2 * CACHED)];
-    for backend in Backend::variants() {
+    for backend in variants() {
         let modes = Modes::new(backend);
         for len in (0..=1100).chain(CACHED..CACHED + 66) {
             check(backend, &modes, &mut regions, len, [0, 0]);
@@ -136,7 +137,7 @@ fn every_length_stays_between_inaccessible_pages() {
 #[test]
 fn every_alignment_gives_the_same_bytes_and_spares_its_neighbours() {
     let mut regions = [guarded(2 * CACHED), guarded(2 * CACHED)];
-    for backend in Backend::variants() {
+    for backend in variants() {
         let modes = Modes::new(backend);
         for gap in 0..64 {
             for len in [1, 16, 47, 64, 513, 1100] {

@@ -2,9 +2,10 @@
 
 use std::hint::black_box;
 
+use super::variants;
 use super::wiping::{count, key, residue, round_keys};
 use crate::backend::Block;
-use crate::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
+use rondel::{Aes, Cbc, Ctr, Gcm, Xts};
 
 #[track_caller]
 fn assert_clean(what: &str, secrets: &[Block], work: &mut dyn FnMut()) {
@@ -23,17 +24,17 @@ fn assert_clone_is_clean<T: Clone>(value: T, secrets: &[Block]) {
 fn a_clone_leaves_no_round_key_on_the_stack() {
     let key = key();
     let (short, secrets) = (&key[..32], [round_keys(&key[..32]), round_keys(&key[32..])].concat());
-    for backend in Backend::variants() {
+    for backend in variants() {
         assert_clone_is_clean(Aes::with_backend(short, backend).unwrap(), &secrets);
         assert_clone_is_clean(Cbc::with_backend(short, backend).unwrap(), &secrets);
         assert_clone_is_clean(Ctr::with_backend(short, backend).unwrap(), &secrets);
         assert_clone_is_clean(Gcm::with_backend(short, backend).unwrap(), &secrets);
         assert_clone_is_clean(Xts::with_backend(&key, backend).unwrap(), &secrets);
         #[cfg(feature = "gcm-siv")]
-        assert_clone_is_clean(crate::GcmSiv::with_backend(short, backend).unwrap(), &secrets);
+        assert_clone_is_clean(rondel::GcmSiv::with_backend(short, backend).unwrap(), &secrets);
         #[cfg(feature = "wide")]
         assert_clone_is_clean(
-            crate::Rijndael::<32>::with_backend(short, backend).unwrap(),
+            rondel::Rijndael::<32>::with_backend(short, backend).unwrap(),
             &secrets,
         );
     }
@@ -41,11 +42,11 @@ fn a_clone_leaves_no_round_key_on_the_stack() {
     {
         use cipher::{KeyInit, KeyIvInit};
         let short = &short.try_into().unwrap();
-        assert_clone_is_clean(crate::Aes256::new(short), &secrets);
-        assert_clone_is_clean(crate::Aes256Ctr::new(short, &[0; 16].into()), &secrets);
-        assert_clone_is_clean(crate::Aes256Gcm::new(short), &secrets);
+        assert_clone_is_clean(rondel::Aes256::new(short), &secrets);
+        assert_clone_is_clean(rondel::Aes256Ctr::new(short, &[0; 16].into()), &secrets);
+        assert_clone_is_clean(rondel::Aes256Gcm::new(short), &secrets);
         #[cfg(feature = "gcm-siv")]
-        assert_clone_is_clean(crate::compat::aes_gcm_siv::Aes256GcmSiv::new(short), &secrets);
+        assert_clone_is_clean(rondel::compat::aes_gcm_siv::Aes256GcmSiv::new(short), &secrets);
     }
 }
 
@@ -53,7 +54,7 @@ fn a_clone_leaves_no_round_key_on_the_stack() {
 #[cfg_attr(not(optimised), ignore = "unoptimised code copies each value to the stack")]
 fn a_short_message_leaves_no_round_key_on_the_stack() {
     let key = &key()[..32];
-    for backend in Backend::variants() {
+    for backend in variants() {
         let gcm = Gcm::with_backend(key, backend).unwrap();
         let ctr = Ctr::with_backend(key, backend).unwrap();
         for len in [64, 200, 333, 1420] {
@@ -76,21 +77,21 @@ fn a_gcm_siv_message_leaves_no_derived_key_on_the_stack() {
     use super::wiping::powers_from;
     use crate::backend::{AesKey, HashSeed, MessageKeys};
 
-    for (backend, key_len) in Backend::variants().flat_map(|backend| [(backend, 16), (backend, 32)])
-    {
+    for (backend, key_len) in variants().flat_map(|backend| [(backend, 16), (backend, 32)]) {
         let key = &key()[..key_len];
-        let reference = crate::algebra::Reference::new(key).unwrap();
+        let reference = rondel::algebra::Reference::new(key).unwrap();
         let half = |count: u128| reference.encrypt(count.to_le_bytes()).into_iter().take(8);
         let derived: Vec<u8> = (0..6).flat_map(half).collect();
         let (hash_key, round_keys) =
             (derived.first_chunk().unwrap(), round_keys(&derived[16..][..key_len]));
 
-        let master = backend.expand(AesKey::new(key).unwrap());
+        let own = super::own_copy(backend);
+        let master = own.expand(AesKey::new(key).unwrap());
         let unwiped =
-            residue(&mut || backend.siv_derive(&master, 0, black_box(&mut MessageKeys::blank())));
+            residue(&mut || own.siv_derive(&master, 0, black_box(&mut MessageKeys::blank())));
         assert!(count(&unwiped, &round_keys) > 0, "the control must be found");
 
-        let siv = crate::GcmSiv::with_backend(key, backend).unwrap();
+        let siv = rondel::GcmSiv::with_backend(key, backend).unwrap();
         for len in [64, 1420, 5000] {
             let mut secrets = round_keys.clone();
             if backend.is_constant_time() {
@@ -111,7 +112,7 @@ fn a_gcm_siv_message_leaves_no_derived_key_on_the_stack() {
 fn setting_up_a_stream_leaves_no_key_on_the_stack() {
     use std::vec::Vec;
 
-    use crate::stream::{
+    use rondel::stream::{
         ChunkDecryptor, ChunkEncryptor, Decryptor, Encryptor, FileKey, Salvager, Secret,
     };
 
@@ -154,6 +155,41 @@ fn setting_up_a_stream_leaves_no_key_on_the_stack() {
     assert_eq!(count(&left, drawn.as_chunks().0), 0, "FileKey");
 }
 
+/// The volume key of a new LUKS image, which the library does not reveal. Slot 0 must have the
+/// passphrase `pw` and 1,000 iterations of PBKDF2.
+#[cfg(feature = "luks")]
+fn volume_key(image: &[u8]) -> [u8; 64] {
+    use base64ct::{Base64, Encoding};
+    use rondel::luks::{Header, Unlocking, Version};
+    use sha2::{Digest, Sha256};
+
+    let header = Header::read(&mut rondel::pipeline::Source::reader(image)).unwrap();
+    let (salt, area) = if header.version() == Version::Luks1 {
+        (image[216..248].to_vec(), 4096)
+    } else {
+        let text = image[4096..].split(|&byte| byte == 0).next().unwrap();
+        let json: serde_json::Value = serde_json::from_slice(text).unwrap();
+        let salt = json["keyslots"]["0"]["kdf"]["salt"].as_str().unwrap();
+        (Base64::decode_vec(salt).unwrap(), 32 << 10)
+    };
+    let xts = Xts::new(&pbkdf2::pbkdf2_hmac_array::<Sha256, 64>(b"pw", &salt, 1000)).unwrap();
+    let mut stripes = image[area..][..4000 * 64].to_vec();
+    xts.decrypt_sectors(rondel::Sectors::dm_crypt(512, 0).unwrap(), &mut stripes).unwrap();
+
+    let mut key = [0; 64];
+    for (number, stripe) in stripes.chunks(64).enumerate() {
+        for (index, half) in (0u32..).zip(key.chunks_mut(32)).filter(|_| number > 0) {
+            let hash = Sha256::new_with_prefix(index.to_be_bytes()).chain_update(&half);
+            half.copy_from_slice(&hash.finalize());
+        }
+        crate::backend::xor(&mut key, stripe);
+    }
+    header
+        .with_volume_key(&key, Unlocking::default())
+        .expect("the header's digest confirms the key");
+    key
+}
+
 #[test]
 #[cfg(feature = "luks")]
 #[cfg_attr(not(optimised), ignore = "unoptimised frames go deeper than the wiping")]
@@ -161,16 +197,16 @@ fn opening_a_disk_leaves_no_volume_key_on_the_stack() {
     use std::io::{Cursor, Read};
     use std::vec::Vec;
 
-    use crate::luks::{Format, Pbkdf, Version, Volume};
+    use rondel::luks::{Format, Pbkdf, Version, Volume};
 
     for version in [Version::Luks1, Version::Luks2] {
-        let (mut format, mut image, mut key) = (Format::new(version), Vec::new(), Vec::new());
+        let (mut format, mut image) = (Format::new(version), Vec::new());
         (format.pbkdf, format.iterations) = (Pbkdf::Pbkdf2, Some(1000));
         let left = residue(&mut || {
-            let (mut header, disk) = format.create(b"pw").unwrap();
+            let (mut header, _disk) = format.create(b"pw").unwrap();
             header.read_to_end(&mut image).unwrap();
-            key = disk.volume_key().to_vec();
         });
+        let key = volume_key(&image);
         let secrets = [round_keys(&key[..32]), round_keys(&key[32..])].concat();
         assert_eq!(count(&left, &secrets), 0, "Format, {version:?}");
         image.resize(image.len() + 512, 0);

@@ -6,7 +6,8 @@ use std::hint::black_box;
 use std::vec::Vec;
 use std::{println, vec};
 
-use crate::{Aes, Backend, Cbc, Ctr, Gcm, Sectors, Xts};
+use super::variants;
+use rondel::{Aes, Backend, Cbc, Ctr, Gcm, Sectors, Xts};
 
 const RUNNING_ON_VALGRIND: usize = 0x1001;
 const COUNT_ERRORS: usize = 0x1201;
@@ -78,7 +79,7 @@ fn cbc(backend: Backend) {
 fn rijndael<const N: usize>(backend: Backend) {
     for (key_len, len) in [16, 24, 32].into_iter().zip([47, 1100, 5000]) {
         let (cipher, mut data) =
-            (crate::Rijndael::<N>::with_backend(&secret(key_len), backend).unwrap(), secret(len));
+            (rondel::Rijndael::<N>::with_backend(&secret(key_len), backend).unwrap(), secret(len));
         cipher.encrypt_blocks(data.as_chunks_mut().0);
         cipher.decrypt_blocks(data.as_chunks_mut().0);
         cipher.apply_ctr(&[0xff; N], 5, &mut data);
@@ -111,7 +112,7 @@ fn gcm(backend: Backend) {
 #[cfg(feature = "gcm-siv")]
 fn gcm_siv(backend: Backend) {
     for (key_len, len) in [16, 32].into_iter().flat_map(|key| LENGTHS.map(|len| (key, len))) {
-        let siv = crate::GcmSiv::with_backend(&secret(key_len), backend).unwrap();
+        let siv = rondel::GcmSiv::with_backend(&secret(key_len), backend).unwrap();
         let (aad, mut data) = (secret(len), secret(len));
         let tag = siv.encrypt(&[7; 12], &aad, &mut data).unwrap();
         assert!(siv.decrypt(&[7; 12], &aad[1..], &mut data, &tag).is_err());
@@ -150,7 +151,7 @@ fn only_table_branches_or_indexes_on_a_secret() {
         ("GCM-SIV", gcm_siv),
         ("tag comparison", tag_comparison),
     ];
-    for backend in Backend::variants() {
+    for backend in variants() {
         for (name, job) in jobs {
             let before = request(COUNT_ERRORS, 0, 0);
             job(backend);

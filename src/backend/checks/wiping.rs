@@ -8,11 +8,12 @@ use std::mem::MaybeUninit;
 use std::vec::Vec;
 use std::{format, vec};
 
-#[cfg(feature = "wide")]
-use crate::Rijndael;
-use crate::algebra::{GAMMA, Reference, Ring, phi};
+use super::{own_copy, variants};
 use crate::backend::{AesKey, Block, HashSeed, Powers, Scratch};
-use crate::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
+#[cfg(feature = "wide")]
+use rondel::Rijndael;
+use rondel::algebra::{GAMMA, Reference, Ring, phi};
+use rondel::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
 
 /// What is in memory now, whatever the compiler believes about it.
 fn peek<T>(place: &MaybeUninit<T>) -> Vec<u8> {
@@ -52,7 +53,7 @@ fn round_keys_are_wiped_on_drop() {
     let key = key();
     let (first, second) = (round_keys(&key[..32]), round_keys(&key[32..]));
     assert_wiped("Reference", Reference::new(&key[..32]).unwrap(), &first);
-    for backend in Backend::variants() {
+    for backend in variants() {
         let mut both_ways = first.clone();
         both_ways
             .extend(first[1..14].iter().map(|&k| (GAMMA.pow(3) * Ring::from_block(k)).to_block()));
@@ -103,7 +104,7 @@ fn assert_blank_with_clones<T: Clone>(what: &str, make: impl Fn() -> T) {
 #[test]
 fn no_byte_of_a_keyed_type_survives_its_drop() {
     let key = key();
-    for backend in Backend::variants() {
+    for backend in variants() {
         let name = |name: &str| format!("{name} on {backend}");
         for key in [&key[..16], &key[..24], &key[..32]] {
             assert_blank_with_clones(&name("Aes"), || Aes::with_backend(key, backend).unwrap());
@@ -118,7 +119,7 @@ fn no_byte_of_a_keyed_type_survives_its_drop() {
         assert_blank_with_clones(&name("Xts"), || Xts::with_backend(&key, backend).unwrap());
         #[cfg(feature = "gcm-siv")]
         assert_blank_with_clones(&name("GcmSiv"), || {
-            crate::GcmSiv::with_backend(&key[..32], backend).unwrap()
+            rondel::GcmSiv::with_backend(&key[..32], backend).unwrap()
         });
         let gcm = Gcm::with_backend(&key[..16], backend).unwrap();
         assert_blank(&name("GcmEncryptor"), || gcm.encryptor(&[1; 16]).unwrap(), 1);
@@ -133,25 +134,29 @@ fn no_byte_of_a_keyed_type_survives_its_drop() {
 fn no_byte_of_a_type_with_rustcrypto_traits_survives_its_drop() {
     use cipher::{KeyInit, KeyIvInit};
     let key = &[7; 16].into();
-    assert_blank_with_clones("Aes128", || crate::Aes128::new(key));
-    assert_blank_with_clones("Aes128Ctr", || crate::Aes128Ctr::new(key, key));
-    assert_blank_with_clones("Aes128Enc", || crate::compat::aes::Aes128Enc::new(key));
-    assert_blank_with_clones("Aes128Dec", || crate::compat::aes::Aes128Dec::new(key));
+    assert_blank_with_clones("Aes128", || rondel::Aes128::new(key));
+    assert_blank_with_clones("Aes128Ctr", || rondel::Aes128Ctr::new(key, key));
+    assert_blank_with_clones("Aes128Enc", || rondel::compat::aes::Aes128Enc::new(key));
+    assert_blank_with_clones("Aes128Dec", || rondel::compat::aes::Aes128Dec::new(key));
     assert_blank_with_clones("CtrCore", || {
-        use crate::compat::ctr::{CtrCore, flavors};
-        CtrCore::<crate::Aes128, flavors::Ctr32BE>::new(key, key)
+        use rondel::compat::ctr::{CtrCore, flavors};
+        CtrCore::<rondel::Aes128, flavors::Ctr32BE>::new(key, key)
     });
-    assert_blank_with_clones("Aes128Gcm", || crate::Aes128Gcm::new(key));
+    assert_blank_with_clones("Aes128Gcm", || rondel::Aes128Gcm::new(key));
 }
 
 /// The powers that `backend` computes for a message of so many `blocks`.
 fn powers(backend: Backend, key: &[u8], blocks: usize) -> Vec<Block> {
-    powers_from(backend, HashSeed::Keys(&backend.expand(AesKey::new(key).unwrap())), blocks)
+    powers_from(
+        backend,
+        HashSeed::Keys(&own_copy(backend).expand(AesKey::new(key).unwrap())),
+        blocks,
+    )
 }
 
 pub(super) fn powers_from(backend: Backend, seed: HashSeed<'_>, blocks: usize) -> Vec<Block> {
     let mut powers = Powers::new();
-    backend.powers(seed, blocks, &mut powers);
+    own_copy(backend).powers(seed, blocks, &mut powers);
     let [plain, folded] = powers.run(powers.count()).entries(16 * powers.count());
     let entries = plain.as_chunks().0.iter().chain(folded.as_chunks().0);
     let found: Vec<Block> = entries.copied().filter(|&entry| entry != [0; 16]).collect();
@@ -201,7 +206,7 @@ fn freed<T>(value: T, secrets: &'static [Block]) -> [usize; 2] {
 
 #[test]
 fn ghash_powers_are_wiped_on_drop() {
-    for backend in Backend::variants() {
+    for backend in variants() {
         let gcm = Gcm::with_backend(&key()[..16], backend).unwrap();
         for nonce in [[0; 12], [1; 12]] {
             gcm.encrypt(&nonce, &[], &mut []).unwrap();
@@ -221,7 +226,7 @@ fn ghash_powers_are_wiped_on_drop() {
 #[test]
 #[cfg_attr(not(optimised), ignore = "unoptimised code copies each value to the stack")]
 fn a_first_message_leaves_no_ghash_power_on_the_stack() {
-    let backends = Backend::variants().filter(|backend| backend.is_constant_time());
+    let backends = variants().filter(|backend| backend.is_constant_time());
     for (backend, len) in backends.flat_map(|backend| [(backend, 64), (backend, 1420)]) {
         let gcm = Gcm::with_backend(&key()[..16], backend).unwrap();
         let powers = powers(backend, &key()[..16], len / 16 + 2);
@@ -263,8 +268,10 @@ pub(super) fn residue(work: &mut dyn FnMut()) -> Vec<u8> {
 fn key_set_up_leaves_no_round_key_on_the_stack() {
     let key = key();
     let secrets = [round_keys(&key[..32]), round_keys(&key[32..])].concat();
-    for backend in Backend::variants() {
-        let bare = residue(&mut || _ = black_box(&crate::mode::Schedule::new(&key[..32], backend)));
+    for backend in variants() {
+        let bare = residue(&mut || {
+            _ = black_box(&crate::mode::Schedule::new(&key[..32], own_copy(backend)))
+        });
         assert!(count(&bare, &secrets) > 0, "the control must be found");
 
         let assert_clean = |what: &str, set_up: &mut dyn FnMut()| {
@@ -276,7 +283,7 @@ fn key_set_up_leaves_no_round_key_on_the_stack() {
         assert_clean("Gcm", &mut || _ = black_box(&Gcm::with_backend(&key[..32], backend)));
         #[cfg(feature = "gcm-siv")]
         assert_clean("GcmSiv", &mut || {
-            _ = black_box(&crate::GcmSiv::with_backend(&key[..32], backend))
+            _ = black_box(&rondel::GcmSiv::with_backend(&key[..32], backend))
         });
         assert_clean("Xts", &mut || _ = black_box(&Xts::with_backend(&key, backend)));
         // With a key as wide as the block, the schedule starts as AES's does.
@@ -293,7 +300,7 @@ fn key_set_up_leaves_no_round_key_on_the_stack() {
 fn set_up_through_the_traits_leaves_no_round_key_on_the_stack() {
     use cipher::{KeyInit, KeyIvInit};
 
-    use crate::compat::aes::{Aes256, Aes256Dec, Aes256Enc};
+    use rondel::compat::aes::{Aes256, Aes256Dec, Aes256Enc};
     let key = &key()[..32].try_into().unwrap();
     let (secrets, forward) = (round_keys(key as &cipher::Key<Aes256>), Aes256Enc::new(key));
     let assert_clean = |what: &str, set_up: &mut dyn FnMut()| {
@@ -303,11 +310,11 @@ fn set_up_through_the_traits_leaves_no_round_key_on_the_stack() {
     assert_clean("Aes256Enc", &mut || _ = black_box(&Aes256Enc::new(key)));
     assert_clean("Aes256Dec", &mut || _ = black_box(&Aes256Dec::new(key)));
     assert_clean("from", &mut || _ = black_box(&Aes256::from(&forward)));
-    assert_clean("Aes256Ctr", &mut || _ = black_box(&crate::Aes256Ctr::new(key, &[0; 16].into())));
-    assert_clean("Aes256Gcm", &mut || _ = black_box(&crate::Aes256Gcm::new(key)));
+    assert_clean("Aes256Ctr", &mut || _ = black_box(&rondel::Aes256Ctr::new(key, &[0; 16].into())));
+    assert_clean("Aes256Gcm", &mut || _ = black_box(&rondel::Aes256Gcm::new(key)));
     #[cfg(feature = "gcm-siv")]
     assert_clean("Aes256GcmSiv", &mut || {
-        _ = black_box(&crate::compat::aes_gcm_siv::Aes256GcmSiv::new(key))
+        _ = black_box(&rondel::compat::aes_gcm_siv::Aes256GcmSiv::new(key))
     });
 }
 
@@ -317,7 +324,7 @@ fn set_up_through_the_traits_leaves_no_round_key_on_the_stack() {
 fn wide_ctr_leaves_no_copy_of_its_keys_on_the_stack() {
     let (key, mut data) = (key(), vec![0; 1000]);
     let secrets = round_keys(&key[..32]);
-    for backend in Backend::variants() {
+    for backend in variants() {
         let cipher = Rijndael::<32>::with_backend(&key[..32], backend).unwrap();
         let left = residue(&mut || cipher.apply_ctr(&[0; 32], 0, &mut data));
         // A spilled register or two may stay.
@@ -347,7 +354,7 @@ fn the_counter_cache_does_not_outlive_its_call() {
     });
     assert!(count(&leaked, &table) > 200, "the control must be found");
 
-    for backend in Backend::variants() {
+    for backend in variants() {
         let [ours, other] = [&key[..16], &key[16..32]].map(|key| {
             let (ctr, gcm) = (
                 Ctr::with_backend(key, backend).unwrap(),

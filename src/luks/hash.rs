@@ -18,6 +18,8 @@ pub(super) struct Hash {
     pub len: usize,
     /// The hash of the concatenated parts.
     pub digest: fn(&[&[u8]]) -> Zeroizing<Vec<u8>>,
+    /// Replaces a piece of a stripe, no longer than the hash, by the hash of its index and itself.
+    diffuse: fn(u32, &mut [u8]),
     /// PBKDF2 of a passphrase, a salt and a number of iterations.
     pub pbkdf2: fn(&[u8], &[u8], u32, &mut [u8]),
 }
@@ -28,6 +30,10 @@ macro_rules! hash {
             len: <$hash>::output_size(),
             digest: |parts| {
                 parts.iter().fold(<$hash>::new(), Digest::chain_update).finalize().to_vec().into()
+            },
+            diffuse: |index, piece| {
+                let hash = <$hash>::new_with_prefix(index.to_be_bytes()).chain_update(&piece);
+                piece.copy_from_slice(&hash.finalize()[..piece.len()]);
             },
             pbkdf2: pbkdf2::pbkdf2_hmac::<$hash>,
         }
@@ -58,9 +64,8 @@ impl Hash {
         let mut sum = Zeroizing::new(stripes[..len].to_vec());
         crate::backend::deriving_keys(|| {
             for stripe in stripes.chunks(len).skip(1) {
-                for (i, piece) in (0u32..).zip(sum.chunks_mut(self.len)) {
-                    let diffused = (self.digest)(&[&i.to_be_bytes(), piece]);
-                    piece.copy_from_slice(&diffused[..piece.len()]);
+                for (index, piece) in (0..).zip(sum.chunks_mut(self.len)) {
+                    (self.diffuse)(index, piece);
                 }
                 xor(&mut sum, stripe);
             }

@@ -44,7 +44,7 @@ impl Job {
             EncryptGivingUp => format!("{ENCRYPT} {CHEAP} --in-place disk --reduce-device-size 2M"),
             EncryptDetached => format!("{ENCRYPT} {CHEAP} --in-place disk --header h"),
             Decrypt | Export => format!("{DECRYPT} --in-place disk --header h"),
-            Reencrypt => "rondel luks reencrypt --key-file pw disk --header h".into(),
+            Reencrypt => format!("rondel luks reencrypt --key-file pw {CHEAP} disk --header h"),
         }
     }
 

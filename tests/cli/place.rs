@@ -115,7 +115,8 @@ impl Place {
     pub fn shell(&self, line: &str) -> Command {
         let built = std::path::Path::new(RONDEL).parent().unwrap();
         let folder = std::env::var_os("RONDEL_UNDER_TEST").map_or(built.to_owned(), PathBuf::from);
-        let mut shell = Command::new("sh");
+        // With a bare name and a changed PATH, `Command` would fork, which is slow in a large process.
+        let mut shell = Command::new("/bin/sh");
         shell.args(["-c", &format!("umask 022; {line}")]).current_dir(self.0.path()).env("IV", IV);
         shell.env("PATH", format!("{}:{}", folder.display(), std::env::var("PATH").unwrap()));
         shell

@@ -1,4 +1,4 @@
-/* Preloaded: kills the process as it enters the sync whose number is in KILL_AT_SYNC. */
+/* Preloaded: kills the process as it enters the sync whose number is in KILL_AT_SYNC, if that is set. */
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/syscall.h>
@@ -6,7 +6,8 @@
 
 static int call(long number, int descriptor) {
     static _Atomic int calls;
-    if (++calls == atoi(getenv("KILL_AT_SYNC"))) {
+    const char *fatal = getenv("KILL_AT_SYNC");
+    if (fatal && ++calls == atoi(fatal)) {
         raise(SIGKILL);
     }
     return syscall(number, descriptor);

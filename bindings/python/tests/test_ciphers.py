@@ -4,6 +4,7 @@ import os
 import pickle
 import sys
 import threading
+import time
 
 import pytest
 import rondel
@@ -135,25 +136,30 @@ def test_no_repr_shows_a_key():
 
 
 @AEADS
-def test_a_buffer_that_another_thread_changes_gives_no_unverified_plaintext(name):
-    cipher, plain = getattr(rondel, name)(KEY[:16]), os.urandom(1 << 20)
-    sealed, output = bytearray(cipher.encrypt(NONCE, plain)), bytearray(plain)
-    done, flipper = threading.Event(), rondel.Ctr(KEY[:16])
+@pytest.mark.parametrize("method", ["decrypt", "decrypt_into"])
+def test_a_buffer_that_another_thread_changes_gives_no_unverified_plaintext(name, method):
+    # This is long enough for the call to release the GIL.
+    cipher, plain = getattr(rondel, name)(KEY[:16]), os.urandom(70_000)
+    sealed, output, done = bytearray(cipher.encrypt(NONCE, plain)), bytearray(plain), threading.Event()
 
     def change():
-        # This runs without the GIL, and every second call restores the ciphertext.
         while not done.is_set():
-            flipper.apply_into(IV, memoryview(sealed)[-100_000:-16], memoryview(sealed)[-100_000:-16])
+            sealed[60_000] ^= 1
 
-    thread = threading.Thread(target=change)
+    thread, accepted, rejected, deadline = threading.Thread(target=change), 0, 0, time.monotonic() + 120
     thread.start()
     try:
-        for _ in range(200):
+        # The ciphertext is genuine half of the time, so both outcomes must occur.
+        while min(accepted, rejected) < 50:
+            assert time.monotonic() < deadline, f"{accepted} accepted, {rejected} rejected"
             try:
-                assert cipher.decrypt(NONCE, sealed) == plain
-                cipher.decrypt_into(NONCE, sealed, None, output)
+                if method == "decrypt":
+                    output = cipher.decrypt(NONCE, sealed)
+                else:
+                    cipher.decrypt_into(NONCE, sealed, None, output)
+                accepted += 1
             except rondel.InvalidTag:
-                pass
+                rejected += 1
             assert output == plain
     finally:
         done.set()

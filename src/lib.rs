@@ -49,6 +49,7 @@
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
+// The tests in `backend::checks` call the library `rondel`. Without it, they examine this copy.
 #[cfg(all(test, unix, not(tests_link_library)))]
 extern crate self as rondel;
 

@@ -97,54 +97,51 @@ impl Modes {
 const CANARY: u8 = 0xc5;
 const CACHED: usize = crate::backend::counter::WORTH_CACHING;
 
-/// Runs `len` bytes `gap` away from the lower guard, then from the upper one.
+/// Runs `len` bytes on every backend. Each pair of `gaps` gives the distances of the input and the
+/// output from the lower guard, and then from the upper one.
 fn check(
-    backend: Backend,
-    modes: &Modes,
+    backends: &[(Backend, Modes)],
     regions: &mut [&'static mut [u8]; 2],
     len: usize,
-    gaps: [usize; 2],
+    gaps: &[[usize; 2]],
 ) {
     let data: Vec<u8> = (0..len).map(|i| (i % 253) as u8).collect();
     let expected = Modes::new(Backend::best()).exercise(&data, &mut vec![0; len]);
     let [input, output] = regions;
-    for upper in [false, true] {
-        let [from, to] = gaps.map(|gap| if upper { input.len() - gap - len } else { gap });
-        let around = to.saturating_sub(64)..(to + len + 64).min(output.len());
-        input[from..][..len].copy_from_slice(&data);
-        output[around.clone()].fill(CANARY);
-        let digest = modes.exercise(&input[from..][..len], &mut output[to..][..len]);
-        let mut outside = output[around.start..to].iter().chain(&output[to + len..around.end]);
-        let intact = outside.all(|&byte| byte == CANARY) && input[from..][..len] == data;
-        assert!(
-            intact && digest == expected,
-            "{backend}, length {len}, gaps {gaps:?}, upper {upper}"
-        );
+    for (backend, modes) in backends {
+        for (gaps, upper) in gaps.iter().flat_map(|gaps| [(gaps, false), (gaps, true)]) {
+            let [from, to] = gaps.map(|gap| if upper { input.len() - gap - len } else { gap });
+            let around = to.saturating_sub(64)..(to + len + 64).min(output.len());
+            input[from..][..len].copy_from_slice(&data);
+            output[around.clone()].fill(CANARY);
+            let digest = modes.exercise(&input[from..][..len], &mut output[to..][..len]);
+            let mut outside = output[around.start..to].iter().chain(&output[to + len..around.end]);
+            let intact = outside.all(|&byte| byte == CANARY) && input[from..][..len] == data;
+            assert!(
+                intact && digest == expected,
+                "{backend}, length {len}, gaps {gaps:?}, upper {upper}"
+            );
+        }
     }
+}
+
+fn on_every_backend() -> Vec<(Backend, Modes)> {
+    variants().map(|backend| (backend, Modes::new(backend))).collect()
 }
 
 #[test]
 fn every_length_stays_between_inaccessible_pages() {
-    let mut regions = [guarded(2 * CACHED), guarded(2 * CACHED)];
-    for backend in variants() {
-        let modes = Modes::new(backend);
-        for len in (0..=1100).chain(CACHED..CACHED + 66) {
-            check(backend, &modes, &mut regions, len, [0, 0]);
-        }
+    let (backends, mut regions) = (on_every_backend(), [guarded(2 * CACHED), guarded(2 * CACHED)]);
+    for len in (0..=1100).chain(CACHED..CACHED + 66) {
+        check(&backends, &mut regions, len, &[[0, 0]]);
     }
 }
 
 #[test]
 fn every_alignment_gives_the_same_bytes_and_spares_its_neighbours() {
-    let mut regions = [guarded(2 * CACHED), guarded(2 * CACHED)];
-    for backend in variants() {
-        let modes = Modes::new(backend);
-        for gap in 0..64 {
-            for len in [1, 16, 47, 64, 513, 1100] {
-                for gaps in [[gap, 0], [0, gap], [gap, 63 - gap]] {
-                    check(backend, &modes, &mut regions, len, gaps);
-                }
-            }
-        }
+    let (backends, mut regions) = (on_every_backend(), [guarded(2 * CACHED), guarded(2 * CACHED)]);
+    let gaps: Vec<_> = (0..64).flat_map(|gap| [[gap, 0], [0, gap], [gap, 63 - gap]]).collect();
+    for len in [1, 16, 47, 64, 513, 1100] {
+        check(&backends, &mut regions, len, &gaps);
     }
 }

@@ -49,7 +49,8 @@
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
-// The tests in `backend::checks` call the library `rondel`. Without it, they examine this copy.
+// The tests in `backend::checks` refer to the library by the name `rondel`. Where the library is not
+// a dependency of its own tests, as in the packaged crate, that name means this test build.
 #[cfg(all(test, unix, not(tests_link_library)))]
 extern crate self as rondel;
 

@@ -138,7 +138,7 @@ def test_no_repr_shows_a_key():
 @AEADS
 @pytest.mark.parametrize("method", ["decrypt", "decrypt_into"])
 def test_a_buffer_that_another_thread_changes_gives_no_unverified_plaintext(name, method):
-    # This is long enough for the call to release the GIL.
+    # The message is long enough for the call to release the GIL.
     cipher, plain = getattr(rondel, name)(KEY[:16]), os.urandom(70_000)
     sealed, output, done = bytearray(cipher.encrypt(NONCE, plain)), bytearray(plain), threading.Event()
 

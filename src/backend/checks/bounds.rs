@@ -125,13 +125,13 @@ fn check(
     }
 }
 
-fn on_every_backend() -> Vec<(Backend, Modes)> {
+fn modes_per_backend() -> Vec<(Backend, Modes)> {
     variants().map(|backend| (backend, Modes::new(backend))).collect()
 }
 
 #[test]
 fn every_length_stays_between_inaccessible_pages() {
-    let (backends, mut regions) = (on_every_backend(), [guarded(2 * CACHED), guarded(2 * CACHED)]);
+    let (backends, mut regions) = (modes_per_backend(), [guarded(2 * CACHED), guarded(2 * CACHED)]);
     for len in (0..=1100).chain(CACHED..CACHED + 66) {
         check(&backends, &mut regions, len, &[[0, 0]]);
     }
@@ -139,7 +139,7 @@ fn every_length_stays_between_inaccessible_pages() {
 
 #[test]
 fn every_alignment_gives_the_same_bytes_and_spares_its_neighbours() {
-    let (backends, mut regions) = (on_every_backend(), [guarded(2 * CACHED), guarded(2 * CACHED)]);
+    let (backends, mut regions) = (modes_per_backend(), [guarded(2 * CACHED), guarded(2 * CACHED)]);
     let gaps: Vec<_> = (0..64).flat_map(|gap| [[gap, 0], [0, gap], [gap, 63 - gap]]).collect();
     for len in [1, 16, 47, 64, 513, 1100] {
         check(&backends, &mut regions, len, &gaps);

@@ -1,4 +1,4 @@
-//! Sets `cfg(optimised)` unless the optimisation level is 0.
+//! Sets `cfg(optimised)` unless the optimisation level is 0, and `cfg(release)` in the release profile.
 //!
 //! Sets `cfg(vectors)` for the targets that have vector backends. Those without SSE2 or NEON are
 //! kernels and firmware, which may not touch the vector registers. Miri cannot run their assembly.
@@ -16,9 +16,12 @@ fn main() {
         _ => false,
     };
     println!("cargo::rerun-if-changed=build.rs");
-    println!("cargo::rustc-check-cfg=cfg(vectors, optimised, tests_link_library)");
+    println!("cargo::rustc-check-cfg=cfg(vectors, optimised, release, tests_link_library)");
     if std::env::var("OPT_LEVEL").is_ok_and(|level| level != "0") {
         println!("cargo::rustc-cfg=optimised");
+    }
+    if std::env::var("PROFILE").is_ok_and(|profile| profile == "release") {
+        println!("cargo::rustc-cfg=release");
     }
     if vectors {
         println!("cargo::rustc-cfg=vectors");

@@ -3,6 +3,9 @@
 //! Cargo compiles the crate twice for `cargo test`: as the library, and as this test program. The tests
 //! examine the library, which they call `rondel`, so they see the code that a dependent links. They use
 //! `crate` only to compute what to search for, and so most kernels are not compiled a second time.
+//!
+//! The tests that search the stack run only with `--release`, as in `.ci/steps/constant-time`. Unoptimised
+//! and incremental builds spill keys to places that are not wiped.
 #![allow(unsafe_code)]
 
 mod bounds;

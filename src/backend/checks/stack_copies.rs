@@ -20,7 +20,7 @@ fn assert_clone_is_clean<T: Clone>(value: T, secrets: &[Block]) {
 }
 
 #[test]
-#[cfg_attr(not(optimised), ignore = "unoptimised code copies each value to the stack")]
+#[cfg_attr(not(release), ignore = "needs --release")]
 fn a_clone_leaves_no_round_key_on_the_stack() {
     let key = key();
     let (short, secrets) = (&key[..32], [round_keys(&key[..32]), round_keys(&key[32..])].concat());
@@ -51,7 +51,7 @@ fn a_clone_leaves_no_round_key_on_the_stack() {
 }
 
 #[test]
-#[cfg_attr(not(optimised), ignore = "unoptimised code copies each value to the stack")]
+#[cfg_attr(not(release), ignore = "needs --release")]
 fn a_short_message_leaves_no_round_key_on_the_stack() {
     let key = &key()[..32];
     for backend in variants() {
@@ -70,7 +70,7 @@ fn a_short_message_leaves_no_round_key_on_the_stack() {
 
 #[test]
 #[cfg(feature = "gcm-siv")]
-#[cfg_attr(not(optimised), ignore = "unoptimised code copies each value to the stack")]
+#[cfg_attr(not(release), ignore = "needs --release")]
 fn a_gcm_siv_message_leaves_no_derived_key_on_the_stack() {
     use std::vec::Vec;
 
@@ -108,7 +108,7 @@ fn a_gcm_siv_message_leaves_no_derived_key_on_the_stack() {
 
 #[test]
 #[cfg(feature = "stream")]
-#[cfg_attr(not(optimised), ignore = "unoptimised frames go deeper than the wiping")]
+#[cfg_attr(not(release), ignore = "needs --release")]
 fn setting_up_a_stream_leaves_no_key_on_the_stack() {
     use std::vec::Vec;
 
@@ -192,7 +192,7 @@ fn volume_key(image: &[u8]) -> [u8; 64] {
 
 #[test]
 #[cfg(feature = "luks")]
-#[cfg_attr(not(optimised), ignore = "unoptimised frames go deeper than the wiping")]
+#[cfg_attr(not(release), ignore = "needs --release")]
 fn opening_a_disk_leaves_no_volume_key_on_the_stack() {
     use std::io::{Cursor, Read};
     use std::vec::Vec;

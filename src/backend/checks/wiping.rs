@@ -224,7 +224,7 @@ fn ghash_powers_are_wiped_on_drop() {
 }
 
 #[test]
-#[cfg_attr(not(optimised), ignore = "unoptimised code copies each value to the stack")]
+#[cfg_attr(not(release), ignore = "needs --release")]
 fn a_first_message_leaves_no_ghash_power_on_the_stack() {
     let backends = variants().filter(|backend| backend.is_constant_time());
     for (backend, len) in backends.flat_map(|backend| [(backend, 64), (backend, 1420)]) {
@@ -264,7 +264,7 @@ pub(super) fn residue(work: &mut dyn FnMut()) -> Vec<u8> {
 }
 
 #[test]
-#[cfg_attr(not(optimised), ignore = "unoptimised frames go deeper than the wiping")]
+#[cfg_attr(not(release), ignore = "needs --release")]
 fn key_set_up_leaves_no_round_key_on_the_stack() {
     let key = key();
     let secrets = [round_keys(&key[..32]), round_keys(&key[32..])].concat();
@@ -296,7 +296,7 @@ fn key_set_up_leaves_no_round_key_on_the_stack() {
 
 #[test]
 #[cfg(feature = "rustcrypto")]
-#[cfg_attr(not(optimised), ignore = "unoptimised frames go deeper than the wiping")]
+#[cfg_attr(not(release), ignore = "needs --release")]
 fn set_up_through_the_traits_leaves_no_round_key_on_the_stack() {
     use cipher::{KeyInit, KeyIvInit};
 
@@ -320,7 +320,7 @@ fn set_up_through_the_traits_leaves_no_round_key_on_the_stack() {
 
 #[test]
 #[cfg(feature = "wide")]
-#[cfg_attr(not(optimised), ignore = "unoptimised code keeps its vectors on the stack")]
+#[cfg_attr(not(release), ignore = "needs --release")]
 fn wide_ctr_leaves_no_copy_of_its_keys_on_the_stack() {
     let (key, mut data) = (key(), vec![0; 1000]);
     let secrets = round_keys(&key[..32]);

@@ -26,8 +26,7 @@ fn main() {
     if vectors {
         println!("cargo::rustc-cfg=vectors");
     }
-    let in_repository = std::path::Path::new("fuzz/Cargo.toml").exists();
-    if in_repository && std::env::var_os("CARGO_CFG_ONLY_UNIT_TESTS").is_none() {
+    if std::path::Path::new("fuzz/Cargo.toml").exists() {
         println!("cargo::rustc-cfg=tests_link_library");
     }
 }

@@ -1,6 +1,6 @@
 //! A circuit on eight input bits, in which every wire carries its whole truth table.
 
-use chacha20::rand_core::Rng;
+use rand_chacha::rand_core::Rng;
 use rondel::algebra::Gf;
 
 /// The value of a wire on each of the 256 inputs.

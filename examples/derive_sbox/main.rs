@@ -9,8 +9,8 @@ mod circuit;
 mod schedule;
 mod tower;
 
-use chacha20::ChaCha8Rng;
-use chacha20::rand_core::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
 use rondel::algebra::{BitMatrix, Gf};
 
 use circuit::Circuit;

@@ -4,8 +4,8 @@
 //! So a gate is one instruction if an operand leaves its register there, and else takes a copy too.
 //! The way through memory is slow, so the longest path counts as well as the instructions.
 
-use chacha20::ChaCha8Rng;
-use chacha20::rand_core::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
 
 use crate::circuit::{Circuit, Gate, Wire};
 

@@ -9,8 +9,8 @@
 //! by Karatsuba: w runs over three of the five cosets of GF(4)*. This module picks those bits, and
 //! `Circuit::xors` finds the linear layers between them.
 
-use chacha20::ChaCha8Rng;
-use chacha20::rand_core::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::SeedableRng;
 use rondel::algebra::Gf;
 
 use crate::circuit::{Circuit, Truth, Wire};

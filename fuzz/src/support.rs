@@ -1,7 +1,7 @@
 //! Seeded data and assertions, for the cases here and for rondel's tests.
 
-use chacha20::ChaCha8Rng;
-use chacha20::rand_core::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
 
 use crate::division::ghash_inverse;
 use crate::oracle::{self, ghash_product};

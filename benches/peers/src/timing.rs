@@ -8,8 +8,8 @@
 use std::hint::black_box;
 use std::time::Instant;
 
-use chacha20::ChaCha8Rng;
-use chacha20::rand_core::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
 use rondel::{Aes, Backend, Ctr, Gcm, GcmSiv, Xts};
 
 use crate::job::Keyed;

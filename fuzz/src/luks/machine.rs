@@ -7,8 +7,8 @@ use std::hint::black_box;
 use std::io::{self, ErrorKind, Read};
 use std::sync::{Arc, Mutex, MutexGuard, Once};
 
-use chacha20::ChaCha8Rng;
-use chacha20::rand_core::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
 use rondel::storage::Storage;
 
 /// What a drive holds. Machines share it until one of them writes.

@@ -133,8 +133,8 @@ mod tests {
     #[test]
     fn the_garbled_line_is_what_the_early_prompt_read() {
         let keys = b"ab [O~\t\x01\x08\x7f\x15\x17\x1b\x80\x85\xa0\xa9\xc2\xc3\xd0\xe2\xf0\xf5";
-        use chacha20::rand_core::{Rng, SeedableRng};
-        let mut random = chacha20::ChaCha8Rng::seed_from_u64(1);
+        use rand_chacha::rand_core::{Rng, SeedableRng};
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         for case in 0..20_000 {
             let pressed: Vec<u8> =
                 (0..case % 12).map(|_| keys[random.next_u32() as usize % keys.len()]).collect();

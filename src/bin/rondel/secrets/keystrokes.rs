@@ -130,18 +130,34 @@ mod tests {
         }
     }
 
+    /// The expected values are what rpassword 7.5.5, the prompt of early releases, returns for these keys.
     #[test]
     fn the_garbled_line_is_what_the_early_prompt_read() {
-        let keys = b"ab [O~\t\x01\x08\x7f\x15\x17\x1b\x80\x85\xa0\xa9\xc2\xc3\xd0\xe2\xf0\xf5";
         use rand_chacha::rand_core::{Rng, SeedableRng};
-        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        use sha2::{Digest, Sha256};
+
+        let cases: [(&[u8], &str); 7] = [
+            (b"a\tb\x01", "ab"),
+            (b"a\x1b[Ab", "ab"),
+            (b"a\x1bOPb", "ab"),
+            (b"caf\xe9s", "caf\u{fffd}"),
+            (b"\xc3\xa9\x7fe", "e"),
+            (b"a\x80b", "a\u{fffd}b"),
+            (b"one two\x17x", "one x"),
+        ];
+        for (keys, line) in cases {
+            assert_eq!(*typed(keys).garbled_line(), line, "{keys:02x?}");
+        }
+        let keys = b"ab [O~\t\x01\x08\x7f\x15\x17\x1b\x80\x85\xa0\xa9\xc2\xc3\xd0\xe2\xf0\xf5";
+        let (mut random, mut lines) = (rand_chacha::ChaCha8Rng::seed_from_u64(1), Sha256::new());
         for case in 0..20_000 {
             let pressed: Vec<u8> =
                 (0..case % 12).map(|_| keys[random.next_u32() as usize % keys.len()]).collect();
-            let config =
-                rpassword::ConfigBuilder::new().input_data([&pressed[..], b"\n\n\n\n\n"].concat());
-            let expected = rpassword::read_password_with_config(config.output_discard().build());
-            assert_eq!(*typed(&pressed).garbled_line(), expected.unwrap(), "{pressed:02x?}");
+            lines.update(format!("{}\n", *typed(&pressed).garbled_line()));
         }
+        assert_eq!(
+            hex::encode(lines.finalize()),
+            "2b36503a151570085dea8976d99194a97fd4e041628fcad52ace63e192577291"
+        );
     }
 }

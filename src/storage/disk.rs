@@ -1,6 +1,5 @@
 //! An image file or a device that is read and changed by position.
 
-use std::any::Any;
 use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::ops::Range;
@@ -247,7 +246,7 @@ impl Storage for Disk {
         if self.regular { system::reserve(&self.file, start..start + size) } else { Ok(()) }
     }
 
-    fn as_any(&self) -> Option<&dyn Any> {
+    fn as_disk(&self) -> Option<&Disk> {
         Some(self)
     }
 }

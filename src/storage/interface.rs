@@ -1,6 +1,5 @@
 //! A disk that is read and written by position.
 
-use std::any::Any;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 #[cfg(feature = "luks")]
@@ -83,12 +82,6 @@ pub trait Storage: Send + Sync {
     /// **A wrapper around a [`Disk`] must return that disk here.** Otherwise cryptsetup's locks are not
     /// taken, and a job does not notice when its header file is deleted.
     fn as_disk(&self) -> Option<&Disk> {
-        self.as_any()?.downcast_ref()
-    }
-
-    /// An older way to provide [`as_disk`](Self::as_disk), which has an effect only if it returns a
-    /// [`Disk`]. Implement `as_disk` instead, whose type rules out returning the wrapper by mistake.
-    fn as_any(&self) -> Option<&dyn Any> {
         None
     }
 }
@@ -131,10 +124,6 @@ macro_rules! forward_storage {
 
             fn as_disk(&self) -> Option<&Disk> {
                 S::as_disk(self)
-            }
-
-            fn as_any(&self) -> Option<&dyn Any> {
-                S::as_any(self)
             }
         }
     };

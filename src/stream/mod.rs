@@ -52,7 +52,6 @@ pub use file_key::FileKey;
 pub use padding::decrypt_padded;
 #[cfg(feature = "parallel")]
 pub use parallel::{decrypt, encrypt, par_decrypt, par_encrypt};
-pub use passphrase::may_have_passphrase;
 pub use prefix::Prefix;
 #[cfg(feature = "parallel")]
 pub use rekey::rekey;

@@ -19,12 +19,6 @@ pub(super) const MAGIC: [u8; 8] = *b"RONDELPW";
 const VERSION: u8 = 1;
 pub(super) const LEN: usize = 37;
 
-/// Whether a stream that starts with these bytes, however few, may have been encrypted with a
-/// passphrase. If not, there is no point in asking for one.
-pub fn may_have_passphrase(start: &[u8]) -> bool {
-    start.starts_with(&MAGIC[..start.len().min(MAGIC.len())])
-}
-
 /// Argon2id's costs, within limits that bound what a hostile header can demand.
 #[derive(Clone, Copy)]
 pub(super) struct Cost {
@@ -70,7 +64,7 @@ impl Header {
     }
 
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        if !may_have_passphrase(bytes) {
+        if !bytes.starts_with(&MAGIC[..bytes.len().min(MAGIC.len())]) {
             return Err(if bytes.starts_with(&wrapped::MAGIC) {
                 Error::NeedsUnwrapping
             } else {

@@ -50,7 +50,8 @@ impl<'a> InPlace<'a> {
     /// not open its slot, and [`Error::Invalid`] if a slot would be lost or the header has no room. Nothing has then
     /// been written. After an error of the storage, the job may have begun.
     pub fn reencrypt(self, rekey: &Rekey<'_>, how: Unlocking) -> io::Result<Conversion<'a>> {
-        let header = self.check_encrypted(rekey.sector_size)?;
+        self.require_safe(Task::Reencrypt(rekey.sector_size), None)?;
+        let header = self.header().ok_or(Error::NotLuks)?;
         let is_kept = |index: u32| rekey.passphrases.iter().any(|&(kept, _)| kept == index);
         if let Some(lost) = header
             .slots

@@ -3,7 +3,7 @@
 use std::io;
 
 use rondel::pipeline::Source;
-use rondel::stream::{self, Prefix, Secret};
+use rondel::stream::{Prefix, Secret};
 
 use crate::failure::{Failure, Result, cause_of};
 use crate::input::{Input, InputWatch, foreign};
@@ -27,10 +27,17 @@ pub fn open<T>(
         }
         _ => Failure::io(&name, error),
     };
-    if keyring.options().will_prompt() && !stream::may_have_passphrase(&start) {
-        return Err(explain(
-            if prefix == Ok(Prefix::None) { NeedsKey } else { NeedsUnwrapping }.into(),
-        ));
+    let reason_not_to_ask = match prefix {
+        Ok(Prefix::Passphrase { .. }) => None,
+        Ok(Prefix::Wrapped { .. }) => Some(NeedsUnwrapping),
+        Ok(_) if start.len() < Prefix::None.header_len() => {
+            Some(Truncated { length: start.len() as u64 })
+        }
+        Ok(_) => Some(NeedsKey),
+        Err(error) => Some(error),
+    };
+    if let Some(error) = reason_not_to_ask.filter(|_| keyring.options().will_prompt()) {
+        return Err(explain(error.into()));
     }
     let opened = keyring
         .for_decrypting(&mut input)?

@@ -113,31 +113,6 @@ impl InPlace<'_> {
         let report = self.preflight(task, keys)?;
         report.refusal().map_or(Ok(report), |finding| Err(Error::from(finding).into()))
     }
-
-    /// The [`preflight`](Self::preflight) for encrypting, with a refusal as an error and without the
-    /// cautions. Returns what reaches furthest into the disk, if anything is recognised.
-    ///
-    /// # Errors
-    ///
-    /// As for `preflight`, and [`Error::Invalid`] for a refusal.
-    pub fn check_encrypt(
-        &self,
-        format: &Format,
-        room: Option<Room>,
-    ) -> io::Result<Option<Contents>> {
-        Ok(self.require_safe(Task::Encrypt(format, room), None)?.contents.first().copied())
-    }
-
-    /// The [`preflight`](Self::preflight) for decrypting or re-keying, as far as it needs no keys, with a
-    /// refusal as an error. `sector_size` is the new one, if that is to change. Returns the header.
-    ///
-    /// # Errors
-    ///
-    /// As for `preflight`, and [`Error::Invalid`] for a refusal.
-    pub fn check_encrypted(&self, sector_size: Option<usize>) -> io::Result<&Header> {
-        self.require_safe(Task::Reencrypt(sector_size), None)?;
-        Ok(self.header().ok_or(Error::NotLuks)?)
-    }
 }
 
 /// Refuses a payload that is empty, or is not whole sectors.

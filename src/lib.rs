@@ -26,23 +26,8 @@
 //!
 //! # Features
 //!
-//! With none, the crate is `no_std` and does not allocate.
-//!
-//! | Feature | Adds |
-//! |---|---|
-//! | `std` | conversion to `std::io::Error`; S-boxes from text; detection of `armv8` on Windows |
-//! | `parallel` | the `par_` functions, on rayon, and the `pipeline` and `storage` modules |
-//! | `stream` | the `stream` module |
-//! | `luks` | the `luks` module |
-//! | `keyfile` | the `keyfile` module |
-//! | `rustcrypto` | the `compat` module, and the types at the root with the `cipher` 0.5 and `aead` 0.6 traits |
-//! | `alloc` | the methods of those traits that return a `Vec`, without `std` |
-//! | `getrandom` | `Generate::generate` beyond Unix and Windows, where it is always there |
-//! | `gcm-siv` | `GcmSiv`, and with `rustcrypto` also `compat::aes_gcm_siv` |
-//! | `wide` | `Rijndael`, with blocks of 192 and 256 bits |
-//! | `table` | the `table` backend, which is not constant-time |
-//! | `mount` | the FUSE crate that the command needs; nothing in the library |
-//! | `cli` (default) | all of the above, and the `rondel` command |
+//! With none, the crate is `no_std` and does not allocate. The default, `cli`, turns on all of them and
+//! builds the `rondel` command. `docs/library.md`, in the crate's sources, says what each feature adds.
 #![no_std]
 #![deny(unsafe_code)]
 
@@ -56,6 +41,8 @@ extern crate self as rondel;
 
 pub mod algebra;
 mod backend;
+#[cfg(feature = "std")]
+pub mod caution;
 #[cfg(feature = "rustcrypto")]
 pub mod compat;
 mod error;

@@ -145,6 +145,12 @@ impl Disk {
         self.path.as_deref().filter(|_| system::is_deleted(&self.file))
     }
 
+    /// Whether it is a file that a power cut would lose, as on tmpfs.
+    #[cfg(feature = "luks")]
+    pub(crate) fn is_in_memory(&self) -> bool {
+        self.path.as_deref().is_some_and(lineage::is_in_memory)
+    }
+
     /// Narrows the disk to this range of bytes, such as a partition. Nothing outside the range is read or
     /// written.
     ///

@@ -37,6 +37,11 @@ pub fn is_locked(file: &File) -> bool {
         || matches!(file.try_lock().map(|()| file.unlock()), Err(TryLockError::WouldBlock))
 }
 
+/// Whether a file or a folder is on a file system that a power cut empties. Only Linux can tell.
+pub fn is_in_memory(path: &Path) -> bool {
+    system::is_in_memory(path)
+}
+
 /// Where a file's bytes lie in itself, or in something beneath it.
 struct Extent {
     holder: Identity,

@@ -40,6 +40,6 @@ pub use cache::Cache;
 pub use destination::Destination;
 pub use disk::Disk;
 pub use interface::Storage;
-pub use lineage::{is_locked, overlap};
+pub use lineage::{is_in_memory, is_locked, overlap};
 pub use tree::{TreeEntry, list_tree};
 pub use unreadable::Unreadable;

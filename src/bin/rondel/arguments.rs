@@ -10,6 +10,7 @@ use rondel::Backend;
 use rondel::keyfile::Key;
 use rondel::storage::Cache;
 
+use crate::confirmation::CautionOptions;
 use crate::console;
 use crate::thread_pool::with_pool;
 
@@ -52,6 +53,8 @@ pub struct CommonOptions {
     /// Show no progress and no warnings
     #[arg(short, long)]
     pub quiet: bool,
+    #[command(flatten)]
+    pub cautions: CautionOptions,
 }
 
 impl CommonOptions {

@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::process::ExitCode;
 
+use rondel::caution::Unaccepted;
 use rondel::storage::Unreadable;
 
 pub type Result<T = ()> = std::result::Result<T, Failure>;
@@ -74,6 +75,10 @@ impl Failure {
             is_bad_sector: error.get_ref().is_some_and(|cause| cause.is::<Unreadable>()),
             ..Self::file(name, text.split(" (os error").next().unwrap_or(&text))
         };
+        if let Some(unaccepted) = Unaccepted::of(&error) {
+            let names = unaccepted.names().join(",");
+            return failure.advice(format!("If that is what you want, add --allow {names}"));
+        }
         match ours {
             Some(rondel::Error::NeedsPassphrase) => {
                 failure.hint("leave out --key-file or --unwrap-with to be asked for it, or use --passphrase-file")

@@ -5,6 +5,7 @@ mod arguments;
 mod batch;
 mod command_line;
 mod commands;
+mod confirmation;
 mod console;
 mod external_command;
 mod failure;
@@ -31,8 +32,8 @@ use commands::{
 #[command(
     version,
     after_help = "\
-Exit codes: 0 success; 1 a problem with the input, the output or a key file; 2 wrong usage;
-3 a wrong key, or damaged or truncated data.
+Exit codes: 0 success; 1 a problem with the input, the output or a key file, or a caution that was not
+accepted; 2 wrong usage; 3 a wrong key, or damaged or truncated data.
 
 Example:
   rondel keygen -o backup.key

@@ -12,7 +12,7 @@ use super::disk::{InPlace, invalid};
 use super::fingerprint;
 use super::locked_disk::LockedDisk;
 use super::pieces::in_pieces;
-use super::preflight::Task;
+use super::preflight::{Task, require_lasting};
 use crate::luks::format::document::Document;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::{Segment, Work};
@@ -66,7 +66,7 @@ impl<'a> InPlace<'a> {
         if self.detached {
             return invalid("the header is detached already");
         }
-        let locked = self.into_locked_disk()?;
+        let (accepted, locked) = (self.accepted, self.into_locked_disk()?);
         // A job that cannot be planned must be refused before the header is exported.
         plan_shift_back(&locked, keys)?;
         let witness = export_witness(&*locked.disk, locked.document.header().data_offset)?;
@@ -82,6 +82,7 @@ impl<'a> InPlace<'a> {
         locked.document.check_unchanged()?;
         let saved = save(&mut locked.document.export(Some(&draft))?)?;
         drop(lock);
+        require_lasting(&saved, &*locked.disk, accepted)?;
         let document = Document::load(Arc::new(saved))?;
         shift_back(LockedDisk { document, detached: true, ..locked }, keys)
     }

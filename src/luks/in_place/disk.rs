@@ -8,6 +8,7 @@ use super::conversion::Progress;
 use super::locked_disk::LockedDisk;
 use super::sampling::Readable;
 use super::staging::{self, Growth, InMemory, Remains, Staged};
+use crate::caution::Accepted;
 use crate::luks::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::header::{Header, POINTER};
@@ -23,8 +24,10 @@ use crate::storage::lineage::ALL;
 /// A disk that is to be encrypted, decrypted or re-keyed in place, as LUKS2.
 ///
 /// Opening a disk only reads it. Each method that begins a job first runs the
-/// [`preflight`](Self::preflight), writes nothing if that refuses the job, and otherwise returns a
-/// [`Conversion`](super::Conversion) to run. After a power cut at any moment, the disk is either as it was,
+/// [`preflight`](Self::preflight), and writes nothing if that finds a refusal, or a caution that has not been
+/// [accepted](Self::accepting). Otherwise it returns a [`Conversion`](super::Conversion) to run.
+///
+/// After a power cut at any moment, the disk is either as it was,
 /// or [`resume`](Self::resume) finishes the job with no byte lost. The metadata is cryptsetup's, so each
 /// tool can finish the other's job.
 ///
@@ -50,6 +53,7 @@ pub struct InPlace<'a> {
     pub(super) staged: Option<Staged>,
     pub(super) growth: Option<Growth>,
     pub(super) trusting: bool,
+    pub(super) accepted: Accepted,
     pub(super) lock: Option<Lock>,
 }
 
@@ -104,6 +108,7 @@ impl<'a> InPlace<'a> {
             staged: None,
             growth: None,
             trusting: false,
+            accepted: Accepted::NONE,
             lock: None,
         }
     }
@@ -116,9 +121,16 @@ impl<'a> InPlace<'a> {
 
     /// Overrides the refusals that say that the header does not belong to this disk as it now is. These
     /// are the findings for which [`Finding::can_be_overridden`](super::Finding::can_be_overridden) is true.
+    /// It also accepts the caution that the disk decrypts to noise.
     #[must_use]
     pub fn trusting_the_header(self, trusting: bool) -> Self {
         Self { trusting, ..self }
+    }
+
+    /// Lets a job start despite cautions of these kinds.
+    #[must_use]
+    pub fn accepting(self, accepted: Accepted) -> Self {
+        Self { accepted, ..self }
     }
 
     /// If an encryption was interrupted just after it had enlarged this image, this is the image's old

@@ -10,7 +10,7 @@ use super::begin::{NewJob, PlannedJob, only_segment};
 use super::conversion::Conversion;
 use super::disk::InPlace;
 use super::locked_disk::LockedDisk;
-use super::preflight::Task;
+use super::preflight::{Task, require_lasting};
 use super::room::{Layout, Room};
 use super::staging::{self, InMemory};
 use crate::luks::create::Format;
@@ -130,7 +130,9 @@ impl<'a> InPlace<'a> {
         self.undo_growth()?;
         planned.tie_to(&*self.disk)?;
         self.disk.reserve(size)?;
-        let document = Document::load(Arc::new(save(&planned)?))?;
+        let saved = save(&planned)?;
+        require_lasting(&saved, &*self.disk, self.accepted)?;
+        let document = Document::load(Arc::new(saved))?;
         Ok(planned.into_conversion(LockedDisk {
             document,
             disk: self.disk,

@@ -8,6 +8,7 @@ use std::num::NonZeroU64;
 use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::Path;
 
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
@@ -62,6 +63,11 @@ pub fn is_cached(file: &File, bytes: Range<u64>) -> bool {
             || blocks_read() != before
     };
     (0..SAMPLES).filter(missing).nth(3).is_none()
+}
+
+pub fn is_in_memory(path: &Path) -> bool {
+    const TMPFS_RAMFS: [u32; 2] = [0x0102_1994, 0x8584_58f6];
+    rustix::fs::statfs(path).is_ok_and(|system| TMPFS_RAMFS.contains(&(system.f_type as u32)))
 }
 
 pub fn logical_sector_size(device: &File) -> Option<u32> {

@@ -3,6 +3,7 @@
 use std::fs::{File, TryLockError};
 use std::io;
 use std::ops::Range;
+use std::path::Path;
 
 /// On macOS, any alignment will do.
 pub fn uncached(file: &File, _write: bool) -> Option<(File, usize)> {
@@ -17,6 +18,10 @@ pub fn uncached(file: &File, _write: bool) -> Option<(File, usize)> {
 #[cfg(feature = "luks")]
 pub fn logical_sector_size(_: &File) -> Option<u32> {
     None
+}
+
+pub fn is_in_memory(_: &Path) -> bool {
+    false
 }
 
 pub fn forget(_: &File, _: Range<u64>) {}

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::caution::{Caution, CautionKind};
 use crate::luks::error::Error;
 use crate::luks::unfinished::unlocked_job::damaged_block;
 use crate::probe::Contents;
@@ -51,9 +52,11 @@ pub enum Finding {
     VmImage(Contents),
     /// Caution: the disk starts with noise, so it may be encrypted already, wholly or in part.
     StartsWithNoise,
-    /// Caution: this many bytes are to be given up. They are not all zeros, and it is not known whether
-    /// they are in use.
-    UnknownEnd(u64),
+    /// Caution: this many bytes are to be given up. They are not all zeros, so something that is not
+    /// recognised may use them, as a dm-verity tree behind a file system does.
+    DataAtEnd(u64),
+    /// Caution: the detached header is on a file system that a power cut empties, and the disk is not.
+    HeaderInMemory,
     /// Caution: the job's sectors are too large for what the disk holds.
     #[non_exhaustive]
     SectorTooLarge {
@@ -65,17 +68,26 @@ pub enum Finding {
 }
 
 impl Finding {
-    /// Whether the job would lose data, and so will not start. Any other finding is a caution: probably
-    /// a mistake, but perhaps meant. The library goes on after a caution, so tell your user about it.
+    /// Whether the job would lose data, and so will not start. Any other finding is a
+    /// [`caution`](Self::caution).
     pub fn is_refusal(&self) -> bool {
-        self.can_be_overridden()
-            || matches!(
-                self,
-                Self::InUse { .. }
-                    | Self::JournalNotReplayed(_)
-                    | Self::MayHaveGrownFrom(_)
-                    | Self::DamagedSector(_)
-            )
+        self.caution().is_none()
+    }
+
+    /// The finding as a caution, unless it is a refusal.
+    pub fn caution(&self) -> Option<Caution> {
+        let kind = match self {
+            Self::DecryptsToNoise => CautionKind::WrongHeader,
+            Self::ChangedSinceStop => CautionKind::ChangedDisk,
+            Self::WholeDisk => CautionKind::WholeDisk,
+            Self::VmImage(_) => CautionKind::VmImage,
+            Self::StartsWithNoise => CautionKind::AlreadyEncrypted,
+            Self::DataAtEnd(_) => CautionKind::DataAtEnd,
+            Self::HeaderInMemory => CautionKind::HeaderInMemory,
+            Self::SectorTooLarge { .. } => CautionKind::SectorSize,
+            _ => return None,
+        };
+        Some(Caution::new(kind, self))
     }
 
     /// Whether it is a refusal that [`trusting_the_header`](crate::luks::InPlace::trusting_the_header)
@@ -149,9 +161,12 @@ impl fmt::Display for Finding {
             Self::StartsWithNoise => f.write_str(
                 "it starts with noise, so it may be wholly or partly encrypted already",
             ),
-            Self::UnknownEnd(len) => write!(
+            Self::DataAtEnd(len) => write!(
                 f,
-                "its last {len} bytes are not all zeros, and it could not be checked that they are unused"
+                "its last {len} bytes, which would be lost, are not all zeros, so they may be in use"
+            ),
+            Self::HeaderInMemory => f.write_str(
+                "its header's file is only in memory, so a power cut would lose the header, and the disk with it",
             ),
             Self::SectorTooLarge { contents, sector_size } => write!(
                 f,

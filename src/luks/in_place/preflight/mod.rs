@@ -17,11 +17,13 @@ pub use finding::Finding;
 
 use super::disk::InPlace;
 use super::room::Room;
+use crate::caution::{Accepted, Caution, CautionKind};
 use crate::luks::create::Format;
 use crate::luks::error::Error;
 use crate::luks::format::header::Header;
 use crate::luks::unlocked::Unlocked;
 use crate::probe::Contents;
+use crate::storage::{Disk, Storage};
 
 /// The job that a [`preflight`](InPlace::preflight) is for.
 #[derive(Clone, Copy, Debug)]
@@ -61,6 +63,11 @@ impl Preflight {
     pub fn refusal(&self) -> Option<Finding> {
         self.findings.iter().copied().find(Finding::is_refusal)
     }
+
+    /// The findings that keep the job from starting unless they are [accepted](InPlace::accepting).
+    pub fn cautions(&self) -> impl Iterator<Item = Caution> {
+        self.findings.iter().filter_map(Finding::caution)
+    }
 }
 
 impl InPlace<'_> {
@@ -76,7 +83,7 @@ impl InPlace<'_> {
     /// let (disk, format) = (InPlace::open(Disk::claim("disk.img")?)?, Format::new(Version::Luks2));
     /// let report = disk.preflight(Task::Encrypt(&format, Some(Room::GiveUp(32 << 20))), None)?;
     /// for finding in &report.findings {
-    ///     eprintln!("{}: {finding}", if finding.is_refusal() { "error" } else { "warning" });
+    ///     eprintln!("{}: {finding}", if finding.is_refusal() { "error" } else { "caution" });
     /// }
     /// # Ok::<(), std::io::Error>(())
     /// ```
@@ -94,6 +101,9 @@ impl InPlace<'_> {
             Task::Reencrypt(sector_size) => self.judge_encrypted(sector_size, keys, &mut report)?,
             Task::Resume => self.judge_unfinished(keys, &mut report)?,
         }
+        // The header of a finished job is no longer needed.
+        let header = self.document.as_ref().filter(|it| self.detached && !it.header().is_spent());
+        report.findings.extend(header.and_then(|it| judge_header_place(&*it.storage, &*self.disk)));
         report.findings.sort_by_key(|finding| !finding.is_refusal());
         report.findings.dedup();
         (report.overridden, report.findings) = report
@@ -103,16 +113,38 @@ impl InPlace<'_> {
         Ok(report)
     }
 
-    /// Runs the preflight, and turns a refusal into an error. Every job passes through here before its
-    /// first write.
+    /// Runs the preflight, and turns a refusal or an unaccepted caution into an error. Every job passes
+    /// through here before its first write.
     pub(super) fn require_safe(
         &self,
         task: Task<'_>,
         keys: Option<&Unlocked>,
     ) -> io::Result<Preflight> {
         let report = self.preflight(task, keys)?;
-        report.refusal().map_or(Ok(report), |finding| Err(Error::from(finding).into()))
+        if let Some(refusal) = report.refusal() {
+            return Err(Error::from(refusal).into());
+        }
+        let accepted = match self.trusting {
+            true => self.accepted.with(CautionKind::WrongHeader),
+            false => self.accepted,
+        };
+        accepted.check(report.cautions())?;
+        Ok(report)
     }
+}
+
+/// Checks a header that has just been saved, before the disk comes to depend on it.
+pub(super) fn require_lasting(
+    header: &dyn Storage,
+    disk: &dyn Storage,
+    accepted: Accepted,
+) -> io::Result<()> {
+    Ok(accepted.check(judge_header_place(header, disk).as_ref().and_then(Finding::caution))?)
+}
+
+fn judge_header_place(header: &dyn Storage, disk: &dyn Storage) -> Option<Finding> {
+    let is_in_memory = |storage: &dyn Storage| storage.as_disk().map(Disk::is_in_memory);
+    (is_in_memory(header)? && !is_in_memory(disk)?).then_some(Finding::HeaderInMemory)
 }
 
 /// Refuses a payload that is empty, or is not whole sectors.

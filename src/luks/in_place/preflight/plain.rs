@@ -102,15 +102,13 @@ impl InPlace<'_> {
                 report.findings.push(Finding::JournalNotReplayed(contents));
             }
         }
-        let is_known = !report.contents.is_empty()
-            && report.contents.iter().all(|contents| contents.log != Log::External);
-        if is_known {
+        if report.refusal().is_some() {
             return Ok(());
         }
         for offset in (limit..report.size).step_by(PIECE_LEN) {
             let len = (report.size - offset).min(PIECE_LEN as u64) as usize;
             if !is_all_zeros(&self.bytes_or_offset(offset, len)?) {
-                report.findings.push(Finding::UnknownEnd(given_up));
+                report.findings.push(Finding::DataAtEnd(given_up));
                 break;
             }
         }

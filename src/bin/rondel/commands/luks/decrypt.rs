@@ -90,9 +90,10 @@ impl Args {
         claimed.check(&disk, Task::Decrypt)?;
         let save = claimed.header_is_new.then(|| claimed.header_saver()).transpose()?;
         let keys = claimed.unlock(&disk, Work::Decrypt)?;
-        if !claimed.approve(&disk, Task::Decrypt, Some(&keys))? {
+        let Some(accepted) = claimed.approve(&disk, Task::Decrypt, Some(&keys))? else {
             return Ok(());
-        }
+        };
+        let disk = disk.accepting(accepted);
         if let (None, Some(offset @ 1..)) = (&save, disk.header().map(Header::data_offset)) {
             common.note(format!(
                 "note: {name}: the plaintext will start at byte {offset}, where the payload does"

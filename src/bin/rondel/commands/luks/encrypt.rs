@@ -3,10 +3,9 @@ use std::path::{Path, PathBuf};
 
 use rondel::luks::{Contents, Finding, Format, InPlace, Room, Task, Version, Work};
 
-use super::confirmation::confirm;
 use super::image::{self, Scope, WritableImage};
 use super::in_place::{Claimed, InPlaceOptions, NEVER_OVERWRITTEN, Request};
-use super::new_header::NewHeaderOptions;
+use super::new_header::{NewHeaderOptions, header_place};
 use super::partition::PartitionOptions;
 use crate::arguments::{CommonOptions, Files, bytes, named};
 use crate::console::shell_word;
@@ -135,9 +134,10 @@ impl Args {
             }
         };
         let save = room.is_none().then(|| claimed.header_saver()).transpose()?;
-        if !claimed.approve(&disk, Task::Encrypt(format, room), None)? {
+        let Some(accepted) = claimed.approve(&disk, Task::Encrypt(format, room), None)? else {
             return Ok(());
-        }
+        };
+        let disk = disk.accepting(accepted);
         let passphrase = self.secret.for_creating(name, &self.common)?;
         claimed.begin(Work::Encrypt, || match room {
             Some(room) => disk.encrypt(format, &passphrase, room),
@@ -160,9 +160,10 @@ impl Args {
         let header = image::header(&mut old, self.common.quiet)?;
         image::check_finished(&header, &old.name)?;
         let save = claimed.header_saver()?;
-        if !claimed.approve(&disk, Task::EncryptLike(&header), None)? {
+        let Some(accepted) = claimed.approve(&disk, Task::EncryptLike(&header), None)? else {
             return Ok(());
-        }
+        };
+        let disk = disk.accepting(accepted);
         let keys = self.secret.unlock(&header, &mut old, &self.common)?;
         let like = range.open(Disk::open).about(&old.name)?;
         claimed.begin(Work::Encrypt, || disk.encrypt_like(like, &keys, save))
@@ -181,8 +182,8 @@ impl Args {
             return Ok(());
         }
         let contents = Contents::read(&mut input.source).about(&input.name)?;
-        let caution = Finding::for_sector_size(&contents, sector_size);
-        confirm(&input.name, caution.as_slice(), self.options.yes)
+        let finding = Finding::for_sector_size(&contents, sector_size);
+        self.common.confirm(&input.name, finding.as_ref().and_then(Finding::caution)).map(drop)
     }
 
     fn create(&self, format: &Format) -> Result {
@@ -202,6 +203,11 @@ impl Args {
                 target.name(),
                 "the header and the payload cannot go to one file",
             ));
+        }
+        if let Some(header) = named(self.new.header.as_deref()) {
+            let finding =
+                header_place(header, self.files.output.as_deref().unwrap_or("-".as_ref()));
+            common.confirm(target.name(), finding.as_ref().and_then(Finding::caution))?;
         }
         let mut input = reading.input;
         if self.secret.given().is_none() {

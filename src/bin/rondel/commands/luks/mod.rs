@@ -1,4 +1,3 @@
-mod confirmation;
 mod decrypt;
 mod encrypt;
 mod image;

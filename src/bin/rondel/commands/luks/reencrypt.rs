@@ -62,9 +62,10 @@ impl Args {
             common.note(format!("warning: {name}: key slot {index} will be removed, because it was not named to be kept"));
         }
         tokens::warn_before_removing(header, &dropped, false, name);
-        if !claimed.approve(&disk, task, Some(&keys))? {
+        let Some(accepted) = claimed.approve(&disk, task, Some(&keys))? else {
             return Ok(());
-        }
+        };
+        let disk = disk.accepting(accepted);
         let (passphrases, mut rekey): (Vec<_>, _) =
             (kept.iter().map(|(index, secret)| (*index, &secret[..])).collect(), Rekey::default());
         (rekey.passphrases, rekey.drop_others) = (&passphrases, !dropped.is_empty());

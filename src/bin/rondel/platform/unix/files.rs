@@ -81,14 +81,6 @@ pub fn reserve(file: &File, len: u64) -> io::Result<()> {
     Ok(())
 }
 
-/// Whether a file or a folder is on a file system that a power cut empties, where Linux tells.
-pub fn is_in_memory(path: &Path) -> bool {
-    const TMPFS_RAMFS: [u32; 2] = [0x0102_1994, 0x8584_58f6];
-    cfg!(target_os = "linux")
-        && rustix::fs::statfs(path)
-            .is_ok_and(|system| TMPFS_RAMFS.map(i64::from).contains(&(system.f_type as _)))
-}
-
 /// Flushes the file to storage. Pipes and terminals have no storage, which is not an error.
 pub fn sync(file: &File) -> io::Result<()> {
     let unsupported = |error: &io::Error| {

@@ -41,10 +41,6 @@ pub fn reserve(_: &File, _: u64) -> io::Result<()> {
     Ok(())
 }
 
-pub fn is_in_memory(_: &Path) -> bool {
-    false
-}
-
 /// Flushes the file to storage. Pipes and consoles have no storage, which is not an error.
 pub fn sync(file: &File) -> io::Result<()> {
     if FileInfo::of(file)?.kind == Kind::File { file.sync_all() } else { Ok(()) }

@@ -1,9 +1,10 @@
 //! Acting on the library's preflight: refusing, asking, or keeping a way back.
 
+use rondel::caution::{Accepted, CautionKind};
 use rondel::luks::{Finding, Header, InPlace, Preflight, Task, Unlocked, Work};
 
 use super::Claimed;
-use crate::commands::luks::confirmation::confirm;
+use crate::commands::luks::new_header::header_place;
 use crate::console::{self, shell_word};
 use crate::failure::{About, Failure, Result, name_of};
 
@@ -13,18 +14,24 @@ impl Claimed<'_> {
         self.preflight(disk, task, None).map(drop)
     }
 
-    /// Returns whether the job is to go on. It is not in a dry run.
+    /// Returns the cautions that the job may go on with, or `None` after a dry run.
     pub fn approve(
         &self,
         disk: &InPlace<'_>,
         task: Task<'_>,
         keys: Option<&Unlocked>,
-    ) -> Result<bool> {
-        let report = self.preflight(disk, task, keys)?;
-        if self.request.options.dry_run {
-            return self.describe(disk, task, &report).map(|()| false);
+    ) -> Result<Option<Accepted>> {
+        let mut report = self.preflight(disk, task, keys)?;
+        if let Some(header) = self.request.header.filter(|_| self.header_is_new) {
+            report.findings.extend(header_place(header, self.request.disk));
         }
-        confirm(&self.name, &report.findings, self.request.options.yes)?;
+        if self.request.options.dry_run {
+            return self.describe(disk, task, &report).map(|()| None);
+        }
+        let cautions = report.cautions().filter(|caution| {
+            !self.request.trust_header || caution.kind() != CautionKind::WrongHeader
+        });
+        let accepted = self.request.common.confirm(&self.name, cautions)?;
         let is_in_doubt = |finding: &Finding| {
             use Finding::{ChangedSinceStop, DecryptsToNoise, OtherDisk, OtherSize, StaleHeader};
             matches!(
@@ -35,7 +42,7 @@ impl Claimed<'_> {
         if report.findings.iter().chain(&report.overridden).any(is_in_doubt) {
             self.keep_way_back(disk, task)?;
         }
-        Ok(true)
+        Ok(Some(accepted))
     }
 
     fn preflight(

@@ -45,8 +45,9 @@ impl Claimed<'_> {
         for finding in &report.overridden {
             print_row("overridden", finding)?;
         }
-        report.findings.iter().try_for_each(|finding| {
-            print_row(if finding.is_refusal() { "refused" } else { "warning" }, finding)
+        report.findings.iter().try_for_each(|finding| match finding.caution() {
+            Some(caution) => print_row("caution", format!("{caution} ({})", caution.kind().name())),
+            None => print_row("refused", finding),
         })
     }
 

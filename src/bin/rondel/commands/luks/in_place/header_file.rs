@@ -9,10 +9,9 @@ use rondel::storage::{Disk, Storage};
 use super::Claimed;
 use crate::arguments::{CommonOptions, named};
 use crate::commands::luks::image::{self, Scope, WritableImage};
-use crate::console;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::output::{Content, Target};
-use crate::platform::{self, FileInfo, Kind};
+use crate::platform::{FileInfo, Kind};
 
 pub const NEVER_OVERWRITTEN: &str =
     "a header file is never overwritten, even with --force, so choose a new name";
@@ -108,16 +107,7 @@ impl Claimed<'_> {
         if named(Some(path)).is_none() {
             return Err(Failure::usage("the header of a job in place must be a file"));
         }
-        let save = saver(path.to_owned())?;
-        if platform::is_in_memory(platform::folder_of(path))
-            && (self.facts.kind == Kind::Disk || !platform::is_in_memory(self.request.disk))
-        {
-            console::note(format_args!(
-                "warning: {} is only in memory, so a power cut would lose it, and the disk with it",
-                name_of(path)
-            ));
-        }
-        Ok(save)
+        saver(path.to_owned())
     }
 
     /// Saves a copy of the job's detached header as it now is, and returns the copy's name.

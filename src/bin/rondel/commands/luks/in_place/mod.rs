@@ -26,9 +26,6 @@ pub struct InPlaceOptions {
     /// Show what is on the disk and what the job would do, and change nothing
     #[arg(long)]
     pub dry_run: bool,
-    /// Do not ask for confirmation when the job looks like a mistake
-    #[arg(long)]
-    pub yes: bool,
     /// Convert at most this much between two syncs [default and maximum: 32MiB]
     #[arg(long, value_name = "BYTES", value_parser = bytes)]
     pub hotzone_size: Option<u64>,

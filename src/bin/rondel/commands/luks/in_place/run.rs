@@ -3,6 +3,7 @@
 use std::io;
 use std::ops::ControlFlow;
 
+use rondel::caution::Unaccepted;
 use rondel::luks::{Conversion, Error, Header, InPlace, Task, Unlocked, Work};
 
 use super::{Claimed, Request};
@@ -38,9 +39,10 @@ impl Claimed<'_> {
         let work = header.unfinished().expect("the disk has a job");
         self.check(&disk, Task::Resume)?;
         let keys = (!header.is_spent()).then(|| self.unlock(&disk, work)).transpose()?;
-        if !self.approve(&disk, Task::Resume, keys.as_ref())? {
+        let Some(accepted) = self.approve(&disk, Task::Resume, keys.as_ref())? else {
             return Ok(());
-        }
+        };
+        let disk = disk.accepting(accepted);
         let conversion = disk.resume(keys).map_err(|error| self.failure_at_start(error))?;
         self.request.common.note(format!(
             "{}: resuming its unfinished job, to {}, with the settings that the job began with",
@@ -95,6 +97,7 @@ impl Claimed<'_> {
     /// The library's own refusals come before any write. Other errors may have come after one.
     fn failure_at_start(&self, error: io::Error) -> Failure {
         let is_refusal = cause_of(&error).is_some()
+            || Unaccepted::of(&error).is_some()
             || luks_cause_of(&error)
                 .is_some_and(|cause| !matches!(cause, Error::HeaderFileDeleted(_)));
         let lacks_header = self.request.header.is_some() && self.existing_header().is_none();

@@ -22,7 +22,6 @@ use crate::backend::Backend;
 use crate::backend::Direction::{Decrypt, Encrypt};
 use crate::pipeline::{Job, Source, Stretch, Transform, byte_range};
 use crate::storage::interface::ReadBytesAt;
-use crate::storage::unreadable::is_bad_sector;
 use crate::support::buffer::Buffer;
 
 /// A disk whose volume key is known: the payload's cipher and location. The keys are wiped on drop.
@@ -40,6 +39,8 @@ pub struct Unlocked {
     pub(super) unlocked_job: Option<Box<UnlockedReencryption>>,
     /// Set if bad sectors are to be read as zeros.
     pub(super) salvage: Option<Salvage>,
+    /// Whether the data is taken to belong to the header, unchecked.
+    pub(super) is_trusted: bool,
     /// For a new disk: whether its header has been dropped unread.
     pub(super) header_lost: Option<Arc<AtomicBool>>,
 }
@@ -58,6 +59,7 @@ impl Unlocked {
             backend,
             unlocked_job: None,
             salvage: None,
+            is_trusted: false,
             header_lost: None,
         })
     }
@@ -138,21 +140,25 @@ impl Unlocked {
     /// not be aligned. It may end past the end of the payload, but must not start there.
     ///
     /// `source` is the one that the header came from or, for a detached header, that of the data.
-    /// Data that starts with a header of its own must agree with ours, unless that has been skipped.
+    /// In the second case the source must pass [`check_source`](Self::check_source) with no finding, unless the
+    /// header is [trusted](Self::trusting_the_header).
     ///
     /// A disk with an unfinished job is read as it stands, from a file or a device. Such a disk is read by
     /// one thread, and so is one that is being [salvaged](Self::salvaging).
     ///
     /// # Errors
     ///
-    /// If the range starts past the end of the payload, the image is truncated, or the data has
-    /// another header. Also any error of the source.
+    /// If the range starts past the end of the payload, the image is truncated, or the data may
+    /// belong to another header. Also any error of the source.
     pub fn decrypt<'a>(
         &'a self,
         mut source: Source<'a>,
         range: impl RangeBounds<u64>,
     ) -> io::Result<Job<'a>> {
         let (mut wanted, size) = (byte_range(range), self.cipher.sector_size as u64);
+        if source.position() == 0 {
+            self.require_own_data(|| self.check_source(&mut source))?;
+        }
         if let Some(unlocked_job) = &self.unlocked_job {
             let from_pipe = |_| {
                 Error::Unsupported("an unfinished re-encryption that is read from a pipe".into())
@@ -166,12 +172,6 @@ impl Unlocked {
             return Ok(serial_job(wanted, move |position, buffer| {
                 window.read(unlocked_job, &mut by_position(&mut source), position, buffer)
             }));
-        }
-        if source.position() == 0 {
-            match self.check_own_header(&mut |offset, len| source.peek_at(offset, len)) {
-                Err(error) if self.salvage.is_some() && is_bad_sector(&error) => {}
-                checked => _ = checked?,
-            }
         }
         let gap = self.offset.checked_sub(source.position());
         let gap = gap.ok_or(Error::Invalid(

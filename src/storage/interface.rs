@@ -3,6 +3,8 @@
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 #[cfg(feature = "luks")]
+use std::sync::{Mutex, PoisonError};
+#[cfg(feature = "luks")]
 use std::vec::Vec;
 
 use super::disk::Disk;
@@ -135,6 +137,40 @@ forward_storage!(Arc<S>);
 /// Returns a number of bytes from an offset, or fewer if the disk ends first.
 #[cfg(feature = "luks")]
 pub(crate) type ReadBytesAt<'a> = dyn FnMut(u64, usize) -> io::Result<Vec<u8>> + 'a;
+
+/// A storage of a fixed size that is read through a [`ReadBytesAt`] function, and refuses writes.
+#[cfg(feature = "luks")]
+pub(crate) struct ReadOnly<F> {
+    size: u64,
+    read: Mutex<F>,
+}
+
+#[cfg(feature = "luks")]
+impl<F: FnMut(u64, usize) -> io::Result<Vec<u8>> + Send> ReadOnly<F> {
+    pub fn new(size: u64, read: F) -> Self {
+        Self { size, read: read.into() }
+    }
+}
+
+#[cfg(feature = "luks")]
+impl<F: FnMut(u64, usize) -> io::Result<Vec<u8>> + Send> Storage for ReadOnly<F> {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.size)
+    }
+
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let bytes = self.read.lock().unwrap_or_else(PoisonError::into_inner)(offset, buffer.len())?;
+        io::Read::read_exact(&mut &bytes[..], buffer)
+    }
+
+    fn write_at(&self, _: &[u8], _: u64) -> io::Result<()> {
+        Err(ErrorKind::ReadOnlyFilesystem.into())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+}
 
 /// [`ReadBytesAt`] for a storage.
 #[cfg(feature = "luks")]

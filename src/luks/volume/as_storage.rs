@@ -18,8 +18,8 @@ use crate::support::buffer::Buffer;
 const STEP: usize = 256 << 10;
 
 impl<S: Storage> Volume<S> {
-    /// The payload in `storage`, which is the image or, for a detached header, the data. Check the data
-    /// with [`Unlocked::check_data`] before you write under a detached header.
+    /// The payload in `storage`, which is the image or, for a detached header, the data. The storage must
+    /// pass [`Unlocked::check_data`] with no finding, unless the header is [trusted](Unlocked::trusting_the_header).
     ///
     /// ```no_run
     /// use rondel::luks::{Header, Unlocking, Volume};
@@ -37,9 +37,10 @@ impl<S: Storage> Volume<S> {
     ///
     /// # Errors
     ///
-    /// If the storage is too short for its payload, and any error of the storage.
+    /// If the storage is too short for its payload or may belong to another header, and any error of the storage.
     pub fn on_storage(storage: S, disk: Unlocked) -> io::Result<Self> {
         let end = storage.size()?;
+        disk.require_own_data(|| disk.check_data(&storage))?;
         Self::of_size(storage, end, disk)
     }
 

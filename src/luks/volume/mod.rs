@@ -15,6 +15,7 @@ use super::unfinished::window::{PayloadWindow, by_position};
 use super::unlocked::Unlocked;
 use crate::backend::Direction::Encrypt;
 use crate::pipeline::Source;
+use crate::storage::interface::ReadOnly;
 use crate::support::buffer::Buffer;
 use crate::support::seek;
 use range_lock::RangeLock;
@@ -107,21 +108,28 @@ impl<F: Read + Seek + Send> Volume<F> {
         }
         let disk = header.key_slots(&mut source, Unlocking::default())?.unlock(passphrase)?;
         drop(source);
-        Self::new(file, disk)
+        Self::new(file, disk.trusting_the_header(true))
+    }
+
+    /// The payload in `file`, which is the image or, for a detached header, the data. The file must pass
+    /// [`Unlocked::check_data`] with no finding, unless the header is [trusted](Unlocked::trusting_the_header).
+    ///
+    /// # Errors
+    ///
+    /// If the file is too short for its payload or may belong to another header, and any error of the file.
+    pub fn new(mut file: F, disk: Unlocked) -> io::Result<Self> {
+        let end = file.seek(SeekFrom::End(0))?;
+        disk.require_own_data(|| {
+            disk.check_data(&ReadOnly::new(end, |offset, len| {
+                let mut bytes = std::vec![0; len];
+                by_position(&mut file)(&mut bytes, offset).map(|()| bytes)
+            }))
+        })?;
+        Self::of_size(file, end, disk)
     }
 }
 
 impl<F: Read + Seek> Volume<F> {
-    /// The payload in `file`, which is the image or, for a detached header, the data.
-    ///
-    /// # Errors
-    ///
-    /// If the file is too short for its payload, and any error of the file.
-    pub fn new(mut file: F, disk: Unlocked) -> io::Result<Self> {
-        let end = file.seek(SeekFrom::End(0))?;
-        Self::of_size(file, end, disk)
-    }
-
     /// Of `len` bytes from the position, how many lie before the end, and how many of those are whole
     /// sectors that start there.
     fn extent(&self, len: usize) -> (usize, usize) {

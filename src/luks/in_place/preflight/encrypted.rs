@@ -1,7 +1,6 @@
 //! The checks before an encrypted disk is decrypted, re-keyed or written to.
 
 use std::io;
-use std::vec::Vec;
 
 use super::survey::{View, stored_contents};
 use super::{Finding, Preflight, check_whole_sectors};
@@ -11,7 +10,6 @@ use crate::luks::in_place::disk::{InPlace, ONLY_A_HEADER, invalid};
 use crate::luks::in_place::sampling::Readable;
 use crate::luks::unlocked::Unlocked;
 use crate::mode::Sectors;
-use crate::storage::Storage;
 
 impl InPlace<'_> {
     /// `new_sector_size` is given if the job changes it.
@@ -51,35 +49,12 @@ impl InPlace<'_> {
     }
 }
 
-impl Unlocked {
-    /// Judges whether these keys, which came from a detached header, belong to `data`. It writes nothing.
-    /// Writing to a [`Volume`](crate::luks::Volume) under another disk's header destroys data.
-    ///
-    /// Returns [`Finding::Plaintext`] if `data` is not encrypted, and [`Finding::DecryptsToNoise`] if
-    /// nothing in it shows that the keys are right. A disk with an unfinished job is not judged.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::OtherHeader`] if `data` has a header of its own that differs, and any error of the storage.
-    pub fn check_data(&self, data: &dyn Storage) -> io::Result<Vec<Finding>> {
-        if self.unlocked_job.is_some() {
-            return Ok(Vec::new());
-        }
-        let disk = Readable(data);
-        let mut report = Preflight { size: data.size()?, ..Preflight::default() };
-        let len = report.size.saturating_sub(self.offset).min(self.len.unwrap_or(u64::MAX));
-        let view = View { disk, offset: self.offset, cipher: &self.cipher };
-        let has_matching_header =
-            self.check_own_header(&mut |offset, len| disk.bytes(offset, len))?;
-        if !has_matching_header && view.contents(len)?.is_empty() {
-            judge_unrecognised_payload(view, len, &mut report)?;
-        }
-        Ok(report.findings)
-    }
-}
-
 /// Judges whether a detached header belongs to a disk in which it reveals nothing that is recognised.
-fn judge_unrecognised_payload(view: View<'_>, len: u64, report: &mut Preflight) -> io::Result<()> {
+pub(super) fn judge_unrecognised_payload(
+    view: View<'_>,
+    len: u64,
+    report: &mut Preflight,
+) -> io::Result<()> {
     let survey = view.survey(&(0..len))?;
     // A file system that was made directly on a once-encrypted disk leaves old ciphertext behind, so one
     // at the payload's start outweighs sectors that decrypt.

@@ -3,6 +3,7 @@
 //! A job with a detached header starts because there is evidence that the header belongs to the disk.
 //! The mere absence of a known danger is a caution at best.
 
+mod detached;
 mod encrypted;
 mod evidence;
 mod finding;
@@ -68,6 +69,13 @@ impl Preflight {
     pub fn cautions(&self) -> impl Iterator<Item = Caution> {
         self.findings.iter().filter_map(Finding::caution)
     }
+
+    fn require_safe(&self, accepted: Accepted) -> io::Result<()> {
+        match self.refusal() {
+            Some(refusal) => Err(Error::from(refusal).into()),
+            None => Ok(accepted.check(self.cautions())?),
+        }
+    }
 }
 
 impl InPlace<'_> {
@@ -121,15 +129,11 @@ impl InPlace<'_> {
         keys: Option<&Unlocked>,
     ) -> io::Result<Preflight> {
         let report = self.preflight(task, keys)?;
-        if let Some(refusal) = report.refusal() {
-            return Err(Error::from(refusal).into());
-        }
         let accepted = match self.trusting {
             true => self.accepted.with(CautionKind::WrongHeader),
             false => self.accepted,
         };
-        accepted.check(report.cautions())?;
-        Ok(report)
+        report.require_safe(accepted).map(|()| report)
     }
 }
 

@@ -2,12 +2,12 @@ use std::path::PathBuf;
 
 use rondel::luks::{Error, Header, Salvage, Task, Work};
 
-use super::image::{self, BEING_CONVERTED, ONLY_A_HEADER, OWN_HEADER_IS_OLD};
+use super::image::{self, BEING_CONVERTED, ONLY_A_HEADER};
 use super::in_place::{InPlaceOptions, NEVER_OVERWRITTEN, Request};
 use super::lost_sectors::LostSectors;
 use super::partition::PartitionOptions;
 use crate::arguments::{CommonOptions, bytes};
-use crate::failure::{About, Failure, Result, luks_cause_of};
+use crate::failure::{Failure, Result, luks_cause_of};
 use crate::job::{self, OpenInputs};
 use crate::output::Content;
 use crate::secrets::LuksSecret;
@@ -126,9 +126,10 @@ impl Args {
         {
             return Err(Failure::file(name, BEING_CONVERTED));
         }
-        if self.trust_header {
-            image.source.skip(header.data_offset()).about(&name)?;
+        if self.header.is_some() && !self.trust_header {
+            image::confirm_header(disk.check_source(&mut image.source), &name, common)?;
         }
+        let disk = disk.trusting_the_header(true);
         let (salvage, end) =
             (Salvage::default(), self.offset.saturating_add(self.length.unwrap_or(u64::MAX)));
         let disk = if self.salvage { disk.salvaging(&salvage) } else { disk };
@@ -156,9 +157,6 @@ impl Args {
 
     /// What to try if an image of `len` bytes is refused for this `cause`.
     fn hint_for(&self, cause: Option<&Error>, header: &Header, len: Option<u64>) -> Option<String> {
-        if let Some(Error::OtherHeader(_)) = cause {
-            return Some(OWN_HEADER_IS_OLD.into());
-        }
         let Some(payload) = len?.checked_sub(header.data_offset()) else {
             return self.header.is_none().then(|| ONLY_A_HEADER.into());
         };

@@ -4,11 +4,11 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use rondel::luks::{Error, Header, InPlace};
+use rondel::luks::{Error, Finding, Header, InPlace};
 use rondel::storage::Disk;
 
 use super::partition::PartitionOptions;
-use crate::arguments::named;
+use crate::arguments::{CommonOptions, named};
 use crate::console;
 use crate::failure::{About, Failure, Result, luks_cause_of, name_of};
 use crate::input::{Input, foreign};
@@ -16,7 +16,7 @@ use crate::platform::{FileInfo, Kind};
 
 pub const ONLY_A_HEADER: &str =
     "if it is a detached header, give the disk as IMAGE, and this file with --header";
-pub const OWN_HEADER_IS_OLD: &str =
+const OWN_HEADER_IS_OLD: &str =
     "if the image's own header is the one that is out of date, use --trust-header";
 pub const BEING_CONVERTED: &str = "is busy: another process is converting it";
 const RESUME_IT: &str = "The subcommand `luks resume` finishes the job";
@@ -31,6 +31,26 @@ pub fn check_readable(header: &Header, holder: &str, attached: bool) -> Result {
         );
     }
     Ok(())
+}
+
+/// Acts on the `findings` about a detached header and the disk `name` that it is to open.
+pub fn confirm_header(
+    findings: io::Result<Vec<Finding>>,
+    name: &str,
+    common: &CommonOptions,
+) -> Result {
+    let findings = findings.map_err(|error| {
+        let has_other_header = matches!(luks_cause_of(&error), Some(Error::OtherHeader(_)));
+        let hint = has_other_header.then_some(OWN_HEADER_IS_OLD);
+        hint.into_iter().fold(Failure::io(name, error), Failure::hint)
+    })?;
+    let checked = match findings.iter().find(|finding| finding.is_refusal()) {
+        Some(refusal) => Err(Failure::file(name, refusal)),
+        None => common.confirm(name, findings.iter().filter_map(Finding::caution)).map(drop),
+    };
+    checked.map_err(|failure| {
+        failure.advice("If the header does belong to this disk, use --trust-header")
+    })
 }
 
 /// The header that `input` starts with. Nothing is consumed.

@@ -2,15 +2,14 @@ use std::io;
 use std::ops::Range;
 use std::path::PathBuf;
 
-use rondel::luks::{Error, Finding, Salvage, Unlocked, Volume};
+use rondel::luks::{Salvage, Unlocked, Volume};
 use rondel::storage::{Disk, Storage};
 
-use super::image::{self, BEING_CONVERTED, ONLY_A_HEADER, OWN_HEADER_IS_OLD};
+use super::image::{self, BEING_CONVERTED, ONLY_A_HEADER};
 use super::lost_sectors::LostSectors;
 use super::partition::PartitionOptions;
 use crate::arguments::{CommonOptions, bytes};
-use crate::console;
-use crate::failure::{About, Failure, Result, luks_cause_of};
+use crate::failure::{About, Failure, Result};
 use crate::input::Input;
 use crate::job::OpenInputs;
 use crate::mounting::{MountOptions, Plaintext, with_cache};
@@ -59,8 +58,9 @@ impl Args {
         self.mount.check(&self.image)?;
         let (name, disk, keys) = self.unlock()?;
         if self.header.is_some() && !self.trust_header {
-            self.check_data(&name, &disk, &keys)?;
+            image::confirm_header(keys.check_data(&disk), &name, &self.common)?;
         }
+        let keys = keys.trusting_the_header(true);
         let salvage = Salvage::default();
         let keys = if self.salvage { keys.salvaging(&salvage) } else { keys };
         let volume = Volume::on_storage(disk, keys).about(&name)?;
@@ -108,27 +108,6 @@ impl Args {
             .hint("leave out --write, or finish the job with `luks resume`"));
         }
         Ok((name, disk, self.secret.unlock(&header, holder, &self.common)?))
-    }
-
-    /// Refuses a detached header that is not this disk's, and warns if it may not be.
-    fn check_data(&self, name: &str, disk: &Disk, keys: &Unlocked) -> Result {
-        let findings = keys.check_data(disk).map_err(|error| {
-            let hint = matches!(luks_cause_of(&error), Some(Error::OtherHeader(_)))
-                .then_some(OWN_HEADER_IS_OLD);
-            hint.into_iter().fold(Failure::io(name, error), Failure::hint)
-        })?;
-        match findings.iter().copied().find(Finding::is_refusal).filter(|_| self.write) {
-            Some(refusal) => Err(Failure::file(name, refusal)
-                .hint("if the disk has just been formatted with this header, use --trust-header")),
-            // Only writing can do harm, so only then is the warning shown despite --quiet.
-            None if self.common.quiet && !self.write => Ok(()),
-            None => {
-                findings
-                    .iter()
-                    .for_each(|finding| console::note(format_args!("warning: {name}: {finding}")));
-                Ok(())
-            }
-        }
     }
 
     /// The part of a payload of `size` bytes that the options select.

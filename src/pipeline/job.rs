@@ -8,6 +8,7 @@ use super::sink::Sink;
 use super::source::Source;
 use super::transform::Transform;
 use super::workers;
+use crate::caution::{Accepted, Caution, CautionKind};
 use crate::storage::{Cache, Destination};
 
 /// Work that is ready to run. It has been checked as far as possible, and has written nothing yet.
@@ -22,6 +23,7 @@ pub struct Job<'a> {
     pub(crate) output_len: Option<u64>,
     threads: Option<usize>,
     cache: Cache,
+    accepted: Accepted,
     progress: Box<dyn Fn(u64) + Sync + Send + 'a>,
 }
 
@@ -36,6 +38,7 @@ impl<'a> Job<'a> {
             limit: u64::MAX,
             threads: None,
             cache: Cache::Auto,
+            accepted: Accepted::NONE,
             progress: Box::new(|_| ()),
         }
     }
@@ -61,6 +64,24 @@ impl<'a> Job<'a> {
         Self { cache, ..self }
     }
 
+    /// Lets the job succeed despite cautions of these kinds. A job has one caution of its own, which is
+    /// [`ChangedInput`](CautionKind::ChangedInput).
+    pub fn accepting(self, accepted: Accepted) -> Self {
+        Self { accepted, ..self }
+    }
+
+    /// Waits for the first byte of the input, and returns a caution if there is none. Call this before the
+    /// output of a pipe replaces existing data, since a program that fails often just prints nothing.
+    ///
+    /// # Errors
+    ///
+    /// Any error of the source.
+    pub fn caution_if_empty(&mut self) -> io::Result<Option<Caution>> {
+        let is_empty = self.source.peek(1)?.is_empty();
+        let reason = "it is empty, and would replace a file or a disk that has data";
+        Ok(is_empty.then(|| Caution::new(CautionKind::EmptyInput, reason)))
+    }
+
     /// Calls `progress` with the number of input bytes that have been processed since the previous call.
     pub fn on_progress(self, progress: impl Fn(u64) + Sync + Send + 'a) -> Self {
         Self { progress: Box::new(progress), ..self }
@@ -76,7 +97,8 @@ impl<'a> Job<'a> {
     /// # Errors
     ///
     /// The first error of the source or the writer, or the cipher's error for data that is damaged
-    /// or ends in a partial sector.
+    /// or ends in a partial sector. [`Unaccepted`](crate::caution::Unaccepted) if the input is a file that has
+    /// changed since it was opened, in which case the output should be discarded.
     pub fn run(self, mut writer: impl Write + Send) -> io::Result<u64> {
         self.write_to(Sink::Writer(&mut writer))
     }
@@ -118,7 +140,9 @@ impl<'a> Job<'a> {
         let (totals, outcome) = self.source.supply(self.limit, |supply| {
             workers::run(supply, &*self.transform, sink, threads, &*self.progress)
         });
-        outcome.map(|()| header_len + totals.written)
+        outcome?;
+        self.accepted.check(self.source.caution_if_changed())?;
+        Ok(header_len + totals.written)
     }
 }
 

@@ -8,6 +8,7 @@ use std::path::Path;
 use std::vec::Vec;
 
 use super::workers::{Supply, Totals};
+use crate::caution::Caution;
 use crate::storage::positioned::Positioned;
 use crate::storage::records::{MAX_PACKET_LEN, MAX_RECORD_LEN, Records};
 use crate::storage::{Cache, system};
@@ -194,6 +195,11 @@ impl<'a> Source<'a> {
             let start = self.position.min(file.len);
             file.choose(cache, start..file.len.min(start.saturating_add(limit)), synced);
         }
+    }
+
+    pub(super) fn caution_if_changed(&self) -> Option<Caution> {
+        let Access::ByPosition(file) = &self.access else { return None };
+        file.caution_if_changed()
     }
 
     /// Passes at most `limit` bytes of the input to the workers.

@@ -7,14 +7,17 @@ use std::ops::Range;
 
 use super::cache::{self, Cache};
 use super::direct::{BLOCK, Direct};
+use super::stamp::Stamp;
 use super::system;
 use super::unreadable::{self, Unreadable};
+use crate::caution::Caution;
 use crate::support::buffer::{Buffer, HUGE_PAGE};
 use crate::support::retry::uninterrupted;
 
 /// The bytes of a file, from the position that it had when it was handed over.
 pub(crate) struct Positioned {
     file: File,
+    opened: Stamp,
     start: u64,
     pub len: u64,
     /// Whether to stop at `len` even if there is more.
@@ -52,6 +55,7 @@ impl Positioned {
         if !regular && !system::is_disk(&metadata) {
             return Ok(Err(file));
         }
+        let opened = Stamp::of(&file);
         // The metadata of a device has no size.
         let Ok(start) = (&file).stream_position() else { return Ok(Err(file)) };
         let end = (&file).seek(SeekFrom::End(0)).unwrap_or(0);
@@ -67,6 +71,7 @@ impl Positioned {
         }
         let (len, sparse) = (end.saturating_sub(start), regular && system::has_holes(&metadata));
         Ok(Ok(Self {
+            opened,
             file,
             start,
             len,
@@ -78,6 +83,10 @@ impl Positioned {
             #[cfg(windows)]
             handles: Default::default(),
         }))
+    }
+
+    pub fn caution_if_changed(&self) -> Option<Caution> {
+        self.opened.caution_if_changed(&self.file)
     }
 
     /// Narrows the input to the `len` bytes from `offset`.

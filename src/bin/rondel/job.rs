@@ -3,6 +3,7 @@
 use std::io;
 use std::path::Path;
 
+use rondel::caution::CautionKind;
 use rondel::pipeline;
 
 use crate::arguments::{CommonOptions, named};
@@ -97,20 +98,31 @@ impl OpenInputs {
 /// Runs a job into `output`, or discards the result if there is none, and returns the number of
 /// bytes processed. Errors that do not come from the output are attributed to `input`.
 pub fn run(
-    job: pipeline::Job<'_>,
+    mut job: pipeline::Job<'_>,
     input: &InputWatch,
     output: Option<&mut Output>,
     common: &CommonOptions,
 ) -> Result<u64> {
+    let replaces_data = output.as_ref().is_some_and(|output| output.replaces_data);
+    if replaces_data && !input.kind.holds_data() {
+        common.confirm(input, job.caution_if_empty().about(input)?)?;
+    }
     let shown = !common.quiet && !output.as_ref().is_some_and(|output| output.terminal);
     let progress = Progress::new(shown, job.input_len());
+    // A changed input is confirmed below, where the user can be asked.
+    let job = job.accepting(CautionKind::ChangedInput.into());
     let job = job.threads(common.threads()).cache(common.cache);
     let job = job.on_progress(move |bytes| progress.advance(bytes));
     let written = match output {
         Some(output) => output.receive(job),
         None => job.run(io::sink()),
     };
-    written.about(input).inspect(|_| input.warn(common))
+    let written = written.about(input)?;
+    input.confirm_unchanged(common)?;
+    if !replaces_data {
+        input.warn_if_empty(common);
+    }
+    Ok(written)
 }
 
 /// [`run`], from opening the target to finishing it.

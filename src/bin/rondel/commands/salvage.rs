@@ -42,8 +42,8 @@ pub fn run(
         }
     };
     salvager.get_mut().progress = None;
+    input.confirm_unchanged(common)?;
     output.finish()?;
-    input.warn(common);
     if salvager.is_whole() {
         return Ok(());
     }

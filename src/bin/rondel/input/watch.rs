@@ -1,12 +1,15 @@
-//! Notices an input that is empty or that changed during the job, which the job itself cannot see.
+//! Notices an input that was empty, or that changed during the job.
 
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Read};
 use std::sync::{Arc, OnceLock};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
+
+use rondel::storage::Stamp;
 
 use crate::arguments::CommonOptions;
+use crate::failure::Result;
 use crate::platform::{self, Kind};
 
 /// How long a prompt waits for a pipe to give its first byte.
@@ -16,8 +19,8 @@ const PATIENCE: Duration = Duration::from_secs(2);
 pub struct InputWatch {
     name: String,
     file: File,
-    kind: Kind,
-    opened: Option<(u64, SystemTime)>,
+    pub kind: Kind,
+    opened: Stamp,
     /// For an input that is read sequentially: whether its first read returned no bytes.
     empty: Arc<OnceLock<bool>>,
 }
@@ -25,7 +28,7 @@ pub struct InputWatch {
 impl InputWatch {
     pub fn new(name: &str, file: &File, kind: Kind) -> io::Result<Self> {
         let (name, file) = (name.to_owned(), file.try_clone()?);
-        Ok(Self { opened: stamp(&file), name, file, kind, empty: Arc::default() })
+        Ok(Self { opened: Stamp::of(&file), name, file, kind, empty: Arc::default() })
     }
 
     /// Wraps `stream`, so that this watch learns whether the stream was empty.
@@ -48,28 +51,21 @@ impl InputWatch {
 
     /// Whether the input is a file that has been written to since it was opened.
     pub fn has_changed(&self) -> bool {
-        self.kind == Kind::File && stamp(&self.file) != self.opened
+        Stamp::of(&self.file) != self.opened
     }
 
-    /// Warns, after a successful job, if the input was empty or changed while it was read.
-    pub fn warn(&self, common: &CommonOptions) {
-        if self.has_changed() {
-            common.note(format!(
-                "warning: {self} changed while it was being read, so the output may match no version of it"
-            ));
-        }
+    /// Call this after all of the input has been read, and before the output replaces anything.
+    pub fn confirm_unchanged(&self, common: &CommonOptions) -> Result {
+        common.confirm(self, self.opened.caution_if_changed(&self.file)).map(drop)
+    }
+
+    pub fn warn_if_empty(&self, common: &CommonOptions) {
         // An empty pipe usually means that an earlier command in the pipeline failed, or that cron gave no
         // input.
         if self.kind != Kind::File && self.empty.get() == Some(&true) {
             common.note(format!("warning: {self} was empty, so the output holds no data"));
         }
     }
-}
-
-/// The size and the modification time of a file. Renaming or linking the file does not change them.
-fn stamp(file: &File) -> Option<(u64, SystemTime)> {
-    let metadata = file.metadata().ok()?;
-    Some((metadata.len(), metadata.modified().ok()?))
 }
 
 impl fmt::Display for InputWatch {

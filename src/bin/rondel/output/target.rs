@@ -202,6 +202,12 @@ impl Target {
     pub fn open(self, len: Option<u64>) -> Result<Output> {
         let disk = self.existing.as_ref().is_some_and(|facts| facts.kind == Kind::Disk);
         let holds_data = self.existing.as_ref().is_some_and(|facts| facts.kind.holds_data());
+        let replaces_data = match &self.place {
+            Sink::StagedFile(pending, _) => {
+                fs::metadata(&pending.path).is_ok_and(|old| old.len() > 0)
+            }
+            _ => disk,
+        };
         let (file, staged, path) = match self.place {
             Sink::Inherited(file) => (file, None, None),
             Sink::Special(path, kind) => {
@@ -228,7 +234,17 @@ impl Target {
         }
         let (terminal, holds_data) = (file.is_terminal(), staged.is_some() || holds_data);
         let destination = Destination::new(file).to_be_synced(sync).with_holes(holes);
-        Ok(Output { name, terminal, holds_data, destination, staged, sync, disk, attributes })
+        Ok(Output {
+            name,
+            terminal,
+            holds_data,
+            destination,
+            staged,
+            sync,
+            disk,
+            replaces_data,
+            attributes,
+        })
     }
 }
 

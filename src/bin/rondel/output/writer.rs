@@ -38,6 +38,8 @@ pub struct Output {
     pub name: String,
     pub terminal: bool,
     pub disk: bool,
+    /// Whether the output is a disk, or takes the place of a file that is not empty.
+    pub replaces_data: bool,
     /// Whether the output is a file or a disk.
     pub(super) holds_data: bool,
     pub(super) destination: Destination,

@@ -1,5 +1,6 @@
 use std::path::PathBuf;
 
+use rondel::caution::{Caution, CautionKind};
 use rondel::luks::{Error, Header, Salvage, Task, Work};
 
 use super::image::{self, BEING_CONVERTED, ONLY_A_HEADER};
@@ -138,6 +139,11 @@ impl Args {
             hint.into_iter().fold(Failure::io(&name, error), Failure::hint)
         })?;
         let mut output = target.open(job.output_len())?;
+        // `job::run` takes an empty file to be meant, but here that is how a header without its disk looks.
+        if output.replaces_data && len.is_some() && job.output_len() == Some(0) && end > 0 {
+            let reason = "it has no payload here, and would replace a file or a disk that has data";
+            common.confirm(&name, [Caution::new(CautionKind::EmptyInput, reason)])?;
+        }
         let written =
             job::run(job, &image.watch, Some(&mut output), common).map_err(|failure| {
                 if failure.is_bad_sector() {

@@ -13,4 +13,4 @@ mod key;
 mod passphrase;
 
 pub use key::{Format, Key};
-pub use passphrase::Passphrase;
+pub use passphrase::{Passphrase, passphrase_cautions};

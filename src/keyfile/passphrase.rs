@@ -4,10 +4,12 @@ use std::fmt;
 use std::io::{self, Read};
 use std::ops::Deref;
 use std::string::String;
+use std::vec::Vec;
 
 use zeroize::Zeroizing;
 
 use super::key::read_small;
+use crate::caution::{Caution, CautionKind};
 use crate::support::text::{self, ParseError};
 
 /// The first line of a file, with its spaces and without its line end. It is wiped on drop.
@@ -88,6 +90,15 @@ impl Passphrase {
         !self.file[self.len..].trim().is_empty()
     }
 
+    /// The reasons to doubt that this line is meant as a new passphrase: those of
+    /// [`passphrase_cautions`], and further lines in the file.
+    pub fn cautions(&self) -> Vec<Caution> {
+        let mut cautions = passphrase_cautions(self.as_bytes());
+        let reason = "it has further lines, but only the first would be the passphrase";
+        cautions.extend(self.has_further_lines().then(|| odd(reason)));
+        cautions
+    }
+
     /// Whether [`foreign_format`](Self::foreign_format) depends on the lines after the first, which
     /// is a comment, a label or a bracket. If not, whoever reads a pipe can stop at the line's end.
     pub fn needs_further_lines(&self) -> bool {
@@ -121,6 +132,29 @@ impl Passphrase {
             find(&HEADINGS, first)
         }
     }
+}
+
+/// The reasons why a new passphrase may not be what its owner will type later. It need not be UTF-8.
+pub fn passphrase_cautions(passphrase: &[u8]) -> Vec<Caution> {
+    let chunks = || passphrase.utf8_chunks();
+    let starts_blank =
+        chunks().next().is_some_and(|first| first.valid().starts_with(char::is_whitespace));
+    let ends_blank = chunks().last().is_some_and(|last| {
+        last.invalid().is_empty() && last.valid().ends_with(char::is_whitespace)
+    });
+    let has_lost_text = chunks().any(|chunk| chunk.valid().contains(char::REPLACEMENT_CHARACTER));
+    let doubts = [
+        (
+            starts_blank || ends_blank,
+            "the passphrase has spaces or line ends around it, which would count as part of it",
+        ),
+        (has_lost_text, "the passphrase has U+FFFD, which stands for text that was lost"),
+    ];
+    doubts.into_iter().filter(|(applies, _)| *applies).map(|(_, reason)| odd(reason)).collect()
+}
+
+fn odd(reason: &str) -> Caution {
+    Caution::new(CautionKind::OddPassphrase, reason)
 }
 
 impl Deref for Passphrase {

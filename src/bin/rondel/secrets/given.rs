@@ -20,7 +20,7 @@ use crate::platform::{FileInfo, Kind, Stream, Terminal, standard_input};
 
 pub type Bytes = Zeroizing<Vec<u8>>;
 
-/// How long to wait for more data from a pipe after its first line. That data is used only for warnings.
+/// How long to wait for more data from a pipe after its first line. That data is used only for cautions.
 const GRACE: Duration = Duration::from_millis(50);
 
 /// What an option's value names.

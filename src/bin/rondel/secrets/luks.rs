@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::io;
 use std::path::PathBuf;
 
-use rondel::keyfile::{Key, Passphrase};
+use rondel::keyfile::{Key, Passphrase, passphrase_cautions};
 use rondel::luks::{Error, Header, InPlace, KeySlots, Unlocked, Unlocking};
 
 use super::given::{Bytes, SecretSource, SourceKind};
@@ -220,11 +220,18 @@ pub(super) fn read(
             _ => Err(Failure::file(TERMINAL, "cryptsetup's prompt takes at most 512 bytes")
                 .hint("use --key-file")),
         };
-        return Ok(Readings(vec![Prompt::open(options)?.passphrase(purpose, check)?.line()], None));
+        let typed = Prompt::open(options)?.passphrase(purpose, check)?.line();
+        if let Purpose::New(..) = purpose {
+            common.confirm(TERMINAL, passphrase_cautions(&typed))?;
+        }
+        return Ok(Readings(vec![typed], None));
     };
     let (name, bytes) = given.read(MAX_KEY_FILE_LEN, purpose)?;
     let newline = bytes.ends_with(b"\n");
     let mut readings = if given.kind == SourceKind::Variable {
+        if let Purpose::New(..) = purpose {
+            common.confirm(&name, passphrase_cautions(&bytes))?;
+        }
         Readings(vec![bytes], None)
     } else if given.kind == SourceKind::KeyFile {
         let hex = Key::parse(&bytes, None).map(|key| key.to_vec().into());

@@ -1,13 +1,13 @@
 //! Checks on a file whose first line is a passphrase.
 
-use rondel::keyfile::Passphrase;
+use rondel::keyfile::{Passphrase, passphrase_cautions};
 
 use super::given::SecretSource;
 use crate::arguments::CommonOptions;
 use crate::failure::{Failure, Result};
 
 impl SecretSource<'_> {
-    /// Refuses a file whose first line is unfit to be a new passphrase, and warns about likely mistakes.
+    /// Refuses a file whose first line is unfit to be a new passphrase, and confirms likely mistakes.
     pub(super) fn check_new_passphrase(
         self,
         name: &str,
@@ -27,11 +27,15 @@ impl SecretSource<'_> {
             return Err(Failure::file(name, cause)
                 .hint(format!("make a key with `rondel keygen`, and use {key_file}")));
         }
-        if line.is_some_and(|line| line.has_further_lines()) {
-            common.note(format!("warning: {name}: only the first line is the passphrase, and further lines are ignored"));
-        }
-        warn_about_spaces(name, file, common);
-        Ok(())
+        let cautions = match line {
+            Some(line) => line.cautions(),
+            // LUKS takes a line in an old encoding as bytes. `is_binary` has refused any further lines.
+            None => {
+                let line = file.split(|byte| b"\r\n".contains(byte)).next();
+                passphrase_cautions(line.unwrap_or_default())
+            }
+        };
+        common.confirm(name, cautions).map(drop)
     }
 }
 

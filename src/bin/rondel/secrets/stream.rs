@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use rondel::Backend;
-use rondel::keyfile::{Format, Passphrase};
+use rondel::keyfile::{Format, Passphrase, passphrase_cautions};
 use rondel::stream::{Decryptor, FileKey, Prefix, Secret};
 use zeroize::Zeroizing;
 
@@ -135,7 +135,11 @@ impl KeyOrPassphrase {
         let (name, bytes) = given.read(MAX_FILE_LEN, purpose)?;
         if given.kind == SourceKind::Variable {
             let not_text = |_| Failure::file(&name, "the passphrase is not UTF-8");
-            return passphrase(&name, str::from_utf8(&bytes).map_err(not_text)?).map(Some);
+            let material = passphrase(&name, str::from_utf8(&bytes).map_err(not_text)?)?;
+            if let Purpose::New(..) = purpose {
+                common.confirm(&name, passphrase_cautions(&bytes))?;
+            }
+            return Ok(Some(material));
         }
         match purpose {
             Purpose::New(..) => given.check_new_passphrase(&name, &bytes, common)?,
@@ -187,24 +191,18 @@ impl<'a> Keyring<'a> {
             false => (Purpose::New("encrypt", label), OPTIONS),
             true => (Purpose::New("use from now on for", label), NEW_OPTIONS),
         };
-        let material = match self.read_once(purpose)? {
-            Some(material) => material,
-            None => {
-                let check = |typed: &[u8]| match str::from_utf8(typed) {
-                    Ok(_) => Ok(()),
-                    Err(_) => Err(Failure::file(TERMINAL, NOT_UTF8)
-                        .hint("set the terminal to UTF-8, or use --passphrase-file")),
-                };
-                let typed = Prompt::open(options)?.passphrase(purpose, check)?.line();
-                self.given.insert(passphrase(TERMINAL, &String::from_utf8_lossy(&typed))?).clone()
-            }
-        };
-        if matches!(&material, SecretMaterial::Passphrase(text) if text.contains('\u{fffd}')) {
-            self.common.note(
-                "warning: the passphrase has U+FFFD, which stands for text that was lost".into(),
-            );
+        if let Some(material) = self.read_once(purpose)? {
+            return Ok(material);
         }
-        Ok(material)
+        let check = |typed: &[u8]| match str::from_utf8(typed) {
+            Ok(_) => Ok(()),
+            Err(_) => Err(Failure::file(TERMINAL, NOT_UTF8)
+                .hint("set the terminal to UTF-8, or use --passphrase-file")),
+        };
+        let typed = Prompt::open(options)?.passphrase(purpose, check)?.line();
+        let material = passphrase(TERMINAL, &String::from_utf8_lossy(&typed))?;
+        self.common.confirm(TERMINAL, passphrase_cautions(&typed))?;
+        Ok(self.given.insert(material).clone())
     }
 
     /// Whether the secret for new files opens the header `start` of an existing one.

@@ -1,17 +1,20 @@
 //! Adding and removing passphrases.
 
+use std::string::ToString;
 use std::sync::Arc;
+use std::vec::Vec;
 use std::{fmt, format, io};
 
 use super::error::Error;
 use super::format::document::Document;
-use super::format::header::{Header, Version};
+use super::format::header::{Header, KeySlot, Version};
 use super::format::json;
 use super::locks::{self, Access};
 use super::new_slot::{Costs, NewSlot};
 use super::random::Noise;
 use super::slots::{KeySlots, Unlocking};
 use super::unlocked::Unlocked;
+use crate::caution::{Accepted, Caution, CautionKind};
 use crate::storage::Storage;
 use crate::storage::interface::bytes_at;
 
@@ -25,13 +28,15 @@ use crate::storage::interface::bytes_at;
 /// use rondel::storage::Disk;
 ///
 /// let mut editor = Editor::open(Disk::open("disk.luks")?)?;
-/// let disk = editor.key_slots(Unlocking::default())?.unlock(b"the old passphrase")?;
-/// editor.add_key(&disk, b"the new one", Costs::default())?;
-/// editor.remove_key(disk.slot().expect("a passphrase opened it"))?;
+/// let (old, how) = (b"the old passphrase", Unlocking::default());
+/// let disk = editor.key_slots(how)?.unlock(old)?;
+/// let slots = editor.slots_opened_by(&disk, old, how)?;
+/// editor.change_key(&disk, &slots, b"the new one", Costs::default())?;
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Editor<'a> {
     document: Document<'a>,
+    accepted: Accepted,
 }
 
 impl<'a> Editor<'a> {
@@ -42,7 +47,13 @@ impl<'a> Editor<'a> {
     /// [`Error::NotLuks`] if there is no header, [`Error::Damaged`] if it is invalid, and any error
     /// from reading.
     pub fn open(storage: impl Storage + 'a) -> io::Result<Self> {
-        Ok(Self { document: Document::load(Arc::new(storage))? })
+        Ok(Self { document: Document::load(Arc::new(storage))?, accepted: Accepted::NONE })
+    }
+
+    /// Lets later changes go on despite cautions of these kinds.
+    #[must_use]
+    pub fn accepting(self, accepted: Accepted) -> Self {
+        Self { accepted, ..self }
     }
 
     /// The header, as of the last change.
@@ -62,6 +73,49 @@ impl<'a> Editor<'a> {
         self.header().key_slots_at(&mut |offset, len| bytes_at(storage, offset, len), how)
     }
 
+    /// The numbers of all the key slots that `passphrase` opens, whatever their priority. `disk` has been
+    /// unlocked with that passphrase, so its slot is not tried again. `how.slot` is ignored.
+    ///
+    /// # Errors
+    ///
+    /// [`Unaccepted`](crate::caution::Unaccepted) if there are [`untried_slots`](Self::untried_slots), and
+    /// any error of a derivation or from reading.
+    pub fn slots_opened_by(
+        &self,
+        disk: &Unlocked,
+        passphrase: &[u8],
+        how: Unlocking,
+    ) -> io::Result<Vec<u32>> {
+        self.accepted.check(self.untried_slots(how))?;
+        let mut opened = Vec::new();
+        for slot in self.header().slots.iter().filter(|slot| slot.bound && slot.work(how).is_ok()) {
+            if disk.slot() != Some(slot.index) {
+                match self
+                    .key_slots(Unlocking { slot: Some(slot.index), ..how })?
+                    .unlock(passphrase)
+                {
+                    // A slot's derivation can fail for lack of memory, which shows nothing about the passphrase.
+                    Err(error) if error.kind() == io::ErrorKind::InvalidData => continue,
+                    tried => _ = tried?,
+                }
+            }
+            opened.push(slot.index);
+        }
+        Ok(opened)
+    }
+
+    /// A caution for each key slot that [`slots_opened_by`](Self::slots_opened_by) cannot try.
+    pub fn untried_slots(&self, how: Unlocking) -> Vec<Caution> {
+        let caution = |slot: &KeySlot| {
+            let (index, why) = (slot.index, slot.work(how).err()?);
+            let reason = format!(
+                "key slot {index} cannot be tried ({why}), so the old secret may still open it"
+            );
+            Some(Caution::new(CautionKind::UntriedSlot, reason))
+        };
+        self.header().slots.iter().filter(|slot| slot.bound).filter_map(caution).collect()
+    }
+
     /// Stores the volume key of `disk` in a new key slot that the passphrase opens, and returns the slot's
     /// number.
     ///
@@ -70,9 +124,28 @@ impl<'a> Editor<'a> {
     /// If `disk` does not have this header's volume key, the costs are invalid, or the header has
     /// no room for another slot. Also any error of the storage.
     pub fn add_key(&mut self, disk: &Unlocked, passphrase: &[u8], costs: Costs) -> io::Result<u32> {
+        self.add_slot(disk, None, passphrase, costs)
+    }
+
+    /// A slot that is added in the place of another takes over that slot's settings and tokens.
+    fn add_slot(
+        &mut self,
+        disk: &Unlocked,
+        replaced: Option<&KeySlot>,
+        passphrase: &[u8],
+        costs: Costs,
+    ) -> io::Result<u32> {
         self.header().check_finished()?;
-        let new = NewSlot::for_header(self.header(), &disk.key, passphrase, costs, disk.backend)?;
+        let new = NewSlot::for_header(
+            self.header(),
+            replaced,
+            &disk.key,
+            passphrase,
+            costs,
+            disk.backend,
+        )?;
         let _lock = self.begin()?;
+        replaced.map_or(Ok(()), |old| self.check_unchanged(old))?;
         if !disk.has_key_of(self.header())? {
             return Err(Error::WrongSecret.into());
         }
@@ -92,8 +165,11 @@ impl<'a> Editor<'a> {
         let covers_payload = |digest: &serde_json::Value| {
             digest["segments"].as_array().is_some_and(|ids| !ids.is_empty())
         };
-        json::add_slot(&mut json, &new.placed(index, start), |section, object| {
-            section == "digests" && covers_payload(object)
+        json::add_slot(&mut json, &new.placed(index, start), |section, object| match section {
+            "digests" => covers_payload(object),
+            _ => {
+                replaced.is_some_and(|old| json::lists(object, "keyslots", &old.index.to_string()))
+            }
         });
         let draft = document.draft(&json)?;
         document.storage.write_at(&new.stripes, start)?;
@@ -101,71 +177,112 @@ impl<'a> Editor<'a> {
         document.commit(draft).map(|()| index)
     }
 
-    /// Replaces the passphrase that unlocked `disk`, and returns the number of its new key slot.
+    /// Gives a new passphrase to the `slots` that [`slots_opened_by`](Self::slots_opened_by) has found, and
+    /// returns their new numbers. Each keeps its priority and its tokens, and its key derivation function
+    /// unless `costs` chooses another.
     ///
-    /// The new slot is added before the old one is removed, so after a power cut at least one of the
+    /// Each new slot is added before the old one is removed, so after a power cut at least one of the
     /// two passphrases opens the disk. The header therefore needs a free slot.
     ///
     /// # Errors
     ///
-    /// [`Error::Invalid`] if `disk` was not unlocked by a passphrase, and as [`add_key`](Self::add_key)
-    /// and [`remove_key`](Self::remove_key).
+    /// [`Unaccepted`](crate::caution::Unaccepted) with the [`Header::cautions_for_changing`], and as
+    /// [`add_key`](Self::add_key) and [`remove_keys`](Self::remove_keys).
     pub fn change_key(
         &mut self,
         disk: &Unlocked,
+        slots: &[u32],
         passphrase: &[u8],
         costs: Costs,
-    ) -> io::Result<u32> {
-        let old =
-            disk.slot().ok_or(Error::Invalid("a volume key has no key slot to change".into()))?;
-        let salt = |header: &Header| {
-            header.slots.iter().find(|slot| slot.index == old).map(|slot| slot.salt.clone())
+    ) -> io::Result<Vec<u32>> {
+        let old_slots = self.find(slots)?;
+        self.accepted.check(self.header().cautions_for_changing(slots))?;
+        let replace = |old: &KeySlot| {
+            let new = self.add_slot(disk, Some(old), passphrase, costs)?;
+            let _lock = self.begin()?;
+            self.check_removable(std::slice::from_ref(old))?;
+            self.erase(old).map(|()| new)
         };
-        let before = salt(self.header());
-        let new = self.add_key(disk, passphrase, costs)?;
-        // Adding reads the header again. If the old slot has gone meanwhile, its number may be another's.
-        if before.is_some() && salt(self.header()) == before {
-            self.remove_key(old)?;
-        }
-        Ok(new)
+        old_slots.iter().map(replace).collect()
     }
 
-    /// Removes a key slot, and then overwrites its area. The last slot that holds the volume key cannot be
-    /// removed.
-    ///
-    /// A backup of the header still opens with the slot's passphrase.
+    /// [`remove_keys`](Self::remove_keys) for one slot. Its passphrase may open other slots too.
     ///
     /// # Errors
     ///
-    /// [`Error::Invalid`] if there is no such slot or it is the last one. Also if another program
-    /// has changed the slot, and any error of the storage.
+    /// As for `remove_keys`.
     pub fn remove_key(&mut self, index: u32) -> io::Result<()> {
-        let find = |header: &Header| header.slots.iter().find(|slot| slot.index == index).cloned();
-        let slot =
-            find(self.header()).ok_or(Error::Invalid(format!("there is no key slot {index}")))?;
+        self.remove_keys(&[index])
+    }
+
+    /// Removes key slots, and overwrites their areas. At least one slot that holds the volume key must stay.
+    ///
+    /// A backup of the header still opens with the passphrases of the slots.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if a slot does not exist or none would be left, and
+    /// [`Unaccepted`](crate::caution::Unaccepted) with the [`Header::cautions_for_removing`]. Also if another
+    /// program has changed a slot, and any error of the storage.
+    pub fn remove_keys(&mut self, slots: &[u32]) -> io::Result<()> {
+        let doomed = self.find(slots)?;
         let _lock = self.begin()?;
-        let document = &mut self.document;
-        if find(document.header()).is_none_or(|now| now.salt != slot.salt) {
-            return Err(io::Error::other(format!(
+        self.check_removable(&doomed)?;
+        self.accepted.check(self.header().cautions_for_removing(slots))?;
+        doomed.iter().try_for_each(|slot| self.erase(slot))
+    }
+
+    /// The slots with these numbers, each once.
+    fn find(&self, numbers: &[u32]) -> Result<Vec<KeySlot>, Error> {
+        let slots = self.header().slots.iter();
+        match numbers.iter().find(|&&index| slots.clone().all(|slot| slot.index != index)) {
+            Some(index) => Err(Error::Invalid(format!("there is no key slot {index}"))),
+            None => Ok(slots.filter(|slot| numbers.contains(&slot.index)).cloned().collect()),
+        }
+    }
+
+    /// If a slot has been removed since it was read, its number may now be another slot's.
+    fn check_unchanged(&self, slot: &KeySlot) -> io::Result<()> {
+        let index = slot.index;
+        match self.header().slots.iter().any(|now| now.index == index && now.salt == slot.salt) {
+            true => Ok(()),
+            false => Err(io::Error::other(format!(
                 "another program has changed key slot {index} meanwhile"
-            )));
+            ))),
         }
-        if slot.bound && document.header().slots.iter().filter(|slot| slot.bound).count() == 1 {
-            let cause =
-                format!("key slot {index} is the last, and without it nothing would open the disk");
-            return Err(Error::Invalid(cause).into());
-        }
+    }
+
+    fn check_removable(&self, doomed: &[KeySlot]) -> io::Result<()> {
+        doomed.iter().try_for_each(|slot| self.check_unchanged(slot))?;
+        let stays =
+            |slot: &KeySlot| slot.bound && doomed.iter().all(|other| other.index != slot.index);
+        let cause = match doomed {
+            _ if self.header().slots.iter().any(stays) || !doomed.iter().any(|slot| slot.bound) => {
+                return Ok(());
+            }
+            [KeySlot { index, .. }] => {
+                format!("key slot {index} is the last, and without it nothing would open the disk")
+            }
+            _ => "these are all of its key slots, and without them nothing would open the disk"
+                .into(),
+        };
+        Err(Error::Invalid(cause).into())
+    }
+
+    /// The caller holds the lock.
+    fn erase(&mut self, slot: &KeySlot) -> io::Result<()> {
+        let (document, index) = (&mut self.document, slot.index);
         // Overwriting the area first could leave a slot that opens nothing but looks like a working spare.
         if document.header().version == Version::Luks1 {
             document.commit_luks1_state(index, false)?;
-            Noise::cover(&*document.storage, slot.area)?;
+            Noise::cover(&*document.storage, slot.area.clone())?;
             return document.commit_luks1_derivation(index, None);
         }
         let mut json = document.json()?;
         json::remove_slot(&mut json, index);
         json::remove_idle_digests(&mut json);
         document.commit(document.draft(&json)?)?;
-        Noise::cover(&*document.storage, slot.area)?;
+        Noise::cover(&*document.storage, slot.area.clone())?;
         document.storage.sync()
     }
 

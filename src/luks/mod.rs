@@ -40,6 +40,7 @@ mod partitions;
 mod random;
 mod salvage;
 mod serial_job;
+mod slot_cautions;
 mod slots;
 mod unfinished;
 mod unlocked;

@@ -88,6 +88,25 @@ impl Costs {
         }
     }
 
+    /// These costs, with the function of `old` unless they name another or give Argon2 its memory.
+    fn with_function_of(self, old: &Kdf) -> Self {
+        let keeps_pbkdf2 = matches!(old, Kdf::Pbkdf2 { .. }) && self.memory_kib.is_none();
+        Self { pbkdf: self.pbkdf.or(keeps_pbkdf2.then_some(Pbkdf::Pbkdf2)), ..self }
+    }
+
+    /// A derivation for a LUKS2 slot that takes the place of one with `old`. Unless these costs choose
+    /// another function, it keeps the old one, since a boot loader may know no other.
+    pub(super) fn kdf_replacing(&self, old: &Kdf) -> io::Result<Kdf> {
+        let hash = if let Kdf::Pbkdf2 { hash, .. } = old { hash } else { HASH };
+        let mut kdf = self.with_function_of(old).kdf(Version::Luks2, hash, KEY_LEN)?;
+        if let (Kdf::Argon2 { id, .. }, Kdf::Argon2 { id: was_id, .. }, None) =
+            (&mut kdf, old, self.pbkdf)
+        {
+            *id = *was_id;
+        }
+        Ok(kdf)
+    }
+
     /// A digest of `len` bytes, for a new volume key.
     pub(super) fn digest(&self, key: &[u8], len: usize) -> io::Result<Digest> {
         let kdf = match self.iterations {
@@ -126,6 +145,7 @@ impl NewSlot {
     /// For an existing header. The slots of LUKS1 have the payload's cipher and the digest's hash.
     pub fn for_header(
         header: &Header,
+        replaced: Option<&KeySlot>,
         key: &[u8],
         passphrase: &[u8],
         costs: Costs,
@@ -136,7 +156,15 @@ impl NewSlot {
                 let kdf = costs.kdf(Version::Luks1, hash, key.len())?;
                 Self::seal(key, passphrase, kdf, (&header.cipher, key.len(), hash), backend)
             }
-            _ => Self::new(key, passphrase, costs.kdf(Version::Luks2, HASH, KEY_LEN)?, backend),
+            _ => {
+                let kdf = match replaced {
+                    Some(old) => costs.kdf_replacing(&old.kdf),
+                    None => costs.kdf(Version::Luks2, HASH, KEY_LEN),
+                };
+                let mut new = Self::new(key, passphrase, kdf?, backend)?;
+                new.slot.priority = replaced.map_or(new.slot.priority, |old| old.priority);
+                Ok(new)
+            }
         }
     }
 

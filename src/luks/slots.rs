@@ -28,8 +28,10 @@ const MAX_TOTAL_KDF_WORK: u64 = 1 << 31;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Unlocking {
-    /// Tries only this slot. By default all are tried, in the order of their priority.
+    /// Tries only this slot. By default the slots are tried in the order of their priority.
     pub slot: Option<u32>,
+    /// Also tries the slots whose priority is `ignore`, which otherwise must be asked for by number.
+    pub ignored_slots: bool,
     /// Refuses a derivation of over 2²⁹ PBKDF2 iterations, or 32 Argon2 passes over 4 GiB, and slots
     /// that add up to four times that. A header can ask for days. It is on by default.
     pub time_limit: bool,
@@ -39,7 +41,7 @@ pub struct Unlocking {
 
 impl Default for Unlocking {
     fn default() -> Self {
-        Self { slot: None, time_limit: true, backend: Backend::best() }
+        Self { slot: None, ignored_slots: false, time_limit: true, backend: Backend::best() }
     }
 }
 
@@ -95,7 +97,7 @@ impl Header {
         // slots.
         let named = self.slots.iter().find(|slot| Some(slot.index) == how.slot && slot.is_bound());
         let wanted = |slot: &&KeySlot| match (how.slot, named) {
-            (None, _) => slot.priority > 0,
+            (None, _) => slot.priority > 0 || how.ignored_slots,
             (_, Some(named)) => slot.index == named.index || slot.bound != named.bound,
             (Some(_), None) => false,
         };
@@ -229,7 +231,7 @@ impl Digest {
 
 impl KeySlot {
     /// The work of trying it, if it can be tried.
-    fn work(&self, how: Unlocking) -> Result<u64, Error> {
+    pub(super) fn work(&self, how: Unlocking) -> Result<u64, Error> {
         CipherSpec::named(&self.area_cipher).and(Hash::named(&self.split_hash))?;
         how.allow(
             self.kdf.work(self.area_key_len)?,

@@ -10,11 +10,10 @@ use super::conversion::Conversion;
 use super::disk::{InPlace, invalid};
 use super::preflight::Task;
 use crate::luks::error::Error;
-use crate::luks::format::header::Version;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::{MAX_DIGESTS, Segment, SegmentCipher, Work};
 use crate::luks::locks::{self, Access};
-use crate::luks::new_slot::{CIPHER, Costs, HASH, KEY_LEN, NewSlot};
+use crate::luks::new_slot::{CIPHER, Costs, KEY_LEN, NewSlot};
 use crate::luks::random::random;
 use crate::luks::slots::Unlocking;
 
@@ -53,16 +52,14 @@ impl<'a> InPlace<'a> {
         self.require_safe(Task::Reencrypt(rekey.sector_size), None)?;
         let header = self.header().ok_or(Error::NotLuks)?;
         let is_kept = |index: u32| rekey.passphrases.iter().any(|&(kept, _)| kept == index);
-        if let Some(lost) = header
-            .slots
-            .iter()
-            .find(|slot| slot.bound && !rekey.drop_others && !is_kept(slot.index))
-        {
+        let bound = header.slots.iter().filter(|slot| slot.bound).map(|slot| slot.index);
+        let dropped: Vec<u32> = bound.filter(|&index| !is_kept(index)).collect();
+        if let Some(lost) = dropped.first().filter(|_| !rekey.drop_others) {
             return invalid(format_args!(
-                "key slot {} would be lost, since its passphrase was not given",
-                lost.index
+                "key slot {lost} would be lost, since its passphrase was not given"
             ));
         }
+        self.accepted.check(header.cautions_for_removing(&dropped))?;
         let mut json = self.document.as_ref().ok_or(Error::NotLuks)?.json()?;
         let (key, costs, old) =
             (random(KEY_LEN)?, rekey.costs.unwrap_or_default(), only_segment(&json)?);
@@ -78,9 +75,9 @@ impl<'a> InPlace<'a> {
                 .expect("it is kept");
             let only_this_slot = Unlocking { slot: Some(old_slot.index), ..how };
             old_keys = Some(self.key_slots(only_this_slot)?.unlock(passphrase)?);
-            let kdf = rekey.costs.map_or(Ok(old_slot.kdf.clone()), |costs| {
-                costs.kdf(Version::Luks2, HASH, KEY_LEN)
-            })?;
+            let kdf = rekey
+                .costs
+                .map_or(Ok(old_slot.kdf.clone()), |costs| costs.kdf_replacing(&old_slot.kdf))?;
             let new = NewSlot::new(&key, passphrase, kdf, how.backend)?;
             let full = || {
                 Error::Invalid(format!(

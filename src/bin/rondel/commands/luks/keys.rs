@@ -2,14 +2,13 @@
 
 use std::path::PathBuf;
 
-use rondel::luks::{Editor, Unlocked};
+use rondel::luks::{Editor, Unlocked, Unlocking};
 use rondel::storage::Disk;
 use zeroize::Zeroizing;
 
 use super::image::{self, Scope, WritableImage};
 use super::new_header::KdfOptions;
 use super::partition::PartitionOptions;
-use super::tokens;
 use crate::arguments::CommonOptions;
 use crate::failure::{About, Failure, Result};
 use crate::progress::Spinner;
@@ -62,8 +61,40 @@ impl HeaderOptions {
         common: &CommonOptions,
     ) -> Result<(Unlocked, Zeroizing<Vec<u8>>)> {
         let with_volume_key = |key: &[u8], how| editor.header().with_volume_key(key, how);
-        self.secret.open_by(|how| editor.key_slots(how), with_volume_key, verb, name, common)
+        // Whoever has the secret of an `ignore` slot may change the header, as with any other slot's.
+        let key_slots = |mut how: Unlocking| {
+            how.ignored_slots = true;
+            editor.key_slots(how)
+        };
+        self.secret.open_by(key_slots, with_volume_key, verb, name, common)
     }
+
+    /// Opens the header and unlocks it, for a command after which the secret must open nothing.
+    fn find_old_slots(&self, verb: &str, common: &CommonOptions) -> Result<OldSlots> {
+        let ((name, editor), how) = (self.open(common)?, self.secret.how(common));
+        let (disk, secret) = self.unlock(&editor, verb, &name, common)?;
+        let accepted = common.confirm(&name, editor.untried_slots(how))?;
+        let editor = editor.accepting(accepted);
+        let _spinner = Spinner::start(!common.quiet, "trying the other key slots");
+        let slots = common.deriving(|| editor.slots_opened_by(&disk, &secret, how)).about(&name)?;
+        Ok(OldSlots { name, editor, disk, slots })
+    }
+}
+
+/// All the key slots that a secret opens.
+struct OldSlots {
+    name: String,
+    editor: Editor<'static>,
+    disk: Unlocked,
+    slots: Vec<u32>,
+}
+
+/// Removes key slots, once any cautions about them have been accepted.
+fn remove(editor: Editor<'_>, slots: &[u32], name: &str, common: &CommonOptions) -> Result {
+    let accepted = common.confirm(name, editor.header().cautions_for_removing(slots))?;
+    editor.accepting(accepted).remove_keys(slots).about(name)?;
+    slots.iter().for_each(|slot| common.note(format!("{name}: removed key slot {slot}")));
+    Ok(())
 }
 
 /// Add a passphrase or a key file to a disk
@@ -86,43 +117,31 @@ pub struct Add {
 
 impl Add {
     pub fn run(self) -> Result {
-        self.add(false)
-    }
-
-    /// Adds the new secret. With `replace`, the slot of the old secret is then removed.
-    fn add(self, replace: bool) -> Result {
         let common = &self.common;
-        if let Some(new) = self.new.given() {
-            new.check()?;
-            new.refuse_shared_stream(self.holder.secret.given())?;
-        }
+        self.check_new_secret()?;
         let (name, mut editor) = self.holder.open(common)?;
         let costs = self.cost.costs(editor.header().version())?;
         let (disk, _) = self.holder.unlock(&editor, "unlock", &name, common)?;
-        let old = disk.slot().filter(|_| replace);
-        tokens::warn_before_removing(editor.header(), old.as_slice(), true, &name);
         let passphrase = self.new.read(&name, common)?;
         let spinner = Spinner::start(!common.quiet, "deriving the key");
-        let slot = common
-            .deriving(|| match replace {
-                true => editor.change_key(&disk, &passphrase, costs),
-                false => editor.add_key(&disk, &passphrase, costs),
-            })
-            .about(&name)?;
+        let slot = common.deriving(|| editor.add_key(&disk, &passphrase, costs)).about(&name)?;
         drop(spinner);
-        common.note(match old {
-            Some(old) => format!("{name}: key slot {slot} has replaced key slot {old}"),
-            None => format!("{name}: added key slot {slot}"),
-        });
+        common.note(format!("{name}: added key slot {slot}"));
         Ok(())
+    }
+
+    fn check_new_secret(&self) -> Result {
+        let Some(new) = self.new.given() else { return Ok(()) };
+        new.check().and_then(|()| new.refuse_shared_stream(self.holder.secret.given()))
     }
 }
 
 /// Replace a passphrase or a key file of a disk with a new one
 #[derive(clap::Args)]
 #[command(after_help = "\
-The new key slot is added before the old one is removed, so the header needs a free slot. After a
-power cut, at least one of the two secrets opens the disk.
+Every key slot that the old secret opens is replaced, and keeps its priority, tokens and kind of key
+derivation. The new slot is added before the old one is removed, so the header needs a free slot. After
+a power cut, at least one of the two secrets opens the disk.
 
 Example:
   rondel luks change-key disk.luks")]
@@ -133,12 +152,24 @@ pub struct Change {
 
 impl Change {
     pub fn run(self) -> Result {
-        self.options.holder.refuse_volume_key("that you want to replace")?;
-        self.options.add(true)
+        let Add { holder, new, cost, common } = &self.options;
+        holder.refuse_volume_key("that you want to replace")?;
+        self.options.check_new_secret()?;
+        let OldSlots { name, editor, disk, slots } = holder.find_old_slots("unlock", common)?;
+        let costs = cost.costs(editor.header().version())?;
+        let accepted = common.confirm(&name, editor.header().cautions_for_changing(&slots))?;
+        let (mut editor, passphrase) = (editor.accepting(accepted), new.read(&name, common)?);
+        let spinner = Spinner::start(!common.quiet, "deriving the key");
+        let changed = common.deriving(|| editor.change_key(&disk, &slots, &passphrase, costs));
+        drop(spinner);
+        for (old, new) in slots.iter().zip(changed.about(&name)?) {
+            common.note(format!("{name}: key slot {new} has replaced key slot {old}"));
+        }
+        Ok(())
     }
 }
 
-/// Remove the key slot that a passphrase or a key file opens
+/// Remove every key slot that a passphrase or a key file opens
 #[derive(clap::Args)]
 #[command(after_help = "\
 The last key slot cannot be removed. Old backups of the header still open with the removed secret.
@@ -155,13 +186,9 @@ pub struct Remove {
 impl Remove {
     pub fn run(self) -> Result {
         self.holder.refuse_volume_key("that you want to remove")?;
-        let (name, mut editor) = self.holder.open(&self.common)?;
-        let (disk, _) = self.holder.unlock(&editor, "remove from", &name, &self.common)?;
-        let slot = disk.slot().expect("a passphrase has opened one");
-        tokens::warn_before_removing(editor.header(), &[slot], false, &name);
-        editor.remove_key(slot).about(&name)?;
-        self.common.note(format!("{name}: removed key slot {slot}"));
-        Ok(())
+        let OldSlots { name, editor, slots, .. } =
+            self.holder.find_old_slots("remove from", &self.common)?;
+        remove(editor, &slots, &name, &self.common)
     }
 }
 
@@ -187,12 +214,11 @@ impl KillSlot {
     pub fn run(self) -> Result {
         let (doomed, common) = (self.slot, &self.common);
         self.holder.refuse_volume_key("of a slot that stays")?;
-        let (name, mut editor) = self.holder.open(common)?;
+        let (name, editor) = self.holder.open(common)?;
         let slots = editor.header().slots();
         if slots.iter().all(|slot| slot.index() != doomed) {
             return Err(Failure::file(name, format!("there is no key slot {doomed}")));
         }
-        tokens::warn_before_removing(editor.header(), &[doomed], false, &name);
         let (disk, secret) = self.holder.unlock(&editor, "unlock", &name, common)?;
         // The same secret may open several slots.
         let opens = |index: u32| {
@@ -208,8 +234,6 @@ impl KillSlot {
             )
             .hint("give the secret of another slot, to show that the disk can still be opened"));
         }
-        editor.remove_key(doomed).about(&name)?;
-        common.note(format!("{name}: removed key slot {doomed}"));
-        Ok(())
+        remove(editor, &[doomed], &name, common)
     }
 }

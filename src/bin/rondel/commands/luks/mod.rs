@@ -10,7 +10,6 @@ mod new_header;
 mod partition;
 mod reencrypt;
 mod resume;
-mod tokens;
 
 use crate::failure::Result;
 

@@ -49,8 +49,8 @@ impl NewHeaderOptions {
 
 #[derive(clap::Args)]
 pub struct KdfOptions {
-    /// The key derivation function [default: argon2id, or pbkdf2 for LUKS1; reencrypt keeps that of each key
-    /// slot]
+    /// The key derivation function [default: argon2id, or pbkdf2 for LUKS1; change-key and reencrypt keep
+    /// that of each key slot]
     #[arg(long, value_parser = one_of(&PBKDFS))]
     pbkdf: Option<Pbkdf>,
     /// The largest amount of memory for argon2id [default: 1 GiB, or half of the machine's memory if that is

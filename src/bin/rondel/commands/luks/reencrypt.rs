@@ -1,9 +1,9 @@
+use rondel::caution::{Caution, CautionKind};
 use rondel::luks::{Costs, KeySlot, Rekey, Task, Version, Work};
 
 use super::in_place::Request;
 use super::new_header::KdfOptions;
 use super::resume::ExistingDisk;
-use super::tokens;
 use crate::arguments::bytes;
 use crate::failure::{Failure, Result};
 use crate::secrets::OtherSlots;
@@ -58,14 +58,22 @@ impl Args {
         };
         let dropped: Vec<u32> =
             header.slots().iter().filter(is_dropped).map(KeySlot::index).collect();
-        for index in &dropped {
-            common.note(format!("warning: {name}: key slot {index} will be removed, because it was not named to be kept"));
-        }
-        tokens::warn_before_removing(header, &dropped, false, name);
-        let Some(accepted) = claimed.approve(&disk, task, Some(&keys))? else {
+        let mut cautions = header.cautions_for_removing(&dropped);
+        // Unlike --keep-slot, --key-slot may have been given only to say which slot to unlock.
+        cautions.extend(dropped.iter().filter(|_| secret.key_slot.is_some()).map(|index| {
+            let reason =
+                format!("key slot {index} would be removed, because --key-slot keeps only one");
+            Caution::new(CautionKind::DroppedSlots, reason)
+        }));
+        let Some(accepted) = claimed.approve_with(&disk, task, Some(&keys), cautions)? else {
             return Ok(());
         };
         let disk = disk.accepting(accepted);
+        for index in &dropped {
+            common.note(format!(
+                "{name}: key slot {index} will be removed, because it was not named to be kept"
+            ));
+        }
         let (passphrases, mut rekey): (Vec<_>, _) =
             (kept.iter().map(|(index, secret)| (*index, &secret[..])).collect(), Rekey::default());
         (rekey.passphrases, rekey.drop_others) = (&passphrases, !dropped.is_empty());

@@ -1,6 +1,6 @@
 //! Acting on the library's preflight: refusing, asking, or keeping a way back.
 
-use rondel::caution::{Accepted, CautionKind};
+use rondel::caution::{Accepted, Caution, CautionKind};
 use rondel::luks::{Finding, Header, InPlace, Preflight, Task, Unlocked, Work};
 
 use super::Claimed;
@@ -21,14 +21,26 @@ impl Claimed<'_> {
         task: Task<'_>,
         keys: Option<&Unlocked>,
     ) -> Result<Option<Accepted>> {
+        self.approve_with(disk, task, keys, Vec::new())
+    }
+
+    /// [`approve`](Self::approve), with `cautions` that the preflight does not know of.
+    pub fn approve_with(
+        &self,
+        disk: &InPlace<'_>,
+        task: Task<'_>,
+        keys: Option<&Unlocked>,
+        mut cautions: Vec<Caution>,
+    ) -> Result<Option<Accepted>> {
         let mut report = self.preflight(disk, task, keys)?;
         if let Some(header) = self.request.header.filter(|_| self.header_is_new) {
             report.findings.extend(header_place(header, self.request.disk));
         }
+        cautions.extend(report.cautions());
         if self.request.options.dry_run {
-            return self.describe(disk, task, &report).map(|()| None);
+            return self.describe(disk, task, &report, cautions).map(|()| None);
         }
-        let cautions = report.cautions().filter(|caution| {
+        cautions.retain(|caution| {
             !self.request.trust_header || caution.kind() != CautionKind::WrongHeader
         });
         let accepted = self.request.common.confirm(&self.name, cautions)?;
@@ -54,7 +66,7 @@ impl Claimed<'_> {
         let report = disk.preflight(task, keys).about(&self.name)?;
         let Some(refusal) = report.refusal() else { return Ok(report) };
         if self.request.options.dry_run {
-            self.describe(disk, task, &report)?;
+            self.describe(disk, task, &report, report.cautions())?;
         }
         let failure = Failure::io(&self.name, rondel::luks::Error::from(refusal).into());
         Err(self.advice(refusal, task).into_iter().fold(failure, Failure::advice))

@@ -1,5 +1,6 @@
 //! The report of `--dry-run`.
 
+use rondel::caution::Caution;
 use rondel::luks::{InPlace, Preflight, Progress, Room, Task};
 
 use super::Claimed;
@@ -12,6 +13,7 @@ impl Claimed<'_> {
         disk: &InPlace<'_>,
         task: Task<'_>,
         report: &Preflight,
+        cautions: impl IntoIterator<Item = Caution>,
     ) -> Result {
         print_row("disk", &self.name)?;
         print_row("size", format!("{} bytes", report.size))?;
@@ -45,9 +47,11 @@ impl Claimed<'_> {
         for finding in &report.overridden {
             print_row("overridden", finding)?;
         }
-        report.findings.iter().try_for_each(|finding| match finding.caution() {
-            Some(caution) => print_row("caution", format!("{caution} ({})", caution.kind().name())),
-            None => print_row("refused", finding),
+        for refusal in report.findings.iter().filter(|finding| finding.is_refusal()) {
+            print_row("refused", refusal)?;
+        }
+        cautions.into_iter().try_for_each(|caution| {
+            print_row("caution", format!("{caution} ({})", caution.kind().name()))
         })
     }
 

@@ -90,6 +90,20 @@ impl Destination {
         self.file
     }
 
+    /// Closes the file after [`finish`](Self::finish), and first syncs it if it is
+    /// [to be synced](Self::to_be_synced).
+    ///
+    /// # Errors
+    ///
+    /// If a write may have been lost, which a network file system may report only now.
+    pub fn close(self) -> io::Result<()> {
+        let (synced, file) = (self.synced, self.into_inner());
+        if synced {
+            system::sync(&file)?;
+        }
+        system::close(file)
+    }
+
     /// Whether a write has failed, and so whether a job's error is the output's.
     pub fn has_failed(&self) -> bool {
         self.failed

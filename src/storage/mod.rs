@@ -25,12 +25,16 @@ pub(crate) mod cache;
 mod destination;
 pub(crate) mod direct;
 mod disk;
+#[cfg(any(unix, windows))]
+mod file_info;
 pub(crate) mod interface;
 pub(crate) mod lineage;
 mod loop_devices;
 pub(crate) mod positioned;
 pub(crate) mod records;
 mod sparse;
+#[cfg(any(unix, windows))]
+mod staged;
 mod stamp;
 pub(crate) mod system;
 mod tree;
@@ -40,8 +44,12 @@ mod write_behind;
 pub use cache::Cache;
 pub use destination::Destination;
 pub use disk::Disk;
+#[cfg(any(unix, windows))]
+pub use file_info::{FileInfo, FileKind, folder_of};
 pub use interface::Storage;
 pub use lineage::{is_in_memory, is_locked, overlap};
+#[cfg(any(unix, windows))]
+pub use staged::{Readers, StagedFile, remove_temporary_files, rename, sync_name};
 pub use stamp::Stamp;
 pub use tree::{TreeEntry, list_tree};
 pub use unreadable::Unreadable;

@@ -5,12 +5,13 @@ use std::path::Path;
 
 use rondel::caution::CautionKind;
 use rondel::pipeline;
+use rondel::storage::FileInfo;
 
 use crate::arguments::{CommonOptions, named};
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input::{Input, InputWatch};
 use crate::output::{Content, Output, Target};
-use crate::platform::{self, FileInfo};
+use crate::platform;
 use crate::progress::Progress;
 use crate::secrets::SecretSource;
 

@@ -156,3 +156,14 @@ pub fn can_write_behind(_: &File) -> bool {
 pub fn is_nameless(_: &File) -> bool {
     false
 }
+
+/// Flushes the file to storage. Pipes and consoles have no storage, which is not an error.
+pub fn sync(file: &File) -> io::Result<()> {
+    let is_stored = may_be_a_file(file) && file.metadata().is_ok_and(|metadata| metadata.is_file());
+    if is_stored { file.sync_all() } else { Ok(()) }
+}
+
+pub fn close(file: File) -> io::Result<()> {
+    drop(file);
+    Ok(())
+}

@@ -153,3 +153,31 @@ pub fn can_write_behind(file: &File) -> bool {
 pub fn is_nameless(file: &File) -> bool {
     file.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.nlink() == 0)
 }
+
+/// Flushes the file to storage. Pipes and terminals have no storage, which is not an error.
+pub fn sync(file: &File) -> io::Result<()> {
+    let unsupported = |error: &io::Error| {
+        let codes = [
+            nix::libc::EINVAL,
+            nix::libc::ENOSYS,
+            nix::libc::ENOTSUP,
+            nix::libc::EOPNOTSUPP,
+            nix::libc::ENOTTY,
+        ];
+        error.raw_os_error().is_some_and(|code| codes.contains(&code))
+    };
+    // On macOS `sync_all` is F_FULLFSYNC, which SMB and others lack although they have `fsync`.
+    match file.sync_all() {
+        Err(error) if unsupported(&error) => match rustix::fs::fsync(file).map_err(io::Error::from)
+        {
+            Err(error) if unsupported(&error) => Ok(()),
+            outcome => outcome,
+        },
+        outcome => outcome,
+    }
+}
+
+/// Network file systems may report a failed write only here.
+pub fn close(file: File) -> io::Result<()> {
+    Ok(nix::unistd::close(file)?)
+}

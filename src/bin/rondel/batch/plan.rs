@@ -4,10 +4,11 @@ use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use rondel::storage::{FileInfo, folder_of};
+
 use super::{Files, Step, tree};
 use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
-use crate::platform::{FileInfo, folder_of};
 
 const EXTENSION: &str = "enc";
 

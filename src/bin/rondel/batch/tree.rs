@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use rondel::storage::{TreeEntry, list_tree};
+use rondel::storage::{TreeEntry, list_tree, sync_name};
 
 use super::{Files, Step};
 use crate::failure::{About, Failure, Result, name_of};
@@ -88,5 +88,5 @@ pub fn create_folder(files: &Files) -> Result {
     // Syncing a file's name later on does not cover the names of the folders above it.
     platform::create_folder(output, &original)
         .about(name_of(output))
-        .inspect(|()| _ = platform::sync_name(output))
+        .inspect(|()| _ = sync_name(output))
 }

@@ -2,6 +2,7 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use rondel::storage::{FileInfo, FileKind};
 use rondel::stream::{self, Decryptor, Prefix};
 
 use super::argon2_options::Argon2Options;
@@ -12,7 +13,6 @@ use crate::failure::{About, Failure, Result, name_of};
 use crate::input::Input;
 use crate::job;
 use crate::output::{Attributes, Content, Target};
-use crate::platform::{FileInfo, Kind};
 use crate::secrets::{Keyring, OldAndNewSecret};
 
 /// Change the key or the passphrase of encrypted files, without writing any plaintext
@@ -71,8 +71,8 @@ impl Rekeying<'_> {
         let (name, common) = (name_of(path), self.common);
         let file = FileInfo::at(path).about(&name)?;
         match file.kind {
-            Kind::File => {}
-            Kind::Folder => return Err(Failure::file(name, "is a directory").hint("use -r")),
+            FileKind::File => {}
+            FileKind::Folder => return Err(Failure::file(name, "is a directory").hint("use -r")),
             _ => return Err(Failure::file(name, "only a regular file can be replaced safely")),
         }
         // Windows cannot tell whether a file may be replaced once it is open, so this comes first.

@@ -10,10 +10,11 @@ use std::ops::Range;
 use std::path::Path;
 
 use rondel::pipeline::Source;
+use rondel::storage::{FileInfo, FileKind};
 
 use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
-use crate::platform::{self, FileInfo, Kind};
+use crate::platform;
 
 pub use producer::PendingProducer;
 pub use watch::InputWatch;
@@ -51,7 +52,7 @@ impl Input {
         let mut source = platform::source(&file, named(path)).about(&name)?;
         if source.remaining().is_none() {
             let stream = watch.observe(platform::Stream::new(file));
-            source = if facts.kind == Kind::Other {
+            source = if facts.kind == FileKind::Other {
                 Source::records(stream)
             } else {
                 Source::reader(stream)

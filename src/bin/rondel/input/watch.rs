@@ -6,11 +6,11 @@ use std::io::{self, Read};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use rondel::storage::Stamp;
+use rondel::storage::{FileKind, Stamp};
 
 use crate::arguments::CommonOptions;
 use crate::failure::Result;
-use crate::platform::{self, Kind};
+use crate::platform;
 
 /// How long a prompt waits for a pipe to give its first byte.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -19,14 +19,14 @@ const PATIENCE: Duration = Duration::from_secs(2);
 pub struct InputWatch {
     name: String,
     file: File,
-    pub kind: Kind,
+    pub kind: FileKind,
     opened: Stamp,
     /// For an input that is read sequentially: whether its first read returned no bytes.
     empty: Arc<OnceLock<bool>>,
 }
 
 impl InputWatch {
-    pub fn new(name: &str, file: &File, kind: Kind) -> io::Result<Self> {
+    pub fn new(name: &str, file: &File, kind: FileKind) -> io::Result<Self> {
         let (name, file) = (name.to_owned(), file.try_clone()?);
         Ok(Self { opened: Stamp::of(&file), name, file, kind, empty: Arc::default() })
     }
@@ -39,14 +39,14 @@ impl InputWatch {
     /// Waits briefly for the first byte of a pipe, so that the command that writes to the pipe can
     /// prompt for its own passphrase first.
     pub fn wait_for_writer(&self) {
-        if self.kind == Kind::Pipe {
+        if self.kind == FileKind::Pipe {
             platform::wait_for_input(&self.file, PATIENCE);
         }
     }
 
     /// Whether another program has locked the input.
     pub fn is_locked(&self) -> bool {
-        self.kind == Kind::File && rondel::storage::is_locked(&self.file)
+        self.kind == FileKind::File && rondel::storage::is_locked(&self.file)
     }
 
     /// Whether the input is a file that has been written to since it was opened.
@@ -62,7 +62,7 @@ impl InputWatch {
     pub fn warn_if_empty(&self, common: &CommonOptions) {
         // An empty pipe usually means that an earlier command in the pipeline failed, or that cron gave no
         // input.
-        if self.kind != Kind::File && self.empty.get() == Some(&true) {
+        if self.kind != FileKind::File && self.empty.get() == Some(&true) {
             common.note(format!("warning: {self} was empty, so the output holds no data"));
         }
     }

@@ -17,11 +17,10 @@ use std::ffi::OsString;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use rondel::storage::{Cache, Disk};
+use rondel::storage::{Cache, Disk, FileInfo};
 
 use crate::arguments::{CommonOptions, named};
 use crate::failure::{Failure, Result, name_of};
-use crate::platform::FileInfo;
 
 /// The bytes of the mounted file.
 #[cfg_attr(not(target_os = "linux"), expect(dead_code))]

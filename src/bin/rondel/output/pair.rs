@@ -2,10 +2,12 @@
 
 use std::fs;
 
+use rondel::storage::{rename, sync_name};
+
 use super::sealed::{Pending, Sealed};
 use super::writer::Output;
 use crate::failure::{About, Failure, Result, name_of};
-use crate::platform::{self, HeldSignals};
+use crate::platform::HeldSignals;
 
 /// Finishes a payload and its detached header. Each is useless without the other, so both were
 /// opened with syncing turned on.
@@ -25,24 +27,24 @@ pub fn finish_pair(payload: Output, header: Output) -> Result {
         None
     };
     let first = first.unwrap_or(path.clone());
-    staged.publish(&first, false, &held).about(&header.name)?;
+    staged.publish(&first, false).about(&header.name)?;
 
     let payload_path = payload.pending.as_ref().map(|pending| pending.path.clone());
-    let published = platform::sync_name(&first)
+    let published = sync_name(&first)
         .about(&header.name)
         .and_then(|()| Sealed { sync: false, ..payload }.publish(&held));
     if published.is_err() && payload_path.is_some() {
         _ = fs::remove_file(&first);
         return published;
     }
-    let mut outcome = payload_path.map_or(Ok(()), |path| platform::sync_name(&path));
+    let mut outcome = payload_path.map_or(Ok(()), |path| sync_name(&path));
     if replaces {
-        outcome = outcome.and_then(|()| platform::rename(&first, &path, true));
+        outcome = outcome.and_then(|()| rename(&first, &path, true));
     }
     let kept = |error| {
         Failure::io(&header.name, error)
             .hint(format!("the new payload is in place, and its header is {}", name_of(&first)))
     };
     outcome.map_err(kept)?;
-    published.and(platform::sync_name(&path).about(&header.name))
+    published.and(sync_name(&path).about(&header.name))
 }

@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
+use rondel::storage::{StagedFile, sync_name};
+
 use crate::console;
 use crate::failure::{About, Result};
-use crate::platform::{self, HeldSignals, StagedFile};
+use crate::platform::HeldSignals;
 
 /// A file that has yet to take its name.
 pub(super) struct Pending {
@@ -22,11 +24,11 @@ pub(super) struct Sealed {
 }
 
 impl Sealed {
-    pub fn publish(self, held: &HeldSignals) -> Result {
+    pub fn publish(self, _: &HeldSignals) -> Result {
         let Some(Pending { staged, path, replaces }) = self.pending else { return Ok(()) };
-        staged.publish(&path, replaces, held).about(&self.name)?;
+        staged.publish(&path, replaces).about(&self.name)?;
         if self.sync
-            && let Err(failure) = platform::sync_name(&path).about("its folder could not be synced")
+            && let Err(failure) = sync_name(&path).about("its folder could not be synced")
         {
             console::note(format_args!(
                 "warning: {} is whole and in place, but {failure}",

@@ -4,13 +4,13 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, IsTerminal};
 use std::path::{Path, PathBuf, is_separator};
 
-use rondel::storage::Destination;
+use rondel::storage::{Destination, FileInfo, FileKind, Readers, StagedFile, folder_of};
 
 use super::sealed::Pending;
 use super::writer::{Attributes, Content, Output, binary_to_terminal};
 use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
-use crate::platform::{self, FileInfo, Kind, Readers, StagedFile, folder_of};
+use crate::platform;
 
 /// An output that has been checked but not yet opened. No existing file has been changed.
 pub struct Target {
@@ -31,7 +31,7 @@ enum Sink {
     /// Standard output, or another descriptor that the caller opened.
     Inherited(File),
     /// A device or a FIFO, which is written directly.
-    Special(PathBuf, Kind),
+    Special(PathBuf, FileKind),
     File(PathBuf),
     StagedFile(Pending, File),
 }
@@ -65,17 +65,17 @@ impl Target {
             found => Some(found.about(&name)?),
         };
         let kind = existing.as_ref().map(|facts| facts.kind);
-        if kind == Some(Kind::Folder) || path.to_string_lossy().ends_with(is_separator) {
+        if kind == Some(FileKind::Folder) || path.to_string_lossy().ends_with(is_separator) {
             return Err(Failure::file(name, "is a directory").hint("give -o the name of a file"));
         }
         let place = match kind {
-            None | Some(Kind::File) => Sink::File(links_from(path).last().unwrap_or_default()),
+            None | Some(FileKind::File) => Sink::File(links_from(path).last().unwrap_or_default()),
             Some(kind) => Sink::Special(path.to_owned(), kind),
         };
         // Keys and headers are always synced, because data will soon depend on them.
         let sync = sync
             || matches!(content, Content::Key | Content::Header)
-            || (force && kind.is_some_and(Kind::holds_data));
+            || (force && kind.is_some_and(FileKind::holds_data));
         let path = match &place {
             Sink::File(path) => fs::canonicalize(folder_of(path))
                 .ok()
@@ -122,7 +122,7 @@ impl Target {
     /// Refuses to write over a file that the command reads.
     pub fn spare(&self, other: &FileInfo, role: &str) -> Result {
         match &self.existing {
-            Some(existing) if existing.is_same_as(other) && existing.kind != Kind::Other => {
+            Some(existing) if existing.is_same_as(other) && existing.kind != FileKind::Other => {
                 Err(Failure::file(&self.name, format!("the output is the {role}"))
                     .hint("write to another file"))
             }
@@ -144,7 +144,7 @@ impl Target {
 
     /// The number of bytes that fit, if the output is a disk whose size can be found.
     pub fn disk_room(&self) -> Option<u64> {
-        self.existing.as_ref().filter(|facts| facts.kind == Kind::Disk)?;
+        self.existing.as_ref().filter(|facts| facts.kind == FileKind::Disk)?;
         match &self.place {
             Sink::Inherited(file) => platform::disk_room(file, None).ok()?,
             Sink::Special(path, _) => {
@@ -166,7 +166,7 @@ impl Target {
     pub fn spare_existing(&self) -> Result {
         let cause = match (&self.place, &self.existing) {
             (Sink::File(_), Some(_)) => "already exists",
-            (Sink::Special(_, Kind::Disk), _) => "is a block device",
+            (Sink::Special(_, FileKind::Disk), _) => "is a block device",
             _ => return Ok(()),
         };
         Err(Failure::file(&self.name, cause).hint(match self.content {
@@ -191,16 +191,22 @@ impl Target {
             Content::Plaintext | Content::Either | Content::DiskImage => Readers::AsTheInput,
         };
         let folder = name_of(folder_of(&path));
-        let (staged, file) = StagedFile::create(&path, readers, self.existing.as_ref(), input)
-            .about("cannot start threads")?
-            .about(format!("{}: cannot create a file in {folder}", self.name))?;
+        let (staged, file) = StagedFile::create(
+            &path,
+            readers,
+            self.existing.as_ref(),
+            input,
+            platform::watch_signals,
+        )
+        .about("cannot start threads")?
+        .about(format!("{}: cannot create a file in {folder}", self.name))?;
         let pending = Pending { staged, path, replaces: self.existing.is_some() };
         Ok(Self { place: Sink::StagedFile(pending, file), ..self })
     }
 
     /// Opens the output for `len` bytes, if that is known.
     pub fn open(self, len: Option<u64>) -> Result<Output> {
-        let disk = self.existing.as_ref().is_some_and(|facts| facts.kind == Kind::Disk);
+        let disk = self.existing.as_ref().is_some_and(|facts| facts.kind == FileKind::Disk);
         let holds_data = self.existing.as_ref().is_some_and(|facts| facts.kind.holds_data());
         let replaces_data = match &self.place {
             Sink::StagedFile(pending, _) => {

@@ -77,19 +77,18 @@ impl Output {
     /// Syncs the output if that was asked for, and closes it.
     pub(super) fn seal(mut self) -> Result<Sealed> {
         self.destination.finish().map_err(|error| self.explain(error))?;
-        let file = self.destination.into_inner();
         if let (Some(pending), Some(Attributes { original, executable_bit })) =
             (&mut self.staged, &self.attributes)
         {
+            let file = self.destination.get_ref();
             original.modified().and_then(|time| file.set_modified(time)).about(&self.name)?;
             if *executable_bit {
-                pending.staged.keep_executable_bit(&file, original);
+                pending.staged.keep_executable_bit(file, original);
             }
         }
         let closed = match &self.staged {
-            Some(pending) => pending.staged.seal(file, self.sync),
-            None if self.sync => platform::sync(&file).and_then(|()| platform::close(file)),
-            None => platform::close(file),
+            Some(pending) => pending.staged.seal(self.destination.into_inner(), self.sync),
+            None => self.destination.close(),
         };
         closed.about(&self.name).map(|()| Sealed {
             name: self.name,

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use rondel::keyfile::Passphrase;
 use rondel::pipeline::Source;
+use rondel::storage::{FileInfo, FileKind};
 use zeroize::Zeroizing;
 
 use super::prompt::{Prompt, Purpose};
@@ -16,7 +17,7 @@ use crate::arguments::named;
 use crate::console::shell_word;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input;
-use crate::platform::{FileInfo, Kind, Stream, Terminal, standard_input};
+use crate::platform::{Stream, Terminal, standard_input};
 
 pub type Bytes = Zeroizing<Vec<u8>>;
 
@@ -70,7 +71,7 @@ impl<'a> SecretSource<'a> {
                 Some(path) => FileInfo::at(path).ok().filter(|facts| !facts.kind.holds_data())?,
                 None => standard_input().and_then(|file| FileInfo::of(&file)).ok()?,
             };
-            (facts.kind != Kind::Other).then_some(facts)
+            (facts.kind != FileKind::Other).then_some(facts)
         };
         // Not every system can tell that two handles lead to one file.
         let is_stdin = |given: Self| given.path().is_some_and(|path| named(Some(path)).is_none());
@@ -155,7 +156,8 @@ impl<'a> SecretSource<'a> {
     }
 
     fn read_file(self, file: File, most: usize, purpose: Purpose<'_>) -> io::Result<Bytes> {
-        let by_line = FileInfo::of(&file)?.kind != Kind::File && self.kind == SourceKind::FirstLine;
+        let by_line =
+            FileInfo::of(&file)?.kind != FileKind::File && self.kind == SourceKind::FirstLine;
         let (mut source, (offset, size)) = (Source::file(file.try_clone()?)?, self.part);
         if source.remaining().is_none() {
             source = Source::reader(Stream::new(file));

@@ -13,10 +13,9 @@ use crate::failure::{About, Failure, Result, name_of};
 use crate::input::{Input, foreign};
 use crate::job::{self, OpenInputs};
 use crate::output::{Content, Target, finish_pair};
-use crate::platform::Kind;
 use crate::progress::Spinner;
 use crate::secrets::LuksSecret;
-use rondel::storage::Disk;
+use rondel::storage::{Disk, FileKind};
 
 /// Make a LUKS image of a disk image, with cryptsetup's defaults
 #[derive(clap::Args)]
@@ -125,7 +124,7 @@ impl Args {
         let room = match (&self.new.header, self.reduce_device_size) {
             (Some(_), _) => None,
             (_, Some(bytes)) => Some(Room::GiveUp(bytes)),
-            _ if claimed.facts.kind == Kind::File && !self.partition.is_given() => {
+            _ if claimed.facts.kind == FileKind::File && !self.partition.is_given() => {
                 Some(Room::Grow(16 << 20))
             }
             _ => {
@@ -290,7 +289,8 @@ impl Args {
         }
         let failure =
             Failure::file(&input.name, rondel::Error::PartialSector { extra, sector_size });
-        let file = named(self.files.input.as_deref()).filter(|_| input.facts.kind == Kind::File);
+        let file =
+            named(self.files.input.as_deref()).filter(|_| input.facts.kind == FileKind::File);
         let pad = |path| {
             format!("To pad it with zeros, run: truncate -s %{sector_size} {}", shell_word(path))
         };

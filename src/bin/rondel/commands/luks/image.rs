@@ -5,14 +5,13 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use rondel::luks::{Error, Finding, Header, InPlace};
-use rondel::storage::Disk;
+use rondel::storage::{Disk, FileInfo, FileKind};
 
 use super::partition::PartitionOptions;
 use crate::arguments::{CommonOptions, named};
 use crate::console;
 use crate::failure::{About, Failure, Result, luks_cause_of, name_of};
 use crate::input::{Input, foreign};
-use crate::platform::{FileInfo, Kind};
 
 pub const ONLY_A_HEADER: &str =
     "if it is a detached header, give the disk as IMAGE, and this file with --header";
@@ -149,7 +148,7 @@ impl WritableImage {
         };
         // Opening a FIFO would wait for its writer.
         if named(Some(path)).is_none()
-            || FileInfo::at(path).is_ok_and(|facts| facts.kind == Kind::Pipe)
+            || FileInfo::at(path).is_ok_and(|facts| facts.kind == FileKind::Pipe)
         {
             return Err(refusal());
         }

@@ -3,11 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use rondel::luks::{Costs, Finding, Format, Pbkdf, Version};
-use rondel::storage;
+use rondel::storage::{self, FileInfo, FileKind, folder_of};
 
 use crate::arguments::{bytes, one_of};
 use crate::failure::{Failure, Result};
-use crate::platform::{FileInfo, Kind, folder_of};
 
 const VERSIONS: [(&str, Version); 2] = [("luks1", Version::Luks1), ("luks2", Version::Luks2)];
 const PBKDFS: [(&str, Pbkdf); 2] = [("argon2id", Pbkdf::Argon2id), ("pbkdf2", Pbkdf::Pbkdf2)];
@@ -76,7 +75,7 @@ impl KdfOptions {
 pub fn header_place(header: &Path, payload: &Path) -> Option<Finding> {
     // The node of a device is in memory, but its data is not.
     let is_in_memory = |path: &Path| match FileInfo::at(path) {
-        Ok(facts) => facts.kind == Kind::File && storage::is_in_memory(path),
+        Ok(facts) => facts.kind == FileKind::File && storage::is_in_memory(path),
         Err(_) => storage::is_in_memory(folder_of(path)),
     };
     (is_in_memory(header) && !is_in_memory(payload)).then_some(Finding::HeaderInMemory)

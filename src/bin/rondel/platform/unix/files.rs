@@ -7,9 +7,8 @@ use std::path::Path;
 
 use nix::libc;
 use rondel::pipeline::Source;
+use rondel::storage::FileKind;
 use rustix::io::Errno;
-
-use crate::platform::types::Kind;
 
 pub fn open_input(path: &Path) -> io::Result<File> {
     File::open(path)
@@ -21,9 +20,9 @@ pub fn source(file: &File, _: Option<&Path>) -> io::Result<Source<'static>> {
 }
 
 /// Opens a device or a FIFO for writing.
-pub fn open_special(path: &Path, kind: Kind) -> io::Result<File> {
+pub fn open_special(path: &Path, kind: FileKind) -> io::Result<File> {
     // On Linux, O_EXCL makes opening a mounted block device fail.
-    let flags = if kind == Kind::Disk { libc::O_EXCL } else { libc::O_NOCTTY };
+    let flags = if kind == FileKind::Disk { libc::O_EXCL } else { libc::O_NOCTTY };
     File::options().write(true).custom_flags(flags).open(path)
 }
 
@@ -79,28 +78,6 @@ pub fn reserve(file: &File, len: u64) -> io::Result<()> {
     }
     _ = file;
     Ok(())
-}
-
-/// Flushes the file to storage. Pipes and terminals have no storage, which is not an error.
-pub fn sync(file: &File) -> io::Result<()> {
-    let unsupported = |error: &io::Error| {
-        let codes = [libc::EINVAL, libc::ENOSYS, libc::ENOTSUP, libc::EOPNOTSUPP, libc::ENOTTY];
-        error.raw_os_error().is_some_and(|code| codes.contains(&code))
-    };
-    // On macOS `sync_all` is F_FULLFSYNC, which SMB and others lack although they have `fsync`.
-    match file.sync_all() {
-        Err(error) if unsupported(&error) => match rustix::fs::fsync(file).map_err(io::Error::from)
-        {
-            Err(error) if unsupported(&error) => Ok(()),
-            outcome => outcome,
-        },
-        outcome => outcome,
-    }
-}
-
-/// Network file systems may report a failed write only here.
-pub fn close(file: File) -> io::Result<()> {
-    Ok(nix::unistd::close(file)?)
 }
 
 /// Creates a folder that nobody else can enter who could not enter the `original`.

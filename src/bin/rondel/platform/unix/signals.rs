@@ -13,7 +13,6 @@ use signal_hook::consts::*;
 use signal_hook::low_level::emulate_default_handler;
 
 use super::silence::{Silence, silence};
-use crate::platform::cleanup::temporaries;
 use crate::platform::interruptions::are_caught;
 
 /// The fatal signal that has arrived, or zero. It is set once signals are being watched.
@@ -155,8 +154,7 @@ pub fn die_if_signalled() {
 
 /// The locks stay held, so that nothing is silenced or renamed afterwards.
 fn die(signal: i32) -> ! {
-    let (mut silence, mut temporaries) = (silence(), temporaries());
-    temporaries.fill_with(|| None);
+    let (mut silence, _temporaries) = (silence(), rondel::storage::remove_temporary_files());
     // In the background, setting the terminal would otherwise stop us.
     _ = SigSet::from(Signal::SIGTTOU).thread_block();
     _ = silence.take().map(Silence::end);

@@ -4,7 +4,6 @@ use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::platform::cleanup::temporaries;
 use crate::platform::interruptions::are_caught;
 
 const STATUS_CONTROL_C_EXIT: u32 = 0xc000_013a;
@@ -44,8 +43,7 @@ fn interrupted() {
 
 /// Ends the process as Ctrl-C would have. The locks stay held, so that nothing is renamed afterwards.
 pub fn obey_signal() -> ! {
-    let (_held, mut temporaries) = (HeldSignals::signals(), temporaries());
-    temporaries.fill_with(|| None);
+    let (_held, _temporaries) = (HeldSignals::signals(), rondel::storage::remove_temporary_files());
     crate::platform::producer::stop(0);
     std::process::exit(STATUS_CONTROL_C_EXIT as i32);
 }

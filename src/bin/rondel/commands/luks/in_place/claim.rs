@@ -5,13 +5,13 @@ use std::ops::Range;
 use std::path::Path;
 
 use rondel::luks::{Header, InPlace, Salvage};
-use rondel::storage::Disk;
+use rondel::storage::{Disk, FileInfo, FileKind};
 
 use super::{Request, header_file};
 use crate::arguments::named;
 use crate::commands::luks::image::{Scope, WritableImage};
 use crate::failure::{About, Failure, Result};
-use crate::platform::{self, FileInfo, Kind};
+use crate::platform;
 use crate::secrets::SecretSource;
 
 /// A disk that no other program is using.
@@ -39,7 +39,7 @@ impl<'a> Request<'a> {
             !self.partition.is_given() && self.partition.table(&mut input)?.is_some();
         let (name, facts) = (input.name, input.facts);
         drop((input.source, input.watch));
-        if facts.kind == Kind::Disk && !self.common.force && !self.options.dry_run {
+        if facts.kind == FileKind::Disk && !self.common.force && !self.options.dry_run {
             return Err(Failure::file(name, "is a block device").hint("use --force to change it"));
         }
         let disk = range.open(Disk::claim).about(&name)?;

@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use rondel::luks::Work;
+use rondel::storage::FileKind;
 
 use super::Claimed;
 use super::header_file::next_free_name;
 use crate::console::shell_word;
-use crate::platform::Kind;
 
 impl Claimed<'_> {
     /// The command that resumes the job.
@@ -46,9 +46,10 @@ impl Claimed<'_> {
         line += &request.partition.as_options();
         header.inspect(|header| line += &format!(" --header {}", shell_word(header)));
         line += &request.secret.as_options(with_key_slot);
-        for (is_needed, flag) in
-            [(request.trust_header, " --trust-header"), (self.facts.kind == Kind::Disk, " --force")]
-        {
+        for (is_needed, flag) in [
+            (request.trust_header, " --trust-header"),
+            (self.facts.kind == FileKind::Disk, " --force"),
+        ] {
             line += if is_needed { flag } else { "" };
         }
         line

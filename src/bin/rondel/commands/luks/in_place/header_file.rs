@@ -4,14 +4,13 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use rondel::luks::InPlace;
-use rondel::storage::{Disk, Storage};
+use rondel::storage::{Disk, FileInfo, FileKind, Storage};
 
 use super::Claimed;
 use crate::arguments::{CommonOptions, named};
 use crate::commands::luks::image::{self, Scope, WritableImage};
 use crate::failure::{About, Failure, Result, name_of};
 use crate::output::{Content, Target};
-use crate::platform::{FileInfo, Kind};
 
 pub const NEVER_OVERWRITTEN: &str =
     "a header file is never overwritten, even with --force, so choose a new name";
@@ -113,7 +112,7 @@ impl Claimed<'_> {
     /// Saves a copy of the job's detached header as it now is, and returns the copy's name.
     pub(super) fn back_up_header(&self, disk: &InPlace<'_>, header: &Path) -> Result<PathBuf> {
         // The folder of a device is in memory, so the copy of such a header goes to the current folder.
-        let is_device = FileInfo::at(header).is_ok_and(|facts| facts.kind == Kind::Disk);
+        let is_device = FileInfo::at(header).is_ok_and(|facts| facts.kind == FileKind::Disk);
         let beside = header.file_name().filter(|_| is_device).map_or(header, Path::new);
         let backup = next_free_name(beside, "old");
         let save = saver(backup.clone())?;

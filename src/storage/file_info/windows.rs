@@ -1,40 +1,53 @@
-//! What a file is, and whether two are the same.
+//! [`FileInfo`] on Windows.
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::os::windows::fs::OpenOptionsExt;
 use std::path::{self, Component, Path, Prefix};
+use std::string::String;
 
 use winapi_util::file::{information, typ};
 
-use crate::platform::types::Kind;
+use super::FileKind;
 
 /// Without this flag, a folder cannot be opened.
 const BACKUP_SEMANTICS: u32 = 0x0200_0000;
 const ATTRIBUTE_DIRECTORY: u64 = 0x10;
 
+/// What a file is, as of one moment.
+#[derive(Clone, Debug)]
 pub struct FileInfo {
-    pub kind: Kind,
+    /// Its type.
+    pub kind: FileKind,
     /// The volume's serial number and the file's index, which no spelling or hard link changes.
     identity: Option<(u64, u64)>,
 }
 
 impl FileInfo {
+    /// Describes an open file.
+    ///
+    /// # Errors
+    ///
+    /// If the system cannot describe it.
     pub fn of(file: &File) -> io::Result<Self> {
         let (kind, identity) = match (typ(file)?, information(file)) {
-            (kind, _) if kind.is_pipe() => (Kind::Pipe, None),
+            (kind, _) if kind.is_pipe() => (FileKind::Pipe, None),
             (kind, Ok(found)) if kind.is_disk() => {
                 let is_folder = found.file_attributes() & ATTRIBUTE_DIRECTORY != 0;
                 let identity = (found.volume_serial_number(), found.file_index());
-                (if is_folder { Kind::Folder } else { Kind::File }, Some(identity))
+                (if is_folder { FileKind::Folder } else { FileKind::File }, Some(identity))
             }
             // This includes a file that Wine has from a Unix shell, of which it can tell nothing.
-            _ => (Kind::Other, None),
+            _ => (FileKind::Other, None),
         };
         Ok(Self { kind, identity })
     }
 
     /// Describes the file at `path`, without reading it or connecting to it.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such file, or the system cannot describe it.
     pub fn at(path: &Path) -> io::Result<Self> {
         match device(path)? {
             Some(kind) => Ok(Self { kind, identity: None }),
@@ -54,6 +67,7 @@ impl FileInfo {
         false
     }
 
+    /// Whether the two are one file or device, under whatever names.
     pub fn is_same_as(&self, other: &Self) -> bool {
         self.identity.is_some() && self.identity == other.identity
     }
@@ -61,7 +75,7 @@ impl FileInfo {
 
 /// What a path names, if that is not in a file system. Raw disks are refused: they need locked
 /// volumes and aligned I/O, which could not be tested.
-pub(super) fn device(path: &Path) -> io::Result<Option<Kind>> {
+fn device(path: &Path) -> io::Result<Option<FileKind>> {
     let absolute = path::absolute(path)?;
     let Some(Component::Prefix(prefix)) = absolute.components().next() else { return Ok(None) };
     let has_file = absolute.components().any(|component| matches!(component, Component::Normal(_)));
@@ -71,8 +85,8 @@ pub(super) fn device(path: &Path) -> io::Result<Option<Kind>> {
         _ => return Ok(None),
     };
     match name.as_str() {
-        "NUL" | "CON" | "CONIN$" | "CONOUT$" => Ok(Some(Kind::Other)),
-        "PIPE" => Ok(Some(Kind::Pipe)),
+        "NUL" | "CON" | "CONIN$" | "CONOUT$" => Ok(Some(FileKind::Other)),
+        "PIPE" => Ok(Some(FileKind::Pipe)),
         _ if has_file && name != "GLOBALROOT" => Ok(None),
         _ => Err(io::Error::new(
             ErrorKind::Unsupported,

@@ -4,12 +4,13 @@ use std::fs::{File, Permissions};
 use std::io;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::Path;
+use std::vec::Vec;
 
 use rustix::fs::Mode;
 use rustix::process::umask;
 
-use super::facts::FileInfo;
-use crate::platform::types::Readers;
+use super::Readers;
+use crate::storage::file_info::FileInfo;
 
 /// The permissions that a file gets once it is whole. Until then only its owner can read it.
 pub struct Access {
@@ -70,7 +71,7 @@ impl Access {
     pub fn grant(&self, file: &File) {
         #[cfg(target_os = "linux")]
         {
-            use super::facts::ACL;
+            use crate::storage::file_info::ACL;
             use rustix::fs::{XattrFlags, fremovexattr, fsetxattr};
             match &self.acl {
                 // This sets the mode too.

@@ -2,9 +2,10 @@
 
 use std::io::{self, ErrorKind};
 use std::path::Path;
+use std::string::String;
 
 use super::cleanup::{Leftover, temporaries};
-use super::types::folder_of;
+use crate::storage::file_info::folder_of;
 
 pub struct Temporary(usize);
 
@@ -49,6 +50,11 @@ impl Temporary {
     }
 }
 
+/// Renames a file in one step. Without `replace`, the new name must be free.
+///
+/// # Errors
+///
+/// `AlreadyExists` if the name is taken, and any error of the file system.
 pub fn rename(path: &Path, destination: &Path, replace: bool) -> io::Result<()> {
     let mut path = tempfile::TempPath::try_from_path(path)?;
     path.disable_cleanup(true);

@@ -5,13 +5,13 @@ use std::io;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
-use super::facts::FileInfo;
-use super::files::{close, sync};
+use super::Readers;
 use super::permissions::{Access, has_default_acl};
-use super::signals::{self, HeldSignals};
-use crate::platform::temporary::Temporary;
-use crate::platform::types::{Readers, folder_of};
+use super::temporary::Temporary;
+use crate::storage::file_info::{FileInfo, folder_of};
+use crate::storage::system::{close, sync};
 
+/// A new file that has no final name yet.
 pub struct StagedFile {
     access: Option<Access>,
     name: Name,
@@ -57,11 +57,16 @@ impl StagedFile {
 
     /// Creates a file in the folder of `destination`. The outer error means that signal handling
     /// could not be set up. The inner error means that the file could not be created.
+    ///
+    /// # Errors
+    ///
+    /// Any error of the file system.
     pub fn create(
         destination: &Path,
         readers: Readers,
         replaced: Option<&FileInfo>,
         input: Option<&FileInfo>,
+        watch_signals: fn() -> io::Result<()>,
     ) -> io::Result<io::Result<(Self, File)>> {
         let folder = folder_of(destination);
         // A folder's default ACL applies only through the mode that a file is created with.
@@ -73,7 +78,7 @@ impl StagedFile {
                 "it is append-only, so a temporary file would stay; see lsattr",
             )),
             None => {
-                signals::watch()?;
+                watch_signals()?;
                 let create = |path: &Path| {
                     File::options().write(true).create_new(true).mode(mode).open(path)
                 };
@@ -102,6 +107,10 @@ impl StagedFile {
     }
 
     /// Gives the file its permissions, and closes it.
+    ///
+    /// # Errors
+    ///
+    /// Any error of the file system.
     pub fn seal(&self, file: File, durable: bool) -> io::Result<()> {
         self.access.as_ref().inspect(|access| access.grant(&file));
         if durable {
@@ -111,7 +120,11 @@ impl StagedFile {
     }
 
     /// Gives the file a name, which without `replace` must be free.
-    pub fn publish(self, name: &Path, replace: bool, _: &HeldSignals) -> io::Result<()> {
+    ///
+    /// # Errors
+    ///
+    /// Any error of the file system.
+    pub fn publish(self, name: &Path, replace: bool) -> io::Result<()> {
         match self.name {
             #[cfg(target_os = "linux")]
             Name::None(file) => link(&file, name, replace),
@@ -122,6 +135,10 @@ impl StagedFile {
 
 /// Syncs the folder, so that the file's name survives a power cut. A folder that is writable but
 /// not readable cannot be opened, and is skipped.
+///
+/// # Errors
+///
+/// Any error of the file system.
 pub fn sync_name(path: &Path) -> io::Result<()> {
     File::open(folder_of(path)).map_or(Ok(()), |folder| sync(&folder))
 }
@@ -158,8 +175,8 @@ fn nameless(folder: &Path, mode: u32) -> Option<(Name, File)> {
 }
 
 #[cfg(target_os = "linux")]
-fn path_of(file: &File) -> String {
-    format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file))
+fn path_of(file: &File) -> std::string::String {
+    std::format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file))
 }
 
 #[cfg(target_os = "linux")]

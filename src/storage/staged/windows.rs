@@ -9,10 +9,9 @@ use std::time::Duration;
 use windows_permissions::constants::{SeObjectType, SecurityInformation};
 use windows_permissions::{LocalBox, SecurityDescriptor, utilities, wrappers};
 
-use super::facts::FileInfo;
-use super::signals::{self, HeldSignals};
-use crate::platform::temporary::Temporary;
-use crate::platform::types::{Kind, Readers};
+use super::Readers;
+use super::temporary::Temporary;
+use crate::storage::file_info::{FileInfo, FileKind as Kind};
 
 const GENERIC_WRITE: u32 = 0x4000_0000;
 const READ_CONTROL: u32 = 0x2_0000;
@@ -23,6 +22,7 @@ const SHARE_DELETE: u32 = 4;
 /// ERROR_INVALID_FUNCTION and ERROR_NOT_SUPPORTED, as from FAT, which has no ACLs.
 const NO_ACLS: [i32; 2] = [1, 50];
 
+/// A new file that has no final name yet.
 pub struct StagedFile {
     from_a_pipe: bool,
     name: Temporary,
@@ -41,13 +41,18 @@ impl StagedFile {
 
     /// Creates a file in the folder of `destination`. The outer error means that Ctrl-C handling
     /// could not be set up. The inner error means that the file could not be created.
+    ///
+    /// # Errors
+    ///
+    /// Any error of the file system.
     pub fn create(
         destination: &Path,
         readers: Readers,
         replaced: Option<&FileInfo>,
         input: Option<&FileInfo>,
+        watch_signals: fn() -> io::Result<()>,
     ) -> io::Result<io::Result<(Self, File)>> {
-        signals::watch()?;
+        watch_signals()?;
         if destination.file_name().is_some_and(|name| name.to_string_lossy().contains(':')) {
             return Ok(Err(io::Error::other(
                 "a name with a colon is a data stream, which cannot be written whole",
@@ -77,6 +82,10 @@ impl StagedFile {
     pub fn keep_executable_bit(&mut self, _: &File, _original: &std::fs::Metadata) {}
 
     /// Closes the file.
+    ///
+    /// # Errors
+    ///
+    /// Any error of the file system.
     pub fn seal(&self, file: File, durable: bool) -> io::Result<()> {
         if durable {
             file.sync_all()?;
@@ -91,13 +100,21 @@ impl StagedFile {
     }
 
     /// Gives the file a name, which without `replace` must be free.
-    pub fn publish(self, name: &Path, replace: bool, _: &HeldSignals) -> io::Result<()> {
+    ///
+    /// # Errors
+    ///
+    /// Any error of the file system.
+    pub fn publish(self, name: &Path, replace: bool) -> io::Result<()> {
         self.name.rename(name, replace)
     }
 }
 
 /// Makes the name of a file survive a power cut. A folder cannot be synced here, but flushing the file
 /// commits the file system's log, which has the rename.
+///
+/// # Errors
+///
+/// Any error of the file system.
 pub fn sync_name(path: &Path) -> io::Result<()> {
     File::options().write(true).open(path)?.sync_all()
 }
@@ -113,7 +130,7 @@ fn restrict(file: &mut File, readers: Readers, replaced: Option<&Path>) -> io::R
             kind,
             dacl,
         )?,
-        _ => format!("D:P(A;;FA;;;{})", utilities::current_process_sid()?).parse()?,
+        _ => std::format!("D:P(A;;FA;;;{})", utilities::current_process_sid()?).parse()?,
     };
     // Protected, so that the folder adds nobody.
     let parts = dacl | SecurityInformation::ProtectedDacl;

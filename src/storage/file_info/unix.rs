@@ -1,26 +1,35 @@
-//! What a file is, and whether two are the same.
+//! [`FileInfo`] on Unix.
 
 use std::fs::{self, File, Metadata};
 use std::io;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
+use std::vec::Vec;
 
-use crate::platform::types::Kind;
+use super::FileKind;
 
+/// What a file is, as of one moment.
+#[derive(Clone, Debug)]
 pub struct FileInfo {
-    pub kind: Kind,
-    pub(super) metadata: Metadata,
+    /// Its type.
+    pub kind: FileKind,
+    pub(in crate::storage) metadata: Metadata,
     /// The POSIX ACL, as Linux stores it.
-    pub(super) acl: Option<Vec<u8>>,
+    pub(in crate::storage) acl: Option<Vec<u8>>,
 }
 
 #[cfg(target_os = "linux")]
-pub(super) const ACL: &str = "system.posix_acl_access";
+pub(in crate::storage) const ACL: &str = "system.posix_acl_access";
 
 /// On macOS and the BSDs, disks are character devices.
 const DISKS_HAVE_CHARACTERS: bool = !cfg!(any(target_os = "linux", target_os = "android"));
 
 impl FileInfo {
+    /// Describes an open file.
+    ///
+    /// # Errors
+    ///
+    /// If the system cannot describe it.
     pub fn of(file: &File) -> io::Result<Self> {
         #[cfg(target_os = "linux")]
         let acl = read_acl(|room| rustix::fs::fgetxattr(file, ACL, room));
@@ -31,6 +40,10 @@ impl FileInfo {
     }
 
     /// Describes the file at `path`, following symbolic links, without opening the file.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such file, or the system cannot describe it.
     pub fn at(path: &Path) -> io::Result<Self> {
         #[cfg(target_os = "linux")]
         let acl = read_acl(|room| rustix::fs::getxattr(path, ACL, room));
@@ -41,8 +54,9 @@ impl FileInfo {
         Ok(Self { kind: kind(&metadata, disk), metadata, acl })
     }
 
+    /// Whether writing to one could change the other, as [`overlap`](crate::storage::overlap) finds out.
     pub fn overlaps(&self, other: &Self) -> bool {
-        rondel::storage::overlap(&self.metadata, &other.metadata)
+        crate::storage::lineage::overlap(&self.metadata, &other.metadata)
     }
 
     /// Whether the file has other hard links.
@@ -50,23 +64,24 @@ impl FileInfo {
         self.metadata.nlink() > 1
     }
 
+    /// Whether the two are one file or device, under whatever names.
     pub fn is_same_as(&self, other: &Self) -> bool {
         let (a, b) = (&self.metadata, &other.metadata);
         let same_device =
-            self.kind == Kind::Disk && a.file_type() == b.file_type() && a.rdev() == b.rdev();
+            self.kind == FileKind::Disk && a.file_type() == b.file_type() && a.rdev() == b.rdev();
         (a.dev(), a.ino()) == (b.dev(), b.ino()) || same_device
     }
 }
 
-fn kind(metadata: &Metadata, characters_are_a_disk: bool) -> Kind {
+fn kind(metadata: &Metadata, characters_are_a_disk: bool) -> FileKind {
     match metadata.file_type() {
-        kind if kind.is_file() => Kind::File,
-        kind if kind.is_dir() => Kind::Folder,
+        kind if kind.is_file() => FileKind::File,
+        kind if kind.is_dir() => FileKind::Folder,
         kind if kind.is_block_device() || (kind.is_char_device() && characters_are_a_disk) => {
-            Kind::Disk
+            FileKind::Disk
         }
-        kind if kind.is_fifo() => Kind::Pipe,
-        _ => Kind::Other,
+        kind if kind.is_fifo() => FileKind::Pipe,
+        _ => FileKind::Other,
     }
 }
 
@@ -83,7 +98,7 @@ fn may_be_storage(device: &Path) -> bool {
 fn read_acl(get: impl Fn(&mut [u8]) -> rustix::io::Result<usize>) -> Option<Vec<u8>> {
     // Most files have no ACL. A call with an empty buffer finds that out cheaply.
     get(&mut []).ok()?;
-    let mut acl = vec![0; 64 << 10];
+    let mut acl = std::vec![0; 64 << 10];
     let len = get(&mut acl).ok()?;
     acl.truncate(len);
     Some(acl)
@@ -103,6 +118,6 @@ mod tests {
         for other in ["null", "tty", "ttys001", "pts/3"] {
             assert!(!may_be_storage(&Path::new("/dev").join(other)), "{other}");
         }
-        assert!(kind(&fs::metadata("/dev/null").unwrap(), true) == Kind::Disk);
+        assert!(kind(&fs::metadata("/dev/null").unwrap(), true) == FileKind::Disk);
     }
 }

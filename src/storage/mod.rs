@@ -49,7 +49,10 @@ pub use file_info::{FileInfo, FileKind, folder_of};
 pub use interface::Storage;
 pub use lineage::{is_in_memory, is_locked, overlap};
 #[cfg(any(unix, windows))]
-pub use staged::{Readers, StagedFile, remove_temporary_files, rename, sync_name};
+pub use staged::{
+    Readers, StagedFile, Staging, copy_folder_permissions, create_folder, links_from,
+    remove_temporary_files, rename, sync_name,
+};
 pub use stamp::Stamp;
 pub use tree::{TreeEntry, list_tree};
 pub use unreadable::Unreadable;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use rondel::caution::CautionKind;
 use rondel::pipeline;
-use rondel::storage::FileInfo;
+use rondel::storage::{FileInfo, FileKind};
 
 use crate::arguments::{CommonOptions, named};
 use crate::failure::{About, Failure, Result, name_of};
@@ -86,13 +86,9 @@ impl OpenInputs {
         if !common.force {
             target.spare_existing()?;
         }
-        if target.is_locked() {
-            common.note(format!(
-                "warning: another program has locked {}, and will go on using the old file when it is replaced",
-                target.name()
-            ));
-        }
-        target.stage(Some(&self.input.facts))
+        let target = target.stage()?;
+        common.confirm(target.name(), target.caution_if_locked())?;
+        Ok(target)
     }
 }
 
@@ -114,11 +110,15 @@ pub fn run(
     let job = job.accepting(CautionKind::ChangedInput.into());
     let job = job.threads(common.threads()).cache(common.cache);
     let job = job.on_progress(move |bytes| progress.advance(bytes));
+    let is_staged = output.as_ref().is_some_and(|output| output.is_staged());
     let written = match output {
         Some(output) => output.receive(job),
         None => job.run(io::sink()),
     };
     let written = written.about(input)?;
+    if is_staged && input.kind == FileKind::Pipe {
+        platform::allow_for_late_signal();
+    }
     input.confirm_unchanged(common)?;
     if !replaces_data {
         input.warn_if_empty(common);

@@ -59,6 +59,18 @@ impl FileInfo {
         crate::storage::lineage::overlap(&self.metadata, &other.metadata)
     }
 
+    /// Whether the two describe one file, which has not been written to in between.
+    pub(in crate::storage) fn is_same_version(&self, other: &Self) -> bool {
+        let version =
+            |file: &Metadata| (file.len(), file.modified().ok(), file.ctime(), file.ctime_nsec());
+        self.is_same_as(other) && version(&self.metadata) == version(&other.metadata)
+    }
+
+    /// The size of a regular file.
+    pub fn size(&self) -> u64 {
+        self.metadata.len()
+    }
+
     /// Whether the file has other hard links.
     pub fn has_other_names(&self) -> bool {
         self.metadata.nlink() > 1

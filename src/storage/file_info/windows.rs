@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 use std::os::windows::fs::OpenOptionsExt;
 use std::path::{self, Component, Path, Prefix};
 use std::string::String;
+use std::time::SystemTime;
 
 use winapi_util::file::{information, typ};
 
@@ -21,6 +22,8 @@ pub struct FileInfo {
     pub kind: FileKind,
     /// The volume's serial number and the file's index, which no spelling or hard link changes.
     identity: Option<(u64, u64)>,
+    size: u64,
+    modified: Option<SystemTime>,
 }
 
 impl FileInfo {
@@ -40,7 +43,14 @@ impl FileInfo {
             // This includes a file that Wine has from a Unix shell, of which it can tell nothing.
             _ => (FileKind::Other, None),
         };
-        Ok(Self { kind, identity })
+        let metadata = identity.and_then(|_| file.metadata().ok());
+        let size = metadata.as_ref().map_or(0, |metadata| metadata.len());
+        Ok(Self {
+            kind,
+            identity,
+            size,
+            modified: metadata.and_then(|metadata| metadata.modified().ok()),
+        })
     }
 
     /// Describes the file at `path`, without reading it or connecting to it.
@@ -50,7 +60,7 @@ impl FileInfo {
     /// If there is no such file, or the system cannot describe it.
     pub fn at(path: &Path) -> io::Result<Self> {
         match device(path)? {
-            Some(kind) => Ok(Self { kind, identity: None }),
+            Some(kind) => Ok(Self { kind, identity: None, size: 0, modified: None }),
             None => {
                 Self::of(&File::options().access_mode(0).custom_flags(BACKUP_SEMANTICS).open(path)?)
             }
@@ -60,6 +70,16 @@ impl FileInfo {
     /// Without raw disks, only a file overlaps itself.
     pub fn overlaps(&self, other: &Self) -> bool {
         self.is_same_as(other)
+    }
+
+    /// Whether the two describe one file, which has not been written to in between.
+    pub(in crate::storage) fn is_same_version(&self, other: &Self) -> bool {
+        self.is_same_as(other) && (self.size, self.modified) == (other.size, other.modified)
+    }
+
+    /// The size of a regular file.
+    pub fn size(&self) -> u64 {
+        self.size
     }
 
     /// Hard links are not counted on Windows.

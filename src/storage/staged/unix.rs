@@ -1,18 +1,22 @@
-//! A new file that gets its final name only when it is complete, and otherwise disappears.
+//! Staged files on Unix.
 
-use std::fs::{self, File};
-use std::io;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::fs::{self, File, TryLockError};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
+use std::thread;
+use std::time::Duration;
 
-use super::Readers;
-use super::permissions::{Access, has_default_acl};
+use super::permissions::Access;
+pub use super::permissions::{copy_extended_attributes, copy_folder_permissions, create_folder};
 use super::temporary::Temporary;
+use super::{Readers, Staging};
 use crate::storage::file_info::{FileInfo, folder_of};
-use crate::storage::system::{close, sync};
+use crate::storage::system;
 
-/// A new file that has no final name yet.
-pub struct StagedFile {
+/// A file that does not have its final name yet.
+pub struct Unnamed {
+    /// `None` if the file keeps the permissions that it was created with.
     access: Option<Access>,
     name: Name,
 }
@@ -24,106 +28,82 @@ enum Name {
     Temporary(Temporary),
 }
 
-impl StagedFile {
-    /// The reason, if there is one, why the file at `path` cannot be replaced even though its folder is
-    /// writable.
-    pub fn obstacle(path: &Path, old: &FileInfo) -> Option<&'static str> {
-        let folder = fs::metadata(folder_of(path)).ok()?;
-        let me = rustix::process::geteuid().as_raw();
-        if folder.mode() & 0o1000 != 0 && ![0, folder.uid(), old.metadata.uid()].contains(&me) {
-            return Some("belongs to another user, in a folder where only they can replace it");
-        }
-        #[cfg(target_os = "linux")]
-        {
-            use rustix::fs::StatxAttributes as Is;
-            if is_append_only(folder_of(path)) {
-                return Some(
-                    "is in an append-only folder, where nothing can be replaced; see lsattr",
-                );
-            }
-            let is = attributes(path)?;
-            if is.contains(Is::MOUNT_ROOT) {
-                return Some(
-                    "is a mount point, which cannot be replaced whole; mount its folder instead, \
-                     or write into it with > in the shell",
-                );
-            }
-            if is.intersects(Is::IMMUTABLE | Is::APPEND) {
-                return Some("is immutable or append-only; see lsattr");
-            }
-        }
-        None
+pub fn obstacle(path: &Path, old: &FileInfo) -> Option<&'static str> {
+    let folder = fs::metadata(folder_of(path)).ok()?;
+    let me = rustix::process::geteuid().as_raw();
+    if folder.mode() & 0o1000 != 0 && ![0, folder.uid(), old.metadata.uid()].contains(&me) {
+        return Some("belongs to another user, in a folder where only they can replace it");
     }
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::fs::StatxAttributes as Is;
+        if is_append_only(folder_of(path)) {
+            return Some("is in an append-only folder, where nothing can be replaced; see lsattr");
+        }
+        let is = attributes(path)?;
+        if is.contains(Is::MOUNT_ROOT) {
+            return Some(
+                "is a mount point, which cannot be replaced whole; mount its folder instead, \
+                     or write into it with > in the shell",
+            );
+        }
+        if is.intersects(Is::IMMUTABLE | Is::APPEND) {
+            return Some("is immutable or append-only; see lsattr");
+        }
+    }
+    None
+}
 
-    /// Creates a file in the folder of `destination`. The outer error means that signal handling
-    /// could not be set up. The inner error means that the file could not be created.
-    ///
-    /// # Errors
-    ///
-    /// Any error of the file system.
+impl Unnamed {
+    /// Creates a file in the folder of `destination`.
     pub fn create(
         destination: &Path,
-        readers: Readers,
+        how: Staging,
         replaced: Option<&FileInfo>,
-        input: Option<&FileInfo>,
-        watch_signals: fn() -> io::Result<()>,
-    ) -> io::Result<io::Result<(Self, File)>> {
+    ) -> io::Result<(Self, File)> {
         let folder = folder_of(destination);
-        // A folder's default ACL applies only through the mode that a file is created with.
-        let as_created = readers == Readers::Usual && replaced.is_none() && has_default_acl(folder);
+        // The umask and a folder's default ACL apply only through the mode that a file is created with.
+        let as_created = how.readers == Readers::Usual && replaced.is_none();
         let mode = if as_created { 0o666 } else { 0o600 };
-        let made = match nameless(folder, mode) {
-            Some(made) => Ok(made),
-            None if is_append_only(folder) => Err(io::Error::other(
-                "it is append-only, so a temporary file would stay; see lsattr",
-            )),
+        let (name, file) = match nameless(folder, mode) {
+            Some(made) => made,
+            None if is_append_only(folder) => {
+                let cause = "it is append-only, so a temporary file would stay; see lsattr";
+                return Err(io::Error::other(cause));
+            }
             None => {
-                watch_signals()?;
+                (how.watch_signals)()?;
                 let create = |path: &Path| {
                     File::options().write(true).create_new(true).mode(mode).open(path)
                 };
-                Temporary::create(destination, create)
-                    .map(|(name, file)| (Name::Temporary(name), file))
+                let (name, file) = Temporary::create(destination, create)?;
+                (Name::Temporary(name), file)
             }
         };
-        Ok(made.and_then(|(name, file)| {
-            let access =
-                (!as_created).then(|| Access::plan(&file, readers, replaced, input)).transpose()?;
-            Ok((Self { access, name }, file))
-        }))
+        let access =
+            (!as_created).then(|| Access::plan(&file, how.readers, replaced)).transpose()?;
+        Ok((Self { access, name }, file))
     }
 
-    /// Makes the file executable if the `original` is.
-    pub fn keep_executable_bit(&mut self, file: &File, original: &fs::Metadata) {
-        let executable = original.mode() & 0o100 != 0;
-        match (&mut self.access, file.metadata()) {
-            (Some(access), _) => access.set_executable(executable),
-            // The folder's default ACL has given the file its permissions already.
-            (None, Ok(own)) if executable => {
-                _ = file.set_permissions(fs::Permissions::from_mode(own.mode() | 0o100))
-            }
-            (None, _) => {}
+    pub fn keep_executable_bit(&mut self, file: &File, original: &FileInfo) {
+        let executable = original.metadata.mode() & 0o100 != 0;
+        match &mut self.access {
+            Some(access) => access.set_executable(executable),
+            None if executable => Access::add_executable_bit(file),
+            None => {}
         }
     }
 
-    /// Gives the file its permissions, and closes it.
-    ///
-    /// # Errors
-    ///
-    /// Any error of the file system.
-    pub fn seal(&self, file: File, durable: bool) -> io::Result<()> {
-        self.access.as_ref().inspect(|access| access.grant(&file));
-        if durable {
-            sync(&file)?;
-        }
-        close(file)
+    pub fn keep_permissions(&mut self, file: &File, original: &FileInfo) -> io::Result<()> {
+        Access::PRIVATE.grant(file);
+        Access::like(file, original).map(|access| self.access = Some(access))
+    }
+
+    pub fn grant_access(&self, file: &File) {
+        self.access.as_ref().inspect(|access| access.grant(file));
     }
 
     /// Gives the file a name, which without `replace` must be free.
-    ///
-    /// # Errors
-    ///
-    /// Any error of the file system.
     pub fn publish(self, name: &Path, replace: bool) -> io::Result<()> {
         match self.name {
             #[cfg(target_os = "linux")]
@@ -133,14 +113,37 @@ impl StagedFile {
     }
 }
 
-/// Syncs the folder, so that the file's name survives a power cut. A folder that is writable but
-/// not readable cannot be opened, and is skipped.
+/// Locks the file at `path`, unless it cannot be read or its file system has no locks. A lock that is
+/// held for seconds is some other program's, and is not waited for.
+pub fn lock_for_replacing(path: &Path) -> Option<File> {
+    for _ in 0..1000 {
+        let file =
+            File::options().read(true).custom_flags(nix::libc::O_NONBLOCK).open(path).ok()?;
+        match file.try_lock() {
+            // The previous holder of the lock may have replaced the file.
+            Ok(()) if FileInfo::of(&file).ok()?.is_same_as(&FileInfo::at(path).ok()?) => {
+                return Some(file);
+            }
+            Ok(()) | Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(5)),
+            Err(TryLockError::Error(_)) => return None,
+        }
+    }
+    None
+}
+
+/// Makes the name of a file or a folder survive a power cut.
 ///
 /// # Errors
 ///
-/// Any error of the file system.
+/// If the name may not have reached the medium.
 pub fn sync_name(path: &Path) -> io::Result<()> {
-    File::open(folder_of(path)).map_or(Ok(()), |folder| sync(&folder))
+    match File::open(folder_of(path)) {
+        // The folder may be written but not read, so its file system is reached through the file.
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+            system::sync_name(&File::open(path)?, path)
+        }
+        folder => system::sync(&folder?),
+    }
 }
 
 #[cfg(not(target_os = "linux"))]

@@ -1,17 +1,16 @@
-//! A new file that gets its final name only when it is complete, and otherwise disappears.
+//! Staged files on Windows.
 
 use std::fs::File;
 use std::io;
 use std::os::windows::fs::OpenOptionsExt;
 use std::path::Path;
-use std::time::Duration;
 
 use windows_permissions::constants::{SeObjectType, SecurityInformation};
 use windows_permissions::{LocalBox, SecurityDescriptor, utilities, wrappers};
 
-use super::Readers;
 use super::temporary::Temporary;
-use crate::storage::file_info::{FileInfo, FileKind as Kind};
+use super::{Readers, Staging};
+use crate::storage::file_info::FileInfo;
 
 const GENERIC_WRITE: u32 = 0x4000_0000;
 const READ_CONTROL: u32 = 0x2_0000;
@@ -22,41 +21,29 @@ const SHARE_DELETE: u32 = 4;
 /// ERROR_INVALID_FUNCTION and ERROR_NOT_SUPPORTED, as from FAT, which has no ACLs.
 const NO_ACLS: [i32; 2] = [1, 50];
 
-/// A new file that has no final name yet.
-pub struct StagedFile {
-    from_a_pipe: bool,
-    name: Temporary,
+/// A file that does not have its final name yet.
+pub struct Unnamed(Temporary);
+
+pub fn obstacle(path: &Path, _: &FileInfo) -> Option<&'static str> {
+    if path.metadata().is_ok_and(|metadata| metadata.permissions().readonly()) {
+        return Some("is read-only");
+    }
+    let removable = File::options().access_mode(DELETE).open(path);
+    removable.err().map(|_| "is in use, or is not yours to replace")
 }
 
-impl StagedFile {
-    /// The reason, if there is one, why the file at `path` cannot be replaced even though its folder is
-    /// writable.
-    pub fn obstacle(path: &Path, _: &FileInfo) -> Option<&'static str> {
-        if path.metadata().is_ok_and(|metadata| metadata.permissions().readonly()) {
-            return Some("is read-only");
-        }
-        let removable = File::options().access_mode(DELETE).open(path);
-        removable.err().map(|_| "is in use, or is not yours to replace")
-    }
-
-    /// Creates a file in the folder of `destination`. The outer error means that Ctrl-C handling
-    /// could not be set up. The inner error means that the file could not be created.
-    ///
-    /// # Errors
-    ///
-    /// Any error of the file system.
+impl Unnamed {
+    /// Creates a file in the folder of `destination`.
     pub fn create(
         destination: &Path,
-        readers: Readers,
+        how: Staging,
         replaced: Option<&FileInfo>,
-        input: Option<&FileInfo>,
-        watch_signals: fn() -> io::Result<()>,
-    ) -> io::Result<io::Result<(Self, File)>> {
-        watch_signals()?;
+    ) -> io::Result<(Self, File)> {
+        (how.watch_signals)()?;
         if destination.file_name().is_some_and(|name| name.to_string_lossy().contains(':')) {
-            return Ok(Err(io::Error::other(
+            return Err(io::Error::other(
                 "a name with a colon is a data stream, which cannot be written whole",
-            )));
+            ));
         }
         let create = |path: &Path| {
             let mut options = File::options();
@@ -66,47 +53,55 @@ impl StagedFile {
                 .access_mode(GENERIC_WRITE | READ_CONTROL | WRITE_DAC);
             options.share_mode(SHARE_DELETE).open(path)
         };
-        Ok(Temporary::create(destination, create).and_then(|(name, mut file)| {
-            match restrict(&mut file, readers, replaced.map(|_| destination)) {
-                Err(error) if !error.raw_os_error().is_some_and(|code| NO_ACLS.contains(&code)) => {
-                    return Err(error);
-                }
-                _ => {}
+        let (name, mut file) = Temporary::create(destination, create)?;
+        match restrict(&mut file, how.readers, replaced.map(|_| destination)) {
+            Err(error) if !error.raw_os_error().is_some_and(|code| NO_ACLS.contains(&code)) => {
+                Err(error)
             }
-            let from_a_pipe = input.is_some_and(|input| input.kind == Kind::Pipe);
-            Ok((Self { from_a_pipe, name }, file))
-        }))
+            _ => Ok((Self(name), file)),
+        }
     }
 
-    /// Windows has no executable bit.
-    pub fn keep_executable_bit(&mut self, _: &File, _original: &std::fs::Metadata) {}
+    pub fn keep_executable_bit(&mut self, _: &File, _: &FileInfo) {}
 
-    /// Closes the file.
-    ///
-    /// # Errors
-    ///
-    /// Any error of the file system.
-    pub fn seal(&self, file: File, durable: bool) -> io::Result<()> {
-        if durable {
-            file.sync_all()?;
-        }
-        drop(file);
-        // Ctrl-C also ends whatever feeds our pipe, which looks like the end of the input. It reaches
-        // us on a new thread, which needs a moment to take the lock that the rename waits for.
-        if self.from_a_pipe {
-            std::thread::sleep(Duration::from_millis(100));
-        }
+    pub fn keep_permissions(&mut self, _: &File, _: &FileInfo) -> io::Result<()> {
         Ok(())
     }
 
+    /// The file has had its ACL from the start.
+    pub fn grant_access(&self, _: &File) {}
+
     /// Gives the file a name, which without `replace` must be free.
-    ///
-    /// # Errors
-    ///
-    /// Any error of the file system.
     pub fn publish(self, name: &Path, replace: bool) -> io::Result<()> {
-        self.name.rename(name, replace)
+        self.0.rename(name, replace)
     }
+}
+
+/// A file that is open cannot be replaced here, so no lock can be held over the rename.
+pub fn lock_for_replacing(_: &Path) -> Option<File> {
+    None
+}
+
+pub fn copy_extended_attributes(_: &File, _: &File) -> io::Result<()> {
+    Ok(())
+}
+
+/// Creates a folder, which gets the ACL of its parent.
+///
+/// # Errors
+///
+/// Any error of the file system.
+pub fn create_folder(path: &Path, _like: Option<&FileInfo>) -> io::Result<()> {
+    std::fs::create_dir(path)
+}
+
+/// Does nothing, since Windows has no permission bits.
+///
+/// # Errors
+///
+/// None.
+pub fn copy_folder_permissions(_: &Path, _: &FileInfo) -> io::Result<()> {
+    Ok(())
 }
 
 /// Makes the name of a file survive a power cut. A folder cannot be synced here, but flushing the file
@@ -116,7 +111,8 @@ impl StagedFile {
 ///
 /// Any error of the file system.
 pub fn sync_name(path: &Path) -> io::Result<()> {
-    File::options().write(true).open(path)?.sync_all()
+    // A new folder is committed together with the first file in it.
+    if path.is_dir() { Ok(()) } else { File::options().write(true).open(path)?.sync_all() }
 }
 
 /// A file that replaces another gets its ACL. Keys and plaintext are otherwise for this user alone,
@@ -125,7 +121,7 @@ fn restrict(file: &mut File, readers: Readers, replaced: Option<&Path>) -> io::R
     let (kind, dacl) = (SeObjectType::SE_FILE_OBJECT, SecurityInformation::Dacl);
     let descriptor: LocalBox<SecurityDescriptor> = match (readers, replaced) {
         (Readers::Usual, None) => return Ok(()),
-        (Readers::Usual | Readers::AsTheInput, Some(old)) => wrappers::GetSecurityInfo(
+        (Readers::Usual | Readers::Private, Some(old)) => wrappers::GetSecurityInfo(
             &File::options().access_mode(READ_CONTROL).open(old)?,
             kind,
             dacl,

@@ -3,35 +3,45 @@
 mod plan;
 mod tree;
 
-use std::fs;
 use std::path::PathBuf;
 
 pub use plan::{Batch, plan_in_place};
+use rondel::storage::FileKind;
 
 use crate::console;
-use crate::failure::{About, Failure, Result, name_of};
-use crate::output::Attributes;
+use crate::failure::{Failure, Result, name_of};
+use crate::input::Input;
+use crate::output::Target;
 use crate::secrets::Keyring;
 
 /// An input and its output. `None` is a standard stream.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Files {
     pub input: Option<PathBuf>,
     pub output: Option<PathBuf>,
     /// For a file that `-r` found: how many parts at the end of the output's path belong to the tree.
     tree_depth: Option<usize>,
+    is_output_plaintext: bool,
+    preserves_mode: bool,
 }
 
 impl Files {
-    /// What the output takes over from the input. Only files in a tree keep anything.
-    pub fn attributes(&self) -> Result<Option<Attributes>> {
-        let Some(input) = self.input.as_ref().filter(|_| self.tree_depth.is_some()) else {
-            return Ok(None);
-        };
-        Ok(Some(Attributes {
-            original: fs::metadata(input).about(name_of(input))?,
-            executable_bit: true,
-        }))
+    /// Passes attributes of the `input` on to its `target`: those that a tree keeps, and with
+    /// `--preserve-mode` the permission bits.
+    pub fn pass_on_attributes(&self, input: &Input, target: Target) -> Result<Target> {
+        if self.preserves_mode && input.facts.kind != FileKind::File {
+            return Err(Failure::file(
+                &input.name,
+                "is not a regular file, so it has no mode to preserve",
+            ));
+        }
+        target.adjusted(|staged, file| {
+            if self.tree_depth.is_some() {
+                staged.set_modified(input.watch.file.metadata()?.modified()?);
+                staged.keep_executable_bit(file, &input.facts);
+            }
+            if self.preserves_mode { staged.keep_permissions(file, &input.facts) } else { Ok(()) }
+        })
     }
 }
 
@@ -39,6 +49,8 @@ impl Files {
 pub enum Step {
     Process(Files),
     CreateFolder(Files),
+    /// Gives a folder its final permissions, which may forbid writing to it.
+    FinishFolder(Files),
     /// Something in a tree is left out, with this warning.
     Skip(String),
     Fail(Failure),
@@ -60,6 +72,7 @@ pub fn run(
                 (outcome, Some(name_of(files.input.as_deref().unwrap_or("-".as_ref()))))
             }
             Step::CreateFolder(files) => (tree::create_folder(&files), None),
+            Step::FinishFolder(files) => (tree::finish_folder(&files), None),
             Step::Fail(failure) => (Err(failure), None),
             // A backup that leaves something out must say so, even with --quiet.
             Step::Skip(warning) => {

@@ -26,17 +26,25 @@ pub struct Batch {
     /// Process every file in each input folder, and recreate the folder in --output-dir
     #[arg(short, long, requires = "output_dir", conflicts_with = "output")]
     recursive: bool,
+    /// Give each output file the permission bits of its input [default: plaintext is for its owner alone]
+    #[arg(long)]
+    preserve_mode: bool,
 }
 
 impl Batch {
     /// Pairs each input with its output. Refuses outputs that would replace each other or an input.
     pub fn plan(&self, encrypting: bool) -> Result<Vec<Step>> {
+        let settings = Files {
+            is_output_plaintext: !encrypting,
+            preserves_mode: self.preserve_mode,
+            ..Files::default()
+        };
         let Some(folder) = &self.output_dir else {
             if self.inputs.len() > 1 {
                 return Err(Failure::usage("several inputs need --output-dir"));
             }
             let (input, output) = (self.inputs.first().cloned(), self.output.clone());
-            return Ok(vec![Step::Process(Files { input, output, tree_depth: None })]);
+            return Ok(vec![Step::Process(Files { input, output, ..settings })]);
         };
         if !fs::metadata(folder).about(name_of(folder))?.is_dir() {
             return Err(Failure::file(name_of(folder), "is not a directory"));
@@ -50,7 +58,7 @@ impl Batch {
         let mut steps = Vec::new();
         for input in &self.inputs {
             if self.recursive && named(Some(input)).is_some_and(Path::is_dir) {
-                steps.extend(tree::plan_copy(input, folder, rename)?);
+                steps.extend(tree::plan_copy(input, folder, &settings, rename)?);
                 continue;
             }
             let name = named(Some(input)).and_then(Path::file_name).map(Path::new);
@@ -62,6 +70,7 @@ impl Batch {
                 input: Some(input.clone()),
                 output,
                 tree_depth: self.recursive.then_some(1),
+                ..settings
             }));
         }
         refuse_collisions(&steps, folds_case(folder)).map(|()| steps)

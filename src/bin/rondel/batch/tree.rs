@@ -3,11 +3,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use rondel::storage::{TreeEntry, list_tree, sync_name};
+use rondel::storage::{self, FileInfo, TreeEntry, list_tree, sync_name};
 
 use super::{Files, Step};
 use crate::failure::{About, Failure, Result, name_of};
-use crate::platform;
 
 /// The steps for everything in the folder `root`. `step_for` makes those for files and folders, from
 /// the path below `root`, the full path, and whether that is a folder.
@@ -29,10 +28,12 @@ pub fn plan(root: &Path, step_for: impl Fn(&Path, PathBuf, bool) -> Option<Step>
 }
 
 /// The steps that recreate the folder `root` inside `output_dir`. `rename` gives the path of a file's
-/// output, from the file's full path and the path that it would have unchanged.
+/// output, from the file's full path and the path that it would have unchanged. Each step gets the
+/// `settings`.
 pub fn plan_copy(
     root: &Path,
     output_dir: &Path,
+    settings: &Files,
     rename: impl Fn(&Path, &Path) -> Result<PathBuf>,
 ) -> Result<Vec<Step>> {
     let real = |path: &Path| fs::canonicalize(path).about(name_of(path));
@@ -48,19 +49,27 @@ pub fn plan_copy(
         )
         .hint("choose an --output-dir outside that folder"));
     }
-    Ok(plan(root, |relative, input, is_folder| {
+    let mut steps = plan(root, |relative, input, is_folder| {
         let inside: PathBuf = Path::new(name).join(relative).components().collect();
         let (tree_depth, output) = (Some(inside.components().count()), output_dir.join(inside));
-        Some(match if is_folder { Ok(output) } else { rename(&input, &output) } {
-            Ok(output) if is_folder => {
-                Step::CreateFolder(Files { input: Some(input), output: Some(output), tree_depth })
-            }
-            Ok(output) => {
-                Step::Process(Files { input: Some(input), output: Some(output), tree_depth })
-            }
-            Err(failure) => Step::Fail(failure),
-        })
-    }))
+        let output = if is_folder { Ok(output) } else { rename(&input, &output) };
+        let files =
+            |output| Files { input: Some(input), output: Some(output), tree_depth, ..*settings };
+        Some(
+            output.map(files).map_or_else(
+                Step::Fail,
+                if is_folder { Step::CreateFolder } else { Step::Process },
+            ),
+        )
+    });
+    let finish = |step: &Step| match step {
+        Step::CreateFolder(files) if files.preserves_mode => {
+            Some(Step::FinishFolder(files.clone()))
+        }
+        _ => None,
+    };
+    steps.extend(Vec::from_iter(steps.iter().rev().filter_map(finish)));
+    Ok(steps)
 }
 
 /// Refuses an output in a tree if a symbolic link or a special file on its path would lead elsewhere.
@@ -84,9 +93,15 @@ pub fn create_folder(files: &Files) -> Result {
     if output.is_dir() {
         return Ok(());
     }
-    let original = fs::metadata(input).about(name_of(input))?;
+    let original = FileInfo::at(input).about(name_of(input))?;
+    let like = (!files.is_output_plaintext).then_some(&original);
     // Syncing a file's name later on does not cover the names of the folders above it.
-    platform::create_folder(output, &original)
-        .about(name_of(output))
-        .inspect(|()| _ = sync_name(output))
+    storage::create_folder(output, like).and_then(|()| sync_name(output)).about(name_of(output))
+}
+
+pub fn finish_folder(files: &Files) -> Result {
+    check_output(files)?;
+    let (Some(input), Some(output)) = (&files.input, &files.output) else { return Ok(()) };
+    let original = FileInfo::at(input).about(name_of(input))?;
+    storage::copy_folder_permissions(output, &original).about(name_of(output))
 }

@@ -72,7 +72,7 @@ pub fn one(
 ) -> Result {
     let reading = OpenInputs::open(files.input.as_deref(), keyring.options().given())?;
     let target = reading.target(files.output.as_deref(), Content::Plaintext, common)?;
-    let target = target.with_holes(!options.no_sparse).with_attributes(files.attributes()?);
+    let target = files.pass_on_attributes(&reading.input, target.with_holes(!options.no_sparse))?;
     let Some(wanted) = wanted else { return salvage::run(reading.input, target, keyring, common) };
     let (input, job) = job(reading.input, keyring, wanted, options.zero_padding)?;
     job::complete(job, &input, target, common)

@@ -63,9 +63,8 @@ impl Args {
             }
             None => (OpenInputs::open(files.input.as_deref(), self.secret.given())?, None),
         };
-        let target = reading
-            .target(output, Content::Ciphertext, common)?
-            .with_attributes(files.attributes()?);
+        let target = reading.target(output, Content::Ciphertext, common)?;
+        let target = files.pass_on_attributes(&reading.input, target)?;
         let mut input = reading.input;
         let label = match (&self.files.output_dir, output) {
             (Some(_), _) => "these files",

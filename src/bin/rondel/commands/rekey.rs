@@ -1,4 +1,3 @@
-use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -12,7 +11,7 @@ use crate::batch;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input::Input;
 use crate::job;
-use crate::output::{Attributes, Content, Target};
+use crate::output::{Content, Target};
 use crate::secrets::{Keyring, OldAndNewSecret};
 
 /// Change the key or the passphrase of encrypted files, without writing any plaintext
@@ -77,7 +76,6 @@ impl Rekeying<'_> {
         }
         // Windows cannot tell whether a file may be replaced once it is open, so this comes first.
         let target = Target::replacing(path, Content::Ciphertext);
-        let original = fs::metadata(path).about(&name)?;
         let mut input = Input::open(Some(path))?;
         let prefix = Prefix::parse(&input.peek(Prefix::None.header_len())?).unwrap_or(Prefix::None);
         let (start, label) = (input.peek(prefix.header_len())?, self.label.unwrap_or(&name));
@@ -104,15 +102,9 @@ impl Rekeying<'_> {
             }
         };
 
-        let target = target?.with_attributes(Some(Attributes { original, executable_bit: false }));
+        let target = target?.adjusted(|staged, new| staged.rewrite_of(new, &watch.file))?;
         let mut output = target.open(job.output_len())?;
         job::run(job, &watch, Some(&mut output), common)?;
-        if watch.has_changed() || !FileInfo::at(path).about(&name)?.is_same_as(&file) {
-            return Err(Failure::file(
-                name,
-                "another program has changed it meanwhile, so it was not replaced",
-            ));
-        }
         drop(watch);
         output.finish()?;
         if file.has_other_names() {

@@ -18,7 +18,7 @@ const PATIENCE: Duration = Duration::from_secs(2);
 /// What is known about an input after a job has taken it over. It displays as the input's name.
 pub struct InputWatch {
     name: String,
-    file: File,
+    pub file: File,
     pub kind: FileKind,
     opened: Stamp,
     /// For an input that is read sequentially: whether its first read returned no bytes.
@@ -47,11 +47,6 @@ impl InputWatch {
     /// Whether another program has locked the input.
     pub fn is_locked(&self) -> bool {
         self.kind == FileKind::File && rondel::storage::is_locked(&self.file)
-    }
-
-    /// Whether the input is a file that has been written to since it was opened.
-    pub fn has_changed(&self) -> bool {
-        Stamp::of(&self.file) != self.opened
     }
 
     /// Call this after all of the input has been read, and before the output replaces anything.

@@ -7,4 +7,4 @@ mod writer;
 
 pub use pair::finish_pair;
 pub use target::Target;
-pub use writer::{Attributes, Content, Output};
+pub use writer::{Content, Output};

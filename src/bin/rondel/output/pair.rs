@@ -4,7 +4,7 @@ use std::fs;
 
 use rondel::storage::{rename, sync_name};
 
-use super::sealed::{Pending, Sealed};
+use super::sealed::Sealed;
 use super::writer::Output;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::platform::HeldSignals;
@@ -17,9 +17,8 @@ use crate::platform::HeldSignals;
 /// payload on the disk still has its header.
 pub fn finish_pair(payload: Output, header: Output) -> Result {
     let (payload, header, held) = (payload.seal()?, header.seal()?, HeldSignals::signals());
-    let Some(Pending { staged, path, replaces }) = header.pending else {
-        return payload.publish(&held);
-    };
+    let Some(staged) = header.staged else { return payload.publish(&held) };
+    let (path, replaces) = (staged.path().to_owned(), staged.replaced().is_some());
     let spare = |count: usize| path.with_added_extension(vec!["new"; count].join("."));
     let first = if replaces {
         (1..).map(spare).find(|spare| spare.symlink_metadata().is_err())
@@ -27,9 +26,9 @@ pub fn finish_pair(payload: Output, header: Output) -> Result {
         None
     };
     let first = first.unwrap_or(path.clone());
-    staged.publish(&first, false).about(&header.name)?;
+    staged.publish_as(&first).about(&header.name)?;
 
-    let payload_path = payload.pending.as_ref().map(|pending| pending.path.clone());
+    let payload_path = payload.staged.as_ref().map(|staged| staged.path().to_owned());
     let published = sync_name(&first)
         .about(&header.name)
         .and_then(|()| Sealed { sync: false, ..payload }.publish(&held));

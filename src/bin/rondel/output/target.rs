@@ -1,13 +1,15 @@
 //! What may be written to, and how it is opened.
 
 use std::fs::{self, File};
-use std::io::{ErrorKind, IsTerminal};
+use std::io::{self, ErrorKind, IsTerminal};
 use std::path::{Path, PathBuf, is_separator};
 
-use rondel::storage::{Destination, FileInfo, FileKind, Readers, StagedFile, folder_of};
+use rondel::caution::Caution;
+use rondel::storage::{
+    Destination, FileInfo, FileKind, Readers, StagedFile, Staging, folder_of, links_from,
+};
 
-use super::sealed::Pending;
-use super::writer::{Attributes, Content, Output, binary_to_terminal};
+use super::writer::{Content, Output, binary_to_terminal};
 use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::platform;
@@ -24,7 +26,6 @@ pub struct Target {
     sync: bool,
     /// Whether runs of zeros in a new file become holes.
     holes: bool,
-    attributes: Option<Attributes>,
 }
 
 enum Sink {
@@ -33,7 +34,7 @@ enum Sink {
     /// A device or a FIFO, which is written directly.
     Special(PathBuf, FileKind),
     File(PathBuf),
-    StagedFile(Pending, File),
+    StagedFile(Box<StagedFile>, File),
 }
 
 impl Target {
@@ -56,7 +57,6 @@ impl Target {
                 path: None,
                 sync,
                 holes,
-                attributes: None,
             });
         }
         let path = path.expect("standard output is inherited");
@@ -83,13 +83,13 @@ impl Target {
                 .map(|(folder, name)| folder.join(name)),
             _ => None,
         };
-        Ok(Self { name, place, content, existing, path, sync, holes, attributes: None })
+        Ok(Self { name, place, content, existing, path, sync, holes })
     }
 
     /// A synced file that will replace the regular file at `path`.
     pub fn replacing(path: &Path, content: Content) -> Result<Self> {
         match Self::check(Some(path), content, true, true)? {
-            target @ Self { place: Sink::File(_), .. } => target.stage(None),
+            target @ Self { place: Sink::File(_), .. } => target.stage(),
             Self { name, .. } => {
                 Err(Failure::file(name, "only a regular file can be replaced safely"))
             }
@@ -106,9 +106,15 @@ impl Target {
         Self { holes, ..self }
     }
 
-    /// Makes a new file take over these attributes of another file.
-    pub fn with_attributes(self, attributes: Option<Attributes>) -> Self {
-        Self { attributes, ..self }
+    /// Lets `adjust` set the attributes of the output, if that is a new file.
+    pub fn adjusted(
+        mut self,
+        adjust: impl FnOnce(&mut StagedFile, &File) -> io::Result<()>,
+    ) -> Result<Self> {
+        if let Sink::StagedFile(staged, file) = &mut self.place {
+            adjust(staged, file).about(&self.name)?;
+        }
+        Ok(self)
     }
 
     pub fn name(&self) -> &str {
@@ -135,11 +141,9 @@ impl Target {
         }
     }
 
-    /// Whether another program has locked the file that this would replace.
-    pub fn is_locked(&self) -> bool {
-        let Sink::File(path) = &self.place else { return false };
-        self.existing.is_some()
-            && File::open(path).is_ok_and(|file| rondel::storage::is_locked(&file))
+    pub fn caution_if_locked(&self) -> Option<Caution> {
+        let Sink::StagedFile(staged, _) = &self.place else { return None };
+        staged.caution_if_locked()
     }
 
     /// The number of bytes that fit, if the output is a disk whose size can be found.
@@ -177,31 +181,26 @@ impl Target {
     }
 
     /// Creates the temporary file that will later get the output's name. Doing so now reports any
-    /// obstacle before the user types a passphrase. `input` limits who may read the new file.
-    pub fn stage(self, input: Option<&FileInfo>) -> Result<Self> {
+    /// obstacle before the user types a passphrase.
+    pub fn stage(self) -> Result<Self> {
         let Sink::File(path) = self.place else { return Ok(self) };
         if let Some(obstacle) =
             self.existing.as_ref().and_then(|old| StagedFile::obstacle(&path, old))
         {
             return Err(Failure::file(self.name, obstacle));
         }
-        let readers = match self.content {
+        let mut staging = Staging::new(match self.content {
             Content::Key | Content::Header => Readers::Owner,
             Content::Ciphertext => Readers::Usual,
-            Content::Plaintext | Content::Either | Content::DiskImage => Readers::AsTheInput,
-        };
+            Content::Plaintext | Content::Either | Content::DiskImage => Readers::Private,
+        });
+        staging.replace = self.existing.is_some();
+        staging.watch_signals = || Ok(platform::watch_signals().about("cannot start threads")?);
         let folder = name_of(folder_of(&path));
-        let (staged, file) = StagedFile::create(
-            &path,
-            readers,
-            self.existing.as_ref(),
-            input,
-            platform::watch_signals,
-        )
-        .about("cannot start threads")?
-        .about(format!("{}: cannot create a file in {folder}", self.name))?;
-        let pending = Pending { staged, path, replaces: self.existing.is_some() };
-        Ok(Self { place: Sink::StagedFile(pending, file), ..self })
+        let (staged, file) = staging
+            .create(&path)
+            .about(format!("{}: cannot create a file in {folder}", self.name))?;
+        Ok(Self { place: Sink::StagedFile(staged.into(), file), ..self })
     }
 
     /// Opens the output for `len` bytes, if that is known.
@@ -209,9 +208,7 @@ impl Target {
         let disk = self.existing.as_ref().is_some_and(|facts| facts.kind == FileKind::Disk);
         let holds_data = self.existing.as_ref().is_some_and(|facts| facts.kind.holds_data());
         let replaces_data = match &self.place {
-            Sink::StagedFile(pending, _) => {
-                fs::metadata(&pending.path).is_ok_and(|old| old.len() > 0)
-            }
+            Sink::StagedFile(staged, _) => staged.replaced().is_some_and(|old| old.size() > 0),
             _ => disk,
         };
         let (file, staged, path) = match self.place {
@@ -219,10 +216,10 @@ impl Target {
             Sink::Special(path, kind) => {
                 (platform::open_special(&path, kind).about(&self.name)?, None, Some(path))
             }
-            Sink::File(_) => return self.stage(None)?.open(len),
-            Sink::StagedFile(staged, file) => (file, Some(staged), None),
+            Sink::File(_) => return self.stage()?.open(len),
+            Sink::StagedFile(staged, file) => (file, Some(*staged), None),
         };
-        let Self { name, content, sync, holes, attributes, .. } = self;
+        let Self { name, content, sync, holes, .. } = self;
         refuse_terminal(&name, &file, content)?;
         if disk
             && let (Some(len), Some(room)) =
@@ -240,17 +237,7 @@ impl Target {
         }
         let (terminal, holds_data) = (file.is_terminal(), staged.is_some() || holds_data);
         let destination = Destination::new(file).to_be_synced(sync).with_holes(holes);
-        Ok(Output {
-            name,
-            terminal,
-            holds_data,
-            destination,
-            staged,
-            sync,
-            disk,
-            replaces_data,
-            attributes,
-        })
+        Ok(Output { name, terminal, holds_data, destination, staged, sync, disk, replaces_data })
     }
 }
 
@@ -260,10 +247,4 @@ fn refuse_terminal(name: &str, file: &File, content: Content) -> Result {
     } else {
         Ok(())
     }
-}
-
-/// The path, followed by the target of each symbolic link in turn. The last target need not exist.
-fn links_from(path: &Path) -> impl Iterator<Item = PathBuf> {
-    let next = |link: &PathBuf| fs::read_link(link).ok().map(|target| folder_of(link).join(target));
-    std::iter::successors(Some(path.to_owned()), next).take(64)
 }

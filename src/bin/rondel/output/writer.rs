@@ -1,12 +1,11 @@
 //! Writing to an open output, and finishing it.
 
-use std::fs::Metadata;
 use std::io::{self, ErrorKind, Write};
 
 use rondel::pipeline::Job;
-use rondel::storage::{Cache, Destination};
+use rondel::storage::{Cache, Destination, StagedFile};
 
-use super::sealed::{Pending, Sealed};
+use super::sealed::Sealed;
 use crate::failure::{About, Failure, Result};
 use crate::platform::{self, HeldSignals};
 
@@ -26,13 +25,6 @@ pub enum Content {
     Header,
 }
 
-/// What a new file takes over from the file that it was made from.
-pub struct Attributes {
-    /// The modification time is always taken over.
-    pub original: Metadata,
-    pub executable_bit: bool,
-}
-
 /// An open output. Unless [`finish`](Self::finish) succeeds, a file never gets its name.
 pub struct Output {
     pub name: String,
@@ -43,9 +35,8 @@ pub struct Output {
     /// Whether the output is a file or a disk.
     pub(super) holds_data: bool,
     pub(super) destination: Destination,
-    pub(super) staged: Option<Pending>,
+    pub(super) staged: Option<StagedFile>,
     pub(super) sync: bool,
-    pub(super) attributes: Option<Attributes>,
 }
 
 pub(super) fn binary_to_terminal(name: &str) -> Failure {
@@ -65,6 +56,11 @@ impl Output {
         })
     }
 
+    /// Whether the output is a new file, which has no name yet.
+    pub fn is_staged(&self) -> bool {
+        self.staged.is_some()
+    }
+
     /// Chooses how to use the page cache, for output that does not come from a job.
     pub fn plan(&mut self, cache: Cache) {
         self.destination.plan(cache, None);
@@ -77,22 +73,13 @@ impl Output {
     /// Syncs the output if that was asked for, and closes it.
     pub(super) fn seal(mut self) -> Result<Sealed> {
         self.destination.finish().map_err(|error| self.explain(error))?;
-        if let (Some(pending), Some(Attributes { original, executable_bit })) =
-            (&mut self.staged, &self.attributes)
-        {
-            let file = self.destination.get_ref();
-            original.modified().and_then(|time| file.set_modified(time)).about(&self.name)?;
-            if *executable_bit {
-                pending.staged.keep_executable_bit(file, original);
-            }
-        }
         let closed = match &self.staged {
-            Some(pending) => pending.staged.seal(self.destination.into_inner(), self.sync),
+            Some(staged) => staged.seal(self.destination.into_inner(), self.sync),
             None => self.destination.close(),
         };
         closed.about(&self.name).map(|()| Sealed {
             name: self.name,
-            pending: self.staged,
+            staged: self.staged,
             sync: self.sync,
         })
     }

@@ -80,12 +80,6 @@ pub fn reserve(file: &File, len: u64) -> io::Result<()> {
     Ok(())
 }
 
-/// Creates a folder that nobody else can enter who could not enter the `original`.
-pub fn create_folder(path: &Path, original: &std::fs::Metadata) -> io::Result<()> {
-    use std::os::unix::fs::{DirBuilderExt, MetadataExt};
-    std::fs::DirBuilder::new().mode(original.mode() & 0o777 | 0o700).create(path)
-}
-
 #[cfg(test)]
 mod tests {
     #[test]

@@ -116,6 +116,9 @@ fn heeded_by_shell(signals: &[i32]) -> Vec<i32> {
     }
 }
 
+/// Nothing needs waiting for here: a signal to the whole job arrives before the end of its pipes.
+pub fn allow_for_late_signal() {}
+
 pub fn has_signal_arrived() -> bool {
     ARRIVED.get().is_some_and(|arrived| arrived.load(Ordering::SeqCst) > 0)
 }

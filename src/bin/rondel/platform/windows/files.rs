@@ -40,8 +40,3 @@ pub fn disk_room(_: &File, _: Option<&Path>) -> io::Result<Option<u64>> {
 pub fn reserve(_: &File, _: u64) -> io::Result<()> {
     Ok(())
 }
-
-/// Creates a folder, which gets the ACL of its parent.
-pub fn create_folder(path: &Path, _original: &std::fs::Metadata) -> io::Result<()> {
-    std::fs::create_dir(path)
-}

@@ -7,8 +7,10 @@ mod streams;
 mod terminal;
 
 pub use children::{isolate, pipe_as_file, signal_child, spawn};
-pub use files::{create_folder, disk_room, open_input, open_special, reserve, source};
-pub use signals::{HeldSignals, has_signal_arrived, obey_signal, watch as watch_signals};
+pub use files::{disk_room, open_input, open_special, reserve, source};
+pub use signals::{
+    HeldSignals, allow_for_late_signal, has_signal_arrived, obey_signal, watch as watch_signals,
+};
 pub use streams::{
     Stream, descriptor, is_closed_pipe, open_console, prepare_output, standard_input,
     standard_output, survive_size_limit, wait_for_input, wait_for_room, write_text,

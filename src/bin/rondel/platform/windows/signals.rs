@@ -30,6 +30,13 @@ impl HeldSignals {
     }
 }
 
+/// Call this when a pipe has ended. Ctrl-C also ends the program that feeds the pipe, which looks like the
+/// end of the input. The event arrives on a new thread, which needs a moment to take the lock that a rename
+/// waits for.
+pub fn allow_for_late_signal() {
+    std::thread::sleep(std::time::Duration::from_millis(100));
+}
+
 pub fn has_signal_arrived() -> bool {
     ARRIVED.load(Ordering::SeqCst)
 }

@@ -77,15 +77,13 @@ pub(super) fn open(path: &Path, is_on_disk: bool, common: &CommonOptions) -> Res
 fn saver(path: PathBuf) -> Result<impl FnOnce(&mut dyn Read) -> io::Result<HeaderFile> + Send> {
     let target = Target::check(Some(&path), Content::Header, false, true)?;
     target.spare_existing()?;
-    let target = target.stage(None)?;
+    let target = target.stage()?;
     Ok(move |contents: &mut dyn Read| {
         let mut output = target.open(None)?;
         io::copy(contents, &mut output)?;
         output.finish()?;
         let name = name_of(&path);
-        let header = HeaderFile { file: Disk::open(&path).about(&name)?, name };
-        // `finish` only warns if this fails, but here the disk is about to depend on it.
-        header.sync_name().map(|()| header)
+        Ok(HeaderFile { file: Disk::open(&path).about(&name)?, name })
     })
 }
 

@@ -1,17 +1,21 @@
 //! Several inputs in one command.
 
+mod collisions;
 mod plan;
 mod tree;
 
 use std::path::PathBuf;
 
 pub use plan::{Batch, plan_in_place};
-use rondel::storage::FileKind;
+use rondel::caution::{Caution, CautionKind};
+use rondel::storage::{FileInfo, FileKind};
 
+use crate::arguments::CommonOptions;
 use crate::console;
-use crate::failure::{Failure, Result, name_of};
+use crate::failure::{About, Failure, Result, name_of};
 use crate::input::Input;
 use crate::output::Target;
+use crate::platform;
 use crate::secrets::Keyring;
 
 /// An input and its output. `None` is a standard stream.
@@ -19,6 +23,8 @@ use crate::secrets::Keyring;
 pub struct Files {
     pub input: Option<PathBuf>,
     pub output: Option<PathBuf>,
+    /// For a file that `-r` found: how many parts at the end of its path are below the folder that was named.
+    input_depth: Option<usize>,
     /// For a file that `-r` found: how many parts at the end of the output's path belong to the tree.
     tree_depth: Option<usize>,
     is_output_plaintext: bool,
@@ -26,6 +32,18 @@ pub struct Files {
 }
 
 impl Files {
+    pub fn open_input(&self) -> Result<Input> {
+        let (Some(path), Some(depth)) = (&self.input, self.input_depth) else {
+            return Input::open(self.input.as_deref());
+        };
+        let name = name_of(path);
+        let file = platform::open_listed(path, depth).about(&name)?;
+        if FileInfo::of(&file).about(&name)?.kind != FileKind::File {
+            return Err(Failure::file(name, "is no longer a regular file"));
+        }
+        Input::of(name, file, Some(path))
+    }
+
     /// Passes attributes of the `input` on to its `target`: those that a tree keeps, and with
     /// `--preserve-mode` the permission bits.
     pub fn pass_on_attributes(&self, input: &Input, target: Target) -> Result<Target> {
@@ -51,7 +69,7 @@ pub enum Step {
     CreateFolder(Files),
     /// Gives a folder its final permissions, which may forbid writing to it.
     FinishFolder(Files),
-    /// Something in a tree is left out, with this warning.
+    /// Something in a tree is left out, with this message.
     Skip(String),
     Fail(Failure),
 }
@@ -61,9 +79,12 @@ pub enum Step {
 pub fn run(
     steps: Vec<Step>,
     mut keyring: Keyring<'_>,
+    common: &CommonOptions,
     mut work: impl FnMut(&Files, &mut Keyring<'_>) -> Result,
 ) -> Result {
     let (is_single, mut succeeded, mut failures) = (steps.len() == 1, 0, Vec::new());
+    let (is_skipping_allowed, mut skipped) =
+        (common.cautions.accepted().contains(CautionKind::SkippedFiles), 0);
     for step in steps {
         let (outcome, input) = match step {
             Step::Process(files) => {
@@ -74,9 +95,12 @@ pub fn run(
             Step::CreateFolder(files) => (tree::create_folder(&files), None),
             Step::FinishFolder(files) => (tree::finish_folder(&files), None),
             Step::Fail(failure) => (Err(failure), None),
-            // A backup that leaves something out must say so, even with --quiet.
-            Step::Skip(warning) => {
-                console::note(warning);
+            Step::Skip(message) => {
+                // These lines explain the error at the end, so --quiet hides them only if there will be none.
+                if !(common.quiet && is_skipping_allowed) {
+                    console::note(message);
+                }
+                skipped += 1;
                 continue;
             }
         };
@@ -96,5 +120,10 @@ pub fn run(
         format!("{} of {} inputs", failures.len(), failures.len() + succeeded),
         "failed",
     );
-    if failures.is_empty() { Ok(()) } else { Err(failures.iter().fold(summary, Failure::at_least)) }
+    if !failures.is_empty() {
+        return Err(failures.iter().fold(summary, Failure::at_least));
+    }
+    let reason = "left out as symbolic links or special files, and all the others are done";
+    let caution = (skipped > 0).then(|| Caution::new(CautionKind::SkippedFiles, reason));
+    common.confirm(format!("{skipped} of {} inputs", skipped + succeeded), caution).map(drop)
 }

@@ -1,12 +1,9 @@
 //! Turns the inputs on a command line into the steps of a batch.
 
-use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use rondel::storage::{FileInfo, folder_of};
-
-use super::{Files, Step, tree};
+use super::{Files, Step, collisions, tree};
 use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
 
@@ -73,76 +70,33 @@ impl Batch {
                 ..settings
             }));
         }
-        refuse_collisions(&steps, folds_case(folder)).map(|()| steps)
+        collisions::refuse_outputs_in_inputs(&steps, &self.inputs, folder)?;
+        collisions::refuse_shared_outputs(&steps)?;
+        collisions::refuse_inputs_as_outputs(&steps).map(|()| steps)
     }
 }
 
 /// The steps of a command that has no separate outputs. No inputs at all mean standard input.
 pub fn plan_in_place(inputs: &[PathBuf], recursive: bool) -> Vec<Step> {
-    let process = |input: PathBuf| Step::Process(Files { input: Some(input), ..Files::default() });
+    let process = |input, input_depth| {
+        Step::Process(Files { input: Some(input), input_depth, ..Files::default() })
+    };
     let mut steps = Vec::from_iter(inputs.is_empty().then(|| Step::Process(Files::default())));
     for input in inputs {
         if recursive && named(Some(input)).is_some_and(Path::is_dir) {
-            steps.extend(tree::plan(input, |_, path, is_folder| {
-                (!is_folder).then(|| process(path))
-            }));
+            let mut found = tree::plan(input, |relative, path, is_folder| {
+                (!is_folder).then(|| process(path, Some(relative.components().count())))
+            });
+            if found.iter().all(|step| matches!(step, Step::Skip(_))) {
+                let failure = Failure::file(name_of(input), "there is no file in this folder");
+                found.push(Step::Fail(
+                    failure.hint("if a disk belongs there, check that it is mounted"),
+                ));
+            }
+            steps.extend(found);
         } else {
-            steps.push(process(input.clone()));
+            steps.push(process(input.clone(), None));
         }
     }
     steps
-}
-
-fn refuse_collisions(steps: &[Step], folds_case: bool) -> Result {
-    let pairs = steps.iter().filter_map(|step| match step {
-        Step::Process(files) => files.input.as_ref().zip(files.output.as_ref()),
-        _ => None,
-    });
-    let (mut taken, mut existing) = (HashMap::new(), Vec::new());
-    for (input, output) in pairs.clone() {
-        let spelling = if folds_case {
-            output.to_string_lossy().to_lowercase().into()
-        } else {
-            output.clone()
-        };
-        if let Some(other) = taken.insert(spelling, input) {
-            let cause =
-                format!("both {} and {} would be written to it", name_of(other), name_of(input));
-            return Err(Failure::file(name_of(output), cause));
-        }
-        existing.extend(fs::canonicalize(output).ok().map(|real| (real, input)));
-    }
-    let inputs: HashSet<PathBuf> = pairs
-        .filter(|_| !existing.is_empty())
-        .flat_map(|(input, _)| fs::canonicalize(input))
-        .collect();
-    match existing.iter().find(|(output, _)| inputs.contains(output)) {
-        Some((output, input)) => Err(Failure::file(
-            name_of(output),
-            format!("is an input, and the output of {}", name_of(input)),
-        )),
-        None => Ok(()),
-    }
-}
-
-/// Whether the folder treats names that differ only in case as one file. The test uses an entry of
-/// the folder, or else the folder's own name.
-fn folds_case(folder: &Path) -> bool {
-    let Ok(real) = fs::canonicalize(folder) else { return true };
-    let mut entries = fs::read_dir(&real)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path())
-        .chain([real.clone()]);
-    let verdict = entries.find_map(|path| {
-        let name = path.file_name()?.to_str()?;
-        let other =
-            [name.to_uppercase(), name.to_lowercase()].into_iter().find(|other| other != name)?;
-        let facts = FileInfo::at(&path).ok()?;
-        Some(
-            FileInfo::at(&folder_of(&path).join(other)).is_ok_and(|other| other.is_same_as(&facts)),
-        )
-    });
-    verdict.unwrap_or(true)
 }

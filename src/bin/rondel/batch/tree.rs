@@ -13,9 +13,8 @@ use crate::failure::{About, Failure, Result, name_of};
 pub fn plan(root: &Path, step_for: impl Fn(&Path, PathBuf, bool) -> Option<Step>) -> Vec<Step> {
     let step = |(relative, entry): (PathBuf, TreeEntry)| {
         let path = root.join(&relative);
-        let skip = |what| {
-            Some(Step::Skip(format!("warning: {}: skipped, because it is {what}", name_of(&path))))
-        };
+        let skip =
+            |what| Some(Step::Skip(format!("{}: skipped, because it is {what}", name_of(&path))));
         match entry {
             TreeEntry::Folder => step_for(&relative, path, true),
             TreeEntry::File => step_for(&relative, path, false),
@@ -36,32 +35,29 @@ pub fn plan_copy(
     settings: &Files,
     rename: impl Fn(&Path, &Path) -> Result<PathBuf>,
 ) -> Result<Vec<Step>> {
-    let real = |path: &Path| fs::canonicalize(path).about(name_of(path));
-    let (real_root, real_output) = (real(root)?, real(output_dir)?);
+    let real_root = fs::canonicalize(root).about(name_of(root))?;
     let name = root.file_name().or(real_root.file_name());
     let name = name.ok_or_else(|| {
         Failure::usage(format!("{} has no name to give its output", name_of(root)))
     })?;
-    if real_output.starts_with(&real_root) {
-        return Err(Failure::file(
-            name_of(output_dir),
-            format!("is inside {}, so its files would become inputs", name_of(root)),
-        )
-        .hint("choose an --output-dir outside that folder"));
-    }
-    let mut steps = plan(root, |relative, input, is_folder| {
-        let inside: PathBuf = Path::new(name).join(relative).components().collect();
-        let (tree_depth, output) = (Some(inside.components().count()), output_dir.join(inside));
-        let output = if is_folder { Ok(output) } else { rename(&input, &output) };
-        let files =
-            |output| Files { input: Some(input), output: Some(output), tree_depth, ..*settings };
-        Some(
-            output.map(files).map_or_else(
+    let mut steps =
+        plan(root, |relative, input, is_folder| {
+            let inside: PathBuf = Path::new(name).join(relative).components().collect();
+            let (tree_depth, output) = (Some(inside.components().count()), output_dir.join(inside));
+            let output = if is_folder { Ok(output) } else { rename(&input, &output) };
+            let input_depth = Some(relative.components().count());
+            let files = |output| Files {
+                input: Some(input),
+                output: Some(output),
+                input_depth,
+                tree_depth,
+                ..*settings
+            };
+            Some(output.map(files).map_or_else(
                 Step::Fail,
                 if is_folder { Step::CreateFolder } else { Step::Process },
-            ),
-        )
-    });
+            ))
+        });
     let finish = |step: &Step| match step {
         Step::CreateFolder(files) if files.preserves_mode => {
             Some(Step::FinishFolder(files.clone()))

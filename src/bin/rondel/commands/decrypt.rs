@@ -56,7 +56,7 @@ impl Args {
         let wanted = (!self.salvage)
             .then(|| self.offset..self.offset.saturating_add(self.length.unwrap_or(u64::MAX)));
         let keyring = self.secret.keyring(false, &self.common)?;
-        batch::run(self.files.plan(false)?, keyring, |files, keyring| {
+        batch::run(self.files.plan(false)?, keyring, &self.common, |files, keyring| {
             one(files, keyring, &self.common, &self.options, wanted.clone())
         })
     }
@@ -70,7 +70,7 @@ pub fn one(
     options: &DecryptionOptions,
     wanted: Option<Range<u64>>,
 ) -> Result {
-    let reading = OpenInputs::open(files.input.as_deref(), keyring.options().given())?;
+    let reading = OpenInputs::of(files.open_input()?, keyring.options().given())?;
     let target = reading.target(files.output.as_deref(), Content::Plaintext, common)?;
     let target = files.pass_on_attributes(&reading.input, target.with_holes(!options.no_sparse))?;
     let Some(wanted) = wanted else { return salvage::run(reading.input, target, keyring, common) };

@@ -48,9 +48,11 @@ impl Args {
     pub fn run(self) -> Result {
         let (common, costs) = (&self.common, self.argon2.costs()?);
         let keyring = self.secret.keyring(!self.decrypt, common)?;
-        batch::run(self.files.plan(!self.decrypt)?, keyring, |files, keyring| match self.decrypt {
-            true => decrypt::one(files, keyring, common, &self.decryption, Some(0..u64::MAX)),
-            false => self.one(files, keyring, costs),
+        batch::run(self.files.plan(!self.decrypt)?, keyring, common, |files, keyring| {
+            match self.decrypt {
+                true => decrypt::one(files, keyring, common, &self.decryption, Some(0..u64::MAX)),
+                false => self.one(files, keyring, costs),
+            }
         })
     }
 
@@ -61,7 +63,7 @@ impl Args {
                 let (input, producer) = PendingProducer::new(command)?;
                 (OpenInputs::of(input, self.secret.given())?, Some(producer))
             }
-            None => (OpenInputs::open(files.input.as_deref(), self.secret.given())?, None),
+            None => (OpenInputs::of(files.open_input()?, self.secret.given())?, None),
         };
         let target = reading.target(output, Content::Ciphertext, common)?;
         let target = files.pass_on_attributes(&reading.input, target)?;

@@ -7,9 +7,8 @@ use rondel::stream::{self, Decryptor, Prefix};
 use super::argon2_options::Argon2Options;
 use super::opening;
 use crate::arguments::{CommonOptions, named};
-use crate::batch;
+use crate::batch::{self, Files};
 use crate::failure::{About, Failure, Result, name_of};
-use crate::input::Input;
 use crate::job;
 use crate::output::{Content, Target};
 use crate::secrets::{Keyring, OldAndNewSecret};
@@ -46,11 +45,11 @@ impl Args {
         let label = (self.files.len() > 1 || self.recursive).then_some("these files");
         let mut rekeying =
             Rekeying { new: new_keyring, costs: self.argon2.costs()?, label, common };
-        batch::run(steps, old_keyring, |files, old| {
+        batch::run(steps, old_keyring, common, |files, old| {
             let path = named(files.input.as_deref()).ok_or_else(|| {
                 Failure::usage("rekey replaces files, so it cannot read standard input")
             })?;
-            let outcome = rekeying.one(path, old);
+            let outcome = rekeying.one(files, path, old);
             old.is_lacking |= rekeying.new.is_lacking;
             outcome
         })
@@ -66,7 +65,7 @@ struct Rekeying<'a> {
 }
 
 impl Rekeying<'_> {
-    fn one(&mut self, path: &Path, old: &mut Keyring<'_>) -> Result {
+    fn one(&mut self, files: &Files, path: &Path, old: &mut Keyring<'_>) -> Result {
         let (name, common) = (name_of(path), self.common);
         let file = FileInfo::at(path).about(&name)?;
         match file.kind {
@@ -76,7 +75,7 @@ impl Rekeying<'_> {
         }
         // Windows cannot tell whether a file may be replaced once it is open, so this comes first.
         let target = Target::replacing(path, Content::Ciphertext);
-        let mut input = Input::open(Some(path))?;
+        let mut input = files.open_input()?;
         let prefix = Prefix::parse(&input.peek(Prefix::None.header_len())?).unwrap_or(Prefix::None);
         let (start, label) = (input.peek(prefix.header_len())?, self.label.unwrap_or(&name));
 

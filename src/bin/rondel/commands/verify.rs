@@ -33,12 +33,17 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result {
         let keyring = self.secret.keyring(false, &self.common)?;
-        batch::run(batch::plan_in_place(&self.inputs, self.recursive), keyring, |files, keyring| {
-            let input = OpenInputs::open(files.input.as_deref(), self.secret.given())?.input;
-            let (input, job) = decrypt::job(input, keyring, 0..u64::MAX, self.zero_padding)?;
-            job::run(job, &input, None, &self.common)?;
-            self.common.note(format!("{input}: verified"));
-            Ok(())
-        })
+        batch::run(
+            batch::plan_in_place(&self.inputs, self.recursive),
+            keyring,
+            &self.common,
+            |files, keyring| {
+                let input = OpenInputs::of(files.open_input()?, self.secret.given())?.input;
+                let (input, job) = decrypt::job(input, keyring, 0..u64::MAX, self.zero_padding)?;
+                job::run(job, &input, None, &self.common)?;
+                self.common.note(format!("{input}: verified"));
+                Ok(())
+            },
+        )
     }
 }

@@ -15,3 +15,5 @@ pub use producer::Producer;
 pub use unix::*;
 #[cfg(windows)]
 pub use windows::*;
+
+const NOW_A_LINK: &str = "it or a folder above it has become a symbolic link since it was listed";

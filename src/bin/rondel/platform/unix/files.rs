@@ -10,8 +10,28 @@ use rondel::pipeline::Source;
 use rondel::storage::FileKind;
 use rustix::io::Errno;
 
+use crate::platform::NOW_A_LINK;
+
 pub fn open_input(path: &Path) -> io::Result<File> {
     File::open(path)
+}
+
+/// Opens a file that a listing found `depth` levels below its root. It may since have become something else, so no
+/// symbolic link below the root is followed, and a FIFO is not waited for.
+pub fn open_listed(path: &Path, depth: usize) -> io::Result<File> {
+    use rustix::fs::{Mode, OFlags, fcntl_setfl, openat};
+    let root = path.ancestors().nth(depth).unwrap_or(path);
+    let flags = OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
+    let mut names = path.strip_prefix(root).map_err(io::Error::other)?.iter();
+    let root = File::options().read(true).custom_flags(libc::O_DIRECTORY).open(root)?;
+    let file =
+        names.try_fold(root, |folder, name| match openat(folder, name, flags, Mode::empty()) {
+            // FreeBSD gives the second code.
+            Err(Errno::LOOP | Errno::MLINK) => Err(io::Error::other(NOW_A_LINK)),
+            opened => Ok(File::from(opened?)),
+        })?;
+    fcntl_setfl(&file, OFlags::empty())?;
+    Ok(file)
 }
 
 /// Makes a pipeline source from an open input. Only Windows needs the path.

@@ -11,7 +11,7 @@ mod terminal;
 
 pub use address_space::adapt_to_address_space_limit;
 pub use children::{isolate, pipe_as_file, signal_child, spawn};
-pub use files::{disk_room, open_input, open_special, reserve, source};
+pub use files::{disk_room, open_input, open_listed, open_special, reserve, source};
 pub use job_control::is_in_background;
 #[cfg(target_os = "linux")]
 pub use signals::listen as listen_for_signals;

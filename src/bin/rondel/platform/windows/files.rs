@@ -18,6 +18,15 @@ pub fn open_input(path: &Path) -> io::Result<File> {
     File::options().read(true).share_mode(SHARE_READ_AND_WRITE).open(path)
 }
 
+/// Opens a file that a listing found `depth` levels below its root, unless a symbolic link now leads to it.
+pub fn open_listed(path: &Path, depth: usize) -> io::Result<File> {
+    let file = open_input(path)?;
+    match path.ancestors().take(depth).any(Path::is_symlink) {
+        true => Err(io::Error::other(crate::platform::NOW_A_LINK)),
+        false => Ok(file),
+    }
+}
+
 /// Makes a pipeline source from an open input. With the path, each worker can open a handle of its own.
 pub fn source(file: &File, path: Option<&Path>) -> io::Result<Source<'static>> {
     match (FileInfo::of(file)?.kind, path) {

@@ -7,7 +7,7 @@ mod streams;
 mod terminal;
 
 pub use children::{isolate, pipe_as_file, signal_child, spawn};
-pub use files::{disk_room, open_input, open_special, reserve, source};
+pub use files::{disk_room, open_input, open_listed, open_special, reserve, source};
 pub use signals::{
     HeldSignals, allow_for_late_signal, has_signal_arrived, obey_signal, watch as watch_signals,
 };

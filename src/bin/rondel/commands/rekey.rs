@@ -1,6 +1,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use rondel::caution::{Caution, CautionKind};
 use rondel::storage::{FileInfo, FileKind};
 use rondel::stream::{self, Decryptor, Prefix};
 
@@ -17,7 +18,8 @@ use crate::secrets::{Keyring, OldAndNewSecret};
 #[derive(clap::Args)]
 #[command(after_help = "\
 A file is replaced only after all of it has been verified and the new file has been synced. A file that
-already opens with the new secret is left alone, so an interrupted run can simply be repeated.
+only the new secret opens is left alone, so an interrupted run can simply be repeated. Argon2's costs
+never fall below those of the old file, unless an option says so.
 
 Example:
   rondel rekey --key-file old.key --new-key-file new.key *.enc")]
@@ -43,8 +45,12 @@ impl Args {
         new.given().map_or(Ok(()), |new| new.refuse_shared_stream(old.given()))?;
         let steps = batch::plan_in_place(&self.files, self.recursive);
         let label = (self.files.len() > 1 || self.recursive).then_some("these files");
-        let mut rekeying =
-            Rekeying { new: new_keyring, costs: self.argon2.costs()?, label, common };
+        self.argon2.costs()?;
+        if let (Some(wrapper), None) = (&new.wrap_with, &new.unwrap_with) {
+            let reason = "without --new-unwrap-with, nothing shows that its output gives the key back, and the old files would be gone";
+            common.confirm(wrapper.name(), [Caution::new(CautionKind::UncheckedWrap, reason)])?;
+        }
+        let mut rekeying = Rekeying { new: new_keyring, argon2: &self.argon2, label, common };
         batch::run(steps, old_keyring, common, |files, old| {
             let path = named(files.input.as_deref()).ok_or_else(|| {
                 Failure::usage("rekey replaces files, so it cannot read standard input")
@@ -58,7 +64,7 @@ impl Args {
 
 struct Rekeying<'a> {
     new: Keyring<'a>,
-    costs: (u32, u32),
+    argon2: &'a Argon2Options,
     /// What the prompt for the new passphrase calls the files, if there are several.
     label: Option<&'static str>,
     common: &'a CommonOptions,
@@ -79,62 +85,50 @@ impl Rekeying<'_> {
         let prefix = Prefix::parse(&input.peek(Prefix::None.header_len())?).unwrap_or(Prefix::None);
         let (start, label) = (input.peek(prefix.header_len())?, self.label.unwrap_or(&name));
 
-        let mut old_fits = false;
+        let (costs, mut old_opens) = (self.argon2.costs_replacing(prefix), false);
         let opened = opening::open(input, old, |source, old| -> io::Result<_> {
             Decryptor::new(&start[..], old)?;
-            old_fits = true;
-            if self.new.opens(&start, label)? {
-                return Ok(None);
-            }
-            let new = self.new.for_encrypting(label, self.costs)?;
-            stream::rekey(source, old, &new.secret()).map(Some)
+            old_opens = true;
+            stream::rekey(source, old, &self.new.for_encrypting(label, costs)?.secret())
         });
         let (watch, job) = match opened {
-            Ok((watch, Some(job))) => (watch, job),
-            Err(failure) if old_fits || old.is_lacking => return Err(failure),
+            Err(failure) if old_opens || old.is_lacking => return Err(failure),
             Err(failure) if !self.new.opens(&start, label)? => {
-                return self.unless_newly_wrapped(failure, prefix, old, &name);
+                return Err(self.explain(failure, prefix));
             }
-            _ => {
+            Err(_) if self.argon2.contradict(prefix) => {
+                let new = self.new.for_encrypting(label, costs)?;
+                opening::open(files.open_input()?, &mut self.new, |source, current| {
+                    stream::rekey(source, current, &new.secret())
+                })?
+            }
+            Err(_) => {
                 common.note(format!("{name}: already has the new secret"));
                 return Ok(());
             }
+            Ok(opened) => opened,
         };
 
         let target = target?.adjusted(|staged, new| staged.rewrite_of(new, &watch.file))?;
+        let reason = "its other hard links would keep the old secret";
+        let links = file.has_other_names().then(|| Caution::new(CautionKind::HardLinks, reason));
+        common.confirm(&name, links.into_iter().chain(target.caution_if_locked()))?;
         let mut output = target.open(job.output_len())?;
         job::run(job, &watch, Some(&mut output), common)?;
         drop(watch);
         output.finish()?;
-        if file.has_other_names() {
-            common.note(format!("warning: {name}: its other hard links still have the old secret"));
-        }
         common.note(format!("{name}: rekeyed"));
         Ok(())
     }
 
-    /// Decides about a file that neither secret is known to open. Without `--new-unwrap-with`, a file
-    /// that an earlier run has given a wrapped key can be recognised only by the kind of its header.
-    fn unless_newly_wrapped(
-        &self,
-        failure: Failure,
-        prefix: Prefix,
-        old: &Keyring<'_>,
-        name: &str,
-    ) -> Result {
+    /// Adds a hint to the `failure` of a file that neither secret is shown to open.
+    fn explain(&self, failure: Failure, prefix: Prefix) -> Failure {
         let new = self.new.options();
-        if !matches!(prefix, Prefix::Wrapped { .. })
-            || new.wrap_with.is_none()
-            || new.unwrap_with.is_some()
-        {
-            return Err(failure);
-        }
-        if old.options().unwrap_with.is_some() {
-            return Err(
+        match (prefix, &new.wrap_with, &new.unwrap_with) {
+            (Prefix::Wrapped { .. }, Some(_), None) => {
                 failure.hint("if it may have the new secret already, add --new-unwrap-with")
-            );
+            }
+            _ => failure,
         }
-        self.common.note(format!("warning: {name}: left alone, because it already has a wrapped key; --new-unwrap-with would check that key"));
-        Ok(())
     }
 }

@@ -60,8 +60,10 @@ pub struct Keyring<'a> {
     backend: Backend,
     given: Option<SecretMaterial>,
     typed: Option<Keystrokes>,
-    /// The keys derived from the passphrase so far, by file header. The empty header stands for new files.
+    /// The keys derived from the passphrase so far, by the header of the files that they open.
     stretched: HashMap<Vec<u8>, Arc<FileKey>>,
+    /// The keys derived for new files so far, by their memory in KiB and their passes.
+    for_new_files: HashMap<(u32, u32), Arc<FileKey>>,
     /// Whether reading the secret failed, in which case the remaining files are not tried.
     pub is_lacking: bool,
 }
@@ -119,6 +121,7 @@ impl KeyOrPassphrase {
                 given: None,
                 typed: None,
                 stretched: HashMap::new(),
+                for_new_files: HashMap::new(),
                 is_lacking: false,
             }),
         }
@@ -168,19 +171,23 @@ impl<'a> Keyring<'a> {
         (memory_kib, passes): (u32, u32),
     ) -> Result<LoadedSecret<'a>> {
         self.is_lacking = true;
-        let material = match (&self.options.wrap_with, self.stretched.get(&[][..])) {
-            (Some(program), _) => SecretMaterial::File(
-                wrapping::wrap(program, self.options.unwrap_with.as_ref())
-                    .about(program.name())?
-                    .into(),
-            ),
-            (_, Some(key)) => SecretMaterial::File(Arc::clone(key)),
-            _ => self.new_secret(label)?,
-        };
+        let material =
+            match (&self.options.wrap_with, self.for_new_files.get(&(memory_kib, passes))) {
+                (Some(program), _) => SecretMaterial::File(
+                    wrapping::wrap(program, self.options.unwrap_with.as_ref())
+                        .about(program.name())?
+                        .into(),
+                ),
+                (_, Some(key)) => SecretMaterial::File(Arc::clone(key)),
+                _ => self.new_secret(label)?,
+            };
         let mut fetched = self.fetched(material);
         if let SecretMaterial::Passphrase(_) = fetched.material {
             let secret = fetched.secret().with_cost(memory_kib, passes).map_err(Failure::usage)?;
-            fetched.material = self.stretch(&secret, &[]).about("cannot set up the key")?;
+            let key = self.common.deriving(|| FileKey::stretch(&secret, None));
+            let key = Arc::new(key.about("cannot set up the key")?);
+            self.for_new_files.insert((memory_kib, passes), Arc::clone(&key));
+            fetched.material = SecretMaterial::File(key);
         }
         self.is_lacking = false;
         Ok(fetched)
@@ -300,11 +307,9 @@ impl<'a> Keyring<'a> {
             .ok_or_else(|| Failure::data(name, rondel::Error::WrongKey).hint(NOT_UTF8))
     }
 
-    /// Derives the key for files with this `header`, or for new ones if it is empty, and keeps it.
+    /// Derives the key for files with this `header`, and keeps it.
     fn stretch(&mut self, passphrase: &Secret<'_>, header: &[u8]) -> io::Result<SecretMaterial> {
-        let key = Arc::new(self.common.deriving(|| {
-            FileKey::stretch(passphrase, Some(header).filter(|header| !header.is_empty()))
-        })?);
+        let key = Arc::new(self.common.deriving(|| FileKey::stretch(passphrase, Some(header)))?);
         self.stretched.insert(header.into(), Arc::clone(&key));
         Ok(SecretMaterial::File(key))
     }

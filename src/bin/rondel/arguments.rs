@@ -3,7 +3,6 @@
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use rondel::Backend;
@@ -98,15 +97,16 @@ pub fn threads_or_cores(threads: Option<NonZeroUsize>) -> usize {
     threads.map_or_else(|| *CORES, NonZeroUsize::get)
 }
 
-/// Whether a size on the command line ended in `b`. That means one byte here, but 512 bytes in `dd`.
-pub static SAW_SMALL_B: AtomicBool = AtomicBool::new(false);
-
 /// A count of bytes. `K` and `KiB` are 1024, and `KB` is 1000.
 pub fn bytes(text: &str) -> Result<u64, &'static str> {
     const FORM: &str = "expected a whole number, with an optional suffix: 512, 4KiB, 16M, 1GB";
     let (digits, suffix) =
         text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
-    SAW_SMALL_B.fetch_or(suffix.trim_start() == "b", Ordering::Relaxed);
+    if suffix.trim_start() == "b" {
+        return Err(
+            "the suffix b means 512 bytes in dd and one byte elsewhere; for bytes, write B or no suffix",
+        );
+    }
     let unit = match suffix.trim_start().to_ascii_lowercase().as_bytes() {
         [] | b"b" => 1,
         [prefix, rest @ ..] => {
@@ -161,7 +161,9 @@ mod tests {
         for (text, size) in sizes {
             assert_eq!(bytes(text), Ok(size), "{text}");
         }
-        for text in ["", "K", "-1", "1.5M", "0x10", "4Q", "4Kb/s", "16E", "18446744073709551616"] {
+        for text in
+            ["", "K", "-1", "1.5M", "0x10", "4Q", "4b", "4Kb/s", "16E", "18446744073709551616"]
+        {
             assert!(bytes(text).is_err(), "{text}");
         }
     }

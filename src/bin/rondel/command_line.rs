@@ -1,27 +1,11 @@
 //! Parses the command line, and prints help and usage errors.
 
-use std::sync::atomic::Ordering;
-
+use clap::Parser;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
-use clap::{ArgMatches, Parser};
-
-use crate::arguments::SAW_SMALL_B;
-use crate::console;
 
 /// Parses the arguments. The process exits here after it has printed help or a usage error.
 pub fn parse<T: Parser>() -> T {
-    let matches = T::command().try_get_matches().unwrap_or_else(|error| discreet(error).exit());
-    if SAW_SMALL_B.load(Ordering::Relaxed) && !is_quiet(&matches) {
-        console::note(
-            "warning: the suffix b means bytes here, not blocks of 512 as in dd; write B, or no suffix",
-        );
-    }
-    T::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
-}
-
-fn is_quiet(matches: &ArgMatches) -> bool {
-    matches!(matches.try_get_one("quiet"), Ok(Some(true)))
-        || matches.subcommand().is_some_and(|(_, inner)| is_quiet(inner))
+    T::try_parse().unwrap_or_else(|error| discreet(error).exit())
 }
 
 /// Hides an unexpected argument that follows an option for a secret. A mistaken `--passphrase-env

@@ -1,4 +1,5 @@
 use rondel::Ctr;
+use rondel::caution::{Caution, CautionKind};
 use rondel::pipeline::Job;
 
 use crate::arguments::{CommonOptions, Files, block, bytes};
@@ -38,11 +39,9 @@ impl Args {
         let ctr = self.key.load(|key| Ctr::with_backend(key, self.common.backend()))?;
         let mut input = reading.input;
         if starts_with(&mut input, foreign::OPENSSL)? {
-            self.common.note(format!(
-                "warning: {}: looks like an `openssl enc` file with a password, whose first 16 bytes \
-                 are a header and not data; `openssl enc -d` opens it",
-                input.name
-            ));
+            let reason = "it looks like an `openssl enc` file with a password, whose first 16 bytes \
+                 are a header and not data; `openssl enc -d` opens it";
+            self.common.confirm(&input.name, [Caution::new(CautionKind::OpensslHeader, reason)])?;
         }
         let job = Job::ctr(input.source, &ctr, &self.iv, self.keystream_offset);
         job::complete(job, &input.watch, target, &self.common)

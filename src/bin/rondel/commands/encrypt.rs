@@ -60,6 +60,7 @@ impl Args {
         let (common, output) = (&self.common, files.output.as_deref());
         let (reading, producer) = match &self.from_command {
             Some(command) => {
+                common.confirm(command.name(), command.caution())?;
                 let (input, producer) = PendingProducer::new(command)?;
                 (OpenInputs::of(input, self.secret.given())?, Some(producer))
             }

@@ -111,6 +111,9 @@ impl KeyOrPassphrase {
         // passphrase that was typed by mistake. This check therefore comes before any message that
         // names an input.
         self.given().map_or(Ok(()), SecretSource::check)?;
+        if let Some(wrapper) = self.wrap_with.as_ref().filter(|_| encrypting) {
+            common.confirm(wrapper.name(), wrapper.caution())?;
+        }
         match (encrypting, &self.wrap_with, &self.unwrap_with) {
             (true, None, Some(_)) => Err(Failure::usage("to encrypt, use --wrap-with")),
             (false, Some(_), None) => Err(Failure::usage("to decrypt, use --unwrap-with")),

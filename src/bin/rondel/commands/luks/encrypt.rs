@@ -1,6 +1,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use rondel::caution::{Caution, CautionKind};
 use rondel::luks::{Contents, Finding, Format, InPlace, Room, Task, Version, Work};
 
 use super::image::{self, Scope, WritableImage};
@@ -258,6 +259,11 @@ impl Args {
         }
         self.refuse_partial_sector(&input, header.sector_size())?;
         refuse_partial_device(&target, header.data_offset(), header.sector_size())?;
+        if !self.no_header && available <= header.data_offset() {
+            let reason = "it is a header alone, and the new image would start with a copy of it, key slots included; \
+                if it is to stay detached, use --no-header";
+            common.confirm(&old.name, [Caution::new(CautionKind::HeaderCopy, reason)])?;
+        }
         let copy: Box<dyn io::Read + Send> = if self.no_header {
             Box::new(io::empty())
         } else {
@@ -272,10 +278,6 @@ impl Args {
         if header.data_offset() == 0 || self.no_header {
             common.note(format!(
                 "note: the header is detached, so open this image with --header {name}"
-            ));
-        } else if available <= header.data_offset() {
-            common.note(format!(
-                "warning: {name} is a header alone, and the new image starts with a copy of it, key slots included; if it is to stay detached, use --no-header"
             ));
         }
         Ok(())

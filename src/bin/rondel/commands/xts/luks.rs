@@ -2,6 +2,7 @@
 //! noise.
 
 use rondel::Sectors;
+use rondel::caution::{Caution, CautionKind};
 use rondel::luks::{self, Header, Unlocking};
 
 use crate::arguments::CommonOptions;
@@ -24,11 +25,11 @@ impl Claim<'_> {
         }
         let Some(offset) = self.data_offset else { return refuse_luks_header(input) };
         let unchecked = |cause: &dyn std::fmt::Display| {
-            common.note(format!(
-                "warning: {}: these options could not be checked against its LUKS header: {cause}",
-                input.name
-            ));
-            Ok(())
+            let reason =
+                format!("these options could not be checked against its LUKS header: {cause}");
+            common
+                .confirm(&input.name, [Caution::new(CautionKind::UncheckedHeader, reason)])
+                .map(drop)
         };
         let header = match Header::read(&mut input.source) {
             Ok(header) => header,

@@ -6,6 +6,7 @@ use std::{fmt, vec};
 use super::chunks::StreamKeys;
 use super::layout::{CHUNK_LEN, ENCRYPTED_CHUNK_LEN, TAG_LEN};
 use super::secret::Secret;
+use crate::error::Error;
 use crate::storage::Storage;
 use crate::support::buffer::Buffer;
 
@@ -36,15 +37,21 @@ impl<S: Storage> SharedDecryptor<S> {
     ///
     /// # Errors
     ///
-    /// As [`Decryptor::new`](super::Decryptor::new). Also [`Error::Truncated`](crate::Error::Truncated)
-    /// or [`Error::DamagedEnd`](crate::Error::DamagedEnd) if the last chunk is missing or does not verify.
+    /// As [`Decryptor::new`](super::Decryptor::new). Also [`Error::Truncated`]
+    /// or [`Error::DamagedEnd`] if the last chunk is missing or does not verify,
+    /// and [`Error::TrailingData`] if other bytes follow it.
     pub fn new(storage: S, secret: &Secret<'_>) -> io::Result<Self> {
         let end = storage.size()?;
         let keys = StreamKeys::open(secret, &mut InOrder { storage: &storage, position: 0, end })?;
         let index = keys.index_for(u64::MAX, end);
         let mut sealed = vec![0; (end - keys.offset_of(index)) as usize];
         storage.read_at(&mut sealed, keys.offset_of(index))?;
-        let len = keys.one().unseal(index, &sealed, &mut Buffer::new(CHUNK_LEN))?;
+        let len = match keys.one().unseal(index, &sealed, &mut Buffer::new(CHUNK_LEN)) {
+            Ok(len) => len,
+            Err(error) => {
+                return Err(find_trailing_data(&storage, &keys, index).unwrap_or(error).into());
+            }
+        };
         Ok(Self { storage, keys, size: index * CHUNK_LEN as u64 + len as u64 })
     }
 
@@ -58,7 +65,7 @@ impl<S: Storage> SharedDecryptor<S> {
     ///
     /// # Errors
     ///
-    /// [`Error::Damaged`](crate::Error::Damaged) or [`Error::DamagedEnd`](crate::Error::DamagedEnd) if the
+    /// [`Error::Damaged`] or [`Error::DamagedEnd`] if the
     /// chunk at `offset` does not verify, and any error from reading that chunk.
     pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         let len = self.size.saturating_sub(offset).min(buffer.len() as u64) as usize;
@@ -103,6 +110,27 @@ impl<S: Storage> SharedDecryptor<S> {
         }
         Ok(())
     }
+}
+
+/// Looks for the stream's true end, given that the storage ends in chunk number `last`, which does not verify.
+fn find_trailing_data(storage: &dyn Storage, keys: &StreamKeys, last: u64) -> Option<Error> {
+    let (end, mut plain) = (storage.size().ok()?, Buffer::new(CHUNK_LEN));
+    let chunk = |index: u64| {
+        let mut sealed =
+            vec![0; (end - keys.offset_of(index)).min(ENCRYPTED_CHUNK_LEN as u64) as usize];
+        storage.read_at(&mut sealed, keys.offset_of(index)).ok().map(|()| sealed)
+    };
+    // The stream's whole chunks verify, and nothing after them does.
+    let (mut verified, mut first_bad) = (0, last);
+    while verified < first_bad {
+        let middle = verified.midpoint(first_bad);
+        match keys.one().unseal(middle, &chunk(middle)?, &mut plain) {
+            Ok(_) => verified = middle + 1,
+            Err(_) => first_bad = middle,
+        }
+    }
+    let len = keys.find_end(first_bad, &chunk(first_bad)?)?;
+    Some(Error::TrailingData { length: keys.offset_of(first_bad) + len as u64 })
 }
 
 impl<S> fmt::Debug for SharedDecryptor<S> {

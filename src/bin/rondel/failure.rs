@@ -86,7 +86,7 @@ impl Failure {
             Some(rondel::Error::NeedsUnwrapping) => failure.hint("use --unwrap-with"),
             Some(rondel::Error::NeedsKey | rondel::Error::NotWrapped) => failure.hint("if it has a key, use --key-file"),
             Some(rondel::Error::TrailingData { length }) => failure
-                .hint(format!("if they are zeros, as from tar, use --zero-padding; otherwise pipe it through `head -c {length}`, or use `decrypt --salvage`")),
+                .hint(format!("`head -c {length}` gives the file without them; to decrypt or verify it as it is, use --zero-padding if they are zeros, as from tar, or else `decrypt --salvage`")),
             Some(rondel::Error::Damaged { .. } | rondel::Error::DamagedEnd { .. }) => {
                 failure.hint("`decrypt --salvage` recovers the other chunks")
             }

@@ -16,6 +16,9 @@ pub enum Tool {
 /// cryptsetup hands the kernel this many bytes at a time, and has no option for it.
 pub const CRYPTSETUP_SIZE: usize = 64 << 10;
 
+/// The limit of IEEE 1619.
+const MAX_XTS_UNIT: usize = 16 << 20;
+
 /// Why a tool gives no figure, in words that follow its name.
 pub type Reason = String;
 
@@ -73,6 +76,10 @@ impl Tool {
     /// Bytes a second, for encryption and for decryption. It gives at least the direction of `job`.
     pub fn measure(self, job: &Workload) -> Result<[Option<f64>; 2], Reason> {
         let rates = match self {
+            // OpenSSL refuses a longer unit, but `openssl speed` counts the failed calls as work.
+            Self::OpenSsl if job.mode == Mode::Xts && job.size > MAX_XTS_UNIT => {
+                return Err("cannot process over 16 MiB as one XTS unit".into());
+            }
             Self::OpenSsl => {
                 let (size, cipher) = (job.size.to_string(), job.mode.title(job.bits));
                 let mut arguments =

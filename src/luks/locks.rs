@@ -39,7 +39,7 @@ pub fn header(storage: &dyn Storage, access: Access) -> io::Result<Option<Lock>>
         };
         return by_name(&format!("L_{major}:{minor}"), lock);
     }
-    if disk.claimed && !system::HAS_TWO_KINDS_OF_LOCK {
+    if disk.is_claimed() && !system::HAS_TWO_KINDS_OF_LOCK {
         return Ok(None);
     }
     let file = disk.file.try_clone()?;

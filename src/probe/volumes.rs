@@ -17,6 +17,8 @@ const ZFS_LABEL_LEN: u64 = 256 << 10;
 const ZFS_LIST_OFFSET: usize = 16 << 10;
 /// How much of an LVM volume group's description is searched. Its physical volumes come first.
 const MAX_LVM_TEXT: u64 = 1 << 20;
+/// The flag that `pvchange --metadataignore` sets.
+const LVM_AREA_IGNORED: u64 = 1;
 
 pub(super) fn find(
     at: &mut ReadBytesAt<'_>,
@@ -24,7 +26,7 @@ pub(super) fn find(
     disk_len: u64,
 ) -> io::Result<Vec<Contents>> {
     let mut found = Vec::new();
-    found.extend(lvm(at, start)?);
+    found.extend(lvm(at, start, disk_len)?);
     found.extend(md_at_start(start));
     found.extend(zfs_at_start(start, disk_len));
     for name in [unsized_at_start(start), at_end(at, disk_len)?].into_iter().flatten() {
@@ -112,18 +114,21 @@ fn zfs_at_start(start: &[u8], disk_len: u64) -> Option<Contents> {
     Some(Contents::new(ZFS, len))
 }
 
-/// `pvresize` changes only the volume group's description, and not the size in the label. So the
-/// label's size counts only where this disk has no such description.
-fn lvm(at: &mut ReadBytesAt<'_>, start: &[u8]) -> io::Result<Option<Contents>> {
+/// `pvresize` changes only the volume group's description, and not the size in the label. So the label's
+/// size counts only for a volume in no group, and a volume that holds no current description may use all of
+/// its disk.
+fn lvm(at: &mut ReadBytesAt<'_>, start: &[u8], disk_len: u64) -> io::Result<Option<Contents>> {
+    const NAME: &str = "an LVM physical volume";
     let Some(label) = LvmLabel::parse(start) else { return Ok(None) };
-    let mut extents_end = None;
-    if let Some(&(offset, size)) = label.metadata_areas.first() {
-        let text = lvm_text(at, offset, size)?;
-        extents_end = lvm_extents_end(&String::from_utf8_lossy(&text), label.id);
-    }
+    let mut texts = label.metadata_areas.iter().map(|&(offset, size)| lvm_text(at, offset, size));
+    let data_end = match texts.find_map(Result::transpose).transpose()? {
+        Some(text) if text.is_empty() => Some(label.device_size),
+        Some(text) => lvm_extents_end(&String::from_utf8_lossy(&text), label.id),
+        None => None,
+    };
+    let Some(data_end) = data_end else { return Ok(Some(Contents::new(NAME, disk_len))) };
     let area_ends = label.metadata_areas.iter().map(|(offset, size)| offset.saturating_add(*size));
-    let len = area_ends.fold(extents_end.unwrap_or(label.device_size), u64::max);
-    Ok(Some(Contents::new("an LVM physical volume", len).shrinkable()))
+    Ok(Some(Contents::new(NAME, area_ends.fold(data_end, u64::max)).shrinkable()))
 }
 
 struct LvmLabel<'a> {
@@ -150,16 +155,19 @@ impl<'a> LvmLabel<'a> {
     }
 }
 
-/// The current description of the volume group, from a metadata area. The area is a ring buffer
-/// after a header of one sector.
-fn lvm_text(at: &mut ReadBytesAt<'_>, area: u64, area_size: u64) -> io::Result<Vec<u8>> {
+/// The current description of the volume group, from a metadata area, unless LVM ignores that area. The area is
+/// a ring buffer after a header of one sector.
+fn lvm_text(at: &mut ReadBytesAt<'_>, area: u64, area_size: u64) -> io::Result<Option<Vec<u8>>> {
     let header = at(area, 512)?;
+    if little(&header, 60, 4).is_none_or(|flags| flags & LVM_AREA_IGNORED != 0) {
+        return Ok(None);
+    }
     let field = |at| little(&header, at, 8).unwrap_or(0);
     let (offset, len) = (field(40), field(48).min(MAX_LVM_TEXT));
     let before_wrap = len.min(area_size.saturating_sub(offset));
     let mut text = at(area.saturating_add(offset), before_wrap as usize)?;
     text.extend(at(area.saturating_add(512), (len - before_wrap) as usize)?);
-    Ok(text)
+    Ok(Some(text))
 }
 
 /// Where the last extent of the physical volume with this id ends, in bytes.

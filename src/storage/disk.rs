@@ -4,13 +4,17 @@ use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::{fmt, format};
+use std::time::{Duration, Instant};
+use std::{fmt, format, process, thread};
 
 use super::direct::{Direct, write_all_at};
 use super::interface::Storage;
-use super::{lineage, system};
+use super::{lineage, system, users};
 use crate::support::buffer::Buffer;
 use crate::support::retry::uninterrupted;
+
+/// How long a claim waits for the disk's present user. A mount, for example, ends a moment after its unmounting.
+const CLAIM_PATIENCE: Duration = Duration::from_secs(2);
 
 /// An image file, a block device, or a section of either. It goes around the page cache where it can,
 /// unless it is made [`cached`](Self::cached).
@@ -18,8 +22,8 @@ pub struct Disk {
     pub(crate) file: File,
     direct: Option<Direct>,
     pub(crate) regular: bool,
-    #[cfg_attr(not(feature = "luks"), expect(dead_code))]
-    pub(crate) claimed: bool,
+    /// The process that has claimed the disk, if it is claimed.
+    claimed_by: Option<u32>,
     pub(crate) section: Option<Range<u64>>,
     /// The name that a regular file had when it was opened, without symbolic links.
     path: Option<PathBuf>,
@@ -52,8 +56,8 @@ impl Disk {
         Self::new(path.as_ref(), Use { write: false, claim: false })
     }
 
-    /// Opens the disk for this process alone. A disk that is mounted, mapped, locked or attached to
-    /// a loop device is refused, with the kind `ResourceBusy`.
+    /// Opens the disk for this process alone. A disk that is mounted, mapped, locked, attached to a loop
+    /// device or, on Linux, open for writing in another process is refused, after a wait of two seconds.
     ///
     /// # Errors
     ///
@@ -73,6 +77,22 @@ impl Disk {
     }
 
     fn claimed(path: &Path, write: bool) -> io::Result<Self> {
+        let start = Instant::now();
+        loop {
+            match Self::try_to_claim(path, write) {
+                Err(error)
+                    if error.kind() == ErrorKind::ResourceBusy
+                        && start.elapsed() < CLAIM_PATIENCE =>
+                {
+                    // Pauses of different lengths keep two rivals from meeting each time.
+                    thread::sleep(Duration::from_millis(20 + u64::from(process::id() % 16)));
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    fn try_to_claim(path: &Path, write: bool) -> io::Result<Self> {
         let busy = |why: &str| io::Error::new(ErrorKind::ResourceBusy, format!("is busy: {why}"));
         let disk = Self::new(path, Use { write, claim: true }).map_err(|error| {
             match system::is_busy(&error) {
@@ -88,7 +108,11 @@ impl Disk {
         if disk.regular && !lock() {
             return Err(busy("another program has locked it"));
         }
-        match lineage::loop_device_sharing(&disk.file.metadata()?) {
+        let metadata = disk.file.metadata()?;
+        if let Some(user) = write.then(|| users::other_user(&metadata)).flatten() {
+            return Err(busy(&user));
+        }
+        match lineage::loop_device_sharing(&metadata) {
             Some(device) if disk.regular => Err(busy(&format!("it is attached to {device}"))),
             Some(device) => Err(busy(&format!("its data is also attached to {device}"))),
             None => Ok(disk),
@@ -123,14 +147,21 @@ impl Disk {
         let file = system::open_disk(path, write, claimed, regular)?;
         let has_name = regular && !system::is_deleted(&file);
         let path = has_name.then(|| path.canonicalize().ok()).flatten();
-        Ok(Self { direct: Direct::open(&file, write), file, regular, claimed, section: None, path })
+        let (direct, claimed_by) = (Direct::open(&file, write), claimed.then(process::id));
+        Ok(Self { direct, file, regular, claimed_by, section: None, path })
     }
 
     /// Reads and writes through the page cache from now on. That suits small requests, and data that is
     /// used more than once.
     #[must_use]
-    pub fn cached(self) -> Self {
-        Self { direct: None, ..self }
+    pub fn cached(mut self) -> Self {
+        self.direct = None;
+        self
+    }
+
+    #[cfg(feature = "luks")]
+    pub(crate) fn is_claimed(&self) -> bool {
+        self.claimed_by.is_some()
     }
 
     /// Makes the file's name survive a power cut.
@@ -157,12 +188,13 @@ impl Disk {
     /// # Errors
     ///
     /// If the range reaches past the end of the disk.
-    pub fn section(self, range: Range<u64>) -> io::Result<Self> {
+    pub fn section(mut self, range: Range<u64>) -> io::Result<Self> {
         if range.start > range.end || range.end > self.size()? {
             return Err(outside(range.end));
         }
         let start = self.section.as_ref().map_or(0, |section| section.start);
-        Ok(Self { section: Some(start + range.start..start + range.end), ..self })
+        self.section = Some(start + range.start..start + range.end);
+        Ok(self)
     }
 
     /// Whether writing to this disk could change these `bytes` of another file or device, as
@@ -254,6 +286,17 @@ impl Storage for Disk {
 
     fn as_disk(&self) -> Option<&Disk> {
         Some(self)
+    }
+}
+
+/// A forked child shares the handle and its locks, so closing the handle would not end the claim. The child's
+/// own copy of the value ends nothing.
+impl Drop for Disk {
+    fn drop(&mut self) {
+        if self.claimed_by == Some(process::id()) && self.regular {
+            _ = (&self.file).seek(SeekFrom::Start(users::RELEASED_POSITION));
+            system::unlock(&self.file);
+        }
     }
 }
 

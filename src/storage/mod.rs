@@ -39,6 +39,7 @@ mod stamp;
 pub(crate) mod system;
 mod tree;
 pub(crate) mod unreadable;
+mod users;
 mod write_behind;
 
 pub use cache::Cache;
@@ -56,3 +57,4 @@ pub use staged::{
 pub use stamp::Stamp;
 pub use tree::{TreeEntry, list_tree};
 pub use unreadable::Unreadable;
+pub use users::{Mount, mounts};

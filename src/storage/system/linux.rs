@@ -139,6 +139,11 @@ pub fn lock_against_writers(file: &File) -> bool {
         && !has_exclusive_flock()
 }
 
+/// Undoes [`lock_for_good`] and [`lock_against_writers`].
+pub fn unlock(file: &File) {
+    set_lock(file, &record(libc::F_UNLCK, 0, 0));
+}
+
 /// Describes a lock on `len` bytes from `start`. A length of 0 reaches to the end of the file.
 fn record(kind: libc::c_int, start: u16, len: u16) -> libc::flock {
     libc::flock {

@@ -46,6 +46,10 @@ pub fn lock_against_writers(file: &File) -> bool {
     cfg!(windows) || !matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock))
 }
 
+pub fn unlock(file: &File) {
+    _ = file.unlock();
+}
+
 pub fn allocate_ahead(_: &File, _: Range<u64>) -> bool {
     false
 }

@@ -9,6 +9,7 @@ use std::{fmt, format, process, thread};
 
 use super::direct::{Direct, write_all_at};
 use super::interface::Storage;
+use super::lost_writes::LostWrites;
 use super::{lineage, system, users};
 use crate::support::buffer::Buffer;
 use crate::support::retry::uninterrupted;
@@ -17,7 +18,7 @@ use crate::support::retry::uninterrupted;
 const CLAIM_PATIENCE: Duration = Duration::from_secs(2);
 
 /// An image file, a block device, or a section of either. It goes around the page cache where it can,
-/// unless it is made [`cached`](Self::cached).
+/// unless it is made [`cached`](Self::cached). Once a write or a sync has failed, every later sync fails too.
 pub struct Disk {
     pub(crate) file: File,
     direct: Option<Direct>,
@@ -27,6 +28,7 @@ pub struct Disk {
     pub(crate) section: Option<Range<u64>>,
     /// The name that a regular file had when it was opened, without symbolic links.
     path: Option<PathBuf>,
+    lost_writes: LostWrites,
 }
 
 /// What a disk is opened for.
@@ -148,7 +150,15 @@ impl Disk {
         let has_name = regular && !system::is_deleted(&file);
         let path = has_name.then(|| path.canonicalize().ok()).flatten();
         let (direct, claimed_by) = (Direct::open(&file, write), claimed.then(process::id));
-        Ok(Self { direct, file, regular, claimed_by, section: None, path })
+        Ok(Self {
+            direct,
+            file,
+            regular,
+            claimed_by,
+            section: None,
+            path,
+            lost_writes: LostWrites::default(),
+        })
     }
 
     /// Reads and writes through the page cache from now on. That suits small requests, and data that is
@@ -174,6 +184,15 @@ impl Disk {
     #[cfg(feature = "luks")]
     pub(crate) fn lost_name(&self) -> Option<&Path> {
         self.path.as_deref().filter(|_| system::is_deleted(&self.file))
+    }
+
+    /// Whether the file has been deleted since it was opened, or its name now belongs to another file.
+    #[cfg(feature = "luks")]
+    pub(crate) fn is_replaced(&self) -> bool {
+        let identity = |metadata: io::Result<Metadata>| system::identity(&metadata.ok()?);
+        let named = self.path.as_ref().and_then(|path| identity(path.metadata()));
+        self.lost_name().is_some()
+            || named.is_some_and(|named| Some(named) != identity(self.file.metadata()))
     }
 
     /// Whether it is a file that a power cut would lose, as on tmpfs.
@@ -261,11 +280,12 @@ impl Storage for Disk {
         let at = self.locate(offset, data.len())?;
         let mut aligned = self.bounce(data, at);
         aligned.iter_mut().for_each(|aligned| aligned.copy_from_slice(data));
-        write_all_at(&self.file, self.direct.as_ref(), aligned.as_deref().unwrap_or(data), at)
+        let data = aligned.as_deref().unwrap_or(data);
+        self.lost_writes.note(write_all_at(&self.file, self.direct.as_ref(), data, at))
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.file.sync_data()
+        self.lost_writes.sync(|| self.file.sync_data())
     }
 
     fn can_resize(&self) -> bool {

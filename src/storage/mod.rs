@@ -30,6 +30,7 @@ mod file_info;
 pub(crate) mod interface;
 pub(crate) mod lineage;
 mod loop_devices;
+pub(crate) mod lost_writes;
 pub(crate) mod positioned;
 pub(crate) mod records;
 mod sparse;

@@ -7,10 +7,11 @@ use std::sync::atomic::Ordering;
 use std::{format, iter};
 
 use super::Volume;
+use super::image_watch::ImageWatch;
 use crate::backend::Direction::Encrypt;
 use crate::luks::unlocked::Unlocked;
-use crate::storage::Storage;
 use crate::storage::interface::reads;
+use crate::storage::{Storage, system};
 use crate::support::buffer::Buffer;
 
 /// How many bytes are read or written in one step. A step's data stays in the CPU's cache between the
@@ -41,7 +42,29 @@ impl<S: Storage> Volume<S> {
     pub fn on_storage(storage: S, disk: Unlocked) -> io::Result<Self> {
         let end = storage.size()?;
         disk.require_own_data(|| disk.check_data(&storage))?;
-        Self::of_size(storage, end, disk)
+        let claimed = storage.as_disk().filter(|image| image.is_claimed());
+        let last_sync = claimed.and_then(|image| system::handle_for_syncing(&image.file));
+        let watch = claimed
+            .filter(|image| image.regular)
+            .map(|_| ImageWatch::new(&storage, end, disk.offset));
+        Ok(Self { watch, last_sync, ..Self::of_size(storage, end, disk)? })
+    }
+
+    /// Syncs, wipes the keys, and gives the storage up. On Linux a claim ends before the sync does, so that the
+    /// disk's next user need not wait.
+    ///
+    /// # Errors
+    ///
+    /// As for [`sync`](Storage::sync).
+    pub fn close(mut self) -> io::Result<()> {
+        let Some(handle) = self.last_sync.take() else { return self.sync() };
+        let checked = self.lost_writes.sync(|| self.check_image());
+        drop(self);
+        handle.sync_data().and(checked)
+    }
+
+    fn check_image(&self) -> io::Result<()> {
+        self.watch.as_ref().map_or(Ok(()), |watch| watch.check(&self.file))
     }
 
     /// The whole sectors that hold `len` bytes at `offset`.
@@ -83,7 +106,10 @@ impl<S: Storage> Volume<S> {
     /// Encrypts `sectors` in place, and writes them.
     fn write_sectors(&self, start: u64, sectors: &mut [u8]) -> io::Result<()> {
         self.disk.cipher.apply(Encrypt, start, sectors)?;
-        self.file.write_at(sectors, self.disk.offset + start)
+        match &self.watch {
+            Some(watch) => watch.write_at(&self.file, sectors, self.disk.offset + start),
+            None => self.file.write_at(sectors, self.disk.offset + start),
+        }
     }
 }
 
@@ -99,6 +125,9 @@ struct Step {
 
 /// Any offset and length within the payload will do, and calls may even overlap: those that share a sector
 /// take turns. The size is fixed.
+///
+/// Once a write or a sync has failed, every later sync fails too. So does a sync after another program has
+/// replaced, truncated or overwritten a [claimed](crate::storage::Disk::claim) image.
 ///
 /// After a power cut, a CBC sector of more than 512 bytes that was being written may be garbled.
 impl<S: Storage> Storage for Volume<S> {
@@ -137,21 +166,24 @@ impl<S: Storage> Storage for Volume<S> {
         let _turn = self.busy.for_writing(self.sectors_of(offset, data.len())?);
         self.was_written.store(true, Ordering::Relaxed);
         let mut room = std::vec::Vec::with_capacity(data.len().min(STEP));
-        self.steps(offset, data.len()).try_for_each(|Step { start, skip, is_partial, bytes }| {
-            let plain = &data[bytes];
-            if !is_partial {
-                room.clear();
-                room.extend_from_slice(plain);
-                return self.write_sectors(start, &mut room);
-            }
-            let mut sector = self.read_sector(start)?;
-            sector[skip..][..plain.len()].copy_from_slice(plain);
-            self.write_sectors(start, &mut sector)
-        })
+        let written = self.steps(offset, data.len()).try_for_each(
+            |Step { start, skip, is_partial, bytes }| {
+                let plain = &data[bytes];
+                if !is_partial {
+                    room.clear();
+                    room.extend_from_slice(plain);
+                    return self.write_sectors(start, &mut room);
+                }
+                let mut sector = self.read_sector(start)?;
+                sector[skip..][..plain.len()].copy_from_slice(plain);
+                self.write_sectors(start, &mut sector)
+            },
+        );
+        self.lost_writes.note(written)
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.file.sync()
+        self.lost_writes.sync(|| self.file.sync().and_then(|()| self.check_image()))
     }
 
     fn sync_name(&self) -> io::Result<()> {

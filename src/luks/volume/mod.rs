@@ -1,6 +1,7 @@
 //! Random access to the payload of an unlocked disk.
 
 mod as_storage;
+mod image_watch;
 mod range_lock;
 
 use std::fmt;
@@ -16,8 +17,10 @@ use super::unlocked::Unlocked;
 use crate::backend::Direction::Encrypt;
 use crate::pipeline::Source;
 use crate::storage::interface::ReadOnly;
+use crate::storage::lost_writes::LostWrites;
 use crate::support::buffer::Buffer;
 use crate::support::seek;
+use image_watch::ImageWatch;
 use range_lock::RangeLock;
 
 /// The maximum number of bytes that one write accepts.
@@ -45,6 +48,11 @@ pub struct Volume<F> {
     busy: RangeLock,
     /// Set by a write by position, after which `sector` may be out of date.
     was_written: AtomicBool,
+    lost_writes: LostWrites,
+    /// For a claimed image file.
+    watch: Option<ImageWatch>,
+    /// For a claimed disk: a handle that outlives the claim. It is opened early, since it is told only of later errors.
+    last_sync: Option<std::fs::File>,
 }
 
 impl<F> Volume<F> {
@@ -74,6 +82,9 @@ impl<F> Volume<F> {
             window: window.map(Mutex::new),
             busy: RangeLock::default(),
             was_written: AtomicBool::new(false),
+            lost_writes: LostWrites::default(),
+            watch: None,
+            last_sync: None,
         })
     }
 

@@ -25,6 +25,12 @@ fn reopen(file: &File, write: bool, flags: i32) -> Option<File> {
     File::options().read(true).write(write).custom_flags(flags).open(path).ok()
 }
 
+/// A handle through which the file can be synced, but which has none of its locks and cannot write.
+#[cfg(feature = "luks")]
+pub fn handle_for_syncing(file: &File) -> Option<File> {
+    reopen(file, false, 0)
+}
+
 /// A handle that goes around the cache, and the alignment that it needs.
 pub fn uncached(file: &File, write: bool) -> Option<(File, usize)> {
     let stated = statx(file, "", AtFlags::EMPTY_PATH, StatxFlags::DIOALIGN).ok();

@@ -24,6 +24,11 @@ pub fn is_in_memory(_: &Path) -> bool {
     false
 }
 
+#[cfg(feature = "luks")]
+pub fn handle_for_syncing(_: &File) -> Option<File> {
+    None
+}
+
 pub fn forget(_: &File, _: Range<u64>) {}
 
 pub fn is_cached(_: &File, _: Range<u64>) -> bool {

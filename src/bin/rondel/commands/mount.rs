@@ -31,6 +31,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
+        crate::platform::adapt_to_address_space_limit();
         self.mount.check(&self.file)?;
         let mut keyring = self.secret.keyring(false, &self.common)?;
         let input = OpenInputs::open(Some(&self.file), self.secret.given())?.input;

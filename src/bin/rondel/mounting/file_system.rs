@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::ffi::OsStr;
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, SystemTime};
 
 use fuser::{
@@ -11,6 +12,7 @@ use fuser::{
     INodeNo, InitFlags, KernelConfig, LockOwner, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory,
     ReplyEmpty, ReplyEntry, ReplyOpen, ReplyStatfs, ReplyWrite, Request, TimeOrNow, WriteFlags,
 };
+use nix::libc::{O_DIRECT, O_DSYNC};
 use rustix::process::{getegid, geteuid};
 use zeroize::Zeroizing;
 
@@ -22,7 +24,7 @@ const FILE: INodeNo = INodeNo(2);
 /// How long the kernel may remember names and attributes, which never change.
 const VALID_FOR: Duration = Duration::from_secs(3600);
 /// The limit on one read or write. Each thread has a buffer of this size for each.
-const MAX_REQUEST_LEN: u32 = 1 << 20;
+pub const MAX_REQUEST_LEN: u32 = 1 << 20;
 const BLOCK: u32 = 4096;
 
 thread_local! {
@@ -67,15 +69,14 @@ impl OneFile {
         }
     }
 
-    /// A program is given the bytes before a damaged chunk, and gets the error with its next read. The page
-    /// cache, which serves `mmap`, would take such a short read for the end of the file and fill in zeros. So
-    /// its whole request fails, and the kernel then asks for single pages.
-    fn fill(&self, buffer: &mut [u8], offset: u64, is_for_cache: bool) -> Result<usize, Errno> {
+    /// With `may_be_short`, the reader is given the bytes before a damaged chunk, and gets the error with its
+    /// next read. Otherwise the whole request fails.
+    fn fill(&self, buffer: &mut [u8], offset: u64, may_be_short: bool) -> Result<usize, Errno> {
         let mut done = 0;
         while done < buffer.len() {
             match self.served.read(&mut buffer[done..], offset + done as u64) {
                 Ok(count @ 1..) => done += count,
-                _ if done > 0 && !is_for_cache => break,
+                _ if done > 0 && may_be_short => break,
                 failed => return failed.and(Err(Errno::EIO)),
             }
         }
@@ -133,7 +134,22 @@ impl Filesystem for OneFile {
     /// Direct I/O passes large requests on whole, keeps plaintext out of the page cache, and does not read ahead.
     fn open(&self, _: &Request, _: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
         let flags = FopenFlags::FOPEN_DIRECT_IO | FopenFlags::FOPEN_PARALLEL_DIRECT_WRITES;
+        self.served.open_count.fetch_add(1, Ordering::SeqCst);
         reply.opened(FileHandle(0), flags);
+    }
+
+    fn release(
+        &self,
+        _: &Request,
+        _: INodeNo,
+        _: FileHandle,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        _: bool,
+        reply: ReplyEmpty,
+    ) {
+        self.served.open_count.fetch_sub(1, Ordering::SeqCst);
+        reply.ok();
     }
 
     fn read(
@@ -143,18 +159,20 @@ impl Filesystem for OneFile {
         _: FileHandle,
         offset: u64,
         size: u32,
-        _: OpenFlags,
+        flags: OpenFlags,
         lock_owner: Option<LockOwner>,
         reply: ReplyData,
     ) {
         let len = self.served.within(offset, size as usize);
+        // The page cache, for which the kernel names no lock owner, takes a short read for the end of the file and
+        // fills in zeros. So do programs that use `O_DIRECT`, such as qemu.
+        let may_be_short = lock_owner.is_some() && flags.0 & O_DIRECT == 0;
         READ_BUFFER.with_borrow_mut(|buffer| {
             if buffer.len() < len {
                 // Growing the old buffer could leave a copy of its plaintext behind.
                 *buffer = vec![0; len.next_power_of_two()].into();
             }
-            // The kernel names a lock owner only when it reads for a program directly.
-            match self.fill(&mut buffer[..len], offset, lock_owner.is_none()) {
+            match self.fill(&mut buffer[..len], offset, may_be_short) {
                 Ok(count) => reply.data(&buffer[..count]),
                 Err(code) => reply.error(code),
             }
@@ -170,11 +188,13 @@ impl Filesystem for OneFile {
         offset: u64,
         data: &[u8],
         _: WriteFlags,
-        _: OpenFlags,
+        flags: OpenFlags,
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
-        let sync = |count| if self.syncs { self.served.sync().map(|()| count) } else { Ok(count) };
+        // With direct I/O the kernel leaves `O_DSYNC` to the server. `O_SYNC` includes that bit.
+        let syncs = self.syncs || flags.0 & O_DSYNC != 0;
+        let sync = |count| if syncs { self.served.sync().map(|()| count) } else { Ok(count) };
         match self.served.write(data, offset).and_then(sync) {
             Ok(count) => reply.written(count as u32),
             Err(code) => reply.error(code),

@@ -7,6 +7,7 @@ use std::os::fd::OwnedFd;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread;
 use std::time::Duration;
@@ -19,14 +20,12 @@ use super::file_system::{FILE_NAME, OneFile};
 use super::folder::{self, OurMount};
 use super::linger::Linger;
 use super::served::Served;
-use super::{MountOptions, fusermount};
+use super::{MountOptions, fusermount, resources};
 use crate::arguments::CommonOptions;
 use crate::console::{self, shell_word};
 use crate::failure::{About, Failure, Result, name_of};
 use crate::platform;
 
-/// More threads would need more than 32 MiB for their buffers.
-const MAX_THREADS: usize = 8;
 /// How long a program that still uses the file may take to finish. `fuse2fs`, for example, writes its last
 /// blocks only after its own folder has been unmounted.
 const GRACE: Duration = Duration::from_secs(5);
@@ -56,6 +55,7 @@ pub fn serve(options: &MountOptions, served: Served, common: &CommonOptions) -> 
     platform::listen_for_signals(move |signal| _ = signals.send(Event::Signal(signal)))
         .about(&name)?;
     platform::survive_size_limit().about(&name)?;
+    let threads = resources::threads_that_fit(common.threads(), &name)?;
     let connection = fusermount::mount(&path, served.is_writable).about(&name)?;
     let mount = Mount {
         file_name: name_of(&options.folder.join(FILE_NAME)),
@@ -65,11 +65,12 @@ pub fn serve(options: &MountOptions, served: Served, common: &CommonOptions) -> 
         sender,
         common,
     };
-    let used =
-        mount.start_server(connection).about(&name).and_then(|()| match &options.command[..] {
+    let used = mount.start_server(connection, threads).about(&name).and_then(|()| {
+        match &options.command[..] {
             [] => mount.wait(&shell_word(&options.folder)),
             [program, arguments @ ..] => mount.run(program, arguments),
-        });
+        }
+    });
     let unmounted = mount.unmount();
     let outcomes = [used, mount.served.close(), unmounted];
     // The first failure decides the exit code.
@@ -80,13 +81,19 @@ pub fn serve(options: &MountOptions, served: Served, common: &CommonOptions) -> 
 }
 
 impl Mount<'_> {
-    fn start_server(&self, connection: OwnedFd) -> io::Result<()> {
+    fn start_server(&self, connection: OwnedFd, threads: usize) -> io::Result<()> {
         let mut config = Config::default();
-        config.n_threads = Some(self.common.threads().min(MAX_THREADS));
+        config.n_threads = Some(threads);
         let linger = Linger::new(connection.try_clone()?);
         let file_system = OneFile::new(Arc::clone(&self.served), linger, self.common.sync);
         let session = Session::from_fd(file_system, connection, SessionACL::Owner, config)?;
-        self.in_background(move || Event::Disconnected(session.run()))
+        let served = Arc::clone(&self.served);
+        self.in_background(move || {
+            let outcome = session.run();
+            // The kernel drops the last notices of closed files when it disconnects.
+            served.open_count.store(0, Ordering::SeqCst);
+            Event::Disconnected(outcome)
+        })
     }
 
     fn in_background(&self, work: impl FnOnce() -> Event + Send + 'static) -> io::Result<()> {
@@ -146,8 +153,13 @@ impl Mount<'_> {
         let file_name = &self.file_name;
         let path = || self.mount.as_ref().and_then(OurMount::path);
         let mut waited = Duration::ZERO;
-        while let Some(path) = path() {
-            if fusermount::unmount(&path).is_ok() {
+        loop {
+            let is_done = match path() {
+                Some(path) => fusermount::unmount(&path).is_ok(),
+                // After `fusermount3 -uz` the folder is free, but a program may still have the file open.
+                None => self.served.open_count.load(Ordering::SeqCst) == 0,
+            };
+            if is_done {
                 return Ok(());
             }
             if waited == 3 * RETRY_AFTER {
@@ -158,17 +170,16 @@ impl Mount<'_> {
             let is_urged = matches!(self.events.recv_timeout(RETRY_AFTER), Ok(Event::Signal(_)));
             waited += RETRY_AFTER;
             if is_urged || waited >= GRACE {
-                fusermount::detach(&path).about(file_name)?;
+                path().map_or(Ok(()), |path| fusermount::detach(&path)).about(file_name)?;
                 let cause = "was still in use, and has been unmounted anyway";
                 if self.served.is_writable {
                     return Err(Failure::file(file_name, cause)
                         .hint("whatever its user had not written yet is lost"));
                 }
                 console::note(format_args!("warning: {file_name} {cause}"));
-                break;
+                return Ok(());
             }
         }
-        Ok(())
     }
 }
 

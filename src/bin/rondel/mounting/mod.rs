@@ -11,6 +11,8 @@ mod lifetime;
 #[cfg(target_os = "linux")]
 mod linger;
 #[cfg(target_os = "linux")]
+mod resources;
+#[cfg(target_os = "linux")]
 mod served;
 
 use std::ffi::OsString;
@@ -39,7 +41,13 @@ pub trait Plaintext: Send + Sync {
         Err(io::ErrorKind::ReadOnlyFilesystem.into())
     }
 
+    /// Fails if any write so far may have been lost.
     fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// The last sync.
+    fn close(self: Box<Self>) -> io::Result<()> {
         Ok(())
     }
 }

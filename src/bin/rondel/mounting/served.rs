@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::io;
+use std::sync::atomic::AtomicUsize;
 use std::sync::{Mutex, PoisonError, RwLock};
 
 use fuser::Errno;
@@ -20,8 +21,8 @@ pub struct Served {
     /// `None` once it has been closed.
     plaintext: RwLock<Option<Box<dyn Plaintext>>>,
     reported: Mutex<HashSet<String>>,
-    /// Linux reports a lost write to only one sync. Every later sync must fail too.
-    has_lost_writes: Mutex<bool>,
+    /// How often the file is open. A mapping keeps it open.
+    pub open_count: AtomicUsize,
 }
 
 impl Served {
@@ -32,7 +33,7 @@ impl Served {
             is_writable: plaintext.is_writable(),
             plaintext: RwLock::new(Some(plaintext)),
             reported: Mutex::default(),
-            has_lost_writes: Mutex::new(false),
+            open_count: AtomicUsize::new(0),
         }
     }
 
@@ -56,23 +57,13 @@ impl Served {
     }
 
     pub fn sync(&self) -> Result<(), Errno> {
-        self.with_plaintext(|plaintext| self.sync_for_good(plaintext))
+        self.with_plaintext(|plaintext| plaintext.sync())
     }
 
     /// Waits for the requests that are running, syncs, and wipes the keys. Later requests fail.
     pub fn close(&self) -> Result<(), Failure> {
         let plaintext = self.plaintext.write().unwrap_or_else(PoisonError::into_inner).take();
-        plaintext.map_or(Ok(()), |plaintext| self.sync_for_good(&*plaintext)).about(&self.name)
-    }
-
-    fn sync_for_good(&self, plaintext: &dyn Plaintext) -> io::Result<()> {
-        let mut has_lost_writes =
-            self.has_lost_writes.lock().unwrap_or_else(PoisonError::into_inner);
-        plaintext.sync().inspect_err(|_| *has_lost_writes = true)?;
-        match *has_lost_writes {
-            true => Err(io::Error::other("an earlier sync failed, so some writes may be lost")),
-            false => Ok(()),
-        }
+        plaintext.map_or(Ok(()), Plaintext::close).about(&self.name)
     }
 
     fn with_plaintext<T>(

@@ -152,4 +152,8 @@ impl Plaintext for Payload {
     fn sync(&self) -> io::Result<()> {
         if self.is_writable { self.volume.sync() } else { Ok(()) }
     }
+
+    fn close(self: Box<Self>) -> io::Result<()> {
+        if self.is_writable { self.volume.close() } else { Ok(()) }
+    }
 }

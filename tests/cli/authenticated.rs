@@ -154,11 +154,10 @@ fn damage_is_reported_while_the_pipe_is_still_open() {
 }
 
 #[test]
-fn a_small_b_is_one_byte_and_draws_a_warning() {
+fn a_small_b_is_refused_because_dd_reads_it_differently() {
     let (place, _, plain) = sealed(1000);
-    for (size, warns) in [("1b", true), ("1b -q", false), ("1B", false), ("1", false)] {
-        let outcome = place.run(&format!("{DECRYPT} sealed --length {size}"));
-        assert_eq!(outcome.stderr.contains("not blocks of 512"), warns, "{size}");
-        assert_eq!(outcome.ok(), plain[..1]);
+    place.run(&format!("{DECRYPT} sealed --length 1b")).fails(2, "512 bytes in dd");
+    for size in ["1B", "1"] {
+        assert_eq!(place.run(&format!("{DECRYPT} sealed --length {size}")).ok(), plain[..1]);
     }
 }

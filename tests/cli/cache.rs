@@ -19,7 +19,11 @@ fn bypassing_gives_the_same_bytes_at_any_length_and_range() {
         place.run(&format!("{DECRYPT} --cache bypass sealed -o plain")).ok();
         assert_bytes(&place.read("plain"), &plain, len);
         for line in ["rondel encrypt plain --threads 7", "cat plain | rondel encrypt"] {
-            place.run(&format!("{line} --key-file key --cache bypass -f -o again")).ok();
+            place
+                .run(&format!(
+                    "{line} --key-file key --cache bypass -f --allow empty-input -o again"
+                ))
+                .ok();
             assert_bytes(&place.run(&format!("{DECRYPT} --cache use again")).ok(), &plain, len);
         }
         for (offset, length) in [(len / 3, len / 2), (len.saturating_sub(1), 9)] {

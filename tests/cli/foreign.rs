@@ -48,12 +48,12 @@ fn other_formats_and_mangled_files_are_named_whatever_the_secret() {
 }
 
 #[test]
-fn ctr_warns_of_an_openssl_password_file() {
+fn ctr_stops_at_an_openssl_password_file() {
     let place = Place::new();
-    for (text, warns) in [("Salted__12345678data", true), ("Salted", false)] {
+    for (text, stops) in [("Salted__12345678data", true), ("Salted", false)] {
         place.write("in", text);
         let outcome = place.run("cat in | rondel ctr --key-file key --iv $IV");
-        assert_eq!(outcome.stderr.contains("openssl enc"), warns);
-        assert_eq!(outcome.ok().len(), text.len());
+        assert_eq!(outcome.stderr.contains("openssl enc"), stops);
+        assert_eq!(outcome.stdout.len(), if stops { 0 } else { text.len() });
     }
 }

@@ -23,7 +23,7 @@ fn a_file_that_shrinks_while_it_is_read_is_an_error() {
 }
 
 #[test]
-fn a_file_that_is_emptied_and_grows_again_draws_a_warning() {
+fn a_file_that_is_emptied_and_grows_again_is_a_caution() {
     let place = Place::new();
     place.write("in", vec![1; 8 << 20]);
     let file = std::fs::File::options().write(true).open(place.path("in")).unwrap();
@@ -33,8 +33,8 @@ fn a_file_that_is_emptied_and_grows_again_draws_a_warning() {
     child.stdout.as_mut().unwrap().read_exact(&mut [0; 100]).unwrap();
     std::thread::sleep(std::time::Duration::from_millis(200));
     file.set_len(0).and_then(|()| file.set_len(8 << 20)).unwrap();
-    assert!(child.wait_with_output().unwrap().status.success());
-    assert!(place.read("errors").starts_with(b"rondel: warning: in changed while"));
+    assert_eq!(child.wait_with_output().unwrap().status.code(), Some(1));
+    assert!(place.read("errors").starts_with(b"rondel: in: it changed while"));
     assert_eq!(place.run("rondel encrypt --key-file key in -o out").stderr, "");
 }
 
@@ -55,14 +55,14 @@ fn unix_a_pipe_of_packets_loses_nothing() {
 }
 
 #[test]
-fn unix_an_empty_input_that_is_no_file_draws_a_warning() {
+fn unix_an_empty_input_that_is_no_file_and_replaces_nothing_draws_a_warning() {
     let place = Place::new();
     place.write("empty", "");
     let luks = "rondel luks encrypt --key-file key --type luks1 --pbkdf-force-iterations 1000";
     for command in ["rondel encrypt --key-file key", CTR, "rondel xts encrypt --key-file key", luks]
     {
         let warns = |line: String| {
-            let outcome = place.run(&format!("{line} -f -o out"));
+            let outcome = place.run(&format!("rm -f out; {line} -o out"));
             assert_eq!(outcome.code, Some(0), "{line}");
             outcome.stderr.contains("was empty")
         };

@@ -179,12 +179,12 @@ fn another_tools_key_file_is_no_passphrase() {
         place.write("pass", file);
         assert!(place.run(encrypt).fails(1, words).stdout.is_empty());
     }
-    for (file, warns) in [("#secret\nnotes\n", true), ("a\rb", true), ("secret\r\n\r\n", false)] {
+    for (file, stops) in [("#secret\nnotes\n", true), ("a\rb", true), ("secret\r\n\r\n", false)] {
         place.write("pass", file);
         let outcome = place.run(encrypt);
         assert_eq!(
             (outcome.code, outcome.stderr.contains("further lines")),
-            (Some(0), warns),
+            (Some(i32::from(stops)), stops),
             "{file}"
         );
     }

@@ -173,7 +173,7 @@ fn a_new_image_has_what_was_asked_for_from_pipe_to_pipe_and_detached() {
             .ok();
         assert_eq!(place.read("data").len(), plain.len());
         assert_bytes(
-            &place.run(&format!("cat data | {DECRYPT} - --header h")).ok(),
+            &place.run(&format!("cat data | {DECRYPT} - --header h --trust-header")).ok(),
             &plain,
             version,
         );

@@ -133,11 +133,11 @@ fn like_says_when_it_copies_a_header_that_was_alone() {
     let (place, plain) = with_image(Image::LUKS2, 4096);
     let (image, offset) = (place.read("image"), Image::LUKS2.data_offset());
     place.write("h", &image[..offset]);
-    let outcome = place.run(&format!("{ENCRYPT} plain --like h"));
+    let outcome = place.run(&format!("{ENCRYPT} plain --like h --allow header-copy"));
     assert!(outcome.stderr.contains("key slots included") && outcome.ok() == image);
     place.run(&format!("{ENCRYPT} plain --like h --no-header -o data")).ok();
     assert_bytes(&place.read("data"), &[&vec![0; offset], &image[offset..]].concat(), "no header");
-    assert_eq!(place.run(&format!("{DECRYPT} data --header h")).ok(), plain);
+    assert_eq!(place.run(&format!("{DECRYPT} data --header h --trust-header")).ok(), plain);
 }
 
 #[test]
@@ -163,15 +163,4 @@ fn messages_name_what_to_do() {
     assert!(place.run("rondel luks inspect image").text().contains("systemd-tpm2, for key slot 1"));
     let tokens = json!([{"index": 2, "type": "systemd-tpm2", "keyslots": [1]}]);
     assert_eq!(place.run("rondel luks inspect image --json").json()["tokens"], tokens);
-}
-
-#[test]
-fn unix_replacing_a_locked_image_draws_a_warning() {
-    let place = Place::new();
-    place.write("old", "");
-    let line = "rondel encrypt --key-file key key -f -o old";
-    let old = std::fs::File::open(place.path("old")).unwrap();
-    old.lock_shared().unwrap();
-    assert!(place.run(line).stderr.contains("has locked old"));
-    assert_eq!(place.run(line).stderr, "");
 }

@@ -17,7 +17,9 @@ const REKEY: &str = "rondel luks reencrypt --key-file pw";
 
 /// A place with a plain `disk`, and its bytes.
 fn with_disk(len: usize) -> (Place, Vec<u8>) {
-    let ((place, _), plain) = (with_image(Image::LUKS2, 0), random(2, len));
+    // With only half of all byte values, the data does not look encrypted.
+    let plain = Vec::from_iter(random(2, len).into_iter().map(|byte| byte & 0x7f));
+    let (place, _) = with_image(Image::LUKS2, 0);
     place.write("disk", &plain);
     (place, plain)
 }
@@ -89,7 +91,7 @@ fn a_partition_is_converted_and_nothing_outside_it() {
     place
         .run(&format!("{ENCRYPT} {CHEAP} --in-place disk --reduce-device-size 2M"))
         .fails(1, "a partition table");
-    place.run(&format!("{ENCRYPT} {CHEAP} --in-place {on} --header h")).ok();
+    place.run(&format!("{ENCRYPT} {CHEAP} --in-place {on} --header h --yes")).ok();
     let after = place.read("disk");
     assert!(
         after[..MIB] == disk[..MIB]
@@ -99,11 +101,11 @@ fn a_partition_is_converted_and_nothing_outside_it() {
     place.run(&format!("{DECRYPT} disk --header h")).fails(1, "--partition");
     place.run(&format!("{DECRYPT} --in-place disk --header h")).fails(1, "--partition");
     assert_bytes(
-        &place.run(&format!("{DECRYPT} {on} --header h")).ok(),
+        &place.run(&format!("{DECRYPT} {on} --header h --yes")).ok(),
         &disk[MIB..2 * MIB],
         "the partition",
     );
-    place.run(&format!("{DECRYPT} --in-place {on} --header h")).ok();
+    place.run(&format!("{DECRYPT} --in-place {on} --header h --yes")).ok();
     assert!(place.read("disk") == disk);
 }
 
@@ -138,7 +140,7 @@ fn what_cannot_be_done_is_refused_before_any_write() {
     assert!(place.read("disk") == plain && place.listing() == listing);
 
     let outcome = place.run(&format!(
-        "truncate -s +1K disk; {encrypt} disk --reduce-device-size 2M -q && {DECRYPT} disk"
+        "truncate -s +1K disk; {encrypt} disk --reduce-device-size 2M --allow data-at-end && {DECRYPT} disk"
     ));
     assert!(outcome.ok().starts_with(&plain[..6145 << 10]));
     place.write("disk", random(3, 4 * MIB));
@@ -146,7 +148,7 @@ fn what_cannot_be_done_is_refused_before_any_write() {
         place
             .run(&format!("{encrypt} disk --reduce-device-size 2M"))
             .stderr
-            .contains("could not be checked")
+            .contains("not all zeros")
     );
 }
 
@@ -163,7 +165,7 @@ fn unix_a_rekey_drops_no_passphrase_unless_it_is_told_to() {
     }
     assert!(
         place
-            .run(&format!("{REKEY} disk --key-slot 2"))
+            .run(&format!("{REKEY} disk --key-slot 2 --allow dropped-slots"))
             .stderr
             .contains("key slot 3 will be removed")
     );

@@ -53,7 +53,7 @@ fn a_key_is_changed_and_a_slot_is_killed_only_with_another_slots_secret() {
 }
 
 #[test]
-fn losing_a_tokens_slot_or_the_last_ordinary_one_draws_a_warning() {
+fn losing_a_tokens_slot_or_the_last_ordinary_one_is_explained() {
     let place = with_three_slots("luks2");
     let mut disk = place.read("disk");
     edit_json(&mut disk, |json| {
@@ -62,9 +62,9 @@ fn losing_a_tokens_slot_or_the_last_ordinary_one_draws_a_warning() {
     let cases = [
         ("kill-slot", "1 -k pw".into(), "key slot 1 is used by a TPM"),
         ("remove-key", "-k two".into(), "key slot 2 is used by a recovery key"),
-        ("remove-key", "-k pw".into(), "no ordinary passphrase will be left"),
+        ("remove-key", "-k pw".into(), "no ordinary passphrase would be left"),
         ("change-key", format!("{CHEAP} -k one --new-key-file new"), "used by a TPM"),
-        ("reencrypt", "-k pw --key-slot 0".into(), "used by a recovery key"),
+        ("reencrypt", "-k pw --keep-slot 0".into(), "used by a recovery key"),
         ("change-key", format!("{CHEAP} -k pw --new-key-file new"), ""),
     ];
     for (verb, rest, words) in cases {
@@ -75,8 +75,60 @@ fn losing_a_tokens_slot_or_the_last_ordinary_one_draws_a_warning() {
             "{verb}: {}",
             outcome.stderr
         );
-        outcome.ok();
+        assert_eq!(outcome.code, Some(i32::from(!words.is_empty())), "{verb}");
     }
+}
+
+#[test]
+fn a_changed_or_removed_secret_opens_no_slot_afterwards() {
+    for version in ["luks1", "luks2"] {
+        let place = with_three_slots(version);
+        for name in ["one", "two"] {
+            luks(&place, "add-key", &format!("{CHEAP} -k pw --new-key-file {name}")).ok();
+        }
+        if version == "luks2" {
+            let mut disk = place.read("disk");
+            edit_json(&mut disk, |json| {
+                ["3", "4"].iter().for_each(|slot| json["keyslots"][slot]["priority"] = json!(0))
+            });
+            place.write("disk", disk);
+        }
+        luks(&place, "change-key", &format!("{CHEAP} -k one --new-key-file new")).ok();
+        luks(&place, "remove-key", "-k two").ok();
+        for name in ["one", "two"] {
+            luks(&place, "kill-slot", &format!("0 -k {name}")).fails(3, "wrong passphrase");
+        }
+        luks(&place, "remove-key", "-k pw").ok();
+        luks(&place, "remove-key", "-k new").fails(1, "all of its key slots");
+        assert_eq!(openers(&place), ["new"]);
+    }
+}
+
+#[test]
+fn a_changed_slot_keeps_its_priority_its_tokens_and_its_kind_of_derivation() {
+    let place = with_three_slots("luks2");
+    let mut disk = place.read("disk");
+    edit_json(&mut disk, |json| {
+        json["keyslots"]["1"]["priority"] = json!(2);
+        json["tokens"] = json!({"0": {"type": "luks2-keyring", "keyslots": ["1"]}});
+    });
+    place.write("disk", disk);
+    luks(&place, "change-key", "-k one --new-key-file new --pbkdf-force-iterations 1234").ok();
+    let header = luks(&place, "inspect", "--json").json();
+    let expected = json!({"index": 3, "kdf": "pbkdf2", "hash": "sha256", "iterations": 1234, "priority": 2, "bound": true});
+    assert_eq!(
+        (&header["keyslots"][2], &header["tokens"][0]["keyslots"]),
+        (&expected, &json!([3]))
+    );
+    luks(
+        &place,
+        "change-key",
+        "-k new --new-key-file one --pbkdf-force-iterations 4 --pbkdf-memory 32",
+    )
+    .ok();
+    assert_eq!(luks(&place, "inspect", "--json").json()["keyslots"][1]["kdf"], "argon2id");
+    luks(&place, "reencrypt", "-k pw --keep-slot 0 --pbkdf-force-iterations 1000").ok();
+    assert_eq!(luks(&place, "inspect", "--json").json()["keyslots"][0]["kdf"], "pbkdf2");
 }
 
 #[test]
@@ -111,8 +163,9 @@ fn a_binary_passphrase_file_is_refused_and_doubtful_text_is_explained() {
             .run(&format!("rondel luks encrypt {CHEAP} --passphrase-file file plain -o other"))
             .fails(1, "use --key-file");
     }
-    assert!(add(b"first\nsecond\n").stderr.contains("further lines"));
-    assert!(add(b"spaced \n").stderr.contains("spaces around"));
+    add(b"first\nsecond\n").fails(1, "further lines");
+    add(b"spaced \n").fails(1, "spaces or line ends around");
+    add(b"caf\xe9 \n").fails(1, "spaces or line ends around");
     add(b"caf\xe9\n").ok();
     for (line, words) in [
         ("pw \n", "with a space"),

@@ -23,10 +23,10 @@ fn a_passphrase_comes_and_goes_on_both_versions_attached_or_not() {
         luks("add-key", &format!("{CHEAP} --passphrase-env P --new-key-file - <key")).ok();
         assert!(luks("remove-key", "--key-file pw").stderr.contains("removed key slot 0"));
         luks("decrypt", "--key-file pw").fails(3, "wrong passphrase");
-        assert_eq!(luks("decrypt", "--passphrase-env P").ok(), plain);
+        assert_eq!(luks("decrypt", "--passphrase-env P --allow wrong-header").ok(), plain);
         luks("remove-key", "--passphrase-env P").ok();
         luks("remove-key", "--key-file key").fails(1, "is the last");
-        assert_eq!(luks("decrypt", "--key-file key").ok(), plain);
+        assert_eq!(luks("decrypt", "--key-file key --allow wrong-header").ok(), plain);
         luks("add-key", "--key-file - --new-key-file - <key").fails(1, "one stream");
         luks("add-key", &format!("{CHEAP} --key-file key --new-key-file /dev/null"))
             .fails(1, "empty");

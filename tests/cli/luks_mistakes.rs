@@ -21,7 +21,7 @@ const LEN: usize = 4 * MIB;
 const RESUME: &str = "rondel luks resume --key-file pw";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Job {
+pub enum Job {
     EncryptGrowing,
     EncryptGivingUp,
     EncryptDetached,
@@ -49,7 +49,7 @@ impl Job {
     }
 
     /// Makes `disk` with this plaintext, and `h` if the job needs it.
-    fn prepare(self, place: &Place, plain: &[u8]) {
+    pub fn prepare(self, place: &Place, plain: &[u8]) {
         match self {
             Decrypt | Reencrypt => write_detached(place, "disk", "h", plain),
             Export => place.write("disk", SPACIOUS.build(plain)),
@@ -63,7 +63,7 @@ impl Job {
     }
 
     /// Runs the job, or resumes it, and stops it after one step.
-    fn take_a_step(self, place: &Place) {
+    pub fn take_a_step(self, place: &Place) {
         let disk = Disk::open(place.path("disk")).unwrap();
         let disk = match Disk::open(place.path("h")) {
             Ok(header) => InPlace::with_header(disk, header).unwrap(),
@@ -104,13 +104,13 @@ fn new_place() -> Place {
 }
 
 /// An ext4 that leaves the last 2 MiB free, with a file in it.
-fn usual_plaintext(seed: u64) -> Vec<u8> {
+pub fn usual_plaintext(seed: u64) -> Vec<u8> {
     let mut plain = ext4(LEN, LEN - 2 * MIB, 1024, seed);
     plain[MIB..][..100_000].copy_from_slice(&random(seed, 100_000));
     plain
 }
 
-fn write_detached(place: &Place, disk: &str, header: &str, plain: &[u8]) {
+pub fn write_detached(place: &Place, disk: &str, header: &str, plain: &[u8]) {
     place.write("plain", plain);
     place.run(&format!("{ENCRYPT} {CHEAP} -q plain -o {disk} --header {header} --force")).ok();
 }
@@ -127,15 +127,19 @@ fn assert_refused(place: &Place, command: &str, words: &str) {
     assert!(snapshot(place) == before, "{command} changed something");
 }
 
-/// The command must warn with these words even under `-q`, and go on. Returns its messages.
+/// The command must stop on a caution with these words, and go on with `--yes`. Returns its messages.
 #[track_caller]
-fn assert_warned(place: &Place, command: &str, words: &str) -> String {
+fn assert_cautioned(place: &Place, command: &str, words: &str) -> String {
     let before = snapshot(place);
     let report = place.run(&format!("{command} --dry-run")).text();
     assert!(report.contains(words) && snapshot(place) == before, "{command} --dry-run: {report}");
-    let outcome = place.run(&format!("{command} -q"));
+    if !command.contains("--trust-header") {
+        place.run(&format!("{command} --force -q")).fails(1, words);
+        assert!(snapshot(place) == before, "{command} changed something");
+    }
+    let outcome = place.run(&format!("{command} --yes -q"));
     let messages = outcome.stderr.clone();
-    assert!(outcome.ok().is_empty() && messages.contains(words), "{command}: {messages}");
+    assert!(outcome.ok().is_empty(), "{command}");
     messages
 }
 
@@ -152,12 +156,12 @@ fn stated_command(message: &str) -> &str {
 }
 
 fn decrypted(place: &Place) -> Vec<u8> {
-    let header = if place.path("h").exists() { "--header h" } else { "" };
+    let header = if place.path("h").exists() { "--header h --allow wrong-header" } else { "" };
     place.run(&format!("{DECRYPT} disk {header}")).ok()
 }
 
 #[test]
-fn the_right_disk_draws_no_warning_and_a_dry_run_changes_nothing() {
+fn the_right_disk_draws_no_caution_and_a_dry_run_changes_nothing() {
     for &job in [ENCRYPTING, WITH_OLD_HEADER, &[Export]].concat().iter() {
         let (place, plain) = (new_place(), usual_plaintext(1));
         job.prepare(&place, &plain);
@@ -167,7 +171,7 @@ fn the_right_disk_draws_no_warning_and_a_dry_run_changes_nothing() {
         for words in ["an ext2/3/4 file system, 2097152 bytes", given_up, "header", "job"] {
             assert!(report.contains(words), "{job:?}: {report}");
         }
-        assert!(!report.contains("warning") && snapshot(&place) == before, "{job:?}: {report}");
+        assert!(!report.contains("caution") && snapshot(&place) == before, "{job:?}: {report}");
         assert_eq!(place.run(&format!("{} -q", job.command())).stderr, "", "{job:?}");
         let now =
             if matches!(job, Decrypt | Export) { place.read("disk") } else { decrypted(&place) };
@@ -190,13 +194,17 @@ fn bytes_that_are_in_use_or_may_be_are_never_given_up() {
 }
 
 #[test]
-fn a_doubtful_plain_disk_draws_a_warning_and_decrypts_to_its_bytes() {
+fn a_doubtful_plain_disk_is_a_caution_and_decrypts_to_its_bytes() {
     let mut unknown = vec![0; LEN];
     (unknown[0], unknown[LEN - 1]) = (1, 1);
     let mut whole_disk = vec![0; LEN];
     mbr_entry(&mut whole_disk, 0, 0, 0x83, 2048..4096);
     let qcow2 = full_disks(LEN).into_iter().find(|(name, _)| *name == "qcow2").unwrap().1;
-    let mistakes: [(&[Job], Vec<u8>, &str, &str); 5] = [
+    // As a dm-verity tree lies behind its file system.
+    let mut with_tail = usual_plaintext(1);
+    with_tail[3 * MIB] = 1;
+    let mistakes: [(&[Job], Vec<u8>, &str, &str); 6] = [
+        (&[EncryptGivingUp], with_tail, "", "not all zeros"),
         (ENCRYPTING, whole_disk, "", "whole disk"),
         (&[EncryptGrowing, EncryptDetached], qcow2, "", "as raw bytes"),
         (ENCRYPTING, random(1, LEN), "", "starts with noise"),
@@ -207,7 +215,7 @@ fn a_doubtful_plain_disk_draws_a_warning_and_decrypts_to_its_bytes() {
         for &job in jobs {
             let place = new_place();
             job.prepare(&place, &plain);
-            assert_warned(&place, &format!("{} {options}", job.command()), words);
+            assert_cautioned(&place, &format!("{} {options}", job.command()), words);
             let kept = if job == EncryptGivingUp { LEN - 2 * MIB } else { LEN };
             assert_bytes(
                 &decrypted(&place)[..kept],
@@ -219,14 +227,14 @@ fn a_doubtful_plain_disk_draws_a_warning_and_decrypts_to_its_bytes() {
 }
 
 #[test]
-fn sectors_that_are_too_large_draw_a_warning_in_a_copy_and_in_a_rekey() {
+fn sectors_that_are_too_large_are_a_caution_in_a_copy_and_in_a_rekey() {
     let (place, words) = (new_place(), "sectors of up to 1024 bytes");
     Reencrypt.prepare(&place, &usual_plaintext(1));
-    assert_warned(&place, &format!("{} --sector-size 2048", Reencrypt.command()), words);
+    assert_cautioned(&place, &format!("{} --sector-size 2048", Reencrypt.command()), words);
     for source in ["<plain", "plain"] {
-        let outcome =
-            place.run(&format!("{ENCRYPT} {CHEAP} -q --sector-size 4096 {source} -o copy -f"));
-        assert!(outcome.stderr.contains(words) && outcome.ok().is_empty());
+        place
+            .run(&format!("{ENCRYPT} {CHEAP} -q --sector-size 4096 {source} -o copy"))
+            .fails(1, words);
     }
 }
 
@@ -241,7 +249,8 @@ fn a_plain_disk_is_not_decrypted_and_trusting_the_header_can_be_undone() {
         place.write("disk", &wrong);
         assert_refused(&place, &job.command(), "plaintext");
         let header = place.read("h");
-        let messages = assert_warned(&place, &format!("{} --trust-header", job.command()), "noise");
+        let messages =
+            assert_cautioned(&place, &format!("{} --trust-header", job.command()), "noise");
         run_stated_undo(&place, &messages);
         assert!(place.read("disk") == wrong && place.read("h") == header, "{job:?}");
     }
@@ -255,7 +264,7 @@ fn swapped_disks_with_one_passphrase_both_survive() {
         write_detached(&place, "disk", "other", &usual_plaintext(2));
         place.write("h.old", "taken");
         let before = snapshot(&place);
-        let messages = assert_warned(&place, &job.command(), "decrypts to noise");
+        let messages = assert_cautioned(&place, &job.command(), "decrypts to noise");
         assert!(
             place.read("disk") != before["disk"] && place.read("h.old.1") == before["h"],
             "{job:?}"
@@ -277,7 +286,7 @@ fn unix_on_a_terminal_only_yes_goes_on() {
         session.end(words).0.code()
     };
     for keys in ["yes\r", "\r", "\x04"] {
-        assert_eq!(answer(&EncryptDetached.command(), keys, "nothing was changed"), Some(1));
+        assert_eq!(answer(&EncryptDetached.command(), keys, "was not YES"), Some(1));
         assert!(place.read("disk") == plain && place.listing() == "disk key pw");
     }
     assert_eq!(
@@ -325,7 +334,19 @@ fn a_key_file_inside_the_partition_is_refused_and_one_outside_is_not() {
     for offset in ["1048570", "1536K", "2097151"] {
         assert_refused(&place, &command(offset), "the key file is on the disk");
     }
-    place.run(&command("2M")).ok();
+    place.run(&command("2M --allow already-encrypted")).ok();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn unix_an_image_that_another_process_may_write_to_is_refused() {
+    let place = new_place();
+    place.write("disk", usual_plaintext(1));
+    let writer = std::fs::File::options().append(true).open(place.path("disk")).unwrap();
+    assert_refused(&place, &EncryptGrowing.command(), "has it open for writing");
+    drop(writer);
+    let _reader = std::fs::File::open(place.path("disk")).unwrap();
+    place.run(&EncryptGrowing.command()).ok();
 }
 
 #[test]

@@ -8,6 +8,8 @@ mod authenticated;
 mod batch;
 mod bench;
 mod cache;
+#[cfg(target_os = "linux")]
+mod cautions;
 mod ctr;
 mod foreign;
 mod from_command;

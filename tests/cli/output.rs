@@ -90,7 +90,7 @@ fn empty_plaintext_gives_a_file() {
 fn unix_replacing_keeps_permissions_and_follows_symlinks() {
     let place = Place::new();
     place.run("mkdir sub && echo old > sub/real && chmod 640 sub/real && ln -s real sub/link && ln -s sub/link link && ln -s absent dangling").ok();
-    place.run(&format!("{ENCRYPT} /dev/null -o link --force && {ENCRYPT} /dev/null -o dangling && test -L link -a -L sub/link -a -L dangling")).ok();
+    place.run(&format!("{ENCRYPT} /dev/null -o link --force --allow empty-input && {ENCRYPT} /dev/null -o dangling && test -L link -a -L sub/link -a -L dangling")).ok();
     assert_eq!(
         (place.read("sub/real").len(), place.mode("sub/real"), place.read("absent").len()),
         (72, 0o640, 72)
@@ -98,15 +98,26 @@ fn unix_replacing_keeps_permissions_and_follows_symlinks() {
 }
 
 #[test]
-fn unix_new_plaintext_is_never_more_readable_than_its_input() {
+fn unix_new_plaintext_is_private_unless_the_mode_is_preserved() {
     let place = Place::new();
-    place.run(&format!("{ENCRYPT} /dev/null -o sealed")).ok();
-    for (input, output) in [(0o600, 0o600), (0o640, 0o640), (0o777, 0o644)] {
-        place.run(&format!("rm -f a b; chmod {input:o} sealed; {DECRYPT} sealed -o a && rondel ctr --key-file key --iv $IV sealed -o b")).ok();
-        assert_eq!([place.mode("a"), place.mode("b")], [output; 2]);
+    for mode in [0o600, 0o640, 0o444, 0o775] {
+        place.run(&format!("rm -f in s? p?; echo text >in; chmod {mode:o} in")).ok();
+        place
+            .run(&format!("{ENCRYPT} in -o s1 && {DECRYPT} s1 -o p1 && cat s1 | {DECRYPT} -o p2"))
+            .ok();
+        place.run("rondel ctr --key-file key --iv $IV in -o p3").ok();
+        assert_eq!(
+            ["s1", "p1", "p2", "p3"].map(|name| place.mode(name)),
+            [0o644, 0o600, 0o600, 0o600]
+        );
+        place
+            .run(&format!(
+                "{ENCRYPT} --preserve-mode in -o s2 && {DECRYPT} --preserve-mode s2 -o p1 -f"
+            ))
+            .ok();
+        assert_eq!([place.mode("s2"), place.mode("p1")], [mode; 2]);
     }
-    place.run(&format!("cat sealed | {DECRYPT} -o piped")).ok();
-    assert_eq!(place.mode("piped"), 0o600);
+    place.run(&format!(": | {ENCRYPT} --preserve-mode -o piped")).fails(1, "no mode to preserve");
 }
 
 #[test]

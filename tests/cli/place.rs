@@ -64,7 +64,11 @@ impl Outcome {
 
 impl Place {
     pub fn new() -> Self {
-        let place = Self(tempfile::tempdir().unwrap());
+        Self::inside(std::env::temp_dir())
+    }
+
+    pub fn inside(folder: impl AsRef<std::path::Path>) -> Self {
+        let place = Self(tempfile::tempdir_in(folder).unwrap());
         place.write("key", hex::encode(key()) + "\n");
         place
     }

@@ -29,7 +29,7 @@ fn a_tree_is_encrypted_rekeyed_verified_and_restored() {
         .run("rondel decrypt -k new -r sealed/tree/ --output-dir back && diff -r tree back/tree")
         .ok();
     let modified = |name| place.path(name).metadata().unwrap().modified().unwrap();
-    assert_eq!(modified("back/tree/top"), modified("tree/top"));
+    assert_eq!(modified("back/tree/top"), modified("tree/top") + std::time::Duration::from_secs(2));
 
     place.write("sealed/tree/notes", "plain text");
     let outcome = place.run("rondel decrypt -k new -r sealed/tree --output-dir back -f");
@@ -51,11 +51,65 @@ fn unix_the_executable_bit_stays_and_links_and_special_files_are_named() {
         .ok();
     let outcome = place.run("cd tree && rondel encrypt -q -k ../key -r . --output-dir ../sealed");
     assert!(outcome.stderr.contains("loop: skipped") && outcome.stderr.contains("fifo: skipped"));
-    outcome.ok();
+    assert_eq!(outcome.code, Some(1));
     place.run("rondel decrypt -k key -r sealed/tree --output-dir back").ok();
-    let modes = ["top", "sub", "sub/.hidden"].map(|name| place.mode(&format!("back/tree/{name}")));
-    assert_eq!(modes, [0o755, 0o700, 0o644]);
+    let modes =
+        ["top", "empty", "sub/.hidden"].map(|name| place.mode(&format!("back/tree/{name}")));
+    assert_eq!(modes, [0o700, 0o700, 0o600]);
     assert_eq!(place.run("ls back/tree").text(), "empty\nsub\ntop\n");
+}
+
+#[test]
+fn unix_a_tree_comes_back_with_its_modes_if_they_are_preserved() {
+    let place = with_tree();
+    place.run("chmod 751 tree/top && chmod 640 tree/sub/.hidden && chmod 550 tree/sub").ok();
+    place.run("rondel encrypt -k key -r tree --output-dir sealed --preserve-mode").ok();
+    place.run("rondel decrypt -k key -r sealed/tree --output-dir back --preserve-mode").ok();
+    let modes =
+        ["top", "empty", "sub", "sub/.hidden"].map(|name| place.mode(&format!("back/tree/{name}")));
+    assert_eq!(modes, [0o751, 0o755, 0o550, 0o640]);
+    place.run("chmod -R u+w .").ok();
+}
+
+#[test]
+fn a_folder_without_files_is_not_a_good_backup_and_no_tree_is_written_into_an_input() {
+    let place = with_tree();
+    for verb in ["verify", "rekey --new-key-file new"] {
+        place
+            .run(&format!("rondel {verb} -k key -r tree/empty"))
+            .fails(1, "no file in this folder");
+    }
+    place.run("mkdir -p other/tree").ok();
+    let before = place.run("find .").ok();
+    for inputs in [
+        "tree --output-dir .",
+        "tree other/tree/.. --output-dir other",
+        "other/tree tree/sub --output-dir tree",
+    ] {
+        place.run(&format!("rondel encrypt -k key -r {inputs}")).fails(1, "is inside the input");
+    }
+    assert_eq!(place.run("find .").ok(), before);
+}
+
+#[test]
+fn unix_a_file_that_changes_its_type_after_the_listing_is_not_read() {
+    // The wrapper runs for the first file of the tree, and changes the later ones.
+    let place = with_tree();
+    place.run("mkdir -p outside/deep && echo secret | tee outside/.hidden >outside/deep/a.txt && touch tree/a tree/u").ok();
+    place.write(
+        "wrapper",
+        "[ -L tree/top ] || { rm -r tree/top tree/u tree/sub; ln -s ../outside/.hidden tree/top; mkfifo tree/u; ln -s ../outside tree/sub; }
+        rondel ctr -k key --iv $IV",
+    );
+    let outcome = place.run("rondel encrypt --wrap-with 'sh wrapper' -r tree --output-dir sealed");
+    assert_eq!(
+        outcome.stderr.matches("has become a symbolic link").count(),
+        3,
+        "{}",
+        outcome.stderr
+    );
+    assert!(outcome.code == Some(1) && outcome.stderr.contains("u: is no longer a regular file"));
+    assert_eq!(place.run("find sealed -type f").text(), "sealed/tree/a.enc\n");
 }
 
 #[test]

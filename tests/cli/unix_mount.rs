@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::ErrorKind;
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::process::Child;
 use std::thread;
 
@@ -323,7 +323,8 @@ fn a_detached_header_does_not_write_to_the_wrong_disk() {
     mount("plain").fails(1, "not encrypted");
     mount("image").fails(3, "another volume key");
     mount("h").fails(1, "detached header");
-    mount("noise").fails(0, "decrypts to noise");
+    mount("noise").fails(1, "use --trust-header");
+    mount("noise --trust-header").ok();
     mount("plain --trust-header").ok();
     place.run("rondel luks mount h mnt --key-file pw").fails(1, "detached header");
 }
@@ -362,7 +363,109 @@ fn a_damaged_chunk_costs_its_own_bytes_and_is_reported_once() {
             Some(libc::EIO)
         );
     }
-    drop(file);
+    // A program that uses O_DIRECT takes a short read for the end of the file.
+    let direct = File::options()
+        .read(true)
+        .custom_flags(libc::O_DIRECT)
+        .open(place.path("mnt/plain"))
+        .unwrap();
+    assert_eq!(
+        direct.read_at(&mut buffer[..8 * CHUNK], 0).unwrap_err().raw_os_error(),
+        Some(libc::EIO)
+    );
+    drop((file, direct));
     assert_eq!(server.log().matches("damaged").count(), 1, "{}", server.log());
     server.stop();
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn the_cautions_of_a_mount_are_like_all_others() {
+    crate::cautions::check_all(true);
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_lost_write_gives_an_error_although_the_command_succeeds() {
+    let write =
+        |block: u32| format!("dd if=key of=mnt/plain seek={block} conv=notrunc 2>/dev/null");
+    let (first, last) = (write(9), write(2047));
+    for (limit, script, words) in [
+        (
+            "ulimit -S -f 1000;",
+            format!("ulimit -S -f unlimited; {last}; true"),
+            "earlier write or sync failed",
+        ),
+        ("", format!("{first}; cp image copy; mv copy image"), "deleted or replaced"),
+        ("", format!("{first}; mv image moved; cp moved image"), "deleted or replaced"),
+        ("", format!("{first}; truncate -s 1M image"), "truncated"),
+        ("", format!("truncate -s -512 image; {last}; true"), "truncated"),
+        ("", format!("cp image backup; {first}; cp backup image"), "overwritten"),
+        ("", format!("cp image backup; {first}; cp backup image; {first}; true"), "overwritten"),
+    ] {
+        let (place, _) = with_image(Image::LUKS2, MIB);
+        let outcome = place.run(&format!("{limit} {MOUNT} --write -- sh -c '{script}'"));
+        assert!(
+            outcome.code == Some(1) && outcome.stderr.contains(words),
+            "{script}: {}",
+            outcome.stderr
+        );
+    }
+    let (place, _) = with_image(Image::LUKS2, MIB);
+    place.run(&format!("{MOUNT} --write -- sh -c '{first}; mv image moved; {last}'")).ok();
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_writer_that_outlives_a_lazy_unmount_is_waited_for_or_reported() {
+    let (place, _) = with_image(Image::LUKS2, 512);
+    for (closes, code) in [(true, 0), (false, 1)] {
+        let mut server = Server::start(&place, &format!("{MOUNT} --write"));
+        let file = server.open(true);
+        place.run("fusermount3 -uz mnt").ok();
+        server.signal(Signal::SIGTERM);
+        eventually(|| server.log().contains("still in use"));
+        file.write_all_at(&[code as u8; 9], 0).unwrap();
+        let _kept = (!closes).then_some(file).inspect(|_| server.signal(Signal::SIGTERM));
+        assert_eq!(server.end(), Some(code), "{}", server.log());
+        assert_eq!(place.run(&format!("{DECRYPT} image --length 9")).ok(), [code as u8; 9]);
+    }
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn the_image_is_free_once_fusermount_has_returned() {
+    let (place, _) = with_image(Image::LUKS2, 32 * MIB);
+    let mut server = Server::start(&place, &format!("{MOUNT} --write"));
+    server.open(true).write_all_at(&vec![1; 32 * MIB], 0).unwrap();
+    place.run(&format!("fusermount3 -u mnt && {MOUNT} --write -- true")).ok();
+    assert_eq!(server.end(), Some(0), "{}", server.log());
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_tight_limit_never_leaves_a_dead_folder() {
+    let (place, _) = with_sealed_file(4 * MIB);
+    let memory = (20..140).step_by(8).map(|mib| format!("-v {}", mib << 10));
+    let mut successes = 0;
+    for limit in memory.chain((8..30).map(|count| format!("-n {count}"))) {
+        for mount in [&format!("{MOUNT} --write"), MOUNT_FILE] {
+            let outcome = place.run(&format!(
+                "ulimit {limit}; {mount} --threads 4 -- dd if=mnt/plain of=/dev/null bs=1M"
+            ));
+            assert!(!is_mounted(&place), "{limit}, {mount}: {}", outcome.stderr);
+            successes += usize::from(outcome.code == Some(0));
+        }
+    }
+    assert!(successes > 20, "only {successes} mounts worked");
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_padded_file_is_not_called_damaged() {
+    let (place, _) = with_sealed_file(3 * CHUNK + 512);
+    let words = format!("head -c {}", place.read("sealed").len());
+    for padding in [1, 10_240, 1 << 20] {
+        place.run(&format!("truncate -s +{padding} sealed; {MOUNT_FILE} -- true")).fails(3, &words);
+    }
 }

@@ -76,7 +76,7 @@ fn unix_a_command_that_does_not_wrap_is_refused_before_any_output() {
         place.run(&format!("rondel encrypt key {usage}")).fails(2, "");
     }
     // No shell runs it, and the longest header passes.
-    place.run("rondel encrypt key -o out --wrap-with 'sed -n -e \"$ i a > b $HOME\"'").ok();
+    place.run("rondel encrypt key -o out --allow shell-word --wrap-with 'sed -n -e \"$ i a > b $HOME\"'").ok();
     assert!(place.read("out")[13..].starts_with(b"a > b $HOME"));
     place.run(&format!("rondel encrypt key -o long --wrap-with 'sh -c \"rondel ctr -k key --iv {IV}; head -c 65504 /dev/zero\"'")).ok();
     place

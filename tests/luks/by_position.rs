@@ -172,7 +172,12 @@ fn a_bad_sector_is_an_error_or_is_salvaged() {
     let machine = machine_with(LARGE_SECTORS.build(&plain));
     machine.spoil(0, offset + 4608);
     assert!(read(&volume(&machine), 4000, 200).unwrap_err().downcast::<Unreadable>().is_ok());
-    assert!(volume(&machine).write_at(&[1], 4096).is_err() && !machine.was_written());
+    let failed = volume(&machine);
+    assert!(failed.write_at(&[1], 4096).unwrap_err().downcast::<Unreadable>().is_ok());
+    assert!(!machine.was_written());
+    for _ in 0..2 {
+        assert!(failed.sync().unwrap_err().to_string().contains("earlier write or sync failed"));
+    }
 
     let keys = keys(&header_view(&machine)).salvaging(&Salvage::default());
     plain[4608..5120].fill(0);

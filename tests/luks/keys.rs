@@ -2,6 +2,7 @@
 
 use std::io;
 
+use rondel::caution::Accepted;
 use rondel::luks::{Costs, Editor, Error, Format, Header, Pbkdf, Unlocking, Version};
 use rondel::pipeline::Source;
 use rondel_fuzz::luks::{Image, Machine, edit_json};
@@ -135,7 +136,8 @@ fn whatever_is_not_understood_is_kept() {
         json["keyslots"]["0"]["note"] = json!("mine");
     });
     let (mut expected, machine) = (json_of(&image), Machine::new(vec![Some(image.clone())], false));
-    remove(&machine, add(&machine, b"new").unwrap()).unwrap();
+    let accepting_all = || Editor::open(machine.drive(0)).unwrap().accepting(Accepted::ALL);
+    add(&machine, b"new").and_then(|slot| accepting_all().remove_key(slot)).unwrap();
     let after = machine.contents(0).unwrap();
     assert!(
         json_of(&after) == expected
@@ -144,7 +146,7 @@ fn whatever_is_not_understood_is_kept() {
     );
     assert_eq!(Editor::open(machine.drive(0)).unwrap().header().tokens()[0].slots, [0]);
 
-    add(&machine, b"new").and_then(|_| remove(&machine, 0)).unwrap();
+    add(&machine, b"new").and_then(|_| accepting_all().remove_key(0)).unwrap();
     expected["tokens"]["3"]["keyslots"] = json!([]);
     assert_eq!(json_of(&machine.contents(0).unwrap())["tokens"], expected["tokens"]);
 }
@@ -182,7 +184,7 @@ fn a_power_cut_while_a_key_is_changed_leaves_the_old_or_the_new_one() {
         let machine = Machine::new(vec![Some(roomy(version, &plain))], false);
         let mut editor = Editor::open(machine.drive(0)).unwrap();
         let disk = editor.key_slots(Unlocking::default()).unwrap().unlock(b"pw").unwrap();
-        editor.change_key(&disk, b"new", cheap()).unwrap();
+        editor.change_key(&disk, &[0], b"new", cheap()).unwrap();
         assert_eq!(
             [opens(&machine, b"pw"), opens(&machine, b"new")],
             [Err(Error::WrongSecret), Ok(plain.clone())]

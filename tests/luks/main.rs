@@ -1,6 +1,7 @@
 //! The LUKS library, against images that were written without it.
 
 mod by_position;
+mod cautions;
 mod fixtures;
 mod keys;
 mod mistakes;
@@ -105,6 +106,7 @@ fn sector_numbers_wrap_at_two_tib_only_where_the_cipher_says_so() {
     for kind in every_cipher() {
         let header = Header::read(&mut Source::reader(&kind.build(&[])[..])).unwrap();
         let disk = header.with_volume_key(&kind.volume_key(), Unlocking::default()).unwrap();
+        let disk = disk.trusting_the_header(true);
         let bytes = Cursor::new(kind.encrypt(&kind.volume_key(), kind.sector_size, offset, &plain));
         let mut volume =
             Volume::new(Far { start: header.data_offset() + offset, bytes }, disk).unwrap();
@@ -195,7 +197,8 @@ fn either_copy_of_the_header_will_do_and_the_newer_wins() {
             "byte {at}"
         );
         image[at ^ 16_384] ^= 3;
-        assert!(open(&image).is_err(), "byte {at} of both");
+        let error = open(&image).unwrap_err();
+        assert!(matches!(error, Error::Damaged(_) | Error::NotLuks), "byte {at} of both: {error}");
     }
     let mut newer = whole.clone();
     (newer[23], newer[24]) = (1, b'A');

@@ -2,13 +2,15 @@
 
 use std::ops::ControlFlow;
 
-use rondel::luks::{Finding, Salvage, Task, Unlocking};
+use rondel::luks::{Error, Finding, Salvage, Task, Unlocking};
 use rondel::storage::Unreadable;
 use rondel_fuzz::luks::jobs::{Kind, header_view, open, plaintext, resume};
 use rondel_fuzz::luks::{Machine, contents, edit_json};
 use rondel_fuzz::{assert_bytes, random};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
+
+use crate::cause;
 
 const DETACHED: [Kind; 5] = [
     Kind::EncryptDetached,
@@ -91,7 +93,9 @@ fn another_disk_of_the_same_size_is_refused_at_every_moment() {
                     let is_twin = index == 3
                         && json_of(&header_view(moment)).to_string().contains("\"export\"");
                     let wrong = with_disk(moment, other.clone());
-                    let is_refused = resume(&wrong).is_err() && !wrong.was_written();
+                    let is_refused = resume(&wrong).is_err_and(|error| {
+                        error.to_string().contains("not the disk on which the job stopped")
+                    }) && !wrong.was_written();
                     assert!(is_refused || is_twin, "{kind:?}, step {step}, disk {index}");
                 }
             }
@@ -272,7 +276,7 @@ fn a_hot_sector_in_neither_form_is_refused_and_can_be_salvaged() {
     let (_, cut) = interruptions(&machine, 1).find(|(_, cut)| is_hot(cut)).unwrap();
     cut.tamper(0, |disk| disk[40 << 10] ^= 1);
     assert_eq!(findings(&cut), [Finding::DamagedSector(40 << 10)]);
-    assert!(resume(&cut).is_err() && !cut.was_written());
+    assert!(matches!(cause(resume(&cut).unwrap_err()), Error::Damaged(_)) && !cut.was_written());
     let (mut plain, lost) = (kind.plain(), salvage(&cut));
     assert_eq!(lost, 40 << 10..44 << 10);
     plain[lost].fill(0);

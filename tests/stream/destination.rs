@@ -22,3 +22,21 @@ fn flush_puts_every_accepted_byte_into_the_file() {
         destination.finish().unwrap();
     }
 }
+
+#[test]
+fn a_job_fails_if_its_file_has_changed_unless_that_is_accepted() {
+    use rondel::caution::{Accepted, Unaccepted};
+    let run = |accepted: Accepted| {
+        let mut file = tempfile::NamedTempFile::new().unwrap();
+        std::io::Write::write_all(&mut file, b"first").unwrap();
+        let source = rondel::pipeline::Source::open(file.path()).unwrap();
+        std::io::Write::write_all(&mut file, b", and more").unwrap();
+        let secret = rondel::stream::Secret::key(&[7; 32]).unwrap();
+        rondel::stream::encrypt(source, &secret).unwrap().accepting(accepted).run(std::io::sink())
+    };
+    assert_eq!(
+        Unaccepted::of(&run(Accepted::NONE).unwrap_err()).unwrap().names(),
+        ["changed-input"]
+    );
+    run(Accepted::ALL).unwrap();
+}

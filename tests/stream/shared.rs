@@ -61,7 +61,9 @@ fn a_wrong_key_and_every_wrong_length_fail_at_once() {
             "{len}"
         );
     }
-    assert!(matches!(error(&[&file[..], &[0]].concat(), secret()), Error::DamagedEnd { .. }));
+    assert!(
+        matches!(error(&[&file[..], &[0]].concat(), secret()), Error::TrailingData { length } if length == file.len() as u64)
+    );
 }
 
 #[test]

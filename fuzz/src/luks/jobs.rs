@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, LazyLock};
 
 use arbitrary::Arbitrary;
+use rondel::caution::Accepted;
 use rondel::luks::{
     Conversion, Costs, Format, Header, InPlace, Pbkdf, Rekey, Room, Unlocking, Version, Volume,
 };
@@ -133,11 +134,13 @@ impl Kind {
     }
 }
 
+/// The data is noise, which draws cautions. They are all accepted.
 pub fn open(machine: &Machine) -> io::Result<InPlace<'_>> {
-    match rondel::storage::Storage::size(&machine.drive(HEADER)) {
+    let disk = match rondel::storage::Storage::size(&machine.drive(HEADER)) {
         Ok(_) => InPlace::with_header(machine.drive(DISK), machine.drive(HEADER)),
         Err(_) => InPlace::open(machine.drive(DISK)),
-    }
+    };
+    disk.map(|disk| disk.accepting(Accepted::ALL))
 }
 
 /// The job that is unfinished, if there is one.
@@ -170,7 +173,10 @@ pub fn plaintext(machine: &Machine) -> io::Result<Vec<u8>> {
     let Some(header) = Header::read(&mut source).ok().filter(|header| !header.is_spent()) else {
         return Ok(disk.to_vec());
     };
-    let keys = header.key_slots(&mut source, Unlocking::default())?.unlock(b"pw")?;
+    let keys = header
+        .key_slots(&mut source, Unlocking::default())?
+        .unlock(b"pw")?
+        .trusting_the_header(true);
     plain.reserve(disk.len());
     Volume::new(Cursor::new(&disk[..]), keys)?.read_to_end(&mut plain).map(|_| plain)
 }

@@ -47,6 +47,8 @@ impl PartitionTable {
     ///
     /// As [`read`](Self::read).
     pub fn of_storage(disk: &dyn Storage, sector_size: Option<u32>) -> io::Result<Option<Self>> {
+        let of_device = || crate::storage::system::logical_sector_size(&disk.as_disk()?.file);
+        let sector_size = sector_size.or_else(of_device);
         Self::from_bytes_at(
             &mut |offset, len| bytes_at(disk, offset, len),
             Some(disk.size()?),

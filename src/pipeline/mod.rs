@@ -16,12 +16,14 @@
 
 mod job;
 mod modes;
+mod pool;
 mod sink;
 mod source;
 mod transform;
 mod workers;
 
 pub use job::Job;
+pub use pool::{in_own_pool, with_pool};
 pub use source::Source;
 #[cfg(any(feature = "stream", feature = "luks"))]
 pub(crate) use {

@@ -68,3 +68,25 @@ fn usage_errors_exit_with_2() {
         .run(&format!("rondel encrypt --key-file key --backend {foreign}"))
         .fails(2, &format!("available: {}", Backend::best()));
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn unix_the_commands_of_the_readme_run_as_written() {
+    let block = include_str!("../../README.md")
+        .split("```sh\n")
+        .nth(2)
+        .unwrap()
+        .split("```")
+        .next()
+        .unwrap();
+    // One of these is running now, and the other has tests of its own.
+    let is_quick =
+        |line: &&str| !line.starts_with("cargo test") && !line.starts_with("rondel bench");
+    let script = Vec::from_iter(block.lines().filter(is_quick)).join("\n");
+    let place = Place::new();
+    place.run("mkdir docs; cp key docs/note").ok();
+    let session = crate::terminal::Session::start(&place, &format!("set -e\n{script}"));
+    let (status, screen) = session.answer(b"pw\r").answer(b"pw\r").answer(b"pw\r").end("docs/note");
+    assert!(status.success() && !screen.contains("caution"), "{screen}");
+    place.run("cmp disk.img back.img").ok();
+}

@@ -94,7 +94,9 @@ fn another_disk_of_the_same_size_is_refused_at_every_moment() {
                         && json_of(&header_view(moment)).to_string().contains("\"export\"");
                     let wrong = with_disk(moment, other.clone());
                     let is_refused = resume(&wrong).is_err_and(|error| {
-                        error.to_string().contains("not the disk on which the job stopped")
+                        [Finding::OtherDisk, Finding::OwnHeader]
+                            .map(Error::from)
+                            .contains(&cause(error))
                     }) && !wrong.was_written();
                     assert!(is_refused || is_twin, "{kind:?}, step {step}, disk {index}");
                 }

@@ -47,7 +47,7 @@
 #define RONDEL_ERROR_ARGUMENT 4
 
 /**
- * The key or the passphrase is wrong, or the data has been changed or truncated.
+ * The key or the passphrase is wrong, or the data has been changed.
  */
 #define RONDEL_ERROR_AUTHENTICATION 5
 
@@ -65,6 +65,22 @@
  * rondel has a bug.
  */
 #define RONDEL_ERROR_INTERNAL 8
+
+/**
+ * An encrypted file is cut short, or its last chunk has been changed. The two look alike.
+ */
+#define RONDEL_ERROR_TRUNCATED 9
+
+/**
+ * An encrypted file needs another kind of secret, such as a passphrase instead of a key.
+ */
+#define RONDEL_ERROR_SECRET_KIND 10
+
+/**
+ * Going on could lose data, so nothing was changed: the source changed while it was read, an empty pipe would
+ * replace a file, another program has locked the target, or a detached header may be another disk's.
+ */
+#define RONDEL_ERROR_CAUTION 11
 
 /**
  * A key for AES-CTR, which does not detect tampering.
@@ -267,7 +283,8 @@ int rondel_decrypt_file_with_passphrase(const char *source,
  * of a partition of a whole disk, or 0.
  *
  * The image stays locked against conflicting use until the handle is freed. If another program holds it,
- * errno is EBUSY.
+ * errno is EBUSY. If nothing on the disk shows that a detached header belongs to it, the result is
+ * RONDEL_ERROR_CAUTION.
  */
 int rondel_luks_open(const char *image,
                      const char *header,
@@ -276,6 +293,18 @@ int rondel_luks_open(const char *image,
                      size_t passphrase_len,
                      bool writable,
                      rondel_luks **out);
+
+/**
+ * Like rondel_luks_open, but it does not check that a detached header belongs to the disk. Use it for a disk
+ * that has just been formatted, or that holds only random data.
+ */
+int rondel_luks_open_trusting_header(const char *image,
+                                     const char *header,
+                                     uint32_t partition,
+                                     const uint8_t *passphrase,
+                                     size_t passphrase_len,
+                                     bool writable,
+                                     rondel_luks **out);
 
 /**
  * Gives the size of the plaintext in bytes, which never changes.
@@ -294,7 +323,7 @@ int rondel_luks_read(const rondel_luks *luks, uint64_t offset, uint8_t *out, siz
 int rondel_luks_write(const rondel_luks *luks, uint64_t offset, const uint8_t *in, size_t len);
 
 /**
- * Returns once all earlier writes would survive a power cut.
+ * Returns once all earlier writes would survive a power cut. It fails if any write or sync has failed before.
  */
 int rondel_luks_sync(const rondel_luks *luks);
 

@@ -3,7 +3,8 @@
 use std::ffi::{CStr, c_char, c_int};
 use std::sync::atomic::AtomicBool;
 
-use shared::files::{Direction, Staged, convert};
+use shared::files::{Conversion, Direction};
+use shared::rondel::caution::Accepted;
 use shared::rondel::pipeline::Source;
 use shared::rondel::stream::Secret;
 
@@ -121,8 +122,9 @@ fn of_passphrase(passphrase: &CStr) -> Result<Secret<'_>> {
 }
 
 fn run([source, target]: [&CStr; 2], secret: &Secret<'_>, direction: Direction) -> Result {
-    let (input, staged) =
-        (Source::open(path(source)?)?, Staged::new(path(source)?, path(target)?, direction)?);
-    convert(input, staged.file()?, secret, direction, &AtomicBool::new(false))?;
-    Ok(staged.commit()?)
+    let (source, target) = (path(source)?, path(target)?);
+    let input = Source::open(source)?;
+    let (conversion, staged, file) = Conversion::stage(source, target, direction, Accepted::NONE)?;
+    conversion.run(input, secret, &AtomicBool::new(false))?;
+    Ok(staged.commit(file)?)
 }

@@ -5,7 +5,7 @@ use std::ffi::{c_char, c_int};
 use shared::luks::{self, Volume};
 use shared::rondel::storage::Storage;
 
-use crate::arguments::{bytes, bytes_mut, create, destroy, path, reference, text};
+use crate::arguments::{Span, bytes, bytes_mut, create, destroy, path, reference, text};
 use crate::status::Failure::Code;
 use crate::status::{RONDEL_ERROR_ARGUMENT, RONDEL_ERROR_NULL, Result, guarded};
 
@@ -27,7 +27,8 @@ impl Luks {
 /// of a partition of a whole disk, or 0.
 ///
 /// The image stays locked against conflicting use until the handle is freed. If another program holds it,
-/// errno is EBUSY.
+/// errno is EBUSY. If nothing on the disk shows that a detached header belongs to it, the result is
+/// RONDEL_ERROR_CAUTION.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rondel_luks_open(
     image: *const c_char,
@@ -38,14 +39,53 @@ pub unsafe extern "C" fn rondel_luks_open(
     writable: bool,
     out: *mut *mut Luks,
 ) -> c_int {
+    // SAFETY: the header's rules bind the caller.
+    unsafe {
+        unlock([image, header], partition, (passphrase, passphrase_len), writable, false, out)
+    }
+}
+
+/// Like rondel_luks_open, but it does not check that a detached header belongs to the disk. Use it for a disk
+/// that has just been formatted, or that holds only random data.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rondel_luks_open_trusting_header(
+    image: *const c_char,
+    header: *const c_char,
+    partition: u32,
+    passphrase: *const u8,
+    passphrase_len: usize,
+    writable: bool,
+    out: *mut *mut Luks,
+) -> c_int {
+    // SAFETY: the header's rules bind the caller.
+    unsafe { unlock([image, header], partition, (passphrase, passphrase_len), writable, true, out) }
+}
+
+/// # Safety
+///
+/// As [`text`] for the file names, as [`bytes`] for the passphrase, and as [`create`] for `out`.
+unsafe fn unlock(
+    [image, header]: [*const c_char; 2],
+    partition: u32,
+    (passphrase, passphrase_len): Span,
+    writable: bool,
+    trust_header: bool,
+    out: *mut *mut Luks,
+) -> c_int {
     let open = || {
         // SAFETY: the header's rules bind the caller.
         let (image, header, passphrase) =
             unsafe { (text(image)?, text(header).ok(), bytes(passphrase, passphrase_len)?) };
         let disk = luks::claim(path(image)?, writable)?;
         let header = header.map(path).transpose()?.map(luks::header_file).transpose()?;
-        let volume =
-            luks::open(disk, header, Some(partition).filter(|&n| n > 0), passphrase, writable)?;
+        let volume = luks::open(
+            disk,
+            header,
+            Some(partition).filter(|&n| n > 0),
+            passphrase,
+            writable,
+            trust_header,
+        )?;
         Ok(Luks { volume, is_writable: writable })
     };
     // SAFETY: the header's rules bind the caller.
@@ -104,7 +144,7 @@ pub unsafe extern "C" fn rondel_luks_write(
     })
 }
 
-/// Returns once all earlier writes would survive a power cut.
+/// Returns once all earlier writes would survive a power cut. It fails if any write or sync has failed before.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rondel_luks_sync(luks: *const Luks) -> c_int {
     guarded(|| {

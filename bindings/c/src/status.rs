@@ -17,7 +17,7 @@ pub const RONDEL_ERROR_OVERLAP: c_int = 2;
 pub const RONDEL_ERROR_KEY: c_int = 3;
 /// Another argument is invalid, such as a length, a sector size or a partition.
 pub const RONDEL_ERROR_ARGUMENT: c_int = 4;
-/// The key or the passphrase is wrong, or the data has been changed or truncated.
+/// The key or the passphrase is wrong, or the data has been changed.
 pub const RONDEL_ERROR_AUTHENTICATION: c_int = 5;
 /// A LUKS header is missing, damaged or not supported, or belongs to another disk.
 pub const RONDEL_ERROR_FORMAT: c_int = 6;
@@ -25,6 +25,13 @@ pub const RONDEL_ERROR_FORMAT: c_int = 6;
 pub const RONDEL_ERROR_SYSTEM: c_int = 7;
 /// rondel has a bug.
 pub const RONDEL_ERROR_INTERNAL: c_int = 8;
+/// An encrypted file is cut short, or its last chunk has been changed. The two look alike.
+pub const RONDEL_ERROR_TRUNCATED: c_int = 9;
+/// An encrypted file needs another kind of secret, such as a passphrase instead of a key.
+pub const RONDEL_ERROR_SECRET_KIND: c_int = 10;
+/// Going on could lose data, so nothing was changed: the source changed while it was read, an empty pipe would
+/// replace a file, another program has locked the target, or a detached header may be another disk's.
+pub const RONDEL_ERROR_CAUTION: c_int = 11;
 
 /// Explains a result. The text is never NULL, and must not be freed.
 #[unsafe(no_mangle)]
@@ -41,6 +48,9 @@ pub extern "C" fn rondel_strerror(code: c_int) -> *const c_char {
         }
         RONDEL_ERROR_SYSTEM => c"the system reported an error; see errno",
         RONDEL_ERROR_INTERNAL => c"an internal error in rondel",
+        RONDEL_ERROR_TRUNCATED => c"the file is truncated, or its last chunk is damaged",
+        RONDEL_ERROR_SECRET_KIND => c"the file needs another kind of secret",
+        RONDEL_ERROR_CAUTION => c"stopped, because going on could lose data",
         _ => c"unknown result code",
     };
     text.as_ptr()
@@ -74,6 +84,9 @@ impl From<io::Error> for Failure {
         const EIO: i32 = 5;
         match Cause::of(&error) {
             Cause::Authentication => Self::Code(RONDEL_ERROR_AUTHENTICATION),
+            Cause::Truncation => Self::Code(RONDEL_ERROR_TRUNCATED),
+            Cause::SecretKind => Self::Code(RONDEL_ERROR_SECRET_KIND),
+            Cause::Caution => Self::Code(RONDEL_ERROR_CAUTION),
             Cause::Argument => Self::Code(RONDEL_ERROR_ARGUMENT),
             Cause::Format => Self::Code(RONDEL_ERROR_FORMAT),
             Cause::System(code) => Self::System(code.unwrap_or(EIO)),

@@ -88,6 +88,9 @@ static void test_files(void) {
     OK(rondel_decrypt_file_with_passphrase("theirs.enc", "back2", "pw", NULL, 0));
     OK(rondel_encrypt_file_with_passphrase("plain", "ours2.enc", "pw", NULL, 0));
     FAILS(AUTHENTICATION, rondel_decrypt_file("ours.enc", "back", key, 32, NULL, 0));
+    FAILS(SECRET_KIND, rondel_decrypt_file("theirs.enc", "back", key, 32, NULL, 0));
+    FAILS(TRUNCATED, rondel_decrypt_file("pw", "back", key, 32, NULL, 0));
+    FAILS(CAUTION, rondel_encrypt_file("/dev/null", "back", key, 32, NULL, 0));
     FAILS(KEY, rondel_encrypt_file("plain", "back", key, 24, NULL, 0));
     FAILS(ARGUMENT, rondel_encrypt_file("back", "back", key, 32, NULL, 0));
     FAILS(NULL, rondel_encrypt_file(NULL, "back", key, 32, NULL, 0));
@@ -114,6 +117,11 @@ static void test_luks(void) {
     uint64_t size;
     FAILS(AUTHENTICATION, rondel_luks_open("image", NULL, 0, pw, 1, true, &disk));
     FAILS(FORMAT, rondel_luks_open("plain", NULL, 0, pw, 2, true, &disk));
+    FAILS(CAUTION, rondel_luks_open("data", "header", 0, pw, 2, false, &disk));
+    OK(rondel_luks_open_trusting_header("data", "header", 0, pw, 2, false, &disk));
+    OK(rondel_luks_read(disk, 0, out, LEN));
+    CHECK(!memcmp(out, plain, LEN));
+    rondel_luks_free(disk);
     OK(rondel_luks_open("image", "image", 0, pw, 2, false, &disk));
     OK(rondel_luks_size(disk, &size));
     OK(rondel_luks_read(disk, 1, out, LEN - 1));
@@ -144,6 +152,6 @@ int main(void) {
     TEST_AEAD(gcm_siv, answers);
     test_files();
     test_luks();
-    for (int code = RONDEL_OK; code <= RONDEL_ERROR_INTERNAL; code++) CHECK(strcmp(rondel_strerror(code), rondel_strerror(-1)));
+    for (int code = RONDEL_OK; code <= RONDEL_ERROR_CAUTION; code++) CHECK(strcmp(rondel_strerror(code), rondel_strerror(-1)));
     return fclose(answers);
 }

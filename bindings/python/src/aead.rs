@@ -5,8 +5,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use shared::rondel::{Error, Gcm, GcmSiv};
 
-use crate::buffers::{Data, Input, Output, Private, Stable, detached};
-use crate::errors::{InvalidTag, from_library, unsigned};
+use crate::buffers::{Data, Input, LONG, Output, Private, Stable, detached};
+use crate::errors::{from_library, invalid_tag, unsigned};
 
 const TAG_LEN: usize = 16;
 type Tag = [u8; TAG_LEN];
@@ -19,6 +19,19 @@ trait Aead: Sync {
 
     fn seal(&self, nonce: &[u8], aad: &[u8], data: Data<'_>) -> Result<Tag, Error>;
     fn open(&self, nonce: &[u8], aad: &[u8], data: Data<'_>, tag: &Tag) -> Result<(), Error>;
+
+    /// [`open`](Self::open), such that a change of the input cannot give plaintext that was not verified. The
+    /// default suits a mode that verifies the plaintext, and not the ciphertext.
+    fn open_changeable(
+        &self,
+        nonce: &[u8],
+        aad: &[u8],
+        from: &[u8],
+        to: &mut [u8],
+        tag: &Tag,
+    ) -> Result<(), Error> {
+        self.open(nonce, aad, Data::Between(from, to), tag)
+    }
 }
 
 /// The arguments that every method has, with the nonce and the associated data in a form that cannot change.
@@ -94,38 +107,47 @@ impl<'a, A: Aead> Call<'a, A> {
         let len = input.unstable().len();
         output.require_len(len + TAG_LEN)?;
         if A::READS_TWICE {
-            return by_way_of_a_copy(py, output, |private| self.seal_privately(py, input, private));
+            return by_way_of_a_copy(output, |private| self.seal_privately(py, input, private));
         }
         let tag = self.seal(py, len, output.with(input))?;
-        output.bytes()[len..].copy_from_slice(&tag);
+        output.end_with(&tag);
         Ok(len + TAG_LEN)
     }
 
-    /// Other threads can see `output`, so nothing is written there until it has been verified.
+    /// A long message is decrypted where it belongs, and after a wrong tag `output` holds the ciphertext. A
+    /// short one is written only once it has been verified.
     fn decrypt_into(
         &self,
         py: Python<'_>,
         input: &Input<'_>,
-        output: Output<'_>,
+        mut output: Output<'_>,
     ) -> PyResult<usize> {
-        output.require_len(plain_len(input)?)?;
-        by_way_of_a_copy(py, output, |private| self.open_privately(py, input, private))
+        let len = plain_len(input)?;
+        output.require_len(len)?;
+        if len < LONG {
+            return by_way_of_a_copy(output, |private| self.open_privately(py, input, private));
+        }
+        let tag = *input.unstable().last_chunk().expect("`plain_len` has checked it");
+        let (data, is_changeable) = (output.with(input), matches!(input, Input::Changeable(_)));
+        py.detach(|| match data {
+            Data::Between(from, to) if is_changeable => {
+                self.cipher.open_changeable(&self.nonce, &self.aad, from, to, &tag)
+            }
+            data => self.cipher.open(&self.nonce, &self.aad, data, &tag),
+        })
+        .map_err(from_library)?;
+        Ok(len)
     }
 }
 
 fn by_way_of_a_copy(
-    py: Python<'_>,
     mut output: Output<'_>,
     fill: impl FnOnce(&mut [u8]) -> PyResult<()>,
 ) -> PyResult<usize> {
-    let mut private = Private(vec![0; output.bytes().len()]);
+    let mut private = Private::zeros(output.len())?;
     fill(&mut private.0)?;
-    let (len, output) = (private.0.len(), output.bytes());
-    detached(py, len, move || {
-        output.copy_from_slice(&private.0);
-        drop(private);
-    });
-    Ok(len)
+    output.end_with(&private.0);
+    Ok(private.0.len())
 }
 
 #[inline]
@@ -134,7 +156,7 @@ fn plain_len(sealed: &Input<'_>) -> PyResult<usize> {
         .unstable()
         .len()
         .checked_sub(TAG_LEN)
-        .ok_or_else(|| InvalidTag::new_err("the data is shorter than a tag"))
+        .ok_or_else(|| invalid_tag("the data is shorter than a tag".into()))
 }
 
 fn generate_key<A: Aead>(py: Python<'_>, bits: u64) -> PyResult<Bound<'_, PyAny>> {
@@ -163,6 +185,24 @@ impl Aead for Gcm {
             |data| self.decrypt(nonce, aad, data, tag),
             |from, to| self.decrypt_to(nonce, aad, from, to, tag),
         )
+    }
+
+    /// Each piece is copied to the output, and is decrypted there while it is in the CPU's cache.
+    fn open_changeable(
+        &self,
+        nonce: &[u8],
+        aad: &[u8],
+        from: &[u8],
+        to: &mut [u8],
+        tag: &Tag,
+    ) -> Result<(), Error> {
+        let mut decryptor = self.unverified_decryptor(nonce)?;
+        decryptor.update_aad(aad)?;
+        let decrypted = from.chunks(LONG).zip(to.chunks_mut(LONG)).try_for_each(|(from, to)| {
+            to.copy_from_slice(from);
+            decryptor.update_unverified(to)
+        });
+        decrypted.and_then(|()| decryptor.verify(tag)).inspect_err(|_| to.copy_from_slice(from))
     }
 }
 
@@ -245,7 +285,7 @@ macro_rules! class {
             }
 
             /// Like decrypt, into a buffer that is 16 bytes shorter than data. Returns that length.
-            /// After InvalidTag, the buffer is unchanged.
+            /// After InvalidTag, the buffer holds no plaintext of this message.
             fn decrypt_into<'py>(
                 &self,
                 py: Python<'py>,

@@ -1,21 +1,23 @@
-//! Python's buffers as slices. All of the package's `unsafe` code is here.
+//! Python's buffers as slices.
 //!
-//! Only `bytes` cannot change. Another thread may write to any other buffer at any time, and holding the GIL
-//! does not prevent that. Such a buffer is used where it lies only by calls whose addresses and branches do not
-//! depend on the data, so that a change gives wrong bytes and nothing worse. Everything that is verified, or
-//! read twice, goes through [`Input::stable`].
+//! Only `bytes` cannot change. The contract with the caller is that no other thread or process changes any
+//! other buffer during a call, or reads an output. Holding the GIL does not enforce that, and a breach is a data
+//! race, which is undefined behaviour in Rust as it is in C.
+//!
+//! The damage of a breach is limited all the same. Such a buffer is used where it lies only by calls whose
+//! addresses and branches do not depend on the data, and an input that is verified or read twice is copied first.
 
 use std::mem::MaybeUninit;
 use std::ops::Deref;
 use std::{ptr, slice};
 
-use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyMemoryView};
 use pyo3::{ffi, intern};
 
 /// From this many bytes on, a call releases the GIL. Shorter calls take less time than getting it back.
-const LONG: usize = 64 << 10;
+pub const LONG: usize = 64 << 10;
 
 /// Runs `work` on `len` bytes, without the GIL if that is worth it.
 #[inline]
@@ -87,7 +89,8 @@ impl Input<'_> {
             Self::Bytes(bytes) => bytes.as_bytes(),
             Self::Changeable(view) => {
                 let (start, len) = view.span();
-                // SAFETY: the view keeps the memory valid. The head of this file says why a change does no harm.
+                // SAFETY: the view keeps the memory valid. The caller's contract, at the head of this
+                // file, rules out a change.
                 unsafe { slice::from_raw_parts(start, len) }
             }
         }
@@ -132,6 +135,16 @@ impl Deref for Stable<'_> {
 
 /// Bytes that Python cannot see. They are wiped on drop, in one wide fill.
 pub struct Private(pub Vec<u8>);
+
+impl Private {
+    /// So many zeros, or a `MemoryError`.
+    pub fn zeros(len: usize) -> PyResult<Self> {
+        let mut bytes = Vec::new();
+        bytes.try_reserve_exact(len).map_err(|_| PyMemoryError::new_err(()))?;
+        bytes.resize(len, 0);
+        Ok(Self(bytes))
+    }
+}
 
 impl Drop for Private {
     fn drop(&mut self) {
@@ -189,26 +202,40 @@ impl Output<'_> {
         }
     }
 
-    /// The caller must not hold a slice from [`Input::unstable`] meanwhile.
-    pub fn bytes(&mut self) -> &mut [u8] {
+    pub fn len(&self) -> usize {
+        self.0.span().1
+    }
+
+    /// Copies `bytes`, which Python cannot see, to the end of the buffer.
+    pub fn end_with(&mut self, bytes: &[u8]) {
         let (start, len) = self.0.span();
-        // SAFETY: the view keeps the memory valid and writable. The head of this file says why another
-        // thread's access does no harm.
+        let at = len.checked_sub(bytes.len()).expect("the length has been checked");
+        // SAFETY: the view keeps the memory valid and writable, and the range lies within it.
+        unsafe { ptr::copy(bytes.as_ptr(), start.add(at), bytes.len()) };
+    }
+
+    /// # Safety
+    ///
+    /// No slice from [`Input::unstable`] that may overlap this buffer is in use while the result is.
+    pub unsafe fn bytes(&mut self) -> &mut [u8] {
+        let (start, len) = self.0.span();
+        // SAFETY: the view keeps the memory valid and writable. The caller rules out other slices of it.
         unsafe { slice::from_raw_parts_mut(start, len) }
     }
 
-    /// All of `input`, and as much from the start of this output. The two may overlap in any way.
+    /// As many bytes from the start of `input` and of this output as both have. The two may overlap in any way.
     pub fn with<'a>(&'a mut self, input: &'a Input<'_>) -> Data<'a> {
-        let (from, len) = (input.unstable().as_ptr(), input.unstable().len());
         let (to, room) = self.0.span();
-        assert!(len <= room);
+        let (from, len) = (input.unstable().as_ptr(), input.unstable().len().min(room));
         if from.addr() >= to.addr() + room || to.addr() >= from.addr() + len {
-            return Data::Between(input.unstable(), &mut self.bytes()[..len]);
+            // SAFETY: the two slices do not overlap.
+            return Data::Between(&input.unstable()[..len], unsafe { &mut self.bytes()[..len] });
         }
         if from != to {
             // SAFETY: both are valid for `len` bytes, and this copy allows for overlap.
             unsafe { ptr::copy(from, to, len) };
         }
-        Data::InPlace(&mut self.bytes()[..len])
+        // SAFETY: the input is not read again.
+        Data::InPlace(unsafe { &mut self.bytes()[..len] })
     }
 }

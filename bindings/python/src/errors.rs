@@ -3,16 +3,36 @@
 use std::io;
 use std::path::Path;
 
-use pyo3::exceptions::{PyException, PyOSError, PyOverflowError, PyValueError};
+use pyo3::exceptions::{PyException, PyImportError, PyOSError, PyOverflowError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+use pyo3::types::PyType;
+use shared::rondel::caution::Unaccepted;
 use shared::{Cause, rondel};
 
-pyo3::create_exception!(
-    rondel,
-    InvalidTag,
-    PyException,
-    "The key or the passphrase is wrong, or the data has been changed or truncated."
-);
+/// The class `InvalidTag`. If `cryptography` is installed, it derives from that package's class of the same
+/// name, so that code which has switched from there still catches it.
+pub fn invalid_tag_class(py: Python<'_>) -> PyResult<&Bound<'_, PyType>> {
+    static CLASS: PyOnceLock<Py<PyType>> = PyOnceLock::new();
+    let create = || {
+        let base = match py.import("cryptography.exceptions") {
+            Ok(module) => module.getattr("InvalidTag")?.cast_into()?,
+            Err(error) if error.is_instance_of::<PyImportError>(py) => py.get_type::<PyException>(),
+            Err(error) => return Err(error),
+        };
+        let text =
+            c"The key or the passphrase is wrong, or the data has been changed or truncated.";
+        PyErr::new_type(py, c"rondel.InvalidTag", Some(text), Some(&base), None)
+    };
+    CLASS.get_or_try_init(py, create).map(|class| class.bind(py))
+}
+
+pub fn invalid_tag(message: String) -> PyErr {
+    Python::attach(|py| match invalid_tag_class(py) {
+        Ok(class) => PyErr::from_type(class.clone(), message),
+        Err(error) => error,
+    })
+}
 
 pub fn from_library(error: rondel::Error) -> PyErr {
     from_io(error.into())
@@ -32,7 +52,15 @@ pub fn about(file: Option<&Path>, error: io::Error) -> PyErr {
     let text = error.to_string();
     let message = text.split(" (os error").next().unwrap_or(&text).to_owned();
     match (Cause::of(&error), file) {
-        (Cause::Authentication, _) => InvalidTag::new_err(message),
+        (Cause::Authentication | Cause::Truncation | Cause::SecretKind, _) => invalid_tag(message),
+        (Cause::Caution, _) => {
+            let option = match &Unaccepted::of(&error).map(Unaccepted::names).unwrap_or_default()[..]
+            {
+                ["wrong-header" | "changed-disk"] => "trust_header=True".into(),
+                names => format!("allow={names:?}"),
+            };
+            PyValueError::new_err(format!("{message}. If that is what you want, add {option}"))
+        }
         (Cause::Argument | Cause::Format, _) => PyValueError::new_err(message),
         (Cause::System(code), None) => PyOSError::new_err((code.unwrap_or(EIO), message)),
         (Cause::System(code), Some(file)) => {

@@ -1,6 +1,6 @@
 //! A Python file object, as the library reads and writes it.
 
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 use std::sync::{Mutex, PoisonError};
 
 use pyo3::exceptions::{PyTypeError, PyValueError};
@@ -11,12 +11,14 @@ use shared::rondel::storage::Storage;
 
 use crate::buffers::Input;
 
-/// An exception that it raises travels inside an `io::Error`.
+/// An exception that it raises travels inside an `io::Error`. The kind of that error is `TimedOut`, which tells
+/// a decryptor that the call may be tried again.
 pub struct FileObject(pub Py<PyAny>);
 
 impl FileObject {
     fn call<T>(&self, work: impl FnOnce(&Bound<'_, PyAny>) -> PyResult<T>) -> io::Result<T> {
-        Python::attach(|py| work(self.0.bind(py))).map_err(io::Error::other)
+        Python::attach(|py| work(self.0.bind(py)))
+            .map_err(|raised| io::Error::new(io::ErrorKind::TimedOut, raised))
     }
 }
 
@@ -66,15 +68,50 @@ impl Seek for &FileObject {
     }
 }
 
-impl Read for FileObject {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        (&*self).read(buffer)
+/// A file object that is asked for all the bytes of a long read in one call.
+pub struct ReadAhead {
+    file: FileObject,
+    fetched: Cursor<Vec<u8>>,
+    /// How many bytes the next call asks for at least.
+    pub wanted: usize,
+    /// While this is set, the input ends with the bytes that have been fetched.
+    pub is_paused: bool,
+}
+
+impl ReadAhead {
+    /// Fetches the first `len` bytes, or as many as there are.
+    pub fn new(file: FileObject, len: usize) -> io::Result<Self> {
+        let mut start = Vec::with_capacity(len);
+        (&file).take(len as u64).read_to_end(&mut start)?;
+        Ok(Self { file, fetched: Cursor::new(start), wanted: 0, is_paused: false })
+    }
+
+    fn unread(&self) -> i64 {
+        self.fetched.get_ref().len() as i64 - self.fetched.position() as i64
     }
 }
 
-impl Seek for FileObject {
+impl Read for ReadAhead {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.unread() == 0 && !self.is_paused {
+            let mut bytes = std::mem::take(&mut self.fetched).into_inner();
+            bytes.resize(std::mem::take(&mut self.wanted).max(buffer.len()), 0);
+            let count = (&self.file).read(&mut bytes)?;
+            bytes.truncate(count);
+            self.fetched = Cursor::new(bytes);
+        }
+        self.fetched.read(buffer)
+    }
+}
+
+impl Seek for ReadAhead {
     fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
-        (&*self).seek(target)
+        let position = (&self.file).seek(match target {
+            SeekFrom::Current(offset) => SeekFrom::Current(offset - self.unread()),
+            _ => target,
+        })?;
+        self.fetched.set_position(self.fetched.get_ref().len() as u64);
+        Ok(position)
     }
 }
 

@@ -8,8 +8,10 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::thread;
 use std::time::Duration;
 
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use shared::files::{Direction, Staged, convert};
+use shared::files::{Conversion, Direction};
+use shared::rondel::caution::{Accepted, CautionKind};
 use shared::rondel::pipeline::Source;
 
 use crate::errors::{about, from_io};
@@ -22,16 +24,27 @@ pub fn convert_file(
     target: PathBuf,
     secret: &Secret,
     encrypt: bool,
+    allow: Vec<String>,
 ) -> PyResult<()> {
     let direction = if encrypt { Direction::Encrypt } else { Direction::Decrypt };
     let about_target = |error| about(Some(&target), error);
-    let staged = py.detach(|| Staged::new(&source, &target, direction)).map_err(about_target)?;
-    let (output, parts) = (staged.file().map_err(about_target)?, Arc::clone(&secret.0));
+    let accepted = allow.iter().map(|name| caution_named(name)).collect::<PyResult<Accepted>>()?;
+    let (conversion, staged, file) = py
+        .detach(|| Conversion::stage(&source, &target, direction, accepted))
+        .map_err(about_target)?;
+    let parts = Arc::clone(&secret.0);
     interruptibly(py, move |stop| {
         let input = Source::open(&source).map_err(|error| about(Some(&source), error))?;
-        convert(input, output, &parts.secret()?, direction, stop).map_err(from_io)
+        conversion.run(input, &parts.secret()?, stop).map_err(from_io)
     })?;
-    py.detach(|| staged.commit()).map_err(about_target)
+    py.detach(|| staged.commit(file)).map_err(about_target)
+}
+
+fn caution_named(name: &str) -> PyResult<CautionKind> {
+    let known = CautionKind::NAMES.iter().find(|(known, _)| *known == name);
+    known
+        .map(|&(_, kind)| kind)
+        .ok_or_else(|| PyValueError::new_err(format!("there is no caution {name:?}")))
 }
 
 /// Runs `work` on another thread. If a signal's handler raises an exception meanwhile, the flag that `work`

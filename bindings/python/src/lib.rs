@@ -15,11 +15,16 @@ mod _native {
     #[pymodule_export]
     use crate::{
         aead::{AesGcm, AesGcmSiv},
-        errors::InvalidTag,
         files::convert_file,
         luks::Volume,
         secret::Secret,
         streams::{Decryptor, Encryptor},
         unauthenticated::{Ctr, Xts},
     };
+    use pyo3::prelude::*;
+
+    #[pymodule_init]
+    fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        module.add("InvalidTag", crate::errors::invalid_tag_class(module.py())?)
+    }
 }

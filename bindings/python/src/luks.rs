@@ -37,6 +37,7 @@ impl Volume {
         write: bool,
         header: Option<Bound<'_, PyAny>>,
         partition: Option<Bound<'_, PyAny>>,
+        trust_header: bool,
     ) -> PyResult<Self> {
         let (py, passphrase) = (file.py(), bytes_or_text(&passphrase)?);
         let partition =
@@ -45,7 +46,7 @@ impl Volume {
             partition.map_err(|_| PyValueError::new_err("there is no such partition"))?;
         let disk = storage(file, |path| luks::claim(path, write))?;
         let header = header.map(|header| storage(header, luks::header_file)).transpose()?;
-        py.detach(|| luks::open(disk, header, partition, &passphrase.0, write))
+        py.detach(|| luks::open(disk, header, partition, &passphrase.0, write, trust_header))
             .map(Self)
             .map_err(from_io)
     }
@@ -55,7 +56,8 @@ impl Volume {
     }
 
     fn read_at(&self, py: Python<'_>, mut buf: Output<'_>, offset: u64) -> PyResult<()> {
-        let buffer = buf.bytes();
+        // SAFETY: this call has no input buffer.
+        let buffer = unsafe { buf.bytes() };
         py.detach(|| self.0.read_at(buffer, offset)).map_err(from_io)
     }
 

@@ -1,6 +1,6 @@
 //! The two directions of an authenticated file. `_streams.py` makes `io` objects of them.
 
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::io::{Read, Seek, SeekFrom};
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -9,7 +9,7 @@ use shared::rondel::stream::{self, ChunkEncryptor};
 
 use crate::buffers::{Input, Output, detached};
 use crate::errors::{from_io, from_library, unsigned};
-use crate::file_object::FileObject;
+use crate::file_object::{FileObject, ReadAhead};
 use crate::secret::Secret;
 
 /// Does no I/O. Each method returns the next bytes of the file.
@@ -51,42 +51,68 @@ fn finished() -> PyErr {
     PyValueError::new_err("the stream has been finished")
 }
 
-/// Reads from a file object. It keeps the GIL, which it needs again after each 16 KiB.
+/// Reads from a file object. It keeps the GIL, which it needs for each call to that object.
 #[pyclass(module = "rondel._native")]
-pub struct Decryptor(stream::Decryptor<FileObject>);
+pub struct Decryptor {
+    stream: stream::Decryptor<ReadAhead>,
+    position: u64,
+    /// An error that came after some bytes of a read. Those were returned, and the next read raises this.
+    postponed: Option<PyErr>,
+}
 
 #[pymethods]
 impl Decryptor {
     #[new]
     fn new(py: Python<'_>, file: Py<PyAny>, secret: &Secret) -> PyResult<Self> {
-        secret.0.open(py, |secret| stream::Decryptor::new(FileObject(file), secret)).map(Self)
+        // A passphrase is stretched on another thread, where the file object must not be used.
+        let header_len = secret.0.secret()?.header_len();
+        let mut reader = ReadAhead::new(FileObject(file), header_len).map_err(from_io)?;
+        reader.is_paused = true;
+        let mut stream = secret.0.open(py, |secret| stream::Decryptor::new(reader, secret))?;
+        stream.get_mut().is_paused = false;
+        Ok(Self { stream, position: 0, postponed: None })
     }
 
     /// With `fill`, it goes on past the end of a chunk.
     fn readinto(&mut self, mut buf: Output<'_>, fill: bool) -> PyResult<usize> {
-        let (buffer, mut done) = (buf.bytes(), 0);
+        const CHUNK_LEN: usize = 16 << 10;
+        const TAG_LEN: usize = 16;
+        self.postponed.take().map_or(Ok(()), Err)?;
+        // SAFETY: the only input buffers are those that the file object returns, and it cannot reach this one.
+        let (buffer, mut done) = (unsafe { buf.bytes() }, 0);
         while done < buffer.len() && (fill || done == 0) {
-            match self.0.read(&mut buffer[done..]) {
+            let chunks = if fill { (buffer.len() - done).div_ceil(CHUNK_LEN) } else { 0 };
+            self.stream.get_mut().wanted = chunks * (CHUNK_LEN + TAG_LEN);
+            let read = self.stream.read(&mut buffer[done..]);
+            self.stream.get_mut().wanted = 0;
+            match read {
                 Ok(0) => break,
                 Ok(count) => done += count,
-                // The verified bytes are returned first. The next call gives the same error.
-                Err(error) if error.kind() == ErrorKind::InvalidData && done > 0 => break,
-                Err(error) => return Err(from_io(error)),
+                Err(error) if done == 0 => return Err(from_io(error)),
+                Err(error) => {
+                    self.postponed = Some(from_io(error));
+                    break;
+                }
             }
         }
+        self.position += done as u64;
         Ok(done)
     }
 
+    fn tell(&self) -> u64 {
+        self.position
+    }
+
     fn seek(&mut self, #[pyo3(from_py_with = unsigned)] position: u64) -> PyResult<u64> {
-        self.0.seek(SeekFrom::Start(position)).map_err(from_io)
+        self.position = self.stream.seek(SeekFrom::Start(position)).map_err(from_io)?;
+        Ok(self.position)
     }
 
     /// The verified length of the plaintext.
     fn size(&mut self) -> PyResult<u64> {
-        let mut find = || -> io::Result<u64> {
-            let (position, size) = (self.0.stream_position()?, self.0.seek(SeekFrom::End(0))?);
-            self.0.seek(SeekFrom::Start(position)).map(|_| size)
-        };
-        find().map_err(from_io)
+        let size = self.stream.seek(SeekFrom::End(0)).map_err(from_io)?;
+        // If the way back fails, `tell` shows where the stream now is.
+        let position = std::mem::replace(&mut self.position, size);
+        self.seek(position).map(|_| size)
     }
 }

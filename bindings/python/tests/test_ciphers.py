@@ -1,11 +1,14 @@
+import contextlib
 import array
 import mmap
 import os
 import pickle
+import subprocess
 import sys
 import threading
 import time
 
+import cryptography.exceptions
 import pytest
 import rondel
 from cryptography.hazmat.primitives.ciphers import Cipher, aead, algorithms, modes
@@ -158,9 +161,10 @@ def test_a_buffer_that_another_thread_changes_gives_no_unverified_plaintext(name
                 else:
                     cipher.decrypt_into(NONCE, sealed, None, output)
                 accepted += 1
+                assert output == plain
             except rondel.InvalidTag:
                 rejected += 1
-            assert output == plain
+                assert method == "decrypt" or output[:60_000] == sealed[:60_000]
     finally:
         done.set()
         thread.join()
@@ -186,3 +190,33 @@ def test_a_long_call_releases_the_gil_and_pins_its_buffer():
         done.set()
         thread.join()
         sys.setswitchinterval(usual)
+
+
+@pytest.mark.parametrize("name", ["AESGCM", "AESGCMSIV"])
+def test_a_long_decrypt_into_needs_no_copy_and_leaves_no_unverified_plaintext(name):
+    cipher, plain = getattr(rondel, name)(KEY[:32]), os.urandom(200_001)
+    sealed = cipher.encrypt(NONCE, plain, b"aad")
+    for source in bytes, bytearray, None:
+        for aad, expected in (b"aad", plain), (b"wrong", sealed[:-16]):
+            data = (source or bytearray)(sealed)
+            output = bytearray(len(plain)) if source else memoryview(data)[:-16]
+            with contextlib.nullcontext() if aad == b"aad" else pytest.raises(rondel.InvalidTag):
+                cipher.decrypt_into(NONCE, data, aad, output)
+            assert output == expected
+    script = f"""if True:
+        import resource, rondel
+        cipher, data, output = rondel.{name}(bytes(32)), bytearray(64 << 20), bytearray((64 << 20) - 16)
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + (16 << 20),) * 2)
+        try:
+            cipher.decrypt_into(bytes(12), data, None, output)
+        except rondel.InvalidTag:
+            print("rejected")"""
+    assert subprocess.check_output([sys.executable, "-c", script]) == b"rejected\n"
+
+
+def test_code_that_catches_the_exception_of_cryptography_catches_ours():
+    with pytest.raises(cryptography.exceptions.InvalidTag):
+        rondel.AESGCM(KEY[:16]).decrypt(NONCE, bytes(16))
+    script = "import sys; sys.modules['cryptography'] = None; import rondel; print(rondel.InvalidTag.__base__.__name__)"
+    assert subprocess.check_output([sys.executable, "-c", script]) == b"Exception\n"

@@ -1,8 +1,10 @@
 import errno
+import fcntl
 import io
 import os
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 import tarfile
@@ -122,12 +124,17 @@ def test_a_wrapper_that_closes_the_file_does_not_decide():
         text.write("half")
         raise KeyError
     assert_does_not_verify("failed")
+    pipe = Trickle()
+    with pytest.raises(KeyError), rondel.open(pipe, "wb", key=KEY) as file, io.TextIOWrapper(file):
+        raise KeyError
+    assert_does_not_verify(io.BytesIO(pipe.inner.getvalue()))
     with rondel.open("whole", "wb", key=KEY) as file:
         try:
             raise StopIteration
         except StopIteration:
             file.write(b"all")
             file.close()
+            assert opened(Path("whole").read_bytes()) == b"all"
     assert opened(Path("whole").read_bytes()) == b"all"
 
 
@@ -232,3 +239,116 @@ def test_a_forked_child_can_derive_a_key():
         finally:
             os._exit(0)
     assert (os.waitpid(child, 0)[1], Path("back").read_bytes()) == (0, b"text")
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize(("mode", "data"), [("wb", b"x" * (CHUNK + 5)), ("wt", "x" * 5)])
+def test_only_the_process_that_opened_a_file_writes_to_it(mode, data):
+    with rondel.open("sealed", mode, key=KEY) as file:
+        file.write(data)
+        for call in lambda: file.write(data), file.flush, file.close, lambda: file.__exit__(None, None, None):
+            if (child := os.fork()) == 0:
+                try:
+                    call()
+                except RuntimeError as error:
+                    file.__del__()
+                    os._exit(0 if "only the process" in str(error) else 1)
+                finally:
+                    os._exit(1)
+            assert os.waitpid(child, 0)[1] == 0
+    assert opened(Path("sealed").read_bytes()) == b"x" * len(data)
+
+
+@pytest.mark.parametrize(("mode", "data"), [("wb", b"all"), ("wt", "all")])
+def test_exiting_inside_a_with_completes_the_file_only_on_success(mode, data):
+    for code in 0, None, 1, "failed":
+        with pytest.raises(SystemExit), rondel.open("sealed", mode, key=KEY) as file:
+            file.write(data)
+            sys.exit(code)
+        if code:
+            assert_does_not_verify("sealed")
+        else:
+            assert opened(Path("sealed").read_bytes()) == b"all"
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-32", "utf-8-sig"])
+def test_text_has_its_byte_order_mark(encoding):
+    with rondel.open("sealed", "wt", key=KEY, encoding=encoding) as file:
+        file.writelines(["one", "two"])
+    assert opened(Path("sealed").read_bytes()) == "onetwo".encode(encoding)
+
+
+def test_a_file_object_is_read_only_on_the_callers_thread():
+    with rondel.open("sealed", "wb", passphrase="pw") as file:
+        file.write(b"text")
+    database = sqlite3.connect(":memory:")
+    database.execute("create table files(data)")
+    database.execute("insert into files values (?), (?)", [Path("sealed").read_bytes(), Path("sealed").read_bytes()[:50]])
+    assert rondel.open(database.blobopen("files", "data", 1), passphrase="pw").read() == b"text"
+    with pytest.raises(rondel.InvalidTag, match="truncated"):
+        rondel.open(database.blobopen("files", "data", 2), passphrase="pw")
+    database.close()
+
+
+class Remote(io.BytesIO):
+    """Lists the sizes that are read, and times out once at the read with the number `fail_at`."""
+
+    def __init__(self, data, fail_at=None):
+        super().__init__(data)
+        self.sizes, self.fail_at = [], fail_at
+
+    def read(self, size):
+        self.sizes.append(size)
+        if len(self.sizes) == self.fail_at:
+            raise TimeoutError
+        return super().read(size if self.fail_at is None else min(size, 10_000))
+
+
+@pytest.mark.parametrize("fail_at", range(3, 9))
+def test_reading_goes_on_from_where_tell_says_after_a_timeout(fail_at):
+    plain = os.urandom(6 * CHUNK)
+    with rondel.open(Remote(sealed(plain), fail_at), key=KEY) as file:
+        with pytest.raises(TimeoutError):
+            file.read(len(plain))
+        position = file.tell()
+        assert file.read() == plain[position:]
+        assert (file.seek(5), file.read()) == (5, plain[5:])
+
+
+def test_a_read_fetches_what_it_asks_for():
+    plain = os.urandom(9 << 20)
+    with rondel.open(remote := Remote(sealed(plain)), key=KEY) as file:
+        assert file.read(8 << 20) == plain[: 8 << 20]
+        assert len(remote.sizes) <= 12
+
+    def bytes_read():
+        return int(Path("/proc/self/io").read_text().split()[1])
+
+    Path("sealed").write_bytes(remote.getvalue())
+    with rondel.open("sealed", key=KEY) as file:
+        before = bytes_read()
+        assert (file.seek(5 << 20), file.read(4096)) == (5 << 20, plain[5 << 20 :][:4096])
+        assert bytes_read() - before < 2 * CHUNK
+
+
+def test_a_replaced_file_gains_no_reader_from_its_acl():
+    Path("sealed").write_bytes(sealed(b"secret"))
+    Path("old").touch(0o600)
+    subprocess.run(["setfacl", "-m", "u:1234:rw", "old"], check=True)
+    before = subprocess.check_output(["getfacl", "old"])
+    rondel.decrypt_file("sealed", "old", key=KEY)
+    assert (subprocess.check_output(["getfacl", "old"]), Path("old").read_bytes()) == (before, b"secret")
+
+
+def test_a_caution_leaves_the_target_unless_it_is_allowed():
+    Path("old").write_bytes(b"precious")
+    with pytest.raises(ValueError, match="empty-input"):
+        rondel.encrypt_file("/dev/null", "old", key=KEY)
+    with open("old") as locked, pytest.raises(ValueError, match="locked-output"):
+        fcntl.flock(locked, fcntl.LOCK_SH)
+        rondel.encrypt_file(__file__, "old", key=KEY)
+    with pytest.raises(ValueError, match="no caution"):
+        rondel.encrypt_file("/dev/null", "old", key=KEY, allow=["empty"])
+    assert Path("old").read_bytes() == b"precious"
+    rondel.encrypt_file("/dev/null", "old", key=KEY, allow=["empty-input"])
+    assert opened(Path("old").read_bytes()) == b""

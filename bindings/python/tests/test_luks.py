@@ -68,7 +68,10 @@ def test_mistakes_raise_and_change_nothing(plain):
 
 def test_a_detached_header_does_not_write_to_another_disk(command, plain):
     command(f"{ENCRYPT} plain -o data --header header")
-    with rondel.luks.open("data", "r+b", passphrase="pw", header=io.BytesIO(Path("header").read_bytes())) as disk:
+    with pytest.raises(ValueError, match="noise.*trust_header"):
+        rondel.luks.open("data", passphrase="pw", header="header")
+    header = io.BytesIO(Path("header").read_bytes())
+    with rondel.luks.open("data", "r+b", passphrase="pw", header=header, trust_header=True) as disk:
         assert disk.read() == plain
     Path("text").write_bytes(b"not encrypted.\r\n" * 65536)
     for name, header in ("image", "header"), ("text", "header"), ("header", None):
@@ -88,3 +91,39 @@ def test_a_partition_is_written_only_when_it_is_named(command, plain):
         disk.write(bytes(len(plain)))
     assert command("luks decrypt -q --key-file pw disk") == bytes(len(plain))
     assert Path("disk").read_bytes().endswith(b"after" * 1024)
+
+
+def test_a_failed_sync_is_never_followed_by_success(plain):
+    class Forgetful(io.BytesIO):
+        errors = [OSError(errno.EIO, "lost")]
+
+        def flush(self):
+            if self.errors:
+                raise self.errors.pop()
+
+    disk = rondel.luks.open(Forgetful(Path("image").read_bytes()), "r+b", passphrase="pw")
+    disk.write(b"data")
+    for call in disk.sync, disk.sync, disk.close:
+        with pytest.raises(OSError) as caught:
+            call()
+        assert caught.value.errno == errno.EIO
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_the_lock_belongs_to_the_process_that_opened_the_disk(plain):
+    disk, (wait, release) = rondel.luks.open("image", "r+b", passphrase="pw"), os.pipe()
+    if (closer := os.fork()) == 0:
+        disk.close()
+        os._exit(0)
+    os.waitpid(closer, 0)
+    with pytest.raises(OSError, match="locked"):
+        rondel.luks.open("image", "r+b", passphrase="pw")
+    if (worker := os.fork()) == 0:
+        os.read(wait, 1)
+        os._exit(0)
+    try:
+        disk.close()
+        rondel.luks.open("image", "r+b", passphrase="pw").close()
+    finally:
+        os.write(release, b"x")
+        os.waitpid(worker, 0)

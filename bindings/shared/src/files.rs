@@ -1,14 +1,14 @@
 //! Encrypting or decrypting a whole file, so that the target is complete or is not touched.
 
-use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
-use std::path::{Path, PathBuf};
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use rondel::caution::Accepted;
 use rondel::pipeline::Source;
-use rondel::storage::{self, Cache, Destination};
+use rondel::storage::{Cache, Destination, FileInfo, FileKind, Readers, StagedFile, Staging};
 use rondel::stream::{self, Secret};
-use tempfile::NamedTempFile;
 
 use crate::{cores, deriving, invalid};
 
@@ -21,100 +21,58 @@ pub enum Direction {
     Decrypt,
 }
 
-/// A temporary file beside the target. It is removed on drop, unless it has been committed.
-pub struct Staged {
-    file: NamedTempFile,
-    target: PathBuf,
-    replaces: bool,
+/// The work between staging a target and committing it. It may run on another thread.
+pub struct Conversion {
+    /// A handle of the staged file.
+    output: File,
+    direction: Direction,
+    accepted: Accepted,
+    /// Whether the source is a pipe or the like, and the target has data.
+    needs_input: bool,
 }
 
-impl Staged {
-    /// A replaced file keeps its mode. New plaintext is private, and new ciphertext follows the umask.
-    pub fn new(source: &Path, target: &Path, direction: Direction) -> io::Result<Self> {
-        let old = match fs::metadata(target) {
-            Err(error) if error.kind() == ErrorKind::NotFound => None,
-            found => Some(found?),
-        };
-        // The file behind a symbolic link is replaced, and the link stays.
-        let target =
-            if old.is_some() { target.canonicalize()? } else { std::path::absolute(target)? };
-        if let Some(old) = &old {
-            if old.is_dir() {
-                return Err(ErrorKind::IsADirectory.into());
-            }
-            if !old.is_file() {
-                return Err(invalid("the target is not a regular file"));
-            }
-            if source.canonicalize().is_ok_and(|source| source == target)
-                || fs::metadata(source).is_ok_and(|source| storage::overlap(&source, old))
-            {
+impl Conversion {
+    /// Also returns the staged target, and the handle with which to commit it.
+    pub fn stage(
+        source: &Path,
+        target: &Path,
+        direction: Direction,
+        accepted: Accepted,
+    ) -> io::Result<(Self, StagedFile, File)> {
+        let mut staging = Staging::new(match direction {
+            Direction::Encrypt => Readers::Usual,
+            Direction::Decrypt => Readers::Private,
+        });
+        staging.replace = true;
+        let ((staged, file), source) = (staging.create(target)?, FileInfo::at(source).ok());
+        if let Some(old) = staged.replaced() {
+            if source.as_ref().is_some_and(|source| source.overlaps(old)) {
                 return Err(invalid("the source and the target are the same file"));
             }
             // A file that may not be written is not replaced either.
-            File::options().write(true).open(&target)?;
+            File::options().write(true).open(target)?;
         }
-        let mut options = File::options();
-        options.write(true).create_new(true);
-        let is_private = direction == Direction::Decrypt || old.is_some();
-        #[cfg(unix)]
-        std::os::unix::fs::OpenOptionsExt::mode(
-            &mut options,
-            if is_private { 0o600 } else { 0o666 },
-        );
-        _ = is_private;
-        let folder = target.parent().unwrap_or(&target);
-        let file = tempfile::Builder::new()
-            .prefix(".rondel-")
-            .make_in(folder, |path| options.open(path))?;
-        Ok(Self { file, target, replaces: old.is_some() })
+        accepted.check(staged.caution_if_locked())?;
+        let needs_input = staged.replaced().is_some_and(|old| old.size() > 0)
+            && source.is_some_and(|source| source.kind != FileKind::File);
+        Ok((Self { output: file.try_clone()?, direction, accepted, needs_input }, staged, file))
     }
 
-    /// A handle for [`convert`].
-    pub fn file(&self) -> io::Result<File> {
-        self.file.as_file().try_clone()
-    }
-
-    /// Gives the file the target's name. If that replaces a file, the new one is synced first.
-    pub fn commit(self) -> io::Result<()> {
-        if self.replaces {
-            let (file, old) = (self.file.as_file(), fs::metadata(&self.target)?);
-            // The mode applies to the old owner and group, so it is kept only together with them.
-            if keep_owner(file, &old) {
-                file.set_permissions(old.permissions())?;
-            }
-            file.sync_all()?;
+    /// Writes all of `source` to the staged file, on all cores. It fails soon after `stop` has been set.
+    pub fn run(self, source: Source<'_>, secret: &Secret<'_>, stop: &AtomicBool) -> io::Result<()> {
+        let mut job = deriving(|| match self.direction {
+            Direction::Encrypt => stream::encrypt(source, secret),
+            Direction::Decrypt => stream::decrypt(source, secret, ..),
+        })?;
+        if self.needs_input {
+            self.accepted.check(job.caution_if_empty()?)?;
         }
-        self.file.persist(&self.target).map(drop).map_err(|failure| failure.error)
+        let mut destination =
+            Destination::new(self.output).with_holes(self.direction == Direction::Decrypt);
+        destination.plan(Cache::Auto, job.output_len());
+        job.accepting(self.accepted).threads(cores()).run(Stoppable(&mut destination, stop))?;
+        destination.finish()
     }
-}
-
-#[cfg(unix)]
-fn keep_owner(file: &File, old: &fs::Metadata) -> bool {
-    use std::os::unix::fs::{MetadataExt, fchown};
-    fchown(file, Some(old.uid()), Some(old.gid())).is_ok()
-}
-
-#[cfg(not(unix))]
-fn keep_owner(_: &File, _: &fs::Metadata) -> bool {
-    true
-}
-
-/// Writes all of `source` to `output`, on all cores. It fails soon after `stop` has been set.
-pub fn convert(
-    source: Source<'_>,
-    output: File,
-    secret: &Secret<'_>,
-    direction: Direction,
-    stop: &AtomicBool,
-) -> io::Result<()> {
-    let job = deriving(|| match direction {
-        Direction::Encrypt => stream::encrypt(source, secret),
-        Direction::Decrypt => stream::decrypt(source, secret, ..),
-    })?;
-    let mut destination = Destination::new(output).with_holes(direction == Direction::Decrypt);
-    destination.plan(Cache::Auto, job.output_len());
-    job.threads(cores()).run(Stoppable(&mut destination, stop))?;
-    destination.finish()
 }
 
 struct Stoppable<'a>(&'a mut Destination, &'a AtomicBool);

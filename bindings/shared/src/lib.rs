@@ -7,12 +7,19 @@ pub mod luks;
 use std::io::{self, ErrorKind};
 
 pub use rondel;
+use rondel::caution::Unaccepted;
 
 /// What a caller may want to know about an error.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Cause {
-    /// A wrong key or passphrase, or authenticated data that is damaged or truncated.
+    /// A wrong key or passphrase, or authenticated data that is damaged.
     Authentication,
+    /// An authenticated file that is cut short, or whose last chunk is damaged, which looks the same.
+    Truncation,
+    /// An authenticated file that needs another kind of secret.
+    SecretKind,
+    /// A caution that has not been accepted.
+    Caution,
     /// An argument that does not fit.
     Argument,
     /// A LUKS header that is missing, damaged or not supported.
@@ -24,8 +31,19 @@ pub enum Cause {
 impl Cause {
     /// Sorts an error from the library or from this crate.
     pub fn of(error: &io::Error) -> Self {
+        use rondel::Error::{
+            DamagedEnd, NeedsKey, NeedsPassphrase, NeedsUnwrapping, NotWrapped, Truncated,
+        };
         use rondel::luks::Error::{Invalid, WrongSecret};
         let inner = error.get_ref();
+        match inner.and_then(|inner| inner.downcast_ref()) {
+            Some(Truncated { .. } | DamagedEnd { .. }) => return Self::Truncation,
+            Some(NeedsKey | NeedsPassphrase | NeedsUnwrapping | NotWrapped) => {
+                return Self::SecretKind;
+            }
+            _ if Unaccepted::of(error).is_some() => return Self::Caution,
+            _ => {}
+        }
         match (inner.and_then(|inner| inner.downcast_ref()), error.kind()) {
             (Some(WrongSecret), _) => Self::Authentication,
             (Some(Invalid(_)), _) => Self::Argument,
@@ -44,10 +62,9 @@ impl Cause {
     }
 }
 
-/// Runs a key derivation on threads of its own. Those of rayon's global pool would be missing after a `fork`.
-pub fn deriving<T: Send>(work: impl FnOnce() -> io::Result<T> + Send) -> io::Result<T> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(cores().min(4)).build();
-    pool.map_err(io::Error::other)?.install(work)
+/// Runs a key derivation on threads that have ended when it returns.
+pub fn deriving<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    rondel::pipeline::in_own_pool(cores().min(4), work)
 }
 
 fn cores() -> usize {

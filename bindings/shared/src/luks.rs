@@ -4,7 +4,7 @@ use std::io::{self, ErrorKind, Read};
 use std::ops::Range;
 use std::path::Path;
 
-use rondel::luks::{Error, Finding, Header, PartitionTable, Unlocking};
+use rondel::luks::{Header, PartitionTable, Unlocking};
 use rondel::pipeline::Source;
 use rondel::storage::{Disk, Storage};
 
@@ -32,6 +32,7 @@ pub fn open(
     partition: Option<u32>,
     passphrase: &[u8],
     write: bool,
+    trust_header: bool,
 ) -> io::Result<Volume> {
     let bytes = match partition {
         Some(number) => {
@@ -57,11 +58,7 @@ pub fn open(
     let slots = header.key_slots(&mut source, Unlocking::default())?;
     drop(source);
     let keys = deriving(|| slots.unlock(passphrase))?;
-    if detached.is_some() {
-        let refusal = keys.check_data(&data)?.into_iter().find(Finding::is_refusal);
-        refusal.filter(|_| write).map_or(Ok(()), |refusal| Err(Error::from(refusal)))?;
-    }
-    Volume::on_storage(data, keys)
+    Volume::on_storage(data, keys.trusting_the_header(trust_header))
 }
 
 /// All of the disk, unless it has partitions with LUKS.
@@ -129,5 +126,9 @@ impl Storage for Section {
 
     fn sync(&self) -> io::Result<()> {
         self.disk.sync()
+    }
+
+    fn as_disk(&self) -> Option<&Disk> {
+        self.disk.as_disk()
     }
 }

@@ -11,7 +11,6 @@ use rondel::storage::Cache;
 
 use crate::confirmation::CautionOptions;
 use crate::console;
-use crate::thread_pool::with_pool;
 
 const CACHES: [(&str, Cache); 3] =
     [("auto", Cache::Auto), ("use", Cache::Use), ("bypass", Cache::Bypass)];
@@ -78,15 +77,7 @@ impl CommonOptions {
 
     /// Runs a key derivation in a thread pool, so that its lanes run in parallel if threads can be started.
     pub fn deriving<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        let alone = || rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build();
-        with_pool(self.threads().min(16), |pool| match pool {
-            Ok(pool) => pool.install(work),
-            Err(_) => match alone() {
-                Ok(pool) => pool.install(work),
-                // The calling thread already belongs to an earlier pool.
-                Err(_) => work(),
-            },
-        })
+        rondel::pipeline::in_own_pool(self.threads().min(16), work)
     }
 }
 

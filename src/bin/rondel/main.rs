@@ -16,7 +16,6 @@ mod output;
 mod platform;
 mod progress;
 mod secrets;
-mod thread_pool;
 
 use std::process::ExitCode;
 

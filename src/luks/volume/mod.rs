@@ -104,13 +104,18 @@ impl<F: Read + Seek + Send> Volume<F> {
     ///
     /// # Errors
     ///
-    /// [`Error::WrongSecret`] if the passphrase opens no slot, any error of
+    /// [`Error::WrongSecret`] if the passphrase opens no slot, `ResourceBusy` if another process is seen to be
+    /// converting the disk, any error of
     /// [`Header::read`](crate::luks::Header::read), and as [`new`](Self::new).
     pub fn open(mut file: F, passphrase: &[u8]) -> io::Result<Self> {
         file.rewind()?;
         let mut source = Source::reader(&mut file);
         let header = Header::read(&mut source)?;
         header.check_supported()?;
+        if header.unfinished().is_some() {
+            // The lock is released at once, but taking it fails while a conversion runs.
+            super::locks::job_by_name(&header.uuid)?;
+        }
         if header.data_offset == 0 {
             return Err(Error::Invalid(
                 "the header is detached, and the payload is in another file".into(),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ._native import Secret, convert_file
@@ -18,9 +19,13 @@ def encrypt_file(
     key: ReadableBuffer | None = None,
     passphrase: str | ReadableBuffer | None = None,
     context: str | ReadableBuffer = b"",
+    allow: Iterable[str] = (),
 ) -> None:
-    """Encrypts a file as `rondel encrypt` does. The target is created or replaced only on success."""
-    convert_file(os.fsdecode(source), os.fsdecode(target), Secret(key, passphrase, context), encrypt=True)
+    """Encrypts a file as `rondel encrypt` does. The target is created or replaced only on success.
+
+    A caution, such as a source that changes while it is read, raises ValueError unless `allow` has its name.
+    """
+    convert_file(os.fsdecode(source), os.fsdecode(target), Secret(key, passphrase, context), True, list(allow))
 
 
 def decrypt_file(
@@ -30,6 +35,7 @@ def decrypt_file(
     key: ReadableBuffer | None = None,
     passphrase: str | ReadableBuffer | None = None,
     context: str | ReadableBuffer = b"",
+    allow: Iterable[str] = (),
 ) -> None:
     """Decrypts a file. The target is created or replaced only if all of the source verifies."""
-    convert_file(os.fsdecode(source), os.fsdecode(target), Secret(key, passphrase, context), encrypt=False)
+    convert_file(os.fsdecode(source), os.fsdecode(target), Secret(key, passphrase, context), False, list(allow))

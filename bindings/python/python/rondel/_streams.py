@@ -5,6 +5,7 @@ from __future__ import annotations
 import builtins
 import errno
 import io
+import os
 import sys
 import threading
 import warnings
@@ -17,12 +18,17 @@ from ._native import Decryptor, Encryptor, Secret
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer, StrOrBytesPath, WriteableBuffer
 
-CHUNK = 16 << 10
+CHUNK, TAG = 16 << 10, 16
+
+
+def _ends_well(exception: BaseException | None) -> bool:
+    """Whether a `with` block reports success. `sys.exit(0)` does."""
+    return exception is None or (isinstance(exception, SystemExit) and exception.code in (None, 0))
 
 
 class _RawReader(io.RawIOBase):
     def __init__(self, file: IO[bytes], owns_file: bool, secret: Secret) -> None:
-        self._file, self._owns_file, self._position = file, owns_file, 0
+        self._file, self._owns_file = file, owns_file
         self._decryptor: Decryptor | None = None
         self._decryptor = Decryptor(file, secret)
 
@@ -39,22 +45,19 @@ class _RawReader(io.RawIOBase):
 
     def readinto(self, buffer: WriteableBuffer, /) -> int:
         # On a pipe, waiting for a further chunk would hold back the one that has arrived.
-        count = self._open().readinto(writable_bytes(buffer)[:PIECE], fill=self.seekable())
-        self._position += count
-        return count
+return self._open().readinto(writable_bytes(buffer)[:PIECE], fill=self.seekable())
 
     def readall(self) -> bytes:
-        whole, piece = io.BytesIO(), memoryview(bytearray(16 * CHUNK))
+        whole, piece = io.BytesIO(), memoryview(bytearray(PIECE))
         while count := self.readinto(piece):
             whole.write(piece[:count])
         return whole.getvalue()
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
-        self._position = self._open().seek(seek_target(offset, whence, self._position, self._open().size))
-        return self._position
+        return self._open().seek(seek_target(offset, whence, self.tell(), self._open().size))
 
     def tell(self) -> int:
-        return self._position
+        return self._open().tell()
 
     def close(self) -> None:
         self._decryptor = None
@@ -72,6 +75,9 @@ class Writer(io.BufferedIOBase):
         self._lock = threading.RLock()
         self._is_broken = self._is_closed = self._is_in_with = False
         self._outer_exception: BaseException | None = None
+        self._process = os.getpid()
+        # Whether the file has been completed, but the end of its `with` may still take that back.
+        self._is_provisional = False
 
     @property
     def closed(self) -> bool:
@@ -90,6 +96,7 @@ class Writer(io.BufferedIOBase):
 
     def write(self, data: ReadableBuffer, /) -> int:
         view = as_bytes(data)
+        self._require_own_process()
         with self._lock:
             if self._is_closed or self._encryptor is None:
                 raise closed_error()
@@ -106,26 +113,39 @@ class Writer(io.BufferedIOBase):
         """Passes on all whole chunks of 16 KiB. The rest can only be written by `close`."""
         if self._is_closed:
             raise closed_error()
+        self._require_own_process()
         getattr(self._file, "flush", lambda: None)()
 
     def close(self) -> None:
-        # A wrapper closes this object while an exception passes by. Then it is for `__exit__` to decide.
-        if self._is_in_with and sys.exception() is not self._outer_exception:
-            self._is_closed = True
-        else:
-            self._end(is_complete=True)
+        # The caller may be handling the exception, or may be a wrapper that closes while the exception passes by.
+        self._end(is_complete=True, is_provisional=self._is_in_with and sys.exception() is not self._outer_exception)
 
     def __enter__(self) -> Self:
         self._is_in_with, self._outer_exception = True, sys.exception()
         return super().__enter__()
 
     def __exit__(self, kind: type[BaseException] | None, value: BaseException | None, trace: TracebackType | None) -> None:
-        self._end(is_complete=kind is None)
+        self._is_in_with = False
+        if not self._is_provisional:
+            return self._end(is_complete=_ends_well(value))
+        self._is_provisional = False
+        try:
+            if not _ends_well(value):
+                self._spoil()
+        finally:
+            self._release()
 
     def __del__(self) -> None:
-        if self._encryptor is not None:
+        if self._encryptor is not None and self._process == os.getpid():
             self._end(is_complete=False)
             warnings.warn("an encrypted file was never closed, so it will not verify", RuntimeWarning, stacklevel=2)
+
+    def _require_own_process(self) -> None:
+        if self._process != os.getpid():
+            raise RuntimeError(
+                "only the process that opened an encrypted file may write to it: "
+                "a forked process would use the same key and nonces, which reveals plaintext"
+            )
 
     def _require_whole(self) -> None:
         if self._is_broken:
@@ -138,7 +158,13 @@ class Writer(io.BufferedIOBase):
                 raise OSError(errno.EAGAIN, "the file takes no data; it must be blocking")
             data = b"" if count is None else data[count:]
 
-    def _end(self, is_complete: bool) -> None:
+    def _end(self, is_complete: bool, is_provisional: bool = False) -> None:
+        if self._process != os.getpid():
+            # The file and its lock belong to the parent, and are left as they are.
+            was_open, self._encryptor, self._is_closed = self._encryptor is not None, None, True
+            if was_open and is_complete:
+                self._require_own_process()
+            return
         with self._lock:
             encryptor, self._encryptor, self._is_closed = self._encryptor, None, True
             if encryptor is None:
@@ -148,9 +174,22 @@ class Writer(io.BufferedIOBase):
                     self._require_whole()
                     self._emit(encryptor.finish())
                     getattr(self._file, "flush", lambda: None)()
+                    self._is_provisional = is_provisional
             finally:
-                if self._owns_file:
-                    self._file.close()
+                if not self._is_provisional:
+                    self._release()
+
+    def _spoil(self) -> None:
+        """Keeps a completed file from verifying: by cutting off its last tag, or else by adding a byte."""
+        if self._owns_file and os.path.isfile(self._file.fileno()):
+            self._file.truncate(self._file.tell() - TAG)
+        else:
+            self._emit(b"\xff")
+            getattr(self._file, "flush", lambda: None)()
+
+    def _release(self) -> None:
+        if self._owns_file:
+            self._file.close()
 
 
 class _TextWriter(io.TextIOWrapper):
@@ -158,15 +197,31 @@ class _TextWriter(io.TextIOWrapper):
 
     def __init__(self, writer: Writer, encoding: str, errors: str | None, newline: str | None) -> None:
         self._writer = writer
-        super().__init__(writer, encoding, errors, newline)
+        # The wrapper writes the byte-order mark of UTF-16 and UTF-32 only at the start of a file that can seek.
+        vars(writer)["seekable"] = lambda: True
+        try:
+            super().__init__(writer, encoding, errors, newline)
+        finally:
+            del vars(writer)["seekable"]
+
+    def seekable(self) -> bool:
+        return False
+
+    def write(self, text: str, /) -> int:
+        self._writer._require_own_process()
+        return super().write(text)
 
     def __enter__(self) -> Self:
         self._writer.__enter__()
         return self
 
     def __exit__(self, kind: type[BaseException] | None, value: BaseException | None, trace: TracebackType | None) -> None:
-        if kind is None:
-            self.close()
+        try:
+            if _ends_well(value):
+                self.close()
+        except BaseException as error:
+            self._writer.__exit__(type(error), error, error.__traceback__)
+            raise
         self._writer.__exit__(kind, value, trace)
 
     def __del__(self) -> None:
@@ -230,7 +285,7 @@ def open(
         raise ValueError("encoding, errors and newline are only for text modes")
     encryptor = None if reads else Encryptor(secret)
     if isinstance(file, PATHS):
-        file, owns_file = builtins.open(file, mode[0] + "b", buffering=16 * CHUNK), True  # noqa: SIM115
+        file, owns_file = builtins.open(file, mode[0] + "b", buffering=0), True  # noqa: SIM115
     else:
         require_file_object(file, "read" if reads else "write")
         owns_file = False

@@ -88,7 +88,10 @@ class Disk(io.BufferedIOBase):
         return len(view)
 
     def sync(self) -> None:
-        """Returns once all writes would survive a power cut. A file object is only flushed."""
+        """Returns once all writes would survive a power cut. A file object is only flushed.
+
+        Once a write or a sync has failed, every later sync fails too.
+        """
         with self._lock:
             volume = self._open()
             if self._is_writable:
@@ -119,11 +122,15 @@ def open(
     passphrase: str | ReadableBuffer,
     header: StrOrBytesPath | IO[bytes] | None = None,
     partition: int | None = None,
+    trust_header: bool = False,
 ) -> Disk:
     """Unlocks an image or a device, for reading or, with the mode "r+b", for reading and writing.
 
     `header` is a detached header, and `partition` the number of a partition of a whole disk. A wrong passphrase
     raises InvalidTag. A file object is left open, and nothing locks it against other programs.
+
+    If nothing on the disk shows that a detached header belongs to it, that raises ValueError, unless
+    `trust_header` is set.
     """
     if mode not in ("r", "rb", "r+", "r+b", "rb+"):
         raise ValueError(f"invalid mode: {mode!r}")
@@ -132,4 +139,4 @@ def open(
     if write and not isinstance(image, str) and "a" in str(getattr(image, "mode", "")):
         raise ValueError("the file is open for appending")
     detached = None if header is None else _path_or_file(header, "read", "seek")
-    return Disk(Volume(image, passphrase, write, detached, partition), write)
+    return Disk(Volume(image, passphrase, write, detached, partition, trust_header), write)

@@ -14,7 +14,6 @@ use rondel::Backend;
 use crate::arguments::{bytes, one_of, threads_or_cores};
 use crate::failure::{About, Failure, Result};
 use crate::progress::Spinner;
-use crate::thread_pool::with_pool;
 use cell::{Cell, Memory, Mode, Workload};
 use summary::Summary;
 use tools::CRYPTSETUP_SIZE;
@@ -98,7 +97,7 @@ impl Args {
         if threads == 1 || (self.json && jobs.iter().all(|job| job.threads == 1)) {
             return self.measure(&jobs, None);
         }
-        with_pool(threads, |pool| {
+        rondel::pipeline::with_pool(threads, |pool| {
             let pool = pool.map_err(|error| Failure::file("cannot start threads", error))?;
             self.measure(&jobs, Some(pool))
         })

@@ -103,7 +103,7 @@ COLD_RACES = {
         "dd": ON_LOOPS.format(f'{DD} if="$a" of="$b"'),
     },
 }
-IN_PLACE, REENCRYPT = '"$RONDEL" luks {} -q out', CRYPTSETUP + " reencrypt --force-offline-reencrypt {} out"
+IN_PLACE, REENCRYPT = '"$RONDEL" luks {} -q --yes out', CRYPTSETUP + " reencrypt --force-offline-reencrypt {} out"
 REWRITE = "dd bs=4M iflag=direct oflag=direct conv=notrunc,fsync status=none if=out of=out"
 IN_PLACE_RACES = {
     f"in place, {job}": {"rondel": IN_PLACE.format(ours), "cryptsetup": REENCRYPT.format(theirs), "dd": REWRITE}
@@ -164,7 +164,6 @@ def run(command: str, preparation: str) -> Cost:
     shell(preparation)
     before = clocks()
     timed = ["/usr/bin/time", "-f", "%M", "-o", "memory", "bash", "-eo", "pipefail", "-c", command]
-    # Without a terminal, rondel does not ask before it converts a disk that holds noise.
     subprocess.run(timed, check=True, stdin=subprocess.DEVNULL)
     after = clocks()
     cached = sum(map(int, shell("fincore -nbo RES big big.enc out 2>/dev/null || true").split()))

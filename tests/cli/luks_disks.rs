@@ -6,7 +6,6 @@ use rondel_fuzz::{assert_bytes, random};
 use serde_json::json;
 
 use crate::luks::{CHEAP, DECRYPT, ENCRYPT, with_image};
-use crate::place::Place;
 
 const MIB: usize = 1 << 20;
 

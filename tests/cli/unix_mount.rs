@@ -387,8 +387,10 @@ fn the_cautions_of_a_mount_are_like_all_others() {
 #[test]
 #[ignore = "needs FUSE"]
 fn a_lost_write_gives_an_error_although_the_command_succeeds() {
-    let write =
-        |block: u32| format!("dd if=key of=mnt/plain seek={block} conv=notrunc 2>/dev/null");
+    // Whole sectors, because a partial write would read first and fail there.
+    let write = |sector: u32| {
+        format!("dd if=/dev/zero of=mnt/plain seek={sector} count=1 conv=notrunc 2>/dev/null")
+    };
     let (first, last) = (write(9), write(2047));
     for (limit, script, words) in [
         (

@@ -178,3 +178,16 @@ fn unix_the_check_before_the_rename_is_made_under_the_lock() {
     drop(old);
     assert_eq!((child.wait().unwrap().code(), place.read("a")), (Some(1), b"newer\n".into()));
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn extended_attributes_are_kept() {
+    use rustix::fs::{XattrFlags, getxattr, setxattr};
+    let (place, _) = with_files();
+    setxattr(place.path("a"), "user.origin", b"nightly", XattrFlags::empty())
+        .expect("the temporary folder must support extended attributes");
+    place.run(&format!("{REKEY} --context c a")).ok();
+    let mut value = [0; 16];
+    let len = getxattr(place.path("a"), "user.origin", &mut value).unwrap();
+    assert_eq!(&value[..len], b"nightly");
+}

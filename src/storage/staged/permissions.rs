@@ -122,8 +122,10 @@ pub fn copy_extended_attributes(from: &File, to: &File) -> io::Result<()> {
     use rustix::io::Errno;
     /// The ACL is one of the permissions, and the others vouch for the old contents.
     const LEFT_OUT: [&[u8]; 3] = [b"system.posix_acl_access", b"security.ima", b"security.evm"];
+    /// Linux's limit for a value, and for the list of names.
+    const MAX_LEN: usize = 64 << 10;
     let read = |get: &dyn Fn(&mut [u8]) -> rustix::io::Result<usize>| {
-        let mut bytes = std::vec![0; get(&mut [])?];
+        let mut bytes = std::vec![0; MAX_LEN];
         get(&mut bytes).map(|len| bytes.truncate(len)).map(|()| bytes)
     };
     let names = match read(&|room| flistxattr(from, room)) {

@@ -152,3 +152,14 @@ fn unix_a_tool_that_gives_no_figure_is_named_and_skipped() {
     let text = compare(&place, &[("cryptsetup", "echo 42")], "--decrypt").text();
     assert!(text.contains("cryptsetup, on aes-256-xts, printed no figure"), "{text}");
 }
+
+#[test]
+fn unix_openssl_is_not_timed_on_an_xts_unit_that_it_refuses() {
+    // OpenSSL counts the calls that fail, and so reports an absurd rate.
+    let openssl = "case $* in *33554432*) rate=36000000000000;; *) rate=2500000000;; esac
+        echo +F:25:AES-256-XTS:$rate.00";
+    let options = "--decrypt --size 32MiB --json";
+    let cells = compare(&Place::new(), &[("openssl", openssl)], options).json();
+    assert_eq!(cells[0]["size"], 32 << 20);
+    assert!(!cells.to_string().contains("36000000000000"), "{cells}");
+}

@@ -31,7 +31,8 @@ impl Gcm {
 
 /// Encrypts one GCM message from pieces of any length. [`Gcm::encryptor`] makes it.
 ///
-/// A call that returns an error changes nothing.
+/// A call that returns an error changes nothing. If all pieces of a short message are at hand,
+/// [`Gcm::encrypt_gather`] is several times faster.
 ///
 /// ```
 /// let gcm = rondel::Gcm::new(&[7; 16])?;
@@ -131,7 +132,7 @@ impl GcmUnverifiedDecryptor<'_> {
     /// [`Error::Authentication`] if the tag is wrong. [`Error::TagLengthMismatch`] if the tag does
     /// not have the chosen length.
     pub fn verify(self, tag: &[u8]) -> Result<(), Error> {
-        self.0.gcm.keys().compare_tags(self.0.tag(), self.0.gcm.keys().read_tag(tag)?)
+        self.0.gcm.keys().check_tag(self.0.tag(), tag)
     }
 }
 
@@ -149,7 +150,8 @@ struct State {
     hash: u128,
     aad_len: u64,
     data_len: u64,
-    /// The start of a block of AAD or ciphertext, which is hashed once it is whole or last.
+    /// Up to a block of AAD or ciphertext that has not been hashed, with zeros after it. It waits for the
+    /// next call of the kernel, which hashes it for less than a call of its own would cost.
     pending: Block,
     pending_len: usize,
 }
@@ -173,21 +175,26 @@ impl<'a> Message<'a> {
         let (head, rest) = aad.split_at(self.room_in_block().min(aad.len()));
         let (blocks, tail) = rest.as_chunks::<16>();
         self.hold(head);
-        self.state.hash = self.gcm.keys().absorb(self.state.hash, blocks.as_flattened());
+        if !blocks.is_empty() {
+            self.flush();
+            self.state.hash = self.gcm.keys().absorb(self.state.hash, blocks.as_flattened());
+        }
         self.hold(tail);
         Ok(())
     }
 
     fn data(&mut self, mut buf: Buf<'_>) -> Result<(), Error> {
         check_lengths(self.state.aad_len, self.state.data_len.saturating_add(buf.len() as u64))?;
-        if self.state.data_len == 0 && !buf.is_empty() {
-            self.flush();
+        if self.state.data_len == 0 && !buf.is_empty() && self.state.pending_len > 0 {
+            // The associated data ends here, and is padded to a whole block.
+            self.state.pending_len = 16;
         }
         self.part_of_block(buf.take(self.room_in_block()));
         let blocks = buf.take(buf.len() / 16 * 16);
         if !blocks.is_empty() {
             let len = blocks.len() as u64;
-            self.state.hash = self.pass(&[], None, blocks);
+            self.state.hash = self.pass(None, blocks);
+            (self.state.pending, self.state.pending_len) = ([0; 16], 0);
             self.state.data_len += len;
         }
         self.part_of_block(buf);
@@ -196,10 +203,12 @@ impl<'a> Message<'a> {
 
     fn tag(&self) -> u128 {
         let totals = Some((self.state.aad_len, self.state.data_len));
-        self.pass(&self.state.pending[..self.state.pending_len], totals, Buf::in_place(&mut []))
+        self.pass(totals, Buf::in_place(&mut []))
     }
 
-    fn pass(&self, aad: &[u8], totals: Option<(u64, u64)>, buf: Buf<'_>) -> u128 {
+    /// Hashes the pending block, and then transforms and hashes `buf`.
+    fn pass(&self, totals: Option<(u64, u64)>, buf: Buf<'_>) -> u128 {
+        let aad = &self.state.pending[..self.state.pending_len.next_multiple_of(16)];
         let part = GcmPart { hash: self.state.hash, blocks: self.blocks(), totals };
         self.gcm.keys().pass(
             &GcmPass { direction: self.state.direction, j0: self.state.j0, aad, part: Some(&part) },
@@ -221,7 +230,7 @@ impl<'a> Message<'a> {
         if buf.is_empty() {
             return;
         }
-        let (counter, skip) = (self.state.j0.plus(1 + self.blocks()), self.state.pending_len);
+        let (counter, skip) = (self.state.j0.plus(1 + self.blocks()), self.state.pending_len % 16);
         self.state.data_len += buf.len() as u64;
         if self.state.direction == Decrypt {
             self.hold(buf.input());
@@ -233,18 +242,19 @@ impl<'a> Message<'a> {
     }
 
     fn hold(&mut self, bytes: &[u8]) {
+        if self.state.pending_len == 16 && !bytes.is_empty() {
+            self.flush();
+        }
         let held = self.state.pending_len;
         self.state.pending[held..][..bytes.len()].copy_from_slice(bytes);
         self.state.pending_len += bytes.len();
-        if self.state.pending_len == 16 {
-            self.flush();
-        }
     }
 
     fn flush(&mut self) {
-        self.state.hash =
-            self.gcm.keys().absorb(self.state.hash, &self.state.pending[..self.state.pending_len]);
-        self.state.pending_len = 0;
+        if self.state.pending_len > 0 {
+            self.state.hash = self.gcm.keys().absorb(self.state.hash, &self.state.pending);
+            (self.state.pending, self.state.pending_len) = ([0; 16], 0);
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The steps of GCM, on keys that `Gcm` or a type of `compat` holds.
 
 use super::Schedule;
+use super::tags::{compare_tags, read_tag, secrets_equal};
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{
     Buf, Counter, GcmMessage, GcmPass, HashKey, HashSeed, Powers, WORTH_CACHING, with_table,
@@ -34,15 +35,15 @@ impl GcmKeys<'_> {
         tag: &[u8],
     ) -> Result<(), Error> {
         let tag = self.read_tag(tag).or_else(|error| check_nonce(nonce).and(Err(error)))?;
-        let computed = self.message(Decrypt, nonce, aad, buf.reborrow(), u128::from_be_bytes)?;
-        self.compare_tags(computed, tag)
+        let computed = self.message(Decrypt, nonce, aad, buf.reborrow(), u128::from_le_bytes)?;
+        compare_tags(computed, tag, self.tag_len)
             .inspect_err(|_| Self::restore(self.schedule, self.hash_key, nonce, buf.output()))
     }
 
     /// Turns plaintext back into its ciphertext. CTR alone would do, but a program that uses only GCM
     /// would then carry those kernels too.
     #[cold]
-    fn restore(schedule: &Schedule, hash_key: &HashKey, nonce: &[u8], data: &mut [u8]) {
+    pub(super) fn restore(schedule: &Schedule, hash_key: &HashKey, nonce: &[u8], data: &mut [u8]) {
         Self::any_message(schedule, hash_key, Encrypt, nonce, &[], Buf::in_place(data));
     }
 
@@ -126,7 +127,12 @@ impl GcmKeys<'_> {
     /// The powers of the hash key for a message with so many bytes of AAD and data. They may be
     /// computed into `spare`, which must be empty.
     #[inline(always)]
-    fn powers<'a>(&'a self, aad: usize, data: usize, spare: &'a mut Powers) -> &'a Powers {
+    pub(super) fn powers<'a>(
+        &'a self,
+        aad: usize,
+        data: usize,
+        spare: &'a mut Powers,
+    ) -> &'a Powers {
         let (Schedule { backend, keys }, hash_key) = (self.schedule, self.hash_key);
         let blocks = aad.div_ceil(16) + data.div_ceil(16) + 1;
         hash_key.powers(blocks, spare, |blocks, powers| {
@@ -191,7 +197,7 @@ impl GcmKeys<'_> {
                 crate::backend::GcmPart { hash: *hash, blocks: 0, totals: Some((0, len as u64)) };
             let pass =
                 GcmPass { direction: Encrypt, j0, aad: &text[hashed..len], part: Some(&part) };
-            super::secrets_equal(self.pass(&pass, Buf::in_place(&mut [])), u128::from_be_bytes(tag))
+            secrets_equal(self.pass(&pass, Buf::in_place(&mut [])), u128::from_be_bytes(tag))
         })
     }
 
@@ -200,18 +206,15 @@ impl GcmKeys<'_> {
         j0(nonce, |hash, data| self.absorb(hash, data))
     }
 
-    /// A given tag as an integer.
     #[inline]
     pub(super) fn read_tag(&self, tag: &[u8]) -> Result<u128, Error> {
-        if tag.len() != self.tag_len {
-            return Err(Error::TagLengthMismatch { expected: self.tag_len, found: tag.len() });
-        }
-        Ok(tag_value(tag))
+        read_tag(tag, self.tag_len)
     }
 
+    /// Compares a tag from [`pass`](Self::pass) with the bytes of a `given` one.
     #[inline]
-    pub(crate) fn compare_tags(&self, computed: u128, given: u128) -> Result<(), Error> {
-        compare_tags(computed, given, self.tag_len)
+    pub(crate) fn check_tag(&self, computed: u128, given: &[u8]) -> Result<(), Error> {
+        compare_tags(computed.swap_bytes(), self.read_tag(given)?, self.tag_len)
     }
 }
 
@@ -228,26 +231,6 @@ fn usual_message(
     let mut message = GcmMessage { keys, powers, direction, nonce, aad, buf, tag: [0; 16] };
     backend.gcm_message(&mut message);
     message.tag
-}
-
-/// A tag of up to 16 bytes as a big-endian integer.
-#[inline]
-pub(crate) fn tag_value(tag: &[u8]) -> u128 {
-    let short = |_| tag.iter().fold(0, |value, &byte| value << 8 | u128::from(byte));
-    tag.try_into().map_or_else(short, u128::from_be_bytes)
-}
-
-/// Compares the first `tag_len` bytes of a `computed` tag with the [`tag_value`] of a `given` one.
-#[inline]
-pub(crate) fn compare_tags(computed: u128, given: u128, tag_len: usize) -> Result<(), Error> {
-    let computed = match tag_len {
-        16 => computed,
-        len => {
-            core::hint::cold_path();
-            computed >> (8 * (16 - len))
-        }
-    };
-    if super::secrets_equal(computed, given) { Ok(()) } else { Err(Error::Authentication) }
 }
 
 /// The counter block that masks the tag (SP 800-38D, 7.1, step 2), for a checked nonce. `absorb` adds

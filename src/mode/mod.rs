@@ -14,6 +14,7 @@ mod parallel;
 mod rijndael;
 mod schedule;
 mod sectors;
+pub(crate) mod tags;
 mod xts;
 
 use core::fmt;
@@ -27,15 +28,14 @@ pub use gcm::Gcm;
 pub use gcm_incremental::{GcmEncryptor, GcmUnverifiedDecryptor};
 pub(crate) use gcm_keys::GcmKeys;
 #[cfg(feature = "rustcrypto")]
-pub(crate) use gcm_keys::{
-    MAX_HASHED_LEN, MAX_PLAINTEXT_LEN, check_lengths, check_nonce, compare_tags, j0, tag_value,
-};
+pub(crate) use gcm_keys::{MAX_HASHED_LEN, MAX_PLAINTEXT_LEN, check_lengths, check_nonce, j0};
 #[cfg(feature = "gcm-siv")]
 pub use gcm_siv::GcmSiv;
 #[cfg(feature = "wide")]
 pub use rijndael::Rijndael;
 pub(crate) use schedule::Schedule;
 pub use sectors::Sectors;
+pub(crate) use tags::secrets_equal;
 pub use xts::Xts;
 
 use crate::backend::Backend;
@@ -53,22 +53,4 @@ pub(crate) fn describe(
         .field("backend", &backend)
         .field("aes_bits", &aes_bits)
         .finish_non_exhaustive()
-}
-
-/// Compares in constant time. Only the verdict becomes public.
-///
-/// Passing the difference itself to `declassify` would be a little faster, but the statistical timing
-/// test then finds an effect of about 0.4 ns on Zen 3.
-#[inline]
-pub(crate) fn secrets_equal(a: u128, b: u128) -> bool {
-    use subtle::ConstantTimeEq;
-    let difference = a ^ b;
-    declassify((difference as u64 | (difference >> 64) as u64).ct_eq(&0))
-}
-
-/// The one place where a value that depends on a secret steers a branch. It is a function of its
-/// own, with a real branch, so that the valgrind check can permit exactly this one.
-#[inline(never)]
-fn declassify(verdict: subtle::Choice) -> bool {
-    verdict.unwrap_u8() == 1 && core::hint::black_box(true)
 }

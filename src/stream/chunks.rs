@@ -182,7 +182,7 @@ impl ChunkCipher<'_> {
             &mut self.table,
             Buf::between(body, output)?,
         )?;
-        if gcm.keys().compare_tags(computed, u128::from_be_bytes(tag)).is_ok() {
+        if gcm.keys().check_tag(computed, &tag).is_ok() {
             return Ok(body.len());
         }
         output.fill(0);

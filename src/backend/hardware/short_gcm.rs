@@ -201,6 +201,11 @@ pub(super) fn message<V: Vector>(message: &mut GcmMessage<'_>) {
     } else {
         spare = SpareLane::after(blocks_in(len), lengths);
     }
+    if matches!(aad.len(), 1..=16) {
+        let entries = powers.run(blocks_in(len) + 2).entries(V::BYTES);
+        let block = V::widen(V::load_short(core::mem::take(&mut aad)));
+        sum.add_blocks::<BigEndian, 1>(Entries::new(entries), 0, [block], V::zero());
+    }
     while !aad.is_empty() {
         let entries = powers.run(blocks_in(aad.len()) + blocks_in(len) + 1).entries(V::BYTES);
         sum.add_blocks::<BigEndian, 1>(Entries::new(entries), 0, [V::load_up_to(aad)], V::zero());

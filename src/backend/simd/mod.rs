@@ -149,6 +149,11 @@ macro_rules! one_lane {
         fn sum_lanes(self) -> Self {
             self
         }
+
+        #[inline(always)]
+        fn sum_neighbours(self, other: Self) -> Self {
+            self ^ other
+        }
     };
 }
 use one_lane;
@@ -222,6 +227,8 @@ pub(super) trait Vector:
     fn after(self, first: Self::Lane) -> Self;
     /// The XOR of all lanes in the first, and zero in the others.
     fn sum_lanes(self) -> Self;
+    /// Puts the lanes of `other` after those of `self`, and XORs the first two, the next two, and so on.
+    fn sum_neighbours(self, other: Self) -> Self;
 
     /// Byte i becomes byte `order[i]`.
     fn shuffle(self, order: Self) -> Self;
@@ -306,6 +313,12 @@ pub(super) trait Vector:
         Self::repeat(Self::Lane::load(block))
     }
 
+    /// The first 16 `bytes` in every lane.
+    #[inline(always)]
+    fn splat_bytes(bytes: &[u8]) -> Self {
+        Self::repeat(Self::Lane::load(bytes))
+    }
+
     #[inline(always)]
     fn first_lane(self) -> u128 {
         let mut block = [0; 16];
@@ -327,6 +340,38 @@ pub(super) trait Vector:
     #[inline(always)]
     fn store_up_to(self, bytes: &mut [u8]) {
         if bytes.len() >= Self::BYTES { self.store(bytes) } else { self.store_partial(bytes) }
+    }
+
+    /// [`load_up_to`](Self::load_up_to) for at most `BYTES` bytes. It is quicker where loads can be masked,
+    /// unless the bytes have only just been stored.
+    #[inline(always)]
+    fn load_end(bytes: &[u8]) -> Self {
+        Self::load_up_to(bytes)
+    }
+
+    #[inline(always)]
+    fn store_end(self, bytes: &mut [u8]) {
+        self.store_up_to(bytes);
+    }
+
+    /// Up to 16 bytes, and zeros after them.
+    #[inline(always)]
+    fn load_short(bytes: &[u8]) -> Self::Lane {
+        Self::Lane::load_up_to(bytes)
+    }
+
+    #[inline(always)]
+    fn store_short(lane: Self::Lane, bytes: &mut [u8]) {
+        lane.store_up_to(bytes);
+    }
+
+    /// The vector with as many of these `lanes` as it has room for.
+    #[inline(always)]
+    fn from_array(lanes: [Self::Lane; 4]) -> Self {
+        Self::join(
+            #[inline(always)]
+            |lane| lanes[lane],
+        )
     }
 
     /// [`load_up_to`](Self::load_up_to) for one or more whole blocks, in less code.
@@ -398,13 +443,17 @@ pub(super) fn opaque<T>(reference: &T) -> &T {
 }
 
 #[inline(always)]
-#[expect(clippy::pointers_in_nomem_asm_block, reason = "the pointer is only passed through")]
 pub(super) fn opaque_slice<T>(slice: &[T]) -> &[T] {
-    let mut pointer = slice.as_ptr();
+    // SAFETY: the pointer is unchanged.
+    unsafe { core::slice::from_raw_parts(opaque_pointer(slice.as_ptr()), slice.len()) }
+}
+
+#[inline(always)]
+#[expect(clippy::pointers_in_nomem_asm_block, reason = "the pointer is only passed through")]
+pub(super) fn opaque_pointer<T>(mut pointer: *const T) -> *const T {
     // SAFETY: the assembly is only a comment, so it changes nothing.
     unsafe { asm!("/* {} */", inout(reg) pointer, options(nomem, nostack, preserves_flags)) };
-    // SAFETY: the pointer is unchanged.
-    unsafe { core::slice::from_raw_parts(pointer, slice.len()) }
+    pointer
 }
 
 /// A value that the compiler must keep in memory, and read from there at this point.
@@ -414,41 +463,52 @@ pub(super) fn from_memory<V: Vector>(value: &V) -> V {
     unsafe { core::ptr::read_volatile(value) }
 }
 
-/// Up to 16 bytes as a little-endian integer, from two loads that may overlap.
+/// Fewer than 16 bytes as a little-endian integer, from two loads that may overlap.
 #[inline(always)]
 fn read_partial(bytes: &[u8]) -> u128 {
     #[inline(always)]
-    fn ends<const N: usize>(bytes: &[u8]) -> Option<u128> {
-        let widen = |part: &[u8; N]| {
-            let mut wide = [0; 8];
-            wide[..N].copy_from_slice(part);
-            u128::from(u64::from_le_bytes(wide))
-        };
-        Some(widen(bytes.first_chunk()?) | widen(bytes.last_chunk()?) << (8 * (bytes.len() - N)))
+    fn word<const N: usize>(bytes: &[u8]) -> u64 {
+        let mut wide = [0; 8];
+        wide[..N].copy_from_slice(&bytes[..N]);
+        u64::from_le_bytes(wide)
+    }
+    #[inline(always)]
+    fn ends<const N: usize>(bytes: &[u8]) -> u128 {
+        let last = bytes.len() - N;
+        (word::<N>(bytes) | word::<N>(&bytes[last..]) << (8 * last)).into()
     }
     match bytes.len() {
-        8.. => ends::<8>(bytes),
+        len @ 8.. => {
+            // Two shifts, because one by 64 bits is not allowed.
+            let high = word::<8>(&bytes[len - 8..]) >> 8 >> (8 * (!len % 8));
+            u128::from(high) << 64 | u128::from(word::<8>(bytes))
+        }
         4.. => ends::<4>(bytes),
         2.. => ends::<2>(bytes),
-        _ => ends::<1>(bytes),
+        1 => ends::<1>(bytes),
+        0 => 0,
     }
-    .unwrap_or(0)
 }
 
 /// The inverse of [`read_partial`].
 #[inline(always)]
 fn write_partial(value: u128, bytes: &mut [u8]) {
     #[inline(always)]
-    fn ends<const N: usize>(value: u128, bytes: &mut [u8]) {
+    fn ends<const N: usize>(value: u64, bytes: &mut [u8]) {
         let last = bytes.len() - N;
         bytes[last..].copy_from_slice(&(value >> (8 * last)).to_le_bytes()[..N]);
         bytes[..N].copy_from_slice(&value.to_le_bytes()[..N]);
     }
+    let (low, high) = (value as u64, (value >> 64) as u64);
     match bytes.len() {
-        8.. => ends::<8>(value, bytes),
-        4.. => ends::<4>(value, bytes),
-        2.. => ends::<2>(value, bytes),
-        1 => ends::<1>(value, bytes),
+        len @ 8.. => {
+            // The second store overwrites the zeros that are shifted in.
+            bytes[len - 8..].copy_from_slice(&(high << 8 << (8 * (!len % 8))).to_le_bytes());
+            bytes[..8].copy_from_slice(&low.to_le_bytes());
+        }
+        4.. => ends::<4>(low, bytes),
+        2.. => ends::<2>(low, bytes),
+        1 => ends::<1>(low, bytes),
         0 => {}
     }
 }

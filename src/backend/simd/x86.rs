@@ -265,6 +265,11 @@ impl Vector for Ymm {
     fn sum_lanes(self) -> Self {
         Self::widen(self.narrow() ^ self.high())
     }
+
+    #[inline(always)]
+    fn sum_neighbours(self, other: Self) -> Self {
+        Self::pair(self.narrow(), other.high()) ^ Self::pair(self.high(), other.narrow())
+    }
 }
 
 impl Zmm {
@@ -274,7 +279,8 @@ impl Zmm {
 /// Selects the first `len` bytes, and never more than `len`.
 #[inline(always)]
 fn mask(len: usize) -> u64 {
-    (1 << (len % 64)) - 1
+    // SAFETY: only the widest vectors have masks, and their features include this instruction.
+    unsafe { _bzhi_u64(u64::MAX, len as u32) }
 }
 
 impl Vector for Zmm {
@@ -322,6 +328,11 @@ impl Vector for Zmm {
         if bytes.len() == 16 {
             return Self::widen(Xmm::load(bytes));
         }
+        Self::load_end(bytes)
+    }
+
+    #[inline(always)]
+    fn load_end(bytes: &[u8]) -> Self {
         // SAFETY: vectors are used only on a CPU with their features, and the mask selects only bytes of the slice.
         Self(unsafe { _mm512_maskz_loadu_epi8(mask(bytes.len()), bytes.as_ptr().cast()) })
     }
@@ -331,6 +342,11 @@ impl Vector for Zmm {
         if bytes.len() == 16 {
             return self.narrow().store(bytes);
         }
+        self.store_end(bytes);
+    }
+
+    #[inline(always)]
+    fn store_end(self, bytes: &mut [u8]) {
         // SAFETY: vectors are used only on a CPU with their features, and the mask selects only bytes of the slice.
         unsafe { _mm512_mask_storeu_epi8(bytes.as_mut_ptr().cast(), mask(bytes.len()), self.0) }
     }
@@ -390,6 +406,33 @@ impl Vector for Zmm {
         let (low, high) =
             unsafe { (_mm512_castsi512_si256(self.0), _mm512_extracti64x4_epi64::<1>(self.0)) };
         Self::widen((Ymm(low) ^ Ymm(high)).sum_lanes().narrow())
+    }
+
+    #[inline(always)]
+    fn sum_neighbours(self, other: Self) -> Self {
+        // SAFETY: vectors are used only on a CPU with their features.
+        unsafe {
+            Self(_mm512_shuffle_i64x2::<0b10_00_10_00>(self.0, other.0))
+                ^ Self(_mm512_shuffle_i64x2::<0b11_01_11_01>(self.0, other.0))
+        }
+    }
+
+    #[inline(always)]
+    fn truncate(self, len: usize) -> Self {
+        // SAFETY: vectors are used only on a CPU with their features.
+        Self(unsafe { _mm512_maskz_mov_epi8(mask(len), self.0) })
+    }
+
+    #[inline(always)]
+    fn store_short(lane: Xmm, bytes: &mut [u8]) {
+        // SAFETY: vectors are used only on a CPU with their features, and the mask selects only bytes of the slice.
+        unsafe { _mm_mask_storeu_epi8(bytes.as_mut_ptr().cast(), mask(bytes.len()) as u16, lane.0) }
+    }
+
+    #[inline(always)]
+    fn load_short(bytes: &[u8]) -> Xmm {
+        // SAFETY: vectors are used only on a CPU with their features, and the mask selects only bytes of the slice.
+        Xmm(unsafe { _mm_maskz_loadu_epi8(mask(bytes.len()) as u16, bytes.as_ptr().cast()) })
     }
 }
 

@@ -7,7 +7,8 @@ use crate::backend::{Backend, HashKey, HashSeed, Powers, Wiped};
 use crate::compat::aes::Block;
 use crate::compat::ctr::{Ctr32BE, CtrCore};
 use crate::error::Error;
-use crate::mode::{check_lengths, check_nonce, compare_tags, j0, tag_value};
+use crate::mode::tags::{compare_tags, read_tag};
+use crate::mode::{check_lengths, check_nonce, j0};
 
 /// Adds `data`, padded to whole blocks, to the GHASH value `hash`.
 fn absorb(
@@ -76,7 +77,7 @@ pub(super) fn open(
 ) -> Result<(), Error> {
     let (mut keystream, mask) = begin(cipher, key, nonce, [aad.len(), buf.len()])?;
     let computed = hash(cipher, key, [aad, buf.get_in()]) ^ u128::from_be_bytes(*mask);
-    compare_tags(computed, tag_value(tag), tag.len())?;
+    compare_tags(computed.swap_bytes(), read_tag(tag, tag.len())?, tag.len())?;
     keystream.apply_keystream_inout(buf);
     Ok(())
 }

@@ -61,7 +61,7 @@ pub mod storage;
 pub mod stream;
 mod support;
 
-pub use backend::{Backend, BackendInfo};
+pub use backend::{Backend, BackendInfo, Packet};
 pub use error::Error;
 #[cfg(feature = "gcm-siv")]
 pub use mode::GcmSiv;

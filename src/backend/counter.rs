@@ -47,7 +47,6 @@ impl Counter {
 }
 
 /// A nonce as a little-endian integer.
-#[cfg(any(vectors, feature = "gcm-siv"))]
 #[inline(always)]
 pub(crate) fn nonce_value(&[a, b, c, d, e, f, g, h, ref high @ ..]: &[u8; 12]) -> u128 {
     u128::from(u64::from_le_bytes([a, b, c, d, e, f, g, h]))

@@ -43,6 +43,7 @@ impl Backend {
         fn ghash(powers: &Powers, hash: u128, data: &[u8]) -> u128;
         fn gcm(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, buf: Buf<'_>) -> u128;
         fn gcm_message(message: &mut GcmMessage<'_>);
+        fn gcm_batch(batch: &mut super::GcmBatch<'_, '_>) -> u128;
         fn gcm_cached(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, table: &mut CounterTable, buf: Buf<'_>) -> u128;
         #[cfg(all(feature = "gcm-siv", feature = "rustcrypto"))]
         fn polyval(powers: &Powers, hash: u128, data: &[u8]) -> u128;
@@ -52,6 +53,12 @@ impl Backend {
         fn siv_encrypt(message: &super::SivMessage<'_>, buf: Buf<'_>) -> u128;
         #[cfg(feature = "gcm-siv")]
         fn siv_decrypt(message: &super::SivMessage<'_>, given: &Block, buf: Buf<'_>) -> u128;
+    }
+
+    #[inline]
+    pub(crate) fn batch_limit(self) -> usize {
+        static EACH: [usize; ENGINES] = each_engine!(|_, E| E::BATCH_LIMIT);
+        self.pick(&EACH)
     }
 
     #[cfg(feature = "parallel")]

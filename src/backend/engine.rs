@@ -6,6 +6,7 @@ use super::counter::{Counter, CounterTable};
 #[cfg(feature = "gcm-siv")]
 use super::gcm_siv::{self, MessageKeys, SivMessage};
 use super::keys::{AesKey, Block, RoundKeys};
+use super::packet::GcmBatch;
 use super::powers::Powers;
 use super::request::{Direction, GcmMessage, GcmPass, HashSeed, Tweaks};
 #[cfg(feature = "wide")]
@@ -21,6 +22,9 @@ pub(super) trait Engine: Sized {
     /// of work for a software backend.
     #[cfg(feature = "parallel")]
     const PARALLEL_FROM: usize = 256 << 10;
+
+    /// A packet with this many bytes of data and associated data, or more, is not for the batch kernel.
+    const BATCH_LIMIT: usize = 0;
 
     /// Whether this CPU can run the engine. Nothing else may be called unless it can.
     fn present() -> bool;
@@ -100,6 +104,12 @@ pub(super) trait Engine: Sized {
     /// [`gcm`](Self::gcm) for the usual message. Writes the message's tag.
     fn gcm_message(message: &mut GcmMessage<'_>) {
         message.run_as_pass::<Self>();
+    }
+
+    /// Transforms packets that are below [`BATCH_LIMIT`](Self::BATCH_LIMIT), and writes their tags or their
+    /// differences. Returns the OR of all the differences.
+    fn gcm_batch(_: &mut GcmBatch<'_, '_>) -> u128 {
+        unreachable!("no packet is below the default limit")
     }
 
     /// [`gcm`](Self::gcm) for a long run from a public counter.

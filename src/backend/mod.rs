@@ -56,6 +56,7 @@ mod ghash;
 mod hardware;
 mod hash_key;
 mod keys;
+mod packet;
 mod powers;
 mod request;
 #[cfg(vectors)]
@@ -83,6 +84,8 @@ pub(crate) use gcm_siv::{MessageKeys, SivMessage};
 pub(crate) use hardware::chained::Chained;
 pub(crate) use hash_key::HashKey;
 pub(crate) use keys::{AesKey, Block, RoundKeys};
+pub use packet::Packet;
+pub(crate) use packet::{GcmBatch, MAX_PACKETS};
 pub(crate) use powers::Powers;
 pub(crate) use request::{Direction, GcmMessage, GcmPart, GcmPass, HashSeed, Tweaks, with_table};
 pub(crate) use tweak::times_x;

@@ -131,6 +131,19 @@ impl<'a> Run<'a> {
 
 #[cfg(vectors)]
 impl Run<'_> {
+    /// The end of this run, from H to the power of `blocks` on.
+    #[inline(always)]
+    pub fn last(self, blocks: usize) -> Self {
+        assert!(blocks <= self.left / 16);
+        Self { left: 16 * blocks, ..self }
+    }
+
+    /// The same run, whose entries the compiler must load again. See `simd::opaque`.
+    #[inline(always)]
+    pub fn reloaded(self) -> Self {
+        Self { end: super::simd::opaque_pointer(self.end), ..self }
+    }
+
     #[inline(always)]
     pub fn skip(&mut self, bytes: usize) {
         assert!(bytes <= self.left);

@@ -4,6 +4,8 @@ mod aes;
 mod cbc;
 mod ctr;
 mod gcm;
+mod gcm_batch;
+mod gcm_gather;
 mod gcm_incremental;
 mod gcm_keys;
 #[cfg(feature = "gcm-siv")]

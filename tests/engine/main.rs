@@ -5,6 +5,7 @@ mod blocks;
 mod cbc;
 mod ctr;
 mod gcm;
+mod gcm_batch;
 #[cfg(feature = "gcm-siv")]
 mod gcm_siv;
 #[cfg(target_arch = "x86_64")]

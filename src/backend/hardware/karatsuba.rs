@@ -3,8 +3,9 @@
 //! A product takes three multiplications by Karatsuba, since the multiplier is the scarce unit on Zen 4
 //! and Zen 5.
 
-use crate::backend::byte_order::ByteOrder;
+use crate::backend::byte_order::{ByteOrder, LittleEndian};
 use crate::backend::ghash::MODULUS;
+use crate::backend::powers::Run;
 use crate::backend::simd::{Vector, opaque_slice};
 
 /// Entries of the key, each kind twice over: for the low halves, and for the high ones.
@@ -18,6 +19,14 @@ impl<'a> Entries<'a> {
     #[inline(always)]
     pub fn new([plain, folded]: [&'a [u8]; 2]) -> Self {
         Self { plain: [plain; 2], folded: [folded; 2] }
+    }
+
+    /// The next `bytes` of a run, which are loaded at each use.
+    #[inline(always)]
+    pub fn of_run<V: Vector>(run: Run<'a>, bytes: usize) -> Self {
+        let [plain, folded] = run.reloaded().entries(bytes);
+        let again = if V::REGISTERS < 32 { run.reloaded().entries(bytes) } else { [plain, folded] };
+        Self { plain: [plain, again[0]], folded: [folded, again[1]] }
     }
 
     #[inline(always)]
@@ -69,6 +78,16 @@ impl<V: Vector> Products<V> {
         *self = Self { low: self.low ^ low, folded: self.folded ^ folded, high: self.high ^ high };
     }
 
+    /// [`Vector::sum_neighbours`] on each part.
+    #[inline(always)]
+    pub fn sum_neighbours(self, other: Self) -> Self {
+        Self {
+            low: self.low.sum_neighbours(other.low),
+            folded: self.folded.sum_neighbours(other.folded),
+            high: self.high.sum_neighbours(other.high),
+        }
+    }
+
     /// Adds the products of one vector or two with the `powers` that start `at` bytes on. `carried` is
     /// added to the first vector before it is multiplied.
     ///
@@ -111,6 +130,31 @@ impl<V: Vector> Products<V> {
                 (V::load(&powers.plain[0][at..]), V::load(&powers.folded[0][at..]));
             self.add(Self::of(blocks[0], plain, folded));
         }
+    }
+
+    /// Adds the products of one vector of integers or two. All lanes of the first vector take the power with
+    /// this `index` in the `run`, and all lanes of the second take the next power.
+    #[cfg_attr(optimised, inline(always))]
+    pub fn add_across<const N: usize>(&mut self, run: Run<'_>, index: usize, blocks: [V; N]) {
+        let at = 16 * index;
+        if const { V::LANES == 1 } {
+            let powers = Entries::of_run::<V>(run, at + 16 * N);
+            return self.add_blocks::<LittleEndian, N>(powers, at, blocks, V::zero());
+        }
+        let [plain, folded] = run.reloaded().entries(at + 16 * N);
+        let (a, b) = (blocks[0], blocks[N - 1]);
+        let (a_power, a_folded) = (V::splat_bytes(&plain[at..]), V::splat_bytes(&folded[at..]));
+        if const { N == 1 } {
+            return self.add(Self::of(a, a_power, a_folded));
+        }
+        // Halfway through one entry of the second table, the next entry's first half comes second.
+        let (b_power, b_folded) =
+            (V::splat_bytes(&plain[at + 16..]), V::splat_bytes(&folded[at + 8..]));
+        let both = (a.zip_low(b) ^ a.zip_high(b)).pin();
+        self.low = (self.low ^ a.multiply_low(a_power) ^ b.multiply_low(b_power)).pin();
+        self.high = (self.high ^ a.multiply_high(a_power) ^ b.multiply_high(b_power)).pin();
+        self.folded =
+            (self.folded ^ both.multiply_low(a_folded) ^ both.multiply_high(b_folded)).pin();
     }
 
     /// Two Montgomery steps of 64 bits.

@@ -9,6 +9,7 @@ pub(super) mod chained;
 mod counters;
 mod ctr;
 mod gcm;
+mod gcm_batch;
 #[cfg(feature = "gcm-siv")]
 mod gcm_siv;
 mod ghash;
@@ -35,8 +36,8 @@ use super::gcm_siv::{MessageKeys, SivMessage, lengths_block};
 use super::request::Direction::{Decrypt, Encrypt};
 use super::simd::{Isa, Vector};
 use super::{
-    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, GcmMessage, GcmPass, HashSeed,
-    Powers, RoundKeys, Scratch, Tweaks,
+    AesKey, Block, Buf, Counter, CounterTable, Direction, Engine, GcmBatch, GcmMessage, GcmPass,
+    HashSeed, Powers, RoundKeys, Scratch, Tweaks,
 };
 #[cfg(feature = "wide")]
 use super::{WideBlock, WideKeys, Width};
@@ -215,6 +216,7 @@ impl<I: Isa, Basic: Isa> Hardware<I, Basic> {
 impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
     #[cfg(feature = "parallel")]
     const PARALLEL_FROM: usize = 4 << 20;
+    const BATCH_LIMIT: usize = gcm_batch::limit::<I::Vector>();
 
     fn present() -> bool {
         I::present() && Basic::present()
@@ -340,6 +342,13 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
                 Self::short_gcm::<{ usize::MAX }>(message)
             }
             _ => Self::longer_gcm(message),
+        }
+    }
+
+    fn gcm_batch(batch: &mut GcmBatch<'_, '_>) -> u128 {
+        match batch.direction {
+            Encrypt => enter!(gcm_batch::run::<I::Vector, false>(batch)),
+            Decrypt => enter!(gcm_batch::run::<I::Vector, true>(batch)),
         }
     }
 

@@ -63,9 +63,9 @@ pub enum Error {
         /// The length of the tag that was given.
         found: usize,
     },
-    /// The message exceeds 2³⁶ − 32 bytes in GCM, or 2³⁶ bytes in GCM-SIV.
+    /// The message exceeds 2³⁶ − 32 bytes in GCM, 2³⁶ in GCM-SIV, or 2⁵² − 1 in OCB.
     MessageTooLong,
-    /// The associated data exceeds 2⁶¹ − 1 bytes in GCM, or 2³⁶ bytes in GCM-SIV.
+    /// The associated data exceeds 2⁶¹ − 1 bytes in GCM, 2³⁶ in GCM-SIV, or 2⁵² − 1 in OCB.
     AadTooLong,
     /// Associated data was added after the message had begun.
     AadAfterData,
@@ -126,6 +126,13 @@ pub enum Error {
 
     /// The GCM-SIV key has this many bytes, and not 16 or 32.
     GcmSivKeyLength(usize),
+    /// The GCM-SIV nonce has this many bytes, and not 12.
+    GcmSivNonceLength(usize),
+
+    /// The OCB nonce has this many bytes, and not 6 to 15.
+    OcbNonceLength(usize),
+    /// An OCB tag cannot have this many bytes. It has 8, 12 or 16.
+    OcbTagLength(usize),
 }
 
 #[cfg(feature = "std")]

@@ -4,12 +4,14 @@
 //! |---|---|
 //! | Files and streams of any size, tamper-evident | the `stream` module |
 //! | Single messages, tamper-evident | [`Gcm`] |
-//! | The same, where a nonce may repeat | `GcmSiv` |
+//! | Many short messages at once | [`Gcm::encrypt_batch`] |
+//! | Single messages, faster than GCM and on all cores | `Ocb` |
+//! | Single messages, where a nonce may repeat | `GcmSiv` |
 //! | LUKS disks | the `luks` module |
 //! | Disk sectors | [`Xts`], with [`Sectors`] |
 //! | A bare keystream, chains, or bare blocks | [`Ctr`], [`Cbc`], [`Aes`] |
 //! | Whole files and pipes on all cores | the `pipeline` module |
-//! | Code written for `aes`, `ctr`, `aes-gcm` or `aes-gcm-siv` | the `compat` module |
+//! | Code written for `aes`, `ctr`, `aes-gcm`, `aes-gcm-siv` or `ocb3` | the `compat` module |
 //! | Study | the [`algebra`] module |
 //!
 //! ```
@@ -61,13 +63,15 @@ pub mod storage;
 pub mod stream;
 mod support;
 
-pub use backend::{Backend, BackendInfo, Packet};
+pub use backend::{Backend, BackendInfo, Buf, Packet};
 pub use error::Error;
 #[cfg(feature = "gcm-siv")]
 pub use mode::GcmSiv;
+#[cfg(feature = "ocb")]
+pub use mode::Ocb;
 #[cfg(feature = "wide")]
 pub use mode::Rijndael;
-pub use mode::{Aes, Cbc, Ctr, Gcm, GcmEncryptor, GcmUnverifiedDecryptor, Sectors, Xts};
+pub use mode::{AeadMode, Aes, Cbc, Ctr, Gcm, GcmEncryptor, GcmUnverifiedDecryptor, Sectors, Xts};
 #[cfg(feature = "std")]
 pub use support::text::ParseError;
 #[cfg(feature = "rustcrypto")]

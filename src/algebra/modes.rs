@@ -1,4 +1,4 @@
-//! CTR, XTS, GCM, GCM-SIV and CBC as their standards write them, a block at a time over the ring reference.
+//! CTR, XTS, GCM, GCM-SIV, OCB and CBC as their standards write them, a block at a time over the ring reference.
 //!
 //! They share nothing with the engine, which makes them an oracle for it, or for any other AES.
 //!
@@ -127,4 +127,50 @@ pub fn gcm_siv_encrypt(aes: &Reference, nonce: &[u8; 12], aad: &[u8], data: &mut
         (0..=u32::MAX).map(|n| first >> 32 << 32 | u128::from((first as u32).wrapping_add(n)));
     xor(data, counters.flat_map(|counter| aes.encrypt(counter.to_le_bytes())));
     tag
+}
+
+/// Encrypts `data` with OCB, and returns 16 bytes that start with the tag of `tag_len` bytes (RFC 7253, 4).
+///
+/// # Panics
+///
+/// If the nonce has over 15 bytes.
+pub fn ocb_encrypt(
+    aes: &Reference,
+    nonce: &[u8],
+    tag_len: usize,
+    aad: &[u8],
+    data: &mut [u8],
+) -> Block {
+    assert!(nonce.len() <= 15, "an OCB nonce has at most 15 bytes");
+    let encrypt = |block: u128| u128::from_be_bytes(aes.encrypt(block.to_be_bytes()));
+    let l_star = encrypt(0);
+    let l_dollar = times_x(l_star);
+    // What the block with this number adds to the offset, and that block as an integer. A partial one is padded.
+    let l = |number: u64, block: &[u8]| match block.len() {
+        16 => (0..=number.trailing_zeros()).fold(l_dollar, |l, _| times_x(l)),
+        _ => l_star,
+    };
+    let integer = |block: &[u8]| {
+        u128::from_be_bytes(padded(block)) | (1u128 << 127).unbounded_shr(8 * block.len() as u32)
+    };
+
+    let nonce = (8 * tag_len as u128 % 128) << 121
+        | nonce.iter().fold(1, |bits, &byte| bits << 8 | u128::from(byte));
+    let (top, bottom) = (encrypt(nonce & !63), nonce & 63);
+    let stretch = (top ^ top << 8) >> 64;
+    let (mut offset, mut checksum) = (top << bottom | stretch >> (64 - bottom), 0);
+    for (number, block) in (1..).zip(data.chunks_mut(16)) {
+        offset ^= l(number, block);
+        checksum ^= integer(block);
+        match block.len() {
+            16 => block.copy_from_slice(&(encrypt(integer(block) ^ offset) ^ offset).to_be_bytes()),
+            _ => xor(block, encrypt(offset).to_be_bytes()),
+        }
+    }
+    let (mut tag, mut offset) = (encrypt(checksum ^ offset ^ l_dollar), 0);
+    for (number, block) in (1..).zip(aad.chunks(16)) {
+        offset ^= l(number, block);
+        tag ^= encrypt(integer(block) ^ offset);
+    }
+    tag.to_be_bytes()
 }

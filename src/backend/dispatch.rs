@@ -45,6 +45,8 @@ impl Backend {
         fn gcm_message(message: &mut GcmMessage<'_>);
         fn gcm_batch(batch: &mut super::GcmBatch<'_, '_>) -> u128;
         fn gcm_cached(keys: &RoundKeys, powers: &Powers, pass: &GcmPass<'_>, table: &mut CounterTable, buf: Buf<'_>) -> u128;
+        #[cfg(feature = "ocb")]
+        fn ocb(keys: super::KeyPair<'_>, message: &mut super::OcbMessage<'_>);
         #[cfg(all(feature = "gcm-siv", feature = "rustcrypto"))]
         fn polyval(powers: &Powers, hash: u128, data: &[u8]) -> u128;
         #[cfg(feature = "gcm-siv")]

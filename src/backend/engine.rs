@@ -6,6 +6,8 @@ use super::counter::{Counter, CounterTable};
 #[cfg(feature = "gcm-siv")]
 use super::gcm_siv::{self, MessageKeys, SivMessage};
 use super::keys::{AesKey, Block, RoundKeys};
+#[cfg(feature = "ocb")]
+use super::ocb::{KeyPair, OcbMessage, composed_ocb};
 use super::packet::GcmBatch;
 use super::powers::Powers;
 use super::request::{Direction, GcmMessage, GcmPass, HashSeed, Tweaks};
@@ -121,6 +123,16 @@ pub(super) trait Engine: Sized {
         buf: Buf<'_>,
     ) -> u128 {
         composed::gcm::<Self>(keys, powers, pass, Some(table), buf)
+    }
+
+    /// Runs an OCB message or a part of one, and writes its result.
+    #[cfg(feature = "ocb")]
+    fn ocb(keys: KeyPair<'_>, message: &mut OcbMessage<'_>) {
+        let blocks = |direction, data: &mut [u8]| {
+            let keys = if direction == Direction::Encrypt { keys.0 } else { keys.1 };
+            Self::blocks(keys, direction, Buf::in_place(data));
+        };
+        composed_ocb(&blocks, message);
     }
 
     #[cfg(feature = "gcm-siv")]

@@ -56,6 +56,8 @@ mod ghash;
 mod hardware;
 mod hash_key;
 mod keys;
+#[cfg(feature = "ocb")]
+mod ocb;
 mod packet;
 mod powers;
 mod request;
@@ -68,7 +70,8 @@ mod tweak;
 mod wide;
 mod wipe;
 
-pub(crate) use buf::{Buf, xor};
+pub use buf::Buf;
+pub(crate) use buf::xor;
 pub use catalog::{Backend, BackendInfo};
 #[cfg(feature = "gcm-siv")]
 pub(crate) use counter::nonce_value;
@@ -84,6 +87,12 @@ pub(crate) use gcm_siv::{MessageKeys, SivMessage};
 pub(crate) use hardware::chained::Chained;
 pub(crate) use hash_key::HashKey;
 pub(crate) use keys::{AesKey, Block, RoundKeys};
+#[cfg(all(feature = "ocb", feature = "rustcrypto"))]
+pub(crate) use ocb::composed_ocb;
+#[cfg(feature = "ocb")]
+pub(crate) use ocb::{KeyPair, OcbMessage, OcbTable};
+#[cfg(all(feature = "ocb", feature = "parallel"))]
+pub(crate) use ocb::{OcbPart, STEPS as OCB_STEPS};
 pub use packet::Packet;
 pub(crate) use packet::{GcmBatch, MAX_PACKETS};
 pub(crate) use powers::Powers;

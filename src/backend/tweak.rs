@@ -1,4 +1,4 @@
-//! XTS masks in general registers.
+//! XTS masks in general registers. OCB doubles its L values in the same field.
 #![allow(unsafe_code)]
 
 use super::buf::Buf;
@@ -50,7 +50,7 @@ pub(super) fn doubled(mask: u128) -> u128 {
 /// An XTS mask times x.
 #[cfg(not(vectors))]
 #[inline(always)]
-fn doubled(mask: u128) -> u128 {
+pub(super) fn doubled(mask: u128) -> u128 {
     times_x(mask, 1)
 }
 

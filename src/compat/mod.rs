@@ -1,5 +1,5 @@
-//! The public names of `aes` 0.9, `ctr` 0.10, `aes-gcm` 0.11 and, with the feature `gcm-siv`,
-//! `aes-gcm-siv` 0.12. A program switches by putting `rondel::compat::` before its paths.
+//! The public names of `aes` 0.9, `ctr` 0.10, `aes-gcm` 0.11 and, with the features `gcm-siv` and `ocb`,
+//! `aes-gcm-siv` 0.12 and `ocb3` 0.2. A program switches by putting `rondel::compat::` before its paths.
 //!
 //! ```
 //! use rondel::compat::aes_gcm::aead::{Aead, Generate, Key, KeyInit};
@@ -21,6 +21,8 @@ pub mod aes_gcm;
 pub mod aes_gcm_siv;
 pub mod ctr;
 pub(crate) mod keystream;
+#[cfg(feature = "ocb")]
+pub mod ocb3;
 #[cfg(feature = "wide")]
 mod rijndael;
 

@@ -1,8 +1,9 @@
 //! GCM (NIST SP 800-38D).
 
 use core::fmt;
+use core::ops::RangeInclusive;
 
-use super::{GcmKeys, Schedule};
+use super::{AeadMode, GcmKeys, Schedule};
 use crate::backend::{AesKey, Backend, Buf, HashKey, Wiped, set_up};
 use crate::error::Error;
 
@@ -87,7 +88,7 @@ impl Gcm {
     ///
     /// [`Error::TagLength`] for any other length.
     pub fn with_tag_len(mut self, len: usize) -> Result<Self, Error> {
-        if !matches!(len, 4 | 8 | 12..=16) {
+        if !Self::TAG_LENGTHS.contains(&len) {
             return Err(Error::TagLength(len));
         }
         self.0.tag_len = len;
@@ -175,6 +176,32 @@ impl Gcm {
     pub(crate) fn keys(&self) -> GcmKeys<'_> {
         let Keys { schedule, hash_key, tag_len } = &*self.0;
         GcmKeys { schedule, hash_key, tag_len: *tag_len }
+    }
+}
+
+impl AeadMode for Gcm {
+    const NAME: &'static str = "GCM";
+    const KEY_LENGTHS: &'static [usize] = &[16, 24, 32];
+    const NONCE_LENGTHS: RangeInclusive<usize> = 1..=usize::MAX >> 3;
+    const TAG_LENGTHS: &'static [usize] = &[16, 15, 14, 13, 12, 8, 4];
+
+    #[inline]
+    fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
+        Self::with_backend(key, backend)
+    }
+
+    fn with_tag_len(self, len: usize) -> Result<Self, Error> {
+        self.with_tag_len(len)
+    }
+
+    #[inline]
+    fn seal(&self, nonce: &[u8], aad: &[u8], data: Buf<'_>) -> Result<[u8; 16], Error> {
+        self.keys().seal(nonce, aad, data)
+    }
+
+    #[inline]
+    fn open(&self, nonce: &[u8], aad: &[u8], data: Buf<'_>, tag: &[u8]) -> Result<(), Error> {
+        self.keys().open(nonce, aad, data, tag)
     }
 }
 

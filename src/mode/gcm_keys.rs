@@ -1,7 +1,7 @@
 //! The steps of GCM, on keys that `Gcm` or a type of `compat` holds.
 
 use super::Schedule;
-use super::tags::{compare_tags, read_tag, secrets_equal};
+use super::tags::{compare_tags, read_tag};
 use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::backend::{
     Buf, Counter, GcmMessage, GcmPass, HashKey, HashSeed, Powers, WORTH_CACHING, with_table,
@@ -197,7 +197,7 @@ impl GcmKeys<'_> {
                 crate::backend::GcmPart { hash: *hash, blocks: 0, totals: Some((0, len as u64)) };
             let pass =
                 GcmPass { direction: Encrypt, j0, aad: &text[hashed..len], part: Some(&part) };
-            secrets_equal(self.pass(&pass, Buf::in_place(&mut [])), u128::from_be_bytes(tag))
+            super::secrets_equal(self.pass(&pass, Buf::in_place(&mut [])), u128::from_be_bytes(tag))
         })
     }
 

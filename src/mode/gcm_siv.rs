@@ -1,8 +1,9 @@
 //! AES-GCM-SIV (RFC 8452).
 
 use core::fmt;
+use core::ops::RangeInclusive;
 
-use super::Schedule;
+use super::{AeadMode, Schedule};
 use crate::backend::{AesKey, Backend, Buf, MessageKeys, SivMessage, Wiped, nonce_value, set_up};
 use crate::error::Error;
 
@@ -125,6 +126,42 @@ impl GcmSiv {
     ) -> Result<(), Error> {
         open(&self.0, nonce, aad, Buf::between(input, output)?, tag)
     }
+}
+
+impl AeadMode for GcmSiv {
+    const NAME: &'static str = "GCM-SIV";
+    const KEY_LENGTHS: &'static [usize] = &[16, 32];
+    const NONCE_LENGTHS: RangeInclusive<usize> = 12..=12;
+    const TAG_LENGTHS: &'static [usize] = &[16];
+
+    #[inline]
+    fn with_backend(key: &[u8], backend: Backend) -> Result<Self, Error> {
+        Self::with_backend(key, backend)
+    }
+
+    fn with_tag_len(self, len: usize) -> Result<Self, Error> {
+        if len == 16 {
+            Ok(self)
+        } else {
+            Err(Error::TagLengthMismatch { expected: 16, found: len })
+        }
+    }
+
+    #[inline]
+    fn seal(&self, nonce: &[u8], aad: &[u8], data: Buf<'_>) -> Result<[u8; 16], Error> {
+        seal(&self.0, checked_nonce(nonce)?, aad, data)
+    }
+
+    #[inline]
+    fn open(&self, nonce: &[u8], aad: &[u8], data: Buf<'_>, tag: &[u8]) -> Result<(), Error> {
+        let mismatch = Error::TagLengthMismatch { expected: 16, found: tag.len() };
+        open(&self.0, checked_nonce(nonce)?, aad, data, tag.try_into().or(Err(mismatch))?)
+    }
+}
+
+#[inline]
+fn checked_nonce(nonce: &[u8]) -> Result<&[u8; 12], Error> {
+    nonce.try_into().or(Err(Error::GcmSivNonceLength(nonce.len())))
 }
 
 impl fmt::Debug for GcmSiv {

@@ -1,5 +1,6 @@
 //! The modes: safe code that checks limits and handles rare events, around the backends' kernels.
 
+mod aead_mode;
 mod aes;
 mod cbc;
 mod ctr;
@@ -10,6 +11,10 @@ mod gcm_incremental;
 mod gcm_keys;
 #[cfg(feature = "gcm-siv")]
 pub(crate) mod gcm_siv;
+#[cfg(feature = "ocb")]
+mod ocb;
+#[cfg(feature = "ocb")]
+pub(crate) mod ocb_keys;
 #[cfg(feature = "parallel")]
 mod parallel;
 #[cfg(feature = "wide")]
@@ -21,6 +26,7 @@ mod xts;
 
 use core::fmt;
 
+pub use aead_mode::AeadMode;
 pub use aes::Aes;
 pub use cbc::Cbc;
 pub use ctr::Ctr;
@@ -33,6 +39,8 @@ pub(crate) use gcm_keys::GcmKeys;
 pub(crate) use gcm_keys::{MAX_HASHED_LEN, MAX_PLAINTEXT_LEN, check_lengths, check_nonce, j0};
 #[cfg(feature = "gcm-siv")]
 pub use gcm_siv::GcmSiv;
+#[cfg(feature = "ocb")]
+pub use ocb::Ocb;
 #[cfg(feature = "wide")]
 pub use rijndael::Rijndael;
 pub(crate) use schedule::Schedule;

@@ -46,14 +46,17 @@ impl fmt::Display for Error {
             Self::NonceLength => f.write_str("a GCM nonce must not be empty, nor reach 2^61 bytes"),
             Self::TagLength(len) => write!(f, "a GCM tag has 4, 8, or 12 to 16 bytes, not {len}"),
             Self::TagLengthMismatch { expected, found: 16 } => {
-                write!(f, "the tag has 16 bytes, and {expected} are expected; `Gcm::cut_tag` shortens a full tag")
+                write!(f, "the tag has 16 bytes, and {expected} are expected; `cut_tag` shortens a full tag")
             }
             Self::TagLengthMismatch { expected, found } => {
                 write!(f, "the tag has {found} bytes, and {expected} are expected")
             }
-            Self::MessageTooLong => f.write_str("a GCM message has at most 2^36 - 32 bytes, and a GCM-SIV message 2^36"),
-            Self::AadTooLong => f.write_str("GCM associated data has at most 2^61 - 1 bytes, and that of GCM-SIV 2^36"),
+            Self::MessageTooLong => f.write_str("a message has at most 2^36 - 32 bytes in GCM, 2^36 in GCM-SIV, and 2^52 - 1 in OCB"),
+            Self::AadTooLong => f.write_str("associated data has at most 2^61 - 1 bytes in GCM, 2^36 in GCM-SIV, and 2^52 - 1 in OCB"),
             Self::GcmSivKeyLength(len) => write!(f, "the key has {len} bytes; GCM-SIV takes 16 (AES-128) or 32 (AES-256)"),
+            Self::GcmSivNonceLength(len) => write!(f, "a GCM-SIV nonce has 12 bytes, not {len}"),
+            Self::OcbNonceLength(len) => write!(f, "an OCB nonce has 6 to 15 bytes, not {len}"),
+            Self::OcbTagLength(len) => write!(f, "an OCB tag has 8, 12 or 16 bytes, not {len}"),
             Self::AadAfterData => f.write_str("associated data must come before the message"),
             Self::Authentication => f.write_str("authentication failed: the tag does not match"),
             Self::StreamKeyLength(len) => {

@@ -17,6 +17,8 @@ mod groups;
 mod karatsuba;
 mod long_run;
 mod masks;
+#[cfg(feature = "ocb")]
+mod ocb;
 mod powers;
 mod prefetch;
 mod rounds;
@@ -33,6 +35,8 @@ use super::byte_order::ByteOrder;
 use super::byte_order::LittleEndian;
 #[cfg(feature = "gcm-siv")]
 use super::gcm_siv::{MessageKeys, SivMessage, lengths_block};
+#[cfg(feature = "ocb")]
+use super::ocb::{KeyPair, OcbMessage};
 use super::request::Direction::{Decrypt, Encrypt};
 use super::simd::{Isa, Vector};
 use super::{
@@ -378,6 +382,14 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
         };
         let part = pass.after(hash, len - buf.len(), len);
         Self::gcm(keys, powers, &GcmPass { aad: &[], part: Some(&part), ..*pass }, buf)
+    }
+
+    #[cfg(feature = "ocb")]
+    fn ocb(keys: KeyPair<'_>, message: &mut OcbMessage<'_>) {
+        match message.direction {
+            Encrypt => enter!(ocb::message::<I::Vector, false>(keys, message)),
+            Decrypt => enter!(ocb::message::<I::Vector, true>(keys, message)),
+        }
     }
 
     #[cfg(feature = "gcm-siv")]

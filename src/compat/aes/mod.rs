@@ -181,6 +181,16 @@ pub(super) fn schedule_of<C>(cipher: &C) -> Option<&Schedule> {
     any_of!(Aes128, Aes192, Aes256, Aes128Enc, Aes192Enc, Aes256Enc)
 }
 
+/// The key schedules for both directions, if `cipher` is one of this module's types that has both, or a
+/// reference to one.
+#[cfg(feature = "ocb")]
+#[inline(always)]
+pub(super) fn schedules_of<C>(cipher: &C) -> Option<&[Schedule; 2]> {
+    (downcast::<C, Aes128>(cipher).map(|ours| &*ours.0))
+        .or(downcast::<C, Aes192>(cipher).map(|ours| &*ours.0))
+        .or(downcast::<C, Aes256>(cipher).map(|ours| &*ours.0))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

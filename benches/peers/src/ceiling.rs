@@ -52,6 +52,10 @@ pub fn of_job(job: Job, vector_bits: usize) -> Option<Work> {
 /// Returns how many vectors go through all the rounds, and how many multiplications the job needs in addition
 /// to three for each of those vectors.
 fn count_instructions(job: Job, hashes: bool, vector_bytes: usize) -> (usize, usize) {
+    if job.is_ocb() {
+        // The nonce and the tag each take a block, which can share a vector with nothing.
+        return (job.len.div_ceil(vector_bytes) + 2, 0);
+    }
     if !hashes {
         return (job.len.div_ceil(vector_bytes), 0);
     }

@@ -7,6 +7,7 @@ pub const WIDE_IV: [u8; 32] = [1; 32];
 pub const NONCE: [u8; 12] = *b"twelve bytes";
 /// As long as the header of a TLS 1.2 record.
 pub const AAD: &[u8] = b"record header";
+pub const PACKETS: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
@@ -20,6 +21,8 @@ pub enum Mode {
     GcmNewKey,
     GcmSivEncrypt,
     GcmSivDecrypt,
+    OcbEncrypt,
+    OcbDecrypt,
     /// Chains of this size, each from the same IV.
     CbcEncrypt(usize),
     CbcDecrypt,
@@ -36,6 +39,9 @@ pub struct Job {
     pub aad: &'static [u8],
     /// Whether it goes from one buffer to another, although it could work in place.
     pub apart: bool,
+    /// Whether it is a burst of [`PACKETS`] messages, each in a buffer of its own. They have lengths from 24 to 253
+    /// bytes if `len` is 0.
+    pub packets: bool,
 }
 
 /// A job writes `data`. It works in place unless it [reads `input`](Job::reads_input).
@@ -45,19 +51,28 @@ pub struct Buffers<'a> {
     pub tag: [u8; 16],
 }
 
-pub type Work = Box<dyn FnMut(&mut Buffers<'_>)>;
+/// Processes one message, or a burst of packets.
+pub type Work = Box<dyn FnMut(&mut [Buffers<'_>])>;
 
 /// Work for the timing test, on a key and data.
 pub type Keyed = Box<dyn Fn(&[u8], &mut [u8])>;
 
-pub fn work(work: impl FnMut(&mut Buffers<'_>) + 'static) -> Option<Work> {
-    Some(Box::new(work))
+pub fn work(mut work: impl FnMut(&mut Buffers<'_>) + 'static) -> Option<Work> {
+    Some(Box::new(move |messages| messages.iter_mut().for_each(&mut work)))
 }
 
 impl Job {
-    /// Decryption with a tag could not be repeated in place.
+    /// Decryption with a tag is repeated from another buffer, except for packets.
     pub fn reads_input(self) -> bool {
-        self.apart || matches!(self.mode, Mode::GcmDecrypt | Mode::GcmSivDecrypt)
+        self.apart || (self.checks_tag() && !self.packets)
+    }
+
+    pub fn checks_tag(self) -> bool {
+        matches!(self.mode, Mode::GcmDecrypt | Mode::GcmSivDecrypt | Mode::OcbDecrypt)
+    }
+
+    pub fn is_ocb(self) -> bool {
+        matches!(self.mode, Mode::OcbEncrypt | Mode::OcbDecrypt)
     }
 
     pub fn is_gcm_siv(self) -> bool {
@@ -82,6 +97,8 @@ impl fmt::Display for Job {
             Mode::GcmNewKey => write!(f, "new key and GCM"),
             Mode::GcmSivEncrypt => write!(f, "GCM-SIV encrypt"),
             Mode::GcmSivDecrypt => write!(f, "GCM-SIV decrypt"),
+            Mode::OcbEncrypt => write!(f, "OCB encrypt"),
+            Mode::OcbDecrypt => write!(f, "OCB decrypt"),
             Mode::CbcEncrypt(chain) if chain < self.len => write!(f, "CBC/{chain} encrypt"),
             Mode::CbcEncrypt(_) => write!(f, "CBC encrypt"),
             Mode::CbcDecrypt => write!(f, "CBC decrypt"),
@@ -94,6 +111,8 @@ impl fmt::Display for Job {
             write!(f, " to another buffer")?;
         }
         match self.len {
+            0 if self.packets => write!(f, ", packets of mixed lengths"),
+            len if self.packets => write!(f, ", packets of {len} B"),
             len if len % (1 << 20) == 0 => write!(f, ", {} MiB", len >> 20),
             len if len % (1 << 10) == 0 => write!(f, ", {} KiB", len >> 10),
             len => write!(f, ", {len} B"),

@@ -6,6 +6,7 @@
 #[cfg(feature = "native")]
 mod ceiling;
 mod job;
+mod messages;
 #[cfg(feature = "native")]
 mod native;
 mod race;
@@ -34,8 +35,16 @@ fn ours(role: Role, backend: Backend) -> Entrant {
 }
 
 fn jobs(modes: &[Mode], bits: &[usize], lens: &[usize]) -> Vec<Job> {
-    let of =
-        |mode, len| bits.iter().map(move |&bits| Job { mode, bits, len, aad: &[], apart: false });
+    let of = |mode, len| {
+        bits.iter().map(move |&bits| Job {
+            mode,
+            bits,
+            len,
+            aad: &[],
+            apart: false,
+            packets: false,
+        })
+    };
     modes.iter().flat_map(|&mode| lens.iter().flat_map(move |&len| of(mode, len))).collect()
 }
 
@@ -90,6 +99,16 @@ fn bulk_jobs() -> Vec<Job> {
     [in_place, apart, of(&[Mode::GcmDecrypt])].concat()
 }
 
+fn ocb_jobs() -> Vec<Job> {
+    jobs(&[Mode::OcbEncrypt, Mode::OcbDecrypt], &[128, 256], &[64, 1408, 16 * KIB, 256 * KIB])
+}
+
+fn packet_jobs() -> Vec<Job> {
+    let single =
+        jobs(&[Mode::GcmEncrypt, Mode::GcmDecrypt], &[128, 256], &[20, 64, 160, 0, 576, 1200]);
+    single.into_iter().map(|job| Job { aad: AAD, packets: true, ..job }).collect()
+}
+
 fn gcm_siv_jobs() -> Vec<Job> {
     let sizes = [64, 512, 1420, 4 * KIB, 16 * KIB, 256 * KIB];
     jobs(&[Mode::GcmSivEncrypt, Mode::GcmSivDecrypt], &[128, 256], &sizes)
@@ -129,9 +148,22 @@ fn against_all(name: &str) {
         (bits > 0)
             .then(|| entrant("Ceiling", Role::Ceiling, move |job| ceiling::of_job(job, bits))),
     );
-    let everyday =
-        if bits > 0 { [everyday_jobs(), gcm_siv_jobs(), bulk_jobs()].concat() } else { Vec::new() };
+    let everyday = if bits > 0 {
+        [everyday_jobs(), gcm_siv_jobs(), ocb_jobs(), bulk_jobs()].concat()
+    } else {
+        Vec::new()
+    };
     table(name, &entrants, [all_jobs(), everyday].concat());
+    if bits > 0 {
+        // A batch is raced against loops of single calls, of which rondel's is one.
+        entrants.retain(|entrant| entrant.role != Role::Ceiling);
+        entrants[0] = Entrant { name: "rondel, single", ..ours(Role::Peer, backend) };
+        entrants.insert(
+            0,
+            entrant("rondel", Role::Subject, move |job| rust::rondel_batch(job, backend)),
+        );
+        table(name, &entrants, packet_jobs());
+    }
 }
 
 fn parallel() {
@@ -145,7 +177,19 @@ fn parallel() {
             entrant("serial", Role::Peer, move |job| rust::rondel(job, backend)),
         ];
         let title = format!("`{backend}` on {} threads against one", rayon::current_num_threads());
-        table(&title, &entrants, jobs(&[Mode::Ctr], &[256], lens));
+        table(&title, &entrants, jobs(&[Mode::Ctr, Mode::OcbEncrypt], &[256], lens));
+    }
+}
+
+/// A GCM message in three pieces, against the same message in one.
+fn pieces() {
+    for (name, gathers) in [("`encrypt_gather`", true), ("`encryptor`", false)] {
+        let entrants = [
+            entrant(name, Role::Subject, move |job| rust::rondel_pieces(job, gathers)),
+            entrant("`encrypt_to`", Role::Peer, |job| rust::rondel(job, Backend::best())),
+        ];
+        let jobs = jobs(&[Mode::GcmEncrypt], &[128, 256], &[160, 1200]).into_iter();
+        table("Three pieces", &entrants, jobs.map(|job| Job { aad: AAD, apart: true, ..job }));
     }
 }
 
@@ -188,6 +232,7 @@ fn main() {
             #[cfg(feature = "native")]
             "wide" => wide(),
             "parallel" => parallel(),
+            "pieces" => pieces(),
             "traits" => {
                 let entrants = [
                     entrant("traits", Role::Subject, rust::rondel_traits),

@@ -15,7 +15,7 @@ unsafe extern "C" {
         iv: *const u8,
         encrypt: c_int,
     ) -> *mut c_void;
-    fn shim_openssl_begin_gcm(
+    fn shim_openssl_begin_message(
         context: *mut c_void,
         key: *const u8,
         nonce: *const u8,
@@ -29,7 +29,12 @@ unsafe extern "C" {
         output: *mut u8,
         len: usize,
     );
-    fn shim_openssl_finish_gcm(context: *mut c_void, tag: *mut u8, encrypt: c_int);
+    fn shim_openssl_finish_message(
+        context: *mut c_void,
+        partial: *mut u8,
+        tag: *mut u8,
+        encrypt: c_int,
+    );
     fn shim_ipsec_new(key: *const u8, key_len: usize, level: c_int) -> *mut c_void;
     fn shim_ipsec_ctr(
         state: *mut c_void,
@@ -79,6 +84,17 @@ unsafe extern "C" {
         tag: *mut u8,
         encrypt: c_int,
     );
+    fn shim_gcrypt_ocb(
+        handle: *mut c_void,
+        nonce: *const u8,
+        aad: *const u8,
+        aad_len: usize,
+        input: *const u8,
+        output: *mut u8,
+        len: usize,
+        tag: *mut u8,
+        encrypt: c_int,
+    );
     fn shim_gcrypt_siv(
         handle: *mut c_void,
         nonce: *const u8,
@@ -93,11 +109,7 @@ unsafe extern "C" {
 }
 
 fn encrypts(job: Job) -> c_int {
-    (!matches!(
-        job.mode,
-        Mode::XtsDecrypt(_) | Mode::GcmDecrypt | Mode::GcmSivDecrypt | Mode::CbcDecrypt
-    ))
-    .into()
+    (!job.checks_tag() && !matches!(job.mode, Mode::XtsDecrypt(_) | Mode::CbcDecrypt)).into()
 }
 
 /// The input, the output and their length.
@@ -142,13 +154,14 @@ pub fn openssl(job: Job) -> Option<Work> {
         Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_) => "XTS",
         Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey => "GCM",
         Mode::CbcEncrypt(_) | Mode::CbcDecrypt => "CBC",
+        Mode::OcbEncrypt | Mode::OcbDecrypt => "OCB",
         Mode::GcmSivEncrypt | Mode::GcmSivDecrypt | Mode::Cmac => return None,
     };
     let name = CString::new(format!("AES-{}-{mode}", job.bits)).ok()?;
     // SAFETY: the key and the IV are as long as the named cipher takes.
     let context =
         unsafe { shim_openssl_new(name.as_ptr(), job.key().as_ptr(), IV.as_ptr(), encrypts(job)) };
-    if mode != "GCM" {
+    if mode != "GCM" && mode != "OCB" {
         // SAFETY: `unauthenticated` passes valid ranges.
         return unauthenticated(job, move |iv, input, output, len| unsafe {
             shim_openssl_update(context, iv, input, output, len)
@@ -160,9 +173,16 @@ pub fn openssl(job: Job) -> Option<Work> {
         let key = if job.mode == Mode::GcmNewKey { key.as_ptr() } else { null() };
         // SAFETY: the ranges come from slices, and those of the data have one length.
         unsafe {
-            shim_openssl_begin_gcm(context, key, NONCE.as_ptr(), job.aad.as_ptr(), job.aad.len());
+            shim_openssl_begin_message(
+                context,
+                key,
+                NONCE.as_ptr(),
+                job.aad.as_ptr(),
+                job.aad.len(),
+            );
             shim_openssl_update(context, null(), input, output, len);
-            shim_openssl_finish_gcm(context, b.tag.as_mut_ptr(), encrypts(job));
+            let partial = output.wrapping_add(len / 16 * 16);
+            shim_openssl_finish_message(context, partial, b.tag.as_mut_ptr(), encrypts(job));
         }
     })
 }
@@ -170,6 +190,7 @@ pub fn openssl(job: Job) -> Option<Work> {
 pub fn aws_lc(job: Job) -> Option<Work> {
     let cipher = match (job.mode, job.bits) {
         (Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey, _) => return aws_lc_aead(job),
+        _ if job.is_ocb() => return None,
         _ if job.is_gcm_siv() => return aws_lc_aead(job),
         (Mode::CbcEncrypt(_) | Mode::CbcDecrypt, 128) => aws::EVP_aes_128_cbc,
         (Mode::CbcEncrypt(_) | Mode::CbcDecrypt, _) => aws::EVP_aes_256_cbc,
@@ -278,7 +299,10 @@ pub enum Level {
 }
 
 pub fn ipsec_mb(job: Job, level: Level) -> Option<Work> {
-    if matches!(job.mode, Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_)) || job.is_gcm_siv() {
+    if matches!(job.mode, Mode::XtsEncrypt(_) | Mode::XtsDecrypt(_))
+        || job.is_gcm_siv()
+        || job.is_ocb()
+    {
         return None;
     }
     let key = job.key();
@@ -365,6 +389,7 @@ pub fn gcrypt(job: Job) -> Option<Work> {
         Mode::GcmEncrypt | Mode::GcmDecrypt | Mode::GcmNewKey => 2,
         Mode::CbcEncrypt(_) | Mode::CbcDecrypt => 3,
         Mode::GcmSivEncrypt | Mode::GcmSivDecrypt => 4,
+        Mode::OcbEncrypt | Mode::OcbDecrypt => 5,
         Mode::Cmac => return None,
     };
     let (key, encrypt) = (job.key(), encrypts(job));
@@ -388,7 +413,7 @@ pub fn gcrypt(job: Job) -> Option<Work> {
             }
         });
     }
-    if mode != 2 {
+    if mode != 2 && !job.is_ocb() {
         // SAFETY: `unauthenticated` passes valid ranges.
         return unauthenticated(job, move |iv, input, output, len| unsafe {
             shim_gcrypt_run(handle, iv, null(), 0, input, output, len, null_mut(), encrypt)
@@ -402,17 +427,8 @@ pub fn gcrypt(job: Job) -> Option<Work> {
             if job.mode == Mode::GcmNewKey {
                 shim_gcrypt_rekey(handle, key.as_ptr(), key.len());
             }
-            shim_gcrypt_run(
-                handle,
-                NONCE.as_ptr(),
-                aad.as_ptr(),
-                aad.len(),
-                input,
-                output,
-                len,
-                tag,
-                encrypt,
-            )
+            let run = if job.is_ocb() { shim_gcrypt_ocb } else { shim_gcrypt_run };
+            run(handle, NONCE.as_ptr(), aad.as_ptr(), aad.len(), input, output, len, tag, encrypt)
         }
     })
 }
@@ -444,7 +460,9 @@ pub fn ring(job: Job) -> Option<Work> {
         (matches!(job.mode, Mode::GcmEncrypt | Mode::GcmDecrypt) && !job.apart).then(set_up)?;
     match job.mode {
         Mode::GcmDecrypt => work(move |b| {
-            b.data.copy_from_slice(b.input);
+            if job.reads_input() {
+                b.data.copy_from_slice(b.input);
+            }
             key.open_in_place_separate_tag(nonce(), aad, b.tag.into(), b.data, 0..).unwrap();
         }),
         _ => work(move |b| seal(&key, b)),

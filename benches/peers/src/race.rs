@@ -1,9 +1,9 @@
 //! Candidates take turns, and only ratios within a round count, since the machine's speed drifts.
 
-use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use crate::job::{Buffers, Job, Mode, NONCE, Work};
+use crate::job::{Job, Work};
+use crate::messages::{Memory, Messages};
 
 const ROUNDS: usize = 41;
 /// From this length on, one call takes many turns' time, so there are fewer rounds and no warm-up.
@@ -64,28 +64,8 @@ fn quartiles(mut values: Vec<f64>) -> [f64; 3] {
 
 /// Each entrant's GB/s in each round, or nothing if it cannot do the job.
 fn race(job: Job, entrants: &[Entrant]) -> Vec<Vec<f64>> {
-    let plain: Vec<u8> = (0..job.len).map(|i| (i % 251) as u8).collect();
-    let stride = job.len.next_multiple_of(4096);
-    let mut memory = vec![0; 2 * stride + 4096];
-    let aligned = memory.as_ptr().align_offset(4096);
-    let (data, input) = memory[aligned..].split_at_mut(stride);
-    let (data, input) = (&mut data[..job.len], &mut input[..job.len]);
-    let tag = match job.mode {
-        Mode::GcmDecrypt => rondel::Gcm::new(&job.key())
-            .unwrap()
-            .encrypt_to(&NONCE, job.aad, &plain, input)
-            .unwrap(),
-        Mode::GcmSivDecrypt => rondel::GcmSiv::new(&job.key())
-            .unwrap()
-            .encrypt_to(&NONCE, job.aad, &plain, input)
-            .unwrap(),
-        _ => {
-            input.copy_from_slice(&plain);
-            [0; 16]
-        }
-    };
-    let mut buffers = Buffers { data, input, tag };
-
+    let mut memory = Memory::new(job);
+    let mut messages = memory.messages();
     let mut works: Vec<Option<Work>> =
         entrants.iter().map(|entrant| (entrant.set_up)(job)).collect();
     let mut expected = None;
@@ -93,11 +73,7 @@ fn race(job: Job, entrants: &[Entrant]) -> Vec<Vec<f64>> {
         if let Some(work) =
             work.as_mut().filter(|_| matches!(entrant.role, Role::Subject | Role::Peer))
         {
-            buffers.data.copy_from_slice(&plain);
-            buffers.data[0] ^= 1;
-            buffers.tag = tag;
-            work(&mut buffers);
-            let output = (buffers.data.to_vec(), buffers.tag);
+            let output = messages.first_output(work);
             assert!(
                 *expected.get_or_insert_with(|| output.clone()) == output,
                 "{} differs on {job}",
@@ -112,21 +88,21 @@ fn race(job: Job, entrants: &[Entrant]) -> Vec<Vec<f64>> {
             if let Some(work) = &mut works[i] {
                 // The first part lets the clock settle after another candidate's instructions.
                 if job.len < LONG {
-                    turn(work, &mut buffers, TURN / 4);
+                    turn(work, &mut messages, TURN / 4);
                 }
-                rates[i].push(turn(work, &mut buffers, TURN));
+                rates[i].push(turn(work, &mut messages, TURN));
             }
         }
     }
     rates
 }
 
-fn turn(work: &mut Work, buffers: &mut Buffers<'_>, time: Duration) -> f64 {
-    let calls = (32 << 10) / buffers.data.len() + 1;
-    let (start, mut bytes) = (Instant::now(), 0);
+fn turn(work: &mut Work, messages: &mut Messages<'_>, time: Duration) -> f64 {
+    let len = messages.len();
+    let (calls, start, mut bytes) = ((32 << 10) / len + 1, Instant::now(), 0);
     while start.elapsed() < time {
-        (0..calls).for_each(|_| work(black_box(buffers)));
-        bytes += calls * buffers.data.len();
+        (0..calls).for_each(|_| messages.run(work));
+        bytes += calls * len;
     }
     bytes as f64 / start.elapsed().as_nanos() as f64
 }

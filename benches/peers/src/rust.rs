@@ -1,5 +1,7 @@
 //! The candidates written in Rust. Each sets up its key once.
 
+use std::hint::black_box;
+
 use aes::cipher::consts::{U12, U16};
 use aes::cipher::{
     BlockCipherDecrypt, BlockCipherEncrypt, BlockSizeUser, InOutBuf, KeyInit, KeyIvInit,
@@ -9,10 +11,10 @@ use aes_gcm::AeadInOut;
 use cmac::Mac;
 use rondel::cipher::{Array, BlockModeDecrypt, BlockModeEncrypt};
 use rondel::compat;
-use rondel::{Backend, Cbc, Ctr, Gcm, GcmSiv, Sectors, Xts};
+use rondel::{AeadMode, Backend, Buf, Cbc, Ctr, Gcm, GcmSiv, Ocb, Packet, Sectors, Xts};
 use xts_mode::get_tweak_default;
 
-use crate::job::{IV, Job, Mode, NONCE, WIDE_IV, Work, work};
+use crate::job::{IV, Job, Mode, NONCE, PACKETS, WIDE_IV, Work, work};
 
 pub fn rondel(job: Job, backend: Backend) -> Option<Work> {
     let key = job.key();
@@ -22,7 +24,7 @@ pub fn rondel(job: Job, backend: Backend) -> Option<Work> {
             if job.apart {
                 return work(move |b| ctr.apply_to(&IV, 0, b.input, b.data).unwrap());
             }
-            work(move |b| ctr.apply(std::hint::black_box(&IV), 0, b.data))
+            work(move |b| ctr.apply(black_box(&IV), 0, b.data))
         }
         Mode::XtsEncrypt(size) => {
             let (xts, sectors) =
@@ -37,62 +39,94 @@ pub fn rondel(job: Job, backend: Backend) -> Option<Work> {
                 (Xts::with_backend(&key, backend).ok()?, Sectors::sequential(size, 0).ok()?);
             work(move |b| xts.decrypt_sectors(sectors, b.data).unwrap())
         }
-        Mode::GcmEncrypt => {
-            let gcm = Gcm::with_backend(&key, backend).ok()?;
-            if job.apart {
-                return work(move |b| {
-                    b.tag = gcm.encrypt_to(&NONCE, job.aad, b.input, b.data).unwrap()
-                });
-            }
-            work(move |b| {
-                b.tag = gcm.encrypt(std::hint::black_box(&NONCE), job.aad, b.data).unwrap()
-            })
-        }
-        Mode::GcmDecrypt => {
-            let gcm = Gcm::with_backend(&key, backend).ok()?;
-            work(move |b| {
-                gcm.decrypt_to(std::hint::black_box(&NONCE), job.aad, b.input, b.data, &b.tag)
-                    .unwrap()
-            })
-        }
+        Mode::GcmEncrypt | Mode::GcmDecrypt => authenticated::<Gcm>(job, backend),
+        Mode::GcmSivEncrypt | Mode::GcmSivDecrypt => authenticated::<GcmSiv>(job, backend),
+        Mode::OcbEncrypt | Mode::OcbDecrypt => authenticated::<Ocb>(job, backend),
         Mode::GcmNewKey => work(move |b| {
             let gcm = Gcm::with_backend(&key, backend).unwrap();
-            b.tag = gcm.encrypt(std::hint::black_box(&NONCE), job.aad, b.data).unwrap();
+            b.tag = gcm.encrypt(black_box(&NONCE), job.aad, b.data).unwrap();
         }),
-        Mode::GcmSivEncrypt => {
-            let siv = GcmSiv::with_backend(&key, backend).ok()?;
-            work(move |b| {
-                b.tag = siv.encrypt(std::hint::black_box(&NONCE), job.aad, b.data).unwrap()
-            })
-        }
-        Mode::GcmSivDecrypt => {
-            let siv = GcmSiv::with_backend(&key, backend).ok()?;
-            work(move |b| {
-                siv.decrypt_to(std::hint::black_box(&NONCE), job.aad, b.input, b.data, &b.tag)
-                    .unwrap()
-            })
-        }
         Mode::CbcEncrypt(chain) => {
             let (cbc, ivs) = (Cbc::with_backend(&key, backend).ok()?, vec![IV; job.len / chain]);
             work(move |b| cbc.encrypt_sectors(&ivs, b.data).unwrap())
         }
         Mode::CbcDecrypt => {
             let cbc = Cbc::with_backend(&key, backend).ok()?;
-            work(move |b| cbc.decrypt(std::hint::black_box(&IV), b.data).unwrap())
+            work(move |b| cbc.decrypt(black_box(&IV), b.data).unwrap())
         }
         Mode::Cmac => None,
     }
 }
 
+fn authenticated<M: AeadMode>(job: Job, backend: Backend) -> Option<Work> {
+    let (mode, nonce) = (M::with_backend(&job.key(), backend).ok()?, || black_box(&NONCE));
+    match (job.checks_tag(), job.reads_input()) {
+        (false, false) => {
+            work(move |b| b.tag = mode.seal(nonce(), job.aad, Buf::in_place(b.data)).unwrap())
+        }
+        (false, true) => work(move |b| {
+            b.tag = mode.seal(nonce(), job.aad, Buf::between(b.input, b.data).unwrap()).unwrap();
+        }),
+        (true, false) => {
+            work(move |b| mode.open(nonce(), job.aad, Buf::in_place(b.data), &b.tag).unwrap())
+        }
+        (true, true) => work(move |b| {
+            mode.open(nonce(), job.aad, Buf::between(b.input, b.data).unwrap(), &b.tag).unwrap();
+        }),
+    }
+}
+
+/// A burst of GCM packets in one call. The time includes describing the packets, and taking their tags.
+pub fn rondel_batch(job: Job, backend: Backend) -> Option<Work> {
+    let gcm = Gcm::with_backend(&job.key(), backend).ok()?;
+    Some(Box::new(move |messages| {
+        let (nonce, mut tags) = (black_box(&NONCE), [[0; 16]; PACKETS]);
+        let each = messages.iter_mut();
+        if job.checks_tag() {
+            let mut packets =
+                Vec::from_iter(each.map(|b| Packet::new(*nonce, job.aad, b.data).with_tag(b.tag)));
+            return gcm.decrypt_batch(&mut packets).unwrap();
+        }
+        let mut packets = Vec::from_iter(each.map(|b| Packet::new(*nonce, job.aad, b.data)));
+        gcm.encrypt_batch(&mut packets).unwrap();
+        tags.iter_mut().zip(packets).for_each(|(tag, packet)| *tag = packet.tag());
+        messages.iter_mut().zip(tags).for_each(|(b, tag)| b.tag = tag);
+    }))
+}
+
+/// The ways to encrypt a GCM message that is in three pieces, to another buffer.
+pub fn rondel_pieces(job: Job, gathers: bool) -> Option<Work> {
+    let gcm = Gcm::new(&job.key()).ok()?;
+    let cuts = move || black_box([0..9, 9..job.len - 21, job.len - 21..job.len]);
+    if gathers {
+        return work(move |b| {
+            let pieces = cuts().map(|cut| &b.input[cut]);
+            b.tag = gcm.encrypt_gather(black_box(&NONCE), job.aad, &pieces, b.data).unwrap();
+        });
+    }
+    work(move |b| {
+        let mut encryptor = gcm.encryptor(black_box(&NONCE)).unwrap();
+        encryptor.update_aad(job.aad).unwrap();
+        for cut in cuts() {
+            encryptor.update_to(&b.input[cut.clone()], &mut b.data[cut]).unwrap();
+        }
+        b.tag = encryptor.finish();
+    })
+}
+
 /// CTR with 256-bit blocks.
 pub fn rondel_wide(job: Job, backend: Backend) -> Option<Work> {
     let cipher = rondel::Rijndael::with_backend(&job.key(), backend).ok()?;
-    work(move |b| cipher.apply_ctr(std::hint::black_box(&WIDE_IV), 0, b.data))
+    work(move |b| cipher.apply_ctr(black_box(&WIDE_IV), 0, b.data))
 }
 
 pub fn rondel_parallel(job: Job, backend: Backend) -> Option<Work> {
-    let ctr = Ctr::with_backend(&job.key(), backend).ok().filter(|_| job.mode == Mode::Ctr)?;
-    work(move |b| ctr.par_apply(std::hint::black_box(&IV), 0, b.data))
+    if job.is_ocb() {
+        let ocb = Ocb::with_backend(&job.key(), backend).ok()?;
+        return work(move |b| b.tag = ocb.par_encrypt(black_box(&NONCE), job.aad, b.data).unwrap());
+    }
+    let ctr = Ctr::with_backend(&job.key(), backend).ok()?;
+    work(move |b| ctr.par_apply(black_box(&IV), 0, b.data))
 }
 
 pub fn rondel_traits(job: Job) -> Option<Work> {
@@ -111,6 +145,8 @@ pub fn rondel_traits(job: Job) -> Option<Work> {
 pub fn rustcrypto(job: Job) -> Option<Work> {
     match job.bits {
         _ if job.apart => None,
+        128 if job.is_ocb() => by_aead::<ocb3::Ocb3<aes::Aes128>>(job),
+        _ if job.is_ocb() => by_aead::<ocb3::Ocb3<aes::Aes256>>(job),
         128 if job.is_gcm_siv() => by_aead::<aes_gcm_siv::Aes128GcmSiv>(job),
         _ if job.is_gcm_siv() => by_aead::<aes_gcm_siv::Aes256GcmSiv>(job),
         128 => by_traits::<aes::Aes128, ctr::Ctr128BE<aes::Aes128>, aes_gcm::Aes128Gcm>(job),
@@ -168,7 +204,7 @@ where
             work(move |b| xts.decrypt_area(b.data, size, 0, get_tweak_default))
         }
         Mode::GcmEncrypt | Mode::GcmDecrypt => by_aead::<G>(job),
-        Mode::GcmSivEncrypt | Mode::GcmSivDecrypt => None,
+        Mode::GcmSivEncrypt | Mode::GcmSivDecrypt | Mode::OcbEncrypt | Mode::OcbDecrypt => None,
     }
 }
 
@@ -176,9 +212,10 @@ fn by_aead<A: KeyInit + AeadInOut<NonceSize = U12, TagSize = U16> + 'static>(
     job: Job,
 ) -> Option<Work> {
     let aead = A::new_from_slice(&job.key()).ok()?;
-    if job.reads_input() {
+    if job.checks_tag() {
         return work(move |b| {
-            let buffer = InOutBuf::new(b.input, b.data).unwrap();
+            let buffer =
+                if job.packets { b.data.into() } else { InOutBuf::new(b.input, b.data).unwrap() };
             aead.decrypt_inout_detached(&NONCE.into(), job.aad, buffer, &b.tag.into()).unwrap();
         });
     }

@@ -22,7 +22,7 @@ EVP_CIPHER_CTX *shim_openssl_new(const char *name, const uint8_t *key, const uin
 }
 
 /* A null key keeps the last one. */
-void shim_openssl_begin_gcm(EVP_CIPHER_CTX *context, const uint8_t *key, const uint8_t *nonce, const uint8_t *aad, size_t aad_len) {
+void shim_openssl_begin_message(EVP_CIPHER_CTX *context, const uint8_t *key, const uint8_t *nonce, const uint8_t *aad, size_t aad_len) {
     int written;
     check(EVP_CipherInit_ex2(context, NULL, key, nonce, -1, NULL));
     if (aad_len) check(EVP_CipherUpdate(context, NULL, &written, aad, aad_len));
@@ -35,10 +35,11 @@ void shim_openssl_update(EVP_CIPHER_CTX *context, const uint8_t *iv, const uint8
     check(EVP_CipherUpdate(context, out, &written, in, len));
 }
 
-void shim_openssl_finish_gcm(EVP_CIPHER_CTX *context, uint8_t *tag, int encrypt) {
+/* OCB writes its `partial` block only now. */
+void shim_openssl_finish_message(EVP_CIPHER_CTX *context, uint8_t *partial, uint8_t *tag, int encrypt) {
     int written;
     if (!encrypt) check(EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_AEAD_SET_TAG, 16, tag));
-    check(EVP_CipherFinal_ex(context, NULL, &written));
+    check(EVP_CipherFinal_ex(context, partial, &written));
     if (encrypt) check(EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_AEAD_GET_TAG, 16, tag));
 }
 
@@ -134,9 +135,9 @@ void shim_gcrypt_disable(const char *feature) {
     check(!gcry_control(GCRYCTL_DISABLE_HWF, feature, NULL));
 }
 
-/* `mode` is CTR, XTS, GCM, CBC or GCM-SIV. */
+/* `mode` is CTR, XTS, GCM, CBC, GCM-SIV or OCB. */
 gcry_cipher_hd_t shim_gcrypt_new(int bits, int mode, const uint8_t *key, size_t key_len, const uint8_t *iv) {
-    static const int modes[] = {GCRY_CIPHER_MODE_CTR, GCRY_CIPHER_MODE_XTS, GCRY_CIPHER_MODE_GCM, GCRY_CIPHER_MODE_CBC, GCRY_CIPHER_MODE_GCM_SIV};
+    static const int modes[] = {GCRY_CIPHER_MODE_CTR, GCRY_CIPHER_MODE_XTS, GCRY_CIPHER_MODE_GCM, GCRY_CIPHER_MODE_CBC, GCRY_CIPHER_MODE_GCM_SIV, GCRY_CIPHER_MODE_OCB};
     gcry_cipher_hd_t handle;
     check(gcry_check_version("1.12.0") != NULL);
     check(!gcry_cipher_open(&handle, bits == 128 ? GCRY_CIPHER_AES128 : GCRY_CIPHER_AES256, modes[mode], 0));
@@ -156,6 +157,13 @@ void shim_gcrypt_run(gcry_cipher_hd_t handle, const uint8_t *iv, const uint8_t *
     if (aad_len) check(!gcry_cipher_authenticate(handle, aad, aad_len));
     check(!(encrypt ? gcry_cipher_encrypt : gcry_cipher_decrypt)(handle, out, len, in, len));
     if (tag) check(!(encrypt ? gcry_cipher_gettag(handle, tag, 16) : gcry_cipher_checktag(handle, tag, 16)));
+}
+
+void shim_gcrypt_ocb(gcry_cipher_hd_t handle, const uint8_t *nonce, const uint8_t *aad, size_t aad_len, const uint8_t *in, uint8_t *out, size_t len, uint8_t *tag, int encrypt) {
+    check(!gcry_cipher_setiv(handle, nonce, 12));
+    if (aad_len) check(!gcry_cipher_authenticate(handle, aad, aad_len));
+    check(!gcry_cipher_final(handle));
+    shim_gcrypt_run(handle, NULL, NULL, 0, in, out, len, tag, encrypt);
 }
 
 void shim_gcrypt_siv(gcry_cipher_hd_t handle, const uint8_t *nonce, const uint8_t *in, uint8_t *out, size_t len, uint8_t *tag, int encrypt) {

@@ -10,7 +10,7 @@ use std::time::Instant;
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
-use rondel::{Aes, Backend, Ctr, Gcm, GcmSiv, Xts};
+use rondel::{Aes, Backend, Ctr, Gcm, GcmSiv, Ocb, Packet, Xts};
 
 use crate::job::Keyed;
 use crate::native::{self, Instruction};
@@ -25,7 +25,7 @@ const STRETCH: usize = 50_000;
 fn jobs() -> Vec<(String, usize, Keyed)> {
     let mut jobs: Vec<(String, usize, Keyed)> = Vec::new();
     for b in Backend::available().filter(|backend| backend.name().contains("aes")) {
-        let ours: [(_, _, Keyed); 7] = [
+        let ours: [(_, _, Keyed); 9] = [
             (
                 "blocks",
                 1024,
@@ -68,6 +68,24 @@ fn jobs() -> Vec<(String, usize, Keyed)> {
                         &[],
                         data,
                     ))
+                }),
+            ),
+            (
+                "GCM batch",
+                1100,
+                Box::new(move |key, data| {
+                    let packets = data.chunks_mut(150).map(|data| Packet::new([7; 12], &[], data));
+                    Gcm::with_backend(key, b)
+                        .unwrap()
+                        .encrypt_batch(&mut Vec::from_iter(packets))
+                        .unwrap()
+                }),
+            ),
+            (
+                "OCB",
+                1100,
+                Box::new(move |key, data| {
+                    _ = black_box(Ocb::with_backend(key, b).unwrap().encrypt(&[7; 12], &[], data))
                 }),
             ),
             (

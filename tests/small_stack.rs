@@ -7,7 +7,10 @@ use rondel::aead::{Aead, KeyInit};
 use rondel::cipher::{KeyIvInit, StreamCipher};
 use rondel::compat::{aes::Aes256, ctr};
 use rondel::stream::{ChunkEncryptor, Decryptor, Encryptor, Secret};
-use rondel::{Aes, Aes256Gcm, Backend, Cbc, Ctr, Gcm, GcmSiv, Rijndael, Sectors, Xts};
+use rondel::{
+    AeadMode, Aes, Aes256Gcm, Backend, Buf, Cbc, Ctr, Gcm, GcmSiv, Ocb, Packet, Rijndael, Sectors,
+    Xts,
+};
 
 /// Each takes another path through the kernels.
 const LENGTHS: [usize; 6] = [17, 100, 511, 1420, 4096, 40_001];
@@ -17,10 +20,18 @@ fn on_a_small_stack<T: Send>(name: &str, work: impl FnOnce() -> T + Send) -> T {
     std::thread::scope(|scope| thread.spawn_scoped(scope, work).unwrap().join().unwrap())
 }
 
-fn gcm_siv(backend: Backend, aad: &[u8], data: &mut [u8]) {
-    let siv = GcmSiv::with_backend(&[7; 32], backend).unwrap();
-    let tag = siv.encrypt(&[1; 12], aad, data).unwrap();
-    assert!(siv.decrypt(&[2; 12], aad, data, &tag).is_err());
+fn aead<M: AeadMode>(backend: Backend, aad: &[u8], data: &mut [u8]) {
+    let mode = M::with_backend(&[7; 32], backend).unwrap();
+    let tag = mode.seal(&[1; 12], aad, Buf::in_place(data)).unwrap();
+    assert!(mode.open(&[2; 12], aad, Buf::in_place(data), &tag).is_err());
+}
+
+fn batch(gcm: &Gcm, data: &mut [u8]) {
+    let pieces = data.chunks_mut(data.len() / 8).map(|data| Packet::new([1; 12], b"aad", data));
+    let mut packets = Vec::from_iter(pieces);
+    gcm.encrypt_batch(&mut packets).unwrap();
+    gcm.decrypt_batch(&mut packets).unwrap();
+    assert!(gcm.decrypt_batch(&mut packets).is_err());
 }
 
 fn every_mode(backend: Backend, len: usize) -> Vec<u8> {
@@ -48,7 +59,9 @@ fn every_mode(backend: Backend, len: usize) -> Vec<u8> {
         assert!(gcm.decrypt(nonce, b"", &mut data, &tag).is_err());
         data.extend(tag);
     }
-    gcm_siv(backend, &aad, &mut data);
+    batch(&gcm, &mut data);
+    aead::<GcmSiv>(backend, &aad, &mut data);
+    aead::<Ocb>(backend, &aad, &mut data);
     let secret = Secret::key(&key[..32]).unwrap().with_backend(backend);
     ChunkEncryptor::new(&secret).unwrap().0.update(&data, &mut Vec::new()).unwrap();
     let mut encryptor = Encryptor::new(Vec::new(), &secret).unwrap();

@@ -1,62 +1,8 @@
 use rondel::{Backend, Error, Gcm};
 
 use crate::KEY_LENGTHS;
-use rondel_fuzz::{assert_both_forms, assert_bytes, gcm_nonce_for, lengths, oracle, plain, random};
-
-/// `tag` may be short.
-pub fn assert_gcm(key: &[u8], nonce: &[u8], aad: &[u8], plain: &[u8], cipher: &[u8], tag: &[u8]) {
-    let case = format!(
-        "key {}, nonce {}, AAD length {}, length {}",
-        hex::encode(key),
-        hex::encode(nonce),
-        aad.len(),
-        plain.len()
-    );
-    for backend in Backend::available() {
-        let gcm = Gcm::with_backend(key, backend).unwrap().with_tag_len(tag.len()).unwrap();
-        let check = |found: [u8; 16]| assert_eq!(&found[..tag.len()], tag, "{backend}, {case}");
-        assert_both_forms(
-            plain,
-            cipher,
-            format_args!("{backend}, {case}"),
-            |data| check(gcm.encrypt(nonce, aad, data).unwrap()),
-            |input, output| check(gcm.encrypt_to(nonce, aad, input, output).unwrap()),
-        );
-        // That key has its own powers of H by now. A new one gets fewer, for its first message.
-        let (new, mut data) = (Gcm::with_backend(key, backend).unwrap(), cipher.to_vec());
-        let verdict = new.with_tag_len(tag.len()).unwrap().decrypt(nonce, aad, &mut data, tag);
-        assert_eq!(verdict, Ok(()), "{backend}, a new key, {case}");
-        assert_both_forms(
-            cipher,
-            plain,
-            format_args!("{backend}, decrypting, {case}"),
-            |data| assert_eq!(gcm.decrypt(nonce, aad, data, tag), Ok(()), "{backend}, {case}"),
-            |input, output| {
-                assert_eq!(
-                    gcm.decrypt_to(nonce, aad, input, output, tag),
-                    Ok(()),
-                    "{backend}, {case}"
-                )
-            },
-        );
-    }
-}
-
-/// The message must be refused, and both forms must leave the ciphertext.
-pub fn assert_rejected(key: &[u8], nonce: &[u8], aad: &[u8], cipher: &[u8], tag: &[u8]) {
-    for backend in Backend::available() {
-        let gcm = Gcm::with_backend(key, backend).unwrap().with_tag_len(tag.len()).unwrap();
-        let check =
-            |result| assert_eq!(result, Err(Error::Authentication), "{backend}, tag {tag:02x?}");
-        assert_both_forms(
-            cipher,
-            cipher,
-            backend,
-            |data| check(gcm.decrypt(nonce, aad, data, tag)),
-            |input, output| check(gcm.decrypt_to(nonce, aad, input, output, tag)),
-        );
-    }
-}
+use crate::aead::{assert_rejected, assert_sealed_as};
+use rondel_fuzz::{assert_bytes, gcm_nonce_for, lengths, oracle, plain, random};
 
 type Oracle = fn(&[u8], &[u8], &[u8], &[u8]) -> (Vec<u8>, [u8; 16]);
 
@@ -65,7 +11,7 @@ fn assert_matches(oracle: Oracle, key_len: usize, nonce_len: usize, aad_len: usi
     let (key, nonce, aad, data) =
         (random(seed, key_len), random(!seed, nonce_len), random(1, aad_len), random(2, len));
     let (cipher, tag) = oracle(&key, &nonce, &aad, &data);
-    assert_gcm(&key, &nonce, &aad, &data, &cipher, &tag);
+    assert_sealed_as::<Gcm>(&key, &nonce, &aad, &data, &cipher, &tag);
 }
 
 #[test]
@@ -144,7 +90,7 @@ fn nonces_of_any_length_match_polynomial_arithmetic_over_the_ring_reference() {
 fn ghash_is_right_on_blocks_of_all_ones() {
     for seed in 0..200 {
         let (key, aad) = (random(seed, 16), [0xff; 48]);
-        assert_gcm(
+        assert_sealed_as::<Gcm>(
             &key,
             &[0; 12],
             &aad,
@@ -168,7 +114,7 @@ fn the_counter_wraps_at_32_bits_without_a_carry() {
             oracle::encrypt_blocks(&key, &high.to_be_bytes()),
             "the nonce must reach the wrap"
         );
-        assert_gcm(&key, &nonce, &[], &zeros, &cipher, &tag);
+        assert_sealed_as::<Gcm>(&key, &nonce, &[], &zeros, &cipher, &tag);
     }
 }
 
@@ -183,11 +129,11 @@ fn any_flipped_bit_is_rejected_and_leaves_no_plaintext() {
         bytes
     };
     for bit in 0..128 {
-        assert_rejected(&key, &nonce, &aad, &cipher, &flipped(&tag, bit));
-        assert_rejected(&key, &nonce, &aad, &cipher, &flipped(&tag[..12], bit));
-        assert_rejected(&key, &nonce, &aad, &flipped(&cipher, 69 * bit), &tag);
-        assert_rejected(&key, &nonce, &flipped(&aad, bit), &cipher, &tag);
-        assert_rejected(&key, &flipped(&nonce, bit), &aad, &cipher, &tag);
+        assert_rejected::<Gcm>(&key, &nonce, &aad, &cipher, &flipped(&tag, bit));
+        assert_rejected::<Gcm>(&key, &nonce, &aad, &cipher, &flipped(&tag[..12], bit));
+        assert_rejected::<Gcm>(&key, &nonce, &aad, &flipped(&cipher, 69 * bit), &tag);
+        assert_rejected::<Gcm>(&key, &nonce, &flipped(&aad, bit), &cipher, &tag);
+        assert_rejected::<Gcm>(&key, &flipped(&nonce, bit), &aad, &cipher, &tag);
     }
 }
 

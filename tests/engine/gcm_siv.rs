@@ -1,6 +1,6 @@
-use rondel::{Backend, Error, GcmSiv};
+use rondel::{Error, GcmSiv};
 use rondel_fuzz::gcm_siv::start_counter_at;
-use rondel_fuzz::{assert_both_forms, lengths, oracle, plain, random};
+use rondel_fuzz::{lengths, oracle, plain, random};
 
 use crate::vector_files::records;
 
@@ -17,27 +17,7 @@ fn assert_sealed_as(
     plain: &[u8],
     (cipher, tag): &Sealed,
 ) {
-    let case =
-        format!("key {}, AAD length {}, length {}", hex::encode(key), aad.len(), plain.len());
-    for backend in Backend::available() {
-        let siv = GcmSiv::with_backend(key, backend).unwrap();
-        let check = |found| assert_eq!(found, Ok(*tag), "{backend}, {case}");
-        assert_both_forms(
-            plain,
-            cipher,
-            format_args!("{backend}, {case}"),
-            |data| check(siv.encrypt(nonce, aad, data)),
-            |input, output| check(siv.encrypt_to(nonce, aad, input, output)),
-        );
-        let check = |verdict| assert_eq!(verdict, Ok(()), "{backend}, {case}");
-        assert_both_forms(
-            cipher,
-            plain,
-            format_args!("{backend}, decrypting, {case}"),
-            |data| check(siv.decrypt(nonce, aad, data, tag)),
-            |input, output| check(siv.decrypt_to(nonce, aad, input, output, tag)),
-        );
-    }
+    crate::aead::assert_sealed_as::<GcmSiv>(key, nonce, aad, plain, cipher, tag);
 }
 
 fn assert_matches(oracle: Oracle, key_len: usize, aad_len: usize, len: usize) {
@@ -83,35 +63,6 @@ fn the_counter_wraps_without_a_carry_at_every_block() {
         let sealed = oracle::gcm_siv_encrypt(&key, &NONCE, &aad, &data);
         assert_eq!(sealed.1[..4], counter.to_le_bytes());
         assert_sealed_as(&key, &NONCE, &aad, &data, &sealed);
-    }
-}
-
-#[test]
-fn any_change_is_rejected_and_leaves_the_ciphertext() {
-    for (backend, len) in
-        Backend::available().flat_map(|backend| [0, 33, 1100].map(|len| (backend, len)))
-    {
-        let (key, aad) = (random(6, 32), random(7, 600));
-        let (cipher, tag) = oracle::gcm_siv_encrypt(&key, &NONCE, &aad, &random(8, len));
-        let siv = GcmSiv::with_backend(&key, backend).unwrap();
-        let whole = [&tag[..], &NONCE, &aad, &cipher].concat();
-        // Every bit of the tag, of which the counter ignores the last, and a sample of the others.
-        for bit in (0..128).chain((128..8 * whole.len()).step_by(331)) {
-            let mut forged = whole.clone();
-            forged[bit / 8] ^= 1 << (bit % 8);
-            let (tag, rest) = forged.split_first_chunk().unwrap();
-            let (nonce, rest) = rest.split_first_chunk().unwrap();
-            let (aad, cipher) = rest.split_at(aad.len());
-            let check =
-                |verdict| assert_eq!(verdict, Err(Error::Authentication), "{backend}, bit {bit}");
-            assert_both_forms(
-                cipher,
-                cipher,
-                format_args!("{backend}, bit {bit}"),
-                |data| check(siv.decrypt(nonce, aad, data, tag)),
-                |input, output| check(siv.decrypt_to(nonce, aad, input, output, tag)),
-            );
-        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! One suite for every available backend, against the ring reference, RustCrypto and public vectors.
 
+mod aead;
 mod backends;
 mod blocks;
 mod cbc;
@@ -10,6 +11,8 @@ mod gcm_batch;
 mod gcm_siv;
 #[cfg(target_arch = "x86_64")]
 mod huge;
+#[cfg(feature = "ocb")]
+mod ocb;
 #[cfg(feature = "parallel")]
 mod parallel;
 #[cfg(all(feature = "wide", feature = "rustcrypto"))]

@@ -4,11 +4,12 @@
 use rondel::algebra::Reference;
 use rondel::{Aes, Backend, Error, Xts};
 
+use crate::aead::{assert_rejected, assert_sealed_as};
 use crate::blocks::{assert_blocks, assert_reference};
 use crate::ctr::assert_ctr;
-use crate::gcm::{assert_gcm, assert_rejected};
 use crate::vector_files::{Record, openssl, records};
 use crate::xts::assert_unit;
+use rondel::Gcm;
 use rondel_fuzz::plain;
 
 fn ecb(monte_carlo: bool) -> Vec<Record> {
@@ -139,11 +140,11 @@ fn nist_gcm() {
     for record in forged {
         let [key, nonce, aad, cipher, tag] =
             ["key", "iv", "aad", "ct", "tag"].map(|name| record.bytes(name));
-        assert_rejected(&key, &nonce, &aad, &cipher, &tag);
+        assert_rejected::<Gcm>(&key, &nonce, &aad, &cipher, &tag);
     }
     for record in genuine {
         let [key, nonce, aad, plain, cipher, tag] =
             ["key", "iv", "aad", "pt", "ct", "tag"].map(|name| record.bytes(name));
-        assert_gcm(&key, &nonce, &aad, &plain, &cipher, &tag);
+        assert_sealed_as::<Gcm>(&key, &nonce, &aad, &plain, &cipher, &tag);
     }
 }

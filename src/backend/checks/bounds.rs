@@ -4,7 +4,7 @@ use std::vec::Vec;
 use std::{ptr, slice, vec};
 
 use super::variants;
-use rondel::{Aes, Backend, Cbc, Ctr, Gcm, Xts};
+use rondel::{Aes, Backend, Cbc, Ctr, Gcm, Packet, Xts};
 
 /// Memory with an inaccessible page on both sides. It lives as long as the process.
 fn guarded(at_least: usize) -> &'static mut [u8] {
@@ -31,6 +31,8 @@ struct Modes {
     cbc: Cbc,
     #[cfg(feature = "gcm-siv")]
     siv: rondel::GcmSiv,
+    #[cfg(feature = "ocb")]
+    ocb: rondel::Ocb,
     #[cfg(feature = "wide")]
     wide: rondel::Rijndael<32>,
 }
@@ -46,6 +48,8 @@ impl Modes {
             cbc: Cbc::with_backend(&key[..16], backend).unwrap(),
             #[cfg(feature = "gcm-siv")]
             siv: rondel::GcmSiv::with_backend(&key[..16], backend).unwrap(),
+            #[cfg(feature = "ocb")]
+            ocb: rondel::Ocb::with_backend(&key[..16], backend).unwrap(),
             #[cfg(feature = "wide")]
             wide: rondel::Rijndael::with_backend(&key[..16], backend).unwrap(),
         }
@@ -90,6 +94,24 @@ impl Modes {
             siv.decrypt(&[5; 12], input, output, &tag).unwrap();
             digest.update_aad(&tag).unwrap();
         }
+        #[cfg(feature = "ocb")]
+        {
+            let tag = self.ocb.encrypt_to(&[5; 12], input, input, output).unwrap();
+            self.ocb.decrypt(&[5; 12], input, output, &tag).unwrap();
+            digest.update_aad(&tag).unwrap();
+        }
+        // The first and the last packet touch the guards. Their lengths are equal if they can be.
+        let (mut data, mut aad) = (&mut *output, &input[..input.len() % 64 + input.len() / 64]);
+        if input.len() % 8 < 4 {
+            aad = &input[input.len() - aad.len()..];
+        }
+        let mut packets = [4, 3, 2, 1].map(|left| {
+            let own = data.split_off_mut(..data.len() / left).unwrap();
+            Packet::new([6; 12], aad, own)
+        });
+        gcm.encrypt_batch(&mut packets).unwrap();
+        gcm.decrypt_batch(&mut packets).unwrap();
+        packets.iter().for_each(|packet| digest.update_aad(&packet.tag()).unwrap());
         digest.finish()
     }
 }

@@ -5,7 +5,7 @@ use std::hint::black_box;
 use super::variants;
 use super::wiping::{count, key, residue, round_keys};
 use crate::backend::Block;
-use rondel::{Aes, Cbc, Ctr, Gcm, Xts};
+use rondel::{Aes, Cbc, Ctr, Gcm, Packet, Xts};
 
 #[track_caller]
 fn assert_clean(what: &str, secrets: &[Block], work: &mut dyn FnMut()) {
@@ -65,6 +65,64 @@ fn a_short_message_leaves_no_round_key_on_the_stack() {
                 _ = gcm.encrypt(&[0; 12], &[1; 13], &mut data)
             });
         }
+    }
+}
+
+#[test]
+#[cfg_attr(not(release), ignore = "needs --release")]
+fn a_batch_leaves_no_round_key_and_no_ghash_power_on_the_stack() {
+    let key = &key()[..32];
+    for backend in variants().filter(|backend| backend.is_constant_time()) {
+        let gcm = Gcm::with_backend(key, backend).unwrap();
+        let secrets = [round_keys(key), super::wiping::powers(backend, key, usize::MAX)].concat();
+        for (len, step) in [9, 64, 160, 333].into_iter().flat_map(|len| [(len, 0), (len, 13)]) {
+            let mut data = [0, 1, 2, 3].map(|i| std::vec![0; len + step * i]);
+            // With this nonce, the first key XOR the nonce is the first key.
+            let mut packets = data.each_mut().map(|data| Packet::new([0; 12], &[1; 13], data));
+            let what = std::format!("{backend}, {len} bytes and {step} more each");
+            assert_clean(&what, &secrets, &mut || gcm.encrypt_batch(&mut packets).unwrap());
+            assert_clean(&what, &secrets, &mut || gcm.decrypt_batch(&mut packets).unwrap());
+        }
+    }
+}
+
+#[test]
+#[cfg(feature = "ocb")]
+#[cfg_attr(not(release), ignore = "needs --release")]
+fn ocb_leaves_no_round_key_and_no_l_value_on_the_stack() {
+    use rondel::Ocb;
+    use rondel::algebra::Reference;
+
+    let key = &key()[..32];
+    let table = crate::backend::OcbTable::new(|block| {
+        *block = Reference::new(key).unwrap().encrypt(*block)
+    });
+    let secrets =
+        [&round_keys(key)[..], &table.l, &table.steps, &[table.l_star, table.l_dollar]].concat();
+    for backend in variants().filter(|backend| backend.is_constant_time()) {
+        assert_clean(backend.name(), &secrets, &mut || {
+            _ = black_box(&Ocb::with_backend(key, backend))
+        });
+        let ocb = Ocb::with_backend(key, backend).unwrap();
+        for len in [64, 333, 5000] {
+            let (what, mut data, mut tag) =
+                (std::format!("{backend}, {len} bytes"), std::vec![1; len], [0; 16]);
+            let aad = &data.clone();
+            assert_clean(&what, &secrets, &mut || {
+                tag = ocb.encrypt(&[0; 12], aad, &mut data).unwrap()
+            });
+            assert_clean(&what, &secrets, &mut || {
+                ocb.decrypt(&[0; 12], aad, &mut data, &tag).unwrap()
+            });
+        }
+        assert_clone_is_clean(ocb, &secrets);
+    }
+    #[cfg(feature = "rustcrypto")]
+    {
+        use cipher::KeyInit;
+        let new = || rondel::compat::ocb3::Ocb3::<rondel::Aes256>::new(key.try_into().unwrap());
+        assert_clean("Ocb3", &secrets, &mut || _ = black_box(&new()));
+        assert_clone_is_clean(new(), &secrets);
     }
 }
 

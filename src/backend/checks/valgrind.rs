@@ -7,7 +7,7 @@ use std::vec::Vec;
 use std::{println, vec};
 
 use super::variants;
-use rondel::{Aes, Backend, Cbc, Ctr, Gcm, Sectors, Xts};
+use rondel::{Aes, Backend, Cbc, Ctr, Gcm, Packet, Sectors, Xts};
 
 const RUNNING_ON_VALGRIND: usize = 0x1001;
 const COUNT_ERRORS: usize = 0x1201;
@@ -108,15 +108,30 @@ fn gcm(backend: Backend) {
     }
 }
 
-/// The tag is secret, and so is the counter that starts at it.
-#[cfg(feature = "gcm-siv")]
-fn gcm_siv(backend: Backend) {
-    for (key_len, len) in [16, 32].into_iter().flat_map(|key| LENGTHS.map(|len| (key, len))) {
-        let siv = rondel::GcmSiv::with_backend(&secret(key_len), backend).unwrap();
+/// Packets of equal lengths, of mixed ones, and with a forgery among them.
+fn gcm_batch(backend: Backend) {
+    let gcm = Gcm::with_backend(&secret(32), backend).unwrap();
+    for (len, step) in [0, 9, 47, 64, 255, 600].into_iter().flat_map(|len| [(len, 0), (len, 13)]) {
+        let (aad, mut data) = (secret(len % 41), [0, 1, 2, 3, 4].map(|i| secret(len + step * i)));
+        let mut packets = data.each_mut().map(|data| Packet::new([7; 12], &aad, data));
+        gcm.encrypt_batch(&mut packets).unwrap();
+        assert!(gcm.decrypt_batch(&mut packets).is_ok());
+        gcm.encrypt_batch(&mut packets).unwrap();
+        let mut packets = packets.map(|packet| packet.with_tag(secret(16).try_into().unwrap()));
+        assert!(gcm.decrypt_batch(&mut packets).is_err());
+    }
+}
+
+/// In GCM-SIV the tag is secret, and so is the counter that starts at it.
+#[cfg(any(feature = "gcm-siv", feature = "ocb"))]
+fn aead<M: rondel::AeadMode>(backend: Backend) {
+    use rondel::Buf;
+    for (&key_len, len) in M::KEY_LENGTHS.iter().flat_map(|key| LENGTHS.map(|len| (key, len))) {
+        let mode = M::with_backend(&secret(key_len), backend).unwrap();
         let (aad, mut data) = (secret(len), secret(len));
-        let tag = siv.encrypt(&[7; 12], &aad, &mut data).unwrap();
-        assert!(siv.decrypt(&[7; 12], &aad[1..], &mut data, &tag).is_err());
-        assert!(siv.decrypt(&[7; 12], &aad, &mut data, &tag).is_ok());
+        let tag = mode.seal(&[7; 12], &aad, Buf::in_place(&mut data)).unwrap();
+        assert!(mode.open(&[7; 12], &aad[1..], Buf::in_place(&mut data), &tag).is_err());
+        assert!(mode.open(&[7; 12], &aad, Buf::in_place(&mut data), &tag).is_ok());
     }
 }
 
@@ -147,8 +162,11 @@ fn only_table_branches_or_indexes_on_a_secret() {
         #[cfg(feature = "wide")]
         ("Rijndael, 32", rijndael::<32>),
         ("GCM", gcm),
+        ("GCM batch", gcm_batch),
+        #[cfg(feature = "ocb")]
+        ("OCB", aead::<rondel::Ocb>),
         #[cfg(feature = "gcm-siv")]
-        ("GCM-SIV", gcm_siv),
+        ("GCM-SIV", aead::<rondel::GcmSiv>),
         ("tag comparison", tag_comparison),
     ];
     for backend in variants() {

@@ -121,6 +121,10 @@ fn no_byte_of_a_keyed_type_survives_its_drop() {
         assert_blank_with_clones(&name("GcmSiv"), || {
             rondel::GcmSiv::with_backend(&key[..32], backend).unwrap()
         });
+        #[cfg(feature = "ocb")]
+        assert_blank_with_clones(&name("Ocb"), || {
+            rondel::Ocb::with_backend(&key[..32], backend).unwrap()
+        });
         let gcm = Gcm::with_backend(&key[..16], backend).unwrap();
         assert_blank(&name("GcmEncryptor"), || gcm.encryptor(&[1; 16]).unwrap(), 1);
         assert_blank(&name("the decryptor"), || gcm.unverified_decryptor(&[1; 16]).unwrap(), 1);
@@ -146,7 +150,7 @@ fn no_byte_of_a_type_with_rustcrypto_traits_survives_its_drop() {
 }
 
 /// The powers that `backend` computes for a message of so many `blocks`.
-fn powers(backend: Backend, key: &[u8], blocks: usize) -> Vec<Block> {
+pub(super) fn powers(backend: Backend, key: &[u8], blocks: usize) -> Vec<Block> {
     powers_from(
         backend,
         HashSeed::Keys(&own_copy(backend).expand(AesKey::new(key).unwrap())),

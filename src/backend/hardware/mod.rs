@@ -350,10 +350,12 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
     }
 
     fn gcm_batch(batch: &mut GcmBatch<'_, '_>) -> u128 {
-        match batch.direction {
+        let any_difference = match batch.direction {
             Encrypt => enter!(gcm_batch::run::<I::Vector, false>(batch)),
             Decrypt => enter!(gcm_batch::run::<I::Vector, true>(batch)),
-        }
+        };
+        super::wipe::below_caller::<{ gcm_batch::FRAME }>();
+        any_difference
     }
 
     fn gcm_cached(

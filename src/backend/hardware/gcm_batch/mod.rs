@@ -8,8 +8,6 @@
 mod equal;
 mod mixed;
 
-use zeroize::optimization_barrier;
-
 use super::karatsuba::Products;
 use super::rounds::AesRounds;
 use crate::backend::powers::{MAX_POWERS, Run};
@@ -46,7 +44,11 @@ fn has_equal_lengths<V: Vector>(set: &[Packet<'_>]) -> bool {
     V::LANES < 4 || set[0].data.len() <= 256
 }
 
-/// Every packet must be below the [`limit`]. Returns the OR of the batch's differences.
+/// The largest stack frame of [`run`], with a margin. It holds products of the hash key, and spilled keys.
+pub(super) const FRAME: usize = 2048;
+
+/// Every packet must be below the [`limit`]. Returns the OR of the batch's differences. The caller must wipe
+/// the [`FRAME`].
 #[cfg_attr(optimised, inline(always))]
 pub(super) fn run<V: Vector, const DECRYPT: bool>(batch: &mut GcmBatch<'_, '_>) -> u128 {
     let (cipher, powers) = (AesRounds::held(batch.keys), batch.powers.run(blocks::<V>() + 1));
@@ -71,12 +73,6 @@ pub(super) fn run<V: Vector, const DECRYPT: bool>(batch: &mut GcmBatch<'_, '_>) 
             unroll!(lane in [0 1 2 3] below V::LANES, { tags.lane(lane).store(&mut set[lane].tag) });
         }
         packets = later;
-    }
-    // Products of the hash key reveal it.
-    (lengths, leads) = (Lengths::empty(), [Products::zero(); 4]);
-    optimization_barrier(&lengths);
-    if const { V::LANES > 1 } {
-        optimization_barrier(&leads);
     }
     let mut any = V::Lane::zero();
     unroll!(lane in [0 1 2 3] below V::LANES, { any = any | any_difference.lane(lane) });

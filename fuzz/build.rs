@@ -26,7 +26,17 @@ fn main() {
     println!("cargo::rustc-env=RONDEL_VERSION={}", versions(&["rondel"]));
     println!(
         "cargo::rustc-env=ORACLE_VERSIONS={}",
-        versions(&["aes", "aes-gcm", "aes-gcm-siv", "cbc", "ctr", "ghash", "polyval", "xts-mode"])
+        versions(&[
+            "aes",
+            "aes-gcm",
+            "aes-gcm-siv",
+            "cbc",
+            "ctr",
+            "ghash",
+            "ocb3",
+            "polyval",
+            "xts-mode"
+        ])
     );
     println!("cargo::rustc-check-cfg=cfg(polyval_backend, values(\"soft\"))");
 }

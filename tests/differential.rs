@@ -197,3 +197,51 @@ fn gcm_siv_lengths_past_32_bits_match_the_oracle() {
     assert!(siv.encrypt(&nonce, &aad, &mut data) == Ok(tag) && data == text);
     assert!(siv.decrypt(&nonce, &aad, &mut data, &tag) == Ok(()) && data == aad);
 }
+
+/// GCM with a fault in how it compares tags, or at one pair of lengths.
+struct Planted(&'static str);
+
+impl Implementation for Planted {
+    fn gcm_decrypt(
+        &self,
+        key: &[u8],
+        nonce: &[u8],
+        aad: &[u8],
+        data: &mut [u8],
+        tag: &[u8; 16],
+    ) -> Option<bool> {
+        let plain = oracle::gcm_keystream(key, nonce, data).0;
+        let halves =
+            |tag: &[u8; 16]| [0, 1].map(|half| u64::from_le_bytes(tag.as_chunks().0[half]));
+        let ([a, b], [c, d]) =
+            (halves(tag), halves(&oracle::gcm_encrypt(key, nonce, aad, &plain).1));
+        let is_right = match self.0 {
+            "XOR of the halves" => a ^ c ^ b ^ d == 0,
+            "sum of the XORs" => (a ^ c).wrapping_add(b ^ d) == 0,
+            "sum of the differences" => a.wrapping_sub(c).wrapping_add(b.wrapping_sub(d)) == 0,
+            "a protocol's lengths" if (aad.len(), data.len()) == (13, 1372) => false,
+            "two thresholds" if (aad.len(), data.len()) == (256, 512) => false,
+            _ => (a, b) == (c, d),
+        };
+        if is_right {
+            data.copy_from_slice(&plain);
+        }
+        Some(is_right)
+    }
+}
+
+#[test]
+fn a_careless_comparison_and_a_fault_at_one_pair_of_lengths_are_found() {
+    let options =
+        soak::Options { seconds: None, cases: Some(100_000), seed: 1, threads: None, replay: None };
+    for (fault, words) in [
+        ("XOR of the halves", "accepts a forged tag"),
+        ("sum of the XORs", "accepts a forged tag"),
+        ("sum of the differences", "accepts a forged tag"),
+        ("a protocol's lengths", "1372 bytes of data, 13 of AAD"),
+        ("two thresholds", "512 bytes of data, 256 of AAD"),
+    ] {
+        let report = soak::run(&Planted(fault), &options, |_, _| ()).1.expect(fault).to_string();
+        assert!(report.contains(words), "{fault}: {report}");
+    }
+}

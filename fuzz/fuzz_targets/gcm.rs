@@ -1,5 +1,5 @@
 #![cfg_attr(fuzzing, no_main)]
 
-use rondel_fuzz::{InMode, Mode};
+use rondel_fuzz::{Aead, InAead};
 
-rondel_fuzz::target!(InMode<{ Mode::Gcm as usize }>);
+rondel_fuzz::target!(InAead<{ Aead::Gcm as usize }>);

@@ -1,3 +1,5 @@
 #![cfg_attr(fuzzing, no_main)]
 
-rondel_fuzz::target!(rondel_fuzz::InGcmSiv);
+use rondel_fuzz::{Aead, InAead};
+
+rondel_fuzz::target!(InAead<{ Aead::GcmSiv as usize }>);

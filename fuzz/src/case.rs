@@ -9,19 +9,28 @@ use std::str::FromStr;
 
 use arbitrary::{Arbitrary, Unstructured};
 
-use crate::oracle::NONCE_LENGTHS;
+use crate::oracle::{NONCE_LENGTHS, OCB_SIZES};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
     Blocks,
     Ctr,
     Xts,
-    Gcm,
+    /// One of the authenticated modes, which [`Case::aead`] names.
+    Aead,
     Cbc,
 }
 
 impl Mode {
-    pub const ALL: [Self; 5] = [Self::Blocks, Self::Ctr, Self::Xts, Self::Gcm, Self::Cbc];
+    pub const ALL: [Self; 5] = [Self::Blocks, Self::Ctr, Self::Xts, Self::Aead, Self::Cbc];
+}
+
+/// An authenticated mode.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Aead {
+    Gcm,
+    GcmSiv,
+    Ocb,
 }
 
 /// How XTS and CBC cut the data into units, and number them.
@@ -88,8 +97,10 @@ case! {
     aad_len,
     /// Which of the usual lengths. One more is 16 bytes, solved so that `iv` is the first counter.
     nonce,
-    /// One more than the bit of the tag to flip.
+    /// Unless it is 0, the tag is forged. It is one more than the bit to flip, or seeds another `forgery`.
     forge,
+    /// Which kind of change a forged tag has. 0 flips one bit.
+    forgery,
     /// Where to split the data into calls.
     first_cut,
     second_cut,
@@ -117,9 +128,11 @@ case! {
     used_key,
     /// For blocks and CTR: 1 checks Rijndael with 24-byte blocks too, and 2 with 32.
     wide,
-    /// For GCM: whether it is GCM-SIV instead. `from_ciphertext` then asks for a message whose counter
-    /// starts at the low 32 bits of `iv`.
-    siv,
+    /// Which authenticated mode. In GCM-SIV, `from_ciphertext` asks for a message whose counter starts at
+    /// the low 32 bits of `iv`.
+    aead,
+    /// Unless it is 0, a GCM message goes through a batch with so many other packets.
+    batch,
     /// Which structure GCM's nonce has. 0 is noise.
     nonce_shape,
     /// Unless it is 0, the call is also made with an argument of a wrong length, which must be refused.
@@ -127,10 +140,10 @@ case! {
 }
 
 impl Case {
-    /// Whether the case is one of GCM-SIV. Its [`mode`](Self::mode) is then GCM, and it goes to
-    /// [`Subject::run_gcm_siv`](crate::Subject::run_gcm_siv).
-    pub fn is_gcm_siv(&self) -> bool {
-        self.siv != 0 && self.mode() == Mode::Gcm
+    /// `None` unless the [`mode`](Self::mode) is [`Mode::Aead`].
+    pub fn aead(&self) -> Option<Aead> {
+        (self.mode() == Mode::Aead)
+            .then(|| [Aead::Gcm, Aead::GcmSiv, Aead::Ocb][self.aead as usize % 3])
     }
 
     pub fn mode(&self) -> Mode {
@@ -145,8 +158,8 @@ impl Case {
             Mode::Xts if self.units() == Units::Single => self.unit_len(),
             Mode::Xts => len.max(1).next_multiple_of(self.unit_len()),
             Mode::Cbc => (len / 16 * 16).max(1).next_multiple_of(self.unit_len()),
-            Mode::Gcm if self.huge == 2 => len + HUGE,
-            Mode::Ctr | Mode::Gcm => len,
+            Mode::Aead if self.huge == 2 => len + HUGE,
+            Mode::Ctr | Mode::Aead => len,
         }
     }
 
@@ -158,7 +171,7 @@ impl Case {
     pub(crate) fn key_len(&self) -> usize {
         match self.mode() {
             Mode::Xts => 32 << (self.key_size % 2),
-            _ if self.is_gcm_siv() => 16 << (self.key_size % 2),
+            _ if self.aead() == Some(Aead::GcmSiv) => 16 << (self.key_size % 2),
             _ => 16 + 8 * (self.key_size % 3) as usize,
         }
     }
@@ -185,15 +198,25 @@ impl Case {
     /// `None` for the solved nonce.
     pub(crate) fn nonce_len(&self) -> Option<usize> {
         match self.nonce_len {
-            _ if self.is_gcm_siv() => Some(12),
+            _ if self.aead() == Some(Aead::GcmSiv) => Some(12),
+            _ if self.aead() == Some(Aead::Ocb) => Some(self.ocb_sizes().0),
             0 => NONCE_LENGTHS.get(self.nonce as usize).copied(),
             len => Some(len.min(MOST_BYTES) as usize),
         }
     }
 
-    /// The bytes of GCM's tag that count.
+    /// The lengths of OCB's nonce and tag.
+    fn ocb_sizes(&self) -> (usize, usize) {
+        OCB_SIZES[self.tag as usize % OCB_SIZES.len()]
+    }
+
+    /// The bytes of the tag that count.
     pub fn tag_len(&self) -> usize {
-        if self.is_gcm_siv() { 16 } else { TAG_LENGTHS[self.tag as usize % TAG_LENGTHS.len()] }
+        match self.aead() {
+            Some(Aead::GcmSiv) => 16,
+            Some(Aead::Ocb) => self.ocb_sizes().1,
+            _ => TAG_LENGTHS[self.tag as usize % TAG_LENGTHS.len()],
+        }
     }
 
     pub(crate) fn units(&self) -> Units {
@@ -222,7 +245,7 @@ impl Case {
         self.iv as u64 / 8 * 8
     }
 
-    /// That of the XTS unit with this index, or the IV of a CBC chain, as a little-endian integer.
+    /// The tweak of the XTS unit with this index, or the IV of a CBC chain, as a little-endian integer.
     pub fn tweak(&self, index: u128) -> u128 {
         let first = u128::from(self.first_sector());
         match self.units() {
@@ -280,16 +303,17 @@ impl<const MODE: usize> fmt::Debug for InMode<MODE> {
     }
 }
 
-/// A case of GCM-SIV, for a fuzz target.
-pub struct InGcmSiv(pub Case);
+/// A case in the [`Aead`] with this number, for a fuzz target.
+pub struct InAead<const AEAD: usize>(pub Case);
 
-impl Arbitrary<'_> for InGcmSiv {
+impl<const AEAD: usize> Arbitrary<'_> for InAead<AEAD> {
     fn arbitrary(bytes: &mut Unstructured<'_>) -> arbitrary::Result<Self> {
-        InMode::<{ Mode::Gcm as usize }>::arbitrary(bytes).map(|gcm| Self(gcm.0.in_gcm_siv()))
+        let InMode(case) = InMode::<{ Mode::Aead as usize }>::arbitrary(bytes)?;
+        Ok(Self(case.in_aead(AEAD as u128)))
     }
 }
 
-impl fmt::Debug for InGcmSiv {
+impl<const AEAD: usize> fmt::Debug for InAead<AEAD> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "--replay {}", self.0)
     }

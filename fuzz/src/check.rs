@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use crate::case::{Case, HUGE, Mode};
+use crate::case::{Aead, Case, HUGE, Mode};
 use crate::difference::Difference;
 use crate::gcm_siv::start_counter_at;
 use crate::shapes::{make_dense, shaped};
@@ -17,11 +17,6 @@ pub trait Subject: Sync {
 
     /// `None` if it does not have the case's mode. A panic is a finding.
     fn run(&self, case: &Case, question: &Question) -> Option<Answer>;
-
-    /// [`run`](Self::run) for the cases of GCM-SIV, which that method is never given.
-    fn run_gcm_siv(&self, _case: &Case, _question: &Question) -> Option<Answer> {
-        None
-    }
 
     /// Its version and its backends, for the head of a report.
     fn description(&self) -> String {
@@ -51,7 +46,7 @@ pub struct Question {
     pub nonce: Vec<u8>,
     pub aad: Vec<u8>,
     pub data: Vec<u8>,
-    /// For GCM decryption.
+    /// For decryption in an authenticated mode.
     pub tag: Vec<u8>,
     /// If the tag is forged: what must not be left in the output.
     pub(crate) withheld: Vec<u8>,
@@ -107,9 +102,9 @@ impl Case {
 
     /// The inputs, with the plaintext as the data, and the ciphertext if that was chosen.
     fn question(&self) -> (Question, Option<Vec<u8>>) {
-        let (key, gcm) = (self.key(), self.mode() == Mode::Gcm);
+        let (key, has_tag) = (self.key(), self.mode() == Mode::Aead);
         let nonce = match self.nonce_len() {
-            _ if !gcm => Vec::new(),
+            _ if !has_tag => Vec::new(),
             Some(len) => shaped(self.nonce_shape, self.seed, 2, len),
             None => gcm_nonce_for(&key, self.iv).to_vec(),
         };
@@ -128,9 +123,9 @@ impl Case {
         };
         let (mut data, mut aad) = (
             after_zeros(shape, 3, self.data_len()),
-            after_zeros(self.aad_shape, 4, if gcm { self.aad_len() } else { 0 }),
+            after_zeros(self.aad_shape, 4, if has_tag { self.aad_len() } else { 0 }),
         );
-        if self.is_gcm_siv() && self.from_ciphertext != 0 {
+        if self.aead() == Some(Aead::GcmSiv) && self.from_ciphertext != 0 {
             start_counter_at(
                 self.iv as u32,
                 &key,
@@ -138,12 +133,12 @@ impl Case {
                 &mut aad,
                 &mut data,
             );
-        } else if gcm {
+        } else if self.aead() == Some(Aead::Gcm) {
             make_dense(self.aad_shape, &key, &[], &mut aad);
             make_dense(self.data_shape, &key, &aad, &mut data);
         }
         let mut ciphertext = None;
-        if self.from_ciphertext != 0 && !self.is_gcm_siv() {
+        if self.from_ciphertext != 0 && matches!(self.aead(), None | Some(Aead::Gcm)) {
             let plain = self.decrypt(&key, &nonce, &data);
             ciphertext = Some(std::mem::replace(&mut data, plain));
         }
@@ -163,7 +158,7 @@ impl Case {
                     .collect::<Vec<_>>()
                     .concat()
             }
-            Mode::Gcm => oracle::gcm_keystream(key, nonce, data).0,
+            Mode::Aead => oracle::gcm_keystream(key, nonce, data).0,
         }
     }
 
@@ -193,13 +188,17 @@ impl Case {
             (Mode::Xts, true) => each_unit(plain::xts_encrypt),
             (Mode::Cbc, false) => each_unit(oracle::cbc_encrypt),
             (Mode::Cbc, true) => each_unit(plain::cbc_encrypt),
-            (Mode::Gcm, _) if self.is_gcm_siv() => {
+            (Mode::Aead, _) if self.aead() == Some(Aead::Ocb) => {
+                let encrypt = if by_reference { plain::ocb_encrypt } else { oracle::ocb_encrypt };
+                joined(encrypt(key, nonce, self.tag_len(), aad, data))
+            }
+            (Mode::Aead, _) if self.aead() == Some(Aead::GcmSiv) => {
                 let encrypt =
                     if by_reference { plain::gcm_siv_encrypt } else { oracle::gcm_siv_encrypt };
                 joined(encrypt(key, question.siv_nonce(), aad, data))
             }
-            (Mode::Gcm, false) => joined(oracle::gcm_encrypt(key, nonce, aad, data)),
-            (Mode::Gcm, true) => joined(plain::gcm_encrypt(key, nonce, aad, data)),
+            (Mode::Aead, false) => joined(oracle::gcm_encrypt(key, nonce, aad, data)),
+            (Mode::Aead, true) => joined(plain::gcm_encrypt(key, nonce, aad, data)),
         }
     }
 
@@ -208,8 +207,8 @@ impl Case {
         if self.huge != 0 && !subject.takes_huge_cases() {
             return Ok(false);
         }
-        let ((mut question, chosen), len, gcm) =
-            (self.question(), self.data_len(), self.mode() == Mode::Gcm);
+        let ((mut question, chosen), len, has_tag) =
+            (self.question(), self.data_len(), self.mode() == Mode::Aead);
         let differ = |who: String, what: String| Box::new(Difference { case: *self, who, what });
 
         let mut expected = self.encrypt(&question, false);
@@ -224,18 +223,16 @@ impl Case {
             compare(&by_reference, &Some(expected.clone()))
                 .map_err(|what| differ("the ring reference".into(), what))?;
         }
-        let forged = self.decrypts() && gcm && self.forge != 0;
+        let forged = self.decrypts() && has_tag && self.forge != 0;
         if self.decrypts() {
             question.tag = expected.split_off(len);
             std::mem::swap(&mut question.data, &mut expected);
         }
         if forged {
-            let bit = self.forge as usize % (8 * question.tag.len());
-            question.tag[self.tag_len() - 1 - bit / 8] ^= 1 << (bit % 8);
+            self.forge_tag(&mut question.tag);
             question.withheld = std::mem::take(&mut expected);
         }
-        let run = if self.is_gcm_siv() { Subject::run_gcm_siv } else { Subject::run };
-        let verdict = match catch_unwind(AssertUnwindSafe(|| run(subject, self, &question))) {
+        let verdict = match catch_unwind(AssertUnwindSafe(|| subject.run(self, &question))) {
             Ok(None) => return Ok(false),
             Ok(Some(found)) => compare(&found, &(!forged).then_some(expected)),
             Err(panic) => {

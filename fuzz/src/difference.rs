@@ -62,8 +62,8 @@ impl fmt::Display for Difference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { case, who, what } = self;
         let direction = if case.decrypts() { "decryption" } else { "encryption" };
-        let siv = if case.is_gcm_siv() { "Siv" } else { "" };
-        writeln!(f, "difference in {:?}{siv} {direction} on {who}", case.mode())?;
+        let mode = case.aead().map_or(format!("{:?}", case.mode()), |aead| format!("{aead:?}"));
+        writeln!(f, "difference in {mode} {direction} on {who}")?;
         writeln!(f, "  key      {}", hex(&case.key()))?;
         write!(f, "  lengths  {} bytes of data", case.data_len())?;
         match case.mode() {
@@ -72,7 +72,7 @@ impl fmt::Display for Difference {
             Mode::Xts | Mode::Cbc => {
                 write!(f, " in units of {}\n  tweak    {:#x}", case.unit_len(), case.tweak(0))
             }
-            Mode::Gcm => write!(
+            Mode::Aead => write!(
                 f,
                 ", {} of AAD, {} of nonce and {} of tag",
                 case.aad_len(),

@@ -100,15 +100,21 @@ impl Case {
         } else {
             0
         };
-        if mode.is_none() && case.interface != 2 && one_in(6, 13) {
-            case.in_gcm_siv()
+        if one_in(2, 25) {
+            case.forgery = u128::from(mix(luck ^ 26) % 256);
+        }
+        if one_in(6, 27) {
+            case.batch = 1 + u128::from(mix(luck ^ 28) % if one_in(8, 29) { 70 } else { 11 });
+        }
+        if mode.is_none() && case.interface != 2 && one_in(4, 13) {
+            case.in_aead(1 + u128::from(one_in(2, 30)))
         } else {
             case
         }
     }
 
-    pub(crate) fn in_gcm_siv(self) -> Self {
-        Self { mode: Mode::Gcm as u128, siv: 1, ..self }
+    pub(crate) fn in_aead(self, aead: u128) -> Self {
+        Self { mode: Mode::Aead as u128, aead, ..self }
     }
 
     /// Case number `index` of the sequence that `seed` names.
@@ -119,7 +125,7 @@ impl Case {
             .position(|(first, period)| index % period == *first)
         {
             return Self {
-                mode: Mode::Gcm as u128,
+                mode: Mode::Aead as u128,
                 huge: 1 + huge as u128,
                 backend: (index >> 21).into(),
                 ..Self::default()
@@ -131,14 +137,15 @@ impl Case {
         let case = Self::from_bytes(words.as_flattened(), None);
         // Chance alone would take minutes to bring the longest lengths, so they have fixed places too.
         match (index % (1 << 24) / 8192, index % 8192) {
-            (turn @ ..72, 4000) => case.lengthened(turn.into()),
+            (turn @ ..84, 4000) => case.lengthened(turn.into()),
+            _ if index % 4 == 3 => case.swept(index / 4).unwrap_or(case),
             _ => case,
         }
     }
 
-    /// In 72 turns, gives each mode and direction one call of just over 1, 2, 4, 8, 16 and 32 MiB.
+    /// In 84 turns, gives each mode and direction one call of just over 1, 2, 4, 8, 16 and 32 MiB.
     fn lengthened(self, turn: u128) -> Self {
-        let (mode, decrypt, least) = (turn % 6, turn / 6 % 2, 1 << 20 << (turn / 12));
+        let (mode, decrypt, least) = (turn % 7, turn / 7 % 2, 1 << 20 << (turn / 14));
         let case = Self {
             mode,
             decrypt,
@@ -152,9 +159,9 @@ impl Case {
             second_cut: 0,
             reference: 0,
             wide: 0,
-            siv: 0,
+            aead: 0,
             ..self
         };
-        if mode == Mode::ALL.len() as u128 { case.in_gcm_siv() } else { case }
+        mode.checked_sub(Mode::ALL.len() as u128).map_or(case, |other| case.in_aead(1 + other))
     }
 }

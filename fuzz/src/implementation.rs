@@ -2,7 +2,7 @@
 
 use crate::calls::Buffers::{Between, InPlace};
 use crate::calls::{Buffers, in_pieces};
-use crate::case::{Case, Mode};
+use crate::case::{Aead, Case, Mode};
 use crate::check::{Answer, Question, Subject};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,7 +14,7 @@ pub enum Direction {
 /// An AES to be checked. Write the methods for the modes that it has; each works in place.
 ///
 /// Returning `None` skips the case, so do that too for a size of key or nonce that it lacks. Keys
-/// have 16, 24 or 32 bytes. Buffers come at any alignment. The methods after the first eight are other
+/// have 16, 24 or 32 bytes. Buffers come at any alignment. The methods after the first ten are other
 /// ways to call those, so write them only where your AES has code of its own for them.
 #[allow(unused_variables)]
 pub trait Implementation: Sync {
@@ -86,6 +86,30 @@ pub trait Implementation: Sync {
         aad: &[u8],
         data: &mut [u8],
         tag: &[u8; 16],
+    ) -> Option<bool> {
+        None
+    }
+
+    /// AES-OCB, with a nonce of 6 to 15 bytes. Fills the `tag`, which has 8, 12 or 16.
+    fn ocb_encrypt(
+        &self,
+        key: &[u8],
+        nonce: &[u8],
+        aad: &[u8],
+        data: &mut [u8],
+        tag: &mut [u8],
+    ) -> Option<()> {
+        None
+    }
+
+    /// Returns whether the tag is right.
+    fn ocb_decrypt(
+        &self,
+        key: &[u8],
+        nonce: &[u8],
+        aad: &[u8],
+        data: &mut [u8],
+        tag: &[u8],
     ) -> Option<bool> {
         None
     }
@@ -245,33 +269,49 @@ impl<T: Implementation> Subject for T {
                 })
             }
             Mode::Ctr => ctr(self, case, question).ok_or(()),
-            Mode::Gcm => return gcm(self, case, question),
+            Mode::Aead if case.aead() == Some(Aead::Gcm) => return gcm(self, case, question),
+            Mode::Aead => return other_aead(self, case, question),
         };
         output.ok().map(Some)
     }
+}
 
-    fn run_gcm_siv(&self, case: &Case, question: &Question) -> Option<Answer> {
-        let (Question { key, aad, data, tag, .. }, nonce) = (question, question.siv_nonce());
-        let (mut made, mut accepted) = (Vec::new(), true);
-        let mut call = |buffers: Buffers<'_>| {
-            match (buffers, tag[..].try_into().ok()) {
-                (InPlace(data), None) => made.extend(self.gcm_siv_encrypt(key, nonce, aad, data)?),
-                (Between(from, to), None) => {
-                    made.extend(self.gcm_siv_encrypt_to(key, nonce, aad, from, to)?)
-                }
-                (InPlace(data), Some(tag)) => {
-                    accepted = self.gcm_siv_decrypt(key, nonce, aad, data, tag)?
-                }
-                (Between(from, to), Some(tag)) => {
-                    accepted = self.gcm_siv_decrypt_to(key, nonce, aad, from, to, tag)?
-                }
+/// GCM-SIV or OCB.
+fn other_aead(aes: &impl Implementation, case: &Case, question: &Question) -> Option<Answer> {
+    let Question { key, nonce, aad, data, tag, .. } = question;
+    let (mut made, mut accepted) = (Vec::new(), true);
+    let mut call = |buffers: Buffers<'_>| {
+        if case.aead() == Some(Aead::Ocb) {
+            let data = match buffers {
+                InPlace(data) => data,
+                Between(from, to) => copied(from, to),
+            };
+            if case.decrypts() {
+                return aes
+                    .ocb_decrypt(key, nonce, aad, data, tag)
+                    .map(|verdict| accepted = verdict);
             }
-            Some(())
-        };
-        let output = in_pieces(case, data, None, |_, buffers| call(buffers).ok_or(())).ok()?;
-        question.check_withheld(&output);
-        Some(accepted.then(|| [output, made].concat()))
-    }
+            made.resize(case.tag_len(), 0);
+            return aes.ocb_encrypt(key, nonce, aad, data, &mut made);
+        }
+        let nonce = question.siv_nonce();
+        match (buffers, tag[..].try_into().ok()) {
+            (InPlace(data), None) => made.extend(aes.gcm_siv_encrypt(key, nonce, aad, data)?),
+            (Between(from, to), None) => {
+                made.extend(aes.gcm_siv_encrypt_to(key, nonce, aad, from, to)?)
+            }
+            (InPlace(data), Some(tag)) => {
+                accepted = aes.gcm_siv_decrypt(key, nonce, aad, data, tag)?
+            }
+            (Between(from, to), Some(tag)) => {
+                accepted = aes.gcm_siv_decrypt_to(key, nonce, aad, from, to, tag)?
+            }
+        }
+        Some(())
+    };
+    let output = in_pieces(case, data, None, |_, buffers| call(buffers).ok_or(())).ok()?;
+    question.check_withheld(&output);
+    Some(accepted.then(|| [output, made].concat()))
 }
 
 type InPlaceUnit<T> = fn(&T, &[u8], &[u8; 16], Direction, &mut [u8]) -> Option<()>;

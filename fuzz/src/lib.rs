@@ -10,6 +10,7 @@ mod division;
 mod draw;
 #[cfg(feature = "engine")]
 mod engine;
+mod forgery;
 pub mod gcm_siv;
 mod implementation;
 #[cfg(feature = "containers")]
@@ -23,11 +24,12 @@ pub mod soak;
 #[cfg(feature = "containers")]
 pub mod streams;
 mod support;
+mod sweep;
 pub mod wide;
 #[cfg(feature = "wrapper")]
 mod wrapper;
 
-pub use case::{Case, InGcmSiv, InMode, Mode};
+pub use case::{Aead, Case, InAead, InMode, Mode};
 pub use check::{Answer, Question, Subject, check_bytes};
 pub use difference::Difference;
 #[cfg(feature = "engine")]

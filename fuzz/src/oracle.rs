@@ -1,6 +1,6 @@
 //! RustCrypto, for a key of any size.
 
-use aes::cipher::consts::{U1, U12, U13, U16, U60};
+use aes::cipher::consts::{U1, U6, U8, U12, U13, U15, U16, U60};
 use aes::cipher::{
     BlockCipherDecrypt, BlockCipherEncBackend, BlockCipherEncClosure, BlockCipherEncrypt,
     BlockModeDecrypt, BlockModeEncrypt, BlockSizeUser, KeyInit, KeyIvInit, StreamCipher,
@@ -10,6 +10,7 @@ use aes_gcm::{AeadInOut, AesGcm};
 use aes_gcm_siv::AesGcmSiv;
 use ghash::GHash;
 use ghash::universal_hash::UniversalHash;
+use ocb3::Ocb3;
 
 use crate::block_function::{BlockFunction, WithBlockFunction};
 
@@ -172,14 +173,11 @@ pub fn description() -> String {
 /// `ctr` and `ghash`.
 pub const NONCE_LENGTHS: [usize; 5] = [12, 1, 13, 16, 60];
 
-fn seal<A: AeadInOut<TagSize = U16> + KeyInit>(
-    key: &[u8],
-    nonce: &[u8],
-    aad: &[u8],
-    data: &mut [u8],
-) -> [u8; 16] {
+/// A short tag has zeros after it.
+fn seal<A: AeadInOut + KeyInit>(key: &[u8], nonce: &[u8], aad: &[u8], data: &mut [u8]) -> [u8; 16] {
     let aead = A::new_from_slice(key).unwrap();
-    aead.encrypt_inout_detached(nonce.try_into().unwrap(), aad, data.into()).unwrap().0
+    let tag = aead.encrypt_inout_detached(nonce.try_into().unwrap(), aad, data.into()).unwrap();
+    std::array::from_fn(|index| tag.get(index).copied().unwrap_or(0))
 }
 
 pub fn gcm_encrypt(key: &[u8], nonce: &[u8], aad: &[u8], data: &[u8]) -> (Vec<u8>, [u8; 16]) {
@@ -211,6 +209,28 @@ pub fn gcm_siv_encrypt(
         16 => seal::<AesGcmSiv<aes::Aes128>>,
         _ => seal::<AesGcmSiv<aes::Aes256>>,
     };
+    let mut data = data.to_vec();
+    let tag = seal(key, nonce, aad, &mut data);
+    (data, tag)
+}
+
+/// The lengths of nonce and tag that [`ocb_encrypt`] takes. `ocb3` has both in its type.
+pub const OCB_SIZES: [(usize, usize); 4] = [(12, 16), (12, 8), (6, 12), (15, 16)];
+
+pub fn ocb_encrypt(
+    key: &[u8],
+    nonce: &[u8],
+    tag_len: usize,
+    aad: &[u8],
+    data: &[u8],
+) -> (Vec<u8>, [u8; 16]) {
+    let seal = with_aes!(key.len(), Aes => match (nonce.len(), tag_len) {
+        (12, 16) => seal::<Ocb3<Aes, U12, U16>>,
+        (12, 8) => seal::<Ocb3<Aes, U12, U8>>,
+        (6, 12) => seal::<Ocb3<Aes, U6, U12>>,
+        (15, 16) => seal::<Ocb3<Aes, U15, U16>>,
+        sizes => panic!("no oracle has the sizes {sizes:?}"),
+    });
     let mut data = data.to_vec();
     let tag = seal(key, nonce, aad, &mut data);
     (data, tag)

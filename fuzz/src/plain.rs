@@ -45,3 +45,16 @@ pub fn gcm_siv_encrypt(
     let tag = modes::gcm_siv_encrypt(&reference(key), nonce, aad, &mut data);
     (data, tag)
 }
+
+pub fn ocb_encrypt(
+    key: &[u8],
+    nonce: &[u8],
+    tag_len: usize,
+    aad: &[u8],
+    data: &[u8],
+) -> (Vec<u8>, [u8; 16]) {
+    let mut data = data.to_vec();
+    let mut tag = modes::ocb_encrypt(&reference(key), nonce, tag_len, aad, &mut data);
+    tag[tag_len..].fill(0);
+    (data, tag)
+}

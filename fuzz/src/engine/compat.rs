@@ -7,16 +7,18 @@ use rondel::cipher::{
     KeyIvInit, StreamCipher, StreamCipherSeek,
 };
 use rondel::compat::aes::{Aes128, Aes192, Aes256};
-use rondel::compat::{aes_gcm, aes_gcm_siv, ctr};
+use rondel::compat::{aes_gcm, aes_gcm_siv, ctr, ocb3};
 
 use super::history::with_history;
 use crate::calls::{Buffers, in_pieces};
-use crate::case::{Case, History, Mode};
+use crate::case::{Aead, Case, History, Mode};
 use crate::check::{Answer, Question};
 
 pub fn takes(case: &Case) -> bool {
-    let is_usual_gcm = case.nonce_len() == Some(12) && case.tag_len() == 16;
-    case.interface == 1 && case.mode() != Mode::Xts && (case.mode() != Mode::Gcm || is_usual_gcm)
+    let has_usual_sizes = case.nonce_len() == Some(12) && case.tag_len() == 16;
+    case.interface == 1
+        && case.mode() != Mode::Xts
+        && (case.mode() != Mode::Aead || has_usual_sizes)
 }
 
 /// The output of `work` on each piece.
@@ -106,7 +108,10 @@ macro_rules! run_on {
                     (0..).zip(data.chunks(case.unit_len())).map(chain).collect::<Vec<_>>().concat(),
                 )
             }
-            Mode::Gcm => run_aead::<aes_gcm::AesGcm<$aes, U12>>(case, $question),
+            Mode::Aead if case.aead() == Some(Aead::Ocb) => {
+                run_aead::<ocb3::Ocb3<$aes>>(case, $question)
+            }
+            Mode::Aead => run_aead::<aes_gcm::AesGcm<$aes, U12>>(case, $question),
             Mode::Xts => unreachable!("`compat` has no XTS"),
         }
     }};
@@ -114,15 +119,14 @@ macro_rules! run_on {
 
 pub fn run(case: &Case, question: &Question) -> Answer {
     match question.key.len() {
+        16 if case.aead() == Some(Aead::GcmSiv) => {
+            run_aead::<aes_gcm_siv::Aes128GcmSiv>(case, question)
+        }
+        _ if case.aead() == Some(Aead::GcmSiv) => {
+            run_aead::<aes_gcm_siv::Aes256GcmSiv>(case, question)
+        }
         16 => run_on!(Aes128, case, question),
         24 => run_on!(Aes192, case, question),
         _ => run_on!(Aes256, case, question),
-    }
-}
-
-pub fn run_gcm_siv(case: &Case, question: &Question) -> Answer {
-    match question.key.len() {
-        16 => run_aead::<aes_gcm_siv::Aes128GcmSiv>(case, question),
-        _ => run_aead::<aes_gcm_siv::Aes256GcmSiv>(case, question),
     }
 }

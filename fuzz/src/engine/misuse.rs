@@ -1,9 +1,11 @@
 //! Calls with an argument of a wrong length. Each must be refused, and must change no buffer.
 
 use rondel::cipher::KeyInit;
-use rondel::{Aes, Backend, Cbc, Ctr, Error, Gcm, GcmSiv, Rijndael, Sectors, Xts};
+use rondel::{
+    AeadMode, Aes, Backend, Buf, Cbc, Ctr, Error, Gcm, GcmSiv, Ocb, Rijndael, Sectors, Xts,
+};
 
-use crate::case::{Case, LONGEST_UNIT, Mode};
+use crate::case::{Aead, Case, LONGEST_UNIT, Mode};
 use crate::check::Question;
 use crate::oracle;
 
@@ -26,7 +28,12 @@ pub fn check(case: &Case, question: &Question, backend: Backend) {
     let outcome = match (choice % 4, case.mode()) {
         (0, _) => misuse.key(),
         (1, _) => misuse.output(),
-        (_, Mode::Gcm) if !case.is_gcm_siv() => misuse.tag().and_then(|()| misuse.nonce()),
+        (2, Mode::Aead) if case.aead() == Some(Aead::Gcm) => {
+            misuse.tag().and_then(|()| misuse.nonce())
+        }
+        (_, Mode::Aead) if case.aead() == Some(Aead::Gcm) => misuse.sizes::<Gcm>(),
+        (_, Mode::Aead) if case.aead() == Some(Aead::Ocb) => misuse.sizes::<Ocb>(),
+        (_, Mode::Aead) => misuse.sizes::<GcmSiv>(),
         (_, Mode::Xts) => misuse.xts_data(),
         (_, Mode::Cbc) => misuse.cbc_data(),
         _ => misuse.output(),
@@ -62,6 +69,7 @@ impl Misuse<'_> {
             (Ctr::with_backend(key, backend).is_ok(), is_aes),
             (Cbc::with_backend(key, backend).is_ok(), is_aes),
             (Gcm::with_backend(key, backend).is_ok(), is_aes),
+            (Ocb::with_backend(key, backend).is_ok(), is_aes),
             (Rijndael::<32>::with_backend(key, backend).is_ok(), is_aes),
             (GcmSiv::with_backend(key, backend).is_ok(), matches!(key.len(), 16 | 32)),
             (Xts::with_backend(key, backend).is_ok(), matches!(key.len(), 32 | 64)),
@@ -109,13 +117,18 @@ impl Misuse<'_> {
                     refused(WHAT, output, |to| call(&cbc, iv, data, to));
                 }
             }
-            Mode::Gcm if self.case.is_gcm_siv() => {
+            Mode::Aead if self.case.aead() == Some(Aead::Ocb) => {
+                let ocb = Ocb::with_backend(key, backend)?;
+                refused(WHAT, output, |to| ocb.encrypt_to(nonce, aad, data, to));
+                refused(WHAT, output, |to| ocb.decrypt_to(nonce, aad, data, to, &[0; 16]));
+            }
+            Mode::Aead if self.case.aead() == Some(Aead::GcmSiv) => {
                 let (siv, nonce) = (GcmSiv::with_backend(key, backend)?, self.question.siv_nonce());
                 let (sealed, tag) = oracle::gcm_siv_encrypt(key, nonce, aad, data);
                 refused(WHAT, output, |to| siv.encrypt_to(nonce, aad, data, to));
                 refused(WHAT, output, |to| siv.decrypt_to(nonce, aad, &sealed, to, &tag));
             }
-            Mode::Gcm => {
+            Mode::Aead => {
                 let gcm = Gcm::with_backend(key, backend)?;
                 let (sealed, tag) = oracle::gcm_encrypt(key, nonce, aad, data);
                 refused(WHAT, output, |to| gcm.encrypt_to(nonce, aad, data, to));
@@ -152,6 +165,34 @@ impl Misuse<'_> {
             decryptor.update_unverified(&mut sealed.clone())?;
             refused(WHAT, &[], |_| decryptor.verify(tag));
         }
+        Ok(())
+    }
+
+    /// A mode takes exactly the lengths of nonce and tag that it declares.
+    fn sizes<M: AeadMode>(&self) -> Result<(), Error> {
+        let (Question { key, nonce, aad, data, .. }, len) = (self.question, self.case.tag_len());
+        let (mode, wrong_len) = (M::with_backend(key, self.backend)?, self.wrong_len(len));
+        let is_allowed = M::TAG_LENGTHS.contains(&wrong_len);
+        assert_eq!(
+            mode.clone().with_tag_len(wrong_len).is_ok(),
+            is_allowed,
+            "tags of {wrong_len} bytes"
+        );
+        let (mode, mut sealed) = (mode.with_tag_len(len)?, data.clone());
+        let tag = &mode.seal(nonce, aad, Buf::in_place(&mut sealed))?[..len];
+        let open = |nonce: &[u8], tag: &[u8], data: &mut [u8]| {
+            mode.open(nonce, aad, Buf::in_place(data), tag)
+        };
+        refused("a tag of a wrong length", &sealed, |data| open(nonce, &self.resized(tag), data));
+        let other = self.resized(nonce);
+        refused("a nonce of another length", &sealed, |data| open(&other, tag, data));
+        let verdict = mode.seal(&other, aad, Buf::in_place(&mut sealed));
+        assert_eq!(
+            verdict.is_ok(),
+            M::NONCE_LENGTHS.contains(&other.len()),
+            "a nonce of {} bytes",
+            other.len()
+        );
         Ok(())
     }
 

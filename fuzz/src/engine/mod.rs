@@ -1,5 +1,7 @@
 //! rondel as the subject: each case picks a backend, and one of the ways to make its call.
 
+mod aead;
+mod batch;
 mod compat;
 mod history;
 mod misuse;
@@ -7,11 +9,11 @@ mod rijndael;
 
 use std::sync::LazyLock;
 
-use rondel::{Aes, Backend, Cbc, Ctr, Error, Gcm, GcmSiv, Sectors, Xts};
+use rondel::{Aes, Backend, Cbc, Ctr, Error, Sectors, Xts};
 
 use crate::calls::Buffers::{Between, InPlace};
 use crate::calls::in_pieces;
-use crate::case::{Case, InGcmSiv, InMode, Mode, Units};
+use crate::case::{Case, InAead, InMode, Mode, Units};
 use crate::check::{Answer, Question, Subject};
 use history::with_history;
 
@@ -66,14 +68,6 @@ impl Subject for Rondel {
         };
         Some(if case.parallel != 0 && case.len >= 256 << 10 { POOL.install(run) } else { run() })
     }
-
-    fn run_gcm_siv(&self, case: &Case, question: &Question) -> Option<Answer> {
-        misuse::check(case, question, backend(case));
-        if compat::takes(case) {
-            return Some(compat::run_gcm_siv(case, question));
-        }
-        Some(answer(case, question).expect("the case is valid"))
-    }
 }
 
 impl<const MODE: usize> InMode<MODE> {
@@ -85,10 +79,10 @@ impl<const MODE: usize> InMode<MODE> {
     }
 }
 
-impl InGcmSiv {
+impl<const AEAD: usize> InAead<AEAD> {
     /// Panics on a difference, as a fuzz target must.
     pub fn check(&self) {
-        InMode::<{ Mode::Gcm as usize }>(self.0).check();
+        InMode::<{ Mode::Aead as usize }>(self.0).check();
     }
 }
 
@@ -121,18 +115,7 @@ fn answer(case: &Case, question: &Question) -> Result<Answer, Error> {
             |cipher, data| cipher.decrypt(&[1; 16], data).expect(VALID),
             |cipher| cbc(cipher, case, question).map(Some),
         ),
-        Mode::Gcm if case.is_gcm_siv() => with_history(
-            case,
-            GcmSiv::with_backend(key, backend)?,
-            |cipher, data| _ = cipher.encrypt(&[1; 12], &[], data).expect(VALID),
-            |cipher| gcm_siv(cipher, case, question),
-        ),
-        Mode::Gcm => with_history(
-            case,
-            Gcm::with_backend(key, backend)?.with_tag_len(case.tag_len())?,
-            |cipher, data| _ = cipher.encrypt(&[1; 12], &[], data).expect(VALID),
-            |cipher| gcm(cipher, case, question),
-        ),
+        Mode::Aead => aead::answer(case, question, backend),
     }
 }
 
@@ -212,71 +195,4 @@ fn cbc(cbc: &Cbc, case: &Case, question: &Question) -> Result<Vec<u8>, Error> {
             }
         }
     })
-}
-
-fn gcm(gcm: &Gcm, case: &Case, question: &Question) -> Result<Answer, Error> {
-    let Question { nonce, aad, data, tag, .. } = question;
-    let (mut made, mut verdict) = ([0; 16], Ok(()));
-    let mut aad_pieces = aad.chunks(case.first_cut as usize % 256 + 1);
-    let mut output;
-    match (case.first_cut | case.second_cut != 0, case.decrypts()) {
-        (false, decrypt) => {
-            output = in_pieces(case, data, None, |_, buffers| {
-                match (buffers, decrypt) {
-                    (InPlace(data), false) => made = gcm.encrypt(nonce, aad, data)?,
-                    (Between(from, to), false) => made = gcm.encrypt_to(nonce, aad, from, to)?,
-                    (InPlace(data), true) => verdict = gcm.decrypt(nonce, aad, data, tag),
-                    (Between(from, to), true) => {
-                        verdict = gcm.decrypt_to(nonce, aad, from, to, tag)
-                    }
-                }
-                Ok::<_, Error>(())
-            })?;
-            assert!(verdict.is_ok() || output == *data, "plaintext stays after a bad tag");
-        }
-        (true, false) => {
-            let mut encryptor = gcm.encryptor(nonce)?;
-            aad_pieces.try_for_each(|piece| encryptor.update_aad(piece))?;
-            output = in_pieces(case, data, Some(1), |_, buffers| match buffers {
-                InPlace(data) => encryptor.update(data),
-                Between(from, to) => encryptor.update_to(from, to),
-            })?;
-            made = encryptor.finish();
-        }
-        (true, true) => {
-            let mut decryptor = gcm.unverified_decryptor(nonce)?;
-            aad_pieces.try_for_each(|piece| decryptor.update_aad(piece))?;
-            output = in_pieces(case, data, Some(1), |_, buffers| match buffers {
-                InPlace(data) => decryptor.update_unverified(data),
-                Between(from, to) => decryptor.update_unverified_to(from, to),
-            })?;
-            verdict = decryptor.verify(tag);
-        }
-    }
-    if !case.decrypts() {
-        output.extend(gcm.cut_tag(&made));
-    }
-    match verdict {
-        Err(Error::Authentication) => Ok(None),
-        verdict => verdict.map(|()| Some(output)),
-    }
-}
-
-fn gcm_siv(siv: &GcmSiv, case: &Case, question: &Question) -> Result<Answer, Error> {
-    let (Question { aad, data, tag, .. }, nonce) = (question, question.siv_nonce());
-    let (mut made, mut verdict) = (Vec::new(), Ok(()));
-    let output = in_pieces(case, data, None, |_, buffers| {
-        match (buffers, tag[..].try_into().ok()) {
-            (InPlace(data), None) => made.extend(siv.encrypt(nonce, aad, data)?),
-            (Between(from, to), None) => made.extend(siv.encrypt_to(nonce, aad, from, to)?),
-            (InPlace(data), Some(tag)) => verdict = siv.decrypt(nonce, aad, data, tag),
-            (Between(from, to), Some(tag)) => verdict = siv.decrypt_to(nonce, aad, from, to, tag),
-        }
-        Ok::<_, Error>(())
-    })?;
-    assert!(verdict.is_ok() || output == *data, "plaintext stays after a bad tag");
-    match verdict {
-        Err(Error::Authentication) => Ok(None),
-        verdict => verdict.map(|()| Some([output, made].concat())),
-    }
 }

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use serde_json::Value;
 
-use crate::case::{Case, Mode};
+use crate::case::{Aead, Case, Mode};
 use crate::check::{Answer, Finding, Question, Subject};
 use process::{Failure, Process, Strings};
 
@@ -59,7 +59,7 @@ fn longest_argument(case: &Case, Question { nonce, aad, data, tag, .. }: &Questi
         Mode::Blocks => data.len(),
         Mode::Ctr => case.whole_blocks_of_offset().1 + data.len(),
         Mode::Xts | Mode::Cbc => case.unit_len(),
-        Mode::Gcm => (data.len() + tag.len()).max(aad.len()).max(nonce.len()),
+        Mode::Aead => (data.len() + tag.len()).max(aad.len()).max(nonce.len()),
     }
 }
 
@@ -98,13 +98,18 @@ impl Wrapper {
 
     /// Why it is not to get this case, if it is not.
     fn objection(&self, case: &Case, question: &Question) -> Option<String> {
+        match case.aead() {
+            Some(Aead::GcmSiv) => return Some("GCM-SIV".into()),
+            Some(Aead::Ocb) => return Some("OCB".into()),
+            _ => {}
+        }
         let name = ["ECB", "CTR", "XTS", "GCM", "CBC"][case.mode() as usize];
         let (direction, bits) =
             (if case.decrypts() { "decrypt" } else { "encrypt" }, |bytes: usize| 8 * bytes as u64);
         let key_bits = bits(question.key.len()) / if case.mode() == Mode::Xts { 2 } else { 1 };
         // The objections of one entry, in order. The first that applies is given with its place.
         let objection = |entry: &Value| {
-            let is_gcm = case.mode() == Mode::Gcm;
+            let is_gcm = case.mode() == Mode::Aead;
             if !entry["direction"].as_array().is_some_and(|all| all.contains(&direction.into())) {
                 Err((0, format!("{name}, to {direction}")))
             } else if !allows(&entry["keyLen"], key_bits) {
@@ -200,7 +205,7 @@ impl Subject for Wrapper {
                 );
                 output.get(skip..).unwrap_or_default().to_vec()
             }
-            Mode::Gcm if case.decrypts() => {
+            Mode::Aead if case.decrypts() => {
                 let mut reply = self.ask(
                     "AES-GCM/open",
                     &[tag_len, key, &[&data[..], tag].concat(), nonce, aad],
@@ -215,7 +220,7 @@ impl Subject for Wrapper {
                     _ => malformed("AES-GCM/open gives neither 0, nor 1 and the plaintext".into()),
                 }
             }
-            Mode::Gcm => {
+            Mode::Aead => {
                 self.ask("AES-GCM/seal", &[tag_len, key, data, nonce, aad], 1).swap_remove(0)
             }
         }))

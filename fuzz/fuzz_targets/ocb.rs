@@ -1,0 +1,5 @@
+#![cfg_attr(fuzzing, no_main)]
+
+use rondel_fuzz::{Aead, InAead};
+
+rondel_fuzz::target!(InAead<{ Aead::Ocb as usize }>);

@@ -24,7 +24,7 @@ fn bench_reports_each_mode_key_size_and_thread_count() {
 #[test]
 fn bench_measures_what_it_is_asked_for() {
     let (place, bench) = (Place::new(), "rondel bench --seconds 0.01");
-    for mode in ["ctr", "xts", "gcm", "gcm-siv", "rijndael-ctr"] {
+    for mode in ["ctr", "xts", "gcm", "gcm-siv", "ocb", "rijndael-ctr"] {
         let cells =
             place.run(&format!("{bench} --json --mode {mode} --size 1000 --decrypt")).json();
         assert_eq!(cells.as_array().unwrap().len(), 2 * Backend::available().count());
@@ -64,11 +64,14 @@ fn the_answer_comes_within_twenty_lines() {
         .run(&format!("rondel bench --seconds 0.01 --threads 2 --backend {}", Backend::best()))
         .text();
     let top: Vec<&str> = text.lines().take(20).collect();
-    for title in ["ctr", "xts", "gcm", "gcm-siv", "cbc"].map(|mode| format!("aes-256-{mode} ")) {
+    for title in
+        ["ctr", "xts", "gcm", "gcm-siv", "ocb", "cbc"].map(|mode| format!("aes-256-{mode} "))
+    {
         let row = top.iter().find_map(|line| line.strip_prefix(&title)).expect(&title);
         assert_eq!(row.split_whitespace().flat_map(str::parse::<f64>).count(), 4, "{text}");
     }
     assert!(text.contains("GCM has no such figure"), "{text}");
+    assert!(top.iter().any(|line| line.contains(" million packets of 64 B a second")), "{text}");
 }
 
 #[test]

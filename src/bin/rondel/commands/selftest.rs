@@ -1,5 +1,5 @@
 use rondel::algebra::{Reference, modes};
-use rondel::{Aes, Backend, Ctr, Error, Gcm, GcmSiv, Sectors, Xts};
+use rondel::{AeadMode, Aes, Backend, Buf, Ctr, Error, Gcm, GcmSiv, Ocb, Packet, Sectors, Xts};
 
 use crate::console::print;
 use crate::failure::{Failure, Result};
@@ -20,6 +20,8 @@ const KNOWN_ANSWERS: [(usize, u128); 3] = [
 
 /// Long enough for the wide loops and the counter cache, with every size of tail.
 const LEN: usize = 28 * 512 + 471;
+/// For a mode that has no counter cache: three of the widest batches, and a tail.
+const SHORT: usize = 2007;
 
 type Verdict = std::result::Result<bool, Error>;
 
@@ -40,9 +42,9 @@ impl Args {
     pub fn run(self) -> Result {
         let modes = KNOWN_ANSWERS
             .into_iter()
-            .flat_map(|(len, answer)| [blocks(len, answer), ctr(len), gcm(len)]);
+            .flat_map(|(len, answer)| [blocks(len, answer), ctr(len), gcm(len), ocb(len)]);
         let checks: Vec<Check> =
-            modes.chain([xts(32), xts(64), gcm_siv(16), gcm_siv(32)]).collect();
+            modes.chain([xts(32), xts(64), gcm_siv(16), gcm_siv(32), gcm_batch()]).collect();
         let mut failed = Vec::new();
         for backend in Backend::available() {
             let faults = checks.iter().filter(|check| (check.passes)(backend) != Ok(true));
@@ -106,33 +108,54 @@ fn xts(key_len: usize) -> Check {
     Check { name: format!("XTS-AES-{}", 4 * key_len), passes: Box::new(passes) }
 }
 
-fn gcm(key_len: usize) -> Check {
-    let (key, nonce, aad) = (counting(key_len), counting(12), counting(600));
-    let mut expected = counting(LEN);
-    let expected_tag = modes::gcm_encrypt(&reference(&key), &nonce, &aad, &mut expected);
+/// The nonce of the authenticated modes.
+const NONCE: [u8; 12] = [9; 12];
+
+/// `by_reference` encrypts with the key, the AAD and the data.
+fn aead<M: AeadMode>(
+    key_len: usize,
+    len: usize,
+    by_reference: fn(&Reference, &[u8], &mut [u8]) -> [u8; 16],
+) -> Check {
+    let (key, aad, mut expected) = (counting(key_len), counting(600), counting(len));
+    let expected_tag = by_reference(&reference(&key), &aad, &mut expected);
     let passes = move |backend| {
-        let (gcm, mut data) = (Gcm::with_backend(&key, backend)?, counting(LEN));
-        let tag = gcm.encrypt(&nonce, &aad, &mut data)?;
+        let (mode, mut data) = (M::with_backend(&key, backend)?, counting(len));
+        let tag = mode.seal(&NONCE, &aad, Buf::in_place(&mut data))?;
         let encrypts = (&data, tag) == (&expected, expected_tag);
-        let rejects = gcm.decrypt(&nonce, &aad[1..], &mut data, &tag).is_err();
-        gcm.decrypt(&nonce, &aad, &mut data, &tag)?;
-        Ok(encrypts && rejects && data == counting(LEN))
+        let rejects = mode.open(&NONCE, &aad[1..], Buf::in_place(&mut data), &tag).is_err();
+        mode.open(&NONCE, &aad, Buf::in_place(&mut data), &tag)?;
+        Ok(encrypts && rejects && data == counting(len))
     };
-    Check { name: format!("AES-{}-GCM", 8 * key_len), passes: Box::new(passes) }
+    Check { name: format!("AES-{}-{}", 8 * key_len, M::NAME), passes: Box::new(passes) }
+}
+
+fn gcm(key_len: usize) -> Check {
+    aead::<Gcm>(key_len, LEN, |aes, aad, data| modes::gcm_encrypt(aes, &NONCE, aad, data))
 }
 
 fn gcm_siv(key_len: usize) -> Check {
-    // Three of the widest batches, and a tail. This mode has no counter cache to reach.
-    let (key, nonce, aad, plain) = (counting(key_len), [9; 12], counting(600), counting(2007));
+    aead::<GcmSiv>(key_len, SHORT, |aes, aad, data| modes::gcm_siv_encrypt(aes, &NONCE, aad, data))
+}
+
+fn ocb(key_len: usize) -> Check {
+    aead::<Ocb>(key_len, SHORT, |aes, aad, data| modes::ocb_encrypt(aes, &NONCE, 16, aad, data))
+}
+
+fn gcm_batch() -> Check {
+    let (key, aad) = (counting(16), counting(13));
+    let plain = [100, 100, 100, 100, 0, 20, 64, 333].map(counting);
     let mut expected = plain.clone();
-    let expected_tag = modes::gcm_siv_encrypt(&reference(&key), &nonce, &aad, &mut expected);
+    let tags =
+        expected.each_mut().map(|data| modes::gcm_encrypt(&reference(&key), &NONCE, &aad, data));
     let passes = move |backend| {
-        let (siv, mut data) = (GcmSiv::with_backend(&key, backend)?, plain.clone());
-        let tag = siv.encrypt(&nonce, &aad, &mut data)?;
-        let encrypts = (&data, tag) == (&expected, expected_tag);
-        let rejects = siv.decrypt(&nonce, &aad[1..], &mut data, &tag).is_err();
-        siv.decrypt(&nonce, &aad, &mut data, &tag)?;
-        Ok(encrypts && rejects && data == plain)
+        let (gcm, mut data) = (Gcm::with_backend(&key, backend)?, plain.clone());
+        let mut packets = data.each_mut().map(|data| Packet::new(NONCE, &aad, data));
+        gcm.encrypt_batch(&mut packets)?;
+        let encrypts = packets.iter().map(Packet::data).eq(&expected)
+            && packets.iter().map(Packet::tag).eq(tags);
+        gcm.decrypt_batch(&mut packets)?;
+        Ok(encrypts && data == plain)
     };
-    Check { name: format!("AES-{}-GCM-SIV", 8 * key_len), passes: Box::new(passes) }
+    Check { name: "AES-128-GCM batch".into(), passes: Box::new(passes) }
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use rondel::{Backend, Cbc, Ctr, Error, Gcm, GcmSiv, Rijndael, Sectors, Xts};
+use rondel::{AeadMode, Backend, Buf, Cbc, Ctr, Error, Gcm, GcmSiv, Ocb, Rijndael, Sectors, Xts};
 
 use super::rates::Rates;
 
@@ -19,6 +19,7 @@ pub enum Mode {
     Xts,
     Gcm,
     GcmSiv,
+    Ocb,
     Cbc,
     /// CTR over Rijndael with 256-bit blocks, which is not AES
     RijndaelCtr,
@@ -28,10 +29,11 @@ impl Mode {
     /// The modes in the tables, if `--mode` is not given.
     pub const USUAL: [Self; 3] = [Self::Ctr, Self::Xts, Self::Gcm];
     /// The modes in the summary, if `--mode` is not given.
-    pub const OF_AES: [Self; 5] = [Self::Ctr, Self::Xts, Self::Gcm, Self::GcmSiv, Self::Cbc];
+    pub const OF_AES: [Self; 6] =
+        [Self::Ctr, Self::Xts, Self::Gcm, Self::GcmSiv, Self::Ocb, Self::Cbc];
 
     pub fn name(self) -> &'static str {
-        ["ctr", "xts", "gcm", "gcm-siv", "cbc", "rijndael-ctr"][self as usize]
+        ["ctr", "xts", "gcm", "gcm-siv", "ocb", "cbc", "rijndael-ctr"][self as usize]
     }
 
     pub fn title(self, key_bits: usize) -> String {
@@ -42,12 +44,12 @@ impl Mode {
     }
 
     fn authenticates(self) -> bool {
-        matches!(self, Self::Gcm | Self::GcmSiv)
+        matches!(self, Self::Gcm | Self::GcmSiv | Self::Ocb)
     }
 
     /// Whether threads can share the work on one message.
     pub fn can_be_split(self, decrypt: bool) -> bool {
-        !self.authenticates() && (self != Self::Cbc || decrypt)
+        !matches!(self, Self::Gcm | Self::GcmSiv) && (self != Self::Cbc || decrypt)
     }
 
     pub fn takes_size(self, size: usize) -> bool {
@@ -102,6 +104,7 @@ impl Memory {
             let data = aligned(&mut sealed, job.size);
             let tag = match job.mode {
                 Mode::Gcm => Gcm::new(key)?.encrypt(&NONCE, &[], data)?,
+                Mode::Ocb => Ocb::new(key)?.encrypt(&NONCE, &[], data)?,
                 _ => GcmSiv::new(key)?.encrypt(&NONCE, &[], data)?,
             };
             self.sealed.insert(kind, (sealed, tag));
@@ -124,6 +127,7 @@ enum Keyed {
     Xts(Box<Xts>, Sectors),
     Gcm(Box<Gcm>),
     GcmSiv(Box<GcmSiv>),
+    Ocb(Box<Ocb>),
     Cbc(Box<Cbc>),
     Rijndael(Box<Rijndael<32>>),
 }
@@ -148,6 +152,7 @@ impl Cell {
             Mode::RijndaelCtr => {
                 Keyed::Rijndael(Rijndael::with_backend(&bytes[..len], job.backend)?.into())
             }
+            Mode::Ocb => Keyed::Ocb(Ocb::with_backend(&bytes[..len], job.backend)?.into()),
             Mode::Cbc => Keyed::Cbc(Cbc::with_backend(&bytes[..len], job.backend)?.into()),
             Mode::Gcm => Keyed::Gcm(Gcm::with_backend(&bytes[..len], job.backend)?.into()),
             Mode::GcmSiv => Keyed::GcmSiv(GcmSiv::with_backend(&bytes[..len], job.backend)?.into()),
@@ -171,18 +176,10 @@ impl Cell {
 
     /// Makes the call that a user would, in a loop of its own.
     pub fn time(&self, calls: u32, memory: &mut Memory) -> Result<Duration, Error> {
-        fn repeat(
-            calls: u32,
-            data: &mut [u8],
-            call: impl Fn(&mut [u8]) -> Result<(), Error>,
-        ) -> Result<Duration, Error> {
-            let start = Instant::now();
-            (0..calls).try_for_each(|_| call(black_box(&mut *data))).map(|()| start.elapsed())
-        }
         let Workload { mode, bits, size, threads, decrypt, .. } = self.job;
         memory.prepare(self.job)?;
         let data = aligned(&mut memory.data, size);
-        let sealed = memory.sealed.get_mut(&(mode, bits, size));
+        let sealed = memory.sealed.get_mut(&(mode, bits, size)).filter(|_| decrypt);
         let sealed = sealed.map(|(sealed, tag)| (&*aligned(sealed, size), &*tag));
         match (&self.keyed, decrypt, threads > 1) {
             (Keyed::Ctr(ctr), _, parallel) => repeat(calls, data, |data| {
@@ -219,24 +216,48 @@ impl Cell {
                 };
                 call(cbc, black_box(&[0; 16]), data)
             }),
-            (Keyed::GcmSiv(siv), false, _) => repeat(calls, data, |data| {
-                siv.encrypt(black_box(&NONCE), &[], data).map(|tag| _ = black_box(tag))
-            }),
-            (Keyed::GcmSiv(siv), true, _) => {
-                let (sealed, tag) = sealed.expect("`prepare` sealed it");
-                repeat(calls, data, |data| {
-                    siv.decrypt_to(black_box(&NONCE), &[], sealed, data, tag)
-                })
+            (Keyed::Gcm(gcm), ..) => {
+                authenticated(&**gcm, (Gcm::seal, Gcm::open), calls, sealed, data)
             }
-            (Keyed::Gcm(gcm), false, _) => repeat(calls, data, |data| {
-                gcm.encrypt(black_box(&NONCE), &[], data).map(|tag| _ = black_box(tag))
-            }),
-            (Keyed::Gcm(gcm), true, _) => {
-                let (sealed, tag) = sealed.expect("`prepare` sealed it");
-                repeat(calls, data, |data| {
-                    gcm.decrypt_to(black_box(&NONCE), &[], sealed, data, tag)
-                })
+            (Keyed::GcmSiv(siv), ..) => {
+                authenticated(&**siv, (GcmSiv::seal, GcmSiv::open), calls, sealed, data)
+            }
+            (Keyed::Ocb(ocb), _, false) => {
+                authenticated(&**ocb, (Ocb::seal, Ocb::open), calls, sealed, data)
+            }
+            (Keyed::Ocb(ocb), _, true) => {
+                authenticated(&**ocb, (Ocb::par_seal, Ocb::par_open), calls, sealed, data)
             }
         }
+    }
+}
+
+fn repeat(
+    calls: u32,
+    data: &mut [u8],
+    call: impl Fn(&mut [u8]) -> Result<(), Error>,
+) -> Result<Duration, Error> {
+    let start = Instant::now();
+    (0..calls).try_for_each(|_| call(black_box(&mut *data))).map(|()| start.elapsed())
+}
+
+/// Decrypts the `sealed` message into `data` if there is one, and otherwise encrypts `data`.
+fn authenticated<M: AeadMode>(
+    mode: &M,
+    (seal, open): (
+        impl Fn(&M, &[u8], &[u8], Buf<'_>) -> Result<[u8; 16], Error>,
+        impl Fn(&M, &[u8], &[u8], Buf<'_>, &[u8]) -> Result<(), Error>,
+    ),
+    calls: u32,
+    sealed: Option<(&[u8], &[u8; 16])>,
+    data: &mut [u8],
+) -> Result<Duration, Error> {
+    match sealed {
+        None => repeat(calls, data, |data| {
+            seal(mode, black_box(&NONCE), &[], Buf::in_place(data)).map(|tag| _ = black_box(tag))
+        }),
+        Some((sealed, tag)) => repeat(calls, data, |data| {
+            open(mode, black_box(&NONCE), &[], Buf::between(sealed, data)?, tag)
+        }),
     }
 }

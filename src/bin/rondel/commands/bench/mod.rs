@@ -1,5 +1,6 @@
 mod cell;
 mod compare;
+mod packets;
 mod rates;
 mod report;
 mod summary;
@@ -15,6 +16,7 @@ use crate::arguments::{bytes, one_of, threads_or_cores};
 use crate::failure::{About, Failure, Result};
 use crate::progress::Spinner;
 use cell::{Cell, Memory, Mode, Workload};
+use packets::Packets;
 use summary::Summary;
 use tools::CRYPTSETUP_SIZE;
 
@@ -120,10 +122,15 @@ impl Args {
             jobs.iter().map(|&job| Cell::new(job).about("bench")).collect::<Result<_>>()?;
         let threads = pool.map_or(1, ThreadPool::current_num_threads);
         let mut summary = Summary::new(&self.summary_rows(), threads).about("bench")?;
+        let has_packets =
+            !self.json && self.size.is_none() && self.mode.is_none_or(|mode| mode == Mode::Gcm);
+        let mut packets =
+            has_packets.then(|| Packets::new(self.first_backend())).transpose().about("bench")?;
 
         let (spinner, start, mut round) = (Spinner::start(true, "measuring"), Instant::now(), 0);
         while round < 3 || start.elapsed() < self.seconds {
             summary.take_turns(pool).about("bench")?;
+            packets.iter_mut().try_for_each(Packets::take_turns).about("bench")?;
             // The two key sizes are neighbours, and each goes first in every other round.
             for index in (0..jobs.len()).map(|index| (index ^ (round % 2)).min(jobs.len() - 1)) {
                 let cell = &mut cells[index];
@@ -141,6 +148,7 @@ impl Args {
         }
         report::machine()?;
         summary.print()?;
+        packets.iter().try_for_each(Packets::print)?;
         report::tables(&cells, round)
     }
 

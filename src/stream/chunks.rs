@@ -46,6 +46,17 @@ impl StreamKeys {
         fault.map_or(Ok(chunks), |fault| Err(fault.into()))
     }
 
+    /// [`open`](Self::open), given the header and nothing more.
+    pub fn from_header(secret: &Secret<'_>, mut header: &[u8]) -> io::Result<Self> {
+        let chunks = Self::open(secret, &mut header)?;
+        if !header.is_empty() {
+            let message =
+                std::format!("the header has {} bytes, and more were given", secret.header_len());
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, message));
+        }
+        Ok(chunks)
+    }
+
     /// Like [`open`](Self::open), but returns the keys even if the header's commitment does not match them.
     pub fn open_unchecked(
         secret: &Secret<'_>,

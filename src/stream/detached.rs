@@ -74,16 +74,8 @@ impl ChunkDecryptor {
     ///
     /// [`Error::WrongKey`] if the secret or the context is wrong, or another variant if the header
     /// is truncated, invalid or needs another kind of secret.
-    pub fn new(secret: &Secret<'_>, mut header: &[u8]) -> io::Result<Self> {
-        let chunks = StreamKeys::open(secret, &mut header)?;
-        if !header.is_empty() {
-            let message = std::format!(
-                "the header has {} bytes; pass the rest to `update`",
-                secret.header_len()
-            );
-            return Err(io::Error::new(io::ErrorKind::InvalidInput, message));
-        }
-        Ok(Self(Cutter::new(chunks)))
+    pub fn new(secret: &Secret<'_>, header: &[u8]) -> io::Result<Self> {
+        StreamKeys::from_header(secret, header).map(|chunks| Self(Cutter::new(chunks)))
     }
 
     /// Appends to `output` the plaintext of each chunk that `input` completes, up to any that is

@@ -35,6 +35,7 @@ mod padding;
 mod parallel;
 mod passphrase;
 mod prefix;
+mod range;
 #[cfg(feature = "parallel")]
 mod rekey;
 mod salvage;
@@ -53,6 +54,7 @@ pub use padding::decrypt_padded;
 #[cfg(feature = "parallel")]
 pub use parallel::{decrypt, encrypt, par_decrypt, par_encrypt};
 pub use prefix::Prefix;
+pub use range::RangeDecryptor;
 #[cfg(feature = "parallel")]
 pub use rekey::rekey;
 pub use salvage::Salvager;

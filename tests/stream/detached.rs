@@ -71,3 +71,46 @@ fn damage_and_truncation_release_only_verified_chunks() {
     assert_eq!(decryptor.finish(&mut opened), damaged);
     assert!(opened == plain[..16_384]);
 }
+
+#[test]
+fn a_range_needs_only_its_own_chunks_and_the_end_is_always_proved() {
+    use rondel::stream::{Encryptor, RangeDecryptor};
+    use std::io::Write;
+
+    let secret = Secret::key(&[7; 32]).unwrap();
+    for len in [0, 100, 16_384, 40_000] {
+        let (plain, mut encryptor) =
+            (rondel_fuzz::random(1, len), Encryptor::new(Vec::new(), &secret).unwrap());
+        encryptor.write_all(&plain).unwrap();
+        let sealed = encryptor.finish().unwrap();
+        let read = |stream: &[u8], range: std::ops::Range<u64>| {
+            let decryptor = RangeDecryptor::new(&secret, &stream[..56], stream.len() as u64)?;
+            let wanted = decryptor.encrypted_range(range.clone());
+            assert!(
+                wanted.end - wanted.start
+                    <= range.end.saturating_sub(range.start).min(50_000) + 2 * 16_400 + 64
+            );
+            std::io::Result::Ok(
+                decryptor.decrypt(range, &stream[wanted.start as usize..wanted.end as usize])?,
+            )
+        };
+        let edges = [0, 1, 99, 100, 16_383, 16_384, 16_385, 32_768, 40_000, u64::MAX];
+        for (start, end) in edges.into_iter().flat_map(|start| edges.map(|end| (start, end))) {
+            let expected = plain.get(start as usize..(end as usize).min(len)).unwrap_or_default();
+            assert!(read(&sealed, start..end).unwrap() == expected, "{start}..{end} of {len}");
+            if start < end && end >= len as u64 {
+                for cut in [1, 16, 17].into_iter().filter(|cut| sealed.len() - cut >= 56) {
+                    assert!(
+                        read(&sealed[..sealed.len() - cut], start..end).is_err(),
+                        "{start}..{end} of {len}"
+                    );
+                }
+            }
+        }
+        let decryptor = RangeDecryptor::new(&secret, &sealed[..56], sealed.len() as u64).unwrap();
+        assert!(matches!(
+            decryptor.decrypt(0..1, &[]),
+            Err(rondel::Error::LengthMismatch { input: 0, .. })
+        ));
+    }
+}

@@ -4,6 +4,8 @@
 #![cfg_attr(not(feature = "native"), allow(dead_code, unused_variables))]
 
 #[cfg(feature = "native")]
+mod c_library;
+#[cfg(feature = "native")]
 mod ceiling;
 mod job;
 mod messages;
@@ -181,6 +183,16 @@ fn parallel() {
     }
 }
 
+#[cfg(feature = "native")]
+fn c_library() {
+    let entrants = [
+        entrant("rondel", Role::Subject, c_library::gcm),
+        entrant("ipsec-mb", Role::Peer, |job| native::ipsec_mb(job, native::Level::Best)),
+    ];
+    let jobs = jobs(&[Mode::GcmEncrypt, Mode::GcmDecrypt], &[128, 256], &[64]).into_iter();
+    table("Through the C library", &entrants, jobs.map(|job| Job { aad: AAD, ..job }));
+}
+
 /// A GCM message in three pieces, against the same message in one.
 fn pieces() {
     for (name, gathers) in [("`encrypt_gather`", true), ("`encryptor`", false)] {
@@ -231,6 +243,8 @@ fn main() {
             "timing" => timing::table(),
             #[cfg(feature = "native")]
             "wide" => wide(),
+            #[cfg(feature = "native")]
+            "c" => c_library(),
             "parallel" => parallel(),
             "pieces" => pieces(),
             "traits" => {

@@ -7,12 +7,14 @@ use std::hint::black_box;
 use std::ptr::{null, null_mut};
 use std::time::Instant;
 
-use shared::rondel::{Ctr, Gcm, GcmSiv, Sectors, Xts};
+use shared::rondel::{Aes, Cbc, Ctr, Gcm, GcmSiv, Ocb, Sectors, Xts};
 
 type Handle = *mut c_void;
 type New = unsafe extern "C" fn(*const u8, usize, *mut Handle) -> c_int;
 type CtrApply = unsafe extern "C" fn(Handle, *const u8, u64, *const u8, *mut u8, usize) -> c_int;
 type XtsEncrypt = unsafe extern "C" fn(Handle, u64, usize, *const u8, *mut u8, usize) -> c_int;
+type WithBlock = unsafe extern "C" fn(Handle, *const u8, *const u8, *mut u8, usize) -> c_int;
+type Blocks = unsafe extern "C" fn(Handle, *const u8, *mut u8, usize) -> c_int;
 type Encrypt = unsafe extern "C" fn(
     Handle,
     *const u8,
@@ -92,8 +94,30 @@ fn main() {
     let c = |data: *mut u8, len| unsafe { xts_encrypt(theirs, 0, 512, data, data, len) };
     race("XTS", |data| xts.encrypt_sectors(sectors(), data).unwrap(), c);
 
+    // SAFETY: these are the types in the header.
+    let (xts_unit, cbc_decrypt, blocks) = unsafe {
+        (
+            function::<WithBlock>(c"rondel_xts_encrypt"),
+            function::<WithBlock>(c"rondel_cbc_decrypt"),
+            function::<Blocks>(c"rondel_aes_encrypt_blocks"),
+        )
+    };
+    // SAFETY: `race` gives a valid buffer.
+    let c = |data: *mut u8, len| unsafe { xts_unit(theirs, iv.as_ptr(), data, data, len) };
+    race("XTS, one unit", |data| xts.encrypt_unit(black_box(&iv), data).unwrap(), c);
+
+    let (cbc, theirs) = (Cbc::new(short).unwrap(), handle(c"rondel_cbc_new", short));
+    // SAFETY: `race` gives a valid buffer.
+    let c = |data: *mut u8, len| unsafe { cbc_decrypt(theirs, iv.as_ptr(), data, data, len) };
+    race("CBC decryption", |data| cbc.decrypt(black_box(&iv), data).unwrap(), c);
+
+    let (aes, theirs) = (Aes::new(short).unwrap(), handle(c"rondel_aes_new", short));
+    // SAFETY: `race` gives a valid buffer.
+    let c = |data: *mut u8, len| unsafe { blocks(theirs, data, data, len) };
+    race("Blocks", |data| aes.encrypt_blocks(data.as_chunks_mut().0), c);
+
     let sealing = |constructor, name| {
-        // SAFETY: both modes have this type.
+        // SAFETY: all three modes have this type.
         let (theirs, encrypt) = (handle(constructor, short), unsafe { function::<Encrypt>(name) });
         // SAFETY: `race` gives a valid buffer, and the other pointers are valid too.
         move |data: *mut u8, len| unsafe {
@@ -109,4 +133,9 @@ fn main() {
         _ = black_box(siv.encrypt(black_box(&nonce), black_box(&[]), data).unwrap())
     };
     race("GCM-SIV", rust, sealing(c"rondel_gcm_siv_new", c"rondel_gcm_siv_encrypt"));
+    let ocb = Ocb::new(short).unwrap();
+    let rust = |data: &mut [u8]| {
+        _ = black_box(ocb.encrypt(black_box(&nonce), black_box(&[]), data).unwrap())
+    };
+    race("OCB", rust, sealing(c"rondel_ocb_new", c"rondel_ocb_encrypt"));
 }

@@ -1,5 +1,5 @@
 /*
- * rondel: AES in CTR, XTS, GCM and GCM-SIV, authenticated files, and LUKS disks.
+ * rondel: AES in GCM, GCM-SIV, OCB, XTS, CTR and CBC, authenticated files, and LUKS disks.
  *
  * These rules hold for every function:
  *
@@ -83,6 +83,16 @@
 #define RONDEL_ERROR_CAUTION 11
 
 /**
+ * A key for single AES blocks.
+ */
+typedef struct rondel_aes rondel_aes;
+
+/**
+ * A key for AES-CBC, which does not detect tampering.
+ */
+typedef struct rondel_cbc rondel_cbc;
+
+/**
  * A key for AES-CTR, which does not detect tampering.
  */
 typedef struct rondel_ctr rondel_ctr;
@@ -103,65 +113,65 @@ typedef struct rondel_gcm_siv rondel_gcm_siv;
 typedef struct rondel_luks rondel_luks;
 
 /**
+ * A key for AES-OCB.
+ */
+typedef struct rondel_ocb rondel_ocb;
+
+/**
  * A key for AES-XTS, which does not detect tampering.
  */
 typedef struct rondel_xts rondel_xts;
+
+/**
+ * One message of a batch. Its data is transformed in place.
+ *
+ * The data of one packet must not overlap the data or the associated data of another. That is the one overlap
+ * which rondel does not check. Packets may share their associated data.
+ */
+typedef struct {
+  /**
+   * The associated data.
+   */
+  const uint8_t *aad;
+  /**
+   * The length of `aad`.
+   */
+  size_t aad_len;
+  /**
+   * The plaintext or the ciphertext.
+   */
+  uint8_t *data;
+  /**
+   * The length of `data`.
+   */
+  size_t len;
+  /**
+   * Encryption writes the tag, and decryption checks it.
+   */
+  uint8_t tag[16];
+  /**
+   * Never use one nonce twice under a key.
+   */
+  uint8_t nonce[12];
+  /**
+   * Decryption sets this to 1 if the tag is right, and otherwise to 0.
+   */
+  uint8_t verified;
+} rondel_packet;
 
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
 
 /**
- * The key has 16, 24 or 32 bytes.
+ * The library's version, such as "0.1.0". The text must not be freed.
  */
-int rondel_ctr_new(const uint8_t *key, size_t key_len, rondel_ctr **out);
+const char *rondel_version(void);
 
 /**
- * Wipes the key, and frees the handle.
+ * The name of the implementation of AES that this CPU gets, such as "vaes256". The text must not be freed.
  */
-void rondel_ctr_free(rondel_ctr *ctr);
-
-/**
- * Encrypts or decrypts `len` bytes that lie `offset` bytes into a stream. `iv` has 16 bytes, and is the
- * stream's first counter block, a big-endian integer. Never use one counter block twice under a key.
- */
-int rondel_ctr_apply(const rondel_ctr *ctr,
-                     const uint8_t *iv,
-                     uint64_t offset,
-                     const uint8_t *in,
-                     uint8_t *out,
-                     size_t len);
-
-/**
- * The key has 32 or 64 bytes: the key for the data, and then the key for the tweak.
- */
-int rondel_xts_new(const uint8_t *key, size_t key_len, rondel_xts **out);
-
-/**
- * Wipes the key, and frees the handle.
- */
-void rondel_xts_free(rondel_xts *xts);
-
-/**
- * Encrypts whole sectors of 512, 1024, 2048 or 4096 bytes, numbered as by dm-crypt's plain64:
- * `first_sector` counts units of 512 bytes, and is a multiple of `sector_size / 512`.
- */
-int rondel_xts_encrypt_sectors(const rondel_xts *xts,
-                               uint64_t first_sector,
-                               size_t sector_size,
-                               const uint8_t *in,
-                               uint8_t *out,
-                               size_t len);
-
-/**
- * The inverse of rondel_xts_encrypt_sectors.
- */
-int rondel_xts_decrypt_sectors(const rondel_xts *xts,
-                               uint64_t first_sector,
-                               size_t sector_size,
-                               const uint8_t *in,
-                               uint8_t *out,
-                               size_t len);
+const char *rondel_backend(void);
 
 /**
  * The key has 16, 24 or 32 bytes.
@@ -238,6 +248,56 @@ int rondel_gcm_siv_decrypt(const rondel_gcm_siv *gcm_siv,
                            uint8_t *out,
                            size_t len,
                            const uint8_t *tag);
+
+/**
+ * The key has 16, 24 or 32 bytes.
+ */
+int rondel_ocb_new(const uint8_t *key, size_t key_len, rondel_ocb **out);
+
+/**
+ * Wipes the key, and frees the handle.
+ */
+void rondel_ocb_free(rondel_ocb *ocb);
+
+/**
+ * Encrypts `len` bytes, and writes 16 bytes to `tag`. The nonce has 6 to 15 bytes, and usually 12.
+ * Never use one nonce twice under a key.
+ */
+int rondel_ocb_encrypt(const rondel_ocb *ocb,
+                       const uint8_t *nonce,
+                       size_t nonce_len,
+                       const uint8_t *aad,
+                       size_t aad_len,
+                       const uint8_t *in,
+                       uint8_t *out,
+                       size_t len,
+                       uint8_t *tag);
+
+/**
+ * Decrypts `len` bytes, and checks the 16 bytes of `tag`. After RONDEL_ERROR_AUTHENTICATION, `out` holds
+ * the ciphertext.
+ */
+int rondel_ocb_decrypt(const rondel_ocb *ocb,
+                       const uint8_t *nonce,
+                       size_t nonce_len,
+                       const uint8_t *aad,
+                       size_t aad_len,
+                       const uint8_t *in,
+                       uint8_t *out,
+                       size_t len,
+                       const uint8_t *tag);
+
+/**
+ * Encrypts `count` packets. The bytes are those of rondel_gcm_encrypt, but short packets are several times
+ * faster when eight or more go into one call. After an error, no packet's data has been changed.
+ */
+int rondel_gcm_encrypt_batch(const rondel_gcm *gcm, rondel_packet *packets, size_t count);
+
+/**
+ * Decrypts `count` packets. The result is RONDEL_ERROR_AUTHENTICATION if any tag is wrong. Those packets keep
+ * their ciphertext, and all others are decrypted. After any other error, no packet's data has been changed.
+ */
+int rondel_gcm_decrypt_batch(const rondel_gcm *gcm, rondel_packet *packets, size_t count);
 
 /**
  * Encrypts a file on all cores, as `rondel encrypt` does. The key has 16 or 32 bytes. The context may be
@@ -336,6 +396,138 @@ void rondel_luks_free(rondel_luks *luks);
  * Explains a result. The text is never NULL, and must not be freed.
  */
 const char *rondel_strerror(int code);
+
+/**
+ * The key has 16, 24 or 32 bytes.
+ */
+int rondel_ctr_new(const uint8_t *key, size_t key_len, rondel_ctr **out);
+
+/**
+ * Wipes the key, and frees the handle.
+ */
+void rondel_ctr_free(rondel_ctr *ctr);
+
+/**
+ * Encrypts or decrypts `len` bytes that lie `offset` bytes into a stream. `iv` has 16 bytes, and is the
+ * stream's first counter block, a big-endian integer. Never use one counter block twice under a key.
+ */
+int rondel_ctr_apply(const rondel_ctr *ctr,
+                     const uint8_t *iv,
+                     uint64_t offset,
+                     const uint8_t *in,
+                     uint8_t *out,
+                     size_t len);
+
+/**
+ * The key has 32 or 64 bytes: the key for the data, and then the key for the tweak.
+ */
+int rondel_xts_new(const uint8_t *key, size_t key_len, rondel_xts **out);
+
+/**
+ * Wipes the key, and frees the handle.
+ */
+void rondel_xts_free(rondel_xts *xts);
+
+/**
+ * Encrypts whole sectors of 512, 1024, 2048 or 4096 bytes, numbered as by dm-crypt's plain64:
+ * `first_sector` counts units of 512 bytes, and is a multiple of `sector_size / 512`.
+ */
+int rondel_xts_encrypt_sectors(const rondel_xts *xts,
+                               uint64_t first_sector,
+                               size_t sector_size,
+                               const uint8_t *in,
+                               uint8_t *out,
+                               size_t len);
+
+/**
+ * The inverse of rondel_xts_encrypt_sectors.
+ */
+int rondel_xts_decrypt_sectors(const rondel_xts *xts,
+                               uint64_t first_sector,
+                               size_t sector_size,
+                               const uint8_t *in,
+                               uint8_t *out,
+                               size_t len);
+
+/**
+ * Encrypts whole units of 16 bytes to 16 MiB each, such as the pages of a database. They are numbered
+ * in sequence from `first_unit` on, and a unit's number is its tweak, as a little-endian integer.
+ */
+int rondel_xts_encrypt_units(const rondel_xts *xts,
+                             uint64_t first_unit,
+                             size_t unit_size,
+                             const uint8_t *in,
+                             uint8_t *out,
+                             size_t len);
+
+/**
+ * The inverse of rondel_xts_encrypt_units.
+ */
+int rondel_xts_decrypt_units(const rondel_xts *xts,
+                             uint64_t first_unit,
+                             size_t unit_size,
+                             const uint8_t *in,
+                             uint8_t *out,
+                             size_t len);
+
+/**
+ * Encrypts one unit of 16 bytes to 16 MiB. `tweak` has 16 bytes.
+ */
+int rondel_xts_encrypt(const rondel_xts *xts,
+                       const uint8_t *tweak,
+                       const uint8_t *in,
+                       uint8_t *out,
+                       size_t len);
+
+/**
+ * The inverse of rondel_xts_encrypt.
+ */
+int rondel_xts_decrypt(const rondel_xts *xts,
+                       const uint8_t *tweak,
+                       const uint8_t *in,
+                       uint8_t *out,
+                       size_t len);
+
+/**
+ * The key has 16, 24 or 32 bytes.
+ */
+int rondel_cbc_new(const uint8_t *key, size_t key_len, rondel_cbc **out);
+
+/**
+ * Wipes the key, and frees the handle.
+ */
+void rondel_cbc_free(rondel_cbc *cbc);
+
+/**
+ * Encrypts one chain of whole blocks, with no padding. `iv` has 16 bytes.
+ */
+int rondel_cbc_encrypt(const rondel_cbc *cbc, const uint8_t *iv, const uint8_t *in, uint8_t *out, size_t len);
+
+/**
+ * The inverse of rondel_cbc_encrypt.
+ */
+int rondel_cbc_decrypt(const rondel_cbc *cbc, const uint8_t *iv, const uint8_t *in, uint8_t *out, size_t len);
+
+/**
+ * The key has 16, 24 or 32 bytes.
+ */
+int rondel_aes_new(const uint8_t *key, size_t key_len, rondel_aes **out);
+
+/**
+ * Wipes the key, and frees the handle.
+ */
+void rondel_aes_free(rondel_aes *aes);
+
+/**
+ * Encrypts each block of 16 bytes on its own, as QUIC's header protection needs. Equal blocks stay equal,
+ * so this is no way to encrypt a message.
+ */
+int rondel_aes_encrypt_blocks(const rondel_aes *aes, const uint8_t *in, uint8_t *out, size_t len);
+
+/**
+ * The inverse of rondel_aes_encrypt_blocks.
+ */
+int rondel_aes_decrypt_blocks(const rondel_aes *aes, const uint8_t *in, uint8_t *out, size_t len);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -4,9 +4,12 @@
 //! be valid for their lengths, and no other thread may change that memory during the call.
 #![allow(clippy::missing_safety_doc, reason = "all functions have the same rule")]
 
+mod about;
+mod aead;
 mod arguments;
-mod ciphers;
+mod batch;
 mod files;
 mod luks;
 mod message;
 mod status;
+mod unauthenticated;

@@ -55,7 +55,78 @@ static void test_xts(FILE *answers) {
     FAILS(ARGUMENT, rondel_xts_encrypt_sectors(xts, 0, 512, plain, out, 513));
     FAILS(ARGUMENT, rondel_xts_encrypt_sectors(xts, 0, 0, plain, out, 512));
     FAILS(ARGUMENT, rondel_xts_decrypt_sectors(xts, 1, 4096, plain, out, 4096));
+    expect(answers, LEN);
+    OK(rondel_xts_encrypt_units(xts, 7, 4096, plain, out, LEN));
+    CHECK(!memcmp(out, expected, LEN));
+    OK(rondel_xts_decrypt_units(xts, 7, 4096, out, out, LEN));
+    CHECK(!memcmp(out, plain, LEN));
+    OK(rondel_xts_encrypt_units(xts, 7, LEN, plain, out, LEN));
+    FAILS(ARGUMENT, rondel_xts_encrypt_units(xts, 7, 1000, plain, out, LEN));
+    expect(answers, 1001);
+    OK(rondel_xts_encrypt(xts, key + 1, plain, out, 1001));
+    CHECK(!memcmp(out, expected, 1001));
+    OK(rondel_xts_decrypt(xts, key + 1, out, out, 1001));
+    CHECK(!memcmp(out, plain, 1001));
+    FAILS(ARGUMENT, rondel_xts_encrypt(xts, key, plain, out, 15));
+    FAILS(OVERLAP, rondel_xts_encrypt(xts, out, plain, out, 16));
     rondel_xts_free(xts);
+}
+
+static void test_cbc_and_blocks(FILE *answers) {
+    rondel_cbc *cbc;
+    OK(rondel_cbc_new(key, 16, &cbc));
+    expect(answers, LEN);
+    OK(rondel_cbc_encrypt(cbc, key + 1, plain, out, LEN));
+    CHECK(!memcmp(out, expected, LEN));
+    OK(rondel_cbc_decrypt(cbc, key + 1, out, out, LEN));
+    CHECK(!memcmp(out, plain, LEN));
+    FAILS(ARGUMENT, rondel_cbc_encrypt(cbc, key, plain, out, 17));
+    rondel_cbc_free(cbc);
+
+    rondel_aes *aes;
+    OK(rondel_aes_new(key, 16, &aes));
+    expect(answers, LEN);
+    OK(rondel_aes_encrypt_blocks(aes, plain, out, LEN));
+    CHECK(!memcmp(out, expected, LEN));
+    OK(rondel_aes_decrypt_blocks(aes, out, out, LEN));
+    CHECK(!memcmp(out, plain, LEN));
+    FAILS(ARGUMENT, rondel_aes_encrypt_blocks(aes, plain, out, 17));
+    rondel_aes_free(aes);
+}
+
+static void test_batch(FILE *answers) {
+    enum { COUNT = 11 };
+    rondel_packet packets[COUNT];
+    rondel_gcm *gcm;
+    OK(rondel_gcm_new(key, 16, &gcm));
+    memcpy(out, plain, LEN);
+    memset(packets, 0, sizeof packets);
+    for (size_t i = 0; i < COUNT; i++) {
+        memcpy(packets[i].nonce, key + i, 12);
+        packets[i].aad = key, packets[i].aad_len = i;
+        packets[i].data = out + 100 * i, packets[i].len = 9 * i;
+    }
+    packets[10].aad = NULL;
+    FAILS(NULL, rondel_gcm_encrypt_batch(gcm, packets, COUNT));
+    packets[10].aad = packets[10].data;
+    FAILS(OVERLAP, rondel_gcm_encrypt_batch(gcm, packets, COUNT));
+    packets[10].aad = key;
+    FAILS(NULL, rondel_gcm_encrypt_batch(gcm, NULL, 1));
+    FAILS(ARGUMENT, rondel_gcm_encrypt_batch(gcm, packets, SIZE_MAX));
+    OK(rondel_gcm_encrypt_batch(gcm, NULL, 0));
+    OK(rondel_gcm_encrypt_batch(gcm, packets, COUNT));
+    for (size_t i = 0; i < COUNT; i++) {
+        expect(answers, 9 * i + 16);
+        CHECK(!memcmp(packets[i].data, expected, 9 * i) && !memcmp(packets[i].tag, expected + 9 * i, 16));
+    }
+    packets[5].tag[0] ^= 1;
+    FAILS(AUTHENTICATION, rondel_gcm_decrypt_batch(gcm, packets, COUNT));
+    for (size_t i = 0; i < COUNT; i++) CHECK(packets[i].verified == (i != 5));
+    CHECK(memcmp(out + 500, plain + 500, 45));
+    packets[5].tag[0] ^= 1;
+    OK(rondel_gcm_decrypt_batch(gcm, packets + 5, 1));
+    CHECK(packets[5].verified && !memcmp(out, plain, LEN));
+    rondel_gcm_free(gcm);
 }
 
 #define TEST_AEAD(mode, answers) \
@@ -150,6 +221,10 @@ int main(void) {
     test_xts(answers);
     TEST_AEAD(gcm, answers);
     TEST_AEAD(gcm_siv, answers);
+    TEST_AEAD(ocb, answers);
+    test_cbc_and_blocks(answers);
+    test_batch(answers);
+    CHECK(strchr(rondel_version(), '.') && strlen(rondel_backend()) > 4);
     test_files();
     test_luks();
     for (int code = RONDEL_OK; code <= RONDEL_ERROR_CAUTION; code++) CHECK(strcmp(rondel_strerror(code), rondel_strerror(-1)));

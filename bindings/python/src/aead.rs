@@ -1,26 +1,26 @@
-//! AES-GCM and AES-GCM-SIV, with the interface that `cryptography` has for them.
+//! AES-GCM, AES-GCM-SIV and AES-OCB, with the interface that `cryptography` has for them.
+
+use std::ops::RangeInclusive;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use shared::rondel::{Error, Gcm, GcmSiv};
+use shared::rondel::{AeadMode, Buf, Error, Gcm, GcmSiv, Ocb};
 
+use crate::batch::{self, Direction};
 use crate::buffers::{Data, Input, LONG, Output, Private, Stable, detached};
 use crate::errors::{from_library, invalid_tag, unsigned};
 
-const TAG_LEN: usize = 16;
+pub const TAG_LEN: usize = 16;
 type Tag = [u8; TAG_LEN];
 
-trait Aead: Sync {
-    const KEY_BITS: &[u64];
-    const NONCE_LENGTHS: (usize, usize);
-    /// Whether encryption reads its input twice, so that the input must not change meanwhile.
-    const READS_TWICE: bool;
+/// How a mode deals with Python's arguments.
+pub trait Aead: AeadMode {
+    const ALLOWED_NONCES: RangeInclusive<usize> = Self::NONCE_LENGTHS;
+    /// Whether encryption is unsafe if its input changes meanwhile.
+    const READS_TWICE: bool = false;
 
-    fn seal(&self, nonce: &[u8], aad: &[u8], data: Data<'_>) -> Result<Tag, Error>;
-    fn open(&self, nonce: &[u8], aad: &[u8], data: Data<'_>, tag: &Tag) -> Result<(), Error>;
-
-    /// [`open`](Self::open), such that a change of the input cannot give plaintext that was not verified. The
+    /// [`AeadMode::open`], such that a change of the input cannot give plaintext that was not verified. The
     /// default suits a mode that verifies the plaintext, and not the ciphertext.
     fn open_changeable(
         &self,
@@ -30,7 +30,7 @@ trait Aead: Sync {
         to: &mut [u8],
         tag: &Tag,
     ) -> Result<(), Error> {
-        self.open(nonce, aad, Data::Between(from, to), tag)
+        self.open(nonce, aad, Buf::between(from, to)?, tag)
     }
 }
 
@@ -44,12 +44,7 @@ struct Call<'a, A> {
 impl<'a, A: Aead> Call<'a, A> {
     #[inline]
     fn new(cipher: &'a A, nonce: &'a Input<'_>, aad: &'a Option<Input<'_>>) -> PyResult<Self> {
-        let (least, most) = A::NONCE_LENGTHS;
-        if !(least..=most).contains(&nonce.unstable().len()) {
-            let lengths =
-                if least == most { format!("{least}") } else { format!("{least} to {most}") };
-            return Err(PyValueError::new_err(format!("the nonce must have {lengths} bytes")));
-        }
+        check_nonce::<A>(nonce.unstable())?;
         Ok(Self {
             cipher,
             nonce: nonce.stable(),
@@ -59,8 +54,10 @@ impl<'a, A: Aead> Call<'a, A> {
 
     #[inline]
     fn seal(&self, py: Python<'_>, len: usize, data: Data<'_>) -> PyResult<Tag> {
-        detached(py, len + self.aad.len(), || self.cipher.seal(&self.nonce, &self.aad, data))
-            .map_err(from_library)
+        detached(py, len + self.aad.len(), || {
+            self.cipher.seal(&self.nonce, &self.aad, data.into_buf()?)
+        })
+        .map_err(from_library)
     }
 
     /// `output` is private, and has room for the ciphertext and the tag.
@@ -79,11 +76,15 @@ impl<'a, A: Aead> Call<'a, A> {
     /// `output` is private, and has room for the plaintext.
     #[inline]
     fn open_privately(&self, py: Python<'_>, input: &Input<'_>, output: &mut [u8]) -> PyResult<()> {
-        let (len, tag) =
-            (output.len(), *input.unstable().last_chunk().expect("`plain_len` has checked it"));
+        let (len, tag) = (
+            output.len(),
+            *input.unstable().last_chunk::<TAG_LEN>().expect("`plain_len` has checked it"),
+        );
         let data = input.stable_with(output);
-        detached(py, len + self.aad.len(), || self.cipher.open(&self.nonce, &self.aad, data, &tag))
-            .map_err(from_library)
+        detached(py, len + self.aad.len(), || {
+            self.cipher.open(&self.nonce, &self.aad, data.into_buf()?, &tag)
+        })
+        .map_err(from_library)
     }
 
     #[inline]
@@ -127,17 +128,27 @@ impl<'a, A: Aead> Call<'a, A> {
         if len < LONG {
             return by_way_of_a_copy(output, |private| self.open_privately(py, input, private));
         }
-        let tag = *input.unstable().last_chunk().expect("`plain_len` has checked it");
+        let tag = *input.unstable().last_chunk::<TAG_LEN>().expect("`plain_len` has checked it");
         let (data, is_changeable) = (output.with(input), matches!(input, Input::Changeable(_)));
         py.detach(|| match data {
             Data::Between(from, to) if is_changeable => {
                 self.cipher.open_changeable(&self.nonce, &self.aad, from, to, &tag)
             }
-            data => self.cipher.open(&self.nonce, &self.aad, data, &tag),
+            data => self.cipher.open(&self.nonce, &self.aad, data.into_buf()?, &tag),
         })
         .map_err(from_library)?;
         Ok(len)
     }
+}
+
+#[inline]
+pub fn check_nonce<A: Aead>(nonce: &[u8]) -> PyResult<()> {
+    let (least, most) = A::ALLOWED_NONCES.into_inner();
+    if (least..=most).contains(&nonce.len()) {
+        return Ok(());
+    }
+    let lengths = if least == most { format!("{least}") } else { format!("{least} to {most}") };
+    Err(PyValueError::new_err(format!("the nonce must have {lengths} bytes")))
 }
 
 fn by_way_of_a_copy(
@@ -160,32 +171,15 @@ fn plain_len(sealed: &Input<'_>) -> PyResult<usize> {
 }
 
 fn generate_key<A: Aead>(py: Python<'_>, bits: u64) -> PyResult<Bound<'_, PyAny>> {
-    if !A::KEY_BITS.contains(&bits) {
-        return Err(PyValueError::new_err(format!("bit_length must be one of {:?}", A::KEY_BITS)));
+    let sizes = Vec::from_iter(A::KEY_LENGTHS.iter().map(|&len| 8 * len as u64));
+    if !sizes.contains(&bits) {
+        return Err(PyValueError::new_err(format!("bit_length must be one of {sizes:?}")));
     }
     py.import("os")?.call_method1("urandom", (bits / 8,))
 }
 
 impl Aead for Gcm {
-    const KEY_BITS: &[u64] = &[128, 192, 256];
-    const NONCE_LENGTHS: (usize, usize) = (8, 128);
-    const READS_TWICE: bool = false;
-
-    #[inline]
-    fn seal(&self, nonce: &[u8], aad: &[u8], data: Data<'_>) -> Result<Tag, Error> {
-        data.apply(
-            |data| self.encrypt(nonce, aad, data),
-            |from, to| self.encrypt_to(nonce, aad, from, to),
-        )
-    }
-
-    #[inline]
-    fn open(&self, nonce: &[u8], aad: &[u8], data: Data<'_>, tag: &Tag) -> Result<(), Error> {
-        data.apply(
-            |data| self.decrypt(nonce, aad, data, tag),
-            |from, to| self.decrypt_to(nonce, aad, from, to, tag),
-        )
-    }
+    const ALLOWED_NONCES: RangeInclusive<usize> = 8..=128;
 
     /// Each piece is copied to the output, and is decrypted there while it is in the CPU's cache.
     fn open_changeable(
@@ -207,39 +201,24 @@ impl Aead for Gcm {
 }
 
 impl Aead for GcmSiv {
-    const KEY_BITS: &[u64] = &[128, 256];
-    const NONCE_LENGTHS: (usize, usize) = (12, 12);
     const READS_TWICE: bool = true;
-
-    fn seal(&self, nonce: &[u8], aad: &[u8], data: Data<'_>) -> Result<Tag, Error> {
-        let nonce = nonce.try_into().map_err(|_| Error::NonceLength)?;
-        data.apply(
-            |data| self.encrypt(nonce, aad, data),
-            |from, to| self.encrypt_to(nonce, aad, from, to),
-        )
-    }
-
-    fn open(&self, nonce: &[u8], aad: &[u8], data: Data<'_>, tag: &Tag) -> Result<(), Error> {
-        let nonce = nonce.try_into().map_err(|_| Error::NonceLength)?;
-        data.apply(
-            |data| self.decrypt(nonce, aad, data, tag),
-            |from, to| self.decrypt_to(nonce, aad, from, to, tag),
-        )
-    }
 }
+
+impl Aead for Ocb {}
 
 /// Defines the class for a mode. A macro, because a Python class cannot be generic.
 macro_rules! class {
-    ($(#[$doc:meta])* $class:ident($cipher:ty) as $name:literal) => {
+    ($(#[$doc:meta])* $class:ident($cipher:ty) as $name:literal { $($methods:tt)* }) => {
         $(#[$doc])*
         #[pyclass(frozen, module = "rondel", name = $name)]
-        pub struct $class($cipher);
+        // The box gives a key more alignment than a Python object has.
+        pub struct $class(Box<$cipher>);
 
         #[pymethods]
         impl $class {
             #[new]
             fn new(key: Input<'_>) -> PyResult<Self> {
-                <$cipher>::new(&key.stable()).map(Self).map_err(from_library)
+                <$cipher>::new(&key.stable()).map(|cipher| Self(cipher.into())).map_err(from_library)
             }
 
             /// Returns a random key of so many bits.
@@ -257,7 +236,7 @@ macro_rules! class {
                 data: Input<'py>,
                 associated_data: Option<Input<'py>>,
             ) -> PyResult<Bound<'py, PyBytes>> {
-                Call::new(&self.0, &nonce, &associated_data)?.encrypt(py, &data)
+                Call::new(&*self.0, &nonce, &associated_data)?.encrypt(py, &data)
             }
 
             /// Returns the plaintext, or raises InvalidTag.
@@ -269,7 +248,7 @@ macro_rules! class {
                 data: Input<'py>,
                 associated_data: Option<Input<'py>>,
             ) -> PyResult<Bound<'py, PyBytes>> {
-                Call::new(&self.0, &nonce, &associated_data)?.decrypt(py, &data)
+                Call::new(&*self.0, &nonce, &associated_data)?.decrypt(py, &data)
             }
 
             /// Like encrypt, into a buffer that is 16 bytes longer than data. Returns that length.
@@ -281,7 +260,7 @@ macro_rules! class {
                 associated_data: Option<Input<'py>>,
                 buf: Output<'py>,
             ) -> PyResult<usize> {
-                Call::new(&self.0, &nonce, &associated_data)?.encrypt_into(py, &data, buf)
+                Call::new(&*self.0, &nonce, &associated_data)?.encrypt_into(py, &data, buf)
             }
 
             /// Like decrypt, into a buffer that is 16 bytes shorter than data. Returns that length.
@@ -294,18 +273,77 @@ macro_rules! class {
                 associated_data: Option<Input<'py>>,
                 buf: Output<'py>,
             ) -> PyResult<usize> {
-                Call::new(&self.0, &nonce, &associated_data)?.decrypt_into(py, &data, buf)
+                Call::new(&*self.0, &nonce, &associated_data)?.decrypt_into(py, &data, buf)
             }
+
+            $($methods)*
         }
     };
 }
 
 class! {
     /// AES-GCM, with a key of 16, 24 or 32 bytes. Never use one nonce twice under a key.
-    AesGcm(Gcm) as "AESGCM"
+    AesGcm(Gcm) as "AESGCM" {
+        /// Encrypts each value with its own nonce, and returns a list of what encrypt would return.
+        /// associated_data is one buffer for all values, or a list with an entry for each.
+        #[pyo3(signature = (nonces, values, associated_data=None))]
+        fn encrypt_many<'py>(
+            &self,
+            py: Python<'py>,
+            nonces: Vec<Input<'py>>,
+            values: Vec<Input<'py>>,
+            associated_data: Option<batch::Aad<'py>>,
+        ) -> PyResult<Vec<Bound<'py, PyBytes>>> {
+            batch::list(py, &self.0, Direction::Encrypt, &nonces, &values, associated_data)
+        }
+
+        /// The inverse of encrypt_many. InvalidTag has the index of the first value that fails.
+        #[pyo3(signature = (nonces, values, associated_data=None))]
+        fn decrypt_many<'py>(
+            &self,
+            py: Python<'py>,
+            nonces: Vec<Input<'py>>,
+            values: Vec<Input<'py>>,
+            associated_data: Option<batch::Aad<'py>>,
+        ) -> PyResult<Vec<Bound<'py, PyBytes>>> {
+            batch::list(py, &self.0, Direction::Decrypt, &nonces, &values, associated_data)
+        }
+
+        /// Like encrypt_many, on a column as Arrow holds it. nonces has 12 bytes for each value. offsets has
+        /// one more entry than there are values, of 32 or 64 bits each. Returns the new data and its offsets.
+        #[pyo3(signature = (nonces, data, offsets, associated_data=None))]
+        fn encrypt_column<'py>(
+            &self,
+            py: Python<'py>,
+            nonces: Input<'py>,
+            data: Input<'py>,
+            offsets: Input<'py>,
+            associated_data: Option<Input<'py>>,
+        ) -> PyResult<(Bound<'py, PyBytes>, Bound<'py, PyBytes>)> {
+            batch::column(py, &self.0, Direction::Encrypt, &nonces, (&data, &offsets), associated_data)
+        }
+
+        /// The inverse of encrypt_column. InvalidTag has the index of the first value that fails.
+        #[pyo3(signature = (nonces, data, offsets, associated_data=None))]
+        fn decrypt_column<'py>(
+            &self,
+            py: Python<'py>,
+            nonces: Input<'py>,
+            data: Input<'py>,
+            offsets: Input<'py>,
+            associated_data: Option<Input<'py>>,
+        ) -> PyResult<(Bound<'py, PyBytes>, Bound<'py, PyBytes>)> {
+            batch::column(py, &self.0, Direction::Decrypt, &nonces, (&data, &offsets), associated_data)
+        }
+    }
 }
 
 class! {
     /// AES-GCM-SIV, with a key of 16 or 32 bytes and nonces of 12 bytes.
-    AesGcmSiv(GcmSiv) as "AESGCMSIV"
+    AesGcmSiv(GcmSiv) as "AESGCMSIV" {}
+}
+
+class! {
+    /// AES-OCB, with a key of 16, 24 or 32 bytes and nonces of 6 to 15 bytes. Never use one nonce twice under a key.
+    AesOcb(Ocb) as "AESOCB3" {}
 }

@@ -15,6 +15,7 @@ use pyo3::exceptions::{PyMemoryError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyMemoryView};
 use pyo3::{ffi, intern};
+use shared::rondel::{Buf, Error};
 
 /// From this many bytes on, a call releases the GIL. Shorter calls take less time than getting it back.
 pub const LONG: usize = 64 << 10;
@@ -153,6 +154,41 @@ impl Drop for Private {
     }
 }
 
+/// A new `bytes` object that Python has not seen yet, and so may still be changed.
+pub struct NewBytes<'py> {
+    object: Bound<'py, PyBytes>,
+    start: *mut u8,
+    len: usize,
+}
+
+impl<'py> NewBytes<'py> {
+    /// A copy of `bytes`, with so many `zeros` after it.
+    #[inline]
+    pub fn new(py: Python<'py>, bytes: &[u8], zeros: usize) -> PyResult<Self> {
+        let len = bytes.len() + zeros;
+        // SAFETY: this thread is attached. Given NULL, the call makes a new `bytes` with room for `len` bytes,
+        // or returns the one that is empty. All of them are written here.
+        unsafe {
+            let object = ffi::PyBytes_FromStringAndSize(ptr::null(), len as isize);
+            let object = Bound::from_owned_ptr_or_err(py, object)?.cast_into_unchecked();
+            let start = ffi::PyBytes_AsString(object.as_ptr()).cast::<u8>();
+            start.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
+            start.add(bytes.len()).write_bytes(0, zeros);
+            Ok(Self { object, start, len })
+        }
+    }
+
+    #[inline]
+    pub fn bytes(&mut self) -> &mut [u8] {
+        // SAFETY: `new` has initialised them, and nothing else refers to the object.
+        unsafe { slice::from_raw_parts_mut(self.start, self.len) }
+    }
+
+    pub fn finish(self) -> Bound<'py, PyBytes> {
+        self.object
+    }
+}
+
 /// The input and the output of a cipher.
 pub enum Data<'a> {
     InPlace(&'a mut [u8]),
@@ -160,7 +196,19 @@ pub enum Data<'a> {
     CopyFirst(&'a [u8], &'a mut [u8]),
 }
 
-impl Data<'_> {
+impl<'a> Data<'a> {
+    #[inline]
+    pub fn into_buf(self) -> Result<Buf<'a>, Error> {
+        match self {
+            Self::InPlace(data) => Ok(Buf::in_place(data)),
+            Self::Between(from, to) => Buf::between(from, to),
+            Self::CopyFirst(from, to) => {
+                to.copy_from_slice(from);
+                Ok(Buf::in_place(to))
+            }
+        }
+    }
+
     #[inline]
     pub fn apply<T>(
         self,

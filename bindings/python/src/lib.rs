@@ -1,6 +1,7 @@
 //! The compiled part of the Python package. `python/rondel` builds the `io` objects on top of it.
 
 mod aead;
+mod batch;
 mod buffers;
 mod errors;
 mod file_object;
@@ -14,17 +15,24 @@ mod unauthenticated;
 mod _native {
     #[pymodule_export]
     use crate::{
-        aead::{AesGcm, AesGcmSiv},
+        aead::{AesGcm, AesGcmSiv, AesOcb},
         files::convert_file,
         luks::Volume,
         secret::Secret,
         streams::{Decryptor, Encryptor},
-        unauthenticated::{Ctr, Xts},
+        unauthenticated::{Aes, Cbc, Ctr, Xts},
     };
     use pyo3::prelude::*;
 
+    /// Returns the name of the implementation of AES that this CPU gets, such as "vaes256".
+    #[pyfunction]
+    fn backend() -> &'static str {
+        shared::rondel::Backend::best().name()
+    }
+
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        module.add("__version__", env!("CARGO_PKG_VERSION"))?;
         module.add("InvalidTag", crate::errors::invalid_tag_class(module.py())?)
     }
 }

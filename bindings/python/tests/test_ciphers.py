@@ -1,5 +1,7 @@
-import contextlib
 import array
+import contextlib
+import ctypes
+import importlib.metadata
 import mmap
 import os
 import pickle
@@ -15,7 +17,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, aead, algorithms, mod
 
 KEY, NONCE, IV = bytes(range(64)), b"twelve bytes", b"\xff" * 15 + b"\xfd"
 LENGTHS = [0, 1, 16, 63, 64, 333, 1420, 16384, 70001]
-AEADS = pytest.mark.parametrize("name", ["AESGCM", "AESGCMSIV"])
+AEADS = pytest.mark.parametrize("name", ["AESGCM", "AESGCMSIV", "AESOCB3"])
 
 
 def forms(data):
@@ -102,6 +104,62 @@ def test_the_output_may_overlap_the_input_in_any_way(shift):
         memory = memoryview(bytearray(2000) + given + bytearray(2100))
         output = memory[2000 + shift :][: len(expected)]
         assert (call(memory[2000:][: len(given)], output), output) == (len(expected), expected)
+
+
+@pytest.mark.parametrize("size", [16, 1001, 8192, 16384])
+def test_xts_numbers_units_in_sequence(size):
+    xts, plain, first = rondel.Xts(KEY), os.urandom(3 * size), 2**40
+    tweaks = [(first + index).to_bytes(16, "little") for index in range(3)]
+    units = [by_cryptography(KEY, modes.XTS(tweak), plain[size * index :][:size]) for index, tweak in enumerate(tweaks)]
+    assert xts.encrypt_units(plain, first_unit=first, unit_size=size) == b"".join(units)
+    assert xts.decrypt_units(b"".join(units), first_unit=first, unit_size=size) == plain
+    assert (xts.encrypt(tweaks[0], plain[:size]), xts.decrypt(tweaks[0], units[0])) == (units[0], plain[:size])
+    data = bytearray(plain)
+    assert (xts.encrypt_units_into(data, data, first_unit=first, unit_size=size), data) == (len(plain), b"".join(units))
+    assert (xts.decrypt_units_into(data, data, first_unit=first, unit_size=size), data) == (len(plain), plain)
+    del data[size:]
+    assert (xts.encrypt_into(tweaks[0], data, data), data) == (size, units[0])
+    assert (xts.decrypt_into(tweaks[0], data, data), data) == (size, plain[:size])
+
+
+@pytest.mark.parametrize("length", [0, 16, 1424, 70000])
+def test_cbc_and_blocks_match_cryptography(length):
+    plain, key = os.urandom(length), KEY[:24]
+    for cipher, mode, suffix, iv in (rondel.Cbc(key), modes.CBC(IV), "", [IV]), (rondel.Aes(key), modes.ECB(), "_blocks", []):
+        sealed = by_cryptography(key, mode, plain)
+        for verb, given, expected in ("encrypt", plain, sealed), ("decrypt", sealed, plain):
+            data = bytearray(given)
+            assert getattr(cipher, verb + suffix)(*iv, given) == expected
+            assert (getattr(cipher, verb + suffix + "_into")(*iv, data, data), data) == (length, expected)
+            with pytest.raises(ValueError, match="whole blocks"):
+                getattr(cipher, verb + suffix)(*iv, given + b"x")
+
+
+@pytest.mark.parametrize("nonce_length", range(8, 16))
+def test_ocb_matches_libgcrypt(nonce_length):
+    gcrypt, handle, size = ctypes.CDLL("libgcrypt.so.20"), ctypes.c_void_p(), ctypes.c_size_t
+    aes_256, ocb, finalize = 9, 11, 5
+    gcrypt.gcry_check_version(None)
+    assert gcrypt.gcry_cipher_open(ctypes.byref(handle), aes_256, ocb, 0) == 0
+    assert gcrypt.gcry_cipher_setkey(handle, KEY, size(32)) == 0
+    for length in LENGTHS:
+        nonce, plain, aad = os.urandom(nonce_length), os.urandom(length), os.urandom(length // 3)
+        text, tag = ctypes.create_string_buffer(length), ctypes.create_string_buffer(16)
+        assert not any([
+            gcrypt.gcry_cipher_setiv(handle, nonce, size(nonce_length)),
+            gcrypt.gcry_cipher_authenticate(handle, aad, size(len(aad))),
+            gcrypt.gcry_cipher_ctl(handle, finalize, None, size(0)),
+            gcrypt.gcry_cipher_encrypt(handle, text, size(length), plain, size(length)),
+            gcrypt.gcry_cipher_gettag(handle, tag, size(16)),
+        ])  # fmt: skip
+        assert rondel.AESOCB3(KEY[:32]).encrypt(nonce, plain, aad) == text.raw + tag.raw
+    gcrypt.gcry_cipher_close(handle)
+
+
+def test_the_package_names_its_version_and_its_backend():
+    assert rondel.__version__ == importlib.metadata.version("rondel")
+    listing = subprocess.run(["rondel", "backends"], capture_output=True, text=True, check=True).stdout
+    assert rondel.backend() == next(line.split()[0] for line in listing.splitlines() if line.split()[1] == "yes")
 
 
 def test_wrong_arguments_raise_the_usual_errors():
@@ -192,7 +250,7 @@ def test_a_long_call_releases_the_gil_and_pins_its_buffer():
         sys.setswitchinterval(usual)
 
 
-@pytest.mark.parametrize("name", ["AESGCM", "AESGCMSIV"])
+@pytest.mark.parametrize("name", ["AESGCM", "AESGCMSIV", "AESOCB3"])
 def test_a_long_decrypt_into_needs_no_copy_and_leaves_no_unverified_plaintext(name):
     cipher, plain = getattr(rondel, name)(KEY[:32]), os.urandom(200_001)
     sealed = cipher.encrypt(NONCE, plain, b"aad")

@@ -95,11 +95,12 @@ def test_a_partition_is_written_only_when_it_is_named(command, plain):
 
 def test_a_failed_sync_is_never_followed_by_success(plain):
     class Forgetful(io.BytesIO):
-        errors = [OSError(errno.EIO, "lost")]
+        has_failed = False
 
         def flush(self):
-            if self.errors:
-                raise self.errors.pop()
+            if not self.has_failed:
+                self.has_failed = True
+                raise OSError(errno.EIO, "lost")
 
     disk = rondel.luks.open(Forgetful(Path("image").read_bytes()), "r+b", passphrase="pw")
     disk.write(b"data")

@@ -1,8 +1,23 @@
-"""Fast AES: GCM, GCM-SIV, XTS and CTR, authenticated files, and LUKS disks."""
+"""Fast AES: GCM, GCM-SIV, OCB, XTS, CTR and CBC, authenticated files, and LUKS disks."""
 
 from . import luks
 from ._files import decrypt_file, encrypt_file
-from ._native import AESGCM, AESGCMSIV, Ctr, InvalidTag, Xts
+from ._native import AESGCM, AESGCMSIV, AESOCB3, Aes, Cbc, Ctr, InvalidTag, Xts, __version__, backend
 from ._streams import open
 
-__all__ = ["AESGCM", "AESGCMSIV", "Ctr", "InvalidTag", "Xts", "decrypt_file", "encrypt_file", "luks", "open"]
+__all__ = [
+    "AESGCM",
+    "AESGCMSIV",
+    "AESOCB3",
+    "Aes",
+    "Cbc",
+    "Ctr",
+    "InvalidTag",
+    "Xts",
+    "__version__",
+    "backend",
+    "decrypt_file",
+    "encrypt_file",
+    "luks",
+    "open",
+]

@@ -45,7 +45,7 @@ class _RawReader(io.RawIOBase):
 
     def readinto(self, buffer: WriteableBuffer, /) -> int:
         # On a pipe, waiting for a further chunk would hold back the one that has arrived.
-return self._open().readinto(writable_bytes(buffer)[:PIECE], fill=self.seekable())
+        return self._open().readinto(writable_bytes(buffer)[:PIECE], fill=self.seekable())
 
     def readall(self) -> bytes:
         whole, piece = io.BytesIO(), memoryview(bytearray(PIECE))

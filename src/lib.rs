@@ -62,6 +62,8 @@ pub mod storage;
 #[cfg(feature = "stream")]
 pub mod stream;
 mod support;
+#[cfg(feature = "std")]
+mod text;
 
 pub use backend::{Backend, BackendInfo, Buf, Packet};
 pub use error::Error;
@@ -73,7 +75,7 @@ pub use mode::Ocb;
 pub use mode::Rijndael;
 pub use mode::{AeadMode, Aes, Cbc, Ctr, Gcm, GcmEncryptor, GcmUnverifiedDecryptor, Sectors, Xts};
 #[cfg(feature = "std")]
-pub use support::text::ParseError;
+pub use text::ParseError;
 #[cfg(feature = "rustcrypto")]
 pub use {
     aead, cipher,

@@ -5,7 +5,7 @@ use std::string::String;
 use std::vec::Vec;
 
 use super::sbox::Sbox;
-use crate::support::text::{self, ParseError};
+use crate::text::{self, ParseError};
 
 /// How a file holds an S-box.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -10,7 +10,7 @@ use std::{fmt, format};
 
 use zeroize::Zeroizing;
 
-use crate::support::text::{self, ParseError};
+use crate::text::{self, ParseError};
 
 /// The longest key file or passphrase file.
 const MAX_FILE_LEN: usize = 64 << 10;

@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 
 use super::key::read_small;
 use crate::caution::{Caution, CautionKind};
-use crate::support::text::{self, ParseError};
+use crate::text::{self, ParseError};
 
 /// The first line of a file, with its spaces and without its line end. It is wiped on drop.
 ///

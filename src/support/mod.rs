@@ -4,12 +4,9 @@
 pub(crate) mod argon;
 #[cfg(any(feature = "parallel", feature = "stream"))]
 pub(crate) mod buffer;
-mod messages;
 #[cfg(any(feature = "parallel", feature = "stream"))]
 pub(crate) mod retry;
 #[cfg(any(feature = "parallel", feature = "stream"))]
 pub(crate) mod seek;
-#[cfg(feature = "std")]
-pub(crate) mod text;
 #[cfg(feature = "parallel")]
 pub(crate) mod threads;

@@ -1,5 +1,7 @@
 //! The error type. Its messages are in `support::messages`, because they need the names of the backends.
 
+mod messages;
+
 /// Why an operation was refused. No variant holds a secret.
 ///
 /// The functions of the `stream` module return `std::io::Error`, with one of these inside when the

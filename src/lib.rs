@@ -52,6 +52,7 @@ mod error;
 pub mod keyfile;
 #[cfg(feature = "luks")]
 pub mod luks;
+mod messages;
 mod mode;
 #[cfg(feature = "parallel")]
 pub mod pipeline;

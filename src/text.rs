@@ -3,6 +3,7 @@
 use std::fmt;
 use std::string::String;
 
+use encoding_rs::{DecoderResult, UTF_8};
 use zeroize::Zeroizing;
 
 /// Why a key file, a passphrase file or an S-box could not be read. The message is one line. For a
@@ -43,37 +44,22 @@ impl From<ParseError> for std::io::Error {
     }
 }
 
-/// Decodes UTF-8, UTF-16 or UTF-32, and drops a byte-order mark. Without a mark, zero bytes show
-/// UTF-16 and its byte order. `None` if the bytes are none of these, or hold a NUL.
+/// What to do about text that [`decode`] refuses.
+pub const HOW_TO_CONVERT: &str =
+    "convert it with `iconv -f ENCODING -t UTF-8`, such as `-f UTF-32` or `-f UTF-16LE`";
+
+/// Decodes UTF-16 that has a byte-order mark, or else UTF-8, and drops the mark. Returns `None` if
+/// the bytes are malformed or hold a NUL.
 pub fn decode(bytes: &[u8]) -> Option<Zeroizing<String>> {
-    let zeros_from =
-        |start: usize| bytes.iter().skip(start).step_by(2).filter(|&&b| b == 0).count();
+    let mut decoder = UTF_8.new_decoder();
     // The string must never grow, or it would leave copies behind.
-    let mut text = Zeroizing::new(String::with_capacity(2 * bytes.len()));
-    match bytes {
-        [0xff, 0xfe, 0, 0, rest @ ..] => utf32(rest, u32::from_le_bytes, &mut text)?,
-        [0, 0, 0xfe, 0xff, rest @ ..] => utf32(rest, u32::from_be_bytes, &mut text)?,
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes, &mut text)?,
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes, &mut text)?,
-        _ if zeros_from(1) > zeros_from(0) => utf16(bytes, u16::from_le_bytes, &mut text)?,
-        _ if zeros_from(0) > 0 => utf16(bytes, u16::from_be_bytes, &mut text)?,
-        _ => text.push_str(str::from_utf8(bytes).ok()?.trim_start_matches('\u{feff}')),
-    }
-    (!text.contains('\0')).then_some(text)
+    let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len())?;
+    let mut text = Zeroizing::new(String::with_capacity(room));
+    let (outcome, _) = decoder.decode_to_string_without_replacement(bytes, &mut text, true);
+    (outcome == DecoderResult::InputEmpty && !text.contains('\0')).then_some(text)
 }
 
-/// Whether text is printable ASCII, tabs and line ends.
-pub fn is_plain(text: &str) -> bool {
-    text.bytes().all(|byte| matches!(byte, b' '..=b'~' | b'\t' | b'\r' | b'\n'))
-}
-
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16, text: &mut String) -> Option<()> {
-    let (units, []) = bytes.as_chunks() else { return None };
-    char::decode_utf16(units.iter().copied().map(unit))
-        .try_for_each(|c| c.ok().map(|c| text.push(c)))
-}
-
-fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32, text: &mut String) -> Option<()> {
-    let (units, []) = bytes.as_chunks() else { return None };
-    units.iter().try_for_each(|&bytes| char::from_u32(unit(bytes)).map(|c| text.push(c)))
+/// Whether a byte is printable ASCII, a tab or a line end.
+pub fn is_plain(byte: u8) -> bool {
+    matches!(byte, b' '..=b'~' | b'\t' | b'\r' | b'\n')
 }

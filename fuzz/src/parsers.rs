@@ -112,7 +112,7 @@ impl PassphraseHeader {
 #[derive(Arbitrary, Debug, Clone, Copy)]
 enum Encoding {
     Utf8 { mark: bool },
-    Utf16 { mark: bool, big_endian: bool },
+    Utf16 { big_endian: bool },
 }
 
 impl Encoding {
@@ -120,7 +120,7 @@ impl Encoding {
         let marked = |mark: bool| format!("{}{text}", if mark { "\u{feff}" } else { "" });
         match self {
             Self::Utf8 { mark } => marked(mark).into_bytes(),
-            Self::Utf16 { mark, big_endian } => marked(mark)
+            Self::Utf16 { big_endian } => marked(true)
                 .encode_utf16()
                 .flat_map(if big_endian { u16::to_be_bytes } else { u16::to_le_bytes })
                 .collect(),

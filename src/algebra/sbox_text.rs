@@ -39,15 +39,16 @@ impl Sbox {
 
 fn table(file: &[u8], format: Option<SboxFormat>) -> Result<[u8; 256], ParseError> {
     // No text of 256 bytes has room for 256 values.
-    let is_text = |text: &str| file.len() != 256 || text::is_plain(text);
+    let is_text = |text: &str| file.len() != 256 || text.bytes().all(text::is_plain);
     let values = match (format, text::decode(file)) {
         (Some(SboxFormat::Raw), _) => file.to_vec(),
         (_, Some(text)) if format.is_some() || is_text(&text) => values(&text, format)?,
         (None, _) if file.len() == 256 => file.to_vec(),
         _ => {
             return Err(ParseError::new(format!(
-                "{} bytes that are not UTF-8 or UTF-16 text; a raw S-box has 256",
-                file.len()
+                "{} bytes that are not UTF-8 or UTF-16 text; a raw S-box has 256; if it is text, {}",
+                file.len(),
+                text::HOW_TO_CONVERT
             )));
         }
     };

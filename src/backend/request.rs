@@ -126,6 +126,6 @@ pub(crate) enum HashSeed<'a> {
 pub(crate) enum Tweaks<'a> {
     /// One for each unit, already encrypted.
     Encrypted(&'a [Block]),
-    /// That of a single unit, as a little-endian integer, and the keys to encrypt it with.
+    /// One unit's tweak, as a little-endian integer, and the round keys that encrypt the tweak.
     One(u128, &'a RoundKeys),
 }

@@ -20,8 +20,8 @@ const MAX_FILE_LEN: usize = 64 << 10;
 pub enum Format {
     /// The key's bytes, and nothing else.
     Raw,
-    /// Hex digits in either case, with any `0x`, spaces, colons and line ends, in UTF-8, UTF-16 or
-    /// UTF-32.
+    /// Hex digits in either case, with any `0x`, spaces, colons and line ends, in UTF-8, or in
+    /// UTF-16 with a byte-order mark.
     Hex,
 }
 
@@ -60,9 +60,13 @@ impl Key {
     pub fn parse(file: &[u8], format: Option<Format>) -> Result<Self, ParseError> {
         let (bytes, format) = match (format, text::decode(file)) {
             _ if file.is_empty() => return Err(ParseError::new("the key file is empty")),
+            (None | Some(Format::Hex), None) if has_nuls_between_letters(file) => {
+                let cause = "the key file is text, but not UTF-8, or UTF-16 with a byte-order mark";
+                return Err(ParseError::of_format(format!("{cause}; {}", text::HOW_TO_CONVERT)));
+            }
             (Some(Format::Hex), None) => return Err(ParseError::new("the key file is not text")),
             (Some(Format::Hex), Some(text)) => (hex(&text).map_err(ParseError::new)?, Format::Hex),
-            (None, Some(text)) if text::is_plain(&text) => {
+            (None, Some(text)) if text.bytes().all(text::is_plain) => {
                 let not_hex =
                     |cause| ParseError::of_format(format!("{cause}; a key in text must be hex"));
                 (hex(&text).map_err(not_hex)?, Format::Hex)
@@ -99,6 +103,16 @@ impl fmt::Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Key").field("format", &self.format).finish_non_exhaustive()
     }
+}
+
+/// Hex text with two or four bytes for each letter must not pass as a raw key: 32 digits in UTF-16
+/// have the length of an XTS key. The first four bytes may be a byte-order mark.
+fn has_nuls_between_letters(file: &[u8]) -> bool {
+    let rest = file.get(4..).unwrap_or_default();
+    rest.len() >= 4
+        && rest.iter().all(|&byte| byte == 0 || text::is_plain(byte))
+        && rest.windows(2).all(|pair| pair.contains(&0))
+        && rest.windows(4).all(|four| four != [0; 4])
 }
 
 pub(super) fn read_small(reader: impl Read) -> io::Result<Zeroizing<Vec<u8>>> {

@@ -1,10 +1,10 @@
 //! Passphrase files.
 
-use std::fmt;
 use std::io::{self, Read};
 use std::ops::Deref;
 use std::string::String;
 use std::vec::Vec;
+use std::{fmt, format};
 
 use zeroize::Zeroizing;
 
@@ -70,14 +70,16 @@ impl Passphrase {
         Ok(Self::parse(&read_small(reader)?)?)
     }
 
-    /// Takes the first line of UTF-8, UTF-16 or UTF-32 text. It must not be empty.
+    /// Takes the first line of text in UTF-8, or in UTF-16 with a byte-order mark. The line must not
+    /// be empty.
     ///
     /// # Errors
     ///
     /// If the file is too long or is not text, or its first line is empty.
     pub fn parse(file: &[u8]) -> Result<Self, ParseError> {
         let file = text::decode(file).ok_or_else(|| {
-            ParseError::new("the passphrase is not UTF-8 or UTF-16 text; save it as UTF-8")
+            let cause = "the passphrase is not UTF-8 text, or UTF-16 with a byte-order mark";
+            ParseError::new(format!("{cause}; {}", text::HOW_TO_CONVERT))
         })?;
         match file.find(['\r', '\n']).unwrap_or(file.len()) {
             0 => Err(ParseError::new("the passphrase, the file's first line, is empty")),

@@ -1,8 +1,10 @@
 //! Lists the files in a folder and in all folders below it.
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::vec::Vec;
-use std::{fs, io, vec};
+
+use walkdir::{DirEntry, WalkDir};
 
 /// What [`list_tree`] found at a path.
 #[derive(Debug)]
@@ -23,33 +25,29 @@ pub enum TreeEntry {
 /// Lists the folder `root` and everything below it, in the order of the names. The paths are relative
 /// to `root`, whose own path is empty.
 pub fn list_tree(root: &Path) -> Vec<(PathBuf, TreeEntry)> {
-    let (mut listed, mut pending) = (Vec::new(), vec![(PathBuf::new(), TreeEntry::Folder)]);
-    while let Some((path, mut entry)) = pending.pop() {
-        if let TreeEntry::Folder = entry {
-            match fs::read_dir(root.join(&path)).and_then(Iterator::collect::<io::Result<Vec<_>>>) {
-                Ok(mut children) => {
-                    children.sort_by_cached_key(fs::DirEntry::file_name);
-                    pending.extend(
-                        children
-                            .iter()
-                            .rev()
-                            .map(|child| (path.join(child.file_name()), classify(child))),
-                    );
-                }
-                Err(error) => entry = TreeEntry::Unreadable(error),
+    let relative = |path: &Path| path.strip_prefix(root).unwrap_or(path).to_path_buf();
+    let mut listed = Vec::new();
+    for found in WalkDir::new(root).sort_by_file_name() {
+        match found {
+            Ok(entry) => listed.push((relative(entry.path()), classify(&entry))),
+            Err(error) => {
+                let path = relative(error.path().unwrap_or(root));
+                // A folder is listed before the walk finds that it cannot be read.
+                listed.pop_if(|(last, _)| *last == path);
+                let error = error.into_io_error().unwrap_or(io::ErrorKind::Other.into());
+                listed.push((path, TreeEntry::Unreadable(error)));
             }
         }
-        listed.push((path, entry));
     }
     listed
 }
 
-fn classify(entry: &fs::DirEntry) -> TreeEntry {
+fn classify(entry: &DirEntry) -> TreeEntry {
     match entry.file_type() {
-        Ok(kind) if kind.is_dir() => TreeEntry::Folder,
-        Ok(kind) if kind.is_file() => TreeEntry::File,
-        Ok(kind) if kind.is_symlink() => TreeEntry::Link,
-        Ok(_) => TreeEntry::Special,
-        Err(error) => TreeEntry::Unreadable(error),
+        // The root may be a link to a folder.
+        kind if kind.is_dir() || entry.depth() == 0 && entry.path().is_dir() => TreeEntry::Folder,
+        kind if kind.is_file() => TreeEntry::File,
+        kind if kind.is_symlink() => TreeEntry::Link,
+        _ => TreeEntry::Special,
     }
 }

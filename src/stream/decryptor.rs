@@ -14,8 +14,8 @@ use crate::support::seek;
 
 /// Decrypts a stream as it is read. It returns only bytes that it has verified.
 ///
-/// It reports the end, or a position from the end, only once the last chunk has verified, whatever
-/// length its reader claims.
+/// The length of the plaintext is trusted only after the last chunk has verified. Seeking from the end
+/// therefore verifies that chunk first.
 ///
 /// A read or a seek that fails with the reader's `WouldBlock` or `TimedOut` has had no effect, and
 /// can be tried again. After any other error, every call fails in the same way, seeks included.

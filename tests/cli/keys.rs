@@ -57,8 +57,28 @@ fn hex_is_read_as_people_save_it() {
     ];
     for text in &texts {
         assert_key(&place, text.as_bytes(), "", &key());
-        assert_key(&place, &utf16(text, u16::to_le_bytes), "", &key());
-        assert_key(&place, &utf16(text, u16::to_be_bytes), "", &key());
+        let marked = format!("\u{feff}{}", text.trim_start_matches('\u{feff}'));
+        assert_key(&place, &utf16(&marked, u16::to_le_bytes), "", &key());
+        assert_key(&place, &utf16(&marked, u16::to_be_bytes), "", &key());
+    }
+}
+
+#[test]
+fn unix_wide_text_is_refused_and_gives_the_same_secret_after_the_advised_conversion() {
+    let place = Place::new();
+    place.write("in", "plain");
+    // In UTF-16, these 32 digits have as many bytes as a raw key for XTS.
+    place.write("text", hex::encode(&key()[..16]));
+    for option in ["--key-file", "--passphrase-file"] {
+        place.run(&format!("rondel encrypt in -f -o in.enc {option} text")).ok();
+        for encoding in ["UTF-16LE", "UTF-16BE", "UTF-32", "UTF-32LE", "UTF-32BE"] {
+            place.run(&format!("iconv -f UTF-8 -t {encoding} text >wide")).ok();
+            place.run(&format!("rondel decrypt in.enc {option} wide")).fails(1, "iconv");
+            place.run("rondel xts encrypt in --key-file wide").fails(1, "iconv");
+            place.run(&format!("iconv -f {encoding} -t UTF-8 wide >converted")).ok();
+            let opened = place.run(&format!("rondel decrypt in.enc {option} converted")).ok();
+            assert_eq!(opened, b"plain");
+        }
     }
 }
 

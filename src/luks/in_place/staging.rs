@@ -6,7 +6,7 @@
 //! 4. The header is written over the rest of the start, and over the pointer last.
 //!
 //! A file grows in step 1, to a length that is not whole sectors and that shows by how much it grew. It
-//! grows by writing a tagged sector, so that the added bytes can be proven to be ours.
+//! grows by writing a tagged sector, so that the added bytes can be proven to be rondel's.
 
 use std::io;
 use std::vec::Vec;

@@ -14,7 +14,7 @@ pub struct RangeLock {
 
 #[derive(Default)]
 struct Queue {
-    /// Those that hold their range and those that wait for it, in the order of their arrival.
+    /// The requests that hold their range or wait for it, in the order of their arrival.
     requests: Vec<Request>,
     next_ticket: u64,
     waiting: usize,

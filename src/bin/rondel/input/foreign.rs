@@ -2,6 +2,8 @@
 //! with a key looks random and could match by chance, so this runs only after a file has failed to
 //! open.
 
+use encoding_rs::UTF_8;
+
 use crate::failure::Failure;
 
 /// How many bytes [`identify`] looks at. It is the length of a header, which has been read already.
@@ -55,9 +57,8 @@ pub fn refusal(name: &str, what: &str) -> Failure {
 
 /// The format of a file that starts with these bytes, and advice on how to open it.
 pub fn identify(start: &[u8]) -> Option<String> {
-    let Some(units) = utf16(start) else { return bytes(start).map(str::to_owned) };
-    let ascii: Option<Vec<u8>> = units.iter().map(|&unit| u8::try_from(unit).ok()).collect();
-    Some(match ascii.filter(|text| is_text(text)).and_then(|text| bytes(&text)) {
+    let Some(text) = utf16(start) else { return bytes(start).map(str::to_owned) };
+    Some(match Some(text.as_bytes()).filter(|text| is_text(text)).and_then(bytes) {
         Some(what) => format!("UTF-16 text, which `iconv -f UTF-16 -t UTF-8` makes {what}"),
         None => {
             "UTF-16 text, as `>` in Windows PowerShell makes of binary data, often beyond repair; \
@@ -97,14 +98,9 @@ fn is_text(bytes: &[u8]) -> bool {
     bytes.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
 }
 
-/// The code units, if the bytes are UTF-16. One random file in 65,536 starts with a byte-order
-/// mark, so the zero bytes must also be in the right places.
-fn utf16(start: &[u8]) -> Option<Vec<u16>> {
-    let (unit, rest): (fn([u8; 2]) -> u16, _) = match start {
-        [0xff, 0xfe, rest @ ..] => (u16::from_le_bytes, rest),
-        [0xfe, 0xff, rest @ ..] => (u16::from_be_bytes, rest),
-        _ => return None,
-    };
-    let units: Vec<u16> = rest.as_chunks().0.iter().copied().map(unit).collect();
-    (units.iter().filter(|&&unit| unit < 256).count() >= 5).then_some(units)
+/// The text, if the bytes are UTF-16 with a byte-order mark. One random file in 32,768 starts with
+/// such a mark, so the text must also have some ASCII in it.
+fn utf16(start: &[u8]) -> Option<String> {
+    let (text, encoding, _) = UTF_8.decode(start);
+    (encoding != UTF_8 && text.matches(|c: char| c.is_ascii()).count() >= 5).then(|| text.into())
 }

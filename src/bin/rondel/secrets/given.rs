@@ -211,10 +211,10 @@ impl<'a> SecretSource<'a> {
     }
 }
 
-/// The text up to its last line end, which in UTF-16 or UTF-32 may have zeros after its LF.
+/// The text up to its last line end, which in UTF-16 may have a zero after its LF.
 fn whole_lines(bytes: &[u8]) -> Option<(usize, Passphrase)> {
     let last = bytes.iter().rposition(|&byte| byte == b'\n')?;
-    [1, 2, 4]
+    [1, 2]
         .into_iter()
         .find_map(|unit| Some((last + unit, Passphrase::parse(bytes.get(..last + unit)?).ok()?)))
 }

@@ -251,6 +251,10 @@ pub(super) fn read(
             Some(
                 "the file's first line starts or ends with a space, which counts as part of the passphrase",
             )
+        } else if text.is_none() && bytes.contains(&0) {
+            Some(
+                "if the file is UTF-32, or UTF-16 with no byte-order mark, convert it to UTF-8 with `iconv`",
+            )
         } else if text.as_ref().is_some_and(|line| !line.is_ascii()) {
             Some(
                 "LUKS compares bytes, so accented letters need the same encoding and Unicode form (NFC or NFD) as when the passphrase was set",

@@ -43,7 +43,7 @@ impl SecretSource<'_> {
 fn is_binary(file: &[u8], is_unicode: bool) -> bool {
     let is_control = |byte: &u8| byte.is_ascii_control() && !b"\t\r\n".contains(byte);
     let has_more_lines = file.trim_ascii_end().contains(&b'\n');
-    let is_wide = file.contains(&0) || has_byte_order_mark(file);
+    let is_wide = has_byte_order_mark(file);
     match is_unicode {
         true => !is_wide && file.iter().any(is_control),
         false => has_more_lines && str::from_utf8(file).is_err() || file.iter().any(is_control),
@@ -51,7 +51,7 @@ fn is_binary(file: &[u8], is_unicode: bool) -> bool {
 }
 
 pub fn has_byte_order_mark(file: &[u8]) -> bool {
-    [&b"\xef\xbb\xbf"[..], b"\xff\xfe", b"\xfe\xff"].iter().any(|mark| file.starts_with(mark))
+    encoding_rs::Encoding::for_bom(file).is_some()
 }
 
 pub fn has_spaces_around(file: &[u8]) -> bool {

@@ -90,7 +90,7 @@ impl InPlace<'_> {
         Ok(())
     }
 
-    /// For the steps before and after a job, which a token of ours describes.
+    /// For the steps before and after a job, which one of rondel's tokens describes.
     fn judge_step(
         &self,
         header: &Header,

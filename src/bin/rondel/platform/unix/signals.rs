@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::io;
-use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread;
@@ -91,29 +90,14 @@ pub fn is_heeded(signal: Signal) -> bool {
     !heeded(&[signal as i32]).is_empty()
 }
 
+/// The `signals` that were not ignored when the process started. Only Linux tells a safe program which
+/// those are. Elsewhere SIGHUP counts as ignored, so that `nohup` works.
 fn heeded(signals: &[i32]) -> Vec<i32> {
-    heeded_by_proc(signals).unwrap_or_else(|| heeded_by_shell(signals))
-}
-
-/// Those of `signals` that were not ignored when we started, as under `nohup`.
-fn heeded_by_proc(signals: &[i32]) -> Option<Vec<i32>> {
-    let status = fs::read_to_string("/proc/self/status").ok()?;
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"))?;
-    let ignored = u128::from_str_radix(mask.trim(), 16).ok()?;
-    Some(signals.iter().copied().filter(|signal| ignored >> (signal - 1) & 1 == 0).collect())
-}
-
-/// The same without /proc: POSIX forbids a shell to trap a signal that it started with ignored.
-fn heeded_by_shell(signals: &[i32]) -> Vec<i32> {
-    let script = r#"for s; do trap "echo $s" $s; kill -$s $$; done"#;
-    let mut shell = Command::new("/bin/sh");
-    shell.args(["-c", script, "sh"]).args(signals.iter().map(i32::to_string)).env_clear();
-    match shell.stdin(Stdio::null()).output() {
-        Ok(output) => {
-            String::from_utf8_lossy(&output.stdout).lines().flat_map(str::parse).collect()
-        }
-        Err(_) => vec![SIGINT, SIGQUIT, SIGTERM],
-    }
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let ignored = mask.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok());
+    let ignored = ignored.unwrap_or(1 << (SIGHUP - 1));
+    signals.iter().copied().filter(|signal| ignored >> (signal - 1) & 1 == 0).collect()
 }
 
 /// Nothing needs waiting for here: a signal to the whole job arrives before the end of its pipes.
@@ -164,25 +148,4 @@ fn die(signal: i32) -> ! {
     crate::platform::producer::stop(signal);
     _ = emulate_default_handler(signal);
     std::process::exit(128 + signal)
-}
-
-#[cfg(all(test, target_os = "linux"))]
-mod tests {
-    use super::*;
-
-    #[test]
-    #[ignore = "the next test runs it, with a signal ignored"]
-    fn both_ways_find_the_hangup_ignored() {
-        let asked = [SIGHUP, SIGTERM, SIGUSR1];
-        assert_eq!(heeded_by_proc(&asked).unwrap(), [SIGTERM, SIGUSR1]);
-        assert_eq!(heeded_by_shell(&asked), [SIGTERM, SIGUSR1]);
-    }
-
-    #[test]
-    fn the_shell_and_proc_agree_on_what_is_ignored() {
-        let mut shell = Command::new("sh");
-        shell.args(["-c", r#"trap '' HUP; exec "$0" --ignored both_ways_find"#]);
-        let output = shell.arg(std::env::current_exe().unwrap()).output().unwrap();
-        assert!(String::from_utf8_lossy(&output.stdout).contains("ok. 1 passed"), "{output:?}");
-    }
 }

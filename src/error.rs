@@ -1,6 +1,4 @@
-//! The error type. Its messages are in `support::messages`, because they need the names of the backends.
-
-mod messages;
+//! The error type. Its messages are in a module of their own, because they need the names of the backends.
 
 /// Why an operation was refused. No variant holds a secret.
 ///

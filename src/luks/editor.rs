@@ -7,13 +7,15 @@ use std::{fmt, format, io};
 
 use super::error::Error;
 use super::format::document::Document;
-use super::format::header::{Header, KeySlot, Version};
+use super::format::header::{Header, Version};
 use super::format::json;
+use super::format::keys::KeySlot;
 use super::locks::{self, Access};
 use super::new_slot::{Costs, NewSlot};
 use super::random::Noise;
-use super::slots::{KeySlots, Unlocking};
+use super::slots::KeySlots;
 use super::unlocked::Unlocked;
+use super::unlocking::Unlocking;
 use crate::caution::{Accepted, Caution, CautionKind};
 use crate::storage::Storage;
 use crate::storage::interface::bytes_at;

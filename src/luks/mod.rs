@@ -44,20 +44,23 @@ mod slot_cautions;
 mod slots;
 mod unfinished;
 mod unlocked;
+mod unlocking;
 mod volume;
 
 pub use create::Format;
 pub use editor::Editor;
 pub use error::Error;
-pub use format::header::{Header, KeySlot, Token, Version};
+pub use format::header::{Header, Version};
+pub use format::keys::{KeySlot, Token};
 pub use format::reencryption::Work;
 pub use in_place::{Conversion, Finding, InPlace, Preflight, Progress, Rekey, Room, Task};
 pub use kdf::Kdf;
 pub use new_slot::{Costs, Pbkdf};
 pub use partitions::PartitionTable;
 pub use salvage::Salvage;
-pub use slots::{KeySlots, Unlocking};
+pub use slots::KeySlots;
 pub use unlocked::Unlocked;
+pub use unlocking::Unlocking;
 pub use volume::Volume;
 
 pub use crate::probe::Contents;

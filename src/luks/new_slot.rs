@@ -10,7 +10,8 @@ use zeroize::Zeroizing;
 
 use super::calibrate::{self, MIN_ITERATIONS, MIN_PASSES};
 use super::error::Error;
-use super::format::header::{Digest, Header, KeySlot, Version};
+use super::format::header::{Header, Version};
+use super::format::keys::{Digest, KeySlot};
 use super::hash::{Hash, STRIPES};
 use super::kdf::{Kdf, MAX_MEMORY_KIB};
 use super::random::random;

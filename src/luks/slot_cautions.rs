@@ -5,7 +5,8 @@ use std::string::String;
 use std::vec::Vec;
 
 use super::error::quoted;
-use super::format::header::{Header, KeySlot, Token};
+use super::format::header::Header;
+use super::format::keys::{KeySlot, Token};
 use crate::caution::{Caution, CautionKind};
 
 impl Header {

@@ -12,12 +12,14 @@ use zeroize::Zeroizing;
 
 use super::cipher::SectorCipher;
 use super::error::{Error, require};
-use super::format::header::{Digest, Header, MAGIC};
+use super::format::binary::MAGIC;
+use super::format::header::Header;
+use super::format::keys::Digest;
 use super::salvage::{ReadAt, Salvage, StoredReader};
 use super::serial_job::serial_job;
-use super::slots::Unlocking;
 use super::unfinished::unlocked_job::UnlockedReencryption;
 use super::unfinished::window::{PayloadWindow, by_position};
+use super::unlocking::Unlocking;
 use crate::backend::Backend;
 use crate::backend::Direction::{Decrypt, Encrypt};
 use crate::pipeline::{Job, Source, Stretch, Transform, byte_range};

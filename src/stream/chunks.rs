@@ -10,12 +10,12 @@ use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
 use super::layout::{
-    CHUNK_LEN, COMMITMENT_LEN, ENCRYPTED_CHUNK_LEN, HEADER_LEN, MAX_CHUNKS, SALT_LEN, TAG_LEN,
+    CHUNK_LEN, COMMITMENT_LEN, ENCRYPTED_CHUNK_LEN, HEADER_LEN, MAX_CHUNKS, PASSPHRASE_MAGIC,
+    SALT_LEN, TAG_LEN, WRAPPED_MAGIC,
 };
-use super::passphrase::{Header, MAGIC};
+use super::passphrase::Header;
 use super::secret::{Kind, Secret};
 use super::support::fill;
-use super::wrapped;
 use crate::backend::Direction::{Decrypt, Encrypt};
 use crate::backend::{Buf, CounterTable, Wiped, deriving_keys};
 use crate::error::Error;
@@ -82,10 +82,10 @@ impl StreamKeys {
         let (chunks, commitment) = deriving_keys(|| Self::derive(secret, &key, &prefix, salt))?;
         let fault = match bool::from(commitment.ct_eq(claimed)) {
             true => None,
-            false if prefix.is_empty() && header.starts_with(&MAGIC) => {
+            false if prefix.is_empty() && header.starts_with(&PASSPHRASE_MAGIC) => {
                 Some(Error::NeedsPassphrase)
             }
-            false if prefix.is_empty() && header.starts_with(&wrapped::MAGIC) => {
+            false if prefix.is_empty() && header.starts_with(&WRAPPED_MAGIC) => {
                 Some(Error::NeedsUnwrapping)
             }
             false => Some(Error::WrongKey),

@@ -1,4 +1,9 @@
-//! The sizes in the Cobblestone format. `docs/formats.md` lays it out.
+//! The sizes in the Cobblestone format, and the marks of its headers. `docs/formats.md` lays them out.
+
+/// How a stream that is encrypted with a passphrase begins.
+pub(super) const PASSPHRASE_MAGIC: [u8; 8] = *b"RONDELPW";
+/// How a stream with a wrapped key begins.
+pub(super) const WRAPPED_MAGIC: [u8; 8] = *b"RONDELWK";
 
 /// The plaintext in a whole chunk.
 pub(super) const CHUNK_LEN: usize = 16_384;

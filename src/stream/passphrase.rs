@@ -8,23 +8,20 @@ use argon2::Algorithm;
 use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
-use super::prefix::Prefix;
+use super::layout::{PASSPHRASE_MAGIC, WRAPPED_MAGIC};
 use super::support::fill;
-use super::wrapped;
 use crate::error::Error;
 use crate::support::argon;
 
-/// How a stream encrypted with a passphrase begins.
-pub(super) const MAGIC: [u8; 8] = *b"RONDELPW";
 const VERSION: u8 = 1;
 pub(super) const LEN: usize = 37;
 
 /// Argon2id's costs, within limits that bound what a hostile header can demand.
 #[derive(Clone, Copy)]
 pub(super) struct Cost {
-    memory_kib: u32,
-    passes: u32,
-    lanes: u32,
+    pub memory_kib: u32,
+    pub passes: u32,
+    pub lanes: u32,
 }
 
 impl Cost {
@@ -41,7 +38,7 @@ impl Cost {
 }
 
 pub(super) struct Header {
-    cost: Cost,
+    pub cost: Cost,
     salt: [u8; 16],
 }
 
@@ -58,14 +55,9 @@ impl Header {
         Ok(Self::parse(&bytes[..length])?)
     }
 
-    pub fn prefix(&self) -> Prefix {
-        let Cost { memory_kib, passes, lanes } = self.cost;
-        Prefix::Passphrase { memory_kib, passes, lanes }
-    }
-
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        if !bytes.starts_with(&MAGIC[..bytes.len().min(MAGIC.len())]) {
-            return Err(if bytes.starts_with(&wrapped::MAGIC) {
+        if !bytes.starts_with(&PASSPHRASE_MAGIC[..bytes.len().min(PASSPHRASE_MAGIC.len())]) {
+            return Err(if bytes.starts_with(&WRAPPED_MAGIC) {
                 Error::NeedsUnwrapping
             } else {
                 Error::NeedsKey
@@ -83,7 +75,7 @@ impl Header {
 
     pub fn to_bytes(&self) -> Vec<u8> {
         let costs = [self.cost.memory_kib, self.cost.passes, self.cost.lanes].map(u32::to_be_bytes);
-        [&MAGIC[..], &[VERSION], costs.as_flattened(), &self.salt].concat()
+        [&PASSPHRASE_MAGIC[..], &[VERSION], costs.as_flattened(), &self.salt].concat()
     }
 
     pub fn derive_key(&self, passphrase: &str) -> io::Result<Zeroizing<Vec<u8>>> {

@@ -1,7 +1,7 @@
 //! What can be learned from the start of a stream without its secret.
 
-use super::layout::{self, HEADER_LEN};
-use super::passphrase::{self, Header};
+use super::layout::{self, HEADER_LEN, PASSPHRASE_MAGIC, WRAPPED_MAGIC};
+use super::passphrase::{self, Cost, Header};
 use super::wrapped;
 use crate::error::Error;
 
@@ -35,9 +35,11 @@ impl Prefix {
     /// If the bytes start like a header, but the header is truncated, invalid or of an unknown
     /// version.
     pub fn parse(start: &[u8]) -> Result<Self, Error> {
-        if start.starts_with(&passphrase::MAGIC) {
-            Header::parse(&start[..start.len().min(passphrase::LEN)]).map(|header| header.prefix())
-        } else if start.starts_with(&wrapped::MAGIC) {
+        if start.starts_with(&PASSPHRASE_MAGIC) {
+            let Cost { memory_kib, passes, lanes } =
+                Header::parse(&start[..start.len().min(passphrase::LEN)])?.cost;
+            Ok(Self::Passphrase { memory_kib, passes, lanes })
+        } else if start.starts_with(&WRAPPED_MAGIC) {
             wrapped::parse(start).map(|len| Self::Wrapped { len })
         } else {
             Ok(Self::None)

@@ -5,10 +5,9 @@ use std::vec::Vec;
 use base64ct::{Base64Unpadded, Encoding};
 use zeroize::Zeroizing;
 
-use super::passphrase;
+use super::layout::{PASSPHRASE_MAGIC, WRAPPED_MAGIC};
 use crate::error::Error;
 
-pub(super) const MAGIC: [u8; 8] = *b"RONDELWK";
 const VERSION: u8 = 1;
 /// The bytes before the wrapped key.
 pub(super) const FIXED_LEN: usize = 13;
@@ -18,7 +17,7 @@ pub(super) fn header(key: &[u8; 32], wrapped: &[u8]) -> Result<Vec<u8>, Error> {
     match wrapped.len() {
         1..=MAX_WRAPPED_LEN if shows(key, wrapped) => Err(Error::KeyInTheClear),
         len @ 1..=MAX_WRAPPED_LEN => {
-            Ok([&MAGIC[..], &[VERSION], &(len as u32).to_be_bytes(), wrapped].concat())
+            Ok([&WRAPPED_MAGIC[..], &[VERSION], &(len as u32).to_be_bytes(), wrapped].concat())
         }
         len => Err(Error::WrappedLength(len)),
     }
@@ -26,8 +25,8 @@ pub(super) fn header(key: &[u8; 32], wrapped: &[u8]) -> Result<Vec<u8>, Error> {
 
 /// The length of the wrapped key in the header that `start` begins with.
 pub(super) fn parse(start: &[u8]) -> Result<usize, Error> {
-    if !start.starts_with(&MAGIC[..start.len().min(MAGIC.len())]) {
-        return Err(if start.starts_with(&passphrase::MAGIC) {
+    if !start.starts_with(&WRAPPED_MAGIC[..start.len().min(WRAPPED_MAGIC.len())]) {
+        return Err(if start.starts_with(&PASSPHRASE_MAGIC) {
             Error::NeedsPassphrase
         } else {
             Error::NotWrapped

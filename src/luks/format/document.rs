@@ -7,8 +7,9 @@ use std::vec::Vec;
 
 use serde_json::Value;
 
-use super::header::{Header, KeySlot};
-use super::metadata::BINARY;
+use super::binary::BINARY;
+use super::header::Header;
+use super::keys::KeySlot;
 use super::read::{Found, find};
 use super::{json, v1, v2};
 use crate::luks::error::Error;

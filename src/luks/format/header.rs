@@ -6,17 +6,15 @@ use std::ops::Range;
 use std::string::String;
 use std::vec::Vec;
 
-use super::metadata::DECRYPTED;
+use super::keys::{Digest, KeySlot, Token};
 use super::reencryption::{Reencryption, SegmentState, Work};
 use super::step_token::{Step, StepToken};
 use crate::luks::cipher::CipherSpec;
 use crate::luks::error::{Error, require};
-use crate::luks::hash::{Hash, STRIPES};
-use crate::luks::kdf::Kdf;
+use crate::luks::hash::STRIPES;
 
-pub(in crate::luks) const MAGIC: [u8; 6] = *b"LUKS\xba\xbe";
-/// The start of a disk's first sector while an encryption in place is installing the header.
-pub(in crate::luks) const POINTER: &[u8; 16] = b"RONDEL-STAGED-AT";
+/// The reason why a header whose payload is plaintext is unsupported.
+pub(super) const DECRYPTED: &str = "a segment of type \"linear\": the disk has been decrypted";
 
 /// The two formats.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,35 +52,6 @@ pub struct Header {
     pub(in crate::luks) damaged_copy: bool,
 }
 
-/// A key, encrypted under a passphrase.
-#[derive(Clone, Debug)]
-pub struct KeySlot {
-    pub(in crate::luks) index: u32,
-    pub(in crate::luks) kdf: Kdf,
-    pub(in crate::luks) priority: u8,
-    pub(in crate::luks) bound: bool,
-    /// Whether the slot holds the old volume key of an unfinished re-encryption.
-    pub(in crate::luks) has_old_key: bool,
-    pub(in crate::luks) salt: Vec<u8>,
-    pub(in crate::luks) key_len: usize,
-    pub(in crate::luks) split_hash: String,
-    pub(in crate::luks) area: Range<u64>,
-    pub(in crate::luks) area_cipher: String,
-    pub(in crate::luks) area_key_len: usize,
-}
-
-/// A note in a LUKS2 header on where another program finds a passphrase, such as in a TPM.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Token {
-    /// Its number.
-    pub index: u32,
-    /// Its type, such as `systemd-tpm2`.
-    pub kind: String,
-    /// The key slots that it belongs to.
-    pub slots: Vec<u32>,
-}
-
 impl Header {
     /// The first token that supplies the passphrase of this key slot. Without the token's device or
     /// recovery key, nobody can open such a slot.
@@ -92,17 +61,7 @@ impl Header {
             .iter()
             .find(|token| token.slots.contains(&slot) && token.kind != "luks2-keyring")
     }
-}
 
-/// A digest of a volume key, which shows whether a key is the right one.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(in crate::luks) struct Digest {
-    pub kdf: Kdf,
-    pub salt: Vec<u8>,
-    pub value: Vec<u8>,
-}
-
-impl Header {
     /// The format.
     pub fn version(&self) -> Version {
         self.version
@@ -288,69 +247,5 @@ impl Header {
         }
         self.digest.as_ref().map_or(Ok(()), Digest::check)?;
         Ok(self)
-    }
-}
-
-impl Digest {
-    pub fn check(&self) -> Result<(), Error> {
-        self.kdf.check()?;
-        let full =
-            if let Kdf::Pbkdf2 { hash, .. } = &self.kdf { Hash::named(hash).ok() } else { None };
-        require(
-            full.is_none_or(|hash| [20, hash.len].contains(&self.value.len())),
-            "the digest has a wrong length",
-        )
-    }
-}
-
-impl KeySlot {
-    /// Its number, from 0 to 31.
-    pub fn index(&self) -> u32 {
-        self.index
-    }
-
-    /// The key derivation function that is applied to the passphrase.
-    pub fn kdf(&self) -> &Kdf {
-        &self.kdf
-    }
-
-    /// The slot's priority: 2 is tried first, 1 is normal, and 0 is tried only when the slot is asked for by
-    /// number.
-    pub fn priority(&self) -> u8 {
-        self.priority
-    }
-
-    /// Whether the slot holds the volume key, or either volume key of an unfinished re-encryption.
-    /// Unbound slots are never tried.
-    pub fn is_bound(&self) -> bool {
-        self.bound || self.has_old_key
-    }
-
-    /// The bytes of the area that hold stripes, in whole sectors.
-    pub(in crate::luks) fn stripes_len(&self) -> usize {
-        (STRIPES * self.key_len).next_multiple_of(512)
-    }
-}
-
-/// The fixed fields of a binary header. The caller has checked the header's length.
-pub(in crate::luks) struct Fields<'a>(pub &'a [u8]);
-
-impl Fields<'_> {
-    /// A big-endian number.
-    pub fn number(&self, at: usize, len: usize) -> u64 {
-        self.0[at..at + len].iter().fold(0, |number, &byte| number << 8 | u64::from(byte))
-    }
-
-    /// A string that is padded with NULs.
-    pub fn text(&self, at: usize, len: usize) -> String {
-        let text = self.0[at..at + len].split(|&byte| byte == 0).next().unwrap_or_default();
-        String::from_utf8_lossy(text).into_owned()
-    }
-}
-
-/// Writes fields into a header that starts as zeros.
-pub(in crate::luks) fn put(header: &mut [u8], fields: &[(usize, &[u8])]) {
-    for &(at, bytes) in fields {
-        header[at..at + bytes.len()].copy_from_slice(bytes);
     }
 }

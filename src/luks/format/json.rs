@@ -9,8 +9,8 @@ use std::vec::Vec;
 use base64ct::{Base64, Encoding};
 use serde_json::{Value, json};
 
-use super::header::{Digest, KeySlot};
-use super::metadata::BINARY;
+use super::binary::BINARY;
+use super::keys::{Digest, KeySlot};
 use crate::luks::hash::STRIPES;
 use crate::luks::kdf::Kdf;
 

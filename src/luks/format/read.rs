@@ -5,8 +5,8 @@ use std::io;
 use std::path::Path;
 use std::vec::Vec;
 
-use super::header::{Fields, Header, MAGIC};
-use super::metadata::BINARY;
+use super::binary::{BINARY, Fields, MAGIC};
+use super::header::Header;
 use super::{v1, v2};
 use crate::luks::error::Error;
 use crate::pipeline::Source;

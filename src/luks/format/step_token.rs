@@ -4,9 +4,9 @@ use std::string::{String, ToString};
 
 use serde_json::{Value, json};
 
-use super::header::Digest;
 use super::json::{self, members};
-use super::metadata;
+use super::keys::Digest;
+use super::keys_json;
 use super::reencryption::Work;
 
 pub const TYPE: &str = "rondel-in-place";
@@ -46,7 +46,7 @@ impl StepToken {
         Some(Self {
             work: Work::named(&token["mode"])?,
             step,
-            seal: metadata::digest(&token["seal"]).ok(),
+            seal: keys_json::digest(&token["seal"]).ok(),
         })
     }
 

@@ -4,7 +4,9 @@ use std::string::String;
 use std::vec::Vec;
 use std::{format, vec};
 
-use super::header::{Digest, Fields, Header, KeySlot, MAGIC, Version, put};
+use super::binary::{Fields, MAGIC, put};
+use super::header::{Header, Version};
+use super::keys::{Digest, KeySlot};
 use crate::luks::error::{Error, require};
 use crate::luks::hash::STRIPES;
 use crate::luks::kdf::Kdf;

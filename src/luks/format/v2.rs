@@ -7,9 +7,12 @@ use std::{format, vec};
 
 use serde_json::{Value, json};
 
-use super::header::{Digest, Fields, Header, MAGIC, put};
+use super::binary::{BINARY, Fields, MAGIC, put};
+use super::header::Header;
 use super::json;
-use super::metadata::{BINARY, Metadata, tokens};
+use super::keys::Digest;
+use super::keys_json::tokens;
+use super::metadata::Metadata;
 use super::reencryption::Reencryption;
 use super::step_token::{self, StepToken};
 use crate::luks::error::{Error, quoted, require};

@@ -15,7 +15,7 @@ use crate::luks::format::reencryption::{MAX_DIGESTS, Segment, SegmentCipher, Wor
 use crate::luks::locks::{self, Access};
 use crate::luks::new_slot::{CIPHER, Costs, KEY_LEN, NewSlot};
 use crate::luks::random::random;
-use crate::luks::slots::Unlocking;
+use crate::luks::unlocking::Unlocking;
 
 /// The settings of a re-key. The new cipher is `aes-xts-plain64`, with a 512-bit key.
 #[derive(Clone, Copy, Default)]

@@ -13,7 +13,7 @@ use std::vec::Vec;
 
 use super::pieces::in_pieces;
 use crate::luks::error::{Error, require};
-use crate::luks::format::header::{Fields, POINTER};
+use crate::luks::format::binary::{Fields, POINTER};
 use crate::luks::format::reencryption::Reencryption;
 use crate::luks::hash::Hash;
 use crate::luks::random::Noise;

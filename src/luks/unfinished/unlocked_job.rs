@@ -16,7 +16,7 @@ use crate::backend::Direction::{self, Decrypt, Encrypt};
 use crate::luks::calibrate::{MIN_ITERATIONS, pbkdf2};
 use crate::luks::cipher::{CipherSpec, SectorCipher};
 use crate::luks::error::{Error, require};
-use crate::luks::format::header::Digest;
+use crate::luks::format::keys::Digest;
 use crate::luks::format::reencryption::{Reencryption, Resilience, Segment, SegmentState};
 use crate::luks::hash::Hash;
 use crate::luks::new_slot::HASH;

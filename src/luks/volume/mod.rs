@@ -11,9 +11,9 @@ use std::sync::{Mutex, PoisonError};
 
 use super::error::{Error, require};
 use super::format::header::Header;
-use super::slots::Unlocking;
 use super::unfinished::window::{PayloadWindow, by_position};
 use super::unlocked::Unlocked;
+use super::unlocking::Unlocking;
 use crate::backend::Direction::Encrypt;
 use crate::pipeline::Source;
 use crate::storage::interface::ReadOnly;

@@ -2,8 +2,10 @@
 
 mod given;
 mod key;
+mod keyring;
 mod keystrokes;
 mod luks;
+mod material;
 mod other_slots;
 mod passphrase_file;
 mod prompt;
@@ -13,7 +15,8 @@ mod wrapping;
 
 pub use given::SecretSource;
 pub use key::KeyFile;
+pub use keyring::Keyring;
 pub use luks::{LuksSecret, NewSecret};
 pub use other_slots::OtherSlots;
 pub use rekey::OldAndNewSecret;
-pub use stream::{KeyOrPassphrase, Keyring};
+pub use stream::KeyOrPassphrase;

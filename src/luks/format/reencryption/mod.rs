@@ -9,8 +9,8 @@ use std::vec::Vec;
 
 use serde_json::{Value, json};
 
-use super::header::Digest;
 use super::json;
+use super::keys::Digest;
 
 const FLAGS: [&str; 2] = ["online-reencrypt-v2", "online-reencrypt-v3"];
 const BACKUPS: [&str; 3] = ["backup-previous", "backup-final", "backup-moved-segment"];

@@ -13,9 +13,9 @@ use super::{
 };
 use crate::luks::cipher::CipherSpec;
 use crate::luks::error::{Error, quoted, require};
-use crate::luks::format::header::Digest;
 use crate::luks::format::json::{self, members};
-use crate::luks::format::metadata;
+use crate::luks::format::keys::Digest;
+use crate::luks::format::keys_json;
 
 fn forged(what: &str) -> Error {
     Error::Damaged(format!("its {what} is wrong"))
@@ -44,7 +44,7 @@ fn digest_of(json: &Value, list: &str, member: &str) -> Result<(u32, Digest), Er
         members(json, "digests").filter(|(_, digest)| json::lists(digest, list, member)),
         "digest for a key",
     )?;
-    Ok((id(number, 32)?, metadata::digest(digest)?))
+    Ok((id(number, 32)?, keys_json::digest(digest)?))
 }
 
 impl Segment {

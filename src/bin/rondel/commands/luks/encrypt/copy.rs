@@ -1,174 +1,24 @@
+//! `luks encrypt` into a new image.
+
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use rondel::caution::{Caution, CautionKind};
-use rondel::luks::{Contents, Finding, Format, InPlace, Room, Task, Version, Work};
+use rondel::luks::{Contents, Finding, Format};
 
-use super::image::{self, Scope, WritableImage};
-use super::in_place::{Claimed, InPlaceOptions, NEVER_OVERWRITTEN, Request};
-use super::new_header::{NewHeaderOptions, header_place};
-use super::partition::PartitionOptions;
-use crate::arguments::{CommonOptions, Files, bytes, named};
+use super::Args;
+use crate::arguments::named;
+use crate::commands::luks::image::{self};
+use crate::commands::luks::new_header::header_place;
 use crate::console::shell_word;
-use crate::failure::{About, Failure, Result, name_of};
+use crate::failure::{About, Failure, Result};
 use crate::input::{Input, foreign};
 use crate::job::{self, OpenInputs};
 use crate::output::{Content, Target, finish_pair};
 use crate::progress::Spinner;
-use crate::secrets::LuksSecret;
-use rondel::storage::{Disk, FileKind};
-
-/// Make a LUKS image of a disk image, with cryptsetup's defaults
-#[derive(clap::Args)]
-#[command(after_help = "\
-The input must be whole sectors. The cipher is aes-xts-plain64 with a 512-bit key.
-
-With --in-place, an image grows by its header. A device or a partition needs --header, or
---reduce-device-size. Try --dry-run first. After an interruption, use `rondel luks resume`.
-
-Example:
-  rondel luks encrypt disk.img -o disk.luks")]
-pub struct Args {
-    #[command(flatten)]
-    files: Files,
-    /// Reuse this image's header and volume key, so that all its passphrases work
-    #[arg(long, value_name = "OLD", conflicts_with_all = ["version", "sector_size", "label", "uuid", "KdfOptions", "reduce_device_size"])]
-    like: Option<PathBuf>,
-    /// With --like: leave zeros in the header's place, since OLD is a detached header
-    #[arg(long, requires = "like")]
-    no_header: bool,
-    /// With --in-place and --like: go on even if the disk has a LUKS header of its own
-    #[arg(long, requires_all = ["like", "in_place"])]
-    trust_header: bool,
-    /// Encrypt IN in place; a power cut during the job loses no data
-    #[arg(long, requires = "input", conflicts_with_all = ["output", "no_header"])]
-    in_place: bool,
-    /// With --in-place: give up this many bytes at the disk's end, usually 32MiB, to make room for the header
-    #[arg(long, value_name = "BYTES", value_parser = bytes, conflicts_with = "header")]
-    reduce_device_size: Option<u64>,
-    #[command(flatten)]
-    partition: PartitionOptions,
-    #[command(flatten)]
-    options: InPlaceOptions,
-    #[command(flatten)]
-    new: NewHeaderOptions,
-    #[command(flatten)]
-    secret: LuksSecret,
-    #[command(flatten)]
-    common: CommonOptions,
-}
+use rondel::storage::FileKind;
 
 impl Args {
-    pub fn run(self) -> Result {
-        if !self.in_place {
-            self.options.refuse_for_copy()?;
-            if self.reduce_device_size.is_some() || self.partition.is_given() {
-                return Err(Failure::usage("--reduce-device-size and --partition need --in-place"));
-            }
-        }
-        let disk = self.files.input.as_deref().filter(|_| self.in_place);
-        match (&self.like, disk, &self.new.header) {
-            (None, ..) => {}
-            (Some(old), None, None) => return self.like(old),
-            (Some(old), Some(disk), Some(_)) => return self.convert_like(disk, old),
-            (Some(_), ..) => {
-                return Err(Failure::usage(
-                    "with --like, give both --in-place and --header, or neither",
-                ));
-            }
-        }
-        if self.secret.volume_key_file.is_some() || self.secret.key_slot.is_some() {
-            return Err(Failure::usage(
-                "--volume-key-file and --key-slot are for an existing header, as with --like",
-            ));
-        }
-        let mut format = self.new.format()?;
-        format.backend = self.common.backend();
-        match disk {
-            Some(disk) => self.convert(disk, &format),
-            None => self.create(&format),
-        }
-    }
-
-    fn claim<'a>(&'a self, disk: &'a Path) -> Result<(Claimed<'a>, InPlace<'static>)> {
-        let Self { trust_header, partition, secret, options, common, .. } = self;
-        let header = self.new.header.as_deref();
-        let (claimed, disk) = Request {
-            disk,
-            header,
-            trust_header: *trust_header,
-            salvage: false,
-            partition,
-            secret,
-            other_secrets: Vec::new(),
-            options,
-            common,
-        }
-        .claim()?;
-        match header.filter(|_| !claimed.header_is_new) {
-            Some(path) if !claimed.has_begun(&disk, Work::Encrypt)? => {
-                Err(Failure::file(name_of(path), "already exists").hint(NEVER_OVERWRITTEN))
-            }
-            _ => Ok((claimed, disk)),
-        }
-    }
-
-    fn convert(&self, disk: &Path, format: &Format) -> Result {
-        if format.version != Version::Luks2 {
-            return Err(Failure::usage("only LUKS2 can be made in place"));
-        }
-        let (claimed, disk) = self.claim(disk)?;
-        if claimed.has_begun(&disk, Work::Encrypt)? {
-            return claimed.resume(disk);
-        }
-        let name = &claimed.name;
-        let room = match (&self.new.header, self.reduce_device_size) {
-            (Some(_), _) => None,
-            (_, Some(bytes)) => Some(Room::GiveUp(bytes)),
-            _ if claimed.facts.kind == FileKind::File && !self.partition.is_given() => {
-                Some(Room::Grow(16 << 20))
-            }
-            _ => {
-                return Err(Failure::file(name, "cannot grow to make room for a header")
-                    .hint("use --reduce-device-size 32M, or --header FILE"));
-            }
-        };
-        let save = room.is_none().then(|| claimed.header_saver()).transpose()?;
-        let Some(accepted) = claimed.approve(&disk, Task::Encrypt(format, room), None)? else {
-            return Ok(());
-        };
-        let disk = disk.accepting(accepted);
-        let passphrase = self.secret.for_creating(name, &self.common)?;
-        claimed.begin(Work::Encrypt, || match room {
-            Some(room) => disk.encrypt(format, &passphrase, room),
-            None => disk.encrypt_detached(format, &passphrase, save.expect("a header was named")),
-        })
-    }
-
-    fn convert_like(&self, disk: &Path, path: &Path) -> Result {
-        let (claimed, disk) = self.claim(disk)?;
-        if claimed.has_begun(&disk, Work::Encrypt)? {
-            return claimed.resume(disk);
-        }
-        let WritableImage { input: mut old, range } = WritableImage::find(path, Scope::All)?;
-        if old.facts.overlaps(&claimed.facts) {
-            return Err(Failure::file(
-                old.name,
-                "the header cannot be on the disk that it describes",
-            ));
-        }
-        let header = image::header(&mut old, self.common.quiet)?;
-        image::check_finished(&header, &old.name)?;
-        let save = claimed.header_saver()?;
-        let Some(accepted) = claimed.approve(&disk, Task::EncryptLike(&header), None)? else {
-            return Ok(());
-        };
-        let disk = disk.accepting(accepted);
-        let keys = self.secret.unlock(&header, &mut old, &self.common)?;
-        let like = range.open(Disk::open).about(&old.name)?;
-        claimed.begin(Work::Encrypt, || disk.encrypt_like(like, &keys, save))
-    }
-
     /// Warns, or asks, if the new image is unlikely to be what the user wants.
     fn check_input(&self, input: &mut Input, sector_size: usize) -> Result {
         if input.peek(foreign::LUKS.len())? == foreign::LUKS {
@@ -186,7 +36,7 @@ impl Args {
         self.common.confirm(&input.name, finding.as_ref().and_then(Finding::caution)).map(drop)
     }
 
-    fn create(&self, format: &Format) -> Result {
+    pub(super) fn create(&self, format: &Format) -> Result {
         let common = &self.common;
         let reading = OpenInputs::open(self.files.input.as_deref(), self.secret.given())?;
         self.refuse_partial_sector(&reading.input, format.sector_size)?;
@@ -237,7 +87,7 @@ impl Args {
         }
     }
 
-    fn like(&self, path: &Path) -> Result {
+    pub(super) fn like(&self, path: &Path) -> Result {
         let common = &self.common;
         let mut reading = OpenInputs::open(self.files.input.as_deref(), self.secret.given())?;
         let mut old = reading.another(path, "old image")?;

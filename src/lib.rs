@@ -47,6 +47,8 @@ mod backend;
 pub mod caution;
 #[cfg(feature = "rustcrypto")]
 pub mod compat;
+#[cfg(feature = "luks")]
+mod disk;
 mod error;
 #[cfg(feature = "keyfile")]
 pub mod keyfile;
@@ -56,8 +58,6 @@ mod messages;
 mod mode;
 #[cfg(feature = "parallel")]
 pub mod pipeline;
-#[cfg(feature = "luks")]
-mod probe;
 #[cfg(feature = "parallel")]
 pub mod storage;
 #[cfg(feature = "stream")]

@@ -9,13 +9,13 @@ use std::vec::Vec;
 
 use uuid::Uuid;
 
-use super::error::Error;
 use super::format::header::{Header, Version};
 use super::format::{v1, v2};
 use super::new_slot::{CIPHER, Costs, HASH, KEY_LEN, NewSlot, Pbkdf, refuse_any};
 use super::random::{Noise, array, random};
 use super::unlocked::Unlocked;
 use crate::backend::Backend;
+use crate::disk::error::Error;
 
 /// The settings of a new disk, which has `aes-xts-plain64` with a 512-bit key, and one passphrase.
 #[derive(Clone, Debug)]

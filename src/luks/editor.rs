@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::vec::Vec;
 use std::{fmt, format, io};
 
-use super::error::Error;
 use super::format::document::Document;
 use super::format::header::{Header, Version};
 use super::format::json;
@@ -17,6 +16,7 @@ use super::slots::KeySlots;
 use super::unlocked::Unlocked;
 use super::unlocking::Unlocking;
 use crate::caution::{Accepted, Caution, CautionKind};
+use crate::disk::error::Error;
 use crate::storage::Storage;
 use crate::storage::interface::bytes_at;
 

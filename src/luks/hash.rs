@@ -8,13 +8,13 @@ use sha1::Sha1;
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
 use zeroize::Zeroizing;
 
-use super::error::{Error, quoted};
 use crate::backend::xor;
+use crate::disk::error::{Error, quoted};
 
-pub(super) const STRIPES: usize = 4000;
+pub(crate) const STRIPES: usize = 4000;
 
 #[derive(Clone, Copy)]
-pub(super) struct Hash {
+pub(crate) struct Hash {
     pub len: usize,
     /// The hash of the concatenated parts.
     pub digest: fn(&[&[u8]]) -> Zeroizing<Vec<u8>>,

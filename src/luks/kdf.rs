@@ -6,8 +6,8 @@ use std::{fmt, format};
 
 use argon2::Algorithm;
 
-use super::error::{Error, quoted, require};
 use super::hash::Hash;
+use crate::disk::error::{Error, quoted, require};
 use crate::support::argon;
 
 /// The most that cryptsetup allows.

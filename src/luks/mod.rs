@@ -25,43 +25,37 @@
 //! **LUKS does not detect tampering**, in the payload or in the header.
 
 mod calibrate;
-mod cipher;
-mod contents;
 mod create;
 mod editor;
-mod error;
-mod format;
-mod hash;
+pub(crate) mod format;
+pub(crate) mod hash;
 mod in_place;
 mod kdf;
-mod locks;
+pub(crate) mod locks;
 mod new_slot;
-mod partitions;
 mod random;
-mod salvage;
 mod serial_job;
 mod slot_cautions;
 mod slots;
-mod unfinished;
-mod unlocked;
-mod unlocking;
-mod volume;
+pub(crate) mod unfinished;
+pub(crate) mod unlocked;
+pub(crate) mod unlocking;
 
+pub use crate::disk::error::Error;
+pub use crate::disk::partitions::PartitionTable;
+pub use crate::disk::salvage::Salvage;
+pub use crate::disk::volume::Volume;
 pub use create::Format;
 pub use editor::Editor;
-pub use error::Error;
 pub use format::header::{Header, Version};
 pub use format::keys::{KeySlot, Token};
 pub use format::reencryption::Work;
 pub use in_place::{Conversion, Finding, InPlace, Preflight, Progress, Rekey, Room, Task};
 pub use kdf::Kdf;
 pub use new_slot::{Costs, Pbkdf};
-pub use partitions::PartitionTable;
-pub use salvage::Salvage;
 pub use slots::KeySlots;
 pub use unlocked::Unlocked;
 pub use unlocking::Unlocking;
-pub use volume::Volume;
 
-pub use crate::probe::Contents;
-pub use crate::probe::partitions::Partition;
+pub use crate::disk::probe::Contents;
+pub use crate::disk::probe::partitions::Partition;

@@ -9,13 +9,13 @@ use std::vec::Vec;
 use zeroize::Zeroizing;
 
 use super::calibrate::{self, MIN_ITERATIONS, MIN_PASSES};
-use super::error::Error;
 use super::format::header::{Header, Version};
 use super::format::keys::{Digest, KeySlot};
 use super::hash::{Hash, STRIPES};
 use super::kdf::{Kdf, MAX_MEMORY_KIB};
 use super::random::random;
 use crate::backend::{Backend, Direction};
+use crate::disk::error::Error;
 
 /// The cipher of new disks and of new LUKS2 key slots.
 pub(super) const CIPHER: &str = "aes-xts-plain64";

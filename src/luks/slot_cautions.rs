@@ -4,10 +4,10 @@ use std::format;
 use std::string::String;
 use std::vec::Vec;
 
-use super::error::quoted;
 use super::format::header::Header;
 use super::format::keys::{KeySlot, Token};
 use crate::caution::{Caution, CautionKind};
+use crate::disk::error::quoted;
 
 impl Header {
     /// The cautions about removing the key slots with these numbers: a token uses one, or no slot

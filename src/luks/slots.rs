@@ -6,11 +6,8 @@ use std::sync::Arc;
 use std::vec::Vec;
 use std::{fmt, format, vec};
 
-use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-use super::cipher::{CipherSpec, SectorCipher};
-use super::error::{Error, require};
 use super::format::header::Header;
 use super::format::keys::KeySlot;
 use super::hash::{Hash, STRIPES};
@@ -18,6 +15,8 @@ use super::unfinished::unlocked_job::UnlockedReencryption;
 use super::unlocked::Unlocked;
 use super::unlocking::{MAX_TOTAL_KDF_WORK, Unlocking};
 use crate::backend::{Backend, Direction};
+use crate::disk::cipher::{CipherSpec, SectorCipher};
+use crate::disk::error::{Error, require};
 use crate::pipeline::Source;
 use crate::storage::interface::ReadBytesAt;
 

@@ -10,46 +10,46 @@ use std::{fmt, format};
 
 use zeroize::Zeroizing;
 
-use super::cipher::SectorCipher;
-use super::error::{Error, require};
 use super::format::binary::MAGIC;
 use super::format::header::Header;
 use super::format::keys::Digest;
-use super::salvage::{ReadAt, Salvage, StoredReader};
 use super::serial_job::serial_job;
 use super::unfinished::unlocked_job::UnlockedReencryption;
 use super::unfinished::window::{PayloadWindow, by_position};
 use super::unlocking::Unlocking;
 use crate::backend::Backend;
 use crate::backend::Direction::{Decrypt, Encrypt};
+use crate::disk::cipher::SectorCipher;
+use crate::disk::error::{Error, require};
+use crate::disk::salvage::{ReadAt, Salvage, StoredReader};
 use crate::pipeline::{Job, Source, Stretch, Transform, byte_range};
 use crate::storage::interface::ReadBytesAt;
 use crate::support::buffer::Buffer;
 
 /// A disk whose volume key is known: the payload's cipher and location. The keys are wiped on drop.
 pub struct Unlocked {
-    pub(super) cipher: SectorCipher,
-    pub(super) offset: u64,
+    pub(crate) cipher: SectorCipher,
+    pub(crate) offset: u64,
     /// `None` if the payload extends to the end of its file.
-    pub(super) len: Option<u64>,
-    pub(super) key: Zeroizing<Vec<u8>>,
+    pub(crate) len: Option<u64>,
+    pub(crate) key: Zeroizing<Vec<u8>>,
     /// A digest that the key is known to match.
-    pub(super) digest: Digest,
-    pub(super) slot: Option<u32>,
-    pub(super) backend: Backend,
+    pub(crate) digest: Digest,
+    pub(crate) slot: Option<u32>,
+    pub(crate) backend: Backend,
     /// Set if the disk has an unfinished job. The fields above are then those of one of its forms.
-    pub(super) unlocked_job: Option<Box<UnlockedReencryption>>,
+    pub(crate) unlocked_job: Option<Box<UnlockedReencryption>>,
     /// Set if bad sectors are to be read as zeros.
-    pub(super) salvage: Option<Salvage>,
+    pub(crate) salvage: Option<Salvage>,
     /// Whether the data is taken to belong to the header, unchecked.
-    pub(super) is_trusted: bool,
+    pub(crate) is_trusted: bool,
     /// For a new disk: whether its header has been dropped unread.
-    pub(super) header_lost: Option<Arc<AtomicBool>>,
+    pub(crate) header_lost: Option<Arc<AtomicBool>>,
 }
 
 impl Unlocked {
     /// The caller has checked `key` against the header's digest.
-    pub(super) fn new(header: &Header, key: &[u8], backend: Backend) -> io::Result<Self> {
+    pub(crate) fn new(header: &Header, key: &[u8], backend: Backend) -> io::Result<Self> {
         let (spec, digest) = header.spec()?;
         Ok(Self {
             cipher: SectorCipher::new(spec, key, header.sector_size, backend)?,
@@ -86,7 +86,7 @@ impl Unlocked {
     }
 
     /// Fills `plain` with whole sectors from `position` of a payload that has no unfinished job.
-    pub(super) fn read_sectors(
+    pub(crate) fn read_sectors(
         &self,
         disk: &mut ReadAt<'_>,
         position: u64,
@@ -98,7 +98,7 @@ impl Unlocked {
     }
 
     /// Whether our key is that of the payload of `header`.
-    pub(super) fn has_key_of(&self, header: &Header) -> io::Result<bool> {
+    pub(crate) fn has_key_of(&self, header: &Header) -> io::Result<bool> {
         let (_, digest) = header.spec()?;
         if *digest == self.digest {
             return Ok(true);
@@ -109,7 +109,7 @@ impl Unlocked {
 
     /// Fails if the data has a header of its own that differs from the header that was unlocked.
     /// Returns whether the data has a header.
-    pub(super) fn check_own_header(&self, data: &mut ReadBytesAt<'_>) -> io::Result<bool> {
+    pub(crate) fn check_own_header(&self, data: &mut ReadBytesAt<'_>) -> io::Result<bool> {
         // A payload at offset 0 has overwritten the first copy of an old header, but perhaps not yet the
         // second.
         if self.offset == 0 && data(0, MAGIC.len())? != MAGIC {
@@ -210,7 +210,7 @@ impl Unlocked {
     }
 
     /// Whether a payload that stops after `available` bytes can give what is `wanted`.
-    pub(super) fn check_end(&self, available: u64, wanted: &Range<u64>) -> Result<(), Error> {
+    pub(crate) fn check_end(&self, available: u64, wanted: &Range<u64>) -> Result<(), Error> {
         let size = self.cipher.sector_size as u64;
         let whole = available / size * size;
         if wanted.end > whole {
@@ -265,7 +265,7 @@ impl Unlocked {
         Ok(job)
     }
 
-    pub(super) fn refuse_unfinished(&self) -> Result<(), Error> {
+    pub(crate) fn refuse_unfinished(&self) -> Result<(), Error> {
         match self.unlocked_job {
             Some(_) => {
                 Err(Error::Unsupported("writing to a disk with an unfinished re-encryption".into()))

@@ -4,12 +4,12 @@ use std::{fmt, format, io, vec};
 
 use subtle::ConstantTimeEq;
 
-use super::cipher::CipherSpec;
-use super::error::Error;
 use super::format::header::Header;
 use super::format::keys::{Digest, KeySlot};
 use super::hash::Hash;
 use crate::backend::Backend;
+use crate::disk::cipher::CipherSpec;
+use crate::disk::error::Error;
 
 /// Limits on the work of one derivation and of one whole attempt to unlock, in the units of
 /// `Kdf::work`. cryptsetup calibrates a slot to about 2²⁴.

@@ -12,7 +12,7 @@ use super::header::Header;
 use super::keys::KeySlot;
 use super::read::{Found, find};
 use super::{json, v1, v2};
-use crate::luks::error::Error;
+use crate::disk::error::Error;
 use crate::luks::locks;
 use crate::storage::Storage;
 use crate::storage::interface::bytes_at;

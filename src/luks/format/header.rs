@@ -9,8 +9,8 @@ use std::vec::Vec;
 use super::keys::{Digest, KeySlot, Token};
 use super::reencryption::{Reencryption, SegmentState, Work};
 use super::step_token::{Step, StepToken};
-use crate::luks::cipher::CipherSpec;
-use crate::luks::error::{Error, require};
+use crate::disk::cipher::CipherSpec;
+use crate::disk::error::{Error, require};
 use crate::luks::hash::STRIPES;
 
 /// The reason why a header whose payload is plaintext is unsupported.

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::string::String;
 use std::vec::Vec;
 
-use crate::luks::error::{Error, require};
+use crate::disk::error::{Error, require};
 use crate::luks::hash::{Hash, STRIPES};
 use crate::luks::kdf::Kdf;
 

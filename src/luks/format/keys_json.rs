@@ -11,7 +11,7 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::keys::{Digest, KeySlot, Token};
-use crate::luks::error::{Error, quoted, require};
+use crate::disk::error::{Error, quoted, require};
 use crate::luks::hash::STRIPES;
 use crate::luks::kdf::Kdf;
 

@@ -6,7 +6,6 @@ use std::format;
 use std::string::{String, ToString};
 use std::vec::Vec;
 
-use base64ct::Encoding;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -15,7 +14,7 @@ use super::header::{DECRYPTED, Header, Version};
 use super::keys::KeySlot;
 use super::keys_json::{DigestJson, SlotJson, number};
 use super::reencryption::Reencryption;
-use crate::luks::error::{Error, quoted, require};
+use crate::disk::error::{Error, quoted, require};
 
 #[derive(Deserialize)]
 pub(super) struct Metadata {

@@ -2,7 +2,7 @@
 
 pub(super) mod binary;
 pub(super) mod document;
-pub(super) mod header;
+pub(crate) mod header;
 pub(super) mod json;
 pub(super) mod keys;
 mod keys_json;

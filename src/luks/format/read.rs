@@ -8,7 +8,7 @@ use std::vec::Vec;
 use super::binary::{BINARY, Fields, MAGIC};
 use super::header::Header;
 use super::{v1, v2};
-use crate::luks::error::Error;
+use crate::disk::error::Error;
 use crate::pipeline::Source;
 use crate::storage::interface::ReadBytesAt;
 

@@ -7,7 +7,7 @@ use std::{format, vec};
 use super::binary::{Fields, MAGIC, put};
 use super::header::{Header, Version};
 use super::keys::{Digest, KeySlot};
-use crate::luks::error::{Error, require};
+use crate::disk::error::{Error, require};
 use crate::luks::hash::STRIPES;
 use crate::luks::kdf::Kdf;
 

@@ -15,7 +15,7 @@ use super::keys_json::tokens;
 use super::metadata::Metadata;
 use super::reencryption::Reencryption;
 use super::step_token::{self, StepToken};
-use crate::luks::error::{Error, quoted, require};
+use crate::disk::error::{Error, quoted, require};
 use crate::luks::hash::Hash;
 use crate::luks::random::array;
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::luks::error::Error;
+use crate::disk::error::Error;
 use crate::luks::format::reencryption::{Reencryption, Resilience};
 use crate::luks::unfinished::state::len;
 

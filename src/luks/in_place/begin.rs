@@ -13,7 +13,7 @@ use super::fingerprint::Moment;
 use super::locked_disk::{LockedDisk, ROOM_TO_GROW, write_job};
 use super::{cleanup, fingerprint};
 use crate::backend::Backend;
-use crate::luks::error::Error;
+use crate::disk::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::json::{self, members};
 use crate::luks::format::reencryption::{MAX_DIGESTS, Reencryption, Resilience, Segment, Work};

@@ -12,7 +12,8 @@ use serde_json::{Value, json};
 use super::fingerprint;
 use super::locked_disk::LockedDisk;
 use super::pieces::in_pieces;
-use crate::luks::error::{Error, require};
+use crate::disk::error::{Error, require};
+use crate::disk::probe::noise::is_all_zeros;
 use crate::luks::format::header::Header;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::Work;
@@ -20,7 +21,6 @@ use crate::luks::format::step_token::{Step, StepToken};
 use crate::luks::locks::{self, Access};
 use crate::luks::random::Noise;
 use crate::luks::unfinished::unlocked_job::{UnlockedReencryption, seal};
-use crate::probe::noise::is_all_zeros;
 use crate::storage::Storage;
 
 /// Ends a job whose payload, of `len` bytes, is all converted.

@@ -9,7 +9,7 @@ use super::locked_disk::LockedDisk;
 use super::sampling::Readable;
 use super::staging::{self, Growth, InMemory, Remains, Staged};
 use crate::caution::Accepted;
-use crate::luks::error::Error;
+use crate::disk::error::Error;
 use crate::luks::format::binary::POINTER;
 use crate::luks::format::document::Document;
 use crate::luks::format::header::Header;

@@ -23,11 +23,11 @@ use zeroize::Zeroizing;
 use super::areas::MAX_ZONE_SIZE;
 use super::pieces::in_pieces;
 use super::sampling::{self, Readable};
+use crate::disk::probe::noise::is_all_zeros;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::{Reencryption, SegmentState};
 use crate::luks::unfinished::state::{JobState, len};
 use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
-use crate::probe::noise::is_all_zeros;
 use crate::storage::Storage;
 use crate::storage::unreadable::is_bad_sector;
 

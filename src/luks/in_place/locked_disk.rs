@@ -8,7 +8,7 @@ use std::{env, format, io};
 
 use serde_json::Value;
 
-use crate::luks::error::Error;
+use crate::disk::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::Reencryption;

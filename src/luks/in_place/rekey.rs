@@ -9,7 +9,7 @@ use super::begin::{NewJob, only_segment};
 use super::conversion::Conversion;
 use super::disk::{InPlace, invalid};
 use super::preflight::Task;
-use crate::luks::error::Error;
+use crate::disk::error::Error;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::{MAX_DIGESTS, Segment, SegmentCipher, Work};
 use crate::luks::locks::{self, Access};

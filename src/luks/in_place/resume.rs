@@ -9,7 +9,7 @@ use super::disk::InPlace;
 use super::locked_disk::LockedDisk;
 use super::preflight::Task;
 use super::{cleanup, decrypt, staging};
-use crate::luks::error::Error;
+use crate::disk::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::reencryption::Reencryption;
 use crate::luks::format::step_token::{Step, StepToken};

@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::vec;
 use std::vec::Vec;
 
-use crate::luks::salvage::{Salvage, StoredReader};
-use crate::probe;
+use crate::disk::probe;
+use crate::disk::salvage::{Salvage, StoredReader};
 use crate::storage::Storage;
 use crate::storage::interface::reads;
 

@@ -12,7 +12,7 @@ use std::io;
 use std::vec::Vec;
 
 use super::pieces::in_pieces;
-use crate::luks::error::{Error, require};
+use crate::disk::error::{Error, require};
 use crate::luks::format::binary::{Fields, POINTER};
 use crate::luks::format::reencryption::Reencryption;
 use crate::luks::hash::Hash;

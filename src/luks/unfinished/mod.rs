@@ -1,5 +1,5 @@
 //! Reading a disk whose conversion has not finished. Nothing here writes; `in_place` does that.
 
-pub(super) mod state;
-pub(super) mod unlocked_job;
-pub(super) mod window;
+pub(crate) mod state;
+pub(crate) mod unlocked_job;
+pub(crate) mod window;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::vec::Vec;
 
-use crate::luks::error::{Error, require};
+use crate::disk::error::{Error, require};
 use crate::luks::format::reencryption::{Reencryption, Resilience, SegmentState};
 
 /// How far a job has got, in positions of the payload. What is not named here is in the new form.

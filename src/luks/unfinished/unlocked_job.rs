@@ -13,14 +13,14 @@ use zeroize::Zeroizing;
 
 use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
+use crate::disk::cipher::{CipherSpec, SectorCipher};
+use crate::disk::error::{Error, require};
+use crate::disk::salvage::{ReadAt, Salvage, StoredReader};
 use crate::luks::calibrate::{MIN_ITERATIONS, pbkdf2};
-use crate::luks::cipher::{CipherSpec, SectorCipher};
-use crate::luks::error::{Error, require};
 use crate::luks::format::keys::Digest;
 use crate::luks::format::reencryption::{Reencryption, Resilience, Segment, SegmentState};
 use crate::luks::hash::Hash;
 use crate::luks::new_slot::HASH;
-use crate::luks::salvage::{ReadAt, Salvage, StoredReader};
 use crate::storage::interface::ReadBytesAt;
 
 pub type Key = Zeroizing<Vec<u8>>;

@@ -6,9 +6,9 @@ use std::vec::Vec;
 
 use super::state::len;
 use super::unlocked_job::UnlockedReencryption;
-use crate::luks::error::Error;
+use crate::disk::error::Error;
+use crate::disk::salvage::ReadAt;
 use crate::luks::format::reencryption::SegmentState;
-use crate::luks::salvage::ReadAt;
 use crate::support::buffer::Buffer;
 
 /// A buffer that holds the plaintext around the position that was read last.

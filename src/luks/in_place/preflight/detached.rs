@@ -69,7 +69,7 @@ impl Unlocked {
     }
 
     /// Turns any finding of `check` into an error. If the header is trusted, `check` is not called.
-    pub(in crate::luks) fn require_own_data(
+    pub(crate) fn require_own_data(
         &self,
         check: impl FnOnce() -> io::Result<Vec<Finding>>,
     ) -> io::Result<()> {

@@ -4,7 +4,7 @@ use std::io;
 
 use super::survey::{View, stored_contents};
 use super::{Finding, Preflight, check_whole_sectors};
-use crate::luks::error::{Error, require};
+use crate::disk::error::{Error, require};
 use crate::luks::format::header::{Header, Version};
 use crate::luks::in_place::disk::{InPlace, ONLY_A_HEADER, invalid};
 use crate::luks::in_place::sampling::Readable;

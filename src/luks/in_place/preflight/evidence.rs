@@ -8,6 +8,7 @@ use std::{io, vec};
 
 use super::Finding;
 use super::survey::{View, stored_contents};
+use crate::disk::probe::noise::is_all_zeros;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::SegmentState;
 use crate::luks::in_place::fingerprint::{self, Fingerprint, Moment, Sample, ZoneDigest};
@@ -15,7 +16,6 @@ use crate::luks::in_place::pieces::in_pieces;
 use crate::luks::in_place::sampling::Readable;
 use crate::luks::unfinished::state::{JobState, len};
 use crate::luks::unfinished::unlocked_job::{BlockForm, UnlockedReencryption};
-use crate::probe::noise::is_all_zeros;
 use crate::storage::Storage;
 
 #[derive(Default)]

@@ -3,9 +3,9 @@
 use std::fmt;
 
 use crate::caution::{Caution, CautionKind};
-use crate::luks::error::Error;
+use crate::disk::error::Error;
+use crate::disk::probe::Contents;
 use crate::luks::unfinished::unlocked_job::damaged_block;
-use crate::probe::Contents;
 
 /// A reason not to start a job. [`is_refusal`](Self::is_refusal) says which of two kinds it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

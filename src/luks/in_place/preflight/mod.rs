@@ -19,11 +19,11 @@ pub use finding::Finding;
 use super::disk::InPlace;
 use super::room::Room;
 use crate::caution::{Accepted, Caution, CautionKind};
+use crate::disk::error::Error;
+use crate::disk::probe::Contents;
 use crate::luks::create::Format;
-use crate::luks::error::Error;
 use crate::luks::format::header::Header;
 use crate::luks::unlocked::Unlocked;
-use crate::probe::Contents;
 use crate::storage::{Disk, Storage};
 
 /// The job that a [`preflight`](InPlace::preflight) is for.

@@ -6,13 +6,13 @@ use std::vec::Vec;
 
 use super::encrypted::payload_len;
 use super::{Finding, Preflight, check_whole_sectors};
+use crate::disk::probe::noise::{Texture, is_all_zeros, textures};
+use crate::disk::probe::{self, Class, Log};
 use crate::luks::create::Format;
 use crate::luks::format::header::{Header, Version};
 use crate::luks::in_place::disk::{InPlace, invalid};
 use crate::luks::in_place::pieces::PIECE_LEN;
 use crate::luks::in_place::room::Room;
-use crate::probe::noise::{Texture, is_all_zeros, textures};
-use crate::probe::{self, Class, Log};
 use crate::storage::interface::bytes_at;
 use crate::storage::system;
 use crate::storage::unreadable::Unreadable;

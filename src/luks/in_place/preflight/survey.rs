@@ -11,11 +11,11 @@ use std::vec::Vec;
 use zeroize::Zeroizing;
 
 use crate::backend::Direction::Decrypt;
-use crate::luks::cipher::SectorCipher;
+use crate::disk::cipher::SectorCipher;
+use crate::disk::probe::noise::{Texture, textures};
+use crate::disk::probe::{self, Contents};
 use crate::luks::in_place::sampling::{self, Readable};
 use crate::luks::unfinished::state::len;
-use crate::probe::noise::{Texture, textures};
-use crate::probe::{self, Contents};
 
 /// A payload in one form.
 #[derive(Clone, Copy)]

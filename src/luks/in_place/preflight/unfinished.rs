@@ -4,7 +4,7 @@ use std::io;
 
 use super::evidence::Evidence;
 use super::{Finding, Preflight};
-use crate::luks::error::Error;
+use crate::disk::error::Error;
 use crate::luks::format::header::Header;
 use crate::luks::format::reencryption::{Reencryption, Work};
 use crate::luks::format::step_token::{Step, StepToken};

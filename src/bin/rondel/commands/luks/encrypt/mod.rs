@@ -7,7 +7,7 @@ use super::in_place::InPlaceOptions;
 use super::new_header::NewHeaderOptions;
 use super::partition::PartitionOptions;
 use crate::arguments::{CommonOptions, Files, bytes};
-use crate::failure::{About, Failure, Result};
+use crate::failure::{Failure, Result};
 use crate::secrets::LuksSecret;
 
 /// Make a LUKS image of a disk image, with cryptsetup's defaults

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::{format, io};
 
 use super::error::{Error, require};
+use crate::disk::probe::partitions::{self, Partition, Table, TableError};
 use crate::pipeline::Source;
-use crate::probe::partitions::{self, Partition, Table, TableError};
 use crate::storage::interface::{ReadBytesAt, Storage, bytes_at};
 
 /// The GPT or the MBR of a disk. Partitions are numbered as Linux numbers them.

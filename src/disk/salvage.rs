@@ -11,7 +11,7 @@ use crate::backend::Direction::Encrypt;
 use crate::storage::unreadable::{self, Unreadable};
 
 /// Fills a buffer from an offset of the disk.
-pub(super) type ReadAt<'a> = dyn FnMut(&mut [u8], u64) -> io::Result<()> + 'a;
+pub(crate) type ReadAt<'a> = dyn FnMut(&mut [u8], u64) -> io::Result<()> + 'a;
 
 /// The list of the plaintext that was lost to bad sectors. Give it to
 /// [`Unlocked::salvaging`](super::Unlocked::salvaging), and read it during or after the job.
@@ -27,7 +27,7 @@ impl Salvage {
     }
 
     /// Adds a range, and merges it with any that it touches.
-    pub(super) fn add(&self, new: Range<u64>) {
+    pub(crate) fn add(&self, new: Range<u64>) {
         let mut ranges = self.ranges();
         let first = ranges.partition_point(|range| range.end < new.start);
         let end = ranges.partition_point(|range| range.start <= new.end);
@@ -37,7 +37,7 @@ impl Salvage {
         ranges.insert(first, merged);
     }
 
-    pub(super) fn has_lost_any_of(&self, bytes: &Range<u64>) -> bool {
+    pub(crate) fn has_lost_any_of(&self, bytes: &Range<u64>) -> bool {
         self.ranges().iter().any(|range| range.start < bytes.end && bytes.start < range.end)
     }
 
@@ -47,7 +47,7 @@ impl Salvage {
 }
 
 /// Reads a part of a payload as it is stored.
-pub(super) struct StoredReader<'a> {
+pub(crate) struct StoredReader<'a> {
     /// Where on the disk position 0 of the payload would be.
     pub offset: u64,
     /// `None` if that part is stored as plaintext.

@@ -5,13 +5,13 @@ use std::format;
 use std::vec::Vec;
 
 use super::error::{Error, quoted, require};
-use super::hash::Hash;
 use crate::backend::{Backend, Block, Buf, Direction};
+use crate::luks::hash::Hash;
 use crate::mode::{Aes, Cbc, Sectors, Xts};
 
 /// A parsed cipher name, such as `aes-xts-plain64`.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct CipherSpec {
+pub(crate) struct CipherSpec {
     xts: bool,
     essiv: bool,
     /// The bits of a sector's number that the IV uses.
@@ -49,7 +49,7 @@ fn without_idle_hash(name: &str) -> &str {
     }
 }
 
-pub(super) struct SectorCipher {
+pub(crate) struct SectorCipher {
     mode: Mode,
     pub spec: CipherSpec,
     pub sector_size: usize,

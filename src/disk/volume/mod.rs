@@ -10,11 +10,11 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, PoisonError};
 
 use super::error::{Error, require};
-use super::format::header::Header;
-use super::unfinished::window::{PayloadWindow, by_position};
-use super::unlocked::Unlocked;
-use super::unlocking::Unlocking;
 use crate::backend::Direction::Encrypt;
+use crate::luks::format::header::Header;
+use crate::luks::unfinished::window::{PayloadWindow, by_position};
+use crate::luks::unlocked::Unlocked;
+use crate::luks::unlocking::Unlocking;
 use crate::pipeline::Source;
 use crate::storage::interface::ReadOnly;
 use crate::storage::lost_writes::LostWrites;
@@ -114,9 +114,9 @@ impl<F: Read + Seek + Send> Volume<F> {
         header.check_supported()?;
         if header.unfinished().is_some() {
             // The lock is released at once, but taking it fails while a conversion runs.
-            super::locks::job_by_name(&header.uuid)?;
+            crate::luks::locks::job_by_name(header.uuid())?;
         }
-        if header.data_offset == 0 {
+        if header.data_offset() == 0 {
             return Err(Error::Invalid(
                 "the header is detached, and the payload is in another file".into(),
             )

@@ -33,7 +33,7 @@ pub enum Error {
 }
 
 impl Error {
-    pub(super) fn past_the_end(offset: u64, len: u64) -> Self {
+    pub(crate) fn past_the_end(offset: u64, len: u64) -> Self {
         Self::Invalid(format!("offset {offset} is past the end of the {len} bytes of payload"))
     }
 }
@@ -79,11 +79,11 @@ impl From<Error> for io::Error {
 }
 
 /// Returns [`Error::Damaged`] with the given message unless a rule of the format `holds`.
-pub(super) fn require(holds: bool, otherwise: impl fmt::Display) -> Result<(), Error> {
+pub(crate) fn require(holds: bool, otherwise: impl fmt::Display) -> Result<(), Error> {
     if holds { Ok(()) } else { Err(Error::Damaged(format!("{otherwise}"))) }
 }
 
 /// Shortens, quotes and escapes text from a header, for use in a message.
-pub(super) fn quoted(text: &str) -> String {
+pub(crate) fn quoted(text: &str) -> String {
     format!("{:?}", text.chars().take(64).collect::<String>())
 }

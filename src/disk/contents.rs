@@ -3,8 +3,8 @@
 use std::io;
 use std::vec::Vec;
 
+use crate::disk::probe::{self, Contents};
 use crate::pipeline::Source;
-use crate::probe::{self, Contents};
 
 impl Contents {
     /// Lists what is recognised at either end of `source`, without consuming any input. In a pipe,

@@ -10,6 +10,7 @@ use std::{fmt, format, process, thread};
 use super::direct::{Direct, write_all_at};
 use super::interface::Storage;
 use super::lost_writes::LostWrites;
+use super::section::{check_within, locate, outside};
 use super::{lineage, system, users};
 use crate::support::buffer::Buffer;
 use crate::support::retry::uninterrupted;
@@ -169,7 +170,7 @@ impl Disk {
         self
     }
 
-    #[cfg(feature = "luks")]
+    #[cfg(feature = "disk")]
     pub(crate) fn is_claimed(&self) -> bool {
         self.claimed_by.is_some()
     }
@@ -181,13 +182,13 @@ impl Disk {
 
     /// The name that the file had, if it has been deleted since it was opened. Moving a file to another
     /// file system deletes it too.
-    #[cfg(feature = "luks")]
+    #[cfg(feature = "disk")]
     pub(crate) fn lost_name(&self) -> Option<&Path> {
         self.path.as_deref().filter(|_| system::is_deleted(&self.file))
     }
 
     /// Whether the file has been deleted since it was opened, or its name now belongs to another file.
-    #[cfg(feature = "luks")]
+    #[cfg(feature = "disk")]
     pub(crate) fn is_replaced(&self) -> bool {
         let identity = |metadata: io::Result<Metadata>| system::identity(&metadata.ok()?);
         let named = self.path.as_ref().and_then(|path| identity(path.metadata()));
@@ -196,7 +197,7 @@ impl Disk {
     }
 
     /// Whether it is a file that a power cut would lose, as on tmpfs.
-    #[cfg(feature = "luks")]
+    #[cfg(feature = "disk")]
     pub(crate) fn is_in_memory(&self) -> bool {
         self.path.as_deref().is_some_and(lineage::is_in_memory)
     }
@@ -208,9 +209,7 @@ impl Disk {
     ///
     /// If the range reaches past the end of the disk.
     pub fn section(mut self, range: Range<u64>) -> io::Result<Self> {
-        if range.start > range.end || range.end > self.size()? {
-            return Err(outside(range.end));
-        }
+        check_within(&range, self.size()?)?;
         let start = self.section.as_ref().map_or(0, |section| section.start);
         self.section = Some(start + range.start..start + range.end);
         Ok(self)
@@ -229,11 +228,7 @@ impl Disk {
 
     /// Where in the file `len` bytes at `offset` are.
     fn locate(&self, offset: u64, len: usize) -> io::Result<u64> {
-        let section = self.section.clone().unwrap_or(0..u64::MAX);
-        match offset.checked_add(len as u64) {
-            Some(end) if end <= section.end - section.start => Ok(section.start + offset),
-            _ => Err(outside(offset)),
-        }
+        locate(self.section.as_ref().unwrap_or(&lineage::ALL), offset, len)
     }
 
     /// An aligned bounce buffer, if only the alignment of `memory` prevents direct I/O.
@@ -243,10 +238,6 @@ impl Disk {
             && !(memory.as_ptr().addr() as u64).is_multiple_of(alignment))
         .then(|| Buffer::for_device(memory.len()))
     }
-}
-
-fn outside(offset: u64) -> io::Error {
-    io::Error::new(ErrorKind::UnexpectedEof, format!("the disk ends before byte {offset}"))
 }
 
 impl Storage for Disk {

@@ -21,6 +21,7 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
+pub(crate) mod adapters;
 pub(crate) mod cache;
 mod destination;
 pub(crate) mod direct;
@@ -33,6 +34,7 @@ mod loop_devices;
 pub(crate) mod lost_writes;
 pub(crate) mod positioned;
 pub(crate) mod records;
+mod section;
 mod sparse;
 #[cfg(any(unix, windows))]
 mod staged;
@@ -43,6 +45,7 @@ pub(crate) mod unreadable;
 mod users;
 mod write_behind;
 
+pub use adapters::{Reader, Seekable};
 pub use cache::Cache;
 pub use destination::Destination;
 pub use disk::Disk;
@@ -50,6 +53,7 @@ pub use disk::Disk;
 pub use file_info::{FileInfo, FileKind, folder_of};
 pub use interface::Storage;
 pub use lineage::{is_in_memory, is_locked, overlap};
+pub use section::Section;
 #[cfg(any(unix, windows))]
 pub use staged::{
     Readers, StagedFile, Staging, copy_folder_permissions, create_folder, links_from,

@@ -7,7 +7,7 @@ use super::chunks::StreamKeys;
 use super::layout::{CHUNK_LEN, ENCRYPTED_CHUNK_LEN, TAG_LEN};
 use super::secret::Secret;
 use crate::error::Error;
-use crate::storage::Storage;
+use crate::storage::{Reader, Storage};
 use crate::support::buffer::Buffer;
 
 /// How many chunks one read of the storage fetches.
@@ -42,7 +42,7 @@ impl<S: Storage> SharedDecryptor<S> {
     /// and [`Error::TrailingData`] if other bytes follow it.
     pub fn new(storage: S, secret: &Secret<'_>) -> io::Result<Self> {
         let end = storage.size()?;
-        let keys = StreamKeys::open(secret, &mut InOrder { storage: &storage, position: 0, end })?;
+        let keys = StreamKeys::open(secret, &mut Reader::new(&storage)?)?;
         let index = keys.index_for(u64::MAX, end);
         let mut sealed = vec![0; (end - keys.offset_of(index)) as usize];
         storage.read_at(&mut sealed, keys.offset_of(index))?;
@@ -136,21 +136,5 @@ fn find_trailing_data(storage: &dyn Storage, keys: &StreamKeys, last: u64) -> Op
 impl<S> fmt::Debug for SharedDecryptor<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("SharedDecryptor").field("size", &self.size).finish_non_exhaustive()
-    }
-}
-
-/// A storage as a reader.
-struct InOrder<'a> {
-    storage: &'a dyn Storage,
-    position: u64,
-    end: u64,
-}
-
-impl Read for InOrder<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = (self.end - self.position).min(buffer.len() as u64) as usize;
-        self.storage.read_at(&mut buffer[..count], self.position)?;
-        self.position += count as u64;
-        Ok(count)
     }
 }

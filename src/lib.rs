@@ -47,8 +47,8 @@ mod backend;
 pub mod caution;
 #[cfg(feature = "rustcrypto")]
 pub mod compat;
-#[cfg(feature = "luks")]
-mod disk;
+#[cfg(feature = "disk")]
+pub mod disk;
 mod error;
 #[cfg(feature = "keyfile")]
 pub mod keyfile;

@@ -7,7 +7,8 @@ use rondel::cipher::{
     BlockSizeUser, InnerIvInit, KeyInit, KeyIvInit, StreamCipher, StreamCipherSeek,
 };
 use rondel::compat::aes::{Aes128Dec, Aes128Enc};
-use rondel::compat::{self, aes_gcm::AesGcm};
+use rondel::compat::aes_gcm::AesGcm;
+use rondel::compat::{self};
 use rondel_fuzz::{oracle, random, random_block};
 
 trait Aes:

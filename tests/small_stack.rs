@@ -5,7 +5,8 @@ use std::io::{Cursor, Read, Write};
 
 use rondel::aead::{Aead, KeyInit};
 use rondel::cipher::{KeyIvInit, StreamCipher};
-use rondel::compat::{aes::Aes256, ctr};
+use rondel::compat::aes::Aes256;
+use rondel::compat::ctr;
 use rondel::stream::{ChunkEncryptor, Decryptor, Encryptor, Secret};
 use rondel::{
     AeadMode, Aes, Aes256Gcm, Backend, Buf, Cbc, Ctr, Gcm, GcmSiv, Ocb, Packet, Rijndael, Sectors,

@@ -100,6 +100,6 @@ pub(crate) use request::{Direction, GcmMessage, GcmPart, GcmPass, HashSeed, Twea
 pub(crate) use tweak::times_x;
 #[cfg(feature = "wide")]
 pub(crate) use wide::{WideBlock, WideKeys, Width};
-#[cfg(any(feature = "stream", feature = "luks"))]
+#[cfg(any(feature = "stream", feature = "disk"))]
 pub(crate) use wipe::deriving_keys;
 pub(crate) use wipe::{Scratch, Wiped, without_copies};

@@ -4,11 +4,10 @@
 //! a short message. These types fill at full width and put its barrier after the fill.
 #![allow(unsafe_code)]
 
-use core::fmt;
 use core::marker::PhantomData;
 use core::mem::MaybeUninit;
 use core::ops::{Deref, DerefMut};
-use core::slice;
+use core::{fmt, slice};
 
 use zeroize::optimization_barrier;
 
@@ -265,7 +264,7 @@ pub(super) fn with_stack_wiped<const BYTES: usize, T>(work: impl FnOnce() -> T) 
 
 /// Runs code that derives keys by hashing, and zeroes the copies that it leaves on the stack. The
 /// result must keep its keys on the heap.
-#[cfg(any(feature = "stream", feature = "luks"))]
+#[cfg(any(feature = "stream", feature = "disk"))]
 #[inline(always)]
 pub(crate) fn deriving_keys<T>(work: impl FnOnce() -> T) -> T {
     with_stack_wiped::<{ 24 << 10 }, T>(work)

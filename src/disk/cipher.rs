@@ -1,112 +1,88 @@
-//! dm-crypt's ciphers, on runs of sectors.
+//! The ciphers of disks, on runs of sectors.
 
 use std::boxed::Box;
-use std::format;
+use std::sync::Arc;
 use std::vec::Vec;
 
-use super::error::{Error, quoted, require};
-use crate::backend::{Backend, Block, Buf, Direction};
-use crate::luks::hash::Hash;
+use zeroize::Zeroizing;
+
+use crate::backend::{Backend, Block, Buf, Direction, deriving_keys};
+use crate::error::Error;
 use crate::mode::{Aes, Cbc, Sectors, Xts};
 
-/// A parsed cipher name, such as `aes-xts-plain64`.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct CipherSpec {
-    xts: bool,
-    essiv: bool,
-    /// The bits of a sector's number that the IV uses.
-    mask: u64,
-}
-
-impl CipherSpec {
-    pub fn named(name: &str) -> Result<Self, Error> {
-        let (xts, essiv, mask) = match without_idle_hash(name) {
-            "aes-xts-plain64" => (true, false, u64::MAX),
-            "aes-xts-plain" => (true, false, u32::MAX.into()),
-            "aes-cbc-plain64" => (false, false, u64::MAX),
-            "aes-cbc-plain" => (false, false, u32::MAX.into()),
-            "aes-cbc-essiv:sha256" => (false, true, u64::MAX),
-            _ => return Err(Error::Unsupported(format!("the cipher {}", quoted(name)))),
-        };
-        Ok(Self { xts, essiv, mask })
-    }
-
-    pub fn is_cbc(self) -> bool {
-        !self.xts
-    }
-
-    pub fn check_key(self, len: usize) -> Result<(), Error> {
-        let fits = if self.xts { matches!(len, 32 | 48 | 64) } else { matches!(len, 16 | 24 | 32) };
-        require(fits, format_args!("a key of {len} bytes does not fit its cipher"))
-    }
-}
-
-/// dm-crypt ignores a hash after `plain` or `plain64`, as in the `aes-xts-plain64:sha256` of Tomb.
-fn without_idle_hash(name: &str) -> &str {
-    match name.split_once(':') {
-        Some((bare, _)) if bare.ends_with("-plain") || bare.ends_with("-plain64") => bare,
-        _ => name,
-    }
-}
-
-pub(crate) struct SectorCipher {
-    mode: Mode,
-    pub spec: CipherSpec,
+/// How a sector's offset becomes its tweak or its IV.
+#[derive(Clone, Copy)]
+pub(crate) struct Numbering {
     pub sector_size: usize,
+    /// The offset is counted in units of this many bytes. With XTS it is 512 or the sector size.
+    pub unit: u64,
+    /// The bits of that count that are used.
+    pub mask: u64,
+}
+
+/// Clones share the keys, which are wiped when the last one is dropped.
+#[derive(Clone)]
+pub(crate) struct SectorCipher {
+    mode: Arc<Mode>,
+    numbering: Numbering,
 }
 
 enum Mode {
     Xts(Box<Xts>),
-    /// The cipher and, with ESSIV, the block cipher that encrypts a sector's number.
+    /// With the block cipher that encrypts a sector's number into its IV, if the number is not the IV itself.
     Cbc(Box<Cbc>, Option<Box<Aes>>),
 }
 
 impl SectorCipher {
-    pub fn new(
-        spec: CipherSpec,
+    pub fn xts(key: &[u8], numbering: Numbering, backend: Backend) -> Result<Self, Error> {
+        let xts = deriving_keys(|| Xts::of_any_size(key, backend).map(Box::new))?;
+        Ok(Self { mode: Mode::Xts(xts).into(), numbering })
+    }
+
+    pub fn cbc(
         key: &[u8],
-        sector_size: usize,
+        iv_key: Option<&[u8]>,
+        numbering: Numbering,
         backend: Backend,
-    ) -> Result<Self, crate::error::Error> {
-        let mode = crate::backend::deriving_keys(|| {
-            Ok::<_, crate::error::Error>(if spec.xts {
-                Mode::Xts(Xts::of_any_size(key, backend)?.into())
-            } else {
-                let essiv = spec
-                    .essiv
-                    .then(|| Aes::with_backend(&(Hash::sha256().digest)(&[key]), backend));
-                Mode::Cbc(Cbc::with_backend(key, backend)?.into(), essiv.transpose()?.map(Box::new))
-            })
+    ) -> Result<Self, Error> {
+        let mode = deriving_keys(|| {
+            let for_ivs = iv_key.map(|key| Aes::with_backend(key, backend).map(Box::new));
+            Ok::<_, Error>(Mode::Cbc(Cbc::with_backend(key, backend)?.into(), for_ivs.transpose()?))
         })?;
-        Ok(Self { mode, spec, sector_size })
+        Ok(Self { mode: mode.into(), numbering })
+    }
+
+    pub fn sector_size(&self) -> usize {
+        self.numbering.sector_size
+    }
+
+    /// Whether damage to a part of a sector spreads to other parts. In XTS each block stands alone.
+    pub fn is_chained(&self) -> bool {
+        !matches!(*self.mode, Mode::Xts(_))
     }
 
     /// Transforms whole sectors that lie `offset` bytes into their area.
-    pub fn apply(
-        &self,
-        direction: Direction,
-        offset: u64,
-        data: &mut [u8],
-    ) -> Result<(), crate::error::Error> {
-        let (size, first) = (self.sector_size, (offset / 512) & self.spec.mask);
-        match (&self.mode, data.len() % size) {
-            (_, extra @ 1..) => {
-                Err(crate::error::Error::PartialSector { extra, sector_size: size })
-            }
-            (Mode::Xts(xts), _) => {
-                let before_wrap = (self.spec.mask - first).saturating_add(1).saturating_mul(512);
+    pub fn apply(&self, direction: Direction, offset: u64, data: &mut [u8]) -> Result<(), Error> {
+        let Numbering { sector_size: size, unit, mask } = self.numbering;
+        if let extra @ 1.. = data.len() % size {
+            return Err(Error::PartialSector { extra, sector_size: size });
+        }
+        let first = (offset / unit) & mask;
+        match &*self.mode {
+            Mode::Xts(xts) => {
+                let sectors = if unit == 512 { Sectors::dm_crypt } else { Sectors::sequential };
+                let before_wrap = (mask - first).saturating_add(1).saturating_mul(unit);
                 let mut buf = Buf::in_place(data);
                 let head = buf.take(before_wrap.try_into().unwrap_or(usize::MAX));
-                xts.sectors(direction, Sectors::dm_crypt(size, first)?, head)?;
-                xts.sectors(direction, Sectors::dm_crypt(size, 0)?, buf)
+                xts.sectors(direction, sectors(size, first)?, head)?;
+                xts.sectors(direction, sectors(size, 0)?, buf)
             }
-            (Mode::Cbc(cbc, essiv), _) => {
-                let numbers = (0..data.len() as u64 / 512)
-                    .step_by(size / 512)
-                    .map(|n| (first + n) & self.spec.mask);
-                let mut ivs: zeroize::Zeroizing<Vec<Block>> =
+            Mode::Cbc(cbc, for_ivs) => {
+                let step = size as u64 / unit;
+                let numbers = (0..(data.len() / size) as u64).map(|n| (first + n * step) & mask);
+                let mut ivs: Zeroizing<Vec<Block>> =
                     numbers.map(|n| u128::from(n).to_le_bytes()).collect::<Vec<_>>().into();
-                essiv.as_ref().inspect(|essiv| essiv.encrypt_blocks(&mut ivs));
+                for_ivs.as_ref().inspect(|aes| aes.encrypt_blocks(&mut ivs));
                 match direction {
                     Direction::Encrypt => cbc.encrypt_sectors(&ivs, data),
                     Direction::Decrypt => cbc.decrypt_sectors(&ivs, data),

@@ -1,47 +1,70 @@
-//! The errors of the `luks` module.
+//! The errors that all disk formats share.
 
 use std::io::{self, ErrorKind};
-use std::path::PathBuf;
 use std::string::String;
+use std::vec::Vec;
 use std::{fmt, format};
 
-/// The error inside an `io::Error` from this module, unless the reader or the writer failed. Any
+use super::probe::Encryption;
+
+/// Why a disk cannot be opened or read. It travels inside an `io::Error`. Any
 /// text from a header is quoted and escaped.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Error {
-    /// There is no LUKS header. The kind is `InvalidData`.
-    NotLuks,
-    /// The header breaks a rule of the format, or the image is cut short. The kind is `InvalidData`.
+    /// There is no header of this format. The kind is `InvalidData`.
+    NoHeader(Encryption),
+    /// The header breaks a rule of the format. The kind is `InvalidData`.
     Damaged(String),
-    /// The passphrase opens no slot, or the volume key does not match the digest. The kind is
-    /// `InvalidData`.
+    /// The passphrase or the key does not open the disk. The kind is `InvalidData`.
     WrongSecret,
     /// The disk uses something that is not implemented. The kind is `Unsupported`.
     Unsupported(String),
     /// A key derivation is over the limit on time. The kind is `Unsupported`.
     TooSlow(String),
-    /// The request does not fit the disk or the format. The kind is `InvalidInput`.
-    Invalid(String),
     /// The data has a header of its own, which differs from the header that was given. The text
     /// names the difference. The kind is `InvalidData`.
     OtherHeader(String),
-    /// The file with a job's detached header was deleted, or moved to another file system, while the
-    /// job ran. The job has stopped, and has saved the current header under this name, unless no folder
-    /// could take it. The kind is `NotFound`.
-    HeaderFileDeleted(Option<PathBuf>),
+    /// The image ends before its payload starts. The kind is `InvalidData`.
+    EndsBeforeData,
+    /// The image is shorter than its header states, and has only this many bytes of whole sectors. The kind is
+    /// `InvalidData`.
+    CutShort(u64),
+    /// The payload ends in a partial sector, after this many bytes of whole ones. The kind is `InvalidData`.
+    PartialSector(u64),
+    /// A range starts after the end of the payload. The kind is `InvalidInput`, as for all that follow.
+    PastTheEnd {
+        /// Where the range starts.
+        offset: u64,
+        /// The length of the payload.
+        len: u64,
+    },
+    /// A partition was named, but the disk has no partition table.
+    NoPartitionTable,
+    /// The partition that was named is not in the table.
+    NoSuchPartition {
+        /// Its number.
+        number: u32,
+        /// The numbers that the table has.
+        existing: Vec<u32>,
+    },
+    /// The MBR of an image file makes as much sense with either sector size.
+    AmbiguousSectorSize,
+    /// A partition must be named. These are the ones that hold the format.
+    WhichPartition(Encryption, Vec<u32>),
 }
 
 impl Error {
-    pub(crate) fn past_the_end(offset: u64, len: u64) -> Self {
-        Self::Invalid(format!("offset {offset} is past the end of the {len} bytes of payload"))
+    /// The value inside `error`, if it has one.
+    pub fn of(error: &io::Error) -> Option<&Self> {
+        error.get_ref()?.downcast_ref()
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::NotLuks => f.write_str("no LUKS header"),
+            Self::NoHeader(encryption) => write!(f, "no {encryption} header"),
             Self::Damaged(how) => write!(f, "damaged: {how}"),
             Self::WrongSecret => f.write_str("wrong passphrase or key"),
             Self::Unsupported(what) => write!(f, "not supported: {what}"),
@@ -50,15 +73,39 @@ impl fmt::Display for Error {
                 f,
                 "its own header has {what}, so the given one is from another disk, or from before a re-key"
             ),
-            Self::Invalid(why) => f.write_str(why),
-            Self::HeaderFileDeleted(saved) => {
-                f.write_str("the header file was deleted or moved during the job, and ")?;
-                match saved {
-                    Some(path) => write!(f, "the header has been saved again as {path:?}"),
-                    None => f.write_str("the header could not be saved again"),
-                }
+            Self::EndsBeforeData => {
+                f.write_str("damaged: the image ends before its payload starts")
+            }
+            Self::CutShort(whole) => {
+                write!(f, "damaged: the image is cut short after {whole} bytes of payload")
+            }
+            Self::PartialSector(whole) => write!(
+                f,
+                "damaged: the payload ends in a partial sector, after {whole} whole bytes"
+            ),
+            Self::PastTheEnd { offset, len } => {
+                write!(f, "offset {offset} is past the end of the {len} bytes of payload")
+            }
+            Self::NoPartitionTable => f.write_str("has no partition table"),
+            Self::NoSuchPartition { number, existing } => {
+                write!(f, "there is no partition {number}; the disk has {}", listed(existing))
+            }
+            Self::AmbiguousSectorSize => {
+                f.write_str("the partition table could count sectors of 512 or of 4096 bytes")
+            }
+            Self::WhichPartition(encryption, numbers) => {
+                write!(f, "is a whole disk, with {encryption} in {}", listed(numbers))
             }
         }
+    }
+}
+
+fn listed(numbers: &[u32]) -> String {
+    let numbers: Vec<String> = numbers.iter().map(|number| format!("{number}")).collect();
+    match &numbers[..] {
+        [] => "no partition".into(),
+        [only] => format!("partition {only}"),
+        [others @ .., last] => format!("partitions {} and {last}", others.join(", ")),
     }
 }
 
@@ -66,13 +113,15 @@ impl std::error::Error for Error {}
 
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
+        use Error::*;
         let kind = match error {
-            Error::NotLuks | Error::Damaged(_) | Error::WrongSecret | Error::OtherHeader(_) => {
-                ErrorKind::InvalidData
+            NoHeader(_) | Damaged(_) | WrongSecret | OtherHeader(_) => ErrorKind::InvalidData,
+            EndsBeforeData | CutShort(_) | PartialSector(_) => ErrorKind::InvalidData,
+            Unsupported(_) | TooSlow(_) => ErrorKind::Unsupported,
+            PastTheEnd { .. } | AmbiguousSectorSize => ErrorKind::InvalidInput,
+            NoPartitionTable | NoSuchPartition { .. } | WhichPartition(..) => {
+                ErrorKind::InvalidInput
             }
-            Error::Unsupported(_) | Error::TooSlow(_) => ErrorKind::Unsupported,
-            Error::Invalid(_) => ErrorKind::InvalidInput,
-            Error::HeaderFileDeleted(_) => ErrorKind::NotFound,
         };
         Self::new(kind, error)
     }

@@ -1,9 +1,27 @@
-//! What all encrypted disks share.
+//! What all encrypted disks share. This module knows no header.
+//!
+//! An [`Opening`] claims a disk, finds its partition, has a [`DiskFormat`] unlock it, and checks it. The result is
+//! a [`Volume`] for random access, or a job that copies the plaintext out. Each format's module has an example.
 
 pub(crate) mod cipher;
 mod contents;
 pub(crate) mod error;
-pub(crate) mod partitions;
+mod export;
+pub(crate) mod layout;
+mod open;
+mod partitions;
+mod place;
 pub(crate) mod probe;
 pub(crate) mod salvage;
-pub(crate) mod volume;
+pub(crate) mod stored;
+mod volume;
+
+pub use error::Error;
+pub use layout::Layout;
+pub use open::{DiskFormat, Opening};
+pub use partitions::PartitionTable;
+pub use place::Place;
+pub use probe::partitions::Partition;
+pub use probe::{Contents, Encryption};
+pub use salvage::Salvage;
+pub use volume::Volume;

@@ -1,22 +1,21 @@
-//! Finding a LUKS volume's partition on a whole disk.
+//! Finding a volume's partition on a whole disk.
 
+use std::io;
 use std::ops::Range;
-use std::{format, io};
 
 use super::error::{Error, require};
 use crate::disk::probe::partitions::{self, Partition, Table, TableError};
 use crate::pipeline::Source;
-use crate::storage::interface::{ReadBytesAt, Storage, bytes_at};
 
 /// The GPT or the MBR of a disk. Partitions are numbered as Linux numbers them.
 ///
 /// ```no_run
-/// use rondel::luks::{Header, PartitionTable};
+/// use rondel::disk::PartitionTable;
 /// use rondel::pipeline::Source;
 ///
 /// let mut disk = Source::open("laptop.img")?;
 /// let table = PartitionTable::read(&mut disk, None)?.expect("a partition table");
-/// let header = Header::read(&mut disk.section(table.bytes_of(3)?)?)?;
+/// let third = disk.section(table.bytes_of(3)?)?;
 /// # Ok::<(), std::io::Error>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -33,41 +32,16 @@ impl PartitionTable {
     ///
     /// # Errors
     ///
-    /// [`Error::Damaged`] if the table is invalid, [`Error::Invalid`] if the sector size cannot be
+    /// [`Error::Damaged`] if the table is invalid, [`Error::AmbiguousSectorSize`] if the sector size cannot be
     /// worked out, and any error of the source.
     pub fn read(source: &mut Source<'_>, sector_size: Option<u32>) -> io::Result<Option<Self>> {
         let disk_len = source.remaining();
         let sector_size = sector_size.or(source.logical_sector_size());
-        Self::from_bytes_at(&mut |offset, len| source.peek_at(offset, len), disk_len, sector_size)
-    }
-
-    /// Like [`read`](Self::read), for a disk that is a [`Storage`].
-    ///
-    /// # Errors
-    ///
-    /// As [`read`](Self::read).
-    pub fn of_storage(disk: &dyn Storage, sector_size: Option<u32>) -> io::Result<Option<Self>> {
-        let of_device = || crate::storage::system::logical_sector_size(&disk.as_disk()?.file);
-        let sector_size = sector_size.or_else(of_device);
-        Self::from_bytes_at(
-            &mut |offset, len| bytes_at(disk, offset, len),
-            Some(disk.size()?),
-            sector_size,
-        )
-    }
-
-    fn from_bytes_at(
-        at: &mut ReadBytesAt<'_>,
-        disk_len: Option<u64>,
-        sector_size: Option<u32>,
-    ) -> io::Result<Option<Self>> {
+        let at = &mut |offset, len| source.peek_at(offset, len);
         match partitions::read(at, disk_len, sector_size)? {
             Ok(table) => Ok(table.map(|table| Self { table, disk_len })),
             Err(TableError::Damaged(how)) => Err(Error::Damaged(how.into()).into()),
-            Err(TableError::AmbiguousSectorSize(_)) => Err(Error::Invalid(
-                "the partition table could count sectors of 512 or of 4096 bytes".into(),
-            )
-            .into()),
+            Err(TableError::AmbiguousSectorSize(_)) => Err(Error::AmbiguousSectorSize.into()),
         }
     }
 
@@ -81,12 +55,12 @@ impl PartitionTable {
     ///
     /// # Errors
     ///
-    /// [`Error::Invalid`] if there is no such partition. [`Error::Damaged`] if the partition overlaps
+    /// [`Error::NoSuchPartition`] if there is none with that number. [`Error::Damaged`] if the partition overlaps
     /// another one or the table, or reaches past the end of the disk.
     pub fn bytes_of(&self, number: u32) -> Result<Range<u64>, Error> {
         let found = self.partitions().iter().find(|partition| partition.number == number);
-        let bytes =
-            &found.ok_or_else(|| Error::Invalid(format!("there is no partition {number}")))?.bytes;
+        let existing = self.partitions().iter().map(|partition| partition.number).collect();
+        let bytes = &found.ok_or(Error::NoSuchPartition { number, existing })?.bytes;
         let others = self.partitions().iter().filter(|other| other.number != number);
         let mut taken = others.map(|other| &other.bytes).chain(&self.table.own_bytes);
         require(

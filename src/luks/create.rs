@@ -13,9 +13,9 @@ use super::format::header::{Header, Version};
 use super::format::{v1, v2};
 use super::new_slot::{CIPHER, Costs, HASH, KEY_LEN, NewSlot, Pbkdf, refuse_any};
 use super::random::{Noise, array, random};
+use super::refusal::Refusal;
 use super::unlocked::Unlocked;
 use crate::backend::Backend;
-use crate::disk::error::Error;
 
 /// The settings of a new disk, which has `aes-xts-plain64` with a 512-bit key, and one passphrase.
 #[derive(Clone, Debug)]
@@ -64,8 +64,8 @@ impl Format {
     ///
     /// # Errors
     ///
-    /// [`Error::Invalid`], which names the first setting that is not allowed.
-    pub fn check(&self) -> Result<(), Error> {
+    /// [`Refusal::Setting`], which names the first setting that is not allowed.
+    pub fn check(&self) -> Result<(), Refusal> {
         let luks1 = self.version == Version::Luks1;
         refuse_any([
             (

@@ -12,6 +12,7 @@ use super::format::keys::KeySlot;
 use super::locks::{self, Access};
 use super::new_slot::{Costs, NewSlot};
 use super::random::Noise;
+use super::refusal::Refusal;
 use super::slots::KeySlots;
 use super::unlocked::Unlocked;
 use super::unlocking::Unlocking;
@@ -46,7 +47,7 @@ impl<'a> Editor<'a> {
     ///
     /// # Errors
     ///
-    /// [`Error::NotLuks`] if there is no header, [`Error::Damaged`] if it is invalid, and any error
+    /// [`Error::NoHeader`] if there is no header, [`Error::Damaged`] if it is invalid, and any error
     /// from reading.
     pub fn open(storage: impl Storage + 'a) -> io::Result<Self> {
         Ok(Self { document: Document::load(Arc::new(storage))?, accepted: Accepted::NONE })
@@ -68,7 +69,7 @@ impl<'a> Editor<'a> {
     /// # Errors
     ///
     /// [`Error::Unsupported`] or [`Error::TooSlow`] if the disk or its key slots cannot be used,
-    /// [`Error::Invalid`] if the chosen slot does not exist, and any error from reading.
+    /// [`Refusal::NoSlotToTry`] if the chosen slot does not exist, and any error from reading.
     pub fn key_slots(&self, how: Unlocking) -> io::Result<KeySlots<'_>> {
         let storage = &*self.document.storage;
         let _lock = locks::header(storage, Access::Shared)?;
@@ -151,10 +152,7 @@ impl<'a> Editor<'a> {
         if !disk.has_key_of(self.header())? {
             return Err(Error::WrongSecret.into());
         }
-        let (document, full) = (
-            &mut self.document,
-            Error::Invalid("the header has no room for another key slot".into()),
-        );
+        let (document, full) = (&mut self.document, Refusal::HeaderFull("another key slot"));
         if document.header().version == Version::Luks1 {
             let slot =
                 document.free_luks1_slot(|index, start| new.placed(index, start)).ok_or(full)?;
@@ -223,7 +221,7 @@ impl<'a> Editor<'a> {
     ///
     /// # Errors
     ///
-    /// [`Error::Invalid`] if a slot does not exist or none would be left, and
+    /// A [`Refusal`] if a slot does not exist or none would be left, and
     /// [`Unaccepted`](crate::caution::Unaccepted) with the [`Header::cautions_for_removing`]. Also if another
     /// program has changed a slot, and any error of the storage.
     pub fn remove_keys(&mut self, slots: &[u32]) -> io::Result<()> {
@@ -235,10 +233,10 @@ impl<'a> Editor<'a> {
     }
 
     /// The slots with these numbers, each once.
-    fn find(&self, numbers: &[u32]) -> Result<Vec<KeySlot>, Error> {
+    fn find(&self, numbers: &[u32]) -> Result<Vec<KeySlot>, Refusal> {
         let slots = self.header().slots.iter();
         match numbers.iter().find(|&&index| slots.clone().all(|slot| slot.index != index)) {
-            Some(index) => Err(Error::Invalid(format!("there is no key slot {index}"))),
+            Some(&index) => Err(Refusal::NoSuchSlot(index)),
             None => Ok(slots.filter(|slot| numbers.contains(&slot.index)).cloned().collect()),
         }
     }
@@ -258,17 +256,13 @@ impl<'a> Editor<'a> {
         doomed.iter().try_for_each(|slot| self.check_unchanged(slot))?;
         let stays =
             |slot: &KeySlot| slot.bound && doomed.iter().all(|other| other.index != slot.index);
-        let cause = match doomed {
+        match doomed {
             _ if self.header().slots.iter().any(stays) || !doomed.iter().any(|slot| slot.bound) => {
-                return Ok(());
+                Ok(())
             }
-            [KeySlot { index, .. }] => {
-                format!("key slot {index} is the last, and without it nothing would open the disk")
-            }
-            _ => "these are all of its key slots, and without them nothing would open the disk"
-                .into(),
-        };
-        Err(Error::Invalid(cause).into())
+            [only] => Err(Refusal::LastSlot(Some(only.index)).into()),
+            _ => Err(Refusal::LastSlot(None).into()),
+        }
     }
 
     /// The caller holds the lock.

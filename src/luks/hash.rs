@@ -11,10 +11,10 @@ use zeroize::Zeroizing;
 use crate::backend::xor;
 use crate::disk::error::{Error, quoted};
 
-pub(crate) const STRIPES: usize = 4000;
+pub(super) const STRIPES: usize = 4000;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Hash {
+pub(super) struct Hash {
     pub len: usize,
     /// The hash of the concatenated parts.
     pub digest: fn(&[&[u8]]) -> Zeroizing<Vec<u8>>,

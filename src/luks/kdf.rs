@@ -1,8 +1,7 @@
 //! Key derivations, and what they cost.
 
-use std::io;
 use std::string::String;
-use std::{fmt, format};
+use std::{fmt, format, io};
 
 use argon2::Algorithm;
 

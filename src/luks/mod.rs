@@ -1,5 +1,6 @@
 //! LUKS1 and LUKS2 disks, without root or the device mapper.
 //!
+//! An [`Opener`] opens a disk as the command does, with all of its checks. The single steps are here too.
 //! A [`Header`] can be read without a secret. Its [`KeySlots`] turn a passphrase into an
 //! [`Unlocked`] disk. That gives jobs which process the whole payload, or a [`Volume`] for random
 //! access. [`Format`] creates a new disk, an [`Editor`] changes a disk's passphrases, [`InPlace`]
@@ -25,26 +26,24 @@
 //! **LUKS does not detect tampering**, in the payload or in the header.
 
 mod calibrate;
+mod cipher;
 mod create;
 mod editor;
-pub(crate) mod format;
-pub(crate) mod hash;
+mod format;
+mod hash;
 mod in_place;
 mod kdf;
-pub(crate) mod locks;
+mod locks;
 mod new_slot;
+mod open;
 mod random;
-mod serial_job;
+mod refusal;
 mod slot_cautions;
 mod slots;
-pub(crate) mod unfinished;
-pub(crate) mod unlocked;
-pub(crate) mod unlocking;
+mod unfinished;
+mod unlocked;
+mod unlocking;
 
-pub use crate::disk::error::Error;
-pub use crate::disk::partitions::PartitionTable;
-pub use crate::disk::salvage::Salvage;
-pub use crate::disk::volume::Volume;
 pub use create::Format;
 pub use editor::Editor;
 pub use format::header::{Header, Version};
@@ -57,5 +56,8 @@ pub use slots::KeySlots;
 pub use unlocked::Unlocked;
 pub use unlocking::Unlocking;
 
-pub use crate::disk::probe::Contents;
-pub use crate::disk::probe::partitions::Partition;
+pub use open::{Opener, choose_partition};
+pub use refusal::{HeaderFileDeleted, Refusal};
+
+#[doc(no_inline)]
+pub use crate::disk::{Contents, Error, Partition, PartitionTable, Salvage, Volume};

@@ -1,10 +1,8 @@
 //! Creates a key slot, which stores a key encrypted under a passphrase.
 
-use std::io;
-use std::string::ToString;
 use std::time::Duration;
-use std::vec;
 use std::vec::Vec;
+use std::{io, vec};
 
 use zeroize::Zeroizing;
 
@@ -14,8 +12,8 @@ use super::format::keys::{Digest, KeySlot};
 use super::hash::{Hash, STRIPES};
 use super::kdf::{Kdf, MAX_MEMORY_KIB};
 use super::random::random;
+use super::refusal::Refusal;
 use crate::backend::{Backend, Direction};
-use crate::disk::error::Error;
 
 /// The cipher of new disks and of new LUKS2 key slots.
 pub(super) const CIPHER: &str = "aes-xts-plain64";
@@ -59,8 +57,8 @@ impl Costs {
     ///
     /// # Errors
     ///
-    /// [`Error::Invalid`], which names the first cost that is not allowed.
-    pub fn check(&self, version: Version) -> Result<(), Error> {
+    /// [`Refusal::Setting`], which names the first cost that is not allowed.
+    pub fn check(&self, version: Version) -> Result<(), Refusal> {
         let argon2 = self.pbkdf.unwrap_or(Pbkdf::usual(version)) == Pbkdf::Argon2id;
         let least = if argon2 { MIN_PASSES } else { MIN_ITERATIONS };
         refuse_any([
@@ -119,9 +117,9 @@ impl Costs {
 }
 
 /// Fails with the message of the first rule that is broken.
-pub(super) fn refuse_any<const N: usize>(rules: [(bool, &str); N]) -> Result<(), Error> {
+pub(super) fn refuse_any<const N: usize>(rules: [(bool, &'static str); N]) -> Result<(), Refusal> {
     let broken = rules.iter().find(|(broken, _)| *broken);
-    broken.map_or(Ok(()), |(_, rule)| Err(Error::Invalid(rule.to_string())))
+    broken.map_or(Ok(()), |&(_, rule)| Err(Refusal::Setting(rule)))
 }
 
 impl Digest {

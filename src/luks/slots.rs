@@ -4,18 +4,19 @@ use std::cmp::Reverse;
 use std::io::{self, Read};
 use std::sync::Arc;
 use std::vec::Vec;
-use std::{fmt, format, vec};
+use std::{fmt, vec};
 
 use zeroize::Zeroizing;
 
+use super::cipher::CipherSpec;
 use super::format::header::Header;
 use super::format::keys::KeySlot;
 use super::hash::{Hash, STRIPES};
+use super::refusal::Refusal;
 use super::unfinished::unlocked_job::UnlockedReencryption;
 use super::unlocked::Unlocked;
 use super::unlocking::{MAX_TOTAL_KDF_WORK, Unlocking};
 use crate::backend::{Backend, Direction};
-use crate::disk::cipher::{CipherSpec, SectorCipher};
 use crate::disk::error::{Error, require};
 use crate::pipeline::Source;
 use crate::storage::interface::ReadBytesAt;
@@ -38,13 +39,11 @@ impl Header {
     /// # Errors
     ///
     /// [`Error::Unsupported`] or [`Error::TooSlow`] if the disk or its key slots cannot be used,
-    /// [`Error::Invalid`] if the chosen slot does not exist, and any error from reading.
+    /// [`Refusal::NoSlotToTry`] if the chosen slot does not exist, and any error from reading.
     pub fn key_slots(&self, source: &mut Source<'_>, how: Unlocking) -> io::Result<KeySlots<'_>> {
         let mut in_order = |offset: u64, len: usize| {
             let (gap, mut bytes) = (offset.checked_sub(source.position()), Vec::new());
-            source.skip(
-                gap.ok_or(Error::Invalid("the source has been read past the key slots".into()))?,
-            )?;
+            source.skip(gap.ok_or(Refusal::PastKeySlots)?)?;
             source.by_ref().take(len as u64).read_to_end(&mut bytes).map(|_| bytes)
         };
         self.key_slots_at(&mut in_order, how)
@@ -77,10 +76,7 @@ impl Header {
             }
         }
         if slots.is_empty() {
-            let which = how.slot.map_or("no key slot is there to try".into(), |index| {
-                format!("key slot {index} does not hold the payload's key")
-            });
-            return Err(passed_over.unwrap_or(Error::Invalid(which)).into());
+            return Err(passed_over.map_or(Refusal::NoSlotToTry(how.slot).into(), io::Error::from));
         }
         how.allow(total, MAX_TOTAL_KDF_WORK, "trying all the key slots")?;
 
@@ -177,7 +173,8 @@ impl KeySlot {
     ) -> io::Result<()> {
         let mut key = Zeroizing::new(vec![0; self.area_key_len]);
         self.kdf.derive(passphrase, &self.salt, &mut key)?;
-        Ok(SectorCipher::new(CipherSpec::named(&self.area_cipher)?, &key, 512, backend)?
+        Ok(CipherSpec::named(&self.area_cipher)?
+            .keyed(&key, 512, backend)?
             .apply(direction, 0, stripes)?)
     }
 }

@@ -8,8 +8,8 @@ use super::format::header::Header;
 use super::format::keys::{Digest, KeySlot};
 use super::hash::Hash;
 use crate::backend::Backend;
-use crate::disk::cipher::CipherSpec;
 use crate::disk::error::Error;
+use crate::luks::cipher::CipherSpec;
 
 /// Limits on the work of one derivation and of one whole attempt to unlock, in the units of
 /// `Kdf::work`. cryptsetup calibrates a slot to about 2²⁴.

@@ -2,8 +2,7 @@
 
 use core::fmt;
 
-use crate::backend::Backend;
-use crate::backend::{AesKey, Buf, Direction, RoundKeys, Wiped, set_up};
+use crate::backend::{AesKey, Backend, Buf, Direction, RoundKeys, Wiped, set_up};
 use crate::error::Error;
 
 /// AES-128, AES-192 or AES-256 on single blocks, for building other modes.

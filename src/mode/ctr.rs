@@ -3,8 +3,7 @@
 use core::fmt;
 
 use super::Schedule;
-use crate::backend::Backend;
-use crate::backend::{Buf, Counter, CounterTable, WORTH_CACHING, Wiped, set_up};
+use crate::backend::{Backend, Buf, Counter, CounterTable, WORTH_CACHING, Wiped, set_up};
 use crate::error::Error;
 
 /// AES-CTR with a 128-bit big-endian counter that wraps, as in `openssl enc -aes-N-ctr`.

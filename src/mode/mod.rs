@@ -48,8 +48,7 @@ pub use sectors::Sectors;
 pub(crate) use tags::secrets_equal;
 pub use xts::Xts;
 
-use crate::backend::Backend;
-use crate::backend::RoundKeys;
+use crate::backend::{Backend, RoundKeys};
 
 /// What every keyed type shows in `Debug`.
 pub(crate) fn describe(

@@ -2,8 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use crate::backend::Backend;
-use crate::backend::Buf;
+use crate::backend::{Backend, Buf};
 
 /// Calls `work` with the offset and the bytes of each piece, cutting only at multiples of `unit`.
 #[inline]

@@ -4,9 +4,10 @@ use core::fmt;
 
 use super::aes::BothWays;
 use super::sectors::{Sectors, check_unit};
-use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::backend::{AesKey, Block, Buf, RoundKeys, Scratch, Tweaks, Wiped, set_up, times_x};
+use crate::backend::{
+    AesKey, Backend, Block, Buf, RoundKeys, Scratch, Tweaks, Wiped, set_up, times_x,
+};
 use crate::error::Error;
 
 /// XTS-AES-128 and XTS-AES-256, the mode of disk encryption.

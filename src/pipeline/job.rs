@@ -7,15 +7,17 @@ use std::io::{self, BufReader, Read, Write};
 use super::sink::Sink;
 use super::source::Source;
 use super::transform::Transform;
-use super::workers;
+use super::workers::{self, Supply};
 use crate::caution::{Accepted, Caution, CautionKind};
-use crate::storage::{Cache, Destination};
+use crate::storage::{Cache, Destination, Storage};
 
 /// Work that is ready to run. It has been checked as far as possible, and has written nothing yet.
 #[must_use = "a job does nothing until it is run"]
 pub struct Job<'a> {
     source: Source<'a>,
     transform: Box<dyn Transform + 'a>,
+    /// If set, this function reads the source, and the transform gets its result.
+    gather: Option<Box<Gather<'a>>>,
     /// Written before anything else.
     pub(crate) header: Box<dyn Read + Send + 'a>,
     /// The maximum number of bytes to read.
@@ -27,6 +29,9 @@ pub struct Job<'a> {
     progress: Box<dyn Fn(u64) + Sync + Send + 'a>,
 }
 
+/// Fills a buffer with the output at a position, from any parts of the input.
+type Gather<'a> = dyn Fn(&dyn Storage, &mut [u8], u64) -> io::Result<()> + Send + Sync + 'a;
+
 impl<'a> Job<'a> {
     /// A job that transforms all of `source` into the same number of bytes.
     pub(crate) fn new(source: Source<'a>, transform: impl Transform + 'a) -> Self {
@@ -34,6 +39,7 @@ impl<'a> Job<'a> {
             output_len: source.remaining(),
             source,
             transform: Box::new(transform),
+            gather: None,
             header: Box::new(io::empty()),
             limit: u64::MAX,
             threads: None,
@@ -41,6 +47,17 @@ impl<'a> Job<'a> {
             accepted: Accepted::NONE,
             progress: Box::new(|_| ()),
         }
+    }
+
+    /// A job whose workers `gather` its `len` bytes of output from a `source` that is read by position.
+    #[cfg(feature = "disk")]
+    pub(crate) fn gathering(
+        source: Source<'a>,
+        len: u64,
+        gather: impl Fn(&dyn Storage, &mut [u8], u64) -> io::Result<()> + Send + Sync + 'a,
+    ) -> Self {
+        let job = Self::new(source, super::transform::Unchanged);
+        Self { gather: Some(Box::new(gather)), limit: len, output_len: Some(len), ..job }
     }
 
     /// The number of bytes that the job will read, if that is known.
@@ -137,9 +154,23 @@ impl<'a> Job<'a> {
         let header_len =
             io::copy(&mut BufReader::with_capacity(16 << 10, self.header), sink.as_writer())?;
         let threads = self.threads.unwrap_or_else(rayon::current_num_threads);
-        let (totals, outcome) = self.source.supply(self.limit, |supply| {
+        let run = |supply: Supply<'_>| {
             workers::run(supply, &*self.transform, sink, threads, &*self.progress)
-        });
+        };
+        let (totals, outcome) = match self.gather.zip(self.source.by_position()) {
+            Some((gather, (input, _))) => {
+                let read = |buffer: &mut [u8], offset: u64, len: usize| {
+                    let len = self.limit.saturating_sub(offset).min(len as u64) as usize;
+                    gather(input, &mut buffer[..len], offset).map(|()| 0..len)
+                };
+                run(Supply::ByPosition {
+                    read: &read,
+                    direct: self.source.is_direct(),
+                    expected: self.limit,
+                })
+            }
+            None => self.source.supply(self.limit, run),
+        };
         outcome?;
         self.accepted.check(self.source.caution_if_changed())?;
         Ok(header_len + totals.written)
@@ -153,7 +184,7 @@ impl fmt::Debug for Job<'_> {
 }
 
 /// Converts any range to a half-open one whose end is not before its start.
-#[cfg(any(feature = "stream", feature = "luks"))]
+#[cfg(any(feature = "stream", feature = "disk"))]
 pub(crate) fn byte_range(range: impl std::ops::RangeBounds<u64>) -> std::ops::Range<u64> {
     use std::ops::Bound;
     let start = match range.start_bound() {

@@ -16,7 +16,7 @@
 
 mod job;
 mod modes;
-mod pool;
+pub(crate) mod pool;
 mod sink;
 mod source;
 mod transform;
@@ -25,7 +25,7 @@ mod workers;
 pub use job::Job;
 pub use pool::{in_own_pool, with_pool};
 pub use source::Source;
-#[cfg(any(feature = "stream", feature = "luks"))]
+#[cfg(any(feature = "stream", feature = "disk"))]
 pub(crate) use {
     job::byte_range,
     transform::{Stretch, Transform},

@@ -1,5 +1,6 @@
 //! Where a job's input comes from.
 
+use std::boxed::Box;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
@@ -9,9 +10,10 @@ use std::vec::Vec;
 
 use super::workers::{Supply, Totals};
 use crate::caution::Caution;
+use crate::storage::adapters::read_some;
 use crate::storage::positioned::Positioned;
 use crate::storage::records::{MAX_PACKET_LEN, MAX_RECORD_LEN, Records};
-use crate::storage::{Cache, system};
+use crate::storage::{Cache, Section, Seekable, Storage, system};
 use crate::support::seek;
 
 /// The input of a [`Job`](super::Job).
@@ -27,6 +29,8 @@ pub struct Source<'a> {
 
 enum Access<'a> {
     ByPosition(Positioned),
+    /// With its size.
+    Storage(Box<dyn Storage + 'a>, u64),
     InOrder(Records<'a>),
 }
 
@@ -60,6 +64,16 @@ impl<'a> Source<'a> {
             Err(file) if system::may_have_long_records(&file) => Self::records(file),
             Err(file) => Self::reader(file),
         })
+    }
+
+    /// All of a storage, such as the plaintext of a disk.
+    ///
+    /// # Errors
+    ///
+    /// If the storage cannot report its size.
+    pub fn storage(storage: impl Storage + 'a) -> io::Result<Self> {
+        let size = storage.size()?;
+        Ok(Self { access: Access::Storage(Box::new(storage), size), position: 0 })
     }
 
     /// Any reader. One that may stall for long can return `Interrupted` now and then, so that a job
@@ -99,8 +113,14 @@ impl<'a> Source<'a> {
 
     /// How many bytes are left, if that is known.
     pub fn remaining(&self) -> Option<u64> {
+        self.by_position().map(|(_, size)| size.saturating_sub(self.position))
+    }
+
+    /// The whole input and its size, whatever has been read of it, unless it can only be read in order.
+    pub(crate) fn by_position(&self) -> Option<(&dyn Storage, u64)> {
         match &self.access {
-            Access::ByPosition(file) => Some(file.len.saturating_sub(self.position)),
+            Access::ByPosition(file) => Some((file, file.len)),
+            Access::Storage(storage, size) => Some((storage, *size)),
             Access::InOrder(_) => None,
         }
     }
@@ -114,7 +134,8 @@ impl<'a> Source<'a> {
         if let Access::InOrder(records) = &mut self.access {
             return records.peek(len).map(<[u8]>::to_vec);
         }
-        let mut bytes = Vec::new();
+        let left = self.remaining().unwrap_or(0).min(len as u64);
+        let mut bytes = Vec::with_capacity(left as usize);
         let outcome = self.by_ref().take(len as u64).read_to_end(&mut bytes);
         self.position -= bytes.len() as u64;
         outcome.map(|_| bytes)
@@ -122,7 +143,7 @@ impl<'a> Source<'a> {
 
     /// Like [`peek`](Self::peek), but from `offset` bytes ahead. A sequential input keeps all the
     /// bytes before them in memory too.
-    #[cfg(feature = "luks")]
+    #[cfg(feature = "disk")]
     pub(crate) fn peek_at(&mut self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
         if let Access::InOrder(records) = &mut self.access {
             let offset = usize::try_from(offset).ok().filter(|&offset| offset <= 8 << 20);
@@ -151,18 +172,33 @@ impl<'a> Source<'a> {
         {
             return Err(ends_early());
         }
-        let Access::ByPosition(file) = &mut self.access else {
-            return Ok(Self::reader(Exactly(self.take(len))));
-        };
-        file.narrow(std::mem::take(&mut self.position), len);
+        let start = self.position;
+        match &mut self.access {
+            Access::ByPosition(file) => file.narrow(start, len),
+            Access::Storage(storage, size) => {
+                let whole = std::mem::replace(storage, Box::new(Seekable::read_only(io::empty())));
+                (*storage, *size) = (Box::new(Section::new(whole, start..start + len)?), len);
+            }
+            Access::InOrder(_) => return Ok(Self::reader(Exactly(self.take(len)))),
+        }
+        self.position = 0;
         Ok(self)
     }
 
     /// The logical sector size, if the input is a device that reports one.
-    #[cfg(feature = "luks")]
+    #[cfg(feature = "disk")]
     pub(crate) fn logical_sector_size(&self) -> Option<u32> {
-        let Access::ByPosition(file) = &self.access else { return None };
-        file.logical_sector_size()
+        match &self.access {
+            Access::ByPosition(file) => file.logical_sector_size(),
+            Access::Storage(storage, _) => system::logical_sector_size(&storage.as_disk()?.file),
+            Access::InOrder(_) => None,
+        }
+    }
+
+    /// Whether the input is a file that another program has locked.
+    #[cfg(feature = "disk")]
+    pub(crate) fn is_locked(&self) -> bool {
+        matches!(&self.access, Access::ByPosition(file) if file.is_locked())
     }
 
     /// Skips `count` bytes, or as many as there are, and returns the number skipped.
@@ -179,7 +215,7 @@ impl<'a> Source<'a> {
     }
 
     /// The bytes read or skipped so far.
-    #[cfg(feature = "luks")]
+    #[cfg(feature = "disk")]
     pub(crate) fn position(&self) -> u64 {
         self.position
     }
@@ -202,6 +238,11 @@ impl<'a> Source<'a> {
         file.caution_if_changed()
     }
 
+    /// Whether reads go around the cache.
+    pub(super) fn is_direct(&self) -> bool {
+        matches!(&self.access, Access::ByPosition(file) if file.is_direct())
+    }
+
     /// Passes at most `limit` bytes of the input to the workers.
     pub(super) fn supply(
         &mut self,
@@ -219,7 +260,7 @@ impl<'a> Source<'a> {
         };
         let (totals, outcome) = run(Supply::ByPosition {
             read: &read,
-            direct: file.is_direct(),
+            direct: self.is_direct(),
             expected: file.len.saturating_sub(self.position).min(limit),
         });
         self.position += totals.read;
@@ -259,6 +300,7 @@ impl Read for Source<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = match &mut self.access {
             Access::ByPosition(file) => file.read_alone(buffer, self.position)?,
+            Access::Storage(storage, size) => read_some(storage, *size, buffer, self.position)?,
             Access::InOrder(records) => records.read(buffer)?,
         };
         self.position += count as u64;
@@ -270,10 +312,8 @@ impl Read for Source<'_> {
 /// known, a seek fails with `NotSeekable`.
 impl Seek for Source<'_> {
     fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
-        let Access::ByPosition(file) = &self.access else {
-            return Err(ErrorKind::NotSeekable.into());
-        };
-        self.position = seek::target(target, self.position, file.len)?;
+        let (_, size) = self.by_position().ok_or(ErrorKind::NotSeekable)?;
+        self.position = seek::target(target, self.position, size)?;
         Ok(self.position)
     }
 }

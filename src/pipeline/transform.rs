@@ -37,3 +37,19 @@ pub(crate) trait Transform: Send + Sync {
     /// them.
     fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>);
 }
+
+/// For a job whose input is its output already.
+#[cfg(feature = "disk")]
+pub(super) struct Unchanged;
+
+#[cfg(feature = "disk")]
+impl Transform for Unchanged {
+    /// Stretches of whole pages can be read around the cache, and cut through no sector.
+    fn unit(&self) -> usize {
+        4096
+    }
+
+    fn apply(&self, stretch: Stretch<'_>) -> (usize, io::Result<()>) {
+        (stretch.bytes.len(), Ok(()))
+    }
+}

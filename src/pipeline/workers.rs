@@ -13,11 +13,10 @@
 use std::borrow::ToOwned;
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind, Read};
-use std::mem;
 use std::ops::{Range, RangeInclusive};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread;
 use std::vec::Vec;
+use std::{mem, thread};
 
 use super::sink::Sink;
 use super::transform::{Stretch, Transform};

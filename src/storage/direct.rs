@@ -46,7 +46,8 @@ impl Direct {
         self.unless_refused(system::write_at(&self.file, data, offset))
     }
 
-    fn takes(&self, memory: &[u8], offset: u64) -> Option<()> {
+    /// `None` if a call with this memory and offset must be made by other means.
+    pub fn takes(&self, memory: &[u8], offset: u64) -> Option<()> {
         let all = memory.as_ptr().addr() as u64 | memory.len() as u64 | offset;
         (all.is_multiple_of(self.alignment as u64) && !self.refused.load(Ordering::Relaxed))
             .then_some(())

@@ -1,10 +1,9 @@
 //! A disk that is read and written by position.
 
+use std::boxed::Box;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
-#[cfg(feature = "luks")]
-use std::sync::{Mutex, PoisonError};
-#[cfg(feature = "luks")]
+#[cfg(feature = "disk")]
 use std::vec::Vec;
 
 use super::disk::Disk;
@@ -133,57 +132,18 @@ macro_rules! forward_storage {
 
 forward_storage!(&S);
 forward_storage!(Arc<S>);
+forward_storage!(Box<S>);
 
 /// Returns a number of bytes from an offset, or fewer if the disk ends first.
-#[cfg(feature = "luks")]
+#[cfg(feature = "disk")]
 pub(crate) type ReadBytesAt<'a> = dyn FnMut(u64, usize) -> io::Result<Vec<u8>> + 'a;
 
-/// A storage of a fixed size that is read through a [`ReadBytesAt`] function, and refuses writes.
-#[cfg(feature = "luks")]
-pub(crate) struct ReadOnly<F> {
-    size: u64,
-    read: Mutex<F>,
-}
-
-#[cfg(feature = "luks")]
-impl<F: FnMut(u64, usize) -> io::Result<Vec<u8>> + Send> ReadOnly<F> {
-    pub fn new(size: u64, read: F) -> Self {
-        Self { size, read: read.into() }
-    }
-}
-
-#[cfg(feature = "luks")]
-impl<F: FnMut(u64, usize) -> io::Result<Vec<u8>> + Send> Storage for ReadOnly<F> {
-    fn size(&self) -> io::Result<u64> {
-        Ok(self.size)
-    }
-
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        let bytes = self.read.lock().unwrap_or_else(PoisonError::into_inner)(offset, buffer.len())?;
-        io::Read::read_exact(&mut &bytes[..], buffer)
-    }
-
-    fn write_at(&self, _: &[u8], _: u64) -> io::Result<()> {
-        Err(ErrorKind::ReadOnlyFilesystem.into())
-    }
-
-    fn sync(&self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
 /// [`ReadBytesAt`] for a storage.
-#[cfg(feature = "luks")]
+#[cfg(feature = "disk")]
 pub(crate) fn bytes_at(storage: &dyn Storage, offset: u64, len: usize) -> io::Result<Vec<u8>> {
     let mut bytes = std::vec![0; storage.size()?.saturating_sub(offset).min(len as u64) as usize];
     if !bytes.is_empty() {
         storage.read_at(&mut bytes, offset)?;
     }
     Ok(bytes)
-}
-
-/// [`Storage::read_at`] as a closure.
-#[cfg(feature = "luks")]
-pub(crate) fn reads(storage: &dyn Storage) -> impl FnMut(&mut [u8], u64) -> io::Result<()> {
-    |buffer, offset| storage.read_at(buffer, offset)
 }

@@ -32,7 +32,7 @@ fn any_meet(ours: &[Extent], theirs: &[Extent]) -> bool {
 }
 
 /// Whether another program has a lock on this file, as qemu has on the disk of a running machine.
-pub fn is_locked(file: &File) -> bool {
+pub(crate) fn is_locked(file: &File) -> bool {
     system::has_record_lock(file)
         || matches!(file.try_lock().map(|()| file.unlock()), Err(TryLockError::WouldBlock))
 }
@@ -105,7 +105,7 @@ pub(crate) fn loop_device_sharing(metadata: &Metadata) -> Option<String> {
 }
 
 /// The partition of `disk` that starts at this byte.
-#[cfg(feature = "luks")]
+#[cfg(feature = "disk")]
 pub(crate) fn partition_at(disk: Identity, start: u64) -> Option<Identity> {
     let starts_there = |folder: &PathBuf| number(&folder.join("start")) == Some(start / 512);
     device(&children(&folder_of(disk)?).find(starts_there)?)

@@ -7,6 +7,8 @@ use std::ops::Range;
 
 use super::cache::{self, Cache};
 use super::direct::{BLOCK, Direct};
+use super::interface::Storage;
+use super::section::locate;
 use super::stamp::Stamp;
 use super::system;
 use super::unreadable::{self, Unreadable};
@@ -95,9 +97,14 @@ impl Positioned {
         self.ahead = None;
     }
 
-    #[cfg(feature = "luks")]
+    #[cfg(feature = "disk")]
     pub fn logical_sector_size(&self) -> Option<u32> {
         (!self.regular).then(|| system::logical_sector_size(&self.file)).flatten()
+    }
+
+    #[cfg(feature = "disk")]
+    pub fn is_locked(&self) -> bool {
+        self.regular && super::lineage::is_locked(&self.file)
     }
 
     /// Decides how the bytes in `wanted` are read, for output that is `synced` or not.
@@ -144,7 +151,7 @@ impl Positioned {
         while span.len() < len {
             let (rest, offset) =
                 (&mut buffer[span.end..span.start + len], offset + span.len() as u64);
-            match uninterrupted(|| self.read_at(rest, offset))? {
+            match uninterrupted(|| self.read_some(rest, offset))? {
                 0 => break,
                 count => span.end += count,
             }
@@ -159,7 +166,7 @@ impl Positioned {
         }
         let is_bad = |&offset: &u64| {
             self.read_narrowly(&mut [0], offset).is_none()
-                && self.read_at(&mut [0], offset).is_err()
+                && self.read_some(&mut [0], offset).is_err()
         };
         let mut sectors = (offset / 512 * 512..offset + len as u64).step_by(512);
         Unreadable::wrap(error, sectors.find(is_bad).unwrap_or(offset))
@@ -186,7 +193,7 @@ impl Positioned {
                 return Ok(count);
             }
         }
-        self.read_at(buffer, offset)
+        self.read_some(buffer, offset)
             .or_else(|error| self.read_narrowly(buffer, offset).ok_or(error))
     }
 
@@ -200,7 +207,7 @@ impl Positioned {
         Some(span.len()).filter(|&count| count > 0)
     }
 
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    fn read_some(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         let len = self.within(offset, buffer.len());
         let buffer = &mut buffer[..len];
         let at = self.start.saturating_add(offset);
@@ -231,6 +238,35 @@ impl Positioned {
     /// be shared, as that of a redirected standard input is.
     pub fn leave_after(&self, count: u64) {
         _ = (&self.file).seek(SeekFrom::Start(self.start.saturating_add(count)));
+    }
+}
+
+/// For a job whose workers read parts of the file in any order.
+impl Storage for Positioned {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.len)
+    }
+
+    fn read_at(&self, mut buffer: &mut [u8], mut offset: u64) -> io::Result<()> {
+        let at = self.start + locate(&(0..self.len), offset, buffer.len())?;
+        if self.direct.as_ref().is_some_and(|direct| direct.takes(buffer, at).is_some()) {
+            let len = buffer.len();
+            return self.read_span(buffer, offset, len).map(drop);
+        }
+        while !buffer.is_empty() {
+            let count = uninterrupted(|| self.read_some(buffer, offset))
+                .or_else(|error| self.read_narrowly(buffer, offset).ok_or(error))?;
+            (buffer, offset) = (&mut buffer[count..], offset + count as u64);
+        }
+        Ok(())
+    }
+
+    fn write_at(&self, _: &[u8], _: u64) -> io::Result<()> {
+        Err(ErrorKind::ReadOnlyFilesystem.into())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
     }
 }
 

@@ -6,14 +6,13 @@
 //! Whatever cannot go direct goes through the cache, which is then emptied behind it.
 
 use std::fs::File;
-use std::io;
-use std::mem;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::vec::Vec;
+use std::{io, mem};
 
 use super::direct::{BLOCK, Direct, Stagger, write_all_at};
 use super::system;

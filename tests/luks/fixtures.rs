@@ -42,7 +42,7 @@ fn a_job_with_a_fingerprint_is_finished_and_knows_its_disk() {
     let [disk, header] =
         ["disk", "header"].map(|part| drive(&format!("job-v1-fingerprint.{part}")));
     let other = Machine::new(vec![Some(random(99, 102_400)), header.clone()], false);
-    assert_eq!(crate::cause(resume(&other).unwrap_err()), rondel::luks::Finding::OtherDisk.into());
+    assert_eq!(resume(&other).unwrap_err().downcast().ok(), Some(rondel::luks::Finding::OtherDisk));
     assert!(!other.was_written());
 
     let machine = Machine::new(vec![disk, header], false);

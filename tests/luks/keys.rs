@@ -3,7 +3,7 @@
 use std::io;
 
 use rondel::caution::Accepted;
-use rondel::luks::{Costs, Editor, Error, Format, Header, Pbkdf, Unlocking, Version};
+use rondel::luks::{Costs, Editor, Error, Format, Header, Pbkdf, Refusal, Unlocking, Version};
 use rondel::pipeline::Source;
 use rondel_fuzz::luks::{Image, Machine, edit_json};
 use rondel_fuzz::random;
@@ -112,15 +112,17 @@ fn a_power_cut_keeps_every_passphrase_that_was_to_stay_and_no_sync_is_spare() {
 fn the_last_slot_stays_and_a_full_header_is_refused() {
     for (version, room) in [(1, 8), (2, 15)] {
         let machine = Machine::new(vec![Some(roomy(version, &[]))], false);
-        assert!(
-            matches!(cause(remove(&machine, 0).unwrap_err()), Error::Invalid(why) if why.contains("last"))
+        assert_eq!(
+            Refusal::of(&remove(&machine, 0).unwrap_err()),
+            Some(Refusal::LastSlot(Some(0)))
         );
         assert!(!machine.was_written());
         (1..room).for_each(|_| _ = add(&machine, b"more").unwrap());
         let full = machine.contents(0);
-        assert!(
-            matches!(cause(add(&machine, b"more").unwrap_err()), Error::Invalid(why) if why.contains("no room"))
-        );
+        assert!(matches!(
+            Refusal::of(&add(&machine, b"more").unwrap_err()),
+            Some(Refusal::HeaderFull(_))
+        ));
         assert!(machine.contents(0) == full);
     }
 }
@@ -168,8 +170,8 @@ fn a_detached_header_is_not_dropped_unsaved() {
     let mut format = Format::new(Version::Luks1);
     (format.iterations, format.detached) = (Some(1000), true);
     let (header, disk) = format.create(b"pw").unwrap();
-    let refusal = cause(disk.encrypt(header, Source::reader(&[0; 512][..])).unwrap_err());
-    assert!(matches!(refusal, Error::Invalid(why) if why.contains("its own file")));
+    let error = disk.encrypt(header, Source::reader(&[0; 512][..])).unwrap_err();
+    assert_eq!(Refusal::of(&error), Some(Refusal::HeaderNotSaved));
 
     let (mut header, disk) = format.create(b"pw").unwrap();
     disk.encrypt(&mut header, Source::reader(&[0; 512][..])).unwrap().run(io::sink()).unwrap();

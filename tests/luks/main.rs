@@ -10,7 +10,8 @@ mod power_cuts;
 use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 
 use rondel::Backend;
-use rondel::luks::{Error, Format, Header, Kdf, Pbkdf, Unlocking, Version, Volume};
+use rondel::disk::Encryption;
+use rondel::luks::{Error, Format, Header, Kdf, Pbkdf, Refusal, Unlocking, Version, Volume};
 use rondel::pipeline::Source;
 use rondel_fuzz::luks::{Image, edit_json, reseal};
 use rondel_fuzz::{assert_bytes, random};
@@ -158,11 +159,17 @@ fn slots_are_tried_by_priority_and_by_number() {
         how.slot = Some(index);
         how
     };
+    let refusal = |image: &[u8], slot| {
+        let mut source = Source::reader(image);
+        Refusal::of(
+            &Header::read(&mut source).unwrap().key_slots(&mut source, only(slot)).unwrap_err(),
+        )
+    };
     for kind in [Image::LUKS1, Image::LUKS2] {
         let image = Image { slots, ..kind }.build(&plain);
         assert_eq!(open_with(&image, slots[1].1, Unlocking::default()), Ok(plain.clone()));
         assert_eq!(open_with(&image, slots[1].1, only(1)), Err(Error::WrongSecret));
-        assert!(matches!(open_with(&image, b"one", only(2)), Err(Error::Invalid(_))));
+        assert_eq!(refusal(&image, 2), Some(Refusal::NoSlotToTry(Some(2))));
     }
     let mut image = Image { slots, ..Image::LUKS2 }.build(&plain);
     edit_json(&mut image, |json| json["keyslots"]["1"]["priority"] = json!(0));
@@ -175,7 +182,7 @@ fn slots_are_tried_by_priority_and_by_number() {
             (json!(["7"]), json!(["1"]));
         json["digests"]["1"]["segments"] = json!([]);
     });
-    assert!(matches!(open_with(&image, b"one", only(1)), Err(Error::Invalid(_))));
+    assert_eq!(refusal(&image, 1), Some(Refusal::NoSlotToTry(Some(1))));
     let mut image = Image { slots, ..Image::LUKS2 }.build(&plain);
     edit_json(&mut image, |json| json["keyslots"]["1"]["kdf"]["iterations"] = json!(u32::MAX));
     assert_eq!(open_with(&image, slots[1].1, Unlocking::default()), Ok(plain));
@@ -198,7 +205,10 @@ fn either_copy_of_the_header_will_do_and_the_newer_wins() {
         );
         image[at ^ 16_384] ^= 3;
         let error = open(&image).unwrap_err();
-        assert!(matches!(error, Error::Damaged(_) | Error::NotLuks), "byte {at} of both: {error}");
+        assert!(
+            matches!(error, Error::Damaged(_) | Error::NoHeader(_)),
+            "byte {at} of both: {error}"
+        );
     }
     let mut newer = whole.clone();
     (newer[23], newer[24]) = (1, b'A');
@@ -270,9 +280,7 @@ fn a_header_that_breaks_a_rule_is_damaged() {
         ("/digests/0/keyslots", json!([])),
         ("/segments/0/offset", json!("32768")),
         ("/segments/0/offset", json!("9223372036854775808")),
-        ("/segments/0/size", json!("1536")),
         ("/segments/0/sector_size", json!(0)),
-        ("/segments/0/sector_size", json!(4096)),
         ("/config/json_size", json!("12289")),
         ("/config/keyslots_size", json!((256 << 20).to_string())),
     ];
@@ -280,14 +288,18 @@ fn a_header_that_breaks_a_rule_is_damaged() {
         let outcome = with(pointer, value.clone());
         assert!(matches!(outcome, Err(Error::Damaged(_))), "{pointer} = {value}: {outcome:?}");
     }
+    assert_eq!(with("/segments/0/size", json!("1536")), Err(Error::CutShort(1024)));
+    assert_eq!(with("/segments/0/sector_size", json!(4096)), Err(Error::PartialSector(0)));
     assert_eq!(with("/segments/0/size", json!("512")), Ok(vec![0; 512]));
     for kind in [Image::LUKS1, Image::LUKS2] {
         let image = kind.build(&[0; 1024]);
-        for len in [100, 40_000, image.len() - 1100, image.len() - 1] {
+        assert_eq!(open(&image[..image.len() - 1100]), Err(Error::EndsBeforeData));
+        assert_eq!(open(&image[..image.len() - 1]), Err(Error::PartialSector(512)));
+        for len in [100, 40_000] {
             assert!(matches!(open(&image[..len]), Err(Error::Damaged(_))), "{kind:?} cut at {len}");
         }
     }
-    assert_eq!(open(&random(1, 100_000)), Err(Error::NotLuks));
+    assert_eq!(open(&random(1, 100_000)), Err(Error::NoHeader(Encryption::Luks)));
 }
 
 #[test]

@@ -94,9 +94,7 @@ fn another_disk_of_the_same_size_is_refused_at_every_moment() {
                         && json_of(&header_view(moment)).to_string().contains("\"export\"");
                     let wrong = with_disk(moment, other.clone());
                     let is_refused = resume(&wrong).is_err_and(|error| {
-                        [Finding::OtherDisk, Finding::OwnHeader]
-                            .map(Error::from)
-                            .contains(&cause(error))
+                        matches!(error.downcast(), Ok(Finding::OtherDisk | Finding::OwnHeader))
                     }) && !wrong.was_written();
                     assert!(is_refused || is_twin, "{kind:?}, step {step}, disk {index}");
                 }

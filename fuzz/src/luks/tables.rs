@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use arbitrary::Arbitrary;
-use rondel::luks::PartitionTable;
+use rondel::disk::PartitionTable;
 use rondel::pipeline::Source;
 
 fn put(disk: &mut [u8], at: usize, bytes: &[u8]) {

@@ -54,3 +54,10 @@ pub fn is_unsafe(c: char) -> bool {
 pub fn hex(bytes: &[u8]) -> String {
     base16ct::lower::encode_string(bytes)
 }
+
+/// Prints JSON that is safe on a terminal.
+pub fn print_json(value: &serde_json::Value) -> Result {
+    // JSON escapes only the first 32 control characters, so the others are escaped here.
+    let escape = |c: char| if c == '\n' { c.into() } else { format!("\\u{:04x}", c as u32) };
+    print(escaped(&format!("{value:#}"), escape))
+}

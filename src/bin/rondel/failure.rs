@@ -6,6 +6,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use rondel::caution::Unaccepted;
+use rondel::disk;
 use rondel::storage::Unreadable;
 
 pub type Result<T = ()> = std::result::Result<T, Failure>;
@@ -63,10 +64,10 @@ impl Failure {
             Ok(failure) => return failure,
             Err(error) => error,
         };
-        let (ours, luks) = (cause_of(&error), luks_cause_of(&error));
+        let (ours, of_disk) = (cause_of(&error), disk::Error::of(&error));
         let kind = match error.kind() {
             _ if crate::platform::is_closed_pipe(&error) => Kind::ClosedPipe,
-            ErrorKind::InvalidData if ours.is_some() || luks.is_some() => Kind::Data,
+            ErrorKind::InvalidData if ours.is_some() || of_disk.is_some() => Kind::Data,
             _ => Kind::File,
         };
         let text = error.to_string();
@@ -90,11 +91,14 @@ impl Failure {
             Some(rondel::Error::Damaged { .. } | rondel::Error::DamagedEnd { .. }) => {
                 failure.hint("`decrypt --salvage` recovers the other chunks")
             }
-            _ if matches!(luks, Some(rondel::luks::Error::TooSlow(_))) => {
-                failure.hint("if you trust this header, use --no-time-limit")
-            }
-            _ => failure,
-        }
+            _ => match of_disk {
+    Some(disk::Error::TooSlow(_)) => failure.hint("if you trust this header, use --no-time-limit"),
+    Some(disk::Error::NoPartitionTable) => failure.hint("leave out --partition"),
+    Some(disk::Error::AmbiguousSectorSize) => failure.hint("say which with --logical-sector-size"),
+    Some(disk::Error::WhichPartition(..)) => failure.hint("name one with --partition"),
+    _ => failure,
+},
+}
     }
 
     pub fn hint(self, hint: impl Display) -> Self {
@@ -135,10 +139,6 @@ impl Failure {
 /// The library's [`rondel::Error`] inside an I/O error, if there is one.
 pub fn cause_of(error: &io::Error) -> Option<rondel::Error> {
     error.get_ref()?.downcast_ref().copied()
-}
-
-pub fn luks_cause_of(error: &io::Error) -> Option<&rondel::luks::Error> {
-    error.get_ref()?.downcast_ref()
 }
 
 impl Display for Failure {

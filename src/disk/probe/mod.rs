@@ -3,7 +3,8 @@
 //! Everything that is read here is untrusted input. Nothing here writes, or knows a cipher.
 
 mod contents;
-mod fields;
+pub(crate) mod encryption;
+pub(crate) mod fields;
 mod file_systems;
 pub(crate) mod noise;
 pub(crate) mod partitions;
@@ -17,6 +18,7 @@ use std::vec::Vec;
 
 pub use contents::Contents;
 pub(crate) use contents::{Class, Log};
+pub use encryption::Encryption;
 
 use crate::storage::interface::ReadBytesAt;
 

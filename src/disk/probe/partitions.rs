@@ -1,13 +1,12 @@
 //! GPT and MBR partition tables, read and numbered as Linux does.
 
-use std::io;
 use std::ops::Range;
-use std::vec;
 use std::vec::Vec;
+use std::{io, vec};
 
 use super::contents::{Class, Contents};
 use super::fields::{has, little};
-use super::{START_LEN, file_systems, volumes};
+use super::{Encryption, START_LEN, file_systems};
 use crate::storage::interface::ReadBytesAt;
 
 /// Linux allows no more than this on one disk.
@@ -19,14 +18,14 @@ const MIN_GPT_HEADER_LEN: usize = 92;
 const PROTECTIVE: u8 = 0xee;
 const SECTOR_SIZES: [u32; 2] = [512, 4096];
 
-/// An entry of a [`PartitionTable`](crate::luks::PartitionTable).
+/// An entry of a [`PartitionTable`](crate::disk::PartitionTable).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Partition {
     /// Its number, from 1. The logical partitions of an MBR start at 5.
     pub number: u32,
-    /// Whether it starts with a LUKS header. In a pipe, only the first 8 MiB can be checked.
-    pub holds_luks: bool,
+    /// The encryption that its first bytes show, if any. In a pipe, only the first 8 MiB can be checked.
+    pub holds: Option<Encryption>,
     pub(crate) bytes: Range<u64>,
 }
 
@@ -125,10 +124,10 @@ impl Table {
 
     fn add(&mut self, number: u32, first_sector: u64, count: u64) {
         let bytes = self.bytes(first_sector, count);
-        self.partitions.push(Partition { number, holds_luks: false, bytes });
+        self.partitions.push(Partition { number, holds: None, bytes });
     }
 
-    /// Looks at the start of each partition and sets `holds_luks`. Returns a score for how plausible
+    /// Looks at the start of each partition and sets `holds`. Returns a score for how plausible
     /// this reading of the table is, with the most important criterion first.
     fn inspect_partitions(
         &mut self,
@@ -142,9 +141,9 @@ impl Table {
                 Err(error) if error.kind() == io::ErrorKind::NotSeekable => Vec::new(),
                 start => start?,
             };
-            partition.holds_luks = volumes::is_luks(&start);
+            partition.holds = Encryption::of(&start);
             let has_file_system = file_systems::find(&start).next().is_some();
-            recognised += usize::from(partition.holds_luks || has_file_system);
+            recognised += usize::from(partition.holds.is_some() || has_file_system);
             written += usize::from(start.iter().any(|&byte| byte != 0));
         }
         let fits = disk_len.is_none_or(|len| self.end() <= len);

@@ -5,6 +5,7 @@ use std::string::String;
 use std::vec::Vec;
 
 use super::contents::Contents;
+use super::encryption::Encryption;
 use super::fields::{big, has, little, superblock};
 use crate::storage::interface::ReadBytesAt;
 
@@ -36,21 +37,13 @@ pub(super) fn find(
     Ok(found)
 }
 
-/// Whether a disk starts with either copy of a LUKS header, or with the pointer that stands in for
-/// the header while an encryption in place installs it.
-pub(super) fn is_luks(start: &[u8]) -> bool {
-    has(start, 0, b"LUKS\xba\xbe")
-        || has(start, 16 << 10, b"SKUL\xba\xbe")
-        || has(start, 0, b"RONDEL-STAGED-AT")
-}
-
 /// The formats that use all of their disk, whatever its size.
 fn unsized_at_start(start: &[u8]) -> Option<&'static str> {
     const BCACHE: u128 = 0xc685_73f6_4e1a_45ca_8265_f57f_48ba_6d81;
     const BCACHEFS: u128 = 0xc685_73f6_66ce_90a9_d96a_60cf_803d_f7ef;
     let formats = [
-        ("a LUKS volume", is_luks(start)),
-        ("a BitLocker volume", has(start, 3, b"-FVE-FS-")),
+        ("a LUKS volume", Encryption::of(start) == Some(Encryption::Luks)),
+        ("a BitLocker volume", Encryption::of(start) == Some(Encryption::BitLocker)),
         ("a bcache device", has(start, 4096 + 24, &BCACHE.to_be_bytes())),
         ("a bcachefs file system", has(start, 4096 + 24, &BCACHEFS.to_be_bytes())),
     ];

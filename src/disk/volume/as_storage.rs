@@ -2,15 +2,13 @@
 
 use std::io::{self, ErrorKind};
 use std::ops::Range;
-use std::sync::PoisonError;
 use std::sync::atomic::Ordering;
 use std::{format, iter};
 
 use super::Volume;
 use super::image_watch::ImageWatch;
 use crate::backend::Direction::Encrypt;
-use crate::luks::unlocked::Unlocked;
-use crate::storage::interface::reads;
+use crate::disk::layout::Layout;
 use crate::storage::{Storage, system};
 use crate::support::buffer::Buffer;
 
@@ -19,35 +17,14 @@ use crate::support::buffer::Buffer;
 const STEP: usize = 256 << 10;
 
 impl<S: Storage> Volume<S> {
-    /// The payload in `storage`, which is the image or, for a detached header, the data. The storage must
-    /// pass [`Unlocked::check_data`] with no finding, unless the header is [trusted](Unlocked::trusting_the_header).
-    ///
-    /// ```no_run
-    /// use rondel::luks::{Header, Unlocking, Volume};
-    /// use rondel::pipeline::Source;
-    /// use rondel::storage::{Disk, Storage};
-    ///
-    /// let (disk, mut source) = (Disk::claim("disk.img")?.cached(), Source::open("disk.img")?);
-    /// let header = Header::read(&mut source)?;
-    /// let keys = header.key_slots(&mut source, Unlocking::default())?.unlock(b"a passphrase")?;
-    /// let volume = Volume::on_storage(disk, keys)?;
-    /// volume.write_at(b"boot", 510)?;
-    /// volume.sync()?;
-    /// # Ok::<(), std::io::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// If the storage is too short for its payload or may belong to another header, and any error of the storage.
-    pub fn on_storage(storage: S, disk: Unlocked) -> io::Result<Self> {
+    pub(crate) fn with_layout(storage: S, layout: Layout) -> io::Result<Self> {
         let end = storage.size()?;
-        disk.require_own_data(|| disk.check_data(&storage))?;
         let claimed = storage.as_disk().filter(|image| image.is_claimed());
         let last_sync = claimed.and_then(|image| system::handle_for_syncing(&image.file));
         let watch = claimed
             .filter(|image| image.regular)
-            .map(|_| ImageWatch::new(&storage, end, disk.offset));
-        Ok(Self { watch, last_sync, ..Self::of_size(storage, end, disk)? })
+            .map(|_| ImageWatch::new(&storage, end, layout.main.offset));
+        Ok(Self { watch, last_sync, ..Self::of_size(storage, end, layout)? })
     }
 
     /// Syncs, wipes the keys, and gives the storage up. On Linux a claim ends before the sync does, so that the
@@ -69,7 +46,7 @@ impl<S: Storage> Volume<S> {
 
     /// The whole sectors that hold `len` bytes at `offset`.
     fn sectors_of(&self, offset: u64, len: usize) -> io::Result<Range<u64>> {
-        let size = self.disk.cipher.sector_size as u64;
+        let size = self.layout.main.sector_size() as u64;
         match offset.checked_add(len as u64) {
             Some(end) if end <= self.len => Ok(offset / size * size..end.next_multiple_of(size)),
             _ => Err(io::Error::new(
@@ -81,7 +58,7 @@ impl<S: Storage> Volume<S> {
 
     /// Cuts `len` bytes at `offset` into steps. Each is either whole sectors, or a part of one sector.
     fn steps(&self, offset: u64, len: usize) -> impl Iterator<Item = Step> + use<S> {
-        let (size, mut done) = (self.disk.cipher.sector_size, 0);
+        let (size, mut done) = (self.layout.main.sector_size(), 0);
         iter::from_fn(move || {
             let (position, left) = (offset + done as u64, len - done);
             let skip = (position % size as u64) as usize;
@@ -93,22 +70,18 @@ impl<S: Storage> Volume<S> {
         })
     }
 
-    fn read_sectors(&self, start: u64, plain: &mut [u8]) -> io::Result<()> {
-        self.disk.read_sectors(&mut reads(&self.file), start, plain)
-    }
-
     /// The plaintext of the sector at `start`.
     fn read_sector(&self, start: u64) -> io::Result<Buffer> {
-        let mut sector = Buffer::new(self.disk.cipher.sector_size);
-        self.read_sectors(start, &mut sector).map(|()| sector)
+        let mut sector = Buffer::new(self.layout.main.sector_size());
+        self.layout.read(&self.file, start, &mut sector).map(|()| sector)
     }
 
     /// Encrypts `sectors` in place, and writes them.
     fn write_sectors(&self, start: u64, sectors: &mut [u8]) -> io::Result<()> {
-        self.disk.cipher.apply(Encrypt, start, sectors)?;
+        self.layout.main.apply(Encrypt, start, sectors)?;
         match &self.watch {
-            Some(watch) => watch.write_at(&self.file, sectors, self.disk.offset + start),
-            None => self.file.write_at(sectors, self.disk.offset + start),
+            Some(watch) => watch.write_at(&self.file, sectors, self.layout.main.offset + start),
+            None => self.file.write_at(sectors, self.layout.main.offset + start),
         }
     }
 }
@@ -135,34 +108,18 @@ impl<S: Storage> Storage for Volume<S> {
         Ok(self.len)
     }
 
-    fn read_at(&self, mut buffer: &mut [u8], mut offset: u64) -> io::Result<()> {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         let sectors = self.sectors_of(offset, buffer.len())?;
-        if let Some((window, job)) = self.window.as_ref().zip(self.disk.unlocked_job.as_ref()) {
-            let mut window = window.lock().unwrap_or_else(PoisonError::into_inner);
-            while !buffer.is_empty() {
-                match window.read(job, &mut reads(&self.file), offset, buffer)? {
-                    0 => return Err(ErrorKind::UnexpectedEof.into()),
-                    count => (buffer, offset) = (&mut buffer[count..], offset + count as u64),
-                }
-            }
-            return Ok(());
-        }
         let _turn = self.busy.for_reading(sectors);
-        self.steps(offset, buffer.len()).try_for_each(|Step { start, skip, is_partial, bytes }| {
-            let plain = &mut buffer[bytes];
-            if !is_partial {
-                return self.read_sectors(start, plain);
-            }
-            let sector = self.read_sector(start)?;
-            plain.copy_from_slice(&sector[skip..][..plain.len()]);
-            Ok(())
+        self.steps(offset, buffer.len()).try_for_each(|Step { start, skip, bytes, .. }| {
+            self.layout.read(&self.file, start + skip as u64, &mut buffer[bytes])
         })
     }
 
     fn write_at(&self, data: &[u8], offset: u64) -> io::Result<()> {
-        self.disk.refuse_unfinished()?;
+        self.layout.check_writable()?;
         // A key that cannot encrypt must fail before plaintext is copied to `room`, which is not wiped.
-        self.disk.cipher.apply(Encrypt, 0, &mut [])?;
+        self.layout.main.apply(Encrypt, 0, &mut [])?;
         let _turn = self.busy.for_writing(self.sectors_of(offset, data.len())?);
         self.was_written.store(true, Ordering::Relaxed);
         let mut room = std::vec::Vec::with_capacity(data.len().min(STEP));
@@ -191,6 +148,6 @@ impl<S: Storage> Storage for Volume<S> {
     }
 
     fn reserve(&self, size: u64) -> io::Result<()> {
-        self.file.reserve(self.disk.offset + size.min(self.len))
+        self.file.reserve(self.layout.main.offset + size.min(self.len))
     }
 }

@@ -1,7 +1,6 @@
 //! A header that is read, changed and committed as a whole.
 
 use std::io::{self, BufReader, Cursor, Read};
-use std::ops::Range;
 use std::sync::Arc;
 use std::vec::Vec;
 
@@ -14,8 +13,8 @@ use super::read::{Found, find};
 use super::{json, v1, v2};
 use crate::disk::error::Error;
 use crate::luks::locks;
-use crate::storage::Storage;
 use crate::storage::interface::bytes_at;
+use crate::storage::{Reader, Section, Seekable, Storage};
 
 /// A header together with its storage. Callers hold [`locks::header`] while they write to the storage.
 pub struct Document<'a> {
@@ -42,6 +41,11 @@ impl<'a> Document<'a> {
         let _lock = locks::header(&*storage, locks::Access::Shared)?;
         let found = find(&mut |offset, len| bytes_at(&*storage, offset, len))??;
         Ok(Self { storage, found })
+    }
+
+    /// A header that is not on its disk yet. It can only be read.
+    pub fn in_memory(bytes: Vec<u8>) -> io::Result<Self> {
+        Self::load(Arc::new(Seekable::read_only(Cursor::new(bytes))))
     }
 
     pub fn header(&self) -> &Header {
@@ -83,8 +87,10 @@ impl<'a> Document<'a> {
     /// otherwise those that are stored, followed by the room for keys.
     pub fn export(&self, draft: Option<&Draft>) -> io::Result<impl Read + use<'_, 'a>> {
         let copies = draft.map_or(Ok(Vec::new()), Draft::copies)?;
-        let rest = copies.len() as u64..self.len()?.min(self.storage.size()?);
-        let rest = BufReader::with_capacity(1 << 20, StorageReader(&*self.storage, rest));
+        let end = self.len()?.min(self.storage.size()?);
+        let rest = end.min(copies.len() as u64)..end;
+        let rest =
+            BufReader::with_capacity(1 << 20, Reader::new(Section::new(&*self.storage, rest)?)?);
         Ok(Cursor::new(copies).chain(rest))
     }
 
@@ -150,20 +156,5 @@ impl<'a> Document<'a> {
         self.storage.sync()?;
         (self.found.header, self.found.bytes) = (header, bytes);
         Ok(())
-    }
-}
-
-/// Reads a range of a storage in order.
-struct StorageReader<'a>(&'a dyn Storage, Range<u64>);
-
-impl Read for StorageReader<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Self(storage, rest) = self;
-        let count = rest.end.saturating_sub(rest.start).min(buffer.len() as u64) as usize;
-        if count > 0 {
-            storage.read_at(&mut buffer[..count], rest.start)?;
-        }
-        rest.start += count as u64;
-        Ok(count)
     }
 }

@@ -9,12 +9,14 @@ use std::vec::Vec;
 use super::keys::{Digest, KeySlot, Token};
 use super::reencryption::{Reencryption, SegmentState, Work};
 use super::step_token::{Step, StepToken};
-use crate::disk::cipher::CipherSpec;
 use crate::disk::error::{Error, require};
+use crate::luks::cipher::CipherSpec;
 use crate::luks::hash::STRIPES;
 
 /// The reason why a header whose payload is plaintext is unsupported.
 pub(super) const DECRYPTED: &str = "a segment of type \"linear\": the disk has been decrypted";
+
+pub(in crate::luks) const NOT_LUKS: Error = Error::NoHeader(crate::disk::probe::Encryption::Luks);
 
 /// The two formats.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

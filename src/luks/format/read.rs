@@ -1,12 +1,11 @@
 //! Finding the header, and the better of two copies.
 
-use std::format;
-use std::io;
 use std::path::Path;
 use std::vec::Vec;
+use std::{format, io};
 
 use super::binary::{BINARY, Fields, MAGIC};
-use super::header::Header;
+use super::header::{Header, NOT_LUKS};
 use super::{v1, v2};
 use crate::disk::error::Error;
 use crate::pipeline::Source;
@@ -26,7 +25,7 @@ impl Header {
     ///
     /// # Errors
     ///
-    /// [`Error::NotLuks`] if there is no header, [`Error::Damaged`] if it is invalid, and any error
+    /// [`Error::NoHeader`] if there is no header, [`Error::Damaged`] if it is invalid, and any error
     /// from reading.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::read(&mut Source::open(path)?)
@@ -37,7 +36,7 @@ impl Header {
     ///
     /// # Errors
     ///
-    /// [`Error::NotLuks`] if there is no header, [`Error::Damaged`] if it is invalid, and any error
+    /// [`Error::NoHeader`] if there is no header, [`Error::Damaged`] if it is invalid, and any error
     /// from reading.
     pub fn read(source: &mut Source<'_>) -> io::Result<Self> {
         Ok(find(&mut |offset, len| source.peek_at(offset, len))??.header)
@@ -75,10 +74,10 @@ pub(super) fn find(at: &mut ReadBytesAt<'_>) -> io::Result<Result<Found, Error>>
             Err(error) => Err(error),
         },
         Some(other) => Err(Error::Unsupported(format!("LUKS version {other}"))),
-        None => Err(Error::NotLuks),
+        None => Err(NOT_LUKS),
     };
     let known_size = first.as_ref().ok().map(|(found, _)| found.bytes.len());
-    let mut second = Err(Error::NotLuks);
+    let mut second = Err(NOT_LUKS);
     for size in v2::sizes().filter(|&size| known_size.is_none_or(|known| known == size)) {
         if at(size as u64, 512)?.starts_with(&v2::SECOND_MAGIC) {
             second = copy(at(size as u64, size)?, size);
@@ -94,6 +93,6 @@ pub(super) fn find(at: &mut ReadBytesAt<'_>) -> io::Result<Result<Found, Error>>
             only.header.damaged_copy = true;
             Ok(only)
         }
-        (Err(Error::NotLuks), Err(error)) | (Err(error), _) => Err(error),
+        (Err(Error::NoHeader(_)), Err(error)) | (Err(error), _) => Err(error),
     })
 }

@@ -1,9 +1,8 @@
 //! One copy of a LUKS2 header: 4,096 binary bytes, and then JSON.
 
-use std::io;
 use std::string::ToString;
 use std::vec::Vec;
-use std::{format, vec};
+use std::{format, io, vec};
 
 use serde_json::{Value, json};
 
@@ -18,6 +17,7 @@ use super::step_token::{self, StepToken};
 use crate::disk::error::{Error, quoted, require};
 use crate::luks::hash::Hash;
 use crate::luks::random::array;
+use crate::luks::refusal::Refusal;
 
 pub(in crate::luks) const SECOND_MAGIC: [u8; 6] = *b"SKUL\xba\xbe";
 const CHECKSUM: usize = 448;
@@ -92,10 +92,10 @@ pub(super) fn is_same_version(one: &[u8], other: &[u8]) -> bool {
 }
 
 /// The next version of `copy`: the same fields, with the next sequence number and this JSON.
-pub(super) fn successor(copy: &[u8], json: &Value) -> Result<Vec<u8>, Error> {
+pub(super) fn successor(copy: &[u8], json: &Value) -> io::Result<Vec<u8>> {
     let (text, mut next) = (json.to_string(), vec![0; copy.len()]);
     if BINARY + text.len() >= copy.len() {
-        return Err(Error::Invalid("the header has no room left for its JSON".into()));
+        return Err(Refusal::HeaderFull("more JSON").into());
     }
     let sequence = Fields(copy).number(16, 8).checked_add(1);
     let sequence =

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::disk::error::Error;
 use crate::luks::format::reencryption::{Reencryption, Resilience};
+use crate::luks::refusal::Refusal;
 use crate::luks::unfinished::state::len;
 
 /// The largest zone that is held in memory, and the default size.
@@ -26,12 +26,8 @@ pub struct ChecksumAreas {
 impl ChecksumAreas {
     /// `gaps` are the parts of the room for keys that are free, apart from the job's own area. Zones will
     /// have at most `wanted` bytes, but at least 4 KiB.
-    pub fn new(job: &Reencryption, gaps: &[Range<u64>], wanted: u64) -> Result<Self, Error> {
-        let full = || {
-            Error::Invalid(
-                "the header has no room for the job's checksums; remove a key slot".into(),
-            )
-        };
+    pub fn new(job: &Reencryption, gaps: &[Range<u64>], wanted: u64) -> Result<Self, Refusal> {
+        let full = || Refusal::HeaderFull("the job's checksums; remove a key slot");
         let gap = gaps.iter().max_by_key(|gap| len(gap)).ok_or_else(full)?.clone();
         // Blocks are as small as possible, since cryptsetup assumes that each is written whole or not at all.
         let mut block = job.unit();

@@ -17,6 +17,7 @@ use crate::disk::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::json::{self, members};
 use crate::luks::format::reencryption::{MAX_DIGESTS, Reencryption, Resilience, Segment, Work};
+use crate::luks::refusal::Refusal;
 use crate::luks::unfinished::state::JobState;
 use crate::luks::unfinished::unlocked_job::{Key, UnlockedReencryption};
 use crate::storage::Storage;
@@ -49,8 +50,7 @@ impl NewJob {
         backend: Backend,
     ) -> io::Result<PlannedJob> {
         let Self { json, work, old, new, moved } = self;
-        let full =
-            || Error::Invalid("the header has no number left for the job's slot or digest".into());
+        let full = || Refusal::HeaderFull("the job's slot or digest");
         let mut job = Reencryption {
             work,
             forward: new.offset <= old.offset,

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use super::fingerprint;
 use super::locked_disk::LockedDisk;
 use super::pieces::in_pieces;
-use crate::disk::error::{Error, require};
+use crate::disk::error::require;
 use crate::disk::probe::noise::is_all_zeros;
 use crate::luks::format::header::Header;
 use crate::luks::format::json;
@@ -20,6 +20,7 @@ use crate::luks::format::reencryption::Work;
 use crate::luks::format::step_token::{Step, StepToken};
 use crate::luks::locks::{self, Access};
 use crate::luks::random::Noise;
+use crate::luks::refusal::Refusal;
 use crate::luks::unfinished::unlocked_job::{UnlockedReencryption, seal};
 use crate::storage::Storage;
 
@@ -59,7 +60,7 @@ pub fn end_job(
     let mut json = locked.document.json()?;
     job.end(&mut json, payload_size);
     if !step_token.write(&mut json) {
-        return Err(no_token().into());
+        return Err(NO_TOKEN.into());
     }
     locked.disk.sync()?;
     locked.commit(&json)
@@ -79,17 +80,15 @@ pub fn header_cleanup_token(work: Work) -> StepToken {
     }
 }
 
-pub fn check_room_for_token(json: &Value) -> Result<(), Error> {
+pub fn check_room_for_token(json: &Value) -> Result<(), Refusal> {
     if header_cleanup_token(Work::Encrypt).write(&mut json.clone()) {
         Ok(())
     } else {
-        Err(no_token())
+        Err(NO_TOKEN)
     }
 }
 
-fn no_token() -> Error {
-    Error::Invalid("the header has no room for the token that the job needs; remove one".into())
-}
+const NO_TOKEN: Refusal = Refusal::HeaderFull("the token that the job needs; remove one");
 
 /// Refuses a token whose step could destroy data, unless it was sealed with `key`.
 pub fn check(

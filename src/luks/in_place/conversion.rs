@@ -20,10 +20,9 @@ use super::locked_disk::LockedDisk;
 use super::pieces::in_pieces;
 use super::zones::{self, Zone, ZonePreparer};
 use super::{cleanup, fingerprint};
-use crate::luks::format::reencryption::{Reencryption, SegmentState};
+use crate::luks::format::reencryption::Reencryption;
 use crate::luks::unfinished::state::{JobState, len};
 use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
-use crate::storage::interface::reads;
 use crate::support::buffer::Buffer;
 use crate::support::threads::join;
 
@@ -84,7 +83,7 @@ impl<'a> Conversion<'a> {
     /// # Errors
     ///
     /// Any error of the storage, with [`Unreadable`](crate::storage::Unreadable) for a bad sector, and
-    /// [`Error::HeaderFileDeleted`](crate::luks::Error::HeaderFileDeleted). The job can then be resumed.
+    /// [`HeaderFileDeleted`](crate::luks::HeaderFileDeleted). The job can then be resumed.
     pub fn run(self) -> io::Result<()> {
         self.run_while(|_| ControlFlow::Continue(())).map(drop)
     }
@@ -254,9 +253,10 @@ impl LockedDisk<'_> {
     /// Writes the zone that was hot at a crash once more. Blocks that were converted get the same bytes.
     fn redo_zone(&self, unlocked_job: &UnlockedReencryption, hot: &Range<u64>) -> io::Result<()> {
         in_pieces(hot, |position, piece| {
-            unlocked_job.read(
-                (SegmentState::Hot, hot),
-                &mut reads(&*self.disk),
+            unlocked_job.read_hot(
+                hot,
+                &*self.disk,
+                unlocked_job.salvage.as_ref(),
                 position,
                 piece,
             )?;
@@ -272,7 +272,7 @@ impl LockedDisk<'_> {
         zone: &Range<u64>,
     ) -> io::Result<()> {
         in_pieces(zone, |position, piece| {
-            unlocked_job.read_old(&mut reads(&*self.disk), position, piece)?;
+            unlocked_job.read_old(&*self.disk, position, piece)?;
             unlocked_job.convert(position, piece)?;
             self.disk.write_at(piece, unlocked_job.job.new.offset + position)
         })

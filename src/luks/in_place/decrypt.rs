@@ -8,7 +8,7 @@ use std::vec;
 use super::areas::ChecksumAreas;
 use super::begin::{NewJob, PlannedJob, only_segment};
 use super::conversion::Conversion;
-use super::disk::{InPlace, invalid};
+use super::disk::InPlace;
 use super::fingerprint;
 use super::locked_disk::LockedDisk;
 use super::pieces::in_pieces;
@@ -18,10 +18,10 @@ use crate::luks::format::json;
 use crate::luks::format::reencryption::{Segment, Work};
 use crate::luks::format::step_token::{Step, StepToken};
 use crate::luks::locks::{self, Access};
+use crate::luks::refusal::Refusal;
 use crate::luks::unfinished::unlocked_job::seal;
 use crate::luks::unlocked::Unlocked;
 use crate::storage::Storage;
-use crate::storage::interface::reads;
 
 impl<'a> InPlace<'a> {
     /// Begins to decrypt a disk that has a detached header. The data stays where it is.
@@ -31,12 +31,12 @@ impl<'a> InPlace<'a> {
     ///
     /// # Errors
     ///
-    /// Those of the preflight, with [`Error::Invalid`](crate::luks::Error::Invalid) for a refusal. Nothing has
+    /// Those of the preflight, with the [`Finding`](super::Finding) of a refusal. Nothing has
     /// then been written. After an error of the storage, the job may have begun.
     pub fn decrypt(self, keys: &Unlocked) -> io::Result<Conversion<'a>> {
         let size = self.require_safe(Task::Decrypt, Some(keys))?.size;
         if !self.detached {
-            return invalid("a disk with a header of its own must export it to be decrypted");
+            return Err(Refusal::HeaderNotDetached.into());
         }
         let mut locked = self.into_locked_disk()?;
         let json = locked.document.json()?;
@@ -64,7 +64,7 @@ impl<'a> InPlace<'a> {
     ) -> io::Result<Conversion<'a>> {
         let size = self.require_safe(Task::Decrypt, Some(keys))?.size;
         if self.detached {
-            return invalid("the header is detached already");
+            return Err(Refusal::HeaderDetachedAlready.into());
         }
         let (accepted, locked) = (self.accepted, self.into_locked_disk()?);
         // A job that cannot be planned must be refused before the header is exported.
@@ -109,7 +109,7 @@ fn plan_shift_back(locked: &LockedDisk<'_>, keys: &Unlocked) -> io::Result<Plann
     StepToken::remove(&mut json);
     let old = only_segment(&json)?;
     if old.offset % old.sector_size() != 0 {
-        return invalid("the payload's offset is not whole sectors, so it cannot be shifted");
+        return Err(Refusal::UnalignedPayload.into());
     }
     let len = old.size.unwrap_or(locked.disk.size()?.saturating_sub(old.offset));
     let max_moved_len = ChecksumAreas::max_moved_len(&json::gaps(&json), old.sector_size());
@@ -129,7 +129,7 @@ pub(super) fn shift_back<'a>(
     let (disk, unlocked_job) = (&*locked.disk, &planned.unlocked_job);
     let (offset, moved_len) = (unlocked_job.job.old.offset, unlocked_job.job.moved_len());
     in_pieces(&(0..moved_len), |at, piece| {
-        unlocked_job.old_reader(offset).read(&mut reads(disk), at, piece)?;
+        unlocked_job.read_old_copy(offset, disk, at, piece)?;
         disk.write_at(piece, at)
     })?;
     in_pieces(&(moved_len..offset), |at, zeros| disk.write_at(zeros, at))?;

@@ -1,20 +1,21 @@
 //! Opening a disk that is to be converted.
 
+use std::fmt;
 use std::io::{self, Read};
 use std::sync::Arc;
-use std::{fmt, format};
 
 use super::conversion::Progress;
 use super::locked_disk::LockedDisk;
 use super::sampling::Readable;
-use super::staging::{self, Growth, InMemory, Remains, Staged};
+use super::staging::{self, Growth, Remains, Staged};
 use crate::caution::Accepted;
 use crate::disk::error::Error;
 use crate::luks::format::binary::POINTER;
 use crate::luks::format::document::Document;
-use crate::luks::format::header::Header;
+use crate::luks::format::header::{Header, NOT_LUKS};
 use crate::luks::format::step_token::Step;
 use crate::luks::locks::{self, Lock};
+use crate::luks::refusal::Refusal;
 use crate::luks::slots::KeySlots;
 use crate::luks::unlocked::Unlocked;
 use crate::luks::unlocking::Unlocking;
@@ -77,11 +78,11 @@ impl<'a> InPlace<'a> {
         };
         match staging::find(&*this.disk)? {
             Remains::Staged(staged) => {
-                let document = Document::load(Arc::new(InMemory(staged.header.clone())))?;
+                let document = Document::in_memory(staged.header.clone())?;
                 this.staged = Some(staged);
                 this.with_document(document)
             }
-            _ if *cause != Error::NotLuks => Err(error),
+            _ if *cause != NOT_LUKS => Err(error),
             Remains::Growth(growth) => Ok(Self { growth: Some(growth), ..this }),
             Remains::Nothing => Ok(this),
         }
@@ -91,13 +92,13 @@ impl<'a> InPlace<'a> {
     ///
     /// # Errors
     ///
-    /// As for [`open`](Self::open). [`Error::NotLuks`] if `header` has no header, and [`Error::Invalid`] if
+    /// As for [`open`](Self::open). [`Error::NoHeader`] if `header` has no header, and a [`Refusal`] if
     /// it lies on the disk itself.
     pub fn with_header(disk: impl Storage + 'a, header: impl Storage + 'a) -> io::Result<Self> {
         if let Some((disk, header)) = disk.as_disk().zip(header.as_disk())
             && disk.overlaps(&header.file.metadata()?, header.section.clone().unwrap_or(ALL))?
         {
-            return invalid("the header is on the disk that it describes");
+            return Err(Refusal::HeaderOnItsDisk.into());
         }
         Self { detached: true, ..Self::new(disk) }.with_document(Document::load(Arc::new(header))?)
     }
@@ -168,9 +169,9 @@ impl<'a> InPlace<'a> {
     ///
     /// # Errors
     ///
-    /// As for that method, and [`Error::NotLuks`] if the disk has no header.
+    /// As for that method, and [`Error::NoHeader`] if the disk has no header.
     pub fn key_slots(&self, how: Unlocking) -> io::Result<KeySlots<'_>> {
-        let document = self.document.as_ref().ok_or(Error::NotLuks)?;
+        let document = self.document.as_ref().ok_or(NOT_LUKS)?;
         let at = &mut |offset, len| bytes_at(&*document.storage, offset, len);
         document.header().key_slots_at(at, how)
     }
@@ -181,7 +182,7 @@ impl<'a> InPlace<'a> {
     ///
     /// As for that method. [`Error::Unsupported`] for an unfinished re-key, which has two keys.
     pub fn with_volume_key(&self, key: &[u8], how: Unlocking) -> io::Result<Unlocked> {
-        let document = self.document.as_ref().ok_or(Error::NotLuks)?;
+        let document = self.document.as_ref().ok_or(NOT_LUKS)?;
         let at = &mut |offset, len| bytes_at(&*document.storage, offset, len);
         document.header().with_volume_key_at(key, at, how)
     }
@@ -190,9 +191,9 @@ impl<'a> InPlace<'a> {
     ///
     /// # Errors
     ///
-    /// [`Error::NotLuks`] if the disk has no header, and any error of the storage.
+    /// [`Error::NoHeader`] if the disk has no header, and any error of the storage.
     pub fn header_backup(&self) -> io::Result<impl Read + use<'_, 'a>> {
-        self.document.as_ref().ok_or(Error::NotLuks)?.export(None)
+        self.document.as_ref().ok_or(NOT_LUKS)?.export(None)
     }
 
     /// Whether a source that has no header is a disk whose encryption was interrupted while it was installing
@@ -212,15 +213,8 @@ impl<'a> InPlace<'a> {
 
     pub(super) fn into_locked_disk(self) -> io::Result<LockedDisk<'a>> {
         let Self { disk, document, detached, lock, .. } = self;
-        Ok(LockedDisk { disk, document: document.ok_or(Error::NotLuks)?, detached, _lock: lock })
+        Ok(LockedDisk { disk, document: document.ok_or(NOT_LUKS)?, detached, _lock: lock })
     }
-}
-
-pub(super) const ONLY_A_HEADER: &str =
-    "this is a detached header, and not the disk that it describes";
-
-pub(super) fn invalid<T>(cause: impl fmt::Display) -> io::Result<T> {
-    Err(Error::Invalid(format!("{cause}")).into())
 }
 
 impl Header {

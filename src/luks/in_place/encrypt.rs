@@ -12,7 +12,7 @@ use super::disk::InPlace;
 use super::locked_disk::LockedDisk;
 use super::preflight::{Task, require_lasting};
 use super::room::{Layout, Room};
-use super::staging::{self, InMemory};
+use super::staging::{self};
 use crate::disk::error::Error;
 use crate::luks::create::Format;
 use crate::luks::format::document::Document;
@@ -28,7 +28,7 @@ impl<'a> InPlace<'a> {
     ///
     /// # Errors
     ///
-    /// Those of the [`preflight`](Self::preflight), with [`Error::Invalid`] for a refusal. Nothing has then
+    /// Those of the [`preflight`](Self::preflight), with the [`Finding`](super::Finding) of a refusal. Nothing has then
     /// been written. After an error of the storage, the job may have begun.
     pub fn encrypt(
         mut self,
@@ -40,7 +40,7 @@ impl<'a> InPlace<'a> {
         let Layout { shift, size } = room.plan(report.size, self.disk.can_resize())?;
         let grows = matches!(room, Room::Grow(_));
         let (mut header, keys) = format.start_of_header(passphrase, shift, shift)?;
-        let blank = Document::load(Arc::new(InMemory(header.clone())))?;
+        let blank = Document::in_memory(header.clone())?;
         let (json, len) = (blank.json()?, size - 2 * shift);
         let plain = |offset, size| Segment { offset, size: Some(size), crypt: None };
         let (old, new) = (plain(0, len), only_segment(&json)?);
@@ -77,7 +77,7 @@ impl<'a> InPlace<'a> {
     ) -> io::Result<Conversion<'a>> {
         self.require_safe(Task::Encrypt(format, None), None)?;
         let (mut header, keys) = format.start_of_header(passphrase, format.header_len(), 0)?;
-        let blank = Document::load(Arc::new(InMemory(header.clone())))?;
+        let blank = Document::in_memory(header.clone())?;
         self.encrypt_under(&blank, &keys, |planned| {
             planned.write_into(&mut header, &blank)?;
             save(&mut Cursor::new(header).chain(Noise::new()?).take(format.header_len()))

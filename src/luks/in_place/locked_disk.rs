@@ -8,11 +8,11 @@ use std::{env, format, io};
 
 use serde_json::Value;
 
-use crate::disk::error::Error;
 use crate::luks::format::document::Document;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::Reencryption;
 use crate::luks::locks::{self, Access, Lock};
+use crate::luks::refusal::HeaderFileDeleted;
 use crate::luks::unfinished::state::JobState;
 use crate::storage::{Disk, Storage};
 
@@ -64,7 +64,7 @@ impl LockedDisk<'_> {
             let header = self.document.export(None);
             header.and_then(|mut header| Disk::create(candidate, &mut header)).is_ok()
         });
-        Err(Error::HeaderFileDeleted(saved).into())
+        Err(io::Error::new(io::ErrorKind::NotFound, HeaderFileDeleted { saved }))
     }
 
     pub fn commit_state(&mut self, mut job: Reencryption, state: &JobState) -> io::Result<()> {

@@ -1,20 +1,20 @@
 //! Beginning to re-key.
 
-use std::io;
 use std::string::ToString;
 use std::vec::Vec;
-use std::{format, vec};
+use std::{io, vec};
 
 use super::begin::{NewJob, only_segment};
 use super::conversion::Conversion;
-use super::disk::{InPlace, invalid};
+use super::disk::InPlace;
 use super::preflight::Task;
-use crate::disk::error::Error;
+use crate::luks::format::header::NOT_LUKS;
 use crate::luks::format::json;
 use crate::luks::format::reencryption::{MAX_DIGESTS, Segment, SegmentCipher, Work};
 use crate::luks::locks::{self, Access};
 use crate::luks::new_slot::{CIPHER, Costs, KEY_LEN, NewSlot};
 use crate::luks::random::random;
+use crate::luks::refusal::Refusal;
 use crate::luks::unlocking::Unlocking;
 
 /// The settings of a re-key. The new cipher is `aes-xts-plain64`, with a 512-bit key.
@@ -45,27 +45,25 @@ impl<'a> InPlace<'a> {
     ///
     /// # Errors
     ///
-    /// Those of the preflight, with [`Error::Invalid`] for a refusal. [`Error::WrongSecret`] if a passphrase does
-    /// not open its slot, and [`Error::Invalid`] if a slot would be lost or the header has no room. Nothing has then
+    /// Those of the preflight, with the [`Finding`](super::Finding) of a refusal. [`Error::WrongSecret`] if a passphrase does
+    /// not open its slot, and a [`Refusal`] if a slot would be lost or the header has no room. Nothing has then
     /// been written. After an error of the storage, the job may have begun.
     pub fn reencrypt(self, rekey: &Rekey<'_>, how: Unlocking) -> io::Result<Conversion<'a>> {
         self.require_safe(Task::Reencrypt(rekey.sector_size), None)?;
-        let header = self.header().ok_or(Error::NotLuks)?;
+        let header = self.header().ok_or(NOT_LUKS)?;
         let is_kept = |index: u32| rekey.passphrases.iter().any(|&(kept, _)| kept == index);
         let bound = header.slots.iter().filter(|slot| slot.bound).map(|slot| slot.index);
         let dropped: Vec<u32> = bound.filter(|&index| !is_kept(index)).collect();
         if let Some(lost) = dropped.first().filter(|_| !rekey.drop_others) {
-            return invalid(format_args!(
-                "key slot {lost} would be lost, since its passphrase was not given"
-            ));
+            return Err(Refusal::SlotWouldBeLost(*lost).into());
         }
         self.accepted.check(header.cautions_for_removing(&dropped))?;
-        let mut json = self.document.as_ref().ok_or(Error::NotLuks)?.json()?;
+        let mut json = self.document.as_ref().ok_or(NOT_LUKS)?.json()?;
         let (key, costs, old) =
             (random(KEY_LEN)?, rekey.costs.unwrap_or_default(), only_segment(&json)?);
         let digest = costs.digest(&key, 32)?;
         let digest_id = json::free_id(&json, "digests", MAX_DIGESTS)
-            .ok_or(Error::Invalid("the header has too many digests".into()))?;
+            .ok_or(Refusal::HeaderFull("another digest"))?;
         let (mut old_keys, mut slots) = (None, Vec::new());
         for old_slot in header.slots.iter().filter(|slot| is_kept(slot.index)) {
             let (_, passphrase) = rekey
@@ -79,13 +77,8 @@ impl<'a> InPlace<'a> {
                 .costs
                 .map_or(Ok(old_slot.kdf.clone()), |costs| costs.kdf_replacing(&old_slot.kdf))?;
             let new = NewSlot::new(&key, passphrase, kdf, how.backend)?;
-            let full = || {
-                Error::Invalid(format!(
-                    "the header has no room for a new key slot beside slot {}",
-                    old_slot.index
-                ))
-            };
-            let (index, start) = json::room_for_slot(&json, new.area_len()).ok_or_else(full)?;
+            let full = Refusal::HeaderFull("a new key slot beside each old one");
+            let (index, start) = json::room_for_slot(&json, new.area_len()).ok_or(full)?;
             let (mut slot, old_id) = (new.placed(index, start), old_slot.index.to_string());
             slot.priority = old_slot.priority;
             json::add_slot(&mut json, &slot, |section, object| {
@@ -93,7 +86,7 @@ impl<'a> InPlace<'a> {
             });
             slots.push((index, start, new));
         }
-        let Some(old_keys) = old_keys else { return invalid("no key slot would be left") };
+        let Some(old_keys) = old_keys else { return Err(Refusal::LastSlot(None).into()) };
         json["digests"][digest_id.to_string()] =
             json::digest(&digest, &slots.iter().map(|&(index, ..)| index).collect::<Vec<_>>(), &[]);
         let crypt = SegmentCipher {

@@ -11,6 +11,7 @@ use super::preflight::Task;
 use super::{cleanup, decrypt, staging};
 use crate::disk::error::Error;
 use crate::luks::format::document::Document;
+use crate::luks::format::header::NOT_LUKS;
 use crate::luks::format::reencryption::Reencryption;
 use crate::luks::format::step_token::{Step, StepToken};
 use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
@@ -24,12 +25,12 @@ impl<'a> InPlace<'a> {
     ///
     /// # Errors
     ///
-    /// Those of the [`preflight`](Self::preflight), with [`Error::Invalid`] for a refusal, or
+    /// Those of the [`preflight`](Self::preflight), with the [`Finding`](super::Finding) of a refusal, or
     /// [`Error::Damaged`] for a damaged sector. [`Error::WrongSecret`] if keys are needed and missing. Any error
     /// of the storage.
     pub fn resume(self, mut keys: Option<Unlocked>) -> io::Result<Conversion<'a>> {
         self.require_safe(Task::Resume, keys.as_ref())?;
-        let header = self.header().ok_or(Error::NotLuks)?.clone();
+        let header = self.header().ok_or(NOT_LUKS)?.clone();
         if let Some(job) = &header.job {
             return match keys.as_mut().map(|keys| keys.unlocked_job.take()) {
                 Some(Some(unlocked_job)) => self.resume_job(*unlocked_job),

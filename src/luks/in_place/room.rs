@@ -1,9 +1,7 @@
 //! Where the header of a disk that is being encrypted goes.
 
-use std::io;
-
-use super::disk::invalid;
 use super::staging::{HEADER_MIBS, MIB};
+use crate::luks::refusal::Refusal;
 
 /// Where a disk that is encrypted gets the room for its header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,21 +23,19 @@ pub(super) struct Layout {
 
 impl Room {
     /// The layout for a disk of `size` bytes, or the reason why it has none.
-    pub(super) fn plan(self, size: u64, can_resize: bool) -> io::Result<Layout> {
+    pub(super) fn plan(self, size: u64, can_resize: bool) -> Result<Layout, Refusal> {
         match self {
-            Self::Grow(_) if !can_resize => invalid(
-                "it cannot grow, so it must give up its last bytes, or have a detached header",
-            ),
+            Self::Grow(_) if !can_resize => Err(Refusal::CannotGrow),
             Self::Grow(len) if len % MIB == 0 && HEADER_MIBS.contains(&(len / MIB)) => {
                 Ok(Layout { shift: len, size: size + 2 * len })
             }
-            Self::Grow(_) => invalid("a header has 1 to 32 whole MiB"),
+            Self::Grow(_) => Err(Refusal::Setting("a header has 1 to 32 whole MiB")),
             Self::GiveUp(spare) if spare >= size => {
-                invalid(format_args!("it has only {size} bytes, and cannot give up {spare}"))
+                Err(Refusal::TooSmall { size, given_up: spare })
             }
             // A third of the disk at most, so that the stage does not lie where the header will.
             Self::GiveUp(spare) => match (spare / 2).min(size / 3) / MIB {
-                0 => invalid("it must give up 2 MiB at least, and have 3 MiB"),
+                0 => Err(Refusal::Setting("it must give up 2 MiB at least, and have 3 MiB")),
                 mibs => Ok(Layout { shift: mibs.min(*HEADER_MIBS.end()) * MIB, size }),
             },
         }

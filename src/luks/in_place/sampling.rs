@@ -1,14 +1,13 @@
 //! Reading samples of a disk, to judge what it is.
 
-use std::io;
 use std::ops::Range;
-use std::vec;
 use std::vec::Vec;
+use std::{io, vec};
 
 use crate::disk::probe;
-use crate::disk::salvage::{Salvage, StoredReader};
+use crate::disk::salvage::Salvage;
+use crate::disk::stored::Stored;
 use crate::storage::Storage;
-use crate::storage::interface::reads;
 
 const SPREAD_WINDOWS: u64 = 12;
 const WINDOW_LEN: u64 = 16 << 10;
@@ -35,8 +34,7 @@ impl Readable<'_> {
         let bad_sectors = Salvage::default();
         let (whole, rest) = buffer.split_at_mut(buffer.len() / 512 * 512);
         if !whole.is_empty() {
-            let reader = StoredReader { offset, cipher: None, salvage: Some(&bad_sectors) };
-            reader.read(&mut reads(self.0), 0, whole)?;
+            Stored::new(offset, None).read(self.0, Some(&bad_sectors), 0, whole)?;
         }
         if !rest.is_empty() {
             self.0.read_at(rest, offset + whole.len() as u64)?;

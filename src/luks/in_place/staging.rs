@@ -19,7 +19,7 @@ use crate::luks::hash::Hash;
 use crate::luks::random::Noise;
 use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
 use crate::storage::Storage;
-use crate::storage::interface::{bytes_at, reads};
+use crate::storage::interface::bytes_at;
 
 pub const MIB: u64 = 1 << 20;
 /// The lengths, in MiB, that a header in front of the data can have.
@@ -163,7 +163,7 @@ impl Staged {
         }
         if !self.is_pointed_to {
             in_pieces(&(0..job.moved_len()), |offset, piece| {
-                unlocked_job.old_reader(0).read(&mut reads(disk), offset, piece)?;
+                unlocked_job.read_old_copy(0, disk, offset, piece)?;
                 disk.write_at(piece, moved.offset + offset)
             })?;
             disk.sync()?;
@@ -192,26 +192,5 @@ pub fn discard(disk: &dyn Storage, job: &Reencryption) -> io::Result<()> {
             disk.resize(moved.offset + shift)
         }
         _ => Ok(()),
-    }
-}
-
-/// A header that is not on its disk yet. It can only be read.
-pub struct InMemory(pub Vec<u8>);
-
-impl Storage for InMemory {
-    fn size(&self) -> io::Result<u64> {
-        Ok(self.0.len() as u64)
-    }
-
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        io::Read::read_exact(&mut self.0.get(offset as usize..).unwrap_or_default(), buffer)
-    }
-
-    fn write_at(&self, _: &[u8], _: u64) -> io::Result<()> {
-        Err(io::ErrorKind::ReadOnlyFilesystem.into())
-    }
-
-    fn sync(&self) -> io::Result<()> {
-        Ok(())
     }
 }

@@ -15,7 +15,6 @@ use crate::luks::unfinished::state::{JobState, len};
 use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
 use crate::storage::Storage;
 use crate::storage::direct::Stagger;
-use crate::storage::interface::reads;
 use crate::support::buffer::Buffer;
 use crate::support::threads::join;
 
@@ -131,7 +130,7 @@ impl ZonePreparer<'_> {
         block: usize,
         checksums: &mut [u8],
     ) -> io::Result<()> {
-        self.unlocked_job.read_old(&mut reads(self.disk), position, piece)?;
+        self.unlocked_job.read_old(self.disk, position, piece)?;
         for (block, checksum) in piece.chunks(block).zip(checksums.chunks_mut(HASH_LEN as usize)) {
             checksum.copy_from_slice(&Sha256::digest(block));
         }

@@ -1,5 +1,4 @@
 //! Reading a disk whose conversion has not finished. Nothing here writes; `in_place` does that.
 
-pub(crate) mod state;
-pub(crate) mod unlocked_job;
-pub(crate) mod window;
+pub mod state;
+pub mod unlocked_job;

@@ -13,18 +13,26 @@ use zeroize::Zeroizing;
 
 use crate::backend::Backend;
 use crate::backend::Direction::{self, Decrypt, Encrypt};
-use crate::disk::cipher::{CipherSpec, SectorCipher};
+use crate::disk::cipher::SectorCipher;
 use crate::disk::error::{Error, require};
-use crate::disk::salvage::{ReadAt, Salvage, StoredReader};
+use crate::disk::layout::{Extent, Layout};
+use crate::disk::salvage::Salvage;
+use crate::disk::stored::{Stored, in_whole_blocks};
 use crate::luks::calibrate::{MIN_ITERATIONS, pbkdf2};
+use crate::luks::cipher::CipherSpec;
 use crate::luks::format::keys::Digest;
 use crate::luks::format::reencryption::{Reencryption, Resilience, Segment, SegmentState};
 use crate::luks::hash::Hash;
 use crate::luks::new_slot::HASH;
+use crate::storage::Storage;
 use crate::storage::interface::ReadBytesAt;
+
+/// What such a disk is called in messages.
+pub const UNFINISHED: &str = "a disk with an unfinished re-encryption";
 
 pub type Key = Zeroizing<Vec<u8>>;
 
+#[derive(Clone)]
 pub struct UnlockedReencryption {
     pub job: Reencryption,
     /// In the order of [`Reencryption::keys`].
@@ -102,7 +110,7 @@ impl UnlockedReencryption {
             let Some((crypt, key)) = segment.crypt.as_ref().zip(key) else { return Ok(None) };
             let spec = CipherSpec::named(&crypt.cipher)?;
             spec.check_key(key.len())?;
-            Ok(Some(SectorCipher::new(spec, key, crypt.sector_size, backend)?))
+            Ok(Some(spec.keyed(key, crypt.sector_size, backend)?))
         };
         let (old, new) = (cipher(&job.old, keys.first())?, cipher(&job.new, keys.last())?);
         // An XTS key with equal halves cannot encrypt, and that must show before the first write.
@@ -144,13 +152,55 @@ impl UnlockedReencryption {
     }
 
     /// Reads the old form at `position`, without decrypting it.
-    pub fn read_old(&self, disk: &mut ReadAt<'_>, position: u64, old: &mut [u8]) -> io::Result<()> {
-        self.old_reader(self.job.source(position) - position).read(disk, position, old)
+    pub fn read_old(&self, disk: &dyn Storage, position: u64, old: &mut [u8]) -> io::Result<()> {
+        self.old_form(position).read_ciphertext(disk, self.salvage.as_ref(), position, old)
     }
 
-    /// A reader for a copy of the old form that starts at this offset of the disk.
-    pub fn old_reader(&self, offset: u64) -> StoredReader<'_> {
-        StoredReader { offset, cipher: self.old.as_ref(), salvage: self.salvage.as_ref() }
+    /// Like [`read_old`](Self::read_old), from a copy of the old form that starts at `offset` of the disk.
+    pub fn read_old_copy(
+        &self,
+        offset: u64,
+        disk: &dyn Storage,
+        position: u64,
+        old: &mut [u8],
+    ) -> io::Result<()> {
+        Stored::new(offset, self.old.clone()).read_ciphertext(
+            disk,
+            self.salvage.as_ref(),
+            position,
+            old,
+        )
+    }
+
+    /// Where the old form of the segment with this position is stored.
+    fn old_form(&self, position: u64) -> Stored {
+        Stored::new(self.job.source(position) - position, self.old.clone())
+    }
+
+    /// The half-converted payload as it stands, on a disk of this size.
+    pub fn layout(&self, disk_size: u64) -> Result<Layout, Error> {
+        let state = self.job.state(disk_size)?;
+        let mut layout =
+            Layout::new(Stored::new(self.job.new.offset, self.new.clone()), Some(state.len));
+        layout.read_only = Some(UNFINISHED);
+        for (segment, range) in self.job.stretches(&state) {
+            let extent = match segment {
+                SegmentState::New => continue,
+                SegmentState::Hot => {
+                    let (this, hot) = (self.clone(), range.clone());
+                    let block =
+                        self.checksum_block(segment, &hot).unwrap_or(self.job.unit()) as usize;
+                    Extent::Computed(Arc::new(move |disk, salvage, position, plain| {
+                        in_whole_blocks(hot.start, block, position, plain, |start, blocks| {
+                            this.read_hot(&hot, disk, salvage, start, blocks)
+                        })
+                    }))
+                }
+                _ => Extent::Stored(self.old_form(range.start)),
+            };
+            layout.set(range, extent);
+        }
+        Ok(layout)
     }
 
     /// The size of the blocks that have checksums, if `range` is a hot zone that is recovered by them.
@@ -159,34 +209,28 @@ impl UnlockedReencryption {
         (state == SegmentState::Hot && self.job.overwrites(range)).then_some(block)
     }
 
-    /// Fills `plain` with the plaintext at `position`, which lies in one live segment. The read is whole
-    /// sectors, or whole [checksum blocks](Self::checksum_block), counted from the segment's start.
-    pub fn read(
+    /// Fills `plain` with the plaintext at `position` of the hot zone `range`. The read is whole
+    /// sectors, or whole [checksum blocks](Self::checksum_block), counted from the zone's start.
+    pub fn read_hot(
         &self,
-        (state, range): (SegmentState, &Range<u64>),
-        disk: &mut ReadAt<'_>,
+        range: &Range<u64>,
+        disk: &dyn Storage,
+        salvage: Option<&Salvage>,
         position: u64,
         plain: &mut [u8],
     ) -> io::Result<()> {
-        if state == SegmentState::New {
-            let (cipher, salvage) = (self.new.as_ref(), self.salvage.as_ref());
-            StoredReader { offset: self.job.new.offset, cipher, salvage }
-                .read(disk, position, plain)?;
-            return apply(&self.new, Decrypt, position, plain);
-        }
-        let is_hot = state == SegmentState::Hot && self.job.overwrites(range);
-        if is_hot && self.job.resilience == Resilience::Journal {
+        if self.job.overwrites(range) && self.job.resilience == Resilience::Journal {
             plain.copy_from_slice(&self.record[(position - range.start) as usize..][..plain.len()]);
         } else {
-            self.read_old(disk, position, plain)?;
+            self.old_form(position).read_ciphertext(disk, salvage, position, plain)?;
         }
-        let Some(block_size) = self.checksum_block(state, range) else {
+        let Some(block_size) = self.checksum_block(SegmentState::Hot, range) else {
             return apply(&self.old, Decrypt, position, plain);
         };
         let positions = (position..).step_by(block_size as usize);
         for (position, block) in positions.zip(plain.chunks_mut(block_size as usize)) {
             if self.recover_block(range, position, block)? == BlockForm::Neither {
-                let salvage = self.salvage.as_ref().ok_or_else(|| damaged_block(position))?;
+                let salvage = salvage.ok_or_else(|| damaged_block(position))?;
                 block.fill(0);
                 salvage.add(position..position + block_size);
             }

@@ -26,7 +26,7 @@ fn reopen(file: &File, write: bool, flags: i32) -> Option<File> {
 }
 
 /// A handle through which the file can be synced, but which has none of its locks and cannot write.
-#[cfg(feature = "luks")]
+#[cfg(feature = "disk")]
 pub fn handle_for_syncing(file: &File) -> Option<File> {
     reopen(file, false, 0)
 }
@@ -115,7 +115,7 @@ pub fn reserve(file: &File, bytes: Range<u64>) -> io::Result<()> {
 }
 
 /// Whether [`lock_for_good`] is independent of `File::lock`, so that one handle can use both.
-#[cfg(feature = "luks")]
+#[cfg(feature = "disk")]
 pub const HAS_TWO_KINDS_OF_LOCK: bool = true;
 
 /// Locks all of a file until this handle is closed, as qemu would. False if someone else has a lock.

@@ -15,7 +15,7 @@ pub fn uncached(file: &File, _write: bool) -> Option<(File, usize)> {
     None
 }
 
-#[cfg(feature = "luks")]
+#[cfg(feature = "disk")]
 pub fn logical_sector_size(_: &File) -> Option<u32> {
     None
 }
@@ -24,7 +24,7 @@ pub fn is_in_memory(_: &Path) -> bool {
     false
 }
 
-#[cfg(feature = "luks")]
+#[cfg(feature = "disk")]
 pub fn handle_for_syncing(_: &File) -> Option<File> {
     None
 }
@@ -39,7 +39,7 @@ pub fn reserve(_: &File, _: Range<u64>) -> io::Result<()> {
     Ok(())
 }
 
-#[cfg(feature = "luks")]
+#[cfg(feature = "disk")]
 pub const HAS_TWO_KINDS_OF_LOCK: bool = false;
 
 /// On Windows, the way in which the file was opened already keeps writers out.

@@ -1,9 +1,8 @@
 //! The checks, before any work, that no output of a batch replaces another output or an input.
 
 use std::collections::{HashMap, HashSet};
-use std::fs;
-use std::io;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use rondel::storage::{FileInfo, FileKind};
 use unicode_normalization::UnicodeNormalization;

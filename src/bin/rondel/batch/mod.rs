@@ -11,12 +11,11 @@ use rondel::caution::{Caution, CautionKind};
 use rondel::storage::{FileInfo, FileKind};
 
 use crate::arguments::CommonOptions;
-use crate::console;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::input::Input;
 use crate::output::Target;
-use crate::platform;
 use crate::secrets::Keyring;
+use crate::{console, platform};
 
 /// An input and its output. `None` is a standard stream.
 #[derive(Clone, Default)]

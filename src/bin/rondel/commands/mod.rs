@@ -7,6 +7,7 @@ pub mod bench;
 pub mod completions;
 pub mod ctr;
 pub mod decrypt;
+mod disk;
 pub mod encrypt;
 pub mod inspect;
 pub mod keygen;

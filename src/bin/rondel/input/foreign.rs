@@ -11,9 +11,6 @@ pub const SAMPLE: usize = 56;
 /// How `openssl enc` begins a file when it is given a password.
 pub const OPENSSL: &[u8] = b"Salted__";
 
-/// How a LUKS header begins.
-pub const LUKS: &[u8] = b"LUKS\xba\xbe";
-
 const AGE: &str = "an age file; open it with `age -d`";
 const GPG: &str = "an OpenPGP message; open it with `gpg -d`";
 const BASE64: &str = "base64 text; if it was a rondel file, decode it first with `base64 -d`";
@@ -26,7 +23,7 @@ const MARKS: [(&[u8], &str); 24] = [
         b"U2FsdGVkX1",
         "an `openssl enc` file in base64; open it with `openssl enc -d -a` and its cipher",
     ),
-    (LUKS, "a LUKS disk; open it with `rondel luks decrypt`"),
+    (b"LUKS\xba\xbe", "a LUKS disk; open it with `rondel luks decrypt`"),
     (b"-----BEGIN PGP ", GPG),
     (b"-----BEGIN CMS", "a CMS message; open it with `openssl cms -decrypt`"),
     (b"-----BEGIN PKCS7", "a PKCS #7 message; open it with `openssl smime -decrypt`"),

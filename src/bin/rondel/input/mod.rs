@@ -6,7 +6,6 @@ mod watch;
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::ops::Range;
 use std::path::Path;
 
 use rondel::pipeline::Source;
@@ -59,12 +58,6 @@ impl Input {
             };
         }
         Ok(Self { name, is_standard: named(path).is_none(), facts, source, watch })
-    }
-
-    /// Narrows the input to one partition, and adds the partition's number to the input's name.
-    pub fn partition(self, number: u32, bytes: Range<u64>) -> Result<Self> {
-        let name = format!("{}, partition {number}", self.name);
-        Ok(Self { source: self.source.section(bytes).about(&name)?, name, ..self })
     }
 
     pub fn peek(&mut self, len: usize) -> Result<Vec<u8>> {

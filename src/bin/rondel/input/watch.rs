@@ -44,11 +44,6 @@ impl InputWatch {
         }
     }
 
-    /// Whether another program has locked the input.
-    pub fn is_locked(&self) -> bool {
-        self.kind == FileKind::File && rondel::storage::is_locked(&self.file)
-    }
-
     /// Call this after all of the input has been read, and before the output replaces anything.
     pub fn confirm_unchanged(&self, common: &CommonOptions) -> Result {
         common.confirm(self, self.opened.caution_if_changed(&self.file)).map(drop)

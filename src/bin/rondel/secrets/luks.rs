@@ -6,13 +6,13 @@ use std::path::PathBuf;
 
 use rondel::keyfile::{Key, Passphrase, passphrase_cautions};
 use rondel::luks::{Error, Header, InPlace, KeySlots, Unlocked, Unlocking};
+use rondel::pipeline::Source;
 
 use super::given::{Bytes, SecretSource, SourceKind};
 use super::passphrase_file::{has_byte_order_mark, has_spaces_around};
 use super::prompt::{Prompt, Purpose, TERMINAL};
 use crate::arguments::{CommonOptions, bytes};
-use crate::failure::{About, Failure, Result, luks_cause_of};
-use crate::input::Input;
+use crate::failure::{About, Failure, Result};
 use crate::progress::Spinner;
 
 pub(super) const OPTIONS: &str = "--key-file, --passphrase-file or --passphrase-env";
@@ -125,16 +125,17 @@ impl LuksSecret {
             .collect()
     }
 
-    /// Unlocks the header that was read from `input`. This reads `input` as far as the end of the key slots.
+    /// Unlocks the header that was read from the file `name`. This reads `source` as far as the end of the key slots.
     pub fn unlock(
         &self,
         header: &Header,
-        input: &mut Input,
+        source: &mut Source<'_>,
+        name: &str,
         common: &CommonOptions,
     ) -> Result<Unlocked> {
-        let slots = |how| header.key_slots(&mut input.source, how);
+        let slots = |how| header.key_slots(source, how);
         let with_volume_key = |key: &[u8], how| header.with_volume_key(key, how);
-        Ok(self.open_by(slots, with_volume_key, "decrypt", &input.name, common)?.0)
+        Ok(self.open_by(slots, with_volume_key, "decrypt", name, common)?.0)
     }
 
     /// Unlocks the header of the disk `name`, and also returns the passphrase that worked. The
@@ -180,7 +181,7 @@ impl LuksSecret {
             Some(slots) => slots.unlock(secret),
             None => with_volume_key(secret, how),
         };
-        let is_wrong = |error: &io::Error| match luks_cause_of(error) {
+        let is_wrong = |error: &io::Error| match Error::of(error) {
             Some(Error::TooSlow(_)) => slots.is_some(),
             cause => cause == Some(&Error::WrongSecret),
         };

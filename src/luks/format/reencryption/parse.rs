@@ -11,8 +11,8 @@ use super::{
     BACKUPS, EXTENSION_MEMBER, FLAGS, HOT, Reencryption, Resilience, Segment, SegmentCipher,
     SegmentState, Work,
 };
-use crate::disk::cipher::CipherSpec;
 use crate::disk::error::{Error, quoted, require};
+use crate::luks::cipher::CipherSpec;
 use crate::luks::format::json::{self, members};
 use crate::luks::format::keys::Digest;
 use crate::luks::format::keys_json;

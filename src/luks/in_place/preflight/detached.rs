@@ -13,8 +13,7 @@ use crate::luks::in_place::sampling::Readable;
 use crate::luks::unfinished::unlocked_job::UnlockedReencryption;
 use crate::luks::unlocked::Unlocked;
 use crate::pipeline::Source;
-use crate::storage::Storage;
-use crate::storage::interface::ReadOnly;
+use crate::storage::{Seekable, Storage};
 
 /// How much of a payload is judged if it comes through a pipe.
 const PIPE_SAMPLE_LEN: usize = 256 << 10;
@@ -53,10 +52,12 @@ impl Unlocked {
     /// # Errors
     ///
     /// As for `check_data`.
-    pub fn check_source(&self, source: &mut Source<'_>) -> io::Result<Vec<Finding>> {
-        if let Some(size) = source.remaining() {
-            return self
-                .check_data(&ReadOnly::new(size, |offset, len| source.peek_at(offset, len)));
+    pub(in crate::luks) fn check_source(
+        &self,
+        source: &mut Source<'_>,
+    ) -> io::Result<Vec<Finding>> {
+        if let Some((data, _)) = source.by_position() {
+            return self.check_data(data);
         }
         if self.unlocked_job.is_some()
             || self.check_own_header(&mut |offset, len| source.peek_at(offset, len))?
@@ -64,12 +65,11 @@ impl Unlocked {
             return Ok(Vec::new());
         }
         source.skip(self.offset)?;
-        let size = source.peek(PIPE_SAMPLE_LEN)?.len() as u64;
-        self.judge_payload(&ReadOnly::new(size, |offset, len| source.peek_at(offset, len)), 0)
+        self.judge_payload(&Seekable::read_only(io::Cursor::new(source.peek(PIPE_SAMPLE_LEN)?)), 0)
     }
 
     /// Turns any finding of `check` into an error. If the header is trusted, `check` is not called.
-    pub(crate) fn require_own_data(
+    pub(in crate::luks) fn require_own_data(
         &self,
         check: impl FnOnce() -> io::Result<Vec<Finding>>,
     ) -> io::Result<()> {

@@ -5,9 +5,10 @@ use std::io;
 use super::survey::{View, stored_contents};
 use super::{Finding, Preflight, check_whole_sectors};
 use crate::disk::error::{Error, require};
-use crate::luks::format::header::{Header, Version};
-use crate::luks::in_place::disk::{InPlace, ONLY_A_HEADER, invalid};
+use crate::luks::format::header::{Header, NOT_LUKS, Version};
+use crate::luks::in_place::disk::InPlace;
 use crate::luks::in_place::sampling::Readable;
+use crate::luks::refusal::Refusal;
 use crate::luks::unlocked::Unlocked;
 use crate::mode::Sectors;
 
@@ -19,10 +20,10 @@ impl InPlace<'_> {
         keys: Option<&Unlocked>,
         report: &mut Preflight,
     ) -> io::Result<()> {
-        let header = self.header().ok_or(Error::NotLuks)?;
+        let header = self.header().ok_or(NOT_LUKS)?;
         check_convertible(header)?;
         if !self.detached && header.data_offset == 0 {
-            return invalid(ONLY_A_HEADER);
+            return Err(Refusal::OnlyAHeader.into());
         }
         if self.detached && self.own_header()?.is_some() {
             report.findings.push(Finding::OwnHeader);

@@ -1,9 +1,8 @@
 //! What a preflight can find.
 
-use std::fmt;
+use std::{fmt, io};
 
 use crate::caution::{Caution, CautionKind};
-use crate::disk::error::Error;
 use crate::disk::probe::Contents;
 use crate::luks::unfinished::unlocked_job::damaged_block;
 
@@ -177,12 +176,15 @@ impl fmt::Display for Finding {
     }
 }
 
-/// The error with which a job refuses to start.
-impl From<Finding> for Error {
+impl std::error::Error for Finding {}
+
+/// The error with which a job refuses to start. It holds the finding, and its kind is `InvalidInput`. A damaged
+/// sector gives [`Error::Damaged`](crate::disk::Error::Damaged) instead.
+impl From<Finding> for io::Error {
     fn from(finding: Finding) -> Self {
         match finding {
-            Finding::DamagedSector(position) => damaged_block(position),
-            _ => Self::Invalid(std::format!("{finding}")),
+            Finding::DamagedSector(position) => damaged_block(position).into(),
+            _ => Self::new(io::ErrorKind::InvalidInput, finding),
         }
     }
 }

@@ -19,10 +19,10 @@ pub use finding::Finding;
 use super::disk::InPlace;
 use super::room::Room;
 use crate::caution::{Accepted, Caution, CautionKind};
-use crate::disk::error::Error;
 use crate::disk::probe::Contents;
 use crate::luks::create::Format;
 use crate::luks::format::header::Header;
+use crate::luks::refusal::Refusal;
 use crate::luks::unlocked::Unlocked;
 use crate::storage::{Disk, Storage};
 
@@ -72,7 +72,7 @@ impl Preflight {
 
     fn require_safe(&self, accepted: Accepted) -> io::Result<()> {
         match self.refusal() {
-            Some(refusal) => Err(Error::from(refusal).into()),
+            Some(refusal) => Err(refusal.into()),
             None => Ok(accepted.check(self.cautions())?),
         }
     }
@@ -98,7 +98,7 @@ impl InPlace<'_> {
     ///
     /// # Errors
     ///
-    /// An [`Error`] if the task is impossible on this disk, as encrypting one that has a header is, or if
+    /// A [`Refusal`] or an [`Error`](crate::disk::Error) if the task is impossible on this disk, as encrypting one that has a header is, or if
     /// the keys are not the header's. Any error of the storage.
     pub fn preflight(&self, task: Task<'_>, keys: Option<&Unlocked>) -> io::Result<Preflight> {
         let mut report = Preflight { size: self.size()?, ..Preflight::default() };
@@ -154,7 +154,7 @@ fn judge_header_place(header: &dyn Storage, disk: &dyn Storage) -> Option<Findin
 /// Refuses a payload that is empty, or is not whole sectors.
 fn check_whole_sectors(len: u64, sector_size: usize) -> io::Result<()> {
     match (len % sector_size as u64) as usize {
-        0 if len == 0 => super::disk::invalid("there is no data to convert"),
+        0 if len == 0 => Err(Refusal::NoData.into()),
         0 => Ok(()),
         extra => Err(crate::error::Error::PartialSector { extra, sector_size }.into()),
     }

@@ -10,14 +10,13 @@ use crate::disk::probe::noise::{Texture, is_all_zeros, textures};
 use crate::disk::probe::{self, Class, Log};
 use crate::luks::create::Format;
 use crate::luks::format::header::{Header, Version};
-use crate::luks::in_place::disk::{InPlace, invalid};
+use crate::luks::in_place::disk::InPlace;
 use crate::luks::in_place::pieces::PIECE_LEN;
 use crate::luks::in_place::room::Room;
+use crate::luks::refusal::Refusal;
 use crate::storage::interface::bytes_at;
 use crate::storage::system;
 use crate::storage::unreadable::Unreadable;
-
-const ALREADY_ENCRYPTED: &str = "it has a LUKS header already, and is not encrypted twice";
 
 impl InPlace<'_> {
     pub(super) fn judge_encrypt(
@@ -28,10 +27,10 @@ impl InPlace<'_> {
     ) -> io::Result<()> {
         format.check()?;
         if format.version != Version::Luks2 {
-            return invalid("only LUKS2 can be made in place");
+            return Err(Refusal::Setting("only LUKS2 can be made in place").into());
         }
         if self.document.is_some() {
-            return invalid(ALREADY_ENCRYPTED);
+            return Err(Refusal::AlreadyEncrypted.into());
         }
         if let Some(growth) = self.growth.filter(|growth| !growth.is_proven) {
             report.findings.push(Finding::MayHaveGrownFrom(growth.old_size));
@@ -53,7 +52,7 @@ impl InPlace<'_> {
         report: &mut Preflight,
     ) -> io::Result<()> {
         if self.detached {
-            return invalid(ALREADY_ENCRYPTED);
+            return Err(Refusal::AlreadyEncrypted.into());
         }
         if self.document.is_some() {
             report.findings.push(Finding::OwnHeader);

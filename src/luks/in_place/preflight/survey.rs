@@ -62,7 +62,7 @@ impl View<'_> {
 
     /// What a payload of `payload_len` bytes holds, once it is decrypted.
     pub fn contents(self, payload_len: u64) -> io::Result<Vec<Contents>> {
-        let size = self.cipher.sector_size as u64;
+        let size = self.cipher.sector_size() as u64;
         let at = &mut |offset: u64, len: usize| {
             let wanted =
                 offset.min(payload_len)..offset.saturating_add(len as u64).min(payload_len);
@@ -76,7 +76,7 @@ impl View<'_> {
     }
 
     fn decrypt(self, position: u64, mut stored: Vec<u8>) -> io::Result<Zeroizing<Vec<u8>>> {
-        stored.truncate(stored.len() / self.cipher.sector_size * self.cipher.sector_size);
+        stored.truncate(stored.len() / self.cipher.sector_size() * self.cipher.sector_size());
         let mut plain = Zeroizing::new(stored);
         self.cipher.apply(Decrypt, position, &mut plain)?;
         Ok(plain)

@@ -5,11 +5,12 @@ use std::io;
 use super::evidence::Evidence;
 use super::{Finding, Preflight};
 use crate::disk::error::Error;
-use crate::luks::format::header::Header;
+use crate::luks::format::header::{Header, NOT_LUKS};
 use crate::luks::format::reencryption::{Reencryption, Work};
 use crate::luks::format::step_token::{Step, StepToken};
-use crate::luks::in_place::disk::{InPlace, ONLY_A_HEADER, invalid};
+use crate::luks::in_place::disk::InPlace;
 use crate::luks::in_place::{cleanup, decrypt, fingerprint};
+use crate::luks::refusal::Refusal;
 use crate::luks::unlocked::Unlocked;
 
 impl InPlace<'_> {
@@ -18,13 +19,13 @@ impl InPlace<'_> {
         keys: Option<&Unlocked>,
         report: &mut Preflight,
     ) -> io::Result<()> {
-        let header = self.header().ok_or(Error::NotLuks)?;
+        let header = self.header().ok_or(NOT_LUKS)?;
         match (&header.job, &header.step_token) {
             (Some(job), _) => self.judge_job(header, job, keys, report),
             (None, Some(token)) => self.judge_step(header, token, keys, report),
             (None, None) => {
                 header.check_supported()?;
-                invalid("there is no unfinished job")
+                Err(Refusal::NoUnfinishedJob.into())
             }
         }
     }
@@ -45,14 +46,14 @@ impl InPlace<'_> {
             (None, _) => true,
         };
         if !keys_fit {
-            return invalid("the keys are not those of this job as it now stands");
+            return Err(Refusal::KeysOfAnotherState.into());
         }
         // Such a job has only its header left to change.
         if header.has_converted_everything() && unlocked_job.is_none() {
             return Ok(());
         }
         if !self.detached && job.needs_detached_header() {
-            return invalid(ONLY_A_HEADER);
+            return Err(Refusal::OnlyAHeader.into());
         }
         if let Some(size) = job.disk_size().filter(|&size| size != report.size) {
             report.findings.push(Finding::OtherSize(size));
@@ -102,10 +103,10 @@ impl InPlace<'_> {
             cleanup::check(header, token, self.detached, keys.map(|keys| &keys.key[..]))?;
         }
         let is_same_disk = match &token.step {
-            Step::Export { .. } if !self.detached => return invalid(ONLY_A_HEADER),
+            Step::Export { .. } if !self.detached => return Err(Refusal::OnlyAHeader.into()),
             Step::Export { witness } => self.is_disk_of_export(header, witness)?,
             Step::Cleanup { .. } if !self.detached && header.data_offset == 0 => {
-                return invalid(ONLY_A_HEADER);
+                return Err(Refusal::OnlyAHeader.into());
             }
             // Only truncating the wrong image could do harm.
             Step::Cleanup { start, end, cut: true, witness: Some(witness) }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use rondel::luks::Salvage;
+use rondel::disk::Salvage;
 
 use crate::console;
 use crate::failure::{Failure, Result};
@@ -37,7 +37,14 @@ impl<'a> LostSectors<'a> {
     /// A failure with exit code 3, if anything has been lost.
     pub fn into_outcome(mut self) -> Result {
         self.list_new();
-        match self.listed.iter().map(|range| range.end - range.start).sum::<u64>() {
+        let missing = self.salvage.missing();
+        if let Some(Range { start, end }) = missing {
+            console::note(format_args!(
+                "{}: the image is cut short, so plaintext bytes {start}..{end} are left out",
+                self.name
+            ));
+        }
+        match self.listed.iter().chain(&missing).map(|range| range.end - range.start).sum::<u64>() {
             0 => Ok(()),
             lost => Err(Failure::data(
                 self.name,

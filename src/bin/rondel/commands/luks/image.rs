@@ -4,80 +4,49 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use rondel::luks::{Error, Finding, Header, InPlace};
+use rondel::disk::{Encryption, Opening};
+use rondel::luks::{Error, Header, InPlace};
+use rondel::pipeline::Source;
 use rondel::storage::{Disk, FileInfo, FileKind};
 
-use super::partition::PartitionOptions;
-use crate::arguments::{CommonOptions, named};
+use crate::arguments::named;
+use crate::commands::disk::{PartitionOptions, name_of_partition};
 use crate::console;
-use crate::failure::{About, Failure, Result, luks_cause_of, name_of};
+use crate::failure::{About, Failure, Result, name_of};
 use crate::input::{Input, foreign};
 
-pub const ONLY_A_HEADER: &str =
-    "if it is a detached header, give the disk as IMAGE, and this file with --header";
-const OWN_HEADER_IS_OLD: &str =
-    "if the image's own header is the one that is out of date, use --trust-header";
-pub const BEING_CONVERTED: &str = "is busy: another process is converting it";
 const RESUME_IT: &str = "The subcommand `luks resume` finishes the job";
-
-/// Refuses a header whose payload cannot be read. `holder` is the name of the file that the header came from,
-/// which is the image itself if the header is `attached`.
-pub fn check_readable(header: &Header, holder: &str, attached: bool) -> Result {
-    header.check_supported().about(holder)?;
-    if attached && header.data_offset() == 0 {
-        return Err(
-            Failure::file(holder, "is a detached header, with no payload").hint(ONLY_A_HEADER)
-        );
-    }
-    Ok(())
-}
-
-/// Acts on the `findings` about a detached header and the disk `name` that it is to open.
-pub fn confirm_header(
-    findings: io::Result<Vec<Finding>>,
-    name: &str,
-    common: &CommonOptions,
-) -> Result {
-    let findings = findings.map_err(|error| {
-        let has_other_header = matches!(luks_cause_of(&error), Some(Error::OtherHeader(_)));
-        let hint = has_other_header.then_some(OWN_HEADER_IS_OLD);
-        hint.into_iter().fold(Failure::io(name, error), Failure::hint)
-    })?;
-    let checked = match findings.iter().find(|finding| finding.is_refusal()) {
-        Some(refusal) => Err(Failure::file(name, refusal)),
-        None => common.confirm(name, findings.iter().filter_map(Finding::caution)).map(drop),
-    };
-    checked.map_err(|failure| {
-        failure.advice("If the header does belong to this disk, use --trust-header")
-    })
-}
 
 /// The header that `input` starts with. Nothing is consumed.
 pub fn header(input: &mut Input, quiet: bool) -> Result<Header> {
-    match Header::read(&mut input.source) {
+    header_of(&mut input.source, &input.name, quiet)
+}
+
+/// [`header`], for the `source` of the file `name`.
+pub fn header_of(source: &mut Source<'_>, name: &str, quiet: bool) -> Result<Header> {
+    match Header::read(source) {
         Ok(header) => {
             if header.has_damaged_copy() && !quiet {
-                let name = &input.name;
                 console::note(format_args!(
                     "warning: {name}: one of the header's two copies is damaged, so the other is used"
                 ));
             }
             Ok(header)
         }
-        Err(_) if InPlace::has_begun(&mut input.source).unwrap_or(false) => Err(Failure::file(
-            &input.name,
+        Err(_) if InPlace::has_begun(source).unwrap_or(false) => Err(Failure::file(
+            name,
             "its encryption in place was interrupted before the header was installed",
         )
         .advice(format!("No data was lost. {RESUME_IT}"))),
-        Err(error) if luks_cause_of(&error) == Some(&Error::NotLuks) => {
-            let start = input.peek(foreign::SAMPLE)?;
-            Err(Failure::io(&input.name, error).hint(match foreign::identify(&start) {
-                _ if start.starts_with(b"QFI\xfb") => qcow2_hint(&input.name, &start),
+        Err(error) if matches!(Error::of(&error), Some(Error::NoHeader(_))) => {
+            let start = source.peek(foreign::SAMPLE).about(name)?;
+            Err(Failure::io(name, error).hint(match foreign::identify(&start) {
+                _ if start.starts_with(b"QFI\xfb") => qcow2_hint(name, &start),
                 Some(what) => format!("it looks like {what}"),
                 None => "if its header is detached, name that with --header".into(),
             }))
         }
-        Err(error) => Err(Failure::io(&input.name, error)),
+        Err(error) => Err(Failure::io(name, error)),
     }
 }
 
@@ -123,6 +92,8 @@ pub struct WritableImage {
     /// helpful error messages.
     pub input: Input,
     pub range: PartitionRange,
+    /// Whether this is all of a disk that has a partition table.
+    pub is_whole_disk: bool,
 }
 
 pub struct PartitionRange {
@@ -152,21 +123,29 @@ impl WritableImage {
         {
             return Err(refusal());
         }
-        let mut input = Input::open(Some(path))?;
+        let input = Input::open(Some(path))?;
         if !input.facts.kind.holds_data() {
             return Err(refusal());
         }
-        let chosen = match scope {
-            Scope::All => None,
-            Scope::Named(options) => options.for_changing(&mut input)?,
-            Scope::NamedOrAll(options) => options.named(&mut input)?,
+        let mut opening = match scope {
+            Scope::All => Opening::default(),
+            Scope::Named(options) | Scope::NamedOrAll(options) => options.opening(),
         };
-        if let Some((number, bytes)) = chosen.clone() {
-            input = input.partition(number, bytes)?;
-        }
+        opening.write = true;
+        let disk = opening.place(input.source).about(&input.name)?;
+        let number = match scope {
+            Scope::Named(_) => disk.only_partition_with(Encryption::Luks).about(&input.name)?,
+            _ => opening.partition,
+        };
+        let name = name_of_partition(&input.name, number);
+        let place = disk.enter(number).about(&name)?;
         Ok(Self {
-            input,
-            range: PartitionRange { path: path.into(), section: chosen.map(|(_, bytes)| bytes) },
+            is_whole_disk: number.is_none() && place.table().is_some(),
+            range: PartitionRange {
+                path: path.into(),
+                section: place.partition().map(|(_, bytes)| bytes),
+            },
+            input: Input { name, source: place.source, ..input },
         })
     }
 }

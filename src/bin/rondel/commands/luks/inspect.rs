@@ -1,11 +1,12 @@
 use std::path::PathBuf;
 
+use rondel::disk::{Encryption, Place};
 use rondel::luks::{Header, Kdf, KeySlot, Progress, Token};
 use serde_json::{Value, json};
 
 use super::image;
-use super::partition::PartitionOptions;
-use crate::console::{escaped, print, print_row};
+use crate::commands::disk::{InspectOptions, PartitionOptions, Report};
+use crate::console::print_row;
 use crate::failure::Result;
 use crate::input::Input;
 
@@ -15,94 +16,48 @@ use crate::input::Input;
 Example:
   rondel luks inspect disk.luks")]
 pub struct Args {
-    /// The image, the device or the header file, or - for standard input
-    image: PathBuf,
+    #[command(flatten)]
+    inspect: InspectOptions,
     /// Read the header from this file, and not from IMAGE
     #[arg(long, value_name = "FILE")]
     header: Option<PathBuf>,
-    /// Print JSON
-    #[arg(long)]
-    json: bool,
     #[command(flatten)]
     partition: PartitionOptions,
 }
 
 impl Args {
     pub fn run(self) -> Result {
-        let mut image = Input::open(Some(&self.image))?;
-        // Only a file or a device can be opened again for each partition.
-        if self.header.is_none() && !image.is_standard && image.facts.kind.holds_data() {
-            let numbers = self.partition.unnamed_luks_partitions(&mut image)?;
-            if numbers.len() > 1 {
-                return self.describe_partitions(&numbers);
-            }
-        }
-        let (header, progress) = self.read(image, &self.partition)?;
-        if self.json {
-            print_json(&as_json(&header, progress))
-        } else {
-            describe(&header, progress)
-        }
+        // A detached header can be described without the disk. Only the progress of an unfinished job needs the disk.
+        let encryption = self.header.is_none().then_some(Encryption::Luks);
+        self.inspect.run(&self.partition, encryption, |place, name| self.read(place, name))
     }
 
-    /// The header, and the progress of its unfinished job if that can be known.
-    fn read(
-        &self,
-        image: Input,
-        partition: &PartitionOptions,
-    ) -> Result<(Header, Option<Progress>)> {
-        let given =
-            self.header.as_deref().map(|path| image::header(&mut Input::open(Some(path))?, false));
-        let given = given.transpose()?;
-        // A detached header can be described without the disk. Only the progress of an unfinished job needs
-        // the disk.
-        let mut image = match given.is_none() || partition.is_given() {
-            true => partition.for_reading(image, None, false)?,
-            false => image,
+    fn read(&self, place: &mut Place<'_>, name: &str) -> Result<Found> {
+        let header = match &self.header {
+            Some(path) => image::header(&mut Input::open(Some(path))?, false)?,
+            None => image::header_of(&mut place.source, name, false)?,
         };
-        let (image_size, is_given) = (image.source.remaining(), given.is_some());
-        let header = given.map_or_else(|| image::header(&mut image, false), Ok)?;
         // The size of a header's own file says nothing about the job's disk.
-        let is_only_header = !is_given && header.is_detached();
-        let size = header.job_disk_size().or(image_size.filter(|_| !is_only_header));
-        let progress = size.and_then(|size| header.progress(size));
-        Ok((header, progress))
-    }
-
-    /// A partition whose header cannot be read is reported after the others.
-    fn describe_partitions(&self, numbers: &[u32]) -> Result {
-        let (mut objects, mut outcome) = (Vec::new(), Ok(()));
-        for &number in numbers {
-            let image = Input::open(Some(&self.image))?;
-            let (header, progress) = match self.read(image, &self.partition.naming(number)) {
-                Ok(found) => found,
-                Err(failure) => {
-                    outcome = outcome.and(Err(failure));
-                    continue;
-                }
-            };
-            if !self.json {
-                if !objects.is_empty() {
-                    print("")?;
-                }
-                print_row("partition", number)?;
-                describe(&header, progress)?;
-            }
-            let mut object = as_json(&header, progress);
-            object["partition"] = json!(number);
-            objects.push(object);
-        }
-        if self.json {
-            print_json(&json!({"partitions": objects}))?;
-        }
-        outcome
+        let is_only_header = self.header.is_none() && header.is_detached();
+        let size = header.job_disk_size().or(place.source.remaining().filter(|_| !is_only_header));
+        Ok(Found { progress: size.and_then(|size| header.progress(size)), header })
     }
 }
 
-fn print_json(value: &Value) -> Result {
-    // JSON escapes only the first 32 control characters, so the others are escaped here.
-    let escape = |c: char| if c == '\n' { c.into() } else { format!("\\u{:04x}", c as u32) };
-    print(escaped(&format!("{value:#}"), escape))
+struct Found {
+    header: Header,
+    /// That of the unfinished job, if it can be known.
+    progress: Option<Progress>,
+}
+
+impl Report for Found {
+    fn print(&self) -> Result {
+        describe(&self.header, self.progress)
+    }
+
+    fn as_json(&self) -> Value {
+        as_json(&self.header, self.progress)
+    }
 }
 
 fn describe(header: &Header, progress: Option<Progress>) -> Result {

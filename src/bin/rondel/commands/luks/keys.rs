@@ -8,8 +8,8 @@ use zeroize::Zeroizing;
 
 use super::image::{self, Scope, WritableImage};
 use super::new_header::KdfOptions;
-use super::partition::PartitionOptions;
 use crate::arguments::CommonOptions;
+use crate::commands::disk::PartitionOptions;
 use crate::failure::{About, Failure, Result};
 use crate::progress::Spinner;
 use crate::secrets::{LuksSecret, NewSecret, SecretSource};

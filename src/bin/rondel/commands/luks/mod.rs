@@ -4,10 +4,9 @@ mod image;
 mod in_place;
 mod inspect;
 mod keys;
-mod lost_sectors;
 mod mount;
 mod new_header;
-mod partition;
+mod opening;
 mod reencrypt;
 mod resume;
 

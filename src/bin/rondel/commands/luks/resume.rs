@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
 use super::in_place::{InPlaceOptions, Request};
-use super::partition::PartitionOptions;
 use crate::arguments::CommonOptions;
+use crate::commands::disk::PartitionOptions;
 use crate::console::print_row;
 use crate::failure::{About, Result, name_of};
 use crate::secrets::LuksSecret;

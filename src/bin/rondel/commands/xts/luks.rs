@@ -6,7 +6,7 @@ use rondel::caution::{Caution, CautionKind};
 use rondel::luks::{self, Header, Unlocking};
 
 use crate::arguments::CommonOptions;
-use crate::failure::{Failure, Result, luks_cause_of};
+use crate::failure::{Failure, Result};
 use crate::input::Input;
 
 /// What the options say about the input.
@@ -70,7 +70,7 @@ impl Claim<'_> {
             _ => {}
         }
         match header.with_volume_key(self.key, Unlocking::default()) {
-            Err(error) if luks_cause_of(&error) == Some(&luks::Error::WrongSecret) => {
+            Err(error) if luks::Error::of(&error) == Some(&luks::Error::WrongSecret) => {
                 Err(Failure::data(&input.name, "wrong key: its LUKS header has another volume key")
                     .hint(USE_LUKS))
             }

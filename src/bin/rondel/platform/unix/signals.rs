@@ -1,10 +1,8 @@
 //! Restores the terminal and removes temporary files before a signal ends the process.
 
-use std::fs;
-use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
-use std::thread;
+use std::{fs, io, thread};
 
 use nix::libc;
 use nix::sys::signal::{SigSet, SigmaskHow, Signal};

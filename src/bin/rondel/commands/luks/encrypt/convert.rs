@@ -71,7 +71,7 @@ impl Args {
         if claimed.has_begun(&disk, Work::Encrypt)? {
             return claimed.resume(disk);
         }
-        let WritableImage { input: mut old, range } = WritableImage::find(path, Scope::All)?;
+        let WritableImage { input: mut old, range, .. } = WritableImage::find(path, Scope::All)?;
         if old.facts.overlaps(&claimed.facts) {
             return Err(Failure::file(
                 old.name,
@@ -85,7 +85,7 @@ impl Args {
             return Ok(());
         };
         let disk = disk.accepting(accepted);
-        let keys = self.secret.unlock(&header, &mut old, &self.common)?;
+        let keys = self.secret.unlock(&header, &mut old.source, &old.name, &self.common)?;
         let like = range.open(Disk::open).about(&old.name)?;
         claimed.begin(Work::Encrypt, || disk.encrypt_like(like, &keys, save))
     }

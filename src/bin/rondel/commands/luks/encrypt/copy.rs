@@ -4,6 +4,7 @@ use std::io;
 use std::path::Path;
 
 use rondel::caution::{Caution, CautionKind};
+use rondel::disk::Encryption;
 use rondel::luks::{Contents, Finding, Format};
 
 use super::Args;
@@ -12,7 +13,7 @@ use crate::commands::luks::image::{self};
 use crate::commands::luks::new_header::header_place;
 use crate::console::shell_word;
 use crate::failure::{About, Failure, Result};
-use crate::input::{Input, foreign};
+use crate::input::Input;
 use crate::job::{self, OpenInputs};
 use crate::output::{Content, Target, finish_pair};
 use crate::progress::Spinner;
@@ -21,7 +22,7 @@ use rondel::storage::FileKind;
 impl Args {
     /// Warns, or asks, if the new image is unlikely to be what the user wants.
     fn check_input(&self, input: &mut Input, sector_size: usize) -> Result {
-        if input.peek(foreign::LUKS.len())? == foreign::LUKS {
+        if Encryption::of(&input.peek(512)?) == Some(Encryption::Luks) {
             self.common.note(format!(
                 "warning: {} is already a LUKS image, and will be encrypted twice",
                 input.name
@@ -119,7 +120,7 @@ impl Args {
         } else {
             Box::new(Input::open(Some(path))?.source)
         };
-        let disk = self.secret.unlock(&header, &mut old, common)?;
+        let disk = self.secret.unlock(&header, &mut old.source, &old.name, common)?;
         self.check_input(&mut input, header.sector_size())?;
         let job = disk.encrypt(copy, input.source).about(&input.name)?;
         job::complete(job, &input.watch, target, common)?;

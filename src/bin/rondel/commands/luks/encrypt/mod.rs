@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use super::in_place::InPlaceOptions;
 use super::new_header::NewHeaderOptions;
-use super::partition::PartitionOptions;
 use crate::arguments::{CommonOptions, Files, bytes};
+use crate::commands::disk::PartitionOptions;
 use crate::failure::{Failure, Result};
 use crate::secrets::LuksSecret;
 

@@ -68,7 +68,7 @@ impl Claimed<'_> {
         if self.request.options.dry_run {
             self.describe(disk, task, &report, report.cautions())?;
         }
-        let failure = Failure::io(&self.name, rondel::luks::Error::from(refusal).into());
+        let failure = Failure::io(&self.name, refusal.into());
         Err(self.advice(refusal, task).into_iter().fold(failure, Failure::advice))
     }
 

@@ -34,9 +34,8 @@ impl<'a> Request<'a> {
             true => Scope::NamedOrAll(self.partition),
             false => Scope::Named(self.partition),
         };
-        let WritableImage { mut input, range } = WritableImage::find(self.disk, scope)?;
-        let is_whole_disk =
-            !self.partition.is_given() && self.partition.table(&mut input)?.is_some();
+        let WritableImage { input, range, is_whole_disk } = WritableImage::find(self.disk, scope)?;
+
         let (name, facts) = (input.name, input.facts);
         drop((input.source, input.watch));
         if facts.kind == FileKind::Disk && !self.common.force && !self.options.dry_run {

@@ -59,7 +59,7 @@ impl Storage for HeaderFile {
 
 /// Opens an existing header.
 pub(super) fn open(path: &Path, is_on_disk: bool, common: &CommonOptions) -> Result<HeaderFile> {
-    let WritableImage { mut input, range } = WritableImage::find(path, Scope::All)?;
+    let WritableImage { mut input, range, .. } = WritableImage::find(path, Scope::All)?;
     if is_on_disk {
         return Err(Failure::file(
             input.name,

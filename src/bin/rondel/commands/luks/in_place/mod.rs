@@ -15,8 +15,8 @@ use std::path::{Path, PathBuf};
 pub use claim::Claimed;
 pub use header_file::NEVER_OVERWRITTEN;
 
-use super::partition::PartitionOptions;
 use crate::arguments::{CommonOptions, bytes};
+use crate::commands::disk::PartitionOptions;
 use crate::failure::{Failure, Result};
 use crate::secrets::LuksSecret;
 

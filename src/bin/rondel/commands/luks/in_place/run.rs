@@ -4,12 +4,14 @@ use std::io;
 use std::ops::ControlFlow;
 
 use rondel::caution::Unaccepted;
-use rondel::luks::{Conversion, Error, Header, InPlace, Task, Unlocked, Work};
+use rondel::luks::{
+    Conversion, Error, Finding, Header, HeaderFileDeleted, InPlace, Refusal, Task, Unlocked, Work,
+};
 
 use super::{Claimed, Request};
-use crate::commands::luks::lost_sectors::LostSectors;
+use crate::commands::disk::LostSectors;
 use crate::console;
-use crate::failure::{About, Failure, Result, cause_of, luks_cause_of};
+use crate::failure::{About, Failure, Result, cause_of};
 use crate::platform::Interruptions;
 use crate::progress::{Progress, Spinner};
 
@@ -98,8 +100,8 @@ impl Claimed<'_> {
     fn failure_at_start(&self, error: io::Error) -> Failure {
         let is_refusal = cause_of(&error).is_some()
             || Unaccepted::of(&error).is_some()
-            || luks_cause_of(&error)
-                .is_some_and(|cause| !matches!(cause, Error::HeaderFileDeleted(_)));
+            || Error::of(&error).is_some()
+            || error.get_ref().is_some_and(|cause| cause.is::<Refusal>() || cause.is::<Finding>());
         let lacks_header = self.request.header.is_some() && self.existing_header().is_none();
         if is_refusal || lacks_header {
             return Failure::io(&self.name, error);
@@ -110,11 +112,11 @@ impl Claimed<'_> {
     /// The failure for an error during the job, with the command that continues the job.
     fn failure(&self, error: io::Error, lead: &str) -> Failure {
         let (header, salvage) = (self.existing_header(), self.request.salvage);
-        let cause = luks_cause_of(&error).cloned();
+        let cause = error.get_ref().and_then(|cause| cause.downcast_ref()).cloned();
         let failure = Failure::io(&self.name, error);
         let advice = match cause {
-            Some(Error::HeaderFileDeleted(None)) => return failure,
-            Some(Error::HeaderFileDeleted(Some(saved))) => format!(
+            Some(HeaderFileDeleted { saved: None, .. }) => return failure,
+            Some(HeaderFileDeleted { saved: Some(saved), .. }) => format!(
                 "Any other copy is out of date. To continue, run: {}",
                 self.resume_command_with(Some(&saved), salvage)
             ),

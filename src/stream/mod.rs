@@ -28,6 +28,8 @@ mod decryptor;
 mod detached;
 mod encryptor;
 mod file_key;
+#[cfg(all(feature = "parallel", any(unix, windows)))]
+mod files;
 mod layout;
 #[cfg(feature = "parallel")]
 mod padding;
@@ -49,6 +51,8 @@ pub use decryptor::Decryptor;
 pub use detached::{ChunkDecryptor, ChunkEncryptor};
 pub use encryptor::Encryptor;
 pub use file_key::FileKey;
+#[cfg(all(feature = "parallel", any(unix, windows)))]
+pub use files::{Direction, FileJob, decrypt_file, encrypt_file};
 #[cfg(feature = "parallel")]
 pub use padding::decrypt_padded;
 #[cfg(feature = "parallel")]

@@ -1,12 +1,8 @@
 //! Whole files, in the format of `rondel encrypt`.
 
 use std::ffi::{CStr, c_char, c_int};
-use std::sync::atomic::AtomicBool;
 
-use shared::files::{Conversion, Direction};
-use shared::rondel::caution::Accepted;
-use shared::rondel::pipeline::Source;
-use shared::rondel::stream::Secret;
+use shared::rondel::stream::{Direction, Secret, decrypt_file, encrypt_file};
 
 use crate::arguments::{Span, bytes, path, text};
 use crate::status::Failure::Code;
@@ -123,8 +119,8 @@ fn of_passphrase(passphrase: &CStr) -> Result<Secret<'_>> {
 
 fn run([source, target]: [&CStr; 2], secret: &Secret<'_>, direction: Direction) -> Result {
     let (source, target) = (path(source)?, path(target)?);
-    let input = Source::open(source)?;
-    let (conversion, staged, file) = Conversion::stage(source, target, direction, Accepted::NONE)?;
-    conversion.run(input, secret, &AtomicBool::new(false))?;
-    Ok(staged.commit(file)?)
+    Ok(match direction {
+        Direction::Encrypt => encrypt_file(source, target, secret),
+        Direction::Decrypt => decrypt_file(source, target, secret),
+    }?)
 }

@@ -2,7 +2,9 @@
 
 use std::ffi::{c_char, c_int};
 
-use shared::luks::{self, Volume};
+use shared::rondel::disk::{Opening, Volume};
+use shared::rondel::luks::Opener;
+use shared::rondel::pipeline::Source;
 use shared::rondel::storage::Storage;
 
 use crate::arguments::{Span, bytes, bytes_mut, create, destroy, path, reference, text};
@@ -11,7 +13,7 @@ use crate::status::{RONDEL_ERROR_ARGUMENT, RONDEL_ERROR_NULL, Result, guarded};
 
 /// The plaintext of a LUKS1 or LUKS2 disk.
 pub struct Luks {
-    volume: Volume,
+    volume: Volume<Box<dyn Storage>>,
     is_writable: bool,
 }
 
@@ -76,16 +78,11 @@ unsafe fn unlock(
         // SAFETY: the header's rules bind the caller.
         let (image, header, passphrase) =
             unsafe { (text(image)?, text(header).ok(), bytes(passphrase, passphrase_len)?) };
-        let disk = luks::claim(path(image)?, writable)?;
-        let header = header.map(path).transpose()?.map(luks::header_file).transpose()?;
-        let volume = luks::open(
-            disk,
-            header,
-            Some(partition).filter(|&n| n > 0),
-            passphrase,
-            writable,
-            trust_header,
-        )?;
+        let header = header.map(path).transpose()?.map(Source::open).transpose()?;
+        let mut opening = Opening::default();
+        (opening.partition, opening.write) = (Some(partition).filter(|&n| n > 0), writable);
+        let format = Opener::new(passphrase).detached(header).trusting_the_header(trust_header);
+        let volume = opening.open(path(image)?, format)?;
         Ok(Luks { volume, is_writable: writable })
     };
     // SAFETY: the header's rules bind the caller.

@@ -1,13 +1,11 @@
 //! A Python file object, as the library reads and writes it.
 
 use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
-use std::sync::{Mutex, PoisonError};
 
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use shared::rondel::storage::Storage;
 
 use crate::buffers::Input;
 
@@ -22,7 +20,7 @@ impl FileObject {
     }
 }
 
-impl Read for &FileObject {
+impl Read for FileObject {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.call(|file| {
             let data = file.call_method1(intern!(file.py(), "read"), (buffer.len(),))?;
@@ -39,7 +37,7 @@ impl Read for &FileObject {
     }
 }
 
-impl Write for &FileObject {
+impl Write for FileObject {
     fn write(&mut self, data: &[u8]) -> io::Result<usize> {
         self.call(|file| {
             let count =
@@ -54,7 +52,7 @@ impl Write for &FileObject {
     }
 }
 
-impl Seek for &FileObject {
+impl Seek for FileObject {
     fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
         let (offset, whence) = match target {
             SeekFrom::Start(offset) => (i128::from(offset), 0),
@@ -80,9 +78,9 @@ pub struct ReadAhead {
 
 impl ReadAhead {
     /// Fetches the first `len` bytes, or as many as there are.
-    pub fn new(file: FileObject, len: usize) -> io::Result<Self> {
+    pub fn new(mut file: FileObject, len: usize) -> io::Result<Self> {
         let mut start = Vec::with_capacity(len);
-        (&file).take(len as u64).read_to_end(&mut start)?;
+        Read::by_ref(&mut file).take(len as u64).read_to_end(&mut start)?;
         Ok(Self { file, fetched: Cursor::new(start), wanted: 0, is_paused: false })
     }
 
@@ -96,7 +94,7 @@ impl Read for ReadAhead {
         if self.unread() == 0 && !self.is_paused {
             let mut bytes = std::mem::take(&mut self.fetched).into_inner();
             bytes.resize(std::mem::take(&mut self.wanted).max(buffer.len()), 0);
-            let count = (&self.file).read(&mut bytes)?;
+            let count = self.file.read(&mut bytes)?;
             bytes.truncate(count);
             self.fetched = Cursor::new(bytes);
         }
@@ -106,43 +104,11 @@ impl Read for ReadAhead {
 
 impl Seek for ReadAhead {
     fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
-        let position = (&self.file).seek(match target {
+        let position = self.file.seek(match target {
             SeekFrom::Current(offset) => SeekFrom::Current(offset - self.unread()),
             _ => target,
         })?;
         self.fetched.set_position(self.fetched.get_ref().len() as u64);
         Ok(position)
-    }
-}
-
-/// All of a file object, by position. It must be used without the GIL, which its lock's holder needs.
-pub struct FileStorage(pub Mutex<FileObject>);
-
-impl FileStorage {
-    fn at<T>(
-        &self,
-        place: SeekFrom,
-        work: impl FnOnce(&FileObject, u64) -> io::Result<T>,
-    ) -> io::Result<T> {
-        let file = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        work(&file, (&*file).seek(place)?)
-    }
-}
-
-impl Storage for FileStorage {
-    fn size(&self) -> io::Result<u64> {
-        self.at(SeekFrom::End(0), |_, size| Ok(size))
-    }
-
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        self.at(SeekFrom::Start(offset), |mut file, _| file.read_exact(buffer))
-    }
-
-    fn write_at(&self, data: &[u8], offset: u64) -> io::Result<()> {
-        self.at(SeekFrom::Start(offset), |mut file, _| file.write_all(data))
-    }
-
-    fn sync(&self) -> io::Result<()> {
-        self.at(SeekFrom::Current(0), |mut file, _| file.flush())
     }
 }

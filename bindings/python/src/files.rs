@@ -1,18 +1,17 @@
 //! Whole files, on other threads, so that this one can notice Ctrl-C.
 
-use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::thread;
 use std::time::Duration;
+use std::{io, thread};
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use shared::files::{Conversion, Direction};
 use shared::rondel::caution::{Accepted, CautionKind};
 use shared::rondel::pipeline::Source;
+use shared::rondel::stream::{Direction, FileJob};
 
 use crate::errors::{about, from_io};
 use crate::secret::Secret;
@@ -30,7 +29,7 @@ pub fn convert_file(
     let about_target = |error| about(Some(&target), error);
     let accepted = allow.iter().map(|name| caution_named(name)).collect::<PyResult<Accepted>>()?;
     let (conversion, staged, file) = py
-        .detach(|| Conversion::stage(&source, &target, direction, accepted))
+        .detach(|| FileJob::stage(&source, &target, direction, accepted))
         .map_err(about_target)?;
     let parts = Arc::clone(&secret.0);
     interruptibly(py, move |stop| {

@@ -1,31 +1,62 @@
 //! A LUKS volume, by position. `luks.py` makes an `io` object of it.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyString;
-use shared::luks;
-use shared::rondel::storage::Storage;
+use shared::rondel::disk::{self, DiskFormat, Opening};
+use shared::rondel::luks;
+use shared::rondel::pipeline::Source;
+use shared::rondel::storage::{Seekable, Storage};
 
 use crate::buffers::{Input, Output};
 use crate::errors::{about, from_io, unsigned};
-use crate::file_object::{FileObject, FileStorage};
+use crate::file_object::FileObject;
 use crate::secret::bytes_or_text;
 
 #[pyclass(frozen, module = "rondel._native")]
-pub struct Volume(luks::Volume);
+pub struct Volume(disk::Volume<Box<dyn Storage>>);
 
-/// `file` is a path as a `str`, which `open` opens, or else a file object.
-fn storage(
-    file: Bound<'_, PyAny>,
-    open: impl FnOnce(&Path) -> std::io::Result<Box<dyn Storage>> + Send,
-) -> PyResult<Box<dyn Storage>> {
-    if !file.is_instance_of::<PyString>() {
-        return Ok(Box::new(FileStorage(FileObject(file.unbind()).into())));
+/// A path, or a file object. The latter must be used without the GIL, which the holder of its lock needs.
+enum File {
+    Path(PathBuf),
+    Object(Seekable<FileObject>),
+}
+
+impl File {
+    fn new(file: Bound<'_, PyAny>, write: bool) -> PyResult<Self> {
+        if file.is_instance_of::<PyString>() {
+            return file.extract().map(Self::Path);
+        }
+        let file = FileObject(file.unbind());
+        Ok(Self::Object(if write { Seekable::new(file) } else { Seekable::read_only(file) }))
     }
-    let path: PathBuf = file.extract()?;
-    file.py().detach(|| open(&path)).map_err(|error| about(Some(&path), error))
+
+    fn into_source(self) -> PyResult<Source<'static>> {
+        match self {
+            Self::Path(path) => Source::open(&path).map_err(|error| about(Some(&path), error)),
+            Self::Object(file) => Source::storage(file).map_err(from_io),
+        }
+    }
+
+    fn open(self, opening: &Opening, format: impl DiskFormat) -> PyResult<Volume> {
+        match self {
+            Self::Path(path) => {
+                opening.open(&path, format).map_err(|error| about(Some(&path), error))
+            }
+            Self::Object(file) => opening.on_storage(file, format).map_err(from_io),
+        }
+        .map(Volume)
+    }
+}
+
+fn opening(partition: Option<Bound<'_, PyAny>>) -> PyResult<Opening> {
+    let partition = partition.as_ref().map(unsigned).transpose()?.map(u32::try_from).transpose();
+    let mut opening = Opening::default();
+    opening.partition =
+        partition.map_err(|_| PyValueError::new_err("there is no such partition"))?;
+    Ok(opening)
 }
 
 #[pymethods]
@@ -40,15 +71,14 @@ impl Volume {
         trust_header: bool,
     ) -> PyResult<Self> {
         let (py, passphrase) = (file.py(), bytes_or_text(&passphrase)?);
-        let partition =
-            partition.as_ref().map(unsigned).transpose()?.map(u32::try_from).transpose();
-        let partition =
-            partition.map_err(|_| PyValueError::new_err("there is no such partition"))?;
-        let disk = storage(file, |path| luks::claim(path, write))?;
-        let header = header.map(|header| storage(header, luks::header_file)).transpose()?;
-        py.detach(|| luks::open(disk, header, partition, &passphrase.0, write, trust_header))
-            .map(Self)
-            .map_err(from_io)
+        let (file, mut opening) = (File::new(file, write)?, opening(partition)?);
+        opening.write = write;
+        let header = header.map(|header| File::new(header, false)).transpose()?;
+        py.detach(|| {
+            let format = luks::Opener::new(&passphrase.0)
+                .detached(header.map(File::into_source).transpose()?);
+            file.open(&opening, format.trusting_the_header(trust_header))
+        })
     }
 
     fn size(&self) -> PyResult<u64> {

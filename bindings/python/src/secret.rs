@@ -69,7 +69,7 @@ impl Parts {
     ) -> PyResult<T> {
         let secret = self.secret()?;
         let outcome = match self.is_passphrase {
-            true => py.detach(|| shared::deriving(|| work(&secret))),
+            true => py.detach(|| shared::rondel::pipeline::in_own_pool(4, || work(&secret))),
             false => work(&secret),
         };
         outcome.map_err(crate::errors::from_io)

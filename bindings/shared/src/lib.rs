@@ -1,8 +1,5 @@
-//! What the Python and C interfaces both need: whole files, opening a LUKS disk, and sorting errors.
+//! Sorts the library's errors into the kinds that the Python and C interfaces report.
 #![forbid(unsafe_code)]
-
-pub mod files;
-pub mod luks;
 
 use std::io::{self, ErrorKind};
 
@@ -22,19 +19,19 @@ pub enum Cause {
     Caution,
     /// An argument that does not fit.
     Argument,
-    /// A LUKS header that is missing, damaged or not supported.
+    /// A disk's header that is missing, damaged or not supported.
     Format,
     /// An error of the operating system, with its code if there is one.
     System(Option<i32>),
 }
 
 impl Cause {
-    /// Sorts an error from the library or from this crate.
+    /// Sorts an error from the library.
     pub fn of(error: &io::Error) -> Self {
         use rondel::Error::{
             DamagedEnd, NeedsKey, NeedsPassphrase, NeedsUnwrapping, NotWrapped, Truncated,
         };
-        use rondel::luks::Error::{Invalid, WrongSecret};
+        use rondel::disk::Error::WrongSecret;
         let inner = error.get_ref();
         match inner.and_then(|inner| inner.downcast_ref()) {
             Some(Truncated { .. } | DamagedEnd { .. }) => return Self::Truncation,
@@ -46,7 +43,7 @@ impl Cause {
         }
         match (inner.and_then(|inner| inner.downcast_ref()), error.kind()) {
             (Some(WrongSecret), _) => Self::Authentication,
-            (Some(Invalid(_)), _) => Self::Argument,
+            (Some(_), ErrorKind::InvalidInput) => Self::Argument,
             (Some(_), _) => Self::Format,
             _ if error.raw_os_error().is_some() => Self::System(error.raw_os_error()),
             (_, ErrorKind::InvalidData) => Self::Authentication,
@@ -60,17 +57,4 @@ impl Cause {
             _ => Self::System(None),
         }
     }
-}
-
-/// Runs a key derivation on threads that have ended when it returns.
-pub fn deriving<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-    rondel::pipeline::in_own_pool(cores().min(4), work)
-}
-
-fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
-}
-
-fn invalid(message: impl Into<String>) -> io::Error {
-    io::Error::new(ErrorKind::InvalidInput, message.into())
 }

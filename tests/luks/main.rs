@@ -279,7 +279,6 @@ fn a_header_that_breaks_a_rule_is_damaged() {
         ("/digests/0/digest", json!("AAAAAAAAAAA=")),
         ("/digests/0/keyslots", json!([])),
         ("/segments/0/offset", json!("32768")),
-        ("/segments/0/offset", json!("9223372036854775808")),
         ("/segments/0/sector_size", json!(0)),
         ("/config/json_size", json!("12289")),
         ("/config/keyslots_size", json!((256 << 20).to_string())),
@@ -288,6 +287,10 @@ fn a_header_that_breaks_a_rule_is_damaged() {
         let outcome = with(pointer, value.clone());
         assert!(matches!(outcome, Err(Error::Damaged(_))), "{pointer} = {value}: {outcome:?}");
     }
+    assert_eq!(
+        with("/segments/0/offset", json!("9223372036854775808")),
+        Err(Error::EndsBeforeData)
+    );
     assert_eq!(with("/segments/0/size", json!("1536")), Err(Error::CutShort(1024)));
     assert_eq!(with("/segments/0/sector_size", json!(4096)), Err(Error::PartialSector(0)));
     assert_eq!(with("/segments/0/size", json!("512")), Ok(vec![0; 512]));

@@ -66,6 +66,8 @@ pub enum CautionKind {
     UncheckedWrap,
     /// A command has a word that a shell would expand, but no shell runs the command.
     ShellWord,
+    /// A BitLocker or VeraCrypt volume is in a state for which the plaintext has never been checked, and may be wrong in places.
+    UnverifiedState,
 }
 
 impl CautionKind {
@@ -94,6 +96,7 @@ impl CautionKind {
         ("untried-slot", Self::UntriedSlot),
         ("unchecked-wrap", Self::UncheckedWrap),
         ("shell-word", Self::ShellWord),
+        ("unverified-state", Self::UnverifiedState),
     ];
 
     /// The short name, such as `empty-input`.

@@ -7,7 +7,7 @@
 //! | Many short messages at once | [`Gcm::encrypt_batch`] |
 //! | Single messages, faster than GCM and on all cores | `Ocb` |
 //! | Single messages, where a nonce may repeat | `GcmSiv` |
-//! | LUKS disks | the `luks` module |
+//! | Encrypted disks | the `luks`, `bitlocker` and `veracrypt` modules |
 //! | Disk sectors | [`Xts`], with [`Sectors`] |
 //! | A bare keystream, chains, or bare blocks | [`Ctr`], [`Cbc`], [`Aes`] |
 //! | Whole files and pipes on all cores | the `pipeline` module |
@@ -43,6 +43,8 @@ extern crate self as rondel;
 
 pub mod algebra;
 mod backend;
+#[cfg(feature = "bitlocker")]
+pub mod bitlocker;
 #[cfg(feature = "std")]
 pub mod caution;
 #[cfg(feature = "rustcrypto")]
@@ -65,6 +67,8 @@ pub mod stream;
 mod support;
 #[cfg(feature = "std")]
 mod text;
+#[cfg(feature = "veracrypt")]
+pub mod veracrypt;
 
 pub use backend::{Backend, BackendInfo, Buf, Packet};
 pub use error::Error;

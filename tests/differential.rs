@@ -32,6 +32,8 @@ seeded! {
     any_change_to_a_stream_is_rejected: 1000 of parsers::Stream;
     any_change_to_a_passphrase_header_is_rejected: 500 of parsers::PassphraseHeader;
     a_hostile_luks_header_is_read_or_refused: 1500 of rondel_fuzz::luks::Mutation;
+    hostile_bitlocker_metadata_is_read_or_refused: 1000 of rondel_fuzz::bitlocker::Mutation;
+    a_hostile_veracrypt_header_is_read_or_refused: 300 of rondel_fuzz::veracrypt::Mutation;
     a_forged_job_is_refused_before_any_write: 1000 of rondel_fuzz::luks::jobs::ForgedJob;
     a_hostile_partition_table_is_read_or_refused: 1000 of rondel_fuzz::luks::tables::HostileTable;
     a_hostile_superblock_is_judged_without_a_panic: 500 of rondel_fuzz::luks::contents::HostileContents;

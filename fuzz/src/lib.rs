@@ -1,6 +1,8 @@
 //! Cases and oracles for AES. The libFuzzer targets, the seeded runner in [`soak`] and rondel's own
 //! tests all run these. To run them on another AES, give it the trait [`Implementation`].
 
+#[cfg(feature = "containers")]
+pub mod bitlocker;
 mod block_function;
 mod calls;
 mod case;
@@ -12,6 +14,8 @@ mod draw;
 mod engine;
 mod forgery;
 pub mod gcm_siv;
+#[cfg(feature = "containers")]
+mod hostile;
 mod implementation;
 #[cfg(feature = "containers")]
 pub mod luks;
@@ -25,6 +29,8 @@ pub mod soak;
 pub mod streams;
 mod support;
 mod sweep;
+#[cfg(feature = "containers")]
+pub mod veracrypt;
 pub mod wide;
 #[cfg(feature = "wrapper")]
 mod wrapper;

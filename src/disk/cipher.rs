@@ -25,6 +25,9 @@ pub(crate) struct Numbering {
 pub(crate) struct SectorCipher {
     mode: Arc<Mode>,
     numbering: Numbering,
+    /// The cipher for the pads of the Elephant diffuser.
+    #[cfg(feature = "bitlocker")]
+    diffuser: Option<Arc<Aes>>,
 }
 
 enum Mode {
@@ -36,7 +39,7 @@ enum Mode {
 impl SectorCipher {
     pub fn xts(key: &[u8], numbering: Numbering, backend: Backend) -> Result<Self, Error> {
         let xts = deriving_keys(|| Xts::of_any_size(key, backend).map(Box::new))?;
-        Ok(Self { mode: Mode::Xts(xts).into(), numbering })
+        Ok(Self::new(Mode::Xts(xts), numbering))
     }
 
     pub fn cbc(
@@ -49,7 +52,23 @@ impl SectorCipher {
             let for_ivs = iv_key.map(|key| Aes::with_backend(key, backend).map(Box::new));
             Ok::<_, Error>(Mode::Cbc(Cbc::with_backend(key, backend)?.into(), for_ivs.transpose()?))
         })?;
-        Ok(Self { mode: mode.into(), numbering })
+        Ok(Self::new(mode, numbering))
+    }
+
+    fn new(mode: Mode, numbering: Numbering) -> Self {
+        Self {
+            mode: mode.into(),
+            numbering,
+            #[cfg(feature = "bitlocker")]
+            diffuser: None,
+        }
+    }
+
+    /// Adds the Elephant diffuser to CBC. The result can only decrypt.
+    #[cfg(feature = "bitlocker")]
+    pub fn with_diffuser(self, key: &[u8], backend: Backend) -> Result<Self, Error> {
+        let diffuser = deriving_keys(|| Aes::with_backend(key, backend).map(Arc::new))?;
+        Ok(Self { diffuser: Some(diffuser), ..self })
     }
 
     pub fn sector_size(&self) -> usize {
@@ -83,6 +102,13 @@ impl SectorCipher {
                 let mut ivs: Zeroizing<Vec<Block>> =
                     numbers.map(|n| u128::from(n).to_le_bytes()).collect::<Vec<_>>().into();
                 for_ivs.as_ref().inspect(|aes| aes.encrypt_blocks(&mut ivs));
+                #[cfg(feature = "bitlocker")]
+                if let Some(diffuser) = &self.diffuser {
+                    assert!(direction == Direction::Decrypt, "a BitLocker volume is never written");
+                    return cbc
+                        .decrypt_sectors(&ivs, data)
+                        .map(|()| super::elephant::undo(diffuser, size, offset, data));
+                }
                 match direction {
                     Direction::Encrypt => cbc.encrypt_sectors(&ivs, data),
                     Direction::Decrypt => cbc.decrypt_sectors(&ivs, data),

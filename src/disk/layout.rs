@@ -7,10 +7,12 @@ use std::vec::Vec;
 use std::{fmt, io};
 
 use super::error::Error;
+use super::probe;
 use super::salvage::Salvage;
 use super::stored::Stored;
 use crate::caution::Caution;
 use crate::storage::Storage;
+use crate::support::buffer::Buffer;
 
 /// What a header and a secret give: the map from a disk to its plaintext, with the keys. A
 /// [`DiskFormat`](super::DiskFormat) makes one, and an [`Opening`](super::Opening) uses it.
@@ -20,7 +22,7 @@ pub struct Layout {
     /// The end and the contents of each extent, by its start. Extents do not overlap.
     extents: BTreeMap<u64, (u64, Extent)>,
     /// The length of the plaintext. `None` if it runs to the end of the disk.
-    pub(super) len: Option<u64>,
+    pub(crate) len: Option<u64>,
     /// What the disk is, if that rules out writing to it. It must be set if there are extents.
     pub(crate) read_only: Option<&'static str>,
     pub(crate) salvage: Option<Salvage>,
@@ -30,6 +32,8 @@ pub struct Layout {
 /// The contents of a range of the plaintext.
 #[derive(Clone)]
 pub(crate) enum Extent {
+    #[cfg(feature = "bitlocker")]
+    Zeros,
     Stored(Stored),
     Computed(Arc<Compute>),
 }
@@ -109,12 +113,23 @@ impl Layout {
             match extent {
                 None => self.main.read(disk, salvage, position, part)?,
 
+                #[cfg(feature = "bitlocker")]
+                Some(Extent::Zeros) => part.fill(0),
                 Some(Extent::Stored(stored)) => stored.read(disk, salvage, position, part)?,
                 Some(Extent::Computed(compute)) => compute(disk, salvage, position, part)?,
             }
             (position, plain) = (position + part.len() as u64, rest);
         }
         Ok(())
+    }
+
+    /// The size of the file system in the plaintext, if one is recognised. What cannot be read counts as zeros.
+    pub(crate) fn contents_len(&mut self, disk: &dyn Storage) -> io::Result<Option<u64>> {
+        let (mut start, salvage) =
+            (Buffer::new(probe::START_LEN), self.salvage.replace(Salvage::default()));
+        let outcome = self.read(disk, 0, &mut start);
+        self.salvage = salvage;
+        outcome.map(|()| probe::scan_start(&start).iter().map(|contents| contents.len).max())
     }
 
     /// How much plaintext a disk of `disk_size` bytes has. It is an error if that is not enough for the `wanted`

@@ -8,6 +8,7 @@ use super::error::Error;
 use super::partitions::PartitionTable;
 use super::probe::Encryption;
 use crate::pipeline::Source;
+use crate::storage::Storage;
 
 /// A disk in which a [`DiskFormat`](super::DiskFormat) looks for its volume: first all of the disk, and then the
 /// partition that was chosen. [`Opening::place`](super::Opening::place) makes one.
@@ -42,6 +43,16 @@ impl<'a> Place<'a> {
         let table = table?.ok_or(Error::NoPartitionTable)?;
         table.bytes_of(number)?;
         Ok(Self { table: Some(table), named, ..self })
+    }
+
+    /// All of the disk or partition, and its size, for a format that must read it by position.
+    pub(crate) fn storage(&self, format: Encryption) -> Result<(&dyn Storage, u64), Error> {
+        let from_pipe = || {
+            Error::Unsupported(std::format!(
+                "a {format} volume that is empty or is read from a pipe"
+            ))
+        };
+        self.source.by_position().ok_or_else(from_pipe)
     }
 
     /// The partition table of the whole disk, if it has one.

@@ -57,7 +57,6 @@ impl Stored {
     }
 
     /// Like [`read`](Self::read), for whole sectors that stay encrypted. What is salvaged decrypts to zeros.
-    #[cfg(feature = "luks")]
     pub fn read_ciphertext(
         &self,
         disk: &dyn Storage,

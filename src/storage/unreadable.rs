@@ -50,3 +50,17 @@ impl Error for Unreadable {
         Some(&self.cause)
     }
 }
+
+/// Like [`bytes_at`](super::interface::bytes_at), for a structure that has other copies. Bytes with a bad sector
+/// count as missing.
+#[cfg(any(feature = "bitlocker", feature = "veracrypt"))]
+pub(crate) fn copy_at(
+    storage: &dyn super::Storage,
+    offset: u64,
+    len: usize,
+) -> io::Result<std::vec::Vec<u8>> {
+    match super::interface::bytes_at(storage, offset, len) {
+        Err(error) if is_bad_sector(&error) => Ok(std::vec::Vec::new()),
+        outcome => outcome,
+    }
+}

@@ -1,6 +1,6 @@
 //! The small private helpers that several modules share.
 
-#[cfg(any(feature = "stream", feature = "luks"))]
+#[cfg(any(feature = "stream", feature = "luks", feature = "veracrypt"))]
 pub(crate) mod argon;
 #[cfg(any(feature = "parallel", feature = "stream"))]
 pub(crate) mod buffer;

@@ -18,6 +18,8 @@ pub enum Encryption {
     Luks,
     /// BitLocker, including BitLocker To Go.
     BitLocker,
+    /// VeraCrypt or TrueCrypt.
+    VeraCrypt,
 }
 
 impl Encryption {
@@ -40,6 +42,7 @@ impl fmt::Display for Encryption {
         f.write_str(match self {
             Self::Luks => "LUKS",
             Self::BitLocker => "BitLocker",
+            Self::VeraCrypt => "VeraCrypt",
         })
     }
 }

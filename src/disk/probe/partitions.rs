@@ -7,6 +7,7 @@ use std::{io, vec};
 use super::contents::{Class, Contents};
 use super::fields::{has, little};
 use super::{Encryption, START_LEN, file_systems};
+use crate::disk::crc32::crc32;
 use crate::storage::interface::ReadBytesAt;
 
 /// Linux allows no more than this on one disk.
@@ -216,11 +217,6 @@ impl GptHeader {
             entries_crc: little(bytes, 88, 4)?,
         })
     }
-}
-
-fn crc32(bytes: &[u8]) -> u64 {
-    let shift = |crc: u32, _| (crc >> 1) ^ ((crc & 1) * 0xedb8_8320);
-    (!bytes.iter().fold(!0, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), shift))).into()
 }
 
 /// `None` if a chain of logical partitions does not end.

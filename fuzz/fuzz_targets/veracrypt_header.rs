@@ -1,0 +1,3 @@
+#![cfg_attr(fuzzing, no_main)]
+
+rondel_fuzz::target!(rondel_fuzz::veracrypt::Mutation);

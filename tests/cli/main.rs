@@ -7,6 +7,7 @@ mod algebra;
 mod authenticated;
 mod batch;
 mod bench;
+mod bitlocker;
 mod cache;
 #[cfg(target_os = "linux")]
 mod cautions;
@@ -28,6 +29,7 @@ mod output;
 mod place;
 #[cfg(target_os = "linux")]
 mod prompt;
+mod public_volumes;
 mod rekey;
 mod salvage;
 #[cfg(target_os = "linux")]
@@ -35,6 +37,9 @@ mod terminal;
 mod trees;
 #[cfg(target_os = "linux")]
 mod unix_mount;
+#[cfg(target_os = "linux")]
+mod unix_mount_volumes;
+mod veracrypt;
 mod windows;
 mod wrapped;
 mod xts;

@@ -5,9 +5,11 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::process::ExitCode;
 
+use rondel::bitlocker::SecretError;
 use rondel::caution::Unaccepted;
 use rondel::disk;
 use rondel::storage::Unreadable;
+use rondel::veracrypt::NoMatch;
 
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
@@ -65,9 +67,13 @@ impl Failure {
             Err(error) => error,
         };
         let (ours, of_disk) = (cause_of(&error), disk::Error::of(&error));
+        let is_wrong_secret =
+            error.get_ref().is_some_and(|cause| cause.is::<SecretError>() || cause.is::<NoMatch>());
         let kind = match error.kind() {
             _ if crate::platform::is_closed_pipe(&error) => Kind::ClosedPipe,
-            ErrorKind::InvalidData if ours.is_some() || of_disk.is_some() => Kind::Data,
+            ErrorKind::InvalidData if ours.is_some() || of_disk.is_some() || is_wrong_secret => {
+                Kind::Data
+            }
             _ => Kind::File,
         };
         let text = error.to_string();

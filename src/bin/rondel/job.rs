@@ -1,7 +1,7 @@
 //! The steps that all data commands share: open the input, run the library's job, and finish the output.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rondel::caution::CautionKind;
 use rondel::pipeline;
@@ -52,6 +52,14 @@ impl OpenInputs {
             ));
         }
         Input::open(Some(path))
+    }
+
+    /// Adds key files, which must not be overwritten.
+    pub fn with_key_files(mut self, paths: &[PathBuf]) -> Self {
+        self.others.extend(
+            paths.iter().flat_map(|path| FileInfo::at(path)).map(|facts| (facts, "key file")),
+        );
+        self
     }
 
     /// Adds a file that must not be overwritten. Returns whether it can be read without consuming

@@ -22,8 +22,8 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use commands::{
-    algebra, backends, bench, completions, ctr, decrypt, encrypt, inspect, keygen, luks, man,
-    mount, rekey, selftest, verify, xts,
+    algebra, backends, bench, bitlocker, completions, ctr, decrypt, encrypt, inspect, keygen, luks,
+    man, mount, rekey, selftest, veracrypt, verify, xts,
 };
 
 /// Fast AES for files, pipes and disks
@@ -53,6 +53,8 @@ enum Command {
     Rekey(rekey::Args),
     Inspect(inspect::Args),
     Luks(Box<luks::Args>),
+    Bitlocker(Box<bitlocker::Args>),
+    Veracrypt(Box<veracrypt::Args>),
     Ctr(ctr::Args),
     Xts(xts::Args),
     Backends(backends::Args),
@@ -74,6 +76,8 @@ fn main() -> ExitCode {
         Command::Inspect(args) => args.run(),
         Command::Man(args) => args.run::<Rondel>(),
         Command::Luks(args) => args.run(),
+        Command::Bitlocker(args) => args.run(),
+        Command::Veracrypt(args) => args.run(),
         Command::Ctr(args) => args.run(),
         Command::Xts(args) => args.run(),
         Command::Backends(args) => args.run(),

@@ -85,14 +85,20 @@ pub struct Spinner(Option<(Sender<()>, JoinHandle<()>)>);
 
 impl Spinner {
     pub fn start(wanted: bool, what: &'static str) -> Self {
+        Self::showing(wanted, move || what.into())
+    }
+
+    /// With a message that may change.
+    pub fn showing(wanted: bool, message: impl Fn() -> String + Send + 'static) -> Self {
         let (stop, stopped) = mpsc::channel();
         let spin = move || {
             let style = ProgressStyle::with_template("{spinner} {msg}, {elapsed}")
                 .expect("the template is valid");
-            let bar = Bar(ProgressBar::new_spinner().with_style(style).with_message(what));
+            let bar = Bar(ProgressBar::new_spinner().with_style(style));
             while stopped.recv_timeout(Duration::from_millis(200)) == Err(RecvTimeoutError::Timeout)
             {
                 if !is_in_background() {
+                    bar.0.set_message(message());
                     bar.0.tick();
                 }
             }

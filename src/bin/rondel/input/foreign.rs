@@ -39,7 +39,7 @@ const MARKS: [(&[u8], &str); 24] = [
     (b"$ANSIBLE_VAULT;", "an Ansible vault; open it with `ansible-vault decrypt`"),
     (b"VimCrypt~", "a file that Vim encrypted; open it with Vim"),
     (b"\0GITCRYPT\0", "a git-crypt file; open it with `git-crypt unlock`"),
-    (b"\xebX\x90-FVE-FS-", "a BitLocker disk; open it with Windows or `cryptsetup`"),
+    (b"\xebX\x90-FVE-FS-", "a BitLocker disk; open it with `rondel bitlocker decrypt`"),
     (b"encrcdsa", "an encrypted Apple disk image; open it with `hdiutil`"),
     (b"7z\xbc\xaf\x27\x1c", "a 7-Zip archive; unpack it first"),
     (b"PK\x03\x04", "a zip archive; unpack it first"),

@@ -22,7 +22,7 @@ pub trait Report {
 // The arguments that the `inspect` commands of all formats share.
 #[derive(clap::Args)]
 pub struct InspectOptions {
-    /// The image, the device or the header file, or - for standard input
+    /// The image or the device, or - for standard input
     pub image: PathBuf,
     /// Print JSON
     #[arg(long)]

@@ -43,7 +43,7 @@ pub fn header_of(source: &mut Source<'_>, name: &str, quiet: bool) -> Result<Hea
             Err(Failure::io(name, error).hint(match foreign::identify(&start) {
                 _ if start.starts_with(b"QFI\xfb") => qcow2_hint(name, &start),
                 Some(what) => format!("it looks like {what}"),
-                None => "if its header is detached, name that with --header".into(),
+                None => "if its header is detached, name that with --header; for a VeraCrypt volume, use `rondel veracrypt`".into(),
             }))
         }
         Err(error) => Err(Failure::io(name, error)),

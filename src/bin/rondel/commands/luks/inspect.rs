@@ -5,7 +5,7 @@ use rondel::luks::{Header, Kdf, KeySlot, Progress, Token};
 use serde_json::{Value, json};
 
 use super::image;
-use crate::commands::disk::{InspectOptions, PartitionOptions, Report};
+use crate::commands::disk::{InspectOptions, PartitionOptions, Report, refuse_other_format};
 use crate::console::print_row;
 use crate::failure::Result;
 use crate::input::Input;
@@ -35,7 +35,10 @@ impl Args {
     fn read(&self, place: &mut Place<'_>, name: &str) -> Result<Found> {
         let header = match &self.header {
             Some(path) => image::header(&mut Input::open(Some(path))?, false)?,
-            None => image::header_of(&mut place.source, name, false)?,
+            None => {
+                refuse_other_format(place, Encryption::Luks, name)?;
+                image::header_of(&mut place.source, name, false)?
+            }
         };
         // The size of a header's own file says nothing about the job's disk.
         let is_only_header = self.header.is_none() && header.is_detached();

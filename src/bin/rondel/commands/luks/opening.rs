@@ -3,12 +3,12 @@
 use std::io;
 use std::path::PathBuf;
 
-use rondel::disk::{DiskFormat, Error, Layout, Place};
+use rondel::disk::{DiskFormat, Encryption, Error, Layout, Place};
 use rondel::luks::{self, Finding, Opener, Refusal};
 
 use super::image;
 use crate::arguments::CommonOptions;
-use crate::commands::disk::Unlock;
+use crate::commands::disk::{Unlock, refuse_other_format};
 use crate::failure::{About, Failure, Result};
 use crate::input::Input;
 use crate::job::OpenInputs;
@@ -64,6 +64,7 @@ impl Unlock for Luks<'_> {
         let (holder, detached) =
             detached.map_or((name.into(), None), |input| (input.name, Some(input.source)));
         if detached.is_none() {
+            refuse_other_format(place, Encryption::Luks, name)?;
             // This gives better messages than the library can.
             image::header_of(&mut place.source, name, common.quiet)?;
         }

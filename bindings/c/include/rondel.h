@@ -1,5 +1,5 @@
 /*
- * rondel: AES in GCM, GCM-SIV, OCB, XTS, CTR and CBC, authenticated files, and LUKS disks.
+ * rondel: AES in GCM, GCM-SIV, OCB, XTS, CTR and CBC, authenticated files, and encrypted disks.
  *
  * These rules hold for every function:
  *
@@ -52,7 +52,7 @@
 #define RONDEL_ERROR_AUTHENTICATION 5
 
 /**
- * A LUKS header is missing, damaged or not supported, or belongs to another disk.
+ * A disk's header is missing, damaged or not supported, or belongs to another disk.
  */
 #define RONDEL_ERROR_FORMAT 6
 
@@ -78,7 +78,8 @@
 
 /**
  * Going on could lose data, so nothing was changed: the source changed while it was read, an empty pipe would
- * replace a file, another program has locked the target, or a detached header may be another disk's.
+ * replace a file, another program has locked the target, a detached header may be another disk's, or
+ * a volume is in an unverified state.
  */
 #define RONDEL_ERROR_CAUTION 11
 
@@ -116,6 +117,11 @@ typedef struct rondel_luks rondel_luks;
  * A key for AES-OCB.
  */
 typedef struct rondel_ocb rondel_ocb;
+
+/**
+ * The plaintext of a BitLocker, VeraCrypt or TrueCrypt volume.
+ */
+typedef struct rondel_volume rondel_volume;
 
 /**
  * A key for AES-XTS, which does not detect tampering.
@@ -528,6 +534,51 @@ int rondel_aes_encrypt_blocks(const rondel_aes *aes, const uint8_t *in, uint8_t 
  * The inverse of rondel_aes_encrypt_blocks.
  */
 int rondel_aes_decrypt_blocks(const rondel_aes *aes, const uint8_t *in, uint8_t *out, size_t len);
+
+/**
+ * Unlocks a BitLocker volume for reading. `partition` is the number of a partition of a whole disk, or 0 to find it.
+ * `password` is a password or a recovery password in UTF-8, and `key_file` names a .BEK file. At least one of the
+ * two is NULL, and both are for a volume with a clear key.
+ *
+ * Writers are kept out until the handle is freed. A volume in a state that may give wrong bytes in places is
+ * RONDEL_ERROR_CAUTION, unless `allow_unverified` is set.
+ */
+int rondel_bitlocker_open(const char *image,
+                          uint32_t partition,
+                          const char *password,
+                          const char *key_file,
+                          bool allow_unverified,
+                          rondel_volume **out);
+
+/**
+ * Like rondel_bitlocker_open, for a VeraCrypt or TrueCrypt volume in AES-XTS. `key_files` is a list of file names
+ * that ends with NULL, or is NULL itself. `pim` is 0 for none. `hash` is NULL, or the only one to try, such as
+ * "sha512". Without it, a wrong secret can take a minute to give RONDEL_ERROR_AUTHENTICATION.
+ */
+int rondel_veracrypt_open(const char *image,
+                          uint32_t partition,
+                          const uint8_t *password,
+                          size_t password_len,
+                          const char *const *key_files,
+                          uint32_t pim,
+                          const char *hash,
+                          bool allow_unverified,
+                          rondel_volume **out);
+
+/**
+ * Gives the size of the plaintext in bytes.
+ */
+int rondel_volume_size(const rondel_volume *volume, uint64_t *size);
+
+/**
+ * Reads exactly `len` bytes from any offset. A range past the end gives RONDEL_ERROR_ARGUMENT.
+ */
+int rondel_volume_read(const rondel_volume *volume, uint64_t offset, uint8_t *out, size_t len);
+
+/**
+ * Wipes the keys, closes the image, and frees the handle.
+ */
+void rondel_volume_free(rondel_volume *volume);
 
 #ifdef __cplusplus
 }  // extern "C"

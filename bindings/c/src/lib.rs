@@ -13,3 +13,4 @@ mod luks;
 mod message;
 mod status;
 mod unauthenticated;
+mod volumes;

@@ -9,20 +9,13 @@ use shared::rondel::storage::Storage;
 
 use crate::arguments::{Span, bytes, bytes_mut, create, destroy, path, reference, text};
 use crate::status::Failure::Code;
-use crate::status::{RONDEL_ERROR_ARGUMENT, RONDEL_ERROR_NULL, Result, guarded};
+use crate::status::{RONDEL_ERROR_ARGUMENT, RONDEL_ERROR_NULL, guarded};
+use crate::volumes::check_range;
 
 /// The plaintext of a LUKS1 or LUKS2 disk.
 pub struct Luks {
     volume: Volume<Box<dyn Storage>>,
     is_writable: bool,
-}
-
-impl Luks {
-    fn check_range(&self, offset: u64, len: usize) -> Result {
-        let size = self.volume.size()?;
-        let fits = offset.checked_add(len as u64).is_some_and(|end| end <= size);
-        if fits { Ok(()) } else { Err(Code(RONDEL_ERROR_ARGUMENT)) }
-    }
 }
 
 /// Unlocks an image or a device. `header` names a detached header, or is NULL. `partition` is the number
@@ -116,7 +109,7 @@ pub unsafe extern "C" fn rondel_luks_read(
     guarded(|| {
         // SAFETY: the header's rules bind the caller.
         let (luks, buffer) = unsafe { (reference(luks)?, bytes_mut(out, len)?) };
-        luks.check_range(offset, len)?;
+        check_range(&luks.volume, offset, len)?;
         Ok(luks.volume.read_at(buffer, offset)?)
     })
 }
@@ -133,7 +126,7 @@ pub unsafe extern "C" fn rondel_luks_write(
     guarded(|| {
         // SAFETY: the header's rules bind the caller.
         let (luks, data) = unsafe { (reference(luks)?, bytes(r#in, len)?) };
-        luks.check_range(offset, len)?;
+        check_range(&luks.volume, offset, len)?;
         if !luks.is_writable {
             return Err(Code(RONDEL_ERROR_ARGUMENT));
         }

@@ -19,7 +19,7 @@ pub const RONDEL_ERROR_KEY: c_int = 3;
 pub const RONDEL_ERROR_ARGUMENT: c_int = 4;
 /// The key or the passphrase is wrong, or the data has been changed.
 pub const RONDEL_ERROR_AUTHENTICATION: c_int = 5;
-/// A LUKS header is missing, damaged or not supported, or belongs to another disk.
+/// A disk's header is missing, damaged or not supported, or belongs to another disk.
 pub const RONDEL_ERROR_FORMAT: c_int = 6;
 /// The system reported an error, which is in errno.
 pub const RONDEL_ERROR_SYSTEM: c_int = 7;
@@ -30,7 +30,8 @@ pub const RONDEL_ERROR_TRUNCATED: c_int = 9;
 /// An encrypted file needs another kind of secret, such as a passphrase instead of a key.
 pub const RONDEL_ERROR_SECRET_KIND: c_int = 10;
 /// Going on could lose data, so nothing was changed: the source changed while it was read, an empty pipe would
-/// replace a file, another program has locked the target, or a detached header may be another disk's.
+/// replace a file, another program has locked the target, a detached header may be another disk's, or
+/// a volume is in an unverified state.
 pub const RONDEL_ERROR_CAUTION: c_int = 11;
 
 /// Explains a result. The text is never NULL, and must not be freed.
@@ -44,7 +45,7 @@ pub extern "C" fn rondel_strerror(code: c_int) -> *const c_char {
         RONDEL_ERROR_ARGUMENT => c"a length or another argument is invalid",
         RONDEL_ERROR_AUTHENTICATION => c"wrong key or passphrase, or damaged data",
         RONDEL_ERROR_FORMAT => {
-            c"the LUKS header is missing, damaged, not supported, or another disk's"
+            c"the disk's header is missing, damaged, not supported, or another disk's"
         }
         RONDEL_ERROR_SYSTEM => c"the system reported an error; see errno",
         RONDEL_ERROR_INTERNAL => c"an internal error in rondel",

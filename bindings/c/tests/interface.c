@@ -214,6 +214,39 @@ static void test_luks(void) {
     rondel_luks_free(disk);
 }
 
+static void check_and_free(rondel_volume *volume) {
+    uint8_t expected[5000], found[4999];
+    uint64_t size;
+    FILE *file = fopen("volume.plain", "rb");
+    CHECK(file && fread(expected, 1, sizeof expected, file) == sizeof expected && !fclose(file));
+    OK(rondel_volume_read(volume, 1, found, sizeof found));
+    CHECK(!memcmp(found, expected + 1, sizeof found));
+    OK(rondel_volume_size(volume, &size));
+    OK(rondel_volume_read(volume, size - 1, found, 1));
+    FAILS(ARGUMENT, rondel_volume_read(volume, size - 1, found, 2));
+    rondel_volume_free(volume);
+}
+
+static void test_volumes(void) {
+    const char *key_files[] = {"veracrypt.key", NULL};
+    const uint8_t *pw = (const uint8_t *)"pw";
+    rondel_volume *volume;
+    FAILS(AUTHENTICATION, rondel_bitlocker_open("bitlocker.img", 0, "other", NULL, false, &volume));
+    FAILS(FORMAT, rondel_bitlocker_open("veracrypt.img", 0, "pw", NULL, false, &volume));
+    FAILS(CAUTION, rondel_bitlocker_open("converting.img", 0, NULL, NULL, false, &volume));
+    OK(rondel_bitlocker_open("converting.img", 0, NULL, NULL, true, &volume));
+    check_and_free(volume);
+    OK(rondel_bitlocker_open("bitlocker.img", 0, "pw", NULL, false, &volume));
+    check_and_free(volume);
+    OK(rondel_bitlocker_open("bitlocker.img", 0, NULL, "bitlocker.BEK", false, &volume));
+    check_and_free(volume);
+
+    FAILS(AUTHENTICATION, rondel_veracrypt_open("veracrypt.img", 0, pw, 2, NULL, 1, "sha512", false, &volume));
+    FAILS(ARGUMENT, rondel_veracrypt_open("veracrypt.img", 0, pw, 2, key_files, 1, "md5", false, &volume));
+    OK(rondel_veracrypt_open("veracrypt.img", 0, pw, 2, key_files, 1, NULL, false, &volume));
+    check_and_free(volume);
+}
+
 int main(void) {
     FILE *answers = fopen("answers", "rb");
     CHECK(answers && fread(key, 1, 64, answers) == 64 && fread(plain, 1, LEN, answers) == LEN);
@@ -227,6 +260,7 @@ int main(void) {
     CHECK(strchr(rondel_version(), '.') && strlen(rondel_backend()) > 4);
     test_files();
     test_luks();
+    test_volumes();
     for (int code = RONDEL_OK; code <= RONDEL_ERROR_CAUTION; code++) CHECK(strcmp(rondel_strerror(code), rondel_strerror(-1)));
     return fclose(answers);
 }

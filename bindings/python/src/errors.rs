@@ -7,7 +7,7 @@ use pyo3::exceptions::{PyException, PyImportError, PyOSError, PyOverflowError, P
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::PyType;
-use shared::rondel::caution::Unaccepted;
+use shared::rondel::caution::{Accepted, CautionKind, Unaccepted};
 use shared::{Cause, rondel};
 
 /// The class `InvalidTag`. If `cryptography` is installed, it derives from that package's class of the same
@@ -77,4 +77,16 @@ pub fn unsigned(value: &Bound<'_, PyAny>) -> PyResult<u64> {
             false => error,
         }
     })
+}
+
+/// The cautions with these names.
+pub fn accepted(names: &[String]) -> PyResult<Accepted> {
+    names.iter().map(|name| caution_named(name)).collect()
+}
+
+fn caution_named(name: &str) -> PyResult<CautionKind> {
+    let known = CautionKind::NAMES.iter().find(|(known, _)| *known == name);
+    known
+        .map(|&(_, kind)| kind)
+        .ok_or_else(|| PyValueError::new_err(format!("there is no caution {name:?}")))
 }

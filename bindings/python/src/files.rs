@@ -7,13 +7,11 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 use std::{io, thread};
 
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use shared::rondel::caution::{Accepted, CautionKind};
 use shared::rondel::pipeline::Source;
 use shared::rondel::stream::{Direction, FileJob};
 
-use crate::errors::{about, from_io};
+use crate::errors::{about, accepted, from_io};
 use crate::secret::Secret;
 
 #[pyfunction]
@@ -27,7 +25,7 @@ pub fn convert_file(
 ) -> PyResult<()> {
     let direction = if encrypt { Direction::Encrypt } else { Direction::Decrypt };
     let about_target = |error| about(Some(&target), error);
-    let accepted = allow.iter().map(|name| caution_named(name)).collect::<PyResult<Accepted>>()?;
+    let accepted = accepted(&allow)?;
     let (conversion, staged, file) = py
         .detach(|| FileJob::stage(&source, &target, direction, accepted))
         .map_err(about_target)?;
@@ -37,13 +35,6 @@ pub fn convert_file(
         conversion.run(input, &parts.secret()?, stop).map_err(from_io)
     })?;
     py.detach(|| staged.commit(file)).map_err(about_target)
-}
-
-fn caution_named(name: &str) -> PyResult<CautionKind> {
-    let known = CautionKind::NAMES.iter().find(|(known, _)| *known == name);
-    known
-        .map(|&(_, kind)| kind)
-        .ok_or_else(|| PyValueError::new_err(format!("there is no caution {name:?}")))
 }
 
 /// Runs `work` on another thread. If a signal's handler raises an exception meanwhile, the flag that `work`

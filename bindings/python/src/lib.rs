@@ -3,10 +3,10 @@
 mod aead;
 mod batch;
 mod buffers;
+mod disks;
 mod errors;
 mod file_object;
 mod files;
-mod luks;
 mod secret;
 mod streams;
 mod unauthenticated;
@@ -16,8 +16,8 @@ mod _native {
     #[pymodule_export]
     use crate::{
         aead::{AesGcm, AesGcmSiv, AesOcb},
+        disks::Volume,
         files::convert_file,
-        luks::Volume,
         secret::Secret,
         streams::{Decryptor, Encryptor},
         unauthenticated::{Aes, Cbc, Ctr, Xts},

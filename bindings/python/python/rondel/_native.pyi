@@ -150,15 +150,24 @@ class Decryptor:
 
 @final
 class Volume:
-    def __new__(
-        cls,
+    @staticmethod
+    def luks(
+        file: object, passphrase: str | ReadableBuffer, write: bool, header: object, partition: int | None, trust_header: bool
+    ) -> Volume: ...
+    @staticmethod
+    def bitlocker(
+        file: object, passphrase: str | ReadableBuffer | None, key_file: str | None, partition: int | None, allow: list[str]
+    ) -> Volume: ...
+    @staticmethod
+    def veracrypt(
         file: object,
         passphrase: str | ReadableBuffer,
-        write: bool,
-        header: object,
+        key_files: list[str],
+        pim: int,
+        hash: str | None,
         partition: int | None,
-        trust_header: bool,
-    ) -> Self: ...
+        allow: list[str],
+    ) -> Volume: ...
     def size(self) -> int: ...
     def read_at(self, buf: WriteableBuffer, offset: int) -> None: ...
     def write_at(self, data: ReadableBuffer, offset: int) -> None: ...

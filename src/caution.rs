@@ -68,6 +68,8 @@ pub enum CautionKind {
     ShellWord,
     /// A BitLocker or VeraCrypt volume is in a state for which the plaintext has never been checked, and may be wrong in places.
     UnverifiedState,
+    /// A header would be written over a disk that holds something else.
+    ExistingData,
 }
 
 impl CautionKind {
@@ -97,6 +99,7 @@ impl CautionKind {
         ("unchecked-wrap", Self::UncheckedWrap),
         ("shell-word", Self::ShellWord),
         ("unverified-state", Self::UnverifiedState),
+        ("existing-data", Self::ExistingData),
     ];
 
     /// The short name, such as `empty-input`.

@@ -4,7 +4,7 @@
 //! A [`Header`] can be read without a secret. Its [`KeySlots`] turn a passphrase into an
 //! [`Unlocked`] disk. That gives jobs which process the whole payload, or a [`Volume`] for random
 //! access. [`Format`] creates a new disk, an [`Editor`] changes a disk's passphrases, [`InPlace`]
-//! converts a disk in place, and a [`PartitionTable`] finds a LUKS partition on a whole disk.
+//! converts a disk in place, a [`Backup`] saves and restores a header, and a [`PartitionTable`] finds a LUKS partition on a whole disk.
 //!
 //! ```
 //! use std::io::{Cursor, Read, Seek, SeekFrom, Write};
@@ -49,7 +49,7 @@ pub use editor::Editor;
 pub use format::header::{Header, Version};
 pub use format::keys::{KeySlot, Token};
 pub use format::reencryption::Work;
-pub use in_place::{Conversion, Finding, InPlace, Preflight, Progress, Rekey, Room, Task};
+pub use in_place::{Backup, Conversion, Finding, InPlace, Preflight, Progress, Rekey, Room, Task};
 pub use kdf::Kdf;
 pub use new_slot::{Costs, Pbkdf};
 pub use slots::KeySlots;

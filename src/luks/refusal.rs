@@ -45,6 +45,10 @@ pub enum Refusal {
     AlreadyEncrypted,
     /// The payload is empty.
     NoData,
+    /// The disk is no larger than its header would be, which has this many bytes.
+    NoRoomForPayload(u64),
+    /// A header was to be restored over an encryption that is still installing its own.
+    EncryptionUnderWay,
     /// The disk cannot grow to make room for a header.
     CannotGrow,
     /// The disk is too small to give up the room for a header.
@@ -115,6 +119,12 @@ impl fmt::Display for Refusal {
             }
             Self::AlreadyEncrypted => "it has a LUKS header already, and is not encrypted twice",
             Self::NoData => "there is no data to convert",
+            Self::NoRoomForPayload(len) => {
+                return write!(f, "it has no room for data after a header of {len} bytes");
+            }
+            Self::EncryptionUnderWay => {
+                "its encryption in place was interrupted, and must be resumed"
+            }
             Self::CannotGrow => {
                 "it cannot grow, so it must give up its last bytes, or have a detached header"
             }

@@ -24,6 +24,7 @@ mod luks_disks;
 mod luks_in_place;
 mod luks_key_chores;
 mod luks_keys;
+mod luks_life;
 mod luks_mistakes;
 mod output;
 mod place;

@@ -6,6 +6,7 @@ mod fixtures;
 mod keys;
 mod mistakes;
 mod power_cuts;
+mod whole_headers;
 
 use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 

@@ -7,11 +7,11 @@ use std::vec::Vec;
 use serde_json::Value;
 
 use super::binary::BINARY;
-use super::header::Header;
+use super::header::{Header, Version};
 use super::keys::KeySlot;
 use super::read::{Found, find};
 use super::{json, v1, v2};
-use crate::disk::error::Error;
+use crate::disk::error::{Error, require};
 use crate::luks::locks;
 use crate::storage::interface::bytes_at;
 use crate::storage::{Reader, Section, Seekable, Storage};
@@ -39,6 +39,11 @@ impl Draft {
 impl<'a> Document<'a> {
     pub fn load(storage: Arc<dyn Storage + 'a>) -> io::Result<Self> {
         let _lock = locks::header(&*storage, locks::Access::Shared)?;
+        Self::load_locked(storage)
+    }
+
+    /// [`load`](Self::load), for a caller who holds the header's lock.
+    pub fn load_locked(storage: Arc<dyn Storage + 'a>) -> io::Result<Self> {
         let found = find(&mut |offset, len| bytes_at(&*storage, offset, len))??;
         Ok(Self { storage, found })
     }
@@ -92,6 +97,25 @@ impl<'a> Document<'a> {
         let rest =
             BufReader::with_capacity(1 << 20, Reader::new(Section::new(&*self.storage, rest)?)?);
         Ok(Cursor::new(copies).chain(rest))
+    }
+
+    /// The bytes that `cryptsetup luksHeaderBackup` saves: the header with all of its room for keys, padded to whole pages.
+    pub fn backup(&self) -> io::Result<Vec<u8>> {
+        let (header, is_luks1) = (self.header(), self.header().version == Version::Luks1);
+        let len = if is_luks1 { v1::areas_end(&self.found.bytes) } else { self.len()? };
+        let len = if header.data_offset > 0 { len.min(header.data_offset) } else { len } as usize;
+        let mut bytes = bytes_at(&*self.storage, 0, len)?;
+        let has_all_slots = header
+            .slots
+            .iter()
+            .all(|slot| slot.area.start + slot.stripes_len() as u64 <= bytes.len() as u64);
+        require(has_all_slots, "the file ends before its key slots do")?;
+        bytes.resize(len.next_multiple_of(4096), 0);
+        // The gap before the first key area may have the signature of an older file system.
+        if is_luks1 && v1::first_area(&self.found.bytes) == v1::NEW_FIRST_AREA {
+            bytes[v1::SECTORS..v1::NEW_FIRST_AREA as usize].fill(0);
+        }
+        Ok(bytes)
     }
 
     /// The JSON of a LUKS2 header.

@@ -95,6 +95,17 @@ pub(super) fn free_slots(bytes: &[u8]) -> impl Iterator<Item = (u32, u64)> {
     free.map(move |index| (index, 512 * word(slot_at(index) + 40)))
 }
 
+pub(super) fn first_area(bytes: &[u8]) -> u64 {
+    512 * Fields(bytes).number(slot_at(0) + 40, 4)
+}
+
+/// Where the area of the last slot ends, whether that slot is in use or not.
+pub(super) fn areas_end(bytes: &[u8]) -> u64 {
+    let word = |at| Fields(bytes).number(at, 4);
+    let last_start = (0..SLOTS).map(|index| 512 * word(slot_at(index) + 40)).max().unwrap_or(0);
+    (last_start + (STRIPES as u64 * word(108)).next_multiple_of(512)).min(LAST_AREA_END)
+}
+
 /// Sets the derivation of a slot, or blanks it, and leaves its state.
 pub(super) fn put_derivation(bytes: &mut [u8], index: u32, slot: Option<&KeySlot>) {
     let (at, (count, salt)) = (

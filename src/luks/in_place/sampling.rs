@@ -48,3 +48,21 @@ impl Readable<'_> {
         self.read_and_list(&mut bytes, offset).map(|_| bytes)
     }
 }
+
+impl Storage for Readable<'_> {
+    fn size(&self) -> io::Result<u64> {
+        self.0.size()
+    }
+
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        self.read_and_list(buffer, offset).map(drop)
+    }
+
+    fn write_at(&self, _: &[u8], _: u64) -> io::Result<()> {
+        Err(io::ErrorKind::ReadOnlyFilesystem.into())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -96,6 +96,12 @@ impl Target {
         }
     }
 
+    /// A synced output that replaces no file, even with `--force`.
+    pub fn new_file(path: &Path, content: Content) -> Result<Self> {
+        let target = Self::check(Some(path), content, false, true)?;
+        target.spare_existing().and_then(|()| target.stage())
+    }
+
     /// Makes the output be synced even without `--sync`.
     pub fn synced(self) -> Self {
         Self { sync: true, ..self }

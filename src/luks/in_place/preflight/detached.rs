@@ -78,7 +78,11 @@ impl Unlocked {
     }
 
     /// For data that has no header of its own, and whose payload starts at `offset`.
-    fn judge_payload(&self, data: &dyn Storage, offset: u64) -> io::Result<Vec<Finding>> {
+    pub(in crate::luks) fn judge_payload(
+        &self,
+        data: &dyn Storage,
+        offset: u64,
+    ) -> io::Result<Vec<Finding>> {
         let mut report = Preflight { size: data.size()?, ..Preflight::default() };
         let len = report.size.saturating_sub(offset).min(self.len.unwrap_or(u64::MAX));
         let view = View { disk: Readable(data), offset, cipher: &self.cipher };

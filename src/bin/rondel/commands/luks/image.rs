@@ -1,15 +1,15 @@
 //! Opening a disk and reading its header, for any of the commands.
 
-use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use rondel::disk::{Encryption, Opening};
 use rondel::luks::{Error, Header, InPlace};
 use rondel::pipeline::Source;
 use rondel::storage::{Disk, FileInfo, FileKind};
 
-use crate::arguments::named;
+use crate::arguments::{CommonOptions, named};
 use crate::commands::disk::{PartitionOptions, name_of_partition};
 use crate::console;
 use crate::failure::{About, Failure, Result, name_of};
@@ -48,6 +48,16 @@ pub fn header_of(source: &mut Source<'_>, name: &str, quiet: bool) -> Result<Hea
         }
         Err(error) => Err(Failure::io(name, error)),
     }
+}
+
+/// Narrows `input` to the partition that was named, or else to the only one with LUKS. Also returns its bytes.
+pub fn luks_part(input: Input, options: &PartitionOptions) -> Result<(Input, Option<Range<u64>>)> {
+    let disk = options.opening().place(input.source).about(&input.name)?;
+    let number = disk.only_partition_with(Encryption::Luks).about(&input.name)?;
+    let name = name_of_partition(&input.name, number);
+    let place = disk.enter(number).about(&name)?;
+    let bytes = place.partition().map(|(_, bytes)| bytes);
+    Ok((Input { name, source: place.source, ..input }, bytes))
 }
 
 /// Refuses the header of the disk `name` if it has an unfinished job, or is not supported.
@@ -147,6 +157,30 @@ impl WritableImage {
             },
             input: Input { name, source: place.source, ..input },
         })
+    }
+}
+
+impl WritableImage {
+    /// Claims the image in order to write a header over its start. `others` are the files that the command reads.
+    pub fn claim(self, others: &[Option<&Path>], common: &CommonOptions) -> Result<(String, Disk)> {
+        let Input { name, facts, source, watch, .. } = self.input;
+        drop((source, watch));
+        if facts.kind == FileKind::Disk && !common.force {
+            return Err(Failure::file(name, "is a block device").hint("use --force to change it"));
+        }
+        let disk = self.range.open(Disk::claim).about(&name)?;
+        let is_on_disk = |path: &&&Path| {
+            fs::metadata(path).and_then(|other| disk.overlaps(&other, 0..u64::MAX)).unwrap_or(false)
+                || (self.range.section.is_none()
+                    && FileInfo::at(path).is_ok_and(|other| other.is_same_as(&facts)))
+        };
+        match others.iter().flatten().find(is_on_disk) {
+            Some(path) => Err(Failure::file(
+                name,
+                format!("{} is on this disk, and would be overwritten", name_of(path)),
+            )),
+            None => Ok((name, disk)),
+        }
     }
 }
 

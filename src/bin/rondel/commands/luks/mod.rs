@@ -1,5 +1,7 @@
+mod backup;
 mod decrypt;
 mod encrypt;
+mod format;
 mod image;
 mod in_place;
 mod inspect;
@@ -9,6 +11,7 @@ mod new_header;
 mod opening;
 mod reencrypt;
 mod resume;
+mod test;
 
 use crate::failure::Result;
 
@@ -27,6 +30,7 @@ enum Command {
     Inspect(inspect::Args),
     Decrypt(decrypt::Args),
     Encrypt(encrypt::Args),
+    Format(format::Args),
     Mount(mount::Args),
     Reencrypt(reencrypt::Args),
     Resume(resume::Args),
@@ -34,6 +38,9 @@ enum Command {
     ChangeKey(keys::Change),
     RemoveKey(keys::Remove),
     KillSlot(keys::KillSlot),
+    Test(test::Args),
+    BackupHeader(backup::Save),
+    RestoreHeader(backup::Restore),
 }
 
 impl Args {
@@ -43,6 +50,10 @@ impl Args {
             Command::Inspect(args) => args.run(),
             Command::Decrypt(args) => args.run(),
             Command::Encrypt(args) => args.run(),
+            Command::Format(args) => args.run(),
+            Command::Test(args) => args.run(),
+            Command::BackupHeader(args) => args.run(),
+            Command::RestoreHeader(args) => args.run(),
             Command::Mount(args) => args.run(),
             Command::Reencrypt(args) => args.run(),
             Command::Resume(args) => args.run(),

@@ -20,7 +20,7 @@ pub struct NewHeaderOptions {
     /// The sector size: 512, 1024, 2048 or 4096, and no larger than the block size of the file system inside
     #[arg(long, value_name = "N", value_parser = bytes, default_value = "512")]
     sector_size: u64,
-    /// Write the header to this file, and only the payload to the output
+    /// Put the header into this file of its own, and not before the payload
     #[arg(long, value_name = "FILE")]
     pub header: Option<PathBuf>,
     /// A label for the disk, of at most 47 bytes

@@ -75,9 +75,7 @@ pub(super) fn open(path: &Path, is_on_disk: bool, common: &CommonOptions) -> Res
 
 /// Checks that a new header file can be made at `path`, and returns the function that saves it there.
 fn saver(path: PathBuf) -> Result<impl FnOnce(&mut dyn Read) -> io::Result<HeaderFile> + Send> {
-    let target = Target::check(Some(&path), Content::Header, false, true)?;
-    target.spare_existing()?;
-    let target = target.stage()?;
+    let target = Target::new_file(&path, Content::Header)?;
     Ok(move |contents: &mut dyn Read| {
         let mut output = target.open(None)?;
         io::copy(contents, &mut output)?;
@@ -88,7 +86,7 @@ fn saver(path: PathBuf) -> Result<impl FnOnce(&mut dyn Read) -> io::Result<Heade
 }
 
 /// `path` with `extension` added, or else with the extension and the lowest number that makes it free.
-pub(super) fn next_free_name(path: &Path, extension: &str) -> PathBuf {
+pub fn next_free_name(path: &Path, extension: &str) -> PathBuf {
     let first = path.with_added_extension(extension);
     let numbered = (1..).map(|number: u64| first.with_added_extension(number.to_string()));
     let mut names = [first.clone()].into_iter().chain(numbered);

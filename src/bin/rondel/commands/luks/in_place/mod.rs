@@ -13,7 +13,7 @@ mod run;
 use std::path::{Path, PathBuf};
 
 pub use claim::Claimed;
-pub use header_file::NEVER_OVERWRITTEN;
+pub use header_file::{NEVER_OVERWRITTEN, next_free_name};
 
 use crate::arguments::{CommonOptions, bytes};
 use crate::commands::disk::PartitionOptions;

@@ -60,6 +60,6 @@ pub use staged::{
     remove_temporary_files, rename, sync_name,
 };
 pub use stamp::Stamp;
-pub use tree::{TreeEntry, list_tree};
+pub use tree::{TreeEntry, list_tree, list_tree_except};
 pub use unreadable::Unreadable;
 pub use users::{Mount, mounts};

@@ -25,9 +25,25 @@ pub enum TreeEntry {
 /// Lists the folder `root` and everything below it, in the order of the names. The paths are relative
 /// to `root`, whose own path is empty.
 pub fn list_tree(root: &Path) -> Vec<(PathBuf, TreeEntry)> {
+    list_tree_except(root, |_, _| false)
+}
+
+/// [`list_tree`], without whatever `is_excluded`. That function gets a path below `root`, and whether it is a folder. An
+/// excluded folder is not entered.
+pub fn list_tree_except(
+    root: &Path,
+    is_excluded: impl Fn(&Path, bool) -> bool,
+) -> Vec<(PathBuf, TreeEntry)> {
     let relative = |path: &Path| path.strip_prefix(root).unwrap_or(path).to_path_buf();
     let mut listed = Vec::new();
-    for found in WalkDir::new(root).sort_by_file_name() {
+    let is_kept = |entry: &DirEntry| {
+        entry.depth() == 0
+            || !is_excluded(
+                entry.path().strip_prefix(root).unwrap_or(entry.path()),
+                entry.file_type().is_dir(),
+            )
+    };
+    for found in WalkDir::new(root).sort_by_file_name().into_iter().filter_entry(is_kept) {
         match found {
             Ok(entry) => listed.push((relative(entry.path()), classify(&entry))),
             Err(error) => {

@@ -45,6 +45,7 @@ mod secret;
 #[cfg(feature = "parallel")]
 mod shared;
 mod support;
+mod update;
 mod wrapped;
 
 pub use decryptor::Decryptor;
@@ -65,3 +66,4 @@ pub use salvage::Salvager;
 pub use secret::Secret;
 #[cfg(feature = "parallel")]
 pub use shared::SharedDecryptor;
+pub use update::EarlierCopy;

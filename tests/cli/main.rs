@@ -26,6 +26,7 @@ mod luks_key_chores;
 mod luks_keys;
 mod luks_life;
 mod luks_mistakes;
+mod nightly;
 mod output;
 mod place;
 #[cfg(target_os = "linux")]

@@ -20,6 +20,8 @@ pub struct OpenInputs {
     pub input: Input,
     others: Vec<(FileInfo, &'static str)>,
     standard_input_taken: bool,
+    /// Whether the output may replace a file even without `--force`.
+    pub may_replace: bool,
 }
 
 impl OpenInputs {
@@ -32,7 +34,8 @@ impl OpenInputs {
     pub fn of(input: Input, secret: Option<SecretSource<'_>>) -> Result<Self> {
         let (standard_input_taken, secret_file) =
             (input.is_standard, secret.and_then(SecretSource::path));
-        let mut reading = Self { input, others: Vec::new(), standard_input_taken };
+        let mut reading =
+            Self { input, others: Vec::new(), standard_input_taken, may_replace: false };
         // Reading the key would drain the pipe, and the job would succeed on no data.
         if let Some(secret) = secret_file
             && !reading.also(secret, "key file")
@@ -88,10 +91,11 @@ impl OpenInputs {
         content: Content,
         common: &CommonOptions,
     ) -> Result<Target> {
-        let target = Target::check(path, content, common.force, common.sync)?;
+        let force = common.force || self.may_replace;
+        let target = Target::check(path, content, force, common.sync)?;
         target.spare(&self.input.facts, "input")?;
         self.others.iter().try_for_each(|(other, role)| target.spare(other, role))?;
-        if !common.force {
+        if !force {
             target.spare_existing()?;
         }
         let target = target.stage()?;

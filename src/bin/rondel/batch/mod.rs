@@ -1,11 +1,14 @@
 //! Several inputs in one command.
 
 mod collisions;
+mod exclusions;
 mod plan;
 mod tree;
+pub mod update;
 
 use std::path::PathBuf;
 
+pub use exclusions::ExcludeOptions;
 pub use plan::{Batch, plan_in_place};
 use rondel::caution::{Caution, CautionKind};
 use rondel::storage::{FileInfo, FileKind};
@@ -28,6 +31,8 @@ pub struct Files {
     tree_depth: Option<usize>,
     is_output_plaintext: bool,
     preserves_mode: bool,
+    /// Whether the output may replace a file even without `--force`.
+    pub replaces: bool,
 }
 
 impl Files {

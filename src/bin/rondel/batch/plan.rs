@@ -3,11 +3,11 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::{Files, Step, collisions, tree};
+use super::{ExcludeOptions, Files, Step, collisions, tree};
 use crate::arguments::named;
 use crate::failure::{About, Failure, Result, name_of};
 
-const EXTENSION: &str = "enc";
+pub(super) const EXTENSION: &str = "enc";
 
 #[derive(clap::Args)]
 pub struct Batch {
@@ -23,6 +23,8 @@ pub struct Batch {
     /// Process every file in each input folder, and recreate the folder in --output-dir
     #[arg(short, long, requires = "output_dir", conflicts_with = "output")]
     recursive: bool,
+    #[command(flatten)]
+    exclude: ExcludeOptions,
     /// Give each output file the permission bits of its input [default: plaintext is for its owner alone]
     #[arg(long)]
     preserve_mode: bool,
@@ -52,10 +54,10 @@ impl Batch {
             _ => Err(Failure::file(name_of(input), "its name does not end in .enc")
                 .hint("use -o to name its output")),
         };
-        let mut steps = Vec::new();
+        let (mut steps, exclusions) = (Vec::new(), self.exclude.parse(!encrypting)?);
         for input in &self.inputs {
             if self.recursive && named(Some(input)).is_some_and(Path::is_dir) {
-                steps.extend(tree::plan_copy(input, folder, &settings, rename)?);
+                steps.extend(tree::plan_copy(input, &exclusions, folder, &settings, rename)?);
                 continue;
             }
             let name = named(Some(input)).and_then(Path::file_name).map(Path::new);
@@ -77,14 +79,19 @@ impl Batch {
 }
 
 /// The steps of a command that has no separate outputs. No inputs at all mean standard input.
-pub fn plan_in_place(inputs: &[PathBuf], recursive: bool) -> Vec<Step> {
+pub fn plan_in_place(
+    inputs: &[PathBuf],
+    recursive: bool,
+    exclude: &ExcludeOptions,
+) -> Result<Vec<Step>> {
+    let exclusions = exclude.parse(true)?;
     let process = |input, input_depth| {
         Step::Process(Files { input: Some(input), input_depth, ..Files::default() })
     };
     let mut steps = Vec::from_iter(inputs.is_empty().then(|| Step::Process(Files::default())));
     for input in inputs {
         if recursive && named(Some(input)).is_some_and(Path::is_dir) {
-            let mut found = tree::plan(input, |relative, path, is_folder| {
+            let mut found = tree::plan(input, &exclusions, |relative, path, is_folder| {
                 (!is_folder).then(|| process(path, Some(relative.components().count())))
             });
             if found.iter().all(|step| matches!(step, Step::Skip(_))) {
@@ -98,5 +105,5 @@ pub fn plan_in_place(inputs: &[PathBuf], recursive: bool) -> Vec<Step> {
             steps.push(process(input.clone(), None));
         }
     }
-    steps
+    Ok(steps)
 }

@@ -3,14 +3,19 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use rondel::storage::{self, FileInfo, TreeEntry, list_tree, sync_name};
+use rondel::storage::{self, FileInfo, TreeEntry, list_tree_except, sync_name};
 
+use super::exclusions::Exclusions;
 use super::{Files, Step};
 use crate::failure::{About, Failure, Result, name_of};
 
 /// The steps for everything in the folder `root`. `step_for` makes those for files and folders, from
 /// the path below `root`, the full path, and whether that is a folder.
-pub fn plan(root: &Path, step_for: impl Fn(&Path, PathBuf, bool) -> Option<Step>) -> Vec<Step> {
+pub fn plan(
+    root: &Path,
+    exclusions: &Exclusions,
+    step_for: impl Fn(&Path, PathBuf, bool) -> Option<Step>,
+) -> Vec<Step> {
     let step = |(relative, entry): (PathBuf, TreeEntry)| {
         let path = root.join(&relative);
         let skip =
@@ -23,7 +28,10 @@ pub fn plan(root: &Path, step_for: impl Fn(&Path, PathBuf, bool) -> Option<Step>
             _ => skip("a special file"),
         }
     };
-    list_tree(root).into_iter().filter_map(step).collect()
+    list_tree_except(root, |path, is_folder| exclusions.contains(path, is_folder))
+        .into_iter()
+        .filter_map(step)
+        .collect()
 }
 
 /// The steps that recreate the folder `root` inside `output_dir`. `rename` gives the path of a file's
@@ -31,6 +39,7 @@ pub fn plan(root: &Path, step_for: impl Fn(&Path, PathBuf, bool) -> Option<Step>
 /// `settings`.
 pub fn plan_copy(
     root: &Path,
+    exclusions: &Exclusions,
     output_dir: &Path,
     settings: &Files,
     rename: impl Fn(&Path, &Path) -> Result<PathBuf>,
@@ -41,7 +50,7 @@ pub fn plan_copy(
         Failure::usage(format!("{} has no name to give its output", name_of(root)))
     })?;
     let mut steps =
-        plan(root, |relative, input, is_folder| {
+        plan(root, exclusions, |relative, input, is_folder| {
             let inside: PathBuf = Path::new(name).join(relative).components().collect();
             let (tree_depth, output) = (Some(inside.components().count()), output_dir.join(inside));
             let output = if is_folder { Ok(output) } else { rename(&input, &output) };

@@ -8,7 +8,7 @@ use rondel::stream::{self, Decryptor, Prefix};
 use super::argon2_options::Argon2Options;
 use super::opening;
 use crate::arguments::{CommonOptions, named};
-use crate::batch::{self, Files};
+use crate::batch::{self, ExcludeOptions, Files};
 use crate::failure::{About, Failure, Result, name_of};
 use crate::job;
 use crate::output::{Content, Target};
@@ -31,6 +31,8 @@ pub struct Args {
     #[arg(short, long)]
     recursive: bool,
     #[command(flatten)]
+    exclude: ExcludeOptions,
+    #[command(flatten)]
     secrets: OldAndNewSecret,
     #[command(flatten)]
     argon2: Argon2Options,
@@ -43,7 +45,7 @@ impl Args {
         let (common, (old, new)) = (&self.common, self.secrets.into_old_and_new());
         let (old_keyring, new_keyring) = (old.keyring(false, common)?, new.keyring(true, common)?);
         new.given().map_or(Ok(()), |new| new.refuse_shared_stream(old.given()))?;
-        let steps = batch::plan_in_place(&self.files, self.recursive);
+        let steps = batch::plan_in_place(&self.files, self.recursive, &self.exclude)?;
         let label = (self.files.len() > 1 || self.recursive).then_some("these files");
         self.argon2.costs()?;
         if let (Some(wrapper), None) = (&new.wrap_with, &new.unwrap_with) {

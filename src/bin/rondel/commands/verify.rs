@@ -1,11 +1,14 @@
 use std::path::PathBuf;
 
+use serde_json::json;
+
 use super::decrypt;
 use crate::arguments::CommonOptions;
-use crate::batch;
+use crate::batch::{self, ExcludeOptions, Files, Step};
+use crate::console::print_json;
 use crate::failure::Result;
 use crate::job::{self, OpenInputs};
-use crate::secrets::KeyOrPassphrase;
+use crate::secrets::{KeyOrPassphrase, Keyring};
 
 /// Check that an encrypted file is intact and opens with this secret, without writing any plaintext
 #[derive(clap::Args)]
@@ -21,6 +24,11 @@ pub struct Args {
     /// Check every file in each input folder
     #[arg(short, long, requires = "inputs")]
     recursive: bool,
+    #[command(flatten)]
+    exclude: ExcludeOptions,
+    /// Print a JSON array with one object for each file
+    #[arg(long)]
+    json: bool,
     /// Accept zeros after the verified end, as tar adds them on a tape or in a FIFO
     #[arg(long)]
     zero_padding: bool,
@@ -33,17 +41,35 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result {
         let keyring = self.secret.keyring(false, &self.common)?;
-        batch::run(
-            batch::plan_in_place(&self.inputs, self.recursive),
-            keyring,
-            &self.common,
-            |files, keyring| {
-                let input = OpenInputs::of(files.open_input()?, self.secret.given())?.input;
-                let (input, job) = decrypt::job(input, keyring, 0..u64::MAX, self.zero_padding)?;
-                job::run(job, &input, None, &self.common)?;
-                self.common.note(format!("{input}: verified"));
-                Ok(())
-            },
-        )
+        let steps = batch::plan_in_place(&self.inputs, self.recursive, &self.exclude)?;
+        // A folder that cannot be listed must not look like one whose files are all intact.
+        let mut objects = Vec::from_iter(steps.iter().filter_map(|step| match step {
+    Step::Fail(failure) => Some(json!({"file": null, "verified": false, "plaintext_bytes": null, "error": failure.to_string()})),
+    _ => None,
+}));
+        let outcome =
+            batch::run(steps, keyring, &self.common, |files, keyring| {
+                let outcome = self.one(files, keyring);
+                objects.extend(self.json.then(|| json!({
+        "file": files.input.as_ref().map_or("-".into(), |path| path.to_string_lossy()),
+        "verified": outcome.is_ok(),
+        "plaintext_bytes": outcome.as_ref().ok(),
+        "error": outcome.as_ref().err().map(ToString::to_string),
+    })));
+                outcome.map(drop)
+            });
+        let printed = if self.json { print_json(&objects.into()) } else { Ok(()) };
+        outcome.and(printed)
+    }
+
+    /// Returns the length of the plaintext.
+    fn one(&self, files: &Files, keyring: &mut Keyring<'_>) -> Result<u64> {
+        let input = OpenInputs::of(files.open_input()?, self.secret.given())?.input;
+        let (input, job) = decrypt::job(input, keyring, 0..u64::MAX, self.zero_padding)?;
+        let len = job::run(job, &input, None, &self.common)?;
+        if !self.json {
+            self.common.note(format!("{input}: verified"));
+        }
+        Ok(len)
     }
 }

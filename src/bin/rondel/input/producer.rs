@@ -25,14 +25,14 @@ impl<'a> PendingProducer<'a> {
     }
 
     /// Starts the command. `output` is the source of the input that [`new`](Self::new) returned. The
-    /// new source has the same bytes, but ends in an error unless the command succeeds.
-    pub fn start(self, output: Source<'static>) -> Result<Source<'static>> {
+    /// new source has the same bytes, but ends in an error unless the command exits with 0, or with one of the `accepted` codes.
+    pub fn start(self, output: Source<'static>, accepted: Vec<u8>) -> Result<Source<'static>> {
         let (program, mut command) = (self.command.clone(), self.command.command());
         command.stdout(self.pipe);
         let mut producer = Producer::start(command).map_err(|error| {
             program.explain(Failure::io(format!("cannot run {}", program.name()), error))
         })?;
-        Ok(Source::confirmed(output, move || match producer.wait()? {
+        Ok(Source::confirmed(output, move || match producer.wait(&accepted)? {
             None => Ok(()),
             Some(status) => {
                 let cause = format!("failed ({status}), so the encrypted output was not completed");

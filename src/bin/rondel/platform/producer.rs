@@ -33,8 +33,11 @@ impl Producer {
         Ok(Self { has_succeeded: false })
     }
 
-    /// Waits for the program to exit. Returns its status if it failed.
-    pub fn wait(&mut self) -> io::Result<Option<ExitStatus>> {
+    /// Waits for the program to exit. Returns its status, unless its exit code is 0 or one of the `accepted`.
+    pub fn wait(&mut self, accepted: &[u8]) -> io::Result<Option<ExitStatus>> {
+        let is_good = |status: ExitStatus| {
+            [0].iter().chain(accepted).any(|&code| status.code() == Some(code.into()))
+        };
         while !self.has_succeeded {
             let status = running().as_mut().map(Child::try_wait).transpose()?;
             // A program may exit with 0 after a signal, although its output is incomplete. So if a
@@ -42,7 +45,7 @@ impl Producer {
             drop(HeldSignals::signals());
             match status {
                 Some(None) => sleep(POLL_PERIOD),
-                Some(Some(status)) if !status.success() => return Ok(Some(status)),
+                Some(Some(status)) if !is_good(status) => return Ok(Some(status)),
                 Some(Some(_)) => (*running(), self.has_succeeded) = (None, true),
                 None => return Err(io::Error::other("the command was ended by a signal")),
             }

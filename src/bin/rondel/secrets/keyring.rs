@@ -154,7 +154,17 @@ impl<'a> Keyring<'a> {
                     }
                 }
             };
-        Ok(Decryptor::new(start, &self.fetched(material).secret()).is_ok())
+        let opens = Decryptor::new(start, &self.fetched(material.clone()).secret()).is_ok();
+        // New files share this derivation. Otherwise each run would add one that every later run has to repeat.
+        if let (
+            true,
+            Ok(Prefix::Passphrase { memory_kib, passes, .. }),
+            SecretMaterial::File(key),
+        ) = (opens, Prefix::parse(start), material)
+        {
+            self.for_new_files.entry((memory_kib, passes)).or_insert(key);
+        }
+        Ok(opens)
     }
 
     /// The secret for `input`, whose header is only peeked at. The inner error means that the header is not

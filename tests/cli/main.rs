@@ -40,6 +40,8 @@ mod trees;
 #[cfg(target_os = "linux")]
 mod unix_mount;
 #[cfg(target_os = "linux")]
+mod unix_mount_service;
+#[cfg(target_os = "linux")]
 mod unix_mount_volumes;
 mod veracrypt;
 mod windows;

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
+use std::sync::OnceLock;
 
 use crate::failure::{About, Result};
 
@@ -39,8 +40,19 @@ pub fn shell_word(path: &Path) -> String {
     }
 }
 
+static LOG: OnceLock<fn(&str)> = OnceLock::new();
+
+/// Gives all later notes to `log`, in the place of standard error.
+#[cfg(target_os = "linux")]
+pub fn send_notes_to(log: fn(&str)) {
+    LOG.get_or_init(|| log);
+}
+
 /// Writes a line to standard error. If that fails, there is nowhere left to say so.
 pub fn note(text: impl Display) {
+    if let Some(log) = LOG.get() {
+        return log(&text.to_string());
+    }
     // One write, so that the line is not mixed with the output of another program.
     _ = io::stderr().write_all(format!("rondel: {text}\n").as_bytes());
 }

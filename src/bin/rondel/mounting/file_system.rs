@@ -13,10 +13,10 @@ use fuser::{
     ReplyEmpty, ReplyEntry, ReplyOpen, ReplyStatfs, ReplyWrite, Request, TimeOrNow, WriteFlags,
 };
 use nix::libc::{O_DIRECT, O_DSYNC};
-use rustix::process::{getegid, geteuid};
 use zeroize::Zeroizing;
 
 use super::linger::Linger;
+use super::owner::Owner;
 use super::served::Served;
 
 pub const FILE_NAME: &str = "plain";
@@ -36,12 +36,13 @@ pub struct OneFile {
     linger: Linger,
     /// Whether each write is synced.
     syncs: bool,
+    owner: Owner,
     mounted: SystemTime,
 }
 
 impl OneFile {
-    pub fn new(served: Arc<Served>, linger: Linger, syncs: bool) -> Self {
-        Self { served, linger, syncs, mounted: SystemTime::now() }
+    pub fn new(served: Arc<Served>, linger: Linger, syncs: bool, owner: Owner) -> Self {
+        Self { served, linger, syncs, owner, mounted: SystemTime::now() }
     }
 
     fn attributes(&self, node: INodeNo) -> FileAttr {
@@ -61,8 +62,8 @@ impl OneFile {
             kind,
             perm,
             nlink,
-            uid: geteuid().as_raw(),
-            gid: getegid().as_raw(),
+            uid: self.owner.uid,
+            gid: self.owner.gid,
             rdev: 0,
             blksize: BLOCK,
             flags: 0,

@@ -10,6 +10,7 @@ use std::process::{Command, Stdio};
 
 use rustix::net::{RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, recvmsg};
 
+use super::owner::Owner;
 use crate::failure::{About, Failure, Result};
 use crate::platform;
 
@@ -35,11 +36,12 @@ pub fn check_installed() -> Result {
     }
 }
 
-/// Mounts a file system that only this user can enter, and returns the connection to the kernel.
-pub fn mount(folder: &Path, is_writable: bool) -> io::Result<OwnedFd> {
+/// Mounts a file system that only its `owner` can enter, and returns the connection to the kernel.
+pub fn mount(folder: &Path, is_writable: bool, owner: Owner) -> io::Result<OwnedFd> {
     let access = if is_writable { "rw" } else { "ro" };
+    let others = if owner.is_another_user() { "allow_other," } else { "" };
     let options = format!(
-        "{access},nosuid,nodev,noatime,default_permissions,fsname={SUBTYPE},subtype={SUBTYPE}"
+        "{access},{others}nosuid,nodev,noatime,default_permissions,fsname={SUBTYPE},subtype={SUBTYPE}"
     );
     // The program sends the connection back through the socket whose number is in this variable.
     let (ours, theirs) = UnixStream::pair()?;

@@ -18,8 +18,9 @@ use signal_hook::consts::{SIGINT, SIGQUIT};
 use super::file_system::{FILE_NAME, OneFile};
 use super::folder::{self, OurMount};
 use super::linger::Linger;
+use super::owner::Owner;
 use super::served::Served;
-use super::{MountOptions, fusermount, resources};
+use super::{MountOptions, background, fusermount, resources};
 use crate::arguments::CommonOptions;
 use crate::console::{self, shell_word};
 use crate::failure::{About, Failure, Result, name_of};
@@ -55,7 +56,8 @@ pub fn serve(options: &MountOptions, served: Served, common: &CommonOptions) -> 
         .about(&name)?;
     platform::survive_size_limit().about(&name)?;
     let threads = resources::threads_that_fit(common.threads(), &name)?;
-    let connection = fusermount::mount(&path, served.is_writable).about(&name)?;
+    let owner = Owner::named(options.owner.as_deref())?;
+    let connection = fusermount::mount(&path, served.is_writable, owner).about(&name)?;
     let mount = Mount {
         file_name: name_of(&options.folder.join(FILE_NAME)),
         served: Arc::new(served),
@@ -64,9 +66,12 @@ pub fn serve(options: &MountOptions, served: Served, common: &CommonOptions) -> 
         sender,
         common,
     };
-    let used = mount.start_server(connection, threads).about(&name).and_then(|()| {
+    let used = mount.start_server(connection, threads, owner).about(&name).and_then(|()| {
         match &options.command[..] {
-            [] => mount.wait(&shell_word(&options.folder)),
+            [] if options.background => {
+                background::detach().about(&name).and_then(|()| mount.wait())
+            }
+            [] => mount.announce(&shell_word(&options.folder)),
             [program, arguments @ ..] => mount.run(program, arguments),
         }
     });
@@ -80,12 +85,13 @@ pub fn serve(options: &MountOptions, served: Served, common: &CommonOptions) -> 
 }
 
 impl Mount<'_> {
-    fn start_server(&self, connection: OwnedFd, threads: usize) -> io::Result<()> {
+    fn start_server(&self, connection: OwnedFd, threads: usize, owner: Owner) -> io::Result<()> {
         let mut config = Config::default();
         config.n_threads = Some(threads);
         let linger = Linger::new(connection.try_clone()?);
-        let file_system = OneFile::new(Arc::clone(&self.served), linger, self.common.sync);
-        let session = Session::from_fd(file_system, connection, SessionACL::Owner, config)?;
+        let file_system = OneFile::new(Arc::clone(&self.served), linger, self.common.sync, owner);
+        let access = if owner.is_another_user() { SessionACL::All } else { SessionACL::Owner };
+        let session = Session::from_fd(file_system, connection, access, config)?;
         let served = Arc::clone(&self.served);
         self.in_background(move || {
             let outcome = session.run();
@@ -100,13 +106,18 @@ impl Mount<'_> {
         thread::Builder::new().spawn(move || _ = sender.send(work())).map(drop)
     }
 
-    /// Waits for a signal, or for the user to unmount `folder`.
-    fn wait(&self, folder: &str) -> Result {
+    /// Says how to unmount `folder`, and [waits](Self::wait).
+    fn announce(&self, folder: &str) -> Result {
         let access = if self.served.is_writable { "reading and writing" } else { "reading" };
         self.common.note(format!(
             "{} is ready for {access}; to unmount it, press Ctrl-C or run `fusermount3 -u {folder}`",
             self.file_name
         ));
+        self.wait()
+    }
+
+    /// Waits for a signal, or for the user to unmount the folder.
+    fn wait(&self) -> Result {
         match self.events.recv() {
             Ok(Event::Disconnected(outcome)) => outcome.about(&self.file_name),
             _ => Ok(()),

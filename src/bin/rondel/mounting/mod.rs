@@ -1,6 +1,8 @@
 //! Shows plaintext as the one file of a folder, through FUSE. Only Linux has it.
 
 #[cfg(target_os = "linux")]
+mod background;
+#[cfg(target_os = "linux")]
 mod file_system;
 #[cfg(target_os = "linux")]
 mod folder;
@@ -10,6 +12,8 @@ mod fusermount;
 mod lifetime;
 #[cfg(target_os = "linux")]
 mod linger;
+#[cfg(target_os = "linux")]
+mod owner;
 #[cfg(target_os = "linux")]
 mod resources;
 #[cfg(target_os = "linux")]
@@ -52,12 +56,18 @@ pub trait Plaintext: Send + Sync {
     }
 }
 
-// The arguments that both mount commands share.
+// The arguments that all mount commands share.
 #[derive(clap::Args)]
 pub struct MountOptions {
     /// An empty folder, in which the file `plain` will appear
     #[arg(value_name = "DIR")]
     folder: PathBuf,
+    /// Return as soon as the file is ready, and keep serving it; later errors go to the system log
+    #[arg(long, conflicts_with = "command")]
+    background: bool,
+    /// Give the file to this user, by name or number, and to nobody else; this needs root, or user_allow_other in /etc/fuse.conf
+    #[arg(long, value_name = "USER")]
+    owner: Option<String>,
     /// Run this program, unmount when it ends, and exit with its exit code
     #[arg(last = true, value_name = "COMMAND")]
     command: Vec<OsString>,
@@ -66,8 +76,14 @@ pub struct MountOptions {
 #[cfg(target_os = "linux")]
 impl MountOptions {
     /// Makes the refusals that need no secret, so that nobody types a passphrase in vain.
+    ///
+    /// With `--background`, another process does all of the command, and this one only passes on its exit code.
     pub fn check(&self, image: &Path) -> Result {
+        if self.background && !background::is_server() {
+            return Err(Failure::passed_on(background::start_server()?));
+        }
         check_image(image)?;
+        owner::Owner::named(self.owner.as_deref())?;
         fusermount::check_installed()?;
         folder::prepare(&self.folder, image)
     }

@@ -44,7 +44,7 @@ pub fn refuse_outputs_in_inputs(steps: &[Step], inputs: &[PathBuf], output_dir: 
 
 /// Refuses two outputs whose names are the same, or are the same to their file system.
 pub fn refuse_shared_outputs(steps: &[Step]) -> Result {
-    let mut similar: HashMap<Vec<String>, Vec<(&PathBuf, &PathBuf)>> = HashMap::new();
+    let mut similar: HashMap<String, Vec<(&PathBuf, &PathBuf)>> = HashMap::new();
     for (input, output) in pairs(steps) {
         let earlier = similar.entry(loosest_spelling(output)).or_default();
         for &(other_input, other) in earlier.iter() {
@@ -62,13 +62,19 @@ pub fn refuse_shared_outputs(steps: &[Step]) -> Result {
     Ok(())
 }
 
-/// The parts of a path without the differences that some file system ignores: case, Unicode form, and final
+/// A path without the differences that some file system ignores: case, Unicode form, and final
 /// dots and spaces.
-fn loosest_spelling(path: &Path) -> Vec<String> {
-    let loosen = |name: &str| {
-        name.trim_end_matches(['.', ' ']).to_uppercase().to_lowercase().nfd().collect()
-    };
-    path.iter().map(|name| loosen(&name.to_string_lossy())).collect()
+fn loosest_spelling(path: &Path) -> String {
+    let mut loose = String::with_capacity(path.as_os_str().len() + 1);
+    for name in path.iter().map(|name| name.to_string_lossy()) {
+        loose += name.trim_end_matches(['.', ' ']);
+        loose.push('/');
+    }
+    if loose.is_ascii() {
+        loose.to_ascii_lowercase()
+    } else {
+        loose.to_uppercase().to_lowercase().nfd().collect()
+    }
 }
 
 /// Whether two paths would name one file. Only trying shows that, since exFAT through FUSE, for example,
@@ -87,6 +93,11 @@ fn are_aliases(one: &Path, other: &Path) -> io::Result<bool> {
 
 /// Refuses an output that is the input of another step.
 pub fn refuse_inputs_as_outputs(steps: &[Step]) -> Result {
+    // For the files of trees, `refuse_outputs_in_inputs` has ruled this out, and resolving every path is slow.
+    if steps.iter().all(|step| !matches!(step, Step::Process(files) if files.input_depth.is_none()))
+    {
+        return Ok(());
+    }
     let existing = Vec::from_iter(
         pairs(steps).filter_map(|(input, output)| Some((fs::canonicalize(output).ok()?, input))),
     );

@@ -1,21 +1,16 @@
 //! `encrypt --update`: finding the files whose output is up to date.
 
 use std::fs;
+use std::io::ErrorKind;
 
+use rayon::prelude::*;
+use rondel::pipeline::in_own_pool;
 use rondel::stream::EarlierCopy;
 
-use super::{Files, Step, tree};
+use super::{Files, Step};
 use crate::arguments::CommonOptions;
 use crate::failure::{About, Failure, Result, name_of};
 use crate::secrets::Keyring;
-
-enum Found {
-    Nothing,
-    Current,
-    Outdated,
-    /// A file that the secret does not open.
-    Foreign,
-}
 
 /// The steps that are left to take. All existing outputs are checked before anything is written, so that a run with
 /// the wrong secret adds no file to the folder.
@@ -25,21 +20,22 @@ pub fn plan(
     common: &CommonOptions,
 ) -> Result<Vec<Step>> {
     let (mut left, mut current, mut outdated, mut foreign) = (Vec::new(), 0, 0, Vec::new());
-    for step in steps {
-        let Step::Process(files) = step else {
-            left.push(step);
-            continue;
-        };
-        match examine(&files, keyring) {
-            Ok(Found::Nothing) => left.push(Step::Process(Files { replaces: true, ..files })),
-            Ok(Found::Current) => current += 1,
-            Ok(Found::Outdated) => {
-                outdated += 1;
+    let copies: Vec<_> =
+        in_own_pool(common.threads(), || steps.par_iter().map(earlier_copy).collect());
+    for (step, copy) in steps.into_iter().zip(copies) {
+        match (step, copy) {
+            (_, Err(failure)) => left.push(Step::Fail(failure)),
+            (Step::Process(files), Ok(Some((copy, _))))
+                if !keyring.opens(copy.header(), "these files")? =>
+            {
+                foreign.extend(files.output.as_deref().map(name_of));
+            }
+            (_, Ok(Some((_, true)))) => current += 1,
+            (Step::Process(files), Ok(copy)) => {
+                outdated += usize::from(copy.is_some());
                 left.push(Step::Process(Files { replaces: true, ..files }));
             }
-            Ok(Found::Foreign) => foreign.extend(files.output.as_deref().map(name_of)),
-            Err(failure) if keyring.is_lacking => return Err(failure),
-            Err(failure) => left.push(Step::Fail(failure)),
+            (other, _) => left.push(other),
         }
     }
     if let (Some(first), 0) = (foreign.first(), current + outdated) {
@@ -58,19 +54,23 @@ pub fn plan(
     Ok(left)
 }
 
-fn examine(files: &Files, keyring: &mut Keyring<'_>) -> Result<Found> {
-    let (Some(input), Some(output)) = (&files.input, &files.output) else {
-        return Ok(Found::Nothing);
+/// The file that has the name of a step's output, and whether it matches the input.
+fn earlier_copy(step: &Step) -> Result<Option<(EarlierCopy, bool)>> {
+    let Step::Process(Files { input: Some(input), output: Some(output), .. }) = step else {
+        return Ok(None);
     };
-    tree::check_output(files)?;
-    let Some(copy) =
-        EarlierCopy::read(output).map_err(|error| Failure::io(name_of(output), error))?
-    else {
-        return Ok(Found::Nothing);
-    };
-    if !keyring.opens(copy.header(), "these files")? {
-        return Ok(Found::Foreign);
+    // Whatever else has the name is refused when the step is taken. Opening a FIFO here would block.
+    match output.symlink_metadata() {
+        Ok(found) if found.is_file() => {}
+        Err(error) if error.kind() != ErrorKind::NotFound => {
+            return Err(error).about(name_of(output));
+        }
+        _ => return Ok(None),
     }
-    let original = fs::metadata(input).about(name_of(input))?;
-    Ok(if original.is_file() && copy.matches(&original) { Found::Current } else { Found::Outdated })
+    let is_current = |copy: &EarlierCopy| {
+        fs::metadata(input).is_ok_and(|original| original.is_file() && copy.matches(&original))
+    };
+    let copy = EarlierCopy::read(output).map_err(|error| Failure::io(name_of(output), error))?;
+    let is_current = copy.as_ref().map(is_current);
+    Ok(copy.zip(is_current))
 }

@@ -160,15 +160,30 @@ fn protector_key(protector: &Protector, secret: &Secret) -> Option<Key> {
 
 /// Hashes the last result, the secret's hash, the salt and a counter, 2²⁰ times.
 fn stretch(hash: &[u8], salt: &[u8]) -> Key {
-    let mut state = Zeroizing::new([0; 88]);
-    state[32..64].copy_from_slice(hash);
-    state[64..80].copy_from_slice(salt);
+    /// SHA-256's initial state.
+    const START: [u32; 8] = [
+        0x6a09_e667,
+        0xbb67_ae85,
+        0x3c6e_f372,
+        0xa54f_f53a,
+        0x510e_527f,
+        0x9b05_688c,
+        0x1f83_d9ab,
+        0x5be0_cd19,
+    ];
+    // The message of 88 bytes is padded once, which saves a third of the time.
+    let mut blocks = Zeroizing::new([[0; 64]; 2]);
+    blocks[0][32..].copy_from_slice(hash);
+    blocks[1][..16].copy_from_slice(salt);
+    blocks[1][24] = 0x80;
+    blocks[1][56..].copy_from_slice(&(88u64 * 8).to_be_bytes());
     for count in 0..1u64 << 20 {
-        state[80..].copy_from_slice(&count.to_le_bytes());
-        let next = Sha256::digest(state.as_slice());
-        state[..32].copy_from_slice(&next);
+        blocks[1][16..24].copy_from_slice(&count.to_le_bytes());
+        let mut state = START;
+        sha2::block_api::compress256(&mut state, &*blocks);
+        blocks[0][..32].copy_from_slice(state.map(u32::to_be_bytes).as_flattened());
     }
-    state[..32].to_vec().into()
+    blocks[0][..32].to_vec().into()
 }
 
 /// The key inside the body of a wrapped entry, if the tag is right.

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use nix::fcntl::{FcntlArg, fcntl};
 use rondel::caution::CautionKind;
 use rondel::storage::{TreeEntry, list_tree};
+use rondel_fuzz::bitlocker::Volume;
 use rondel_fuzz::luks::contents::full_disks;
 use rondel_fuzz::luks::tables::mbr_entry;
 use rondel_fuzz::luks::{Image, edit_json};
@@ -282,6 +283,24 @@ const CASES: &[Case] = &[
             "rondel encrypt $GO -k key --from-command 'cat $KEY' -o out",
             "rondel encrypt $GO --wrap-with \"rondel ctr -k \\$KEY --iv $IV\" in -o out",
             "rondel rekey $GO -k key --wrap-with \"rondel ctr -k \\$KEY --iv $IV\" --new-unwrap-with \"$WRAP\" sealed",
+        ],
+    },
+    Case {
+        name: "unverified-state",
+        prepare: |place| {
+            with(place, "disk", Volume { state: 5, ..Volume::USUAL }.build(&[7; 8192]))
+        },
+        commands: &[
+            "rondel bitlocker decrypt $GO disk -o out",
+            "rondel bitlocker mount $GO disk mnt -- true",
+        ],
+    },
+    Case {
+        name: "existing-data",
+        prepare: |place| with(place, "disk", random(1, 3 * MIB)),
+        commands: &[
+            "rondel luks format $GO $NEW -k pw disk",
+            "rondel luks format $GO $NEW -k pw disk --header h",
         ],
     },
 ];

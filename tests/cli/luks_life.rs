@@ -90,7 +90,7 @@ fn unix_a_restore_changes_nothing_while_anything_is_in_doubt() {
     let (place, _) = with_image(Image::LUKS2, MIB);
     place.run("rondel luks backup-header image -o backup").ok();
     assert_eq!(place.mode("backup"), 0o600);
-    let other = Image { key_len: 32, ..Image::LUKS2 }.build(&random(2, MIB));
+    let other = Image { key_len: 64, ..Image::LUKS2 }.build(&random(2, MIB));
     place.write("image", &other);
     place.run(RESTORE).fails(1, "--allow wrong-header");
     place.run(&format!("{RESTORE} -q --yes --save-old missing/old")).fails(1, "--save-old");

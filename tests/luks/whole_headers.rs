@@ -102,7 +102,7 @@ fn a_failing_drive_fails_a_restore_and_a_format() {
 fn a_header_is_not_restored_to_the_wrong_disk() {
     let (plain, offset) = (ext4(MIB, MIB, 4096, 1), Image::LUKS2.data_offset());
     let (image, other) =
-        (Image::LUKS2.build(&plain), Image { key_len: 32, ..Image::LUKS2 }.build(&plain));
+        (Image::LUKS2.build(&plain), Image { key_len: 64, ..Image::LUKS2 }.build(&plain));
     let attempt = |disk: &[u8], accepted| {
         let machine = machine_with(disk);
         let error = restore(&machine, &backup_of(&image), accepted).unwrap_err();

@@ -1,21 +1,25 @@
 #!/usr/bin/env python3
-"""Races the `rondel` command against openssl, age, cp, dd, qemu-img and cryptsetup, and prints a Markdown table.
+"""Races the `rondel` command against openssl, age, cp, dd, qemu-img, cryptsetup, dislocker and rsync.
 
 Usage: commands.py RONDEL FOLDER [TEXT IN THE JOBS' NAMES]
 
 FOLDER needs 13 GiB free. Jobs called cold take 4 GiB from a cold cache to synced output, and those in place
 2 GiB. The others take 1 GiB from the page cache, and do not sync. Commands take turns, and a ratio is the median over the rounds
 of their time over ours. The jobs called mounted need fio and qemu-storage-daemon, and have a table of their own.
+The jobs called volume need dislocker, and the public images in the folder that RONDEL_VECTORS names.
 """
 
+import hashlib
 import json
 import os
 import resource
 import statistics
+import struct
 import subprocess
 import sys
 import tempfile
 import time
+import zlib
 from typing import NamedTuple
 
 ROUNDS, COLD_ROUNDS, SLOW_ROUNDS = 9, 5, 3
@@ -66,15 +70,16 @@ RACES = {
     "decrypt, pipe to pipe": {"rondel": piped(DECRYPT, "sealed"), "age": piped(UNAGE, "aged")},
     "luks encrypt, file to file": {
         "rondel": f'"$RONDEL" luks encrypt {CHEAP} plain -o out',
-        "rondel xts": XTS.format("encrypt"),
         "qemu-img": f"{QEMU} -n -f raw plain --target-image-opts {QEMU_IMAGE}out",
         "cryptsetup": f"{CRYPTSETUP} reencrypt {CHEAP} --force-offline-reencrypt --encrypt --resilience none --header h out",
     },
     "luks decrypt, file to file": {
         "rondel": '"$RONDEL" luks decrypt --key-file key luks1 -o out',
-        "rondel xts": XTS.format("decrypt"),
         "qemu-img": f"{QEMU} --image-opts {QEMU_IMAGE}luks1 -O raw out",
     },
+    # A slow peer between them would make whichever comes next pay for fresh memory.
+    "LUKS beside xts, encrypt": {"rondel": f'"$RONDEL" luks encrypt {CHEAP} plain -o out', "xts": XTS.format("encrypt")},
+    "LUKS beside xts, decrypt": {"rondel": '"$RONDEL" luks decrypt --key-file key luks1 -o out', "xts": XTS.format("decrypt")},
     **{
         f"luks unlock, {kdf}": {
             "rondel": f'"$RONDEL" luks decrypt --key-file key {kdf} --length 0',
@@ -121,7 +126,7 @@ DISKS = {
 }
 CHILL = "sync; for name in big big.enc; do dd if=$name iflag=nocache count=0 status=none; done; "
 # A virtual machine's host takes back free memory while a slow command runs, and the next would pay for that.
-WARM = "cp plain out && rm out; "
+WARM = "cp plain out && cp plain spare && rm out spare; "
 # These write into an image that exists, which is made before the clock starts.
 PREPARATIONS = {
     **{("rekey, file to file", name): "cp sealed out && sync out" for name in ("rondel", "rondel encrypt -f")},
@@ -142,6 +147,40 @@ MOUNTED_RACES = {
     "mounted, reads of 1 MiB": "--rw=read --bs=1M",
     "mounted, writes of 1 MiB and a sync": "--rw=write --bs=1M --end_fsync=1",
     "mounted, random reads of 4 KiB": "--rw=randread --bs=4k --runtime=3",
+}
+BITLOCKER = '"$RONDEL" bitlocker decrypt --passphrase-file bitlocker.pw'
+LUKS_EXPORT = '"$RONDEL" luks decrypt --key-file key {} -o out'
+BITLOCKER_IMAGES = {"xts": "xts-128", "cbc": "cbc-128", "elephant": "cbc-elephant-128"}
+VOLUME_RACES = {
+    **{
+        f"volume, bitlocker {name}, beside luks": {"rondel": f"{BITLOCKER} {name} -o out", "luks": LUKS_EXPORT.format("slow")}
+        for name in ("xts", "cbc")
+    },
+    **{
+        f"volume, bitlocker {name}, beside dislocker": {
+            "rondel": f"{BITLOCKER} {name} -o out",
+            "dislocker": f"dislocker-file -q -r -V {name} -uanaconda -- out",
+        }
+        for name in BITLOCKER_IMAGES
+    },
+    "volume, bitlocker unlock": {
+        "rondel": f"{BITLOCKER} xts --length 0",
+        "cryptsetup": f"printf anaconda | {CRYPTSETUP} bitlkDump --dump-volume-key --key-file - xts >/dev/null",
+    },
+    "volume, veracrypt": {
+        "rondel": '"$RONDEL" veracrypt decrypt --passphrase-file bitlocker.pw veracrypt -o out',
+        "luks": LUKS_EXPORT.format("luks2"),
+    },
+    "volume, veracrypt unlock": {
+        "rondel": '"$RONDEL" veracrypt decrypt --passphrase-file veracrypt.pw tcrypt-images/vc_1-sha512-xts-aes --length 0',
+        "openssl": "openssl kdf -keylen 64 -kdfopt digest:SHA512 -kdfopt pass:a -kdfopt salt:b -kdfopt iter:500000 PBKDF2 >out",
+    },
+}
+TREE_RACES = {
+    "update of 100,000 unchanged files": {
+        "rondel": f"{ENCRYPT} -q -r tree --output-dir sealed --update",
+        "rsync": "rsync -a tree copy",
+    }
 }
 
 
@@ -214,6 +253,60 @@ def race_in_place(jobs: list[str]) -> None:
         race(job, IN_PLACE_RACES[job], f"rm -f h; {disk}; sync; dd if=out iflag=nocache count=0 status=none; ", COLD_ROUNDS)
 
 
+def lengthen_bitlocker(path: str) -> None:
+    """Appends noise up to 1 GiB, and says in each copy of the metadata that all of it is encrypted."""
+    shell(f"{noise('1G', 'more')}; cat more >>{path}; rm more; truncate -s 1G {path}")
+    with open(path, "r+b") as image:
+        for offset in struct.unpack_from("<3Q", image.read(512), 176):
+            image.seek(offset)
+            metadata = bytearray(image.read(64 << 10))
+            length = 16 * struct.unpack_from("<H", metadata, 8)[0]
+            struct.pack_into("<Q", metadata, 16, 1 << 30)
+            # Version 1 of the validation has no keyed hash of the metadata.
+            struct.pack_into("<HI", metadata, length + 2, 1, zlib.crc32(metadata[:length]))
+            image.seek(offset)
+            image.write(metadata)
+
+
+def write_truecrypt(path: str, password: bytes) -> None:
+    """A volume of 1 GiB of noise. TrueCrypt's derivation takes a millisecond, so the race measures the data."""
+    shell(f"{noise('1G', path)}; truncate -s +256K {path}")
+    salt, keys, fields = os.urandom(64), os.urandom(256), bytearray(188)
+    struct.pack_into(">4sHHI24xQQQ4xI", fields, 0, b"TRUE", 5, 0, zlib.crc32(keys), 1 << 30, 128 << 10, 1 << 30, 512)
+    with open("header.key", "w") as file:
+        file.write(hashlib.pbkdf2_hmac("sha512", password, salt, 1000, 64).hex())
+    # A data unit of 448 bytes is the start of one of 512.
+    header = fields + struct.pack(">I", zlib.crc32(fields)) + keys + bytes(64)
+    encrypt = [os.environ["RONDEL"], "xts", "encrypt", "--key-file", "header.key"]
+    with open(path, "r+b") as image:
+        image.write(salt + subprocess.run(encrypt, input=header, check=True, stdout=subprocess.PIPE).stdout[:448])
+
+
+def race_volumes(jobs: list[str]) -> None:
+    shell('for archive in "$RONDEL_VECTORS"/volumes/cryptsetup/*.tar.xz; do tar xf "$archive"; done')
+    shell("echo anaconda >bitlocker.pw; echo aaaaaaaaaaaa >veracrypt.pw")
+    for name, image in BITLOCKER_IMAGES.items():
+        os.rename(f"bitlk-images/bitlk-aes-{image}.img", name)
+        lengthen_bitlocker(name)
+    write_truecrypt("veracrypt", b"anaconda")
+    shell(f'{noise("1G", "plain")}; "$RONDEL" luks encrypt {CHEAP} plain -o luks2')
+    # This takes as many blocks of SHA-256 to unlock as a BitLocker password does.
+    shell(f'"$RONDEL" luks encrypt {CHEAP.replace("1000", str(1 << 19))} plain -o slow; sync')
+    for job in jobs:
+        race(job, VOLUME_RACES[job], "" if "unlock" in job else WARM, COLD_ROUNDS if "dislocker" in job else ROUNDS)
+    shell(f"rm plain slow luks2 veracrypt {' '.join(BITLOCKER_IMAGES)}")
+
+
+def race_tree(jobs: list[str]) -> None:
+    for number in range(100_000):
+        os.makedirs(folder := f"tree/{number // 10_000}/{number // 100 % 100}", exist_ok=True)
+        with open(f"{folder}/file-{number}.txt", "w") as file:
+            file.write(f"{number}\n")
+    shell("mkdir sealed copy; " + "; ".join(TREE_RACES[jobs[0]].values()) + "; sync")
+    race(jobs[0], TREE_RACES[jobs[0]], "", COLD_ROUNDS)
+    shell("rm -r tree sealed copy")
+
+
 def mounted_rate(server: str, options: str) -> float:
     """In MB/s."""
     shell("sync; cat luks1 >/dev/null")
@@ -237,10 +330,12 @@ def main(rondel: str, folder: str, only: str = "") -> None:
     with tempfile.TemporaryDirectory(dir=os.path.abspath(folder)) as scratch:
         os.chdir(scratch)
         shell('"$RONDEL" keygen -o key; "$RONDEL" keygen -o new.key')
-        if any(only in job for job in RACES | COLD_RACES | IN_PLACE_RACES):
+        suites = [(RACES, race_cached), (COLD_RACES, race_cold), (TREE_RACES, race_tree)]
+        suites += [(VOLUME_RACES, race_volumes), (IN_PLACE_RACES, race_in_place)]
+        if any(only in job for races, _ in suites for job in races):
             print("| Job | Command | Wall, s | CPU, s | Memory, MiB | Cached, MiB | rondel's speed over its |")
             print("|---|---|--:|--:|--:|--:|--:|")
-        for races, suite in (RACES, race_cached), (COLD_RACES, race_cold), (IN_PLACE_RACES, race_in_place):
+        for races, suite in suites:
             if jobs := [job for job in races if only in job]:
                 suite(jobs)
         if jobs := [job for job in MOUNTED_RACES if only in job]:

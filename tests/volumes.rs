@@ -285,3 +285,23 @@ fn veracrypt_is_found_in_a_partition_and_as_a_system_volume() {
     disk[32_256 + 51_200..2 * MIB].copy_from_slice(&system[51_200..]);
     assert_bytes(&read_unverified(&disk, &boot), &system, "unfinished");
 }
+
+#[test]
+fn a_whole_disk_that_ends_within_its_partition_is_salvaged() {
+    fn check<F: DiskFormat>(volume: &[u8], plain: &[u8], format: impl Fn() -> F) {
+        let mut disk = [&vec![0; MIB], &volume[..volume.len() - HEADERS_LEN - 8192]].concat();
+        mbr_entry(&mut disk, 0, 0, 7, 2048..2048 + volume.len() / 512);
+        assert!(matches!(cause(read(&disk, format())), Error::Damaged(_) | Error::CutShort(_)));
+        let (mut opening, salvage) = (Opening::default(), Salvage::default());
+        opening.salvage = Some(salvage.clone());
+        let found = export(&opening, &disk, format()).unwrap();
+        assert_eq!(salvage.missing(), Some(found.len() as u64..plain.len() as u64));
+        assert!(found.len() >= plain.len() - HEADERS_LEN - 8192 && plain.starts_with(&found));
+    }
+    let ((data, plain), secret, opener) = (data_and_plain(), Secret::default(), opener(b"pw", 1));
+    check(&Volume::USUAL.build(&data), &plain, || &secret);
+    check(&HeaderKey::new(b"pw", Some(1)).container(&data, |_| ()), &data, || &opener);
+    check(&rondel_fuzz::luks::Image::LUKS2.build(&data), &data, || {
+        rondel::luks::Opener::new(b"pw")
+    });
+}

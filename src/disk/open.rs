@@ -111,7 +111,9 @@ impl Opening {
     ///
     /// An [`Error`](super::Error) if a partition is named and cannot be found.
     pub fn place<'a>(&self, source: Source<'a>) -> io::Result<Place<'a>> {
-        Place::whole(source, self.write).with_table(self.partition, self.logical_sector_size)
+        let mut place = Place::whole(source, self.write);
+        place.accepts_cut = self.salvage.is_some() && !self.write;
+        place.with_table(self.partition, self.logical_sector_size)
     }
 
     fn unlock<'a>(
@@ -128,6 +130,8 @@ impl Opening {
         }
         self.accepted.check(layout.take_cautions())?;
         layout.salvage = self.salvage.clone().or(layout.salvage);
+        layout.len =
+            layout.len.or(place.uncut_len.map(|len| len.saturating_sub(layout.main.offset)));
         let entered = place.partition();
         Ok((place.source, entered, layout))
     }

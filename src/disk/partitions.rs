@@ -58,6 +58,22 @@ impl PartitionTable {
     /// [`Error::NoSuchPartition`] if there is none with that number. [`Error::Damaged`] if the partition overlaps
     /// another one or the table, or reaches past the end of the disk.
     pub fn bytes_of(&self, number: u32) -> Result<Range<u64>, Error> {
+        let bytes = self.stated_bytes_of(number)?;
+        require(
+            self.present_part(&bytes) == bytes,
+            format_args!("partition {number} reaches past the end of the disk"),
+        )?;
+        Ok(bytes)
+    }
+
+    /// The part of these bytes that the disk has. An image that is cut short lacks the end.
+    pub(crate) fn present_part(&self, bytes: &Range<u64>) -> Range<u64> {
+        let end = self.disk_len.unwrap_or(u64::MAX);
+        bytes.start.min(end)..bytes.end.min(end)
+    }
+
+    /// [`bytes_of`](Self::bytes_of), even if they reach past the end of the disk.
+    pub(crate) fn stated_bytes_of(&self, number: u32) -> Result<Range<u64>, Error> {
         let found = self.partitions().iter().find(|partition| partition.number == number);
         let existing = self.partitions().iter().map(|partition| partition.number).collect();
         let bytes = &found.ok_or(Error::NoSuchPartition { number, existing })?.bytes;
@@ -66,10 +82,6 @@ impl PartitionTable {
         require(
             taken.all(|other| other.end <= bytes.start || bytes.end <= other.start),
             format_args!("partition {number} overlaps another partition or the table"),
-        )?;
-        require(
-            self.disk_len.is_none_or(|len| bytes.end <= len),
-            format_args!("partition {number} reaches past the end of the disk"),
         )?;
         Ok(bytes.clone())
     }

@@ -20,13 +20,25 @@ pub struct Place<'a> {
     /// The partition that the caller has named. The table has it.
     pub(crate) named: Option<u32>,
     pub(crate) write: bool,
+    /// Whether a partition may reach past the end of the disk.
+    pub(super) accepts_cut: bool,
+    /// The length that the table states for the entered partition, if the disk ends before that.
+    pub(super) uncut_len: Option<u64>,
     entered: Option<(u32, Range<u64>)>,
 }
 
 impl<'a> Place<'a> {
     /// All of `source`, whatever partitions it may have.
     pub(crate) fn whole(source: Source<'a>, write: bool) -> Self {
-        Self { source, table: None, named: None, write, entered: None }
+        Self {
+            source,
+            table: None,
+            named: None,
+            write,
+            accepts_cut: false,
+            uncut_len: None,
+            entered: None,
+        }
     }
 
     /// Reads the partition table. Unless a partition is `named`, a table that cannot be read counts as none.
@@ -41,7 +53,7 @@ impl<'a> Place<'a> {
         });
         let Some(number) = named else { return Ok(Self { table: table.unwrap_or(None), ..self }) };
         let table = table?.ok_or(Error::NoPartitionTable)?;
-        table.bytes_of(number)?;
+        if self.accepts_cut { table.stated_bytes_of(number) } else { table.bytes_of(number) }?;
         Ok(Self { table: Some(table), named, ..self })
     }
 
@@ -90,9 +102,13 @@ impl<'a> Place<'a> {
     /// As [`PartitionTable::bytes_of`], and any error of the source.
     pub fn enter(self, partition: Option<u32>) -> io::Result<Self> {
         let Some(number) = partition else { return Ok(self) };
-        let bytes = self.table.as_ref().ok_or(Error::NoPartitionTable)?.bytes_of(number)?;
+        let table = self.table.as_ref().ok_or(Error::NoPartitionTable)?;
+        let stated =
+            if self.accepts_cut { table.stated_bytes_of(number) } else { table.bytes_of(number) }?;
+        let bytes = table.present_part(&stated);
         Ok(Self {
             source: self.source.section(bytes.clone())?,
+            uncut_len: (bytes != stated).then_some(stated.end - stated.start),
             entered: Some((number, bytes)),
             ..self
         })

@@ -125,13 +125,14 @@ impl Header {
     /// As [`data`](Self::data). [`Error::Damaged`] if the data reaches past its partition, [`Error::Unsupported`]
     /// for an unfinished encryption in place, and any error from reading.
     pub fn layout(&self, place: &Place<'_>) -> io::Result<Layout> {
-        let ((disk, _), whole, container) =
+        let ((disk, size), whole, container) =
             (place.storage(Encryption::VeraCrypt)?, self.data()?, &self.slot.container);
-        let fits = self.partition().is_none() || whole.end <= container.end - container.start;
+        // Data past the end of the disk shows that the image is cut short, which is reported when it is read.
+        let fits = container.end == size || whole.end <= container.end - container.start;
         require(fits, "the volume reaches past the end of its partition")?;
         let is_system = self.role() == Role::System;
         let data = match place.named.zip(place.table()).filter(|_| is_system) {
-            Some((number, table)) => Some(table.bytes_of(number)?)
+            Some((number, table)) => Some(table.stated_bytes_of(number)?)
                 .filter(|bytes| whole.start <= bytes.start && bytes.end <= whole.end)
                 .ok_or(Error::Unsupported(format!(
                     "partition {number}, which lies outside the system volume"

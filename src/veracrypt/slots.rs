@@ -67,9 +67,9 @@ pub(super) fn find(place: &Place<'_>) -> io::Result<Vec<Slot>> {
             .partitions()
             .iter()
             .filter(|one| place.named.is_none_or(|named| named == one.number));
-        containers.extend(
-            wanted.filter_map(|one| Some((Some(one.number), table.bytes_of(one.number).ok()?))),
-        );
+        containers.extend(wanted.filter_map(|one| {
+            Some((Some(one.number), table.present_part(&table.stated_bytes_of(one.number).ok()?)))
+        }));
     }
     containers.extend(place.named.is_none().then_some((None, 0..size)));
 

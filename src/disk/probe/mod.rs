@@ -17,6 +17,7 @@ use std::io;
 use std::vec::Vec;
 
 pub use contents::Contents;
+#[cfg(feature = "luks")]
 pub(crate) use contents::{Class, Log};
 pub use encryption::Encryption;
 

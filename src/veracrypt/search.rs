@@ -133,13 +133,10 @@ impl Search<'_> {
 
     fn round(&self, Attempt { slot, derivation }: &Attempt<'_>) -> Round {
         match derivation.kdf {
-            _ if derivation.is_truecrypt => {
-                if slot.is_backup {
-                    Round::Quick
-                } else {
-                    Round::Usual
-                }
-            }
+            _ if derivation.is_truecrypt && slot.is_backup => Round::Slow,
+            // Whirlpool indexes tables with the password, so it is spared the volumes that have the default hash.
+            Kdf::Whirlpool if derivation.is_truecrypt => Round::Quick,
+            _ if derivation.is_truecrypt => Round::Usual,
             Kdf::Argon2id if self.pim > USUAL_ARGON2_PIM || slot.is_backup => Round::Last,
             _ if slot.is_backup => Round::Backups,
             Kdf::Sha512 if slot.role != Role::Hidden => Round::Usual,

@@ -39,12 +39,12 @@ pub fn in_own_pool<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> 
 }
 
 /// [`in_own_pool`], with a thread for each core, up to `most`.
-#[cfg(any(feature = "stream", feature = "disk"))]
+#[cfg(any(feature = "stream", feature = "luks"))]
 pub(crate) fn on_cores<T: Send>(most: usize, work: impl FnOnce() -> T + Send) -> T {
     in_own_pool(cores().min(most), work)
 }
 
-#[cfg(any(feature = "stream", feature = "disk"))]
+#[cfg(any(feature = "stream", feature = "luks", feature = "veracrypt"))]
 pub(crate) fn cores() -> usize {
     thread::available_parallelism().map_or(1, usize::from)
 }

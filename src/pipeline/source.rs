@@ -196,7 +196,7 @@ impl<'a> Source<'a> {
     }
 
     /// Whether the input is a file that another program has locked.
-    #[cfg(feature = "disk")]
+    #[cfg(feature = "luks")]
     pub(crate) fn is_locked(&self) -> bool {
         matches!(&self.access, Access::ByPosition(file) if file.is_locked())
     }

@@ -197,7 +197,7 @@ impl Disk {
     }
 
     /// Whether it is a file that a power cut would lose, as on tmpfs.
-    #[cfg(feature = "disk")]
+    #[cfg(feature = "luks")]
     pub(crate) fn is_in_memory(&self) -> bool {
         self.path.as_deref().is_some_and(lineage::is_in_memory)
     }

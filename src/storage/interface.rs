@@ -139,7 +139,7 @@ forward_storage!(Box<S>);
 pub(crate) type ReadBytesAt<'a> = dyn FnMut(u64, usize) -> io::Result<Vec<u8>> + 'a;
 
 /// [`ReadBytesAt`] for a storage.
-#[cfg(feature = "disk")]
+#[cfg(any(feature = "luks", feature = "bitlocker", feature = "veracrypt"))]
 pub(crate) fn bytes_at(storage: &dyn Storage, offset: u64, len: usize) -> io::Result<Vec<u8>> {
     let mut bytes = std::vec![0; storage.size()?.saturating_sub(offset).min(len as u64) as usize];
     if !bytes.is_empty() {

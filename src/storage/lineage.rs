@@ -105,7 +105,7 @@ pub(crate) fn loop_device_sharing(metadata: &Metadata) -> Option<String> {
 }
 
 /// The partition of `disk` that starts at this byte.
-#[cfg(feature = "disk")]
+#[cfg(feature = "luks")]
 pub(crate) fn partition_at(disk: Identity, start: u64) -> Option<Identity> {
     let starts_there = |folder: &PathBuf| number(&folder.join("start")) == Some(start / 512);
     device(&children(&folder_of(disk)?).find(starts_there)?)

@@ -102,7 +102,7 @@ impl Positioned {
         (!self.regular).then(|| system::logical_sector_size(&self.file)).flatten()
     }
 
-    #[cfg(feature = "disk")]
+    #[cfg(feature = "luks")]
     pub fn is_locked(&self) -> bool {
         self.regular && super::lineage::is_locked(&self.file)
     }

@@ -17,7 +17,7 @@ pub fn answer(case: &Case, question: &Question, backend: Backend) -> Outcome {
     let is_cut = case.first_cut | case.second_cut != 0;
     match case.aead().expect("the mode is authenticated") {
         Aead::Gcm if batch::takes(case) => run(case, question, backend, batch::answer),
-        Aead::Gcm if is_cut && !case.decrypts() && case.seed % 4 == 0 => {
+        Aead::Gcm if is_cut && !case.decrypts() && case.seed.is_multiple_of(4) => {
             run(case, question, backend, gathered)
         }
         Aead::Gcm if is_cut => run(case, question, backend, incremental),

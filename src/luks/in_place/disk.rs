@@ -235,7 +235,7 @@ impl Header {
     }
 
     /// Whether another process holds cryptsetup's lock on its job. Only root can see that lock.
-    pub fn is_being_converted(&self) -> bool {
+    pub(in crate::luks) fn is_being_converted(&self) -> bool {
         self.unfinished().is_some() && locks::job_by_name(&self.uuid).is_err()
     }
 }

@@ -45,7 +45,7 @@ impl<'a> InPlace<'a> {
     ///
     /// # Errors
     ///
-    /// Those of the preflight, with the [`Finding`](super::Finding) of a refusal. [`Error::WrongSecret`] if a passphrase does
+    /// Those of the preflight, with the [`Finding`](super::Finding) of a refusal. [`WrongSecret`](crate::disk::Error::WrongSecret) if a passphrase does
     /// not open its slot, and a [`Refusal`] if a slot would be lost or the header has no room. Nothing has then
     /// been written. After an error of the storage, the job may have begun.
     pub fn reencrypt(self, rekey: &Rekey<'_>, how: Unlocking) -> io::Result<Conversion<'a>> {

@@ -115,7 +115,7 @@ pub fn reserve(file: &File, bytes: Range<u64>) -> io::Result<()> {
 }
 
 /// Whether [`lock_for_good`] is independent of `File::lock`, so that one handle can use both.
-#[cfg(feature = "disk")]
+#[cfg(feature = "luks")]
 pub const HAS_TWO_KINDS_OF_LOCK: bool = true;
 
 /// Locks all of a file until this handle is closed, as qemu would. False if someone else has a lock.

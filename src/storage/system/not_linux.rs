@@ -39,7 +39,7 @@ pub fn reserve(_: &File, _: Range<u64>) -> io::Result<()> {
     Ok(())
 }
 
-#[cfg(feature = "disk")]
+#[cfg(feature = "luks")]
 pub const HAS_TWO_KINDS_OF_LOCK: bool = false;
 
 /// On Windows, the way in which the file was opened already keeps writers out.

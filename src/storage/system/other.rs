@@ -140,12 +140,12 @@ pub fn may_have_long_records(_: &File) -> bool {
     false
 }
 
-#[cfg(feature = "disk")]
+#[cfg(feature = "luks")]
 pub fn has_no_locks(error: &io::Error) -> bool {
     error.kind() == io::ErrorKind::Unsupported
 }
 
-#[cfg(feature = "disk")]
+#[cfg(feature = "luks")]
 pub fn create_private_folder(_: &Path) {}
 
 /// Always false, because writing behind gains nothing without direct I/O.

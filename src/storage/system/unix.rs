@@ -135,12 +135,12 @@ pub fn may_have_long_records(file: &File) -> bool {
 }
 
 /// As on a network file system without a lock manager.
-#[cfg(feature = "disk")]
+#[cfg(feature = "luks")]
 pub fn has_no_locks(error: &io::Error) -> bool {
     error.kind() == io::ErrorKind::Unsupported || error.raw_os_error() == Some(nix::libc::ENOLCK)
 }
 
-#[cfg(feature = "disk")]
+#[cfg(feature = "luks")]
 pub fn create_private_folder(path: &Path) {
     _ = std::os::unix::fs::DirBuilderExt::mode(&mut std::fs::DirBuilder::new(), 0o700).create(path);
 }

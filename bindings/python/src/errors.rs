@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::PyType;
 use shared::rondel::caution::{Accepted, CautionKind, Unaccepted};
+use shared::rondel::disk;
 use shared::{Cause, rondel};
 
 /// The class `InvalidTag`. If `cryptography` is installed, it derives from that package's class of the same
@@ -60,6 +61,11 @@ pub fn about(file: Option<&Path>, error: io::Error) -> PyErr {
                 names => format!("allow={names:?}"),
             };
             PyValueError::new_err(format!("{message}. If that is what you want, add {option}"))
+        }
+        (Cause::Argument, _)
+            if matches!(disk::Error::of(&error), Some(disk::Error::WhichPartition(..))) =>
+        {
+            PyValueError::new_err(format!("{message}; name one of its partitions with partition="))
         }
         (Cause::Argument | Cause::Format, _) => PyValueError::new_err(message),
         (Cause::System(code), None) => PyOSError::new_err((code.unwrap_or(EIO), message)),

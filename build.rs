@@ -26,7 +26,7 @@ fn main() {
     if vectors {
         println!("cargo::rustc-cfg=vectors");
     }
-    if std::path::Path::new("fuzz/Cargo.toml").exists() {
+    if env!("CARGO_PKG_NAME") == "rondel-bare" || std::path::Path::new("fuzz/Cargo.toml").exists() {
         println!("cargo::rustc-cfg=tests_link_library");
     }
 }

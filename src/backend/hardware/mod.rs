@@ -392,6 +392,9 @@ impl<I: Isa, Basic: Isa> Engine for Hardware<I, Basic> {
             Encrypt => enter!(ocb::message::<I::Vector, false>(keys, message)),
             Decrypt => enter!(ocb::message::<I::Vector, true>(keys, message)),
         }
+        // There the compiler spills some of the round keys that the kernel holds.
+        #[cfg(target_arch = "aarch64")]
+        super::wipe::below_caller::<512>();
     }
 
     #[cfg(feature = "gcm-siv")]

@@ -82,6 +82,20 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
         sum
     }
 
+    /// Ends the rounds of a packet's last vector, transforms that part of its `data`, and returns its products.
+    #[cfg_attr(optimised, inline(always))]
+    fn finish_last_vector(self, state: V, last_key: V, data: &mut [u8]) -> Products<V> {
+        let at = lead_len::<V>(data.len());
+        let end = &mut data[at..];
+        assert!(end.len() <= V::BYTES);
+        let input = V::load_end(end);
+        let output = self.cipher.finish_with(state, last_key ^ input);
+        output.store_end(end);
+        let ciphertext = if DECRYPT { input } else { output.truncate(end.len()) };
+        let [plain, folded] = self.powers.last(blocks_in(end.len()) + 1).entries(V::BYTES);
+        Products::of(ciphertext.reverse_bytes().pin(), V::load(plain), V::load(folded))
+    }
+
     /// Transforms the last vector of each packet in a set, and writes its products to that packet's entry in
     /// `sums`. Returns the masks of the tags. `N` is one more than the lanes.
     #[cfg_attr(optimised, inline(always))]
@@ -102,16 +116,7 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
         let last_key = keys.cipher.last_key();
         let masks = keys.cipher.finish_with(state[N - 1], last_key).pin();
         unroll!(lane in [0 1 2 3] below N - 1, {
-            let data = &mut *set[lane].data;
-            let at = lead_len::<V>(data.len());
-            let end = &mut data[at..];
-            assert!(end.len() <= V::BYTES);
-            let input = V::load_end(end);
-            let output = keys.cipher.finish_with(state[lane], last_key ^ input);
-            output.store_end(end);
-            let ciphertext = if DECRYPT { input } else { output.truncate(end.len()) };
-            let [plain, folded] = keys.powers.last(blocks_in(end.len()) + 1).entries(V::BYTES);
-            sums[lane] = Products::of(ciphertext.reverse_bytes().pin(), V::load(plain), V::load(folded));
+            sums[lane] = keys.finish_last_vector(state[lane], last_key, set[lane].data);
         });
         masks
     }

@@ -6,6 +6,7 @@ use std::vec::Vec;
 use std::{fmt, format};
 
 use super::install::install;
+use super::preflight::Finding;
 use super::sampling::Readable;
 use crate::caution::{Accepted, Caution, CautionKind};
 use crate::disk::{Encryption, Error, probe};
@@ -86,7 +87,7 @@ impl Backup {
     ///
     /// # Errors
     ///
-    /// A [`Finding`](super::Finding) if the disk is not encrypted. A [`Refusal`] for a detached header. An [`Error`] if the disk
+    /// A [`Finding`] if the disk is not encrypted. A [`Refusal`] for a detached header. An [`Error`] if the disk
     /// is too short, has an unfinished job, or the keys are not this header's. Any error of the storage.
     pub fn cautions_for_restoring(
         &self,
@@ -110,19 +111,21 @@ impl Backup {
             _ => {}
         }
 
-        let mut cautions = Vec::new();
+        let (mut cautions, is_luks) =
+            (Vec::new(), Encryption::of(&start) == Some(Encryption::Luks));
         // These are made from the header itself, since `keys` may come from one with another offset or cipher.
         let restored = Unlocked::new(&self.header, &keys.key, keys.backend)?;
         if !keys.is_trusted && !restored.check_own_header(at).is_ok_and(|has_the_same| has_the_same)
         {
-            for finding in restored.judge_payload(disk, self.header.data_offset)? {
+            let mut findings = restored.judge_payload(disk, self.header.data_offset)?;
+            // Another LUKS header is recognised too, but it does not show that the disk is plaintext.
+            findings.retain(|finding| !(is_luks && matches!(finding, Finding::Plaintext(Some(_)))));
+            for finding in findings {
                 cautions.push(finding.caution().ok_or(finding)?);
             }
         }
         // Something that has been made on the disk since then can leave most of the old payload intact.
-        if Encryption::of(&start) != Some(Encryption::Luks)
-            && let Some(contents) = probe::scan(at, size, None)?.first()
-        {
+        if !is_luks && let Some(contents) = probe::scan(at, size, None)?.first() {
             let reason = format!(
                 "it now holds {}, and the header would overwrite the start of that",
                 contents.name

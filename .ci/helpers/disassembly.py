@@ -16,7 +16,7 @@ from itertools import pairwise
 from machine_code import CALLS, KERNEL, Instruction, functions, successors
 
 HELPER = re.compile(
-    r"core_arch::|^<?rondel::backend::"
+    r"^core::core_arch::|^<?rondel::backend::"
     r"(simd|counter|hardware::\w+::|bitsliced::(cipher|sbox|word|permute|wide|ghash::(absorb|split)|vector))"
 )
 # Detection, and the functions that lead into a kernel.
@@ -65,13 +65,32 @@ def faults(code: list[Instruction], hot: list[Instruction]) -> Iterator[str]:
             yield f"{after.address:x}: {after.mnemonic} does not fuse with the instruction before it"
 
 
+def is_foreign(index: int, listing: list[tuple[str, list[Instruction]]]) -> bool:
+    """Whether a function of `core` is called, directly or through others of `core`, only by other crates than rondel."""
+    seen, pending, users = {index}, [index], []
+    while pending:
+        name, code = listing[pending.pop()]
+        spellings = name, f"{code[0].address:x} <{name}>"
+        for caller, (caller_name, caller_code) in enumerate(listing):
+            if caller not in seen and any(instruction.callee in spellings for instruction in caller_code):
+                seen.add(caller)
+                if caller_name.startswith("core::"):
+                    pending.append(caller)
+                else:
+                    users.append(caller_name)
+    return bool(users) and not any("rondel" in user for user in users)
+
+
 def main(objdump: str, binary: str) -> int:
     found, kernels, loops = [], 0, 0
-    for name, code in functions(objdump, binary):
+    listing = list(functions(objdump, binary))
+    for index, (name, code) in enumerate(listing):
         if KERNEL.search(name):
             hot = hot_loops(code)
             kernels, loops = kernels + 1, loops + bool(hot)
             found += [f"{name}: {fault}" for fault in faults(code, hot)]
+        elif name.startswith("core::core_arch::") and is_foreign(index, listing):
+            continue
         elif HELPER.search(name) and not OUTSIDE.search(name):
             found.append(f"{name}: not inlined")
     if loops < 7:

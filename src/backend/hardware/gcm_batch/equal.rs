@@ -48,14 +48,14 @@ struct Texts<'a> {
 
 impl Texts<'_> {
     /// The block that starts `at` bytes into each text.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load<V: Vector>(&self, at: usize) -> V {
         let mut lanes = [V::Lane::zero(); 4];
         unroll!(lane in [0 1 2 3] below V::LANES, { lanes[lane] = V::Lane::load(&self.each[lane][at..]) });
         V::from_array(lanes)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn store<V: Vector>(&mut self, at: usize, blocks: V) {
         unroll!(lane in [0 1 2 3] below V::LANES, { blocks.lane(lane).store(&mut self.each[lane][at..]) });
     }

@@ -181,7 +181,7 @@ fn unix_the_check_before_the_rename_is_made_under_the_lock() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn extended_attributes_are_kept() {
+fn unix_extended_attributes_are_kept() {
     use rustix::fs::{XattrFlags, getxattr, setxattr};
     let (place, _) = with_files();
     setxattr(place.path("a"), "user.origin", b"nightly", XattrFlags::empty())

@@ -288,7 +288,7 @@ fn veracrypt_is_found_in_a_partition_and_as_a_system_volume() {
 
 #[test]
 fn a_whole_disk_that_ends_within_its_partition_is_salvaged() {
-    fn check<F: DiskFormat>(volume: &[u8], plain: &[u8], format: impl Fn() -> F) {
+    fn check<F: DiskFormat>(volume: &[u8], plain: &[u8], lost: usize, format: impl Fn() -> F) {
         let mut disk = [&vec![0; MIB], &volume[..volume.len() - HEADERS_LEN - 8192]].concat();
         mbr_entry(&mut disk, 0, 0, 7, 2048..2048 + volume.len() / 512);
         assert!(matches!(cause(read(&disk, format())), Error::Damaged(_) | Error::CutShort(_)));
@@ -296,12 +296,15 @@ fn a_whole_disk_that_ends_within_its_partition_is_salvaged() {
         opening.salvage = Some(salvage.clone());
         let found = export(&opening, &disk, format()).unwrap();
         assert_eq!(salvage.missing(), Some(found.len() as u64..plain.len() as u64));
-        assert!(found.len() >= plain.len() - HEADERS_LEN - 8192 && plain.starts_with(&found));
+        assert!(found.len() >= plain.len() - HEADERS_LEN - 8192);
+        assert_eq!(salvage.lost(), Vec::from_iter((lost > 0).then_some(0..lost as u64)));
+        assert_bytes(&found, &[&vec![0; lost], &plain[lost..found.len()]].concat(), "what is left");
     }
     let ((data, plain), secret, opener) = (data_and_plain(), Secret::default(), opener(b"pw", 1));
-    check(&Volume::USUAL.build(&data), &plain, || &secret);
-    check(&HeaderKey::new(b"pw", Some(1)).container(&data, |_| ()), &data, || &opener);
-    check(&rondel_fuzz::luks::Image::LUKS2.build(&data), &data, || {
+    // BitLocker has moved the first sectors of this volume to its end, so the cut takes them too.
+    check(&Volume::USUAL.build(&data), &plain, 8192, || &secret);
+    check(&HeaderKey::new(b"pw", Some(1)).container(&data, |_| ()), &data, 0, || &opener);
+    check(&rondel_fuzz::luks::Image::LUKS2.build(&data), &data, 0, || {
         rondel::luks::Opener::new(b"pw")
     });
 }

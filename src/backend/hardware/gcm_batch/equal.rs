@@ -130,6 +130,11 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
         texts: &mut Texts<'_>,
         hash: &mut Hash<V>,
     ) -> V {
+        if V::KEY_FIRST {
+            // This makes each size start differently. The compiler would otherwise share half of round 1 between
+            // two sizes, and Arm fuses a round's two instructions only if they are adjacent.
+            opaque(&N);
+        }
         let (cipher, len) = (self.cipher.reload_keys(), texts.len);
         let base = cipher.start(nonces).pin();
         let mut state = Self::counters::<N>(base, index);
@@ -207,7 +212,8 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
             products.add_across::<1>(self.powers.last(1), 0, [block]);
             *lengths = Lengths { aad, data: len, products };
         }
-        let mut sum = opaque(lengths).products;
+        // On x86 the products stay in memory. Arm has registers to spare for them.
+        let mut sum = if V::KEY_FIRST { lengths.products } else { opaque(lengths).products };
         self.add_aad(set, aad, blocks_in(len) + 1, &mut sum);
 
         let (mut nonces, mut texts) =

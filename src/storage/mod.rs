@@ -56,8 +56,8 @@ pub use lineage::{is_in_memory, overlap};
 pub use section::Section;
 #[cfg(any(unix, windows))]
 pub use staged::{
-    Readers, StagedFile, Staging, copy_folder_permissions, create_folder, links_from,
-    remove_temporary_files, rename, sync_name,
+    PairError, Readers, StagedFile, Staging, copy_folder_permissions, create_folder, links_from,
+    remove_temporary_files, sync_name,
 };
 pub use stamp::Stamp;
 pub use tree::{TreeEntry, list_tree, list_tree_except};

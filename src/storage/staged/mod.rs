@@ -1,6 +1,7 @@
 //! A new file that gets its final name only when it is complete, and otherwise disappears.
 
 mod cleanup;
+mod pair;
 #[cfg(unix)]
 mod permissions;
 mod temporary;
@@ -16,8 +17,8 @@ use std::time::{Duration, SystemTime};
 use std::{fmt, thread};
 
 pub use cleanup::remove_temporary_files;
+pub use pair::PairError;
 pub use system::{copy_folder_permissions, create_folder, sync_name};
-pub use temporary::rename;
 #[cfg(unix)]
 use unix as system;
 #[cfg(windows)]
@@ -217,15 +218,6 @@ impl StagedFile {
             self.check_is_replaced(&FileInfo::at(&self.path)?)?;
         }
         self.unnamed.publish(&self.path, self.replaced.is_some())
-    }
-
-    /// Like [`publish`](Self::publish), but under another name in the same folder.
-    ///
-    /// # Errors
-    ///
-    /// `AlreadyExists` if the name is taken, and any error of the file system.
-    pub fn publish_as(self, name: &Path) -> io::Result<()> {
-        self.unnamed.publish(name, false)
     }
 
     fn check_is_replaced(&self, file: &FileInfo) -> io::Result<()> {

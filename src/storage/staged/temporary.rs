@@ -51,10 +51,6 @@ impl Temporary {
 }
 
 /// Renames a file in one step. Without `replace`, the new name must be free.
-///
-/// # Errors
-///
-/// `AlreadyExists` if the name is taken, and any error of the file system.
 pub fn rename(path: &Path, destination: &Path, replace: bool) -> io::Result<()> {
     let mut path = tempfile::TempPath::try_from_path(path)?;
     path.disable_cleanup(true);

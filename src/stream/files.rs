@@ -100,7 +100,7 @@ impl FileJob {
             // A file that may not be written is not replaced either.
             File::options().write(true).open(target)?;
         }
-        accepted.check(staged.caution_if_locked())?;
+        accepted.check(staged.cautions())?;
         let needs_input = staged.replaced().is_some_and(|old| old.size() > 0)
             && source.is_some_and(|source| source.kind != FileKind::File);
         Ok((Self { output: file.try_clone()?, direction, accepted, needs_input }, staged, file))

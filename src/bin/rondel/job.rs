@@ -99,7 +99,7 @@ impl OpenInputs {
             target.spare_existing()?;
         }
         let target = target.stage()?;
-        common.confirm(target.name(), target.caution_if_locked())?;
+        common.confirm(target.name(), target.cautions())?;
         Ok(target)
     }
 }

@@ -72,7 +72,7 @@ impl FileInfo {
     }
 
     /// Whether the file has other hard links.
-    pub fn has_other_names(&self) -> bool {
+    pub(crate) fn has_other_names(&self) -> bool {
         self.metadata.nlink() > 1
     }
 

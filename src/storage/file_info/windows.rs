@@ -83,7 +83,7 @@ impl FileInfo {
     }
 
     /// Hard links are not counted on Windows.
-    pub fn has_other_names(&self) -> bool {
+    pub(crate) fn has_other_names(&self) -> bool {
         false
     }
 

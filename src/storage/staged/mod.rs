@@ -14,6 +14,7 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
+use std::vec::Vec;
 use std::{fmt, thread};
 
 pub use cleanup::remove_temporary_files;
@@ -128,8 +129,16 @@ impl StagedFile {
         self.replaced.as_ref()
     }
 
-    /// The caution for replacing a file that another program has locked, as qemu locks a disk that is in use.
-    pub fn caution_if_locked(&self) -> Option<Caution> {
+    /// The cautions about replacing the old file. Another program may have locked it, as qemu locks a disk that is in use,
+    /// and after a [rewrite](Self::rewrite_of) its other hard links would keep the old version.
+    pub fn cautions(&self) -> Vec<Caution> {
+        let is_linked = self.is_rewrite && self.replaced().is_some_and(FileInfo::has_other_names);
+        let reason = "its other hard links would keep the old secret";
+        let links = is_linked.then(|| Caution::new(CautionKind::HardLinks, reason));
+        links.into_iter().chain(self.caution_if_locked()).collect()
+    }
+
+    fn caution_if_locked(&self) -> Option<Caution> {
         let old = self.replaced.as_ref().and_then(|_| File::open(&self.path).ok())?;
         // Another `StagedFile` holds a lock for the moment of its rename.
         let stays_locked = (0..10).all(|attempt| {

@@ -112,9 +112,7 @@ impl Rekeying<'_> {
         };
 
         let target = target?.adjusted(|staged, new| staged.rewrite_of(new, &watch.file))?;
-        let reason = "its other hard links would keep the old secret";
-        let links = file.has_other_names().then(|| Caution::new(CautionKind::HardLinks, reason));
-        common.confirm(&name, links.into_iter().chain(target.caution_if_locked()))?;
+        common.confirm(&name, target.cautions())?;
         let mut output = target.open(job.output_len())?;
         job::run(job, &watch, Some(&mut output), common)?;
         drop(watch);

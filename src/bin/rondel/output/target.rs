@@ -147,9 +147,9 @@ impl Target {
         }
     }
 
-    pub fn caution_if_locked(&self) -> Option<Caution> {
-        let Sink::StagedFile(staged, _) = &self.place else { return None };
-        staged.caution_if_locked()
+    pub fn cautions(&self) -> Vec<Caution> {
+        let Sink::StagedFile(staged, _) = &self.place else { return Vec::new() };
+        staged.cautions()
     }
 
     /// The number of bytes that fit, if the output is a disk whose size can be found.

@@ -9,6 +9,8 @@ mod engine;
 #[cfg(vectors)]
 mod ghash;
 #[cfg(vectors)]
+mod order;
+#[cfg(vectors)]
 mod permute;
 mod portable;
 mod sbox;

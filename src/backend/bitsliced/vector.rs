@@ -2,6 +2,7 @@
 //! belongs to one position of the state, so moving positions is one byte shuffle.
 
 use super::engine::{Target, run};
+use super::order::order;
 use super::word::{Bits, Word};
 use super::{ghash, permute};
 use crate::backend::byte_order::ByteOrder;
@@ -58,18 +59,6 @@ fn by_shuffles<V: Vector, const DECRYPT: bool>(keys: &RoundKeys, mut buf: Buf<'_
             vector.store_blocks(&mut piece.output()[i * V::BYTES..]);
         }
     }
-}
-
-/// The shuffle by which position (i, j) takes position (i + rows, j + columns + slant·i).
-const fn order(rows: usize, columns: usize, slant: usize) -> Block {
-    let mut order = [0; 16];
-    let mut n = 0;
-    while n < 16 {
-        let (i, j) = (n % 4, n / 4);
-        order[n] = (4 * ((j + columns + slant * i) % 4) + (i + rows) % 4) as u8;
-        n += 1;
-    }
-    order
 }
 
 /// By slant, and by rows less one. Aligned, because SSE takes an operand from memory only then.

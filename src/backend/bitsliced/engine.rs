@@ -196,11 +196,13 @@ impl<T: Target> Engine for Bitsliced<T> {
 /// Overwriting is quick, because all large buffers belong to the callers.
 #[inline(always)]
 pub(super) fn run<T: Target>(kernel: impl FnOnce()) {
-    /// The size of the largest kernel's stack frame, with a margin. The wiping tests fail if a frame outgrows
-    /// it.
-    const SPILLS: usize = 3072;
     T::enter(kernel);
-    wipe::below_caller::<SPILLS>();
+    // These are the sizes of the largest kernel's stack frame, with a margin. The wiping tests fail if a frame outgrows them.
+    if cfg!(vectors) && size_of::<T::Word>() <= 16 {
+        wipe::below_caller::<1536>();
+    } else {
+        wipe::below_caller::<3072>();
+    }
 }
 
 /// This is not inlined, so that all the bit-sliced engines share one copy.

@@ -9,7 +9,10 @@
 //! for two constants A and B. Each division is a table of 16 bytes in a register, read by a shuffle.
 //! Between rounds, the state stays in the coordinates i and k.
 //! 1/0 is a byte with its top bit set, for which a shuffle gives 0, as 1/∞ should be.
+//!
+//! As in `cipher`, ShiftRows is left out of the rounds, and is made up for at the end.
 
+use super::order::order;
 use crate::algebra::Gf;
 use crate::backend::keys::{Block, RoundKeys};
 use crate::backend::simd::{Vector, opaque};
@@ -63,19 +66,45 @@ struct Tables {
     /// From the two denominators to the S-box's output: as it is, and then in the coordinates of
     /// `input`, times 1 and 2 or times 14, 11, 13 and 9.
     output: [[Block; 2]; 5],
-    /// ShiftRows or its inverse, and then each row taking the one 0 to 3 further down.
-    shifts: [Block; 4],
+    /// By the round's number, modulo 4.
+    orders: [Orders; 4],
+}
+
+/// The shuffles for a state on which some ShiftRows, or some of its inverse, have been left out.
+#[derive(Clone, Copy)]
+#[repr(align(16))]
+struct Orders {
+    /// Each byte takes the next one in its true column.
+    next_row: Block,
+    /// Each byte takes the one before it in its true column.
+    previous_row: Block,
+    /// Moves the bytes of a round key to where those of the state are.
+    key: Block,
+    /// Makes up for what has been left out.
+    finish: Block,
+}
+
+impl Orders {
+    const fn new(slant: usize) -> Self {
+        Self {
+            next_row: order(1, slant, 0),
+            previous_row: order(3, 3 * slant, 0),
+            key: order(0, 0, 3 * slant),
+            finish: order(0, 0, slant),
+        }
+    }
 }
 
 impl Tables {
     const fn new(decrypt: bool) -> Self {
         let (reciprocal, a_over) = (quotients(Gf(1)), quotients(A));
+        let step = if decrypt { 3 } else { 1 };
         let mut tables = Self {
             input: [[0; 16]; 2],
             reciprocal,
             a_over,
             output: [[[0; 16]; 2]; 5],
-            shifts: [[0; 16]; 4],
+            orders: [Orders::new(0), Orders::new(step), Orders::new(2), Orders::new(3 * step)],
         };
         let (mut coordinates, mut n) = ([0; 256], 0);
         while n < 256 {
@@ -102,13 +131,6 @@ impl Tables {
                     coordinates[image.times(Gf(factors[i])).0 as usize];
                 i += 1;
             }
-            n += 1;
-        }
-        n = 0;
-        while n < 64 {
-            let (row, column) = ((n + n / 16) % 4, n % 16 / 4);
-            tables.shifts[n / 16][n % 16] =
-                (4 * ((column + if decrypt { 3 * row } else { row }) % 4) + row) as u8;
             n += 1;
         }
         tables
@@ -141,21 +163,18 @@ fn denominators<V: Vector>(tables: &Tables, state: V) -> [V; 2] {
 
 /// A round without its key.
 #[cfg_attr(optimised, inline(always))]
-fn round<V: Vector, const DECRYPT: bool>(tables: &Tables, state: V) -> V {
-    let parts = denominators(tables, state);
-    let terms = if DECRYPT {
-        let [_, a, b, c, d] = &tables.output;
-        [look_up(a, parts), look_up(b, parts), look_up(c, parts), look_up(d, parts)]
+fn round<V: Vector, const DECRYPT: bool>(tables: &Tables, orders: [V; 2], state: V) -> V {
+    let (parts, [next_row, previous_row]) = (denominators(tables, state), orders);
+    if DECRYPT {
+        let mut mixed = look_up(&tables.output[4], parts);
+        unroll!(i in [3 2 1] { mixed = (mixed.shuffle(next_row) ^ look_up(&tables.output[i], parts)).pin() });
+        mixed
     } else {
-        let (once, twice) = (look_up(&tables.output[1], parts), look_up(&tables.output[2], parts));
-        [twice, once ^ twice, once, once]
-    };
-    // From a copy, of which the compiler knows the alignment.
-    let (mut mixed, shifts) = (V::zero(), tables.shifts);
-    for (term, shift) in terms.iter().zip(&shifts) {
-        mixed = mixed ^ term.shuffle(V::splat(shift));
+        // With the rows a, b, c and d, this is (2a + b) + (2b + c) + d.
+        let once = look_up(&tables.output[1], parts);
+        let half = look_up(&tables.output[2], parts) ^ once.shuffle(next_row);
+        half ^ half.shuffle(next_row) ^ once.shuffle(previous_row)
     }
-    mixed
 }
 
 /// Transforms whole blocks in place: at most a [`GROUP`] of vectors, each of them whole.
@@ -168,15 +187,18 @@ pub(super) fn transform<V: Vector, const DECRYPT: bool>(keys: &RoundKeys, group:
         *state = look_up(&tables.input, nibbles(*state ^ V::splat(&keys.keys[0])));
     }
     // The vectors are independent, so the CPU overlaps them.
-    for key in &keys.keys[1..last] {
-        let key = look_up(&tables.input, nibbles(V::splat(key) ^ constant));
+    for (key, r) in keys.keys[1..last].iter().zip(1..) {
+        let orders = &tables.orders[r % 4];
+        let key = (V::splat(key) ^ constant).shuffle(V::splat(&orders.key));
+        let key = look_up(&tables.input, nibbles(key));
+        let rows = [V::splat(&orders.next_row), V::splat(&orders.previous_row)];
         for state in &mut *group {
-            *state = round::<V, DECRYPT>(tables, *state) ^ key;
+            *state = round::<V, DECRYPT>(tables, rows, *state) ^ key;
         }
     }
     for state in group {
         let substituted = look_up(&tables.output[0], denominators(tables, *state));
-        *state = substituted.shuffle(V::splat(&tables.shifts[0]))
+        *state = substituted.shuffle(V::splat(&tables.orders[last % 4].finish))
             ^ V::splat(&keys.keys[last])
             ^ constant;
     }

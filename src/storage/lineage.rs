@@ -10,15 +10,10 @@ use std::{format, vec};
 use super::loop_devices::LoopDevices;
 use super::system::{self, Identity};
 
-/// Whether writing to one could change the other: if they are one file, a partition and its disk, a
-/// loop device and its file, or a mapping and what lies under it. Unix only; elsewhere it is false.
-pub fn overlap(one: &Metadata, other: &Metadata) -> bool {
-    parts_overlap((one, ALL), (other, ALL))
-}
-
 pub(crate) const ALL: Range<u64> = 0..u64::MAX;
 
-/// [`overlap`], for only some bytes of each.
+/// Whether writing to these bytes of one could change those of the other: if they are one file, a partition and its
+/// disk, a loop device and its file, or a mapping and what lies under it. Unix only; elsewhere it is false.
 pub(crate) fn parts_overlap(one: (&Metadata, Range<u64>), other: (&Metadata, Range<u64>)) -> bool {
     let loops = LoopDevices::default();
     let [ours, theirs] = [one, other].map(|(metadata, bytes)| {

@@ -52,7 +52,7 @@ pub use disk::Disk;
 #[cfg(any(unix, windows))]
 pub use file_info::{FileInfo, FileKind, folder_of};
 pub use interface::Storage;
-pub use lineage::{is_in_memory, overlap};
+pub use lineage::is_in_memory;
 pub use section::Section;
 #[cfg(any(unix, windows))]
 pub use staged::{

@@ -7,6 +7,7 @@ use std::path::Path;
 use std::vec::Vec;
 
 use super::FileKind;
+use crate::storage::lineage::{ALL, parts_overlap};
 
 /// What a file is, as of one moment.
 #[derive(Clone, Debug)]
@@ -54,9 +55,9 @@ impl FileInfo {
         Ok(Self { kind: kind(&metadata, disk), metadata, acl })
     }
 
-    /// Whether writing to one could change the other, as [`overlap`](crate::storage::overlap) finds out.
+    /// Whether writing to one could change the other. That covers partitions, loop devices and the device mapper.
     pub fn overlaps(&self, other: &Self) -> bool {
-        crate::storage::lineage::overlap(&self.metadata, &other.metadata)
+        parts_overlap((&self.metadata, ALL), (&other.metadata, ALL))
     }
 
     /// Whether the two describe one file, which has not been written to in between.

@@ -4,10 +4,10 @@ use std::ops::RangeInclusive;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::types::{PyBytes, PyList};
 use shared::rondel::{AeadMode, Buf, Error, Gcm, GcmSiv, Ocb};
 
-use crate::batch::{self, Direction};
+use crate::batch;
 use crate::buffers::{Data, Input, LONG, Output, Private, Stable, detached};
 use crate::errors::{from_library, invalid_tag, unsigned};
 
@@ -290,11 +290,11 @@ class! {
         fn encrypt_many<'py>(
             &self,
             py: Python<'py>,
-            nonces: Vec<Input<'py>>,
-            values: Vec<Input<'py>>,
+            nonces: batch::Items<'py>,
+            values: batch::Items<'py>,
             associated_data: Option<batch::Aad<'py>>,
-        ) -> PyResult<Vec<Bound<'py, PyBytes>>> {
-            batch::list(py, &self.0, Direction::Encrypt, &nonces, &values, associated_data)
+        ) -> PyResult<Bound<'py, PyList>> {
+            batch::list::<false>(py, &self.0, nonces, values, associated_data)
         }
 
         /// The inverse of encrypt_many. InvalidTag has the index of the first value that fails.
@@ -302,11 +302,11 @@ class! {
         fn decrypt_many<'py>(
             &self,
             py: Python<'py>,
-            nonces: Vec<Input<'py>>,
-            values: Vec<Input<'py>>,
+            nonces: batch::Items<'py>,
+            values: batch::Items<'py>,
             associated_data: Option<batch::Aad<'py>>,
-        ) -> PyResult<Vec<Bound<'py, PyBytes>>> {
-            batch::list(py, &self.0, Direction::Decrypt, &nonces, &values, associated_data)
+        ) -> PyResult<Bound<'py, PyList>> {
+            batch::list::<true>(py, &self.0, nonces, values, associated_data)
         }
 
         /// Like encrypt_many, on a column as Arrow holds it. nonces has 12 bytes for each value. offsets has
@@ -320,7 +320,7 @@ class! {
             offsets: Input<'py>,
             associated_data: Option<Input<'py>>,
         ) -> PyResult<(Bound<'py, PyBytes>, Bound<'py, PyBytes>)> {
-            batch::column(py, &self.0, Direction::Encrypt, &nonces, (&data, &offsets), associated_data)
+            batch::column::<false>(py, &self.0, &nonces, (&data, &offsets), associated_data)
         }
 
         /// The inverse of encrypt_column. InvalidTag has the index of the first value that fails.
@@ -333,7 +333,7 @@ class! {
             offsets: Input<'py>,
             associated_data: Option<Input<'py>>,
         ) -> PyResult<(Bound<'py, PyBytes>, Bound<'py, PyBytes>)> {
-            batch::column(py, &self.0, Direction::Decrypt, &nonces, (&data, &offsets), associated_data)
+            batch::column::<true>(py, &self.0, &nonces, (&data, &offsets), associated_data)
         }
     }
 }

@@ -12,16 +12,26 @@ use crate::errors::{from_library, invalid_tag};
 /// How many values are copied, and then transformed while they are in the CPU's nearest cache.
 const AT_ONCE: usize = 128;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Direction {
-    Encrypt,
-    Decrypt,
+/// A sequence of buffers. Each item is looked at only when its turn comes, so that it is fetched from memory once.
+pub struct Items<'py>(Bound<'py, PyList>);
+
+impl<'a, 'py> FromPyObject<'a, 'py> for Items<'py> {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'a, 'py, PyAny>) -> PyResult<Self> {
+        match object.cast_exact::<PyList>() {
+            Ok(list) => Ok(Self(list.to_owned())),
+            Err(_) => {
+                PyList::new(object.py(), object.extract::<Vec<Bound<'py, PyAny>>>()?).map(Self)
+            }
+        }
+    }
 }
 
 /// The argument `associated_data` of a list.
 pub enum Aad<'py> {
     Shared(Input<'py>),
-    Each(Vec<Option<Input<'py>>>),
+    Each(Items<'py>),
 }
 
 impl<'a, 'py> FromPyObject<'a, 'py> for Aad<'py> {
@@ -35,16 +45,6 @@ impl<'a, 'py> FromPyObject<'a, 'py> for Aad<'py> {
     }
 }
 
-/// One value, in the memory that is returned to Python.
-struct Value<'a> {
-    nonce: &'a [u8],
-    aad: &'a [u8],
-    /// Before encryption: the plaintext, and room for the tag. Before decryption: the ciphertext alone.
-    bytes: &'a mut [u8],
-    /// The tag that decryption checks.
-    tag: [u8; TAG_LEN],
-}
-
 /// A failure, and the index of its value.
 type Failure = (Error, usize);
 
@@ -56,95 +56,126 @@ fn raise(py: Python<'_>, (error, index): Failure) -> PyErr {
     error.value(py).setattr("index", index).err().unwrap_or(error)
 }
 
-impl Direction {
-    /// What of an input goes to the output, how many bytes follow it there, and its tag.
+/// The text of an input, and its tag if it is to be decrypted.
+#[inline]
+fn split<const DECRYPT: bool>(input: &[u8]) -> Option<(&[u8], &[u8; TAG_LEN])> {
+    if DECRYPT { input.split_last_chunk() } else { Some((input, &[0; TAG_LEN])) }
+}
+
+/// How many bytes follow the text in an output.
+const fn room<const DECRYPT: bool>() -> usize {
+    if DECRYPT { 0 } else { TAG_LEN }
+}
+
+/// Values with nonces of 12 bytes, in the memory that is returned to Python.
+struct Batch<'a, const DECRYPT: bool> {
+    packets: Vec<Packet<'a>>,
+    /// Where encryption puts the tags.
+    ends: Vec<&'a mut [u8]>,
+}
+
+impl<'a, const DECRYPT: bool> Batch<'a, DECRYPT> {
+    fn with_capacity(count: usize) -> Self {
+        Self { packets: Vec::with_capacity(count), ends: Vec::with_capacity(count) }
+    }
+
+    /// The `output` has the text, and then the [`room`].
     #[inline]
-    fn split(self, input: &[u8]) -> Option<(&[u8], usize, [u8; TAG_LEN])> {
-        match self {
-            Self::Encrypt => Some((input, TAG_LEN, [0; TAG_LEN])),
-            Self::Decrypt => input.split_last_chunk().map(|(text, &tag)| (text, 0, tag)),
+    fn push(&mut self, nonce: [u8; 12], aad: &'a [u8], output: &'a mut [u8], tag: [u8; TAG_LEN]) {
+        let (text, end) = output.split_at_mut(output.len() - room::<DECRYPT>());
+        self.packets.push(Packet::new(nonce, aad, text).with_tag(tag));
+        if !DECRYPT {
+            self.ends.push(end);
         }
     }
 
-    /// Transforms values, of which the first has the index `first`.
-    fn run(self, gcm: &Gcm, first: usize, values: &mut [Value<'_>]) -> Result<(), Failure> {
-        let room = if self == Self::Encrypt { TAG_LEN } else { 0 };
-        if values.iter().any(|value| value.nonce.len() != 12) {
-            return (first..).zip(values).try_for_each(
-                |(index, Value { nonce, aad, bytes, tag })| {
-                    let (text, end) = bytes.split_at_mut(bytes.len() - room);
-                    match self {
-                        Self::Encrypt => {
-                            gcm.encrypt(nonce, aad, text).map(|tag| end.copy_from_slice(&tag))
-                        }
-                        Self::Decrypt => gcm.decrypt(nonce, aad, text, tag),
-                    }
-                    .map_err(|error| (error, index))
-                },
-            );
-        }
-        let (mut packets, mut ends) =
-            (Vec::with_capacity(values.len()), Vec::with_capacity(values.len()));
-        for Value { nonce, aad, bytes, tag } in values {
-            let (text, end) = bytes.split_at_mut(bytes.len() - room);
-            packets.push(
-                Packet::new((*nonce).try_into().expect("it has 12 bytes"), aad, text)
-                    .with_tag(*tag),
-            );
-            ends.push(end);
-        }
-        if self == Self::Decrypt {
-            return gcm.decrypt_batch(&mut packets).map_err(|error| {
+    /// Transforms the values, of which the first has the index `first`, and empties the batch.
+    fn run(&mut self, gcm: &Gcm, first: usize) -> Result<(), Failure> {
+        let packets = &mut self.packets;
+        if DECRYPT {
+            gcm.decrypt_batch(packets).map_err(|error| {
                 (error, first + packets.iter().take_while(|packet| packet.is_verified()).count())
-            });
+            })?;
+        } else {
+            gcm.encrypt_batch(packets).map_err(|error| (error, first))?;
+            for (end, packet) in self.ends.drain(..).zip(&*packets) {
+                end.copy_from_slice(&packet.tag());
+            }
         }
-        gcm.encrypt_batch(&mut packets).map_err(|error| (error, first))?;
-        ends.into_iter().zip(packets).for_each(|(end, packet)| end.copy_from_slice(&packet.tag()));
+        packets.clear();
         Ok(())
     }
 }
 
-pub fn list<'py>(
+/// Transforms a value that no batch takes, because its nonce has another length or it is too short for a tag.
+fn single<'py, const DECRYPT: bool>(
     py: Python<'py>,
     gcm: &Gcm,
-    direction: Direction,
-    nonces: &[Input<'py>],
-    values: &[Input<'py>],
+    index: usize,
+    [nonce, input, aad]: [&[u8]; 3],
+) -> PyResult<Bound<'py, PyBytes>> {
+    check_nonce::<Gcm>(nonce)?;
+    let (text, &tag) =
+        split::<DECRYPT>(input).ok_or_else(|| raise(py, (Error::Authentication, index)))?;
+    let mut output = NewBytes::new(py, text, room::<DECRYPT>())?;
+    let (text, end) = output.bytes().split_at_mut(text.len());
+    let outcome = detached(py, text.len(), || match DECRYPT {
+        true => gcm.decrypt(nonce, aad, text, &tag),
+        false => gcm.encrypt(nonce, aad, text).map(|tag| end.copy_from_slice(&tag)),
+    });
+    outcome.map(|()| output.finish()).map_err(|error| raise(py, (error, index)))
+}
+
+pub fn list<'py, const DECRYPT: bool>(
+    py: Python<'py>,
+    gcm: &Gcm,
+    Items(nonces): Items<'py>,
+    Items(inputs): Items<'py>,
     aad: Option<Aad<'py>>,
-) -> PyResult<Vec<Bound<'py, PyBytes>>> {
+) -> PyResult<Bound<'py, PyList>> {
     let (shared, each) = match &aad {
         Some(Aad::Shared(aad)) => (Some(aad.stable()), None),
-        Some(Aad::Each(each)) => (None, Some(&each[..])),
+        Some(Aad::Each(Items(each))) => (None, Some(each)),
         None => (None, None),
     };
-    if nonces.len() != values.len() || each.is_some_and(|each| each.len() != values.len()) {
+    let (shared, count) = (shared.as_deref().unwrap_or_default(), inputs.len());
+    if nonces.len() != count || each.is_some_and(|each| each.len() != count) {
         return Err(PyValueError::new_err("the lists differ in length"));
     }
-    let (mut results, mut outputs) =
-        (Vec::with_capacity(values.len()), Vec::with_capacity(AT_ONCE));
-    for (first, inputs) in (0..).step_by(AT_ONCE).zip(values.chunks(AT_ONCE)) {
-        let (mut len, mut short) = (0, None);
-        for (index, input) in (first..).zip(inputs) {
-            check_nonce::<Gcm>(nonces[index].unstable())?;
-            let Some((text, room, tag)) = direction.split(input.unstable()) else {
-                short = Some((Error::Authentication, index));
+    let (results, mut held, mut own_aads) = (PyList::empty(py), Vec::new(), Vec::new());
+    while results.len() < count {
+        let (first, mut len, mut unusual) = (results.len(), 0, None);
+        for index in first..count.min(first + AT_ONCE) {
+            if let Some(each) = each {
+                own_aads.push(each.get_item(index)?.extract::<Option<Input<'_>>>()?);
+            }
+            let nonce = Input::of(nonces.get_item(index)?)?;
+            let input = Input::of(inputs.get_item(index)?)?;
+            let (Ok(nonce), Some((text, &tag))) =
+                (<[u8; 12]>::try_from(nonce.unstable()), split::<DECRYPT>(input.unstable()))
+            else {
+                unusual = Some((index, nonce, input));
                 break;
             };
-            outputs.push((NewBytes::new(py, text, room)?, tag));
+            held.push((NewBytes::new(py, text, room::<DECRYPT>())?, nonce, tag));
             len += text.len();
         }
         // The kernels read a nonce or associated data only once, unless a tag is wrong.
-        let mut values =
-            Vec::from_iter((first..).zip(&mut outputs).map(|(index, (output, tag))| {
-                let own = each
-                    .and_then(|each: &[Option<Input<'_>>]| each.get(index)?.as_ref())
-                    .map(Input::unstable);
-                let aad = own.or(shared.as_deref()).unwrap_or_default();
-                Value { nonce: nonces[index].unstable(), aad, bytes: output.bytes(), tag: *tag }
-            }));
-        let outcome = detached(py, len, || direction.run(gcm, first, &mut values));
-        outcome.and(short.map_or(Ok(()), Err)).map_err(|failure| raise(py, failure))?;
-        results.extend(outputs.drain(..).map(|(output, _)| output.finish()));
+        let aad = |at: usize| match own_aads.get(at) {
+            Some(Some(own)) => own.unstable(),
+            _ => shared,
+        };
+        let mut batch = Batch::<DECRYPT>::with_capacity(held.len());
+        for (at, (output, nonce, tag)) in held.iter_mut().enumerate() {
+            batch.push(*nonce, aad(at), output.bytes(), *tag);
+        }
+        detached(py, len, || batch.run(gcm, first)).map_err(|failure| raise(py, failure))?;
+        held.drain(..).try_for_each(|(output, ..)| results.append(output.finish()))?;
+        if let Some((index, nonce, input)) = unusual {
+            let arguments = [nonce.unstable(), input.unstable(), aad(index - first)];
+            results.append(single::<DECRYPT>(py, gcm, index, arguments)?)?;
+        }
+        own_aads.clear();
         py.check_signals()?;
     }
     Ok(results)
@@ -175,10 +206,9 @@ fn read_offsets(bytes: &[u8], count: usize, len: usize) -> PyResult<(Vec<usize>,
     Ok((offsets, width))
 }
 
-pub fn column<'py>(
+pub fn column<'py, const DECRYPT: bool>(
     py: Python<'py>,
     gcm: &Gcm,
-    direction: Direction,
     nonces: &Input<'_>,
     (data, offsets): (&Input<'_>, &Input<'_>),
     aad: Option<Input<'_>>,
@@ -189,14 +219,14 @@ pub fn column<'py>(
     };
     let (offsets, width) = read_offsets(offsets.unstable(), nonces.len(), data.len())?;
     let mut inputs =
-        offsets.array_windows().map(|&[start, end]| direction.split(&data[start..end]));
+        offsets.array_windows().map(|&[start, end]| split::<DECRYPT>(&data[start..end]));
 
     // A value that is shorter than a tag fails, unless an earlier one does.
     let mut new_offsets = Vec::with_capacity(width * offsets.len());
     let (mut len, mut count) = (0, 0);
     new_offsets.resize(width, 0);
-    for (text, room, _) in inputs.clone().map_while(|input| input) {
-        (len, count) = (len + text.len() + room, count + 1);
+    for (text, _) in inputs.clone().map_while(|input| input) {
+        (len, count) = (len + text.len() + room::<DECRYPT>(), count + 1);
         match width {
             4 => new_offsets.extend((len as i32).to_ne_bytes()),
             _ => new_offsets.extend((len as i64).to_ne_bytes()),
@@ -209,17 +239,16 @@ pub fn column<'py>(
     }
     let aad = aad.as_deref().unwrap_or_default();
     let mut fill = |mut rest: &mut [u8]| {
-        let mut values = Vec::with_capacity(AT_ONCE);
+        let mut batch = Batch::<DECRYPT>::with_capacity(AT_ONCE);
         for (first, nonces) in (0..).step_by(AT_ONCE).zip(nonces[..count].chunks(AT_ONCE)) {
-            values.clear();
-            for (nonce, (text, room, tag)) in nonces.iter().zip(inputs.by_ref().flatten()) {
+            for (nonce, (text, tag)) in nonces.iter().zip(inputs.by_ref().flatten()) {
                 let bytes = rest
-                    .split_off_mut(..text.len() + room)
+                    .split_off_mut(..text.len() + room::<DECRYPT>())
                     .expect("the lengths have been added up");
                 bytes[..text.len()].copy_from_slice(text);
-                values.push(Value { nonce, aad, bytes, tag });
+                batch.push(*nonce, aad, bytes, *tag);
             }
-            direction.run(gcm, first, &mut values)?;
+            batch.run(gcm, first)?;
         }
         if count < nonces.len() { Err((Error::Authentication, count)) } else { Ok(()) }
     };

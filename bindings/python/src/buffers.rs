@@ -82,7 +82,13 @@ impl<'a, 'py> FromPyObject<'a, 'py> for Input<'py> {
     }
 }
 
-impl Input<'_> {
+impl<'py> Input<'py> {
+    /// Like `extract`, but it keeps the given reference to a `bytes`, and so need not count another.
+    #[inline]
+    pub fn of(object: Bound<'py, PyAny>) -> PyResult<Self> {
+        object.cast_into_exact().map(Self::Bytes).or_else(|other| other.into_inner().extract())
+    }
+
     /// The bytes where they lie. They may change while they are read.
     #[inline]
     pub fn unstable(&self) -> &[u8] {

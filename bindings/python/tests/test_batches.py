@@ -10,6 +10,7 @@ KEY = bytes(range(32))
 OURS, THEIRS = rondel.AESGCM(KEY), aead.AESGCM(KEY)
 VALUES = [os.urandom(70_000 if index == 200 else index * 7 % 90) for index in range(301)]
 NONCES = [os.urandom(12) for _ in VALUES]
+MIXED_NONCES = [bytearray(16) if index in (0, 1, 129, 130, 200, 300) else nonce for index, nonce in enumerate(NONCES)]
 
 
 def column(values, code, start=0):
@@ -18,7 +19,7 @@ def column(values, code, start=0):
 
 
 @pytest.mark.parametrize("aad", [None, b"shared", [os.urandom(index % 30) or None for index in range(301)]])
-@pytest.mark.parametrize("nonces", [NONCES, [*NONCES[:-1], bytearray(16)]])
+@pytest.mark.parametrize("nonces", [NONCES, MIXED_NONCES])
 def test_a_list_gives_the_bytes_of_single_calls(nonces, aad):
     each = aad if isinstance(aad, list) else [aad] * len(VALUES)
     sealed = list(map(THEIRS.encrypt, nonces, VALUES, each))
@@ -43,6 +44,20 @@ def test_a_wrong_tag_names_the_first_value_that_fails(index, damage):
         with pytest.raises(rondel.InvalidTag, match=f"index {index}$") as caught:
             call()
         assert caught.value.index == index
+
+
+@pytest.mark.parametrize("index", [1, 2, 128, 129, 131])
+def test_nonces_of_other_lengths_do_not_shift_the_index(index):
+    sealed = OURS.encrypt_many(MIXED_NONCES, VALUES)
+    sealed[index], sealed[200] = sealed[index] + b"x", b""
+    with pytest.raises(rondel.InvalidTag, match=f"index {index}$"):
+        OURS.decrypt_many(MIXED_NONCES, sealed)
+
+
+@pytest.mark.parametrize("values", ["a", {b"a"}, [1], ["a"]])
+def test_values_must_be_a_sequence_of_buffers(values):
+    with pytest.raises(TypeError):
+        OURS.encrypt_many(NONCES[:1], values)
 
 
 @pytest.mark.parametrize(

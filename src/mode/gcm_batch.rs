@@ -104,8 +104,8 @@ impl GcmKeys<'_> {
             for packet in &mut *packets {
                 if packet.is_below(limit) {
                     has_short = true;
-                } else {
-                    verdict = verdict.and(self.single_packet(direction, packet));
+                } else if let Err(error) = self.single_packet(direction, packet) {
+                    verdict = verdict.and(Err(error));
                 }
             }
             if has_short {
@@ -115,7 +115,7 @@ impl GcmKeys<'_> {
         verdict
     }
 
-    #[inline]
+    #[cfg_attr(optimised, inline(always))]
     fn single_packet(&self, direction: Direction, packet: &mut Packet<'_>) -> Result<(), Error> {
         let (nonce, data) = (&packet.nonce_block[..12], Buf::in_place(packet.data));
         if direction == Encrypt {

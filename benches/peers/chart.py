@@ -29,13 +29,18 @@ GROUPS = {
     "GCM, 700 B to 4 KiB": r"GCM ..crypt, (700 B|1 KiB|1420 B|4 KiB)",
     "GCM, 511 and 576 B": r"GCM ..crypt, (511|576) B",
     "GCM, 64 to 333 B": r"GCM ..crypt, (64|200|256|333) B",
-    "GCM, 333 to 1,420 B with 13 B of AAD": r"GCM .* with AAD, .*",
+    "GCM, 333 to 1,420 B with 13 B of AAD": r"GCM .* with AAD, \d.*",
     "A new key and GCM, 64 B": r"new key and GCM, 64 B",
     "A new key and GCM, 1,420 B": r"new key and GCM, 1420 B",
     "A new key and GCM, 16 KiB": r"new key and GCM, 16 KiB",
     **{
         f"GCM-SIV, {size.replace('1420', '1,420')}": rf"GCM-SIV ..crypt, {size}"
         for size in ("256 KiB", "16 KiB", "4 KiB", "1420 B", "512 B", "64 B")
+    },
+    **{f"OCB, {size.replace('1408', '1,408')}": rf"OCB ..crypt, {size}" for size in ("256 KiB", "16 KiB", "1408 B", "64 B")},
+    **{
+        f"GCM batch, {size.replace('1200', '1,200')}": f"packets of {size}"
+        for size in ("20 B", "64 B", "160 B", "mixed lengths", "576 B", "1200 B")
     },
     "CTR, XTS and GCM encryption, 128 MiB in place": r"(CTR|encrypt), 128 MiB",
     "The same and GCM decryption, to another buffer": r"(another buffer|decrypt), 128 MiB",

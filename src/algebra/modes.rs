@@ -12,6 +12,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// The public functions are `#[inline]`, so that only a program which calls them pays for compiling them.
+
 use super::cipher::Reference;
 
 type Block = [u8; 16];
@@ -30,6 +32,7 @@ fn times_x(a: u128) -> u128 {
 }
 
 /// XORs in the keystream from the counter block `iv`, from its byte `offset` on (SP 800-38A, 6.5).
+#[inline]
 pub fn ctr(aes: &Reference, iv: &Block, offset: u64, data: &mut [u8]) {
     let counters = (u128::from(offset / 16)..).map(|n| u128::from_be_bytes(*iv).wrapping_add(n));
     let keystream = counters.flat_map(|counter| aes.encrypt(counter.to_be_bytes()));
@@ -37,6 +40,7 @@ pub fn ctr(aes: &Reference, iv: &Block, offset: u64, data: &mut [u8]) {
 }
 
 /// Encrypts one chain, without padding (SP 800-38A, 6.2).
+#[inline]
 pub fn cbc_encrypt(aes: &Reference, iv: &Block, blocks: &mut [Block]) {
     let mut previous = *iv;
     for block in blocks {
@@ -51,6 +55,7 @@ pub fn cbc_encrypt(aes: &Reference, iv: &Block, blocks: &mut [Block]) {
 /// # Panics
 ///
 /// If `data` is shorter than a block.
+#[inline]
 pub fn xts_encrypt(data_key: &Reference, tweak_key: &Reference, tweak: &Block, data: &mut [u8]) {
     let mut mask = u128::from_le_bytes(tweak_key.encrypt(*tweak));
     let mut encrypt_next = |block: &mut Block| {
@@ -76,6 +81,7 @@ pub fn ghash_product(a: u128, b: u128) -> u128 {
 }
 
 /// Encrypts `data`, and returns the tag (SP 800-38D, 7.1).
+#[inline]
 pub fn gcm_encrypt(aes: &Reference, nonce: &[u8], aad: &[u8], data: &mut [u8]) -> Block {
     let encrypt = |block: u128| u128::from_be_bytes(aes.encrypt(block.to_be_bytes()));
     let h = encrypt(0);
@@ -106,6 +112,7 @@ fn polyval_product(a: u128, b: u128) -> u128 {
 /// # Panics
 ///
 /// If `aes` has a key of 24 bytes, for which the mode is not defined.
+#[inline]
 pub fn gcm_siv_encrypt(aes: &Reference, nonce: &[u8; 12], aad: &[u8], data: &mut [u8]) -> Block {
     let key_len = 4 * (aes.round_keys().len() - 7);
     assert!(key_len != 24, "a GCM-SIV key has 16 or 32 bytes");
@@ -134,6 +141,7 @@ pub fn gcm_siv_encrypt(aes: &Reference, nonce: &[u8; 12], aad: &[u8], data: &mut
 /// # Panics
 ///
 /// If the nonce has over 15 bytes.
+#[inline]
 pub fn ocb_encrypt(
     aes: &Reference,
     nonce: &[u8],

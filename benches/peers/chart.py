@@ -33,10 +33,9 @@ GROUPS = {
     "A new key and GCM, 64 B": r"new key and GCM, 64 B",
     "A new key and GCM, 1,420 B": r"new key and GCM, 1420 B",
     "A new key and GCM, 16 KiB": r"new key and GCM, 16 KiB",
-    **{
-        f"GCM-SIV, {size.replace('1420', '1,420')}": rf"GCM-SIV ..crypt, {size}"
-        for size in ("256 KiB", "16 KiB", "4 KiB", "1420 B", "512 B", "64 B")
-    },
+    "GCM-SIV, 256 KiB": r"GCM-SIV ..crypt, 256 KiB",
+    "GCM-SIV, 512 B to 16 KiB": r"GCM-SIV ..crypt, (512 B|1420 B|4 KiB|16 KiB)",
+    "GCM-SIV, 64 B": r"GCM-SIV ..crypt, 64 B",
     **{f"OCB, {size.replace('1408', '1,408')}": rf"OCB ..crypt, {size}" for size in ("256 KiB", "16 KiB", "1408 B", "64 B")},
     **{
         f"GCM batch, {size.replace('1200', '1,200')}": f"packets of {size}"

@@ -3,9 +3,8 @@
 use core::arch::aarch64::*;
 use core::arch::asm;
 
-use super::{
-    REVERSED, Vector, binary, isa, one_lane, operators, read_partial, steps, write_partial,
-};
+use super::partial::{read_partial, write_partial};
+use super::{REVERSED, Vector, binary, isa, one_lane, operators, steps};
 
 isa!(advanced_simd::AdvancedSimd, Neon, ["neon"], cfg!(target_feature = "neon"));
 isa!(armv8::Armv8, Neon, ["neon", "aes"], has_aes());

@@ -3,7 +3,8 @@
 use core::arch::asm;
 use core::arch::x86_64::*;
 
-use super::{Vector, binary, isa, one_lane, operators, read_partial, steps, write_partial};
+use super::partial::{read_partial, write_partial};
+use super::{Vector, binary, isa, one_lane, operators, steps};
 
 isa!(ssse3::Ssse3, Xmm, ["ssse3"]);
 isa!(avx2::Avx2, Ymm, ["avx2"]);

@@ -20,7 +20,7 @@ pub enum ProtectorKind {
     ClearKey,
     /// The TPM of the volume's own computer. It cannot be used here.
     Tpm,
-    /// That TPM and a PIN. It cannot be used here.
+    /// The TPM and a PIN. It cannot be used here.
     TpmAndPin,
     /// A smart card. It cannot be used here.
     SmartCard,

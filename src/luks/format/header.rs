@@ -183,7 +183,7 @@ impl Header {
     }
 
     /// Like [`check_supported`](Self::check_supported), but only for the way in which the payload is stored.
-    /// That is all that matters to someone who has the volume key, and does not check it against the header.
+    /// This check is enough for a caller who has the volume key, and does not compare the key with the header.
     ///
     /// # Errors
     ///

@@ -49,7 +49,7 @@ impl Args {
 
 struct Found {
     header: Header,
-    /// That of the unfinished job, if it can be known.
+    /// The progress of the unfinished job, if it can be known.
     progress: Option<Progress>,
 }
 

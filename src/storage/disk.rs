@@ -215,8 +215,9 @@ impl Disk {
         Ok(self)
     }
 
-    /// Whether writing to this disk could change these `bytes` of another file or device, as
-    /// [`overlap`](super::overlap) finds out. If the disk is a section, only that section counts.
+    /// Whether writing to this disk could change these `bytes` of another file or device: if the two are one file, a
+    /// partition and its disk, a loop device and its file, or a mapping and what lies under it. If the disk is a
+    /// section, only that section counts. Always false on systems other than Unix.
     ///
     /// # Errors
     ///

@@ -1,4 +1,7 @@
 //! What the authenticated modes have in common.
+//!
+//! GCM and OCB force `seal` and `open` to be inlined. A `Buf` that is passed to a function is copied with a wide load
+//! from the narrow stores that have just built it, and that stall doubles the time of a short message.
 
 use core::fmt::Debug;
 use core::ops::RangeInclusive;

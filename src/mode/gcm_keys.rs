@@ -21,12 +21,12 @@ pub(crate) struct GcmKeys<'a> {
 }
 
 impl GcmKeys<'_> {
-    #[inline]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn seal(&self, nonce: &[u8], aad: &[u8], buf: Buf<'_>) -> Result<[u8; 16], Error> {
         self.message(Encrypt, nonce, aad, buf, |tag| tag)
     }
 
-    #[inline]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn open(
         &self,
         nonce: &[u8],

@@ -271,12 +271,12 @@ impl AeadMode for Ocb {
         self.with_tag_len(len)
     }
 
-    #[inline]
+    #[cfg_attr(optimised, inline(always))]
     fn seal(&self, nonce: &[u8], aad: &[u8], data: Buf<'_>) -> Result<[u8; 16], Error> {
         self.keys().seal(nonce, aad, data)
     }
 
-    #[inline]
+    #[cfg_attr(optimised, inline(always))]
     fn open(&self, nonce: &[u8], aad: &[u8], data: Buf<'_>, tag: &[u8]) -> Result<(), Error> {
         self.keys().open(nonce, aad, data, tag)
     }

@@ -270,6 +270,10 @@ pub(super) trait Vector:
     fn transposed(_: [Self; 2]) -> [Self; 2] {
         unreachable!("only vectors of two lanes have it")
     }
+    /// For four lanes: lane j of vector i becomes lane i of vector j.
+    fn transposed_four(_: [Self; 4]) -> [Self; 4] {
+        unreachable!("only vectors of four lanes have it")
+    }
     /// For four lanes: byte i of the whole vector becomes its byte `order[i]`.
     #[cfg(feature = "wide")]
     fn permute(self, _order: Self) -> Self {

@@ -275,6 +275,18 @@ impl Vector for Ymm {
 
 impl Zmm {
     through_register!(zmm_reg, "avx512f");
+
+    /// The even lanes of both vectors, and their odd lanes.
+    #[inline(always)]
+    fn unzip_lanes(self, other: Self) -> [Self; 2] {
+        // SAFETY: vectors are used only on a CPU with their features.
+        unsafe {
+            [
+                Self(_mm512_shuffle_i64x2::<0b10_00_10_00>(self.0, other.0)),
+                Self(_mm512_shuffle_i64x2::<0b11_01_11_01>(self.0, other.0)),
+            ]
+        }
+    }
 }
 
 /// Selects the first `len` bytes, and never more than `len`.
@@ -411,11 +423,16 @@ impl Vector for Zmm {
 
     #[inline(always)]
     fn sum_neighbours(self, other: Self) -> Self {
-        // SAFETY: vectors are used only on a CPU with their features.
-        unsafe {
-            Self(_mm512_shuffle_i64x2::<0b10_00_10_00>(self.0, other.0))
-                ^ Self(_mm512_shuffle_i64x2::<0b11_01_11_01>(self.0, other.0))
-        }
+        let [even, odd] = self.unzip_lanes(other);
+        even ^ odd
+    }
+
+    #[inline(always)]
+    fn transposed_four([a, b, c, d]: [Self; 4]) -> [Self; 4] {
+        let ([ab_even, ab_odd], [cd_even, cd_odd]) = (a.unzip_lanes(b), c.unzip_lanes(d));
+        let ([first, third], [second, fourth]) =
+            (ab_even.unzip_lanes(cd_even), ab_odd.unzip_lanes(cd_odd));
+        [first, second, third, fourth]
     }
 
     #[inline(always)]

@@ -1,15 +1,16 @@
 //! A set of packets of equal lengths. Each packet stays in one lane, so vector i holds block i of every packet.
 //!
 //! All lanes then have the same count and the same power of the hash key, and nothing is summed across lanes.
+//! Vectors of four lanes load and store four blocks of a packet at once, and are transposed in between.
 
 use super::super::counters::{count_of_j0, counts_from};
 use super::super::ghash::blocks_in;
 use super::super::karatsuba::Products;
 use super::Keys;
-use crate::backend::Packet;
 use crate::backend::powers::Run;
 use crate::backend::request::lengths_block;
 use crate::backend::simd::{Vector, opaque};
+use crate::backend::{Block, Packet};
 
 /// The products of the block of lengths, which are kept for as long as the lengths stay the same.
 pub(super) struct Lengths<V> {
@@ -43,6 +44,7 @@ const fn window(descends: bool) -> [u8; 32] {
 /// The text of each packet in a set. All have the length `len`.
 struct Texts<'a> {
     each: [&'a mut [u8]; 4],
+    nonces: [&'a Block; 4],
     len: usize,
 }
 
@@ -98,21 +100,68 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
         state
     }
 
+    /// For four lanes: the same for the next four blocks, laid out *by packet*. Vector i then holds the blocks of packet i.
+    #[cfg_attr(optimised, inline(always))]
+    fn counters_by_packet<const N: usize>(self, texts: &Texts<'_>, index: usize) -> [V; N] {
+        let counts = V::load(counts_from(16 * (index % super::blocks::<V>())));
+        let mut state = [self.cipher.start(counts).pin(); N];
+        unroll!(i in [0 1 2 3] below N, { state[i] = state[i] ^ V::splat(texts.nonces[i]) });
+        state
+    }
+
+    /// For four lanes: ends the rounds of four blocks, and transforms 49 to 64 bytes of each text with one load and
+    /// one store. Returns the ciphertext as integers, with each packet in its lane.
+    #[cfg_attr(optimised, inline(always))]
+    fn finish_four(
+        self,
+        mut state: [V; 4],
+        is_by_packet: bool,
+        texts: &mut Texts<'_>,
+        len: usize,
+    ) -> [V; 4] {
+        let mut input = [V::zero(); 4];
+        unroll!(i in [0 1 2 3] { input[i] = V::load_end(&texts.each[i][..len]) });
+        if !is_by_packet {
+            input = V::transposed_four(input);
+        }
+        self.cipher.finish_all(&mut state, input);
+        let mut blocks = if DECRYPT { input } else { state };
+        if is_by_packet {
+            blocks = V::transposed_four(blocks);
+        }
+        if !DECRYPT {
+            blocks[3] =
+                blocks[3] & V::repeat(V::Lane::from_lanes(|_| u128::MAX).truncate(len - 48));
+        }
+        unroll!(i in [0 1 2 3] { blocks[i] = blocks[i].reverse_bytes().pin() });
+        let output = if is_by_packet { state } else { V::transposed_four(state) };
+        unroll!(i in [0 1 2 3] { output[i].store_end(&mut texts.each[i][..len]) });
+        blocks
+    }
+
     /// Transforms and hashes the next four blocks, which are not the last.
     #[cfg_attr(optimised, inline(always))]
     fn four_blocks(self, nonces: V, index: usize, texts: &mut Texts<'_>, hash: &mut Hash<V>) {
         let cipher = self.cipher.reload_keys();
-        let mut state = Self::counters::<4>(cipher.start(nonces).pin(), index);
+        let mut state = match V::LANES {
+            4 => self.counters_by_packet(texts, index),
+            _ => Self::counters::<4>(cipher.start(nonces).pin(), index),
+        };
         cipher.rounds::<1, 4>(&mut state);
         if !DECRYPT && index > 0 {
             hash.add(self.powers, hash.pending, texts.len);
         }
-        let mut blocks = [texts.load(0), texts.load(16), texts.load(32), texts.load(48)];
-        cipher.finish_all(&mut state, blocks);
-        unroll!(i in [0 1 2 3] {
-            texts.store(16 * i, state[i]);
-            blocks[i] = if DECRYPT { blocks[i] } else { state[i] }.reverse_bytes().pin();
-        });
+        let mut blocks = state;
+        if const { V::LANES == 4 } {
+            blocks = self.finish_four(state, true, texts, 64);
+        } else {
+            unroll!(i in [0 1 2 3] { blocks[i] = texts.load(16 * i) });
+            cipher.finish_all(&mut state, blocks);
+            unroll!(i in [0 1 2 3] {
+                texts.store(16 * i, state[i]);
+                blocks[i] = if DECRYPT { blocks[i] } else { state[i] }.reverse_bytes().pin();
+            });
+        }
         if DECRYPT {
             hash.add(self.powers, blocks, texts.len - 64);
         } else {
@@ -137,7 +186,12 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
         }
         let (cipher, len) = (self.cipher.reload_keys(), texts.len);
         let base = cipher.start(nonces).pin();
-        let mut state = Self::counters::<N>(base, index);
+        // Encryption keeps to lanes, since its hash would otherwise wait for the rounds and then for a transposition.
+        let is_by_packet = const { V::LANES == 4 && N == 5 && DECRYPT };
+        let mut state = match is_by_packet {
+            true => self.counters_by_packet(texts, index),
+            false => Self::counters::<N>(base, index),
+        };
         state[N - 1] = base ^ count_of_j0();
         cipher.rounds::<1, N>(&mut state);
         if !DECRYPT && N > 2 && index > 0 {
@@ -155,6 +209,10 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
                 lanes[lane] = if DECRYPT { input } else { output.truncate(len) };
             });
             blocks[0] = V::from_array(lanes).reverse_bytes().pin();
+        } else if const { V::LANES == 4 && N == 5 } {
+            let four =
+                self.finish_four(core::array::from_fn(|i| state[i]), is_by_packet, texts, len);
+            unroll!(i in [0 1 2 3] below N, { blocks[i] = four[i] });
         } else {
             // The last 16 bytes overlap the block before them. They are loaded before that block is stored,
             // and are stored before it too, so that it replaces the bytes which they share.
@@ -217,11 +275,12 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
         self.add_aad(set, aad, blocks_in(len) + 1, &mut sum);
 
         let (mut nonces, mut texts) =
-            ([V::Lane::zero(); 4], Texts { each: Default::default(), len });
+            ([V::Lane::zero(); 4], Texts { each: Default::default(), nonces: [&[0; 16]; 4], len });
         let mut packets = set.iter_mut();
         unroll!(lane in [0 1 2 3] below V::LANES, {
             let packet = packets.next().expect("a set has a packet for each lane");
             (nonces[lane], texts.each[lane]) = (V::Lane::load(&packet.nonce_block), &mut packet.data[..len]);
+            texts.nonces[lane] = &packet.nonce_block;
         });
         let (nonces, mut index) = (V::from_array(nonces), 0);
         let mut hash = Hash { sum, pending: [nonces; 4] };

@@ -75,7 +75,8 @@ fn a_batch_leaves_no_round_key_and_no_ghash_power_on_the_stack() {
     for backend in variants().filter(|backend| backend.is_constant_time()) {
         let gcm = Gcm::with_backend(key, backend).unwrap();
         let secrets = [round_keys(key), super::wiping::powers(backend, key, usize::MAX)].concat();
-        for (len, step) in [9, 64, 160, 333].into_iter().flat_map(|len| [(len, 0), (len, 13)]) {
+        for (len, step) in [9, 64, 160, 333, 600].into_iter().flat_map(|len| [(len, 0), (len, 13)])
+        {
             let mut data = [0, 1, 2, 3].map(|i| std::vec![0; len + step * i]);
             // With this nonce, the first key XOR the nonce is the first key.
             let mut packets = data.each_mut().map(|data| Packet::new([0; 12], &[1; 13], data));

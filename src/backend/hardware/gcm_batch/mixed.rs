@@ -25,9 +25,9 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
         self.cipher.start(V::splat(&packet.nonce_block).pin())
     }
 
-    /// Transforms and hashes the first `N` vectors of the `rest` of a text, which starts `at` bytes into it.
+    /// Transforms the first `N` vectors of the `rest` of a text, which starts `at` bytes into it. Returns their ciphertext.
     #[cfg_attr(optimised, inline(always))]
-    fn vectors<const N: usize>(self, base: V, rest: &mut [u8], at: usize, sum: &mut Products<V>) {
+    fn transform<const N: usize>(self, base: V, rest: &mut [u8], at: usize) -> [V; N] {
         let cipher = self.cipher.reload_keys();
         let mut state = V::load_group::<N>(counts_from(at % (16 * blocks::<V>())));
         unroll!(i in [0 1 2 3] below N, { state[i] = state[i] ^ base });
@@ -35,9 +35,13 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
         let input = V::load_group::<N>(rest);
         cipher.finish_all(&mut state, input);
         V::store_group(state, rest);
+        if DECRYPT { input } else { state }
+    }
 
-        let ciphertext = if DECRYPT { input } else { state };
-        let run = self.powers.last(blocks_in(rest.len()) + 1);
+    /// Hashes `N` vectors of ciphertext, which start the last `len` bytes of a text.
+    #[cfg_attr(optimised, inline(always))]
+    fn hash<const N: usize>(self, ciphertext: [V; N], len: usize, sum: &mut Products<V>) {
+        let run = self.powers.last(blocks_in(len) + 1);
         let powers = Entries::of_run::<V>(run, N * V::BYTES);
         unroll!(i in [0 2] below N - 1, {
             let pair = [ciphertext[i], ciphertext[i + 1]];
@@ -51,6 +55,12 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
                 V::zero(),
             );
         }
+    }
+
+    /// Transforms `N` vectors, and hashes them at once.
+    #[cfg_attr(optimised, inline(always))]
+    fn vectors<const N: usize>(self, base: V, rest: &mut [u8], at: usize, sum: &mut Products<V>) {
+        self.hash(self.transform::<N>(base, rest, at), rest.len(), sum);
     }
 
     /// Transforms the packet's lead. Returns its products, and those of associated data that is over a block long.
@@ -68,9 +78,20 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
             }
         }
         let mut rest = data;
+        // Where there are registers for it, encryption hashes a group only once the next group's rounds have begun.
+        // Multiplications that wait for their own blocks' rounds would fill the CPU's queue.
+        let (defers_hash, mut pending) = (const { !DECRYPT && V::REGISTERS >= 32 }, [base; 4]);
         while rest.len() > 4 * V::BYTES {
-            self.vectors::<4>(base, rest, at, &mut sum);
-            (rest, at) = (&mut rest[4 * V::BYTES..], at + 4 * V::BYTES);
+            let ciphertext = self.transform::<4>(base, rest, at);
+            if !defers_hash {
+                self.hash(ciphertext, rest.len(), &mut sum);
+            } else if at > 0 {
+                self.hash(pending, rest.len() + 4 * V::BYTES, &mut sum);
+            }
+            (rest, at, pending) = (&mut rest[4 * V::BYTES..], at + 4 * V::BYTES, ciphertext);
+        }
+        if defers_hash && at > 0 {
+            self.hash(pending, rest.len() + 4 * V::BYTES, &mut sum);
         }
         if rest.len() > 3 * V::BYTES {
             self.vectors::<3>(base, rest, at, &mut sum);

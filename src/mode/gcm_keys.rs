@@ -23,7 +23,7 @@ pub(crate) struct GcmKeys<'a> {
 impl GcmKeys<'_> {
     #[cfg_attr(optimised, inline(always))]
     pub(crate) fn seal(&self, nonce: &[u8], aad: &[u8], buf: Buf<'_>) -> Result<[u8; 16], Error> {
-        self.message(Encrypt, nonce, aad, buf, |tag| tag)
+        self.message(Encrypt, nonce, aad, buf)
     }
 
     #[cfg_attr(optimised, inline(always))]
@@ -35,7 +35,7 @@ impl GcmKeys<'_> {
         tag: &[u8],
     ) -> Result<(), Error> {
         let tag = self.read_tag(tag).or_else(|error| check_nonce(nonce).and(Err(error)))?;
-        let computed = self.message(Decrypt, nonce, aad, buf.reborrow(), u128::from_le_bytes)?;
+        let computed = u128::from_le_bytes(self.message(Decrypt, nonce, aad, buf.reborrow())?);
         compare_tags(computed, tag, self.tag_len)
             .inspect_err(|_| Self::restore(self.schedule, self.hash_key, nonce, buf.output()))
     }
@@ -47,45 +47,40 @@ impl GcmKeys<'_> {
         Self::any_message(schedule, hash_key, Encrypt, nonce, &[], Buf::in_place(data));
     }
 
-    /// Returns what `convert` makes of the tag.
+    /// Returns the tag.
     ///
-    /// Each branch takes its own copy of `buf`, and converts its own tag. Otherwise the compiler copies them
+    /// Each branch takes its own copy of `buf`, and leaves its tag where it was made. Otherwise the compiler copies them
     /// through memory, and those loads wait for the stores before them. For the same reason, the functions
     /// that are not inlined take the parts of `self`.
     #[inline(always)]
-    fn message<T>(
+    fn message(
         &self,
         direction: Direction,
         nonce: &[u8],
         aad: &[u8],
         mut buf: Buf<'_>,
-        convert: impl Fn([u8; 16]) -> T,
-    ) -> Result<T, Error> {
+    ) -> Result<[u8; 16], Error> {
         let Self { schedule, hash_key, .. } = *self;
+        let mut message;
         // One quick test shows that the usual message is far from both limits.
-        if let Ok(nonce) = nonce.try_into()
+        let tag = if let Ok(nonce) = nonce.try_into()
             && aad.len() | buf.len() < 1 << 30
         {
-            return Ok(match hash_key.ready() {
-                Some(powers) => {
-                    convert(usual_message(schedule, powers, direction, nonce, aad, buf.reborrow()))
-                }
-                None => {
-                    core::hint::cold_path();
-                    convert(Self::early_message(
-                        schedule,
-                        hash_key,
-                        direction,
-                        nonce,
-                        aad,
-                        buf.reborrow(),
-                    ))
-                }
-            });
-        }
-        check_nonce(nonce)?;
-        check_lengths(aad.len() as u64, buf.len() as u64)?;
-        Ok(convert(Self::any_message(schedule, hash_key, direction, nonce, aad, buf.reborrow())))
+            if let Some(powers) = hash_key.ready() {
+                let (keys, buf) = (&schedule.keys, buf.reborrow());
+                message = GcmMessage { keys, powers, direction, nonce, aad, buf, tag: [0; 16] };
+                schedule.backend.gcm_message(&mut message);
+                &message.tag
+            } else {
+                core::hint::cold_path();
+                &Self::early_message(schedule, hash_key, direction, nonce, aad, buf.reborrow())
+            }
+        } else {
+            check_nonce(nonce)?;
+            check_lengths(aad.len() as u64, buf.len() as u64)?;
+            &Self::any_message(schedule, hash_key, direction, nonce, aad, buf.reborrow())
+        };
+        Ok(*tag)
     }
 
     /// The usual message, while the key does not have its own powers yet. This is not inlined, so that
@@ -100,14 +95,10 @@ impl GcmKeys<'_> {
         buf: Buf<'_>,
     ) -> [u8; 16] {
         let (keys, spare) = (GcmKeys { schedule, hash_key, tag_len: 16 }, &mut Powers::new());
-        usual_message(
-            schedule,
-            keys.powers(aad.len(), buf.len(), spare),
-            direction,
-            nonce,
-            aad,
-            buf,
-        )
+        let (powers, keys) = (keys.powers(aad.len(), buf.len(), spare), &schedule.keys);
+        let mut message = GcmMessage { keys, powers, direction, nonce, aad, buf, tag: [0; 16] };
+        schedule.backend.gcm_message(&mut message);
+        message.tag
     }
 
     /// The general case. It is not inlined, so that the usual message does not pay for its large stack frame.
@@ -216,21 +207,6 @@ impl GcmKeys<'_> {
     pub(crate) fn check_tag(&self, computed: u128, given: &[u8]) -> Result<(), Error> {
         compare_tags(computed.swap_bytes(), self.read_tag(given)?, self.tag_len)
     }
-}
-
-/// Returns the tag of a message with a nonce of 12 bytes.
-#[inline(always)]
-fn usual_message(
-    Schedule { backend, keys }: &Schedule,
-    powers: &Powers,
-    direction: Direction,
-    nonce: &[u8; 12],
-    aad: &[u8],
-    buf: Buf<'_>,
-) -> [u8; 16] {
-    let mut message = GcmMessage { keys, powers, direction, nonce, aad, buf, tag: [0; 16] };
-    backend.gcm_message(&mut message);
-    message.tag
 }
 
 /// The counter block that masks the tag (SP 800-38D, 7.1, step 2), for a checked nonce. `absorb` adds

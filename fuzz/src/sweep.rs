@@ -7,7 +7,7 @@ use crate::case::{Case, History, Mode};
 /// The lengths of associated data at which a kernel changes its way of working.
 const AAD_EDGES: [u128; 4] = [16, 128, 256, 512];
 const DATA_EDGES: [u128; 14] =
-    [16, 32, 48, 64, 80, 128, 256, 512, 640, 960, 1984, 4096, 8160, 12_288];
+    [16, 32, 48, 64, 80, 128, 256, 448, 512, 960, 1984, 4096, 8160, 12_288];
 /// How many powers of the hash key a kernel may have. A message with more blocks needs a second reduction.
 const POWERS: [u128; 8] = [9, 16, 17, 33, 36, 68, 100, 132];
 /// The headers of TLS 1.3, ESP, TLS 1.2 and others.

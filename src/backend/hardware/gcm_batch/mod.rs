@@ -24,7 +24,7 @@ const fn blocks<V: Vector>() -> usize {
 /// From this many bytes of data and associated data on, the general kernel is as fast (Zen 5), or the key has too
 /// few powers.
 pub(super) const fn limit<V: Vector>() -> usize {
-    if V::LANES == 1 { 640 } else { 16 * (blocks::<V>() - 4) }
+    if V::LANES == 1 { 448 } else { 16 * (blocks::<V>() - 4) }
 }
 
 #[derive(Clone, Copy)]

@@ -290,6 +290,9 @@ impl Zmm {
 }
 
 /// Selects the first `len` bytes, and never more than `len`.
+///
+/// Masked loads and stores must skip an empty slice. Its address may not be mapped, and the CPU then takes about
+/// 70 ns to suppress the fault.
 #[inline(always)]
 fn mask(len: usize) -> u64 {
     // SAFETY: only the widest vectors have masks, and their features include this instruction.
@@ -346,6 +349,9 @@ impl Vector for Zmm {
 
     #[inline(always)]
     fn load_end(bytes: &[u8]) -> Self {
+        if bytes.is_empty() {
+            return Self::zero();
+        }
         // SAFETY: vectors are used only on a CPU with their features, and the mask selects only bytes of the slice.
         Self(unsafe { _mm512_maskz_loadu_epi8(mask(bytes.len()), bytes.as_ptr().cast()) })
     }
@@ -360,6 +366,9 @@ impl Vector for Zmm {
 
     #[inline(always)]
     fn store_end(self, bytes: &mut [u8]) {
+        if bytes.is_empty() {
+            return;
+        }
         // SAFETY: vectors are used only on a CPU with their features, and the mask selects only bytes of the slice.
         unsafe { _mm512_mask_storeu_epi8(bytes.as_mut_ptr().cast(), mask(bytes.len()), self.0) }
     }
@@ -443,12 +452,18 @@ impl Vector for Zmm {
 
     #[inline(always)]
     fn store_short(lane: Xmm, bytes: &mut [u8]) {
+        if bytes.is_empty() {
+            return;
+        }
         // SAFETY: vectors are used only on a CPU with their features, and the mask selects only bytes of the slice.
         unsafe { _mm_mask_storeu_epi8(bytes.as_mut_ptr().cast(), mask(bytes.len()) as u16, lane.0) }
     }
 
     #[inline(always)]
     fn load_short(bytes: &[u8]) -> Xmm {
+        if bytes.is_empty() {
+            return Xmm::zero();
+        }
         // SAFETY: vectors are used only on a CPU with their features, and the mask selects only bytes of the slice.
         Xmm(unsafe { _mm_maskz_loadu_epi8(mask(bytes.len()) as u16, bytes.as_ptr().cast()) })
     }

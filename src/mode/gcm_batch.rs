@@ -11,8 +11,8 @@ use crate::error::Error;
 impl Gcm {
     /// Encrypts each packet in place, and sets its [`tag`](Packet::tag).
     ///
-    /// The bytes are those that [`encrypt`](Self::encrypt) gives, but short messages are several times
-    /// faster when eight or more go into one call. Lengths may differ freely.
+    /// The bytes are those that [`encrypt`](Self::encrypt) gives, but short messages are up to twice
+    /// as fast when eight or more go into one call. Lengths may differ freely.
     ///
     /// ```
     /// use rondel::{Gcm, Packet};

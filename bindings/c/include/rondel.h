@@ -294,8 +294,8 @@ int rondel_ocb_decrypt(const rondel_ocb *ocb,
                        const uint8_t *tag);
 
 /**
- * Encrypts `count` packets. The bytes are those of rondel_gcm_encrypt, but short packets are several times
- * faster when eight or more go into one call. After an error, no packet's data has been changed.
+ * Encrypts `count` packets. The bytes are those of rondel_gcm_encrypt, but short packets are up to twice
+ * as fast when eight or more go into one call. After an error, no packet's data has been changed.
  */
 int rondel_gcm_encrypt_batch(const rondel_gcm *gcm, rondel_packet *packets, size_t count);
 

@@ -31,8 +31,8 @@ pub struct Packet {
     pub verified: u8,
 }
 
-/// Encrypts `count` packets. The bytes are those of rondel_gcm_encrypt, but short packets are several times
-/// faster when eight or more go into one call. After an error, no packet's data has been changed.
+/// Encrypts `count` packets. The bytes are those of rondel_gcm_encrypt, but short packets are up to twice
+/// as fast when eight or more go into one call. After an error, no packet's data has been changed.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rondel_gcm_encrypt_batch(
     gcm: *const Gcm,

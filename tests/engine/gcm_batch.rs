@@ -51,7 +51,7 @@ fn assert_matches(oracle: Oracle, key_len: usize, lengths: &[(usize, usize)]) {
 
 /// Every length to a few groups, and both sides of each kernel's limit.
 fn lengths() -> impl Iterator<Item = usize> {
-    (0..=530).chain([960, 1984].into_iter().flat_map(|limit| limit - 41..limit + 2))
+    (0..=641).chain([960, 1984].into_iter().flat_map(|limit| limit - 41..limit + 2))
 }
 
 #[test]

@@ -1,7 +1,9 @@
 //! A set of packets of equal lengths. Each packet stays in one lane, so vector i holds block i of every packet.
 //!
 //! All lanes then have the same count and the same power of the hash key, and nothing is summed across lanes.
-//! Vectors of four lanes load and store four blocks of a packet at once, and are transposed in between.
+//!
+//! A vector of four lanes can also hold four blocks of one packet, which then take one load and one store. This
+//! layout is called *by packet*. A transposition converts between the two layouts.
 
 use super::super::counters::{count_of_j0, counts_from};
 use super::super::ghash::blocks_in;
@@ -41,7 +43,7 @@ const fn window(descends: bool) -> [u8; 32] {
     indices
 }
 
-/// The text of each packet in a set. All have the length `len`.
+/// The text and the nonce of each packet in a set. All texts have the length `len`.
 struct Texts<'a> {
     each: [&'a mut [u8]; 4],
     nonces: [&'a Block; 4],
@@ -100,7 +102,7 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
         state
     }
 
-    /// For four lanes: the same for the next four blocks, laid out *by packet*. Vector i then holds the blocks of packet i.
+    /// For four lanes: the state before round 1 for four blocks from block `index` on, laid out by packet.
     #[cfg_attr(optimised, inline(always))]
     fn counters_by_packet<const N: usize>(self, texts: &Texts<'_>, index: usize) -> [V; N] {
         let counts = V::load(counts_from(16 * (index % super::blocks::<V>())));
@@ -110,7 +112,7 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
     }
 
     /// For four lanes: ends the rounds of four blocks, and transforms 49 to 64 bytes of each text with one load and
-    /// one store. Returns the ciphertext as integers, with each packet in its lane.
+    /// one store. The `state` may have either layout. Returns the ciphertext as integers, with each packet in its lane.
     #[cfg_attr(optimised, inline(always))]
     fn finish_four(
         self,
@@ -143,25 +145,26 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
     #[cfg_attr(optimised, inline(always))]
     fn four_blocks(self, nonces: V, index: usize, texts: &mut Texts<'_>, hash: &mut Hash<V>) {
         let cipher = self.cipher.reload_keys();
-        let mut state = match V::LANES {
-            4 => self.counters_by_packet(texts, index),
-            _ => Self::counters::<4>(cipher.start(nonces).pin(), index),
+        let is_by_packet = const { V::LANES == 4 };
+        let mut state = match is_by_packet {
+            true => self.counters_by_packet(texts, index),
+            false => Self::counters::<4>(cipher.start(nonces).pin(), index),
         };
         cipher.rounds::<1, 4>(&mut state);
         if !DECRYPT && index > 0 {
             hash.add(self.powers, hash.pending, texts.len);
         }
-        let mut blocks = state;
-        if const { V::LANES == 4 } {
-            blocks = self.finish_four(state, true, texts, 64);
+        let blocks = if is_by_packet {
+            self.finish_four(state, is_by_packet, texts, 64)
         } else {
-            unroll!(i in [0 1 2 3] { blocks[i] = texts.load(16 * i) });
+            let mut blocks = [texts.load(0), texts.load(16), texts.load(32), texts.load(48)];
             cipher.finish_all(&mut state, blocks);
             unroll!(i in [0 1 2 3] {
                 texts.store(16 * i, state[i]);
                 blocks[i] = if DECRYPT { blocks[i] } else { state[i] }.reverse_bytes().pin();
             });
-        }
+            blocks
+        };
         if DECRYPT {
             hash.add(self.powers, blocks, texts.len - 64);
         } else {
@@ -186,7 +189,7 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
         }
         let (cipher, len) = (self.cipher.reload_keys(), texts.len);
         let base = cipher.start(nonces).pin();
-        // Encryption keeps to lanes, since its hash would otherwise wait for the rounds and then for a transposition.
+        // Encryption keeps each packet in its lane, or the hash would wait for the rounds and then for a transposition.
         let is_by_packet = const { V::LANES == 4 && N == 5 && DECRYPT };
         let mut state = match is_by_packet {
             true => self.counters_by_packet(texts, index),

@@ -57,7 +57,7 @@ impl<V: Vector, const DECRYPT: bool> Keys<'_, V, DECRYPT> {
         }
     }
 
-    /// Transforms `N` vectors, and hashes them at once.
+    /// Transforms `N` vectors, and then hashes their ciphertext.
     #[cfg_attr(optimised, inline(always))]
     fn vectors<const N: usize>(self, base: V, rest: &mut [u8], at: usize, sum: &mut Products<V>) {
         self.hash(self.transform::<N>(base, rest, at), rest.len(), sum);
